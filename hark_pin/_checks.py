@@ -1,0 +1,122 @@
+"""Validation of loose input, with messages that name the value and the fix."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import psutil
+
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError, TooLargeError
+
+_PROBABILITY_SLACK = 1e-8
+
+
+def as_numbers(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    exclusive: bool = False,
+) -> Array:
+    """Return a fresh float array whose entries are finite and lie between the bounds."""
+    try:
+        numbers = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InvalidInputError(f"{name} must be numeric, but is {value!r}.") from None
+    if numbers.size == 0:
+        raise InvalidInputError(f"{name} is empty; give it at least one number.")
+    for extreme in (float(numbers.min()), float(numbers.max())):
+        inside = low < extreme < high if exclusive else low <= extreme <= high
+        if not (inside and math.isfinite(extreme)):
+            shown = value if value is None else extreme
+            raise InvalidInputError(
+                f"{name} must be {_describe_range(low, high, exclusive)}, but is {shown}."
+            )
+    return numbers
+
+
+def as_number(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    exclusive: bool = False,
+) -> float:
+    numbers = as_numbers(name, value, low, high, exclusive=exclusive)
+    if numbers.size != 1:
+        raise InvalidInputError(f"{name} must be one number, but is {value!r}.")
+    return float(numbers.item())
+
+
+def as_count(name: str, value: Any, least: int = 1) -> int:
+    number = as_number(name, value)
+    if number != int(number) or number < least:
+        raise InvalidInputError(
+            f"{name} must be a whole number of at least {least}, but is {value!r}."
+        )
+    return int(value) if isinstance(value, int | np.integer) else int(number)
+
+
+def as_flag(name: str, value: Any) -> bool:
+    if isinstance(value, bool | np.bool_ | int) and value in (0, 1):
+        return bool(value)
+    raise InvalidInputError(f"{name} must be True or False, but is {value!r}.")
+
+
+def as_probabilities(name: str, value: Any, slack: float = _PROBABILITY_SLACK) -> Array:
+    """Return probabilities that sum to exactly one along the last axis."""
+    probabilities = as_numbers(f"Each probability in {name}", value, 0.0)
+    totals = probabilities.sum(axis=-1, keepdims=True)
+    worst = float(totals.flat[np.abs(totals - 1.0).argmax()])
+    if abs(worst - 1.0) > slack:
+        raise InvalidInputError(
+            f"The probabilities in {name} sum to {worst:.10g}; rescale them to sum to one."
+        )
+    return probabilities / totals
+
+
+def as_fractions(name: str, value: Any) -> Array:
+    fractions = as_numbers(name, value, 0.0)
+    if fractions.max() > 1.0:
+        raise InvalidInputError(
+            f"{name} must be fractions between 0 and 1, but reach {fractions.max():g}; "
+            "divide percentages by 100."
+        )
+    return fractions
+
+
+def require_choice(what: str, name: Any, known: Iterable[str]) -> None:
+    """Refuse a name that is not among the known ones, and suggest the nearest."""
+    choices = list(known)
+    if isinstance(name, str) and name in choices:
+        return
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    raise InvalidInputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def require_memory(size_in_bytes: float, what: str, fix: str) -> None:
+    if size_in_bytes < 2**27:  # Asking the system costs more than a small solve.
+        return
+    available = psutil.virtual_memory().available
+    if size_in_bytes > available:
+        raise TooLargeError(
+            f"{what} needs about {size_in_bytes / 2**30:,.1f} GiB of memory and "
+            f"{available / 2**30:,.1f} GiB is free; {fix}."
+        )
+
+
+def _describe_range(low: float, high: float, exclusive: bool) -> str:
+    if math.isfinite(low) and math.isfinite(high):
+        return f"{'strictly ' if exclusive else ''}between {low:g} and {high:g}"
+    if low == 0.0:
+        return "finite and positive" if exclusive else "finite and not negative"
+    if math.isfinite(low):
+        return f"finite and {'above' if exclusive else 'at least'} {low:g}"
+    return "finite"

@@ -1,0 +1,42 @@
+"""How results print, plot and show progress."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+
+class Report:
+    """A result that prints as a titled table."""
+
+    _title = ""
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _summarise(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def __repr__(self) -> str:
+        table = self._summarise().to_string(float_format="{:.6g}".format, na_rep="")
+        return f"{self._title}\n{table}"
+
+
+def tabulate(figures: Mapping[str, Any]) -> pd.DataFrame:
+    """One row for each figure that applies."""
+    known = {name: float(value) for name, value in figures.items() if value is not None}
+    return pd.DataFrame({"value": known})
+
+
+def get_axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def make_progress_bar(label: str, show: bool, total: int | None = None, unit: str = "it") -> tqdm:
+    """A bar that appears only once the work has lasted a second."""
+    return tqdm(desc=label, total=total, unit=f" {unit}", disable=not show, delay=1.0, leave=False)

@@ -1,0 +1,1 @@
+"""HARK agents: the subclasses, reading them, and writing solutions back. Private."""

@@ -1,0 +1,212 @@
+"""The mixin that gives a HARK consumer the neutral measure and the compiled methods."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
+
+from hark_pin._checks import as_count, as_flag, as_numbers
+from hark_pin.agents.dynamics import Dynamics
+from hark_pin.agents.family import (
+    can_compile,
+    get_family,
+    has_standard_preferences,
+    require_standard_motion,
+)
+from hark_pin.agents.neutral_simulation import NeutralSimulation
+from hark_pin.agents.policies import read_top_mpcs
+from hark_pin.agents.reading import read_household
+from hark_pin.agents.solving import (
+    read_population,
+    record_solution,
+    require_converged,
+    restoring_on_error,
+    solve_compiled,
+)
+from hark_pin.distribution.accuracy import assess
+from hark_pin.distribution.population import Member
+from hark_pin.distribution.stationarity import StationarityReport, report_stationarity
+from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.errors import HarkPinError, UnsupportedModelError
+from hark_pin.household.growth import Growth
+from hark_pin.simulation.result import SimulationResult
+from hark_pin.simulation.run import Plan, simulate
+
+# HARK's constructors pass a negative or NaN value of these on in silence.
+_UPPER_BOUNDS = {
+    "PermShkStd": np.inf,
+    "TranShkStd": np.inf,
+    "UnempPrb": 1.0,
+    "IncUnemp": np.inf,
+    "UnempPrbRet": 1.0,
+    "IncUnempRet": np.inf,
+    "kLogInitStd": np.inf,
+    "pLogInitStd": np.inf,
+}
+
+
+class NeutralMeasureMixin(NeutralSimulation, Dynamics):
+    """Adds the ``neutral_measure`` flag to a subclass of HARK's ``IndShockConsumerType``.
+
+    Put it first among the bases: ``class Mine(NeutralMeasureMixin, MyConsumerType)``. The flag
+    never changes the solution or ``IncShkDstn``. With it off, solutions and seeded histories are
+    the parent's. With it on, ``simulate`` draws income shocks in proportion to their permanent
+    part, and ``pLvl`` is an aggregation weight: means of levels keep their meaning, and their
+    quantiles do not.
+
+    Every parameter of the parent is accepted, and these besides.
+
+    Parameters
+    ----------
+    neutral_measure : bool, default False
+    aGridCount : int, optional
+        Points on the compiled solver's and the steady state's grid of assets; 400 by default.
+    aGridMax : float, optional
+        The distance from the borrowing limit to that grid's top. By default it follows the
+        tail of wealth.
+    PopGroFac : float, default 1.0
+        The growth factor of the population, and so of each cohort over the last.
+    """
+
+    aGridCount: int | None = None
+    aGridMax: float | None = None
+    PopGroFac = 1.0
+
+    def construct(self: Any, *args: str, **kwargs: Any) -> None:
+        """Build constructed inputs, as in HARK, with the flag hidden from every constructor."""
+        flag = self.neutral_measure
+        if as_flag("neutral_measure", flag):
+            get_family(self)
+        for name, most in _UPPER_BOUNDS.items():
+            if getattr(self, name, None) is not None and args != ("solution_terminal",):
+                as_numbers(name, getattr(self, name), 0.0, most)
+        self.neutral_measure = False
+        try:
+            super().construct(*args, **kwargs)  # type: ignore[misc]
+        finally:
+            self.neutral_measure = flag
+
+    def solve(
+        self: Any,
+        verbose: bool = False,
+        presolve: bool = True,
+        postsolve: bool = True,
+        from_solution: Any = None,
+        from_t: int | None = None,
+        *,
+        compiled: bool = False,
+    ) -> None:
+        """Solve the household problem. The flag has no effect on the solution.
+
+        Bad parameters and a loop that does not converge raise, and leave the agent as it was.
+
+        Parameters
+        ----------
+        verbose, presolve, postsolve, from_solution, from_t
+            As in HARK.
+        compiled : bool
+            Use the compiled solver and its grid, and store ordinary HARK solution objects. An
+            agent with a risky asset, or with a solver of its own, keeps that solver.
+        """
+        with restoring_on_error(self):
+            standard = _has_standard_problem(self)
+            if standard:
+                read_household(self)  # Bad input stops here, before HARK's checks trip on it.
+            if as_flag("compiled", compiled) and standard and can_compile(self):
+                if from_t is not None:
+                    raise UnsupportedModelError(
+                        "The compiled solver takes no from_t; leave it out."
+                    )
+                with np.errstate(all="ignore"):
+                    if presolve:
+                        self.pre_solve()
+                    solve_compiled(self, from_solution)
+                    if postsolve:
+                        self.post_solve()
+                return
+            super().solve(verbose, presolve, postsolve, from_solution, from_t)  # type: ignore[misc]
+            require_converged(self)
+            # A solver of the user's own may give parameters a meaning that cannot be read.
+            with suppress(HarkPinError, AttributeError):
+                record_solution(self, read_household(self))
+
+    def calc_steady_state(self) -> SteadyState:
+        """The stationary cross-section under ``agent.solution``, whatever the flag.
+
+        It is the state that HARK's simulation tends to, computed without simulating.
+        """
+        return make_steady_state([Member(1.0, read_population(self))])
+
+    def check_stationarity(self) -> StationarityReport:
+        """Report which stationary laws and moments exist. The agent need not be solved."""
+        require_standard_motion(self)
+        household = read_household(self)
+        return report_stationarity(Growth(household, read_top_mpcs(self, household)))
+
+    def simulate_aggregates(
+        self: Any,
+        AgentCount: int | None = None,
+        T_sim: int | None = None,
+        seed: int | None = None,
+        *,
+        variance_reduction: bool = True,
+        balanced: bool = False,
+        cross_section: bool = False,
+        panel: bool = False,
+        burn_in: int | None = None,
+        progress: bool = True,
+    ) -> SimulationResult:
+        """Estimate long-run aggregates by compiled Monte Carlo, in the measure of the flag.
+
+        Households start from the stationary law. A seed gives the same result on any number of
+        threads, which ``numba.set_num_threads`` sets. The agent is not changed.
+
+        Parameters
+        ----------
+        AgentCount, T_sim, seed : int, optional
+            Households, measured periods and seed; by default the agent's, and 2,000 periods if
+            it has no ``T_sim``.
+        variance_reduction : bool
+            Under the neutral measure, also tilt deaths for growth, stratify the start and use
+            control variates. ``False`` gives Harmenberg's plain estimator.
+        balanced : bool
+            Balance deaths and permanent shocks within groups of similar wealth (Carroll,
+            Slacalek and Tokuoka 2014, appendix D.1).
+        cross_section : bool
+            Keep the last period's households, for Lorenz shares. Needs the flag off.
+        panel : bool
+            Keep every household in every period.
+        burn_in : int, optional
+            Periods to drop first. By default the model decides.
+        progress : bool
+            Show a bar if the run lasts over a second.
+        """
+        plan = Plan(
+            count=as_count("AgentCount", self.AgentCount if AgentCount is None else AgentCount),
+            periods=as_count("T_sim", getattr(self, "T_sim", 2000) if T_sim is None else T_sim),
+            seed=(as_count("seed", self.seed if seed is None else seed, 0),),
+            neutral=as_flag("neutral_measure", self.neutral_measure),
+            variance_reduction=as_flag("variance_reduction", variance_reduction),
+            balanced=as_flag("balanced", balanced),
+            cross_section=as_flag("cross_section", cross_section),
+            keep_panel=as_flag("panel", panel),
+            burn_in=None if burn_in is None else as_count("burn_in", burn_in, 0),
+            progress=progress,
+        )
+        population = read_population(self)
+        assess([Member(1.0, population)])
+        return simulate(population, plan)
+
+
+def _has_standard_problem(agent: Any) -> bool:
+    """Whether the agent solves, with HARK's solver, a problem that a `Household` describes."""
+    with suppress(UnsupportedModelError):
+        return (
+            not isinstance(agent, AggShockConsumerType)
+            and has_standard_preferences(agent)
+            and "CRRA" not in agent.time_vary
+        )
+    return False

@@ -1,0 +1,133 @@
+"""Read HARK's solution objects into a `Policy`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from HARK.interpolation import LinearInterp, LowerEnvelope
+
+from hark_pin._types import Array
+from hark_pin.agents.family import has_standard_preferences
+from hark_pin.errors import NotSolvedError, UnsupportedModelError
+from hark_pin.household.grid import GridRequest, place_knots
+from hark_pin.household.limits import calc_top_mpcs
+from hark_pin.household.model import Household, Policy
+from hark_pin.household.solver import Continuation
+
+# How far beside a kink the policy is read, in units of typical income.
+_BESIDE = 1e-11
+
+
+def get_functions(solution: Any) -> list[Any]:
+    """A period's consumption function in each discrete state."""
+    function = getattr(solution, "cFuncAdj", None) or getattr(solution, "cFunc", None)
+    if function is None:
+        raise UnsupportedModelError(
+            f"A {type(solution).__name__} has no cFunc of normalised cash on hand to follow."
+        )
+    return list(function) if isinstance(function, list) else [function]
+
+
+def get_floors(solution: Any, states: int) -> Array:
+    floor = getattr(solution, "mNrmMin", None)
+    return np.zeros(states) + (0.0 if floor is None else np.asarray(floor, dtype=float))
+
+
+def read_policy(agent: Any, household: Household, request: GridRequest) -> Policy:
+    """Find, for each knot of assets, the cash at which the agent's solution saves that much."""
+    solutions = agent.solution[: household.periods]
+    floors = np.array([get_floors(solution, household.states) for solution in solutions])
+    top_mpc, standard = read_top_mpcs(agent, household), has_standard_preferences(agent)
+    offsets = request.make_offsets(household, top_mpc)
+    assets, exposure = place_knots(household, floors, offsets)
+    # Of two knots with the same assets, the first is where a flat stretch of saving begins.
+    repeats = np.diff(assets) == 0.0
+    targets = assets.copy()
+    targets[..., :-1] -= repeats * _BESIDE * household.income_scale
+    targets[..., 1:] += repeats * _BESIDE * household.income_scale
+    reach = np.append(offsets[1:], offsets[-1] * np.array([1.5, 3.0, 10.0, 100.0]))
+    cash = np.empty(assets.shape)
+    for period, solution in enumerate(solutions):
+        for state, function in enumerate(get_functions(solution)):
+            samples, saved = _sample_saving(agent, function, floors[period, state] + reach)
+            cash[period, state] = np.interp(targets[period, state], saved, samples)
+        if share := _get_share_function(agent, solution):
+            exposure[period, 0] = share(cash[period, 0].clip(min=floors[period, 0]))
+    cons = np.maximum(cash - assets, 0.0)
+    cons[..., 0] = 0.0
+    cons[..., 1] *= cons[..., 1] > 1e3 * _BESIDE * household.income_scale
+    solved_up_to = float(np.max(getattr(agent, "aXtraGrid", np.inf)))
+    return Policy(assets, cons, exposure, top_mpc, solved_up_to, standard)
+
+
+def read_top_mpcs(agent: Any, household: Household) -> Array:
+    """The very rich's MPC: from theory, or from the solution if the solver is the agent's own."""
+    if has_standard_preferences(agent):
+        return calc_top_mpcs(household)[: household.periods]
+    require_solved(agent, household)
+    solutions = agent.solution[: household.periods]
+    return np.array([_measure_top_slopes(s, household) for s in solutions]).clip(0.0, 1.0)
+
+
+def read_continuation(solution: Any, household: Household) -> Continuation:
+    """A solution to start a finite horizon from, sampled finely."""
+    reach = household.income_scale * np.append(0.0, np.geomspace(1e-4, 1e9, 6000))
+    cash = get_floors(solution, household.states)[:, None] + reach
+    cons = np.array([function(x) for function, x in zip(get_functions(solution), cash)])
+    return cash, cons, _measure_top_slopes(solution, household)
+
+
+def require_solved(agent: Any, household: Household) -> None:
+    solution = getattr(agent, "solution", None)
+    if solution is None or len(solution) < household.periods:
+        raise NotSolvedError(
+            f"This {type(agent).__name__} has no solution for its {household.periods} period(s); "
+            "call solve() or solve(compiled=True) first."
+        )
+
+
+def _measure_top_slopes(solution: Any, household: Household) -> Array:
+    far = household.income_scale * np.array([1e8, 2e8])
+    return np.array([np.diff(function(far))[0] / far[0] for function in get_functions(solution)])
+
+
+def _get_share_function(agent: Any, solution: Any) -> Any:
+    if hasattr(solution, "ShareFuncAdj"):
+        return solution.ShareFuncAdj
+    return solution.ShareFunc if getattr(agent, "RiskyShareFixed", 0.0) is None else None
+
+
+def _sample_saving(agent: Any, function: Any, samples: Array) -> tuple[Array, Array]:
+    """Cash and the saving that it leads to, with the function's own knots among the samples."""
+    floor = samples[0]
+    if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
+        # Without its constraint the function shows exactly where the constraint starts to bind.
+        function = function.functions[0] if len(function.functions) == 2 else function
+    knots = np.asarray(getattr(function, "x_list", []), dtype=float)
+    if type(function) is LinearInterp:
+        samples = np.append(knots, samples[samples > knots[-1]])
+    else:
+        samples = np.union1d(knots, np.append(samples, (samples[1:] + samples[:-1]) / 2.0))
+    with np.errstate(all="ignore"):
+        cons = function(samples)
+    saved = samples - cons
+    if not np.isfinite(saved).all() or (np.diff(saved) < -1e-7 * (1.0 + np.abs(samples[1:]))).any():
+        raise UnsupportedModelError(
+            f"The solution of this {type(agent).__name__} gives NaN, or saves less out of more "
+            f"cash, between m = {samples[0]:.4g} and {samples[-1]:.4g}. Raise aXtraMax, or use "
+            "solve(compiled=True)."
+        )
+    # A last point far out stands for those who would never save as much as the highest knot.
+    rate = max((saved[-1] - saved[-2]) / (samples[-1] - samples[-2]), 1e-15)
+    far = 1e3 * abs(samples[-1])
+    saved = np.maximum.accumulate(np.append(saved, saved[-1] + far))
+    return np.append(samples, samples[-1] + far / rate), saved
+
+
+def _is_constraint(function: Any, floor: float) -> bool:
+    return (
+        type(function) is LinearInterp
+        and function.x_list.tolist() == [floor, floor + 1.0]
+        and function.y_list.tolist() == [0.0, 1.0]
+    )

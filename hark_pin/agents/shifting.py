@@ -1,0 +1,161 @@
+"""An agent's `Household` at shifted parameters, for paths and Jacobians."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.utilities import get_arg_names
+
+from hark_pin._checks import as_numbers, require_choice
+from hark_pin._types import Array
+from hark_pin.agents.family import get_family, is_plainly_solved
+from hark_pin.agents.reading import read_grid_request, read_household
+from hark_pin.agents.solving import fingerprint, get_record, read_stationary_household
+from hark_pin.distribution.population import Population
+from hark_pin.dynamics.jacobian import Perturbation
+from hark_pin.dynamics.path import require_fixed_grid
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.household.growth import Growth
+from hark_pin.household.model import Household
+from hark_pin.household.solver import Solver
+
+_DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac")
+_NOT_SHOCKS = ("RNG", "neutral_measure", "T_cycle", "T_retire", "AR1Method", "AR1Persistence")
+_STEP = 1e-6
+
+
+def require_covered(agent: Any) -> None:
+    covered = get_family(agent) in (IndShockConsumerType, MarkovConsumerType)
+    if not (covered and is_plainly_solved(agent)):
+        raise UnsupportedModelError(
+            f"{type(agent).__name__} has no paths or Jacobians: they cover the basic and Markov "
+            "consumers with HARK's standard solver."
+        )
+
+
+def solve_for_dynamics(agent: Any) -> Population:
+    """The agent's steady state on the compiled solution, whatever ``agent.solution`` holds."""
+    require_covered(agent)
+    household, request, record = (
+        read_stationary_household(agent),
+        read_grid_request(agent),
+        get_record(agent),
+    )
+    Growth(household).require_finite(degree=0.0)
+    if (
+        record
+        and record.policy
+        and (record.problem, record.grid) == (fingerprint(household), request)
+    ):
+        policy = record.policy
+    else:
+        policy = Solver(request).solve(household)
+    population = Population(household, policy.select(slice(household.periods)))
+    require_fixed_grid(population, type(agent).__name__)
+    population.growth.require_finite()
+    return population
+
+
+def list_income_parameters(agent: Any) -> list[str]:
+    constructor = agent.constructors.get("IncShkDstn")
+    names = get_arg_names(constructor) if hasattr(constructor, "__code__") else ()
+    return [
+        name
+        for name in names
+        if name not in _NOT_SHOCKS
+        and not name.endswith(("Count", "Ret"))
+        and getattr(agent, name, None) is not None
+    ]
+
+
+def read_deviations(shocks: Any, horizon: int) -> dict[str, Array]:
+    """Paths of deviations by name, padded with zeros to the horizon."""
+    if not isinstance(shocks, Mapping):
+        raise InvalidInputError(f"shocks must map names to paths, but is {type(shocks).__name__}.")
+    paths = {}
+    for name, path in shocks.items():
+        values = np.atleast_1d(as_numbers(f"The path of {name}", path))
+        if values.ndim > 1 or values.size > horizon:
+            raise InvalidInputError(
+                f"The path of {name} has shape {values.shape}; give at most T = {horizon} numbers."
+            )
+        paths[name] = np.pad(values, (0, horizon - values.size))
+    return paths
+
+
+class Shifter:
+    """Makes households that differ from an agent's by additions to its parameters."""
+
+    def __init__(self, agent: Any) -> None:
+        self.agent, self.income_parameters = agent, list_income_parameters(agent)
+        self._made: dict[tuple[tuple[str, float], ...], Household] = {}
+        self._rebuilds = False
+
+    def get_level(self, name: str) -> float:
+        scales_income = name == "wage" and name not in self.income_parameters
+        return 1.0 if scales_income else float(np.mean(getattr(self.agent, name)))
+
+    def shift(self, changes: Mapping[str, float]) -> Household:
+        key = tuple(changes.items())
+        if key not in self._made:
+            scale = 1.0 if "wage" in self.income_parameters else 1.0 + changes.get("wage", 0.0)
+            household = read_household(self.shift_agent(changes))
+            self._made[key] = household.map_moves(lambda m: replace(m, income=scale * m.income))
+        return self._made[key]
+
+    def shift_agent(self, changes: Mapping[str, float]) -> Any:
+        for name in changes:
+            require_choice(
+                "shock", name, dict.fromkeys([*_DIRECT, *self.income_parameters, "wage"])
+            )
+        rebuild = any(changes.get(name) for name in self.income_parameters)
+        if rebuild:
+            self._require_rebuildable()
+        known = (*_DIRECT, *self.income_parameters)
+        return self._copy({name: x for name, x in changes.items() if x and name in known}, rebuild)
+
+    def perturb(self, name: str) -> Perturbation:
+        """Step both ways, or one way from the edge of the parameter's range."""
+        self.shift({name: 0.0})
+        sides = []
+        for step in (-_STEP, _STEP):
+            try:
+                sides.append((step, self.shift({name: step})))
+            except InvalidInputError:
+                sides.append((0.0, self.shift({name: 0.0})))
+        (down, low), (up, high) = sides
+        if down == up:
+            raise InvalidInputError(f"{name} is at both edges of its range, so it cannot shift.")
+        return Perturbation(low, high, up - down)
+
+    def _copy(self, changes: Mapping[str, float], rebuild: bool) -> Any:
+        twin = copy(self.agent)
+        twin.parameters, twin._constructor_errors = dict(twin.parameters), {}
+        for name, change in changes.items():
+            value = getattr(twin, name)
+            setattr(
+                twin,
+                name,
+                [x + change for x in value] if isinstance(value, list) else value + change,
+            )
+        if rebuild:
+            twin.RNG = np.random.default_rng(0)
+            twin.construct("IncShkDstn")
+        return twin
+
+    def _require_rebuildable(self) -> None:
+        if not self._rebuilds and fingerprint(read_household(self._copy({}, True))) != fingerprint(
+            read_household(self.agent)
+        ):
+            raise UnsupportedModelError(
+                f"This {type(self.agent).__name__}'s IncShkDstn is not the one that its "
+                "constructor builds from its parameters, so they cannot be shocked. Call "
+                "update(), or register your distribution in constructors."
+            )
+        self._rebuilds = True

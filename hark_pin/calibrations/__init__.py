@@ -1,0 +1,18 @@
+"""Published economies, each returned as an unsolved market.
+
+Keyword arguments override the market's parameters or, for every type, the agents'.
+"""
+
+from hark_pin.calibrations.cst import make_cst, make_cst_krusell_smith, make_cstw_mpc, make_ks_jedc
+from hark_pin.calibrations.druedahl import make_druedahl_hanc
+from hark_pin.calibrations.harmenberg import make_harmenberg_notebook, make_harmenberg_paper
+
+__all__ = [
+    "make_cst",
+    "make_cst_krusell_smith",
+    "make_cstw_mpc",
+    "make_druedahl_hanc",
+    "make_harmenberg_notebook",
+    "make_harmenberg_paper",
+    "make_ks_jedc",
+]

@@ -1,0 +1,124 @@
+"""Each calibration solved as its source did, beside the figures that the source printed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hark_pin.calibrations import cst, druedahl, harmenberg
+
+_TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
+
+
+@dataclass(frozen=True)
+class Replication:
+    result: Any
+    figures: dict[str, tuple[float | None, float]]  # published, and ours
+    note: str
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame.from_dict(
+            self.figures, orient="index", columns=["published", "ours"], dtype=float
+        )
+
+
+def _compare_top_shares(result: Any, published: tuple[float, ...]) -> dict[str, Any]:
+    ours = 100.0 * result.calc_top_shares(_TOPS)
+    return {f"wealth of the top {top:.0%}, %": pair for top, *pair in zip(_TOPS, published, ours)}
+
+
+def _replicate_notebook(progress: bool) -> Replication:
+    found = harmenberg.make_harmenberg_notebook(progress=progress).solve()
+    figures = {"K": (53.1196, found.K), "K/Y": (12.71, found.KtoY), "R": (None, found.R)}
+    return Replication(
+        found, figures, "The notebook's grid ends at m = 400, which cuts off the tail of wealth."
+    )
+
+
+def _replicate_paper(progress: bool) -> Replication:
+    found = harmenberg.make_harmenberg_paper(progress=progress).solve()
+    figures = {"K": (None, found.K), "K/Y": (None, found.KtoY), "R": (None, found.R)}
+    return Replication(found, figures, "The paper prints no equilibrium figures for this economy.")
+
+
+def _replicate_cst(progress: bool) -> Replication:
+    fit = cst.make_cst(progress=progress).calibrate()
+    shares = _compare_top_shares(fit.equilibrium.steady_state, (10.0, 38.0, 55.1, 76.9, 90.1, 97.5))
+    figures = {"DiscFac": (0.9888, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
+    return Replication(
+        fit,
+        figures,
+        "With the equations as printed, 0.9888 misses the capital ratio; the cause is not known.",
+    )
+
+
+def _replicate_cstw_mpc(progress: bool) -> Replication:
+    fit = cst.make_cstw_mpc(progress=progress).calibrate()
+    figures: dict[str, Any] = {
+        "DiscFac": (0.98912, fit.DiscFac),
+        "wealth / labour income": (10.26, fit.KtoY),
+        "mean annual MPC": (0.099, fit.equilibrium.steady_state.calc_mpc(periods=4)),
+    }
+    return Replication(
+        fit,
+        figures,
+        "The stored results of cstwMPC come from a simulation, and range from 0.98911 to 0.98913.",
+    )
+
+
+def _replicate_hanc(progress: bool) -> Replication:
+    found = druedahl.make_druedahl_hanc(progress=progress).solve()
+    figures: dict[str, Any] = {
+        "r, %": (1.0, 100.0 * (found.R - 1.0)),
+        "K": (2.78, found.K),
+        "K/Y": (1.776, found.KtoY),
+        "TFP": (1.082, found.TFP),
+        "DeprRte": (0.193, found.DeprRte),
+    }
+    return Replication(
+        found, figures, "The lecture's figures are those of a coarser, 300-point grid."
+    )
+
+
+def _compare_laws(found: Any, laws: tuple[float, ...], shares: tuple[float, ...]) -> dict[str, Any]:
+    names = [f"{name}, {state}" for name in ("intercept", "slope") for state in ("bad", "good")]
+    figures = dict(zip(names, zip(laws, np.append(found.intercept, found.slope))))
+    return figures | _compare_top_shares(found, shares)
+
+
+_SHORT_RUN = "The paper simulated 8,000 households for 1,100 periods."
+
+
+def _replicate_cst_krusell_smith(progress: bool) -> Replication:
+    found = cst.make_cst_krusell_smith(progress=progress).solve()
+    figures = _compare_laws(
+        found, (0.126, 0.140, 0.965, 0.963), (7.9, 34.2, 51.2, 73.8, 88.2, 96.8)
+    )
+    return Replication(found, figures, _SHORT_RUN)
+
+
+def _replicate_ks_jedc(progress: bool) -> Replication:
+    found = cst.make_ks_jedc(progress=progress).solve()
+    figures = _compare_laws(
+        found, (0.122, 0.138, 0.966, 0.963), (3.0, 22.9, 39.7, 65.4, 83.5, 95.1)
+    )
+    return Replication(
+        found,
+        figures,
+        "The paper simulated 1,100 periods from equal wealth; ours starts from the long run.",
+    )
+
+
+REPLICATIONS: dict[str, Callable[[bool], Replication]] = {
+    "harmenberg_notebook": _replicate_notebook,
+    "harmenberg_paper": _replicate_paper,
+    "cst": _replicate_cst,
+    "cstw_mpc": _replicate_cstw_mpc,
+    "druedahl_hanc": _replicate_hanc,
+    "cst_krusell_smith": _replicate_cst_krusell_smith,
+    "ks_jedc": _replicate_ks_jedc,
+}

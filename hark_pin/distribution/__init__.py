@@ -1,0 +1,1 @@
+"""Stationary laws, their moments, and inequality in levels. Private."""

@@ -1,0 +1,133 @@
+"""Explicit transition matrices on a grid of cash that the user chose."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from hark_pin._checks import as_number, as_probabilities
+from hark_pin._types import Array
+from hark_pin.distribution import joint
+from hark_pin.distribution.accuracy import MOST_AT_TOP
+from hark_pin.distribution.law import Chain
+from hark_pin.errors import NoSteadyStateError, _warn
+from hark_pin.household.growth import Growth
+from hark_pin.household.limits import calc_top_mpcs
+from hark_pin.household.model import Household, Policy
+
+
+def choose_incomes(household: Household, count: int, reach: float | None) -> Array:
+    growth, move = Growth(household), household.moves[0]
+    horizon = household.periods if household.cycles else None
+    if horizon is None:
+        growth.require_finite(degree=0.0)
+    if horizon is not None and not household.immortal and growth.is_finite(1.0):
+        horizon = household.max_age  # The periods are dates, and the population may be old.
+    grid = joint.choose_income_grid(growth, count, horizon)
+    if reach is None or grid.size < count:
+        return grid
+    life = min(1.0 / max(1.0 - move.survival.item(), 1e-300), horizon or math.inf)
+    spread = math.sqrt(life * np.cov(np.log(move.growth), aweights=move.prob[0], ddof=0))
+    reach = as_number("max_p_fac", reach, 0.0, exclusive=True)
+    return np.exp(np.linspace(-1.0, 1.0, count) * max(reach * spread, 0.1))
+
+
+def build_matrices(household: Household, policy: Policy, incomes: Any) -> list[Any]:
+    """A matrix for each period: joint with ``incomes``, and income-weighted with ``None``."""
+    growth = Growth(household)
+    if household.cycles == 0:
+        Growth(household, _get_top_mpcs(household, policy)).require_finite()
+    chain = Chain(growth, policy, tail_power=0.0)
+    if incomes is None:
+        return _build_neutral(chain)
+    grids = incomes + incomes[-1:] if household.cycles else [incomes, incomes]
+    matrices = [
+        joint.build_joint_matrix(
+            growth, move, chain.get_lottery(t), chain.get_lottery(None), (grids[t], grids[t + 1])
+        )
+        for t, move in enumerate(household.moves)
+    ]
+    if household.cycles == 0 and household.max_age is not None:
+        return [joint.end_lives(matrices[0], household.max_age)]
+    return matrices
+
+
+def _get_top_mpcs(household: Household, policy: Policy) -> Array:
+    return calc_top_mpcs(household) if policy.solves_euler else policy.top_mpc
+
+
+def _build_neutral(chain: Chain) -> list[Array]:
+    household = chain.household
+    newborns = chain.place_newborns(1.0)[0] * household.birth.calc_income_moment(1.0).real
+    if household.cycles == 0:
+        mix, factor = chain.weigh(0, 1.0)
+        survivors = chain.get_lottery(0).to_sparse(mix * factor).toarray()
+        if household.max_age is not None:
+            # Age is not in the state, so each point loses the share of its mass that is too old.
+            law = chain.solve(1.0)
+            survivors *= np.divide(
+                law.movers, law.mass, out=np.zeros(law.mass.shape), where=law.mass > 0.0
+            )[0]
+        deaths = 0.0 if household.immortal else 1.0 - survivors.sum(axis=0)
+        return [survivors + newborns[:, None] / newborns.sum() * deaths]
+    # Periods are dates. Mean income starts at the first date's stationary level, if it has one.
+    matrices, income = [], None
+    for period in range(household.periods):
+        mix, factor = chain.weigh(period, 1.0)
+        births, kept = 1.0 - mix.item(), mix.item() * factor.sum()
+        if income is None:
+            income = newborns.sum() * (
+                births / (1.0 - kept) if births > 0.0 and kept < 1.0 else 1.0
+            )
+        survivors = chain.get_lottery(period).to_sparse(income * mix * factor).toarray()
+        income = kept * income + births * newborns.sum()
+        matrices.append((survivors + births * newborns[:, None]) / income)
+    return matrices
+
+
+def solve_matrix(matrix: Any, incomes: Array) -> Array:
+    """The one distribution that a column-stochastic matrix leaves as it is."""
+    if isinstance(matrix, joint.JointMatrix) and matrix.deaths.max() > 0.0:
+        return joint.solve_joint(matrix, np.asarray(incomes, dtype=float))
+    dense = as_probabilities(
+        "the columns of the transition matrix", np.asarray(matrix).T.clip(min=0.0)
+    )
+    count, labels = connected_components(sparse.csr_array(dense), connection="strong")
+    sources, targets = np.nonzero(dense)
+    closed = count - np.unique(labels[sources[labels[sources] != labels[targets]]]).size
+    if closed > 1:
+        raise NoSteadyStateError(
+            f"There is no unique stationary distribution: the chain has {closed} sets of states "
+            "that it never leaves. Add income risk or deaths, or refine the grid."
+        )
+    system = np.eye(len(dense)) - dense.T + 1.0 / len(dense)
+    mass = np.linalg.solve(system, np.full(len(dense), 1.0 / len(dense))).clip(min=0.0)
+    return mass / mass.sum()
+
+
+def check_grids(household: Household, policy: Policy, mass: Array, incomes: Array | None) -> None:
+    """Warn if the stationary ``mass[cash, income]`` presses against an end of its grids."""
+    weights = mass[:, 0] if incomes is None else mass @ incomes
+    if incomes is not None:
+        joint.check_income_grid(weights.sum(), Growth(household).calc_income_moment(1.0))
+    assets, cash, move = policy.assets[0, 0], policy.cash[0, 0], household.moves[0]
+    held = weights * np.abs(assets)
+    share = held[(cash == cash[-1]) | (assets > policy.solved_up_to)].sum() / (held.sum() or 1.0)
+    if share > MOST_AT_TOP:
+        _warn(
+            f"{share:.2%} of wealth lies at the top of dist_mGrid (m = {cash[-1]:g}) or beyond the "
+            "solver's grid, so assets are misstated. Raise mMax, and raise aXtraMax or use "
+            "solve(compiled=True)."
+        )
+    lifted = (
+        move.prob[0] @ np.maximum(cash[0] - move.calc_cash(assets, 0.0 * assets, 0), 0.0)
+    ) @ weights
+    if lifted > MOST_AT_TOP * household.income_scale * weights.sum():
+        _warn(
+            f"Households fall below the bottom of dist_mGrid (m = {cash[0]:g}), which hands them "
+            f"{lifted / weights.sum():.3g} of permanent income a period. Lower mMin."
+        )

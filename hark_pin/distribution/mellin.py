@@ -1,0 +1,77 @@
+"""Recover the distribution of a positive variable ``W`` from ``E[W**s]`` at complex ``s``.
+
+On ``s = 1/2 + i w``,  ``E[min(W, x)] = Re integral_0^inf E[W**s] x**(1 - s) / (s (1 - s)) dw / pi``,
+and the slope of that function of ``x`` is the share of households above ``x``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr
+
+from hark_pin._types import Array
+from hark_pin.distribution.inequality import Atoms
+from hark_pin.errors import _warn
+
+STEP = 0.3  # between frequencies; it resolves levels within a factor exp(pi / STEP) of the mean
+_BATCH, _MOST_NODES = 12, 480
+_LEVELS = 8192
+# Bounds, relative to the mean, on what the frequencies left out can add to E[min(W, x)].
+_TOLERANCE, _WORST_ACCEPTED = 4e-4, 2e-3
+
+
+def make_nodes(count: int, step: float = STEP, skip: int = 0) -> Array:
+    return 0.5 + 1j * step * (skip + np.arange(count) + 0.5)
+
+
+def invert(transform: Callable[[Array], Array], mass: float, mean: float) -> Atoms:
+    """Call ``transform`` at rising frequencies until the rest cannot matter.
+
+    ``mass`` and ``mean`` are the transform's values at zero and one.
+    """
+    spread = fit_spread(transform(np.array([0.5 + 0.0j]))[0].real, mass, mean)
+    step = STEP * max(1.0, 0.4 / spread)
+    values = np.empty(0, dtype=complex)
+    while values.size < _MOST_NODES:
+        nodes = make_nodes(_BATCH, step, values.size)
+        values = np.append(values, transform(nodes))
+        remainder = np.abs(values[-4:]).max() / (math.pi * nodes[-1].imag * math.sqrt(mass * mean))
+        if remainder < _TOLERANCE:
+            break
+    if remainder > _WORST_ACCEPTED:
+        _warn(
+            f"Shares may be off by up to {remainder:.2%} of the total, because many households "
+            "hold exactly the same amount. Use more shock points, or simulate a cross-section."
+        )
+    return recover(values, mass, mean, spread, step)
+
+
+def recover(values: Array, mass: float, mean: float, spread: float, step: float = STEP) -> Atoms:
+    """Atoms on a fine grid of levels, from the transform at `make_nodes`."""
+    nodes, unit = make_nodes(values.size, step), mean / mass
+    # A lognormal with the same mass and mean cancels both poles, and with them most aliasing.
+    lognormal = np.exp(0.5 * spread**2 * nodes * (nodes - 1.0))
+    gap = (values / (mass * unit**nodes) - lognormal) / (nodes * (1.0 - nodes))
+    logs = (np.arange(_LEVELS) - _LEVELS // 2) * 2.0 * math.pi / (step * _LEVELS)
+    waves = np.fft.fftshift(np.fft.fft(gap, _LEVELS)) * np.exp(-0.5j * step * logs)
+    levels = np.exp(logs)
+    capped = ndtr(logs / spread - spread / 2.0) + levels * ndtr(-logs / spread - spread / 2.0)
+    capped = np.minimum(capped + step / math.pi * np.sqrt(levels) * waves.real, 1.0)
+    widths = np.diff(levels, prepend=0.0)
+    above = isotonic_regression(
+        np.diff(capped, prepend=0.0) / widths, weights=widths, increasing=False
+    ).x
+    above = np.clip(above, 1e-13, 1.0)
+    # Whatever lies beyond the grid goes to its last survivors, which keeps the mean exact.
+    levels[-1] += max(1.0 - above @ widths, 0.0) / above[-1]
+    masses = -np.diff(above, prepend=1.0, append=0.0)
+    return unit * np.append(levels[0] / 2.0, levels), mass * masses
+
+
+def fit_spread(half_moment: float, mass: float, mean: float) -> float:
+    """The standard deviation of logs of the lognormal with these three moments."""
+    return math.sqrt(max(8.0 * math.log(math.sqrt(mass * mean) / half_moment), 1e-8))

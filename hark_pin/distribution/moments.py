@@ -1,0 +1,173 @@
+"""Moments of a mix of household types, infinite ones included."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hark_pin._checks import require_choice
+from hark_pin._types import Array
+from hark_pin.distribution.population import DEGREES, LEVELS, Member, Population
+from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, NoSteadyStateError, _warn
+
+_SAME_GROWTH = 1e-11
+_MOST_FROM_THE_BOTTOM = 0.01
+
+
+def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
+    """The mean of ``variable**order`` with households weighted by ``p**power``."""
+    require_choice("variable", variable, [*DEGREES, *LEVELS, "pLvl"])
+    normalised = LEVELS.get(variable, variable)
+    total_power = power + order * variable.endswith("Lvl")
+    degree = max(order, 0.0) * DEGREES.get(normalised, 0)
+    name = f"The mean of {variable}**{order:g}" + (f" weighted by p**{power:g}" if power else "")
+    weighed, base_growth = _keep_fastest(members, power)
+    summed, growth = _keep_fastest(members, total_power)
+    for member in weighed:
+        require_law(member.population, power, needs_wealth=False)
+    if abs(growth - base_growth) > _SAME_GROWTH:
+        if growth < base_growth:
+            return 0.0
+        return _report_infinite(name, growth / base_growth, "set LivPrb below 1")
+    total = 0.0
+    for member in summed:
+        population = member.population
+        if not population.growth.is_finite(total_power, degree):
+            factor = population.growth.calc_factor(total_power, degree)
+            return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
+        if variable == "pLvl" or order == 0.0:
+            total += member.weight * population.calc_mass(total_power)
+        else:
+            total += member.weight * _sum_power(population, normalised, order, total_power, degree)
+    if math.isinf(total):
+        _warn(f"{name} is infinite: some households have {variable} = 0.", InfiniteMomentWarning)
+    return total / sum(member.weight * member.population.calc_mass(power) for member in weighed)
+
+
+def calc_bounded_mean(
+    members: Sequence[Member], variable: str, function: Callable[[Array], Array], power: float
+) -> float:
+    """The ``p**power``-weighted mean of a bounded function of a normalised variable."""
+    total = mass = 0.0
+    for member in _keep_fastest(members, power)[0]:
+        population = member.population
+        require_law(population, power, needs_wealth=True)
+        law = population.get_law(power, tail_power=0.0)
+        total += member.weight * population.calc_sum(law, lambda a: function(a.evaluate(variable)))
+        mass += member.weight * population.calc_mass(power)
+    return total / mass
+
+
+def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
+    """Mean period utility of consumption in levels, each type with its own risk aversion."""
+    total = mass = 0.0
+    for member in members:
+        crra, heads = member.population.household.crra, member.population.calc_mass(0.0)
+        if crra == 1.0:
+            utility = math.log(wage) + _calc_mean_log_consumption(member.population)
+        else:
+            moment = calc_moment([member], "cLvl", 1.0 - crra, 0.0)
+            utility = wage ** (1.0 - crra) * moment / (1.0 - crra)
+        total, mass = total + member.weight * heads * utility, mass + member.weight * heads
+    return total / mass
+
+
+def require_law(population: Population, power: float, needs_wealth: bool) -> None:
+    """Refuse to weight households by a power of income under which there is no stationary law."""
+    growth = population.growth
+    if not growth.is_finite(power):
+        raise NoSteadyStateError(
+            f"Households cannot be weighted by p**{power:g}: its mean is infinite, since each "
+            f"period multiplies a cohort's by {growth.calc_factor(power):.6g}. Take a power "
+            "between 0 and 1."
+        )
+    if needs_wealth and population.household.immortal and (drift := growth.calc_drift(power)) >= 0:
+        raise NoSteadyStateError(
+            f"With households weighted by p**{power:g}, normalised wealth has no stationary law: "
+            f"its log drifts up by {drift:.3g} a period and nobody dies. Use power=1, or lower "
+            "DiscFac or LivPrb."
+        )
+
+
+def _keep_fastest(members: Sequence[Member], power: float) -> tuple[list[Member], float]:
+    """The types whose ``p**power`` dominates in the long run, and its growth factor."""
+    rates = [
+        member.population.growth.calc_radius(power) if member.population.household.immortal else 1.0
+        for member in members
+    ]
+    fastest = max(rates)
+    return [m for m, rate in zip(members, rates) if rate > fastest - _SAME_GROWTH], fastest
+
+
+def _report_infinite(name: str, factor: float, fix: str) -> float:
+    _warn(
+        f"{name} is infinite: each period multiplies it by {factor:.6g} in the tail, and only a "
+        f"factor below 1 leaves it finite; {fix}.",
+        InfiniteMomentWarning,
+    )
+    return math.inf
+
+
+def _sum_power(
+    population: Population, variable: str, order: float, power: float, degree: float
+) -> float:
+    def raise_to_order(values: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return values**order
+
+    if variable != "yNrm" and population.household.immortal:
+        require_law(population, power, needs_wealth=True)
+    if order < 0.0:
+        total = _sum_near_zero(population, variable, raise_to_order, power)
+    else:
+        law = population.get_law(power, cubic=order != 1.0, tail_power=degree)
+        total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
+    if math.isnan(total):
+        raise InvalidInputError(
+            f"{variable} is negative for some households, so it has no moment of order {order:g}; "
+            "take a whole positive order."
+        )
+    return total
+
+
+def _sum_near_zero(
+    population: Population, variable: str, function: Callable[[Array], Array], power: float
+) -> float:
+    """Sum a function that is unbounded at zero, which consumption nears at a natural limit."""
+    law = population.get_law(power, cubic=True, tail_power=0.0)
+    total = bottom = 0.0
+    for arrival in population.iterate_arrivals(off_limit=True):
+        weights = np.outer(*arrival.weigh(law))
+        terms = np.where(weights != 0.0, function(arrival.evaluate(variable)), 0.0)
+        if not np.isfinite(terms).all():
+            return float(terms.sum())
+        terms = terms * weights
+        total += terms.sum()
+        if arrival.source is not None and population.policy.cons[arrival.source, :, 1].min() == 0.0:
+            bottom += terms[:, :3].sum()
+    if abs(bottom) > _MOST_FROM_THE_BOTTOM * abs(total):
+        _warn(
+            f"Households next to the natural borrowing limit supply {abs(bottom / total):.1%} of "
+            f"this moment of {variable}, which may be infinite. Raise aGridCount and compare, or "
+            "give the worst income a floor (IncUnemp, BoroCnstArt)."
+        )
+    return population.calc_level(power) * float(total)
+
+
+def _calc_mean_log_consumption(population: Population) -> float:
+    def log(values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(values)
+
+    growth, step = population.growth, 1e-5
+    if population.household.immortal and growth.calc_radius(-1.0) > 1.0 + _SAME_GROWTH:
+        name = "Minus the mean of log income"
+        return -_report_infinite(name, growth.calc_radius(-1.0), "set LivPrb below 1")
+    require_law(population, 0.0, needs_wealth=True)
+    log_income = (population.calc_mass(step) - population.calc_mass(-step)) / (2.0 * step)
+    log_ratio = _sum_near_zero(population, "cNrm", log, 0.0)
+    if math.isinf(log_ratio):
+        _warn("Welfare is minus infinity: some households consume nothing.", InfiniteMomentWarning)
+    return (log_ratio + log_income) / population.calc_mass(0.0)

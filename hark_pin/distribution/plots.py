@@ -1,0 +1,49 @@
+"""The picture of a steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.population import Member
+
+
+def plot_densities(members: Sequence[Member], ax: Any) -> Any:
+    weightings = {"Weighted by permanent income": 1.0}
+    growths = [member.population.growth for member in members]
+    if not any(growth.household.immortal and growth.calc_drift(0.0) >= 0.0 for growth in growths):
+        weightings["Households"] = 0.0
+    knots = np.unique(np.concatenate([m.population.policy.assets.ravel() for m in members]))
+    knots = knots[:: max(1, knots.size // 2000)]
+    shares = _accumulate(members, 1.0, knots)
+    edges = np.linspace(*knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)], 61)
+    if edges[-1] == edges[0]:
+        edges = edges[0] + np.linspace(0.0, 1.0, 61)
+    for label, power in weightings.items():
+        below = _accumulate(members, power, edges)
+        if edges[0] <= knots[0]:
+            below[0] = 0.0  # The first bin holds those at the borrowing limit.
+        ax.plot((edges[1:] + edges[:-1]) / 2.0, np.diff(below) / np.diff(edges), label=label)
+    ax.set(xlabel="Assets over permanent income", ylabel="Density", ylim=(0.0, None))
+    ax.legend()
+    return ax
+
+
+def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array:
+    """The share of ``p**power`` held with normalised assets up to each level."""
+    below, total = np.zeros(levels.size), 0.0
+    for member in members:
+        population = member.population
+        masses = (
+            member.weight
+            * population.calc_level(power)
+            * population.get_law(power, tail_power=0.0).mass
+        )
+        for knots, mass in zip(population.policy.assets[population.mask], masses[population.mask]):
+            upper_edges = (knots + np.append(knots[1:], knots[-1])) / 2.0
+            below += np.interp(levels, upper_edges, mass.cumsum(), left=0.0)
+            total += mass.sum()
+    return below / total

@@ -1,0 +1,1 @@
+"""Household responses along time paths, nonlinear and linearised. Private."""

@@ -1,0 +1,65 @@
+"""Households in the form that the sequence-jacobian package takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hark_pin._checks import require_choice
+from hark_pin._reports import Report, get_axes, tabulate
+from hark_pin._types import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HouseholdBlock(Report):
+    """Households as a block of a sequence-jacobian model.
+
+    Attributes
+    ----------
+    jacobian : sequence_jacobian.JacobianDict
+        ``jacobian[output][shock]`` is a ``T`` by ``T`` array. Put it in the list of blocks that
+        ``create_model`` takes.
+    steady_state : sequence_jacobian.SteadyStateDict
+        The outputs and the shocked parameters in the steady state.
+    """
+
+    jacobian: Any
+    steady_state: Any
+
+    _title = "Household block, steady state"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The steady state."""
+        return tabulate(dict(self.steady_state.items()))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a few columns of the first output's response to the first shock; return the axes."""
+        ax, output, shock = get_axes(ax), self.jacobian.outputs[0], self.jacobian.inputs[0]
+        matrix = self.jacobian[output][shock]
+        for column in sorted({len(matrix) * step // 8 for step in range(4)}):
+            ax.plot(matrix[:, column], label=f"{shock} at date {column}")
+        ax.set(xlabel="Date", ylabel=f"Response of {output}")
+        ax.legend()
+        return ax
+
+
+def make_block(
+    jacobians: Mapping[str, Array], levels: Mapping[str, float], names: Mapping[str, str] | None
+) -> HouseholdBlock:
+    from sequence_jacobian import JacobianDict, SteadyStateDict
+
+    for name in names or {}:
+        require_choice("variable to rename", name, levels)
+    label = {name: name for name in levels} | dict(names or {})
+    nested = {
+        label[output]: {label[shock]: pair[row] for shock, pair in jacobians.items()}
+        for row, output in enumerate("CA")
+    }
+    horizon = next(iter(jacobians.values())).shape[-1]
+    return HouseholdBlock(
+        JacobianDict(nested, name="households", T=horizon),
+        SteadyStateDict({label[name]: value for name, value in levels.items()}),
+    )

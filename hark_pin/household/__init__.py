@@ -1,0 +1,1 @@
+"""The household problem: its inputs, grids, solver and existence conditions. Private."""

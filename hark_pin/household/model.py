@@ -1,0 +1,144 @@
+"""The frozen description of a household that every method works from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hark_pin._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What happens between the end of one period and the choice in the next.
+
+    A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
+    atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
+    assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
+    the risky share, or one for a debtor who pays a spread.
+    """
+
+    survival: Array  # [from]
+    discount: Array  # [from], survival included
+    mix: Array  # [from, to]
+    gross: Array  # [to]
+    excess: Array  # [to, atom]
+    growth: Array  # [to, atom]
+    income: Array  # [to, atom]
+    prob: Array  # [to, atom], zero where a state has fewer atoms than another
+    employed: Array  # [to, atom]
+    limit: float = -np.inf  # the artificial floor on the assets carried into the move
+
+    @property
+    def budget(self) -> tuple[Array, Array, Array, Array]:
+        return self.gross, self.excess, self.growth, self.income
+
+    def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
+        """Cash on arrival in a state, as ``[atom, point]``."""
+        returns = self.gross[to] + self.excess[to, :, None] * exposure
+        return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
+
+    def calc_returns(self, exposure: float) -> Array:
+        return self.gross[:, None] + exposure * self.excess
+
+
+@dataclass(frozen=True, eq=False)
+class Birth:
+    """Newborns draw assets and permanent income, and then make a move like anyone else."""
+
+    move: Move  # from one source state
+    assets: Array
+    asset_prob: Array
+    exposure: Array
+    income: Array
+    income_prob: Array
+
+    def calc_income_moment(self, power: complex) -> complex:
+        return self.income_prob @ self.income**power
+
+
+@dataclass(frozen=True, eq=False)
+class Household:
+    """A household's problem and life, over a cycle of periods and a set of discrete states.
+
+    ``beliefs[t]`` is the move that the choice in period ``t`` is made for, and ``moves[t]`` the
+    one that follows. They are the same objects unless HARK dates them differently. Survivors of
+    the last period start the cycle again.
+    """
+
+    crra: float
+    beliefs: tuple[Move, ...]
+    moves: tuple[Move, ...]
+    birth: Birth
+    cycles: int = 0  # how many times the solver walks the cycle; zero is for ever
+    max_age: int | None = None  # the most periods that anyone lives
+    cohort_growth: float = 1.0
+    population_growth: float = 1.0
+    debt_spread: bool = False
+    rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
+
+    @property
+    def periods(self) -> int:
+        return len(self.moves)
+
+    @property
+    def states(self) -> int:
+        return self.moves[0].mix.shape[0]
+
+    @cached_property
+    def immortal(self) -> bool:
+        return (
+            self.max_age is None
+            and self.population_growth == 1.0
+            and all(move.survival.min() == 1.0 for move in self.moves)
+        )
+
+    @cached_property
+    def income_scale(self) -> float:
+        """A typical normalised income, which sets the units of grids and tolerances."""
+        move = self.beliefs[0]
+        return float((move.prob * np.abs(move.income)).sum(axis=1).mean()) or 1.0
+
+    def map_moves(self, change: Callable[[Move], Move]) -> Household:
+        """Apply one change to every move, the newborns' included."""
+        beliefs = tuple(map(change, self.beliefs))
+        moves = beliefs if self.moves is self.beliefs else tuple(map(change, self.moves))
+        birth = replace(self.birth, move=change(self.birth.move))
+        return replace(self, beliefs=beliefs, moves=moves, birth=birth)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Piecewise-linear choices, as knots ``[period, state, knot]`` that rise in cash.
+
+    Assets repeat between knots where the household sits at a limit or a kink.
+    """
+
+    assets: Array
+    cons: Array
+    exposure: Array
+    top_mpc: Array  # [period, state], the slope of consumption beyond the last knot
+    solved_up_to: float = np.inf  # the assets above the limit at which another solver's grid ends
+    solves_euler: bool = True  # false if a solver with other preferences made the policy
+
+    @cached_property
+    def cash(self) -> Array:
+        return self.assets + self.cons
+
+    def get_sources(self, period: int) -> tuple[Array, Array]:
+        """Assets and exposure as lottery rows: one row if all states agree."""
+        return compress_rows(self.assets[period], self.exposure[period])
+
+    def select(self, periods: Array | slice) -> Policy:
+        arrays = (self.assets, self.cons, self.exposure, self.top_mpc)
+        assets, cons, exposure, top_mpc = (array[periods] for array in arrays)
+        return replace(self, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
+
+
+def compress_rows(assets: Array, exposure: Array) -> tuple[Array, Array]:
+    if len(assets) > 1 and (assets == assets[0]).all() and (exposure == exposure[0]).all():
+        return assets[:1], exposure[:1]
+    return assets, exposure

@@ -1,0 +1,111 @@
+"""Value functions, from the envelope condition ``v'(m) = u'(c(m))``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from hark_pin._types import Array
+from hark_pin.errors import NoSolutionError
+from hark_pin.household.growth import calc_cycle_radius
+from hark_pin.household.model import Household, Move, Policy
+
+
+@dataclass(frozen=True, eq=False)
+class ValueFunction:
+    """The exact integral of marginal utility along a piecewise-linear consumption function."""
+
+    cash: Array
+    cons: Array
+    crra: float
+    anchor: int  # the knot at which the value is ``level``
+    level: float = 0.0
+
+    def __call__(self, cash: Any) -> Any:
+        cash = np.asarray(cash, dtype=float)
+        segment = (np.searchsorted(self.cash, cash, side="right") - 1).clip(0, self.cash.size - 2)
+        # Integrating down from each segment's right end avoids the pole at zero consumption.
+        ends = np.arange(2, self.cash.size)
+        at_ends = np.append(0.0, np.cumsum(self._integrate(self.cash[ends - 1], ends - 1)))
+        at_ends += self.level - at_ends[self.anchor - 1]
+        return at_ends[segment] - self._integrate(cash, segment)
+
+    def derivative(self, cash: Any) -> Any:
+        return np.interp(cash, self.cash, self.cons) ** -self.crra
+
+    def _integrate(self, cash: Array, segment: Array) -> Array:
+        right, top = self.cash[segment + 1], self.cons[segment + 1]
+        slope = (top - self.cons[segment]) / (right - self.cash[segment])
+        with np.errstate(all="ignore"):
+            fall = np.log1p(-slope * (right - cash) / top)
+            drop = -fall * exprel((1.0 - self.crra) * fall)
+            at_zero = 1.0 / (1.0 - self.crra) if self.crra < 1.0 else np.inf
+            return top ** (1.0 - self.crra) / slope * np.where(np.isneginf(fall), at_zero, drop)
+
+
+def calc_value_functions(household: Household, policy: Policy) -> list[list[ValueFunction]]:
+    """Normalised value by period and state; a finite life ends by eating everything.
+
+    With log utility the terms in the log of permanent income are left out.
+    """
+    shapes = [
+        [_make_shape(*knots, household) for knots in zip(cash, cons)]
+        for cash, cons in zip(policy.cash, policy.cons)
+    ]
+    ends = np.array([0.0, 1.0, 2.0])
+    last = [ValueFunction(ends, ends, household.crra, 1, _calc_utility(1.0, household.crra))]
+    following = shapes[1:] + [last * household.states if household.cycles else shapes[0]]
+    steps = [
+        _relate_levels(household.beliefs[t % household.periods], shapes[t], following[t], policy, t)
+        for t in range(len(shapes))
+    ]
+    level = np.zeros(household.states)
+    if household.cycles == 0:
+        if (factor := calc_cycle_radius([matrix for _, matrix in steps])) >= 1.0:
+            raise NoSolutionError(
+                f"The value function is not finite: the value of autarky factor is {factor:.6g}. "
+                "Lower DiscFac, or set vFuncBool=False."
+            )
+        cycle = np.eye(household.states)
+        for flow, matrix in steps[::-1]:
+            level, cycle = flow + matrix @ level, matrix @ cycle
+        level = np.linalg.solve(np.eye(household.states) - cycle, level)
+    values = []
+    for functions, (flow, matrix) in zip(shapes[::-1], steps[::-1]):
+        level = flow + matrix @ level
+        values.append([replace(f, level=float(x)) for f, x in zip(functions, level)])
+    return values[::-1]
+
+
+def _calc_utility(cons: float, crra: float) -> float:
+    return float(np.log(cons) if crra == 1.0 else cons ** (1.0 - crra) / (1.0 - crra))
+
+
+def _make_shape(cash: Array, cons: Array, household: Household) -> ValueFunction:
+    distinct = np.append(True, np.diff(cash) > 0.0)
+    cash, cons = cash[distinct], cons[distinct]
+    anchor = int(np.searchsorted(cash - cons, (cash - cons)[0] + household.income_scale))
+    return ValueFunction(cash, cons, household.crra, min(anchor, cash.size - 1))
+
+
+def _relate_levels(
+    move: Move, today: list[ValueFunction], ahead: list[ValueFunction], policy: Policy, period: int
+) -> tuple[Array, Array]:
+    """The Bellman equation at each anchor, as ``level = flow + matrix @ level_next``."""
+    crra = today[0].crra
+    weights = move.prob * move.growth ** (1.0 - crra)
+    chances = move.discount[:, None] * move.mix
+    flow = np.empty(len(today))
+    for state, function in enumerate(today):
+        cash, cons = function.cash[function.anchor], function.cons[function.anchor]
+        exposure = np.interp([cash], policy.cash[period, state], policy.exposure[period, state])
+        flow[state] = _calc_utility(cons, crra) + sum(
+            chances[state, to]
+            * weights[to]
+            @ ahead[to](move.calc_cash(cash - cons, exposure, to))[:, 0]
+            for to in np.flatnonzero(chances[state]).tolist()
+        )
+    return flow, chances * weights.sum(axis=1)

@@ -1,0 +1,1 @@
+"""Market clearing, calibration, transitions and aggregate shocks. Private."""

@@ -1,0 +1,63 @@
+"""What the markets share: strict parameter names, and the weights of the types."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+from HARK.core import AgentType, Market
+
+from hark_pin._checks import as_number, as_numbers, require_choice
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError
+from hark_pin.markets.firm import Firm
+
+
+class StrictMarket(Market):
+    """A HARK `Market` that refuses parameters it does not know."""
+
+    def assign_parameters(self, **parameters: Any) -> None:
+        """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
+        for name in parameters:
+            require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
+        super().assign_parameters(**parameters)
+
+    @classmethod
+    def _list_parameters(cls) -> list[str]:
+        ours = [
+            base
+            for base in cls.__mro__
+            if issubclass(base, StrictMarket) and "__init__" in vars(base)
+        ]
+        arguments = (x for base in ours for x in inspect.signature(base).parameters.values())
+        return list(dict.fromkeys(x.name for x in arguments if x.kind != x.VAR_KEYWORD))
+
+    def _read_firm(self, tfp: Any) -> Firm:
+        return Firm(
+            as_number("CapShare", self.CapShare, 0.0, 1.0, exclusive=True),
+            as_number("DeprRte", self.DeprRte, 0.0, 1.0),
+            tfp,
+        )
+
+    def _read_weights(self) -> Array:
+        """Each type's share of all households."""
+        agents = self.agents
+        if not isinstance(agents, list | tuple) or not agents:
+            raise InvalidInputError(
+                f"The market has no agents (agents={agents!r:.60}); give it a list of at least one."
+            )
+        if strangers := [x for x in agents if not isinstance(x, AgentType)]:
+            raise InvalidInputError(f"agents must be HARK agents, but one is {strangers[0]!r:.60}.")
+        if len({id(agent) for agent in agents}) < len(agents):
+            raise InvalidInputError("The same agent is in the market twice; use copy.deepcopy.")
+        name, given = "type_weights", self.type_weights
+        if given is None:
+            name, given = "AgentCount", [agent.AgentCount for agent in agents]
+        weights = np.ravel(as_numbers(name, given, 0.0))
+        if weights.size != len(agents) or weights.sum() == 0.0:
+            raise InvalidInputError(
+                f"{name} must give each of the {len(agents)} types a weight, not all zero, but "
+                f"is {weights.tolist()}."
+            )
+        return weights / weights.sum()

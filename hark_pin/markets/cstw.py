@@ -1,0 +1,243 @@
+"""The economy of Carroll, Slacalek, Tokuoka and White, and its calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from HARK.Calibration.load_data import load_SCF_wealth_weights
+
+from hark_pin._checks import as_count, as_fractions, as_number, as_numbers, require_choice
+from hark_pin._types import Array
+from hark_pin.agents.income import construct_gauss_hermite_income_process
+from hark_pin.agents.solving import restoring_on_error
+from hark_pin.agents.types import PINIndShockConsumerType
+from hark_pin.distribution.inequality import Ranking
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.markets.aiyagari import AiyagariMarket
+from hark_pin.markets.clearing import Clearing, Economy
+from hark_pin.markets.fitting import Calibration, Fitter, spread_evenly
+from hark_pin.markets.history import separate_seeds
+from hark_pin.markets.savers import Saver
+
+# Carroll, Slacalek and Tokuoka (2014), table 3; quarterly.
+CST_HOUSEHOLD: dict[str, Any] = {
+    "cycles": 0,
+    "CRRA": 1.0,
+    "DiscFac": 0.9888,
+    "LivPrb": [1.0 - 0.00625],
+    "PermGroFac": [1.0],
+    "PermShkStd": [(0.010 / 4.0) ** 0.5],
+    "TranShkStd": [(0.010 * 4.0) ** 0.5],
+    "PermShkCount": 7,
+    "TranShkCount": 7,
+    "UnempPrb": 0.07,
+    "IncUnemp": 0.15,
+    "LbrInd": 1.0 / 0.9,
+    "NewbornTransShk": True,
+    "kLogInitMean": -np.inf,
+    "neutral_measure": True,
+    "constructors": {"IncShkDstn": construct_gauss_hermite_income_process},
+}
+# The representative agent's ratio at a discount factor of 0.99.
+CST_CAPITAL_RATIO = 0.36 / (1.0 / 0.99 - 1.0 + 0.025)
+_USUAL_TYPES = 7
+_WORST_LORENZ_GAP = 0.05
+
+
+class CSTWMarket(AiyagariMarket):
+    """An `AiyagariMarket` whose types differ only in their discount factor.
+
+    Parameters
+    ----------
+    agents : list, optional
+        One agent, of which the types are copies; or the types themselves. By default the
+        household of Carroll, Slacalek and Tokuoka (2014): log utility, unemployment insurance
+        paid for by a tax, hours of 1/0.9, and a working life of 40 years.
+    DiscFac : float, optional
+        The centre of the discount factors; by default the agents'.
+    DiscFacSpread : float, optional
+        The types stand for a uniform law from ``DiscFac - DiscFacSpread`` to
+        ``DiscFac + DiscFacSpread``, at its equiprobable points.
+    TypeCount : int, optional
+        The number of types: by default seven if there is a spread, and else one.
+    KtoY_target : float
+        What `calibrate` aims for; by default 10.256, that of their representative agent.
+    KtoY_over : {"output", "labour_income"}
+        What capital is divided by in that target.
+    **options
+        Any parameters of `AiyagariMarket`.
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[Any] | None = None,
+        *,
+        DiscFac: float | None = None,
+        DiscFacSpread: float | None = None,
+        TypeCount: int | None = None,
+        KtoY_target: float = CST_CAPITAL_RATIO,
+        KtoY_over: str = "output",
+        **options: Any,
+    ) -> None:
+        super().__init__(
+            [PINIndShockConsumerType(**deepcopy(CST_HOUSEHOLD))] if agents is None else agents,
+            **options,
+        )
+        self.assign_parameters(KtoY_target=KtoY_target, KtoY_over=KtoY_over)
+        self._read_weights()
+        if (DiscFac, DiscFacSpread, TypeCount) != (None, None, None):
+            centre = self.DiscFac if DiscFac is None else DiscFac
+            self._set_types(
+                centre, self.DiscFacSpread if DiscFacSpread is None else DiscFacSpread, TypeCount
+            )
+
+    @property
+    def DiscFac(self) -> float:
+        """The centre of the types' discount factors. Setting it moves them all."""
+        factors = [agent.DiscFac for agent in self.agents]
+        return float(min(factors) + max(factors)) / 2.0
+
+    @DiscFac.setter
+    def DiscFac(self, value: float) -> None:
+        self._set_types(value, self.DiscFacSpread)
+
+    @property
+    def DiscFacSpread(self) -> float:
+        """The half-width of the uniform law of discount factors."""
+        factors, count = [agent.DiscFac for agent in self.agents], len(self.agents)
+        return float(np.ptp(factors)) * count / (2.0 * max(count - 1, 1))
+
+    @DiscFacSpread.setter
+    def DiscFacSpread(self, value: float) -> None:
+        self._set_types(self.DiscFac, value)
+
+    @property
+    def TypeCount(self) -> int:
+        """The number of types."""
+        return len(self.agents)
+
+    @TypeCount.setter
+    def TypeCount(self, value: int) -> None:
+        self._set_types(self.DiscFac, self.DiscFacSpread, value)
+
+    def calibrate(
+        self,
+        KtoY: float | None = None,
+        *,
+        lorenz_targets: Any = None,
+        percentiles: Any = (0.2, 0.4, 0.6, 0.8),
+        wealth: Any = None,
+        weights: Any = None,
+        fit_spread: bool | None = None,
+    ) -> Calibration:
+        """Fit the discount factors, and leave the market solved with them.
+
+        The centre hits the capital ratio exactly. The spread minimises the sum of squared gaps
+        between the model's Lorenz shares and the targets.
+
+        Parameters
+        ----------
+        KtoY : float, optional
+            By default ``KtoY_target``.
+        lorenz_targets : list, optional
+            The fractions of wealth held by the poorest ``percentiles``.
+        percentiles : list
+            Fractions of households.
+        wealth, weights : list, array or pandas.Series, optional
+            A sample to take the targets from. With neither these nor ``lorenz_targets``, it is
+            the Survey of Consumer Finances sample that HARK ships.
+        fit_spread : bool, optional
+            By default, true if targets are given or there are several types. A market of one
+            type then grows to seven.
+
+        Returns
+        -------
+        Calibration
+        """
+        if self.method != "matrix" or not self.neutral_measure:
+            raise UnsupportedModelError("calibrate needs method='matrix' and neutral_measure=True.")
+        require_choice("KtoY_over", self.KtoY_over, ["output", "labour_income"])
+        target = as_number("KtoY", self.KtoY_target if KtoY is None else KtoY, 0.0, exclusive=True)
+        points, targets, sample = _read_targets(percentiles, lorenz_targets, wealth, weights)
+        if fit_spread is None:
+            fit_spread = len(self.agents) > 1 or lorenz_targets is not None or wealth is not None
+        firm = self._check_settings()
+        per_output = 1.0 if self.KtoY_over == "output" else 1.0 - firm.capital_share
+        gross_return = 1.0 + firm.capital_share / (target * per_output) - firm.depreciation
+        with restoring_on_error(self, *self.agents):
+            if fit_spread and len(self.agents) == 1:
+                self._set_types(self.DiscFac, 0.0, _USUAL_TYPES)
+            savers: list[Saver] = self._make_savers()
+            fitter = Fitter(
+                Economy(savers), firm, gross_return, self.DiscFac, self.DiscFacSpread, self.progress
+            )
+            fitter.fit(points, targets if fit_spread else None, self.tolerance)
+            self._set_types(fitter.centre, fitter.spread)
+            equilibrium = self._commit(
+                fitter.economy, firm, Clearing(fitter.trial, fitter.evaluations, 1.0)
+            )
+        shares = equilibrium.steady_state.calc_lorenz_shares(points)
+        if fit_spread and (worst := np.abs(shares - targets).max()) > _WORST_LORENZ_GAP:
+            _warn(
+                f"The Lorenz targets are out of reach: the best spread, {fitter.spread:.5g}, still "
+                f"misses one by {worst:.3f}. Change the income process, or TypeCount."
+            )
+        ratio = equilibrium.KtoY / per_output
+        return Calibration(
+            fitter.centre,
+            fitter.spread,
+            ratio,
+            target,
+            points,
+            shares,
+            targets,
+            equilibrium,
+            sample,
+        )
+
+    def _set_types(self, centre: Any, spread: Any, count: Any = None) -> None:
+        centre = as_number("DiscFac", centre, 0.0, exclusive=True)
+        spread = as_number("DiscFacSpread", spread, 0.0, centre)
+        if count is None:
+            count = _USUAL_TYPES if spread > 0.0 and len(self.agents) == 1 else len(self.agents)
+        if as_count("TypeCount", count) == 1 and spread > 0.0:
+            raise InvalidInputError(
+                f"One type cannot have DiscFacSpread = {spread:g}; raise TypeCount."
+            )
+        if count != len(self.agents):
+            total = sum(agent.AgentCount for agent in self.agents)
+            self.agents = [deepcopy(self.agents[0]) for _ in range(count)]
+            self.type_weights = None
+            separate_seeds(self.agents)
+            for agent in self.agents:
+                agent.assign_parameters(AgentCount=-(-total // count))
+        for agent, factor in zip(self.agents, spread_evenly(centre, spread, count).tolist()):
+            agent.assign_parameters(DiscFac=factor)
+
+
+def _read_targets(
+    percentiles: Any, shares: Any, wealth: Any, weights: Any
+) -> tuple[Array, Array, Ranking | None]:
+    points = np.ravel(as_fractions("percentiles", percentiles))
+    if shares is not None and wealth is not None or (weights is not None and wealth is None):
+        raise InvalidInputError("Give lorenz_targets, or wealth with its weights, but not a mix.")
+    if shares is None:
+        sample = Ranking.from_sample(
+            *(load_SCF_wealth_weights() if wealth is None else (wealth, weights))
+        )
+        return points, sample.calc_lorenz_shares(points), sample
+    targets = np.ravel(as_numbers("lorenz_targets", shares))
+    if targets.size != points.size:
+        raise InvalidInputError(
+            f"There are {targets.size} lorenz_targets for {points.size} percentiles; give one each."
+        )
+    if (targets > points).any() or targets.min() < -1.0:
+        raise InvalidInputError(
+            f"lorenz_targets are {targets.tolist()}, but each must be the fraction of wealth held "
+            f"by the poorest, and so at most its percentile {points.tolist()}. Divide percentages "
+            "by 100, and turn top shares into bottom shares."
+        )
+    return points, targets, None

@@ -1,0 +1,113 @@
+"""A stationary equilibrium and its accounts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hark_pin._reports import Report, tabulate
+from hark_pin.distribution.accuracy import calc_capital_income
+from hark_pin.distribution.joint import check_income_grid
+from hark_pin.distribution.population import Member
+from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.markets.clearing import Clearing, Economy, combine_errors
+from hark_pin.markets.firm import Firm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Report):
+    """A stationary equilibrium. Quantities are per head and net of the trend in income.
+
+    Attributes
+    ----------
+    K, L, Y, C : float
+        Capital, labour in efficiency units, output and consumption.
+    R, wRte : float
+        The gross return on capital net of depreciation, before any annuity; and the wage.
+    KtoY : float
+    TFP, DeprRte : float
+        The firm's parameters, which `AiyagariMarket.solve_indirect` finds.
+    leakage : float
+        Capital income that no household receives: estates not covered by annuities and the
+        spread paid by debtors, less the assets that newborns bring.
+    capital_residual : float
+        Households' capital over the firm's, less one.
+    goods_residual : float
+        ``Y - C - investment - leakage``, over ``Y``; zero by Walras' law.
+    K_se : float or None
+        The standard error of ``K``, if the market simulates.
+    iterations : int
+        The number of prices tried.
+    steady_state : SteadyState
+        All the households at these prices, from the neutral measure's matrices.
+    """
+
+    K: float
+    L: float
+    Y: float
+    C: float
+    R: float
+    wRte: float
+    KtoY: float
+    TFP: float
+    DeprRte: float
+    leakage: float
+    capital_residual: float
+    goods_residual: float
+    K_se: float | None
+    iterations: int
+    steady_state: SteadyState
+
+    _title = "Stationary equilibrium"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The quantities, the prices and the evidence of their accuracy."""
+        figures = {name: x for name, x in vars(self).items() if name != "steady_state"}
+        grids = {name: getattr(self.steady_state, name) for name in ("top_share", "euler_error")}
+        return tabulate(figures | grids)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the distribution of normalised assets; return the axes."""
+        return self.steady_state.plot(ax)
+
+
+def make_equilibrium(economy: Economy, firm: Firm, clearing: Clearing) -> Equilibrium:
+    trial, labour, trend = clearing.trial, economy.labour, economy.trend
+    per_worker = firm.calc_capital_per_worker(trial.gross_return)
+    capital, wage = per_worker * labour, firm.calc_wage(per_worker)
+    output, consumption = (
+        firm.calc_output(capital, labour),
+        wage * economy.sum_over(trial, "consumption"),
+    )
+    members = [Member(saver.weight, x) for saver, x in zip(economy.savers, trial.populations)]
+    members = [member for member in members if member.weight > 0.0]
+    check_income_grid(economy.sum_over(trial, "income_found"), 1.0)
+    leakage = wage * sum(
+        member.weight
+        * (
+            trial.gross_return * member.population.aggregates.assets / trend
+            - sum(calc_capital_income(member.population))
+        )
+        for member in members
+    )
+    investment = (trend - 1.0 + firm.depreciation) * capital
+    error = wage * combine_errors(economy, trial) / trend
+    return Equilibrium(
+        K=capital,
+        L=labour,
+        Y=output,
+        C=consumption,
+        R=trial.gross_return,
+        wRte=wage,
+        KtoY=capital / output,
+        TFP=firm.tfp,
+        DeprRte=firm.depreciation,
+        leakage=leakage,
+        capital_residual=wage * economy.sum_over(trial, "assets") / (trend * capital) - 1.0,
+        goods_residual=(output - consumption - investment - leakage) / output,
+        K_se=error / clearing.elasticity if error else None,
+        iterations=clearing.evaluations,
+        steady_state=make_steady_state(members, wage),
+    )

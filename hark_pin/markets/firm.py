@@ -1,0 +1,29 @@
+"""The Cobb-Douglas firm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Firm:
+    """``Y = tfp * K**capital_share * L**(1 - capital_share)``. Arguments may be arrays."""
+
+    capital_share: float
+    depreciation: float
+    tfp: Any = 1.0
+
+    def calc_output(self, capital: Any, labour: Any) -> Any:
+        return self.tfp * capital**self.capital_share * labour ** (1.0 - self.capital_share)
+
+    def calc_return(self, capital_per_worker: Any) -> Any:
+        product = self.capital_share * self.tfp * capital_per_worker ** (self.capital_share - 1.0)
+        return 1.0 + product - self.depreciation
+
+    def calc_wage(self, capital_per_worker: Any) -> Any:
+        return (1.0 - self.capital_share) * self.tfp * capital_per_worker**self.capital_share
+
+    def calc_capital_per_worker(self, gross_return: Any) -> Any:
+        product = gross_return - 1.0 + self.depreciation
+        return (product / (self.capital_share * self.tfp)) ** (1.0 / (self.capital_share - 1.0))

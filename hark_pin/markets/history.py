@@ -1,0 +1,137 @@
+"""HARK's sow, cultivate, reap and mill loop, run from a stationary equilibrium."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+
+from hark_pin._reports import make_progress_bar
+from hark_pin._types import Array
+from hark_pin.distribution.population import Population
+from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
+from hark_pin.markets.base import StrictMarket
+from hark_pin.markets.transition import Solved
+
+
+class HarkLoop(StrictMarket):
+    """Households keep their equilibrium rules, while prices follow the capital that they hold."""
+
+    def _get_solved(self) -> Solved:
+        raise NotImplementedError
+
+    def make_history(self) -> None:
+        """Run HARK's loop for ``act_T`` periods, solving the market first if it needs it.
+
+        Each agent simulates ``AgentCount`` households under its own flag, starting from the
+        stationary distribution; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
+        ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings.
+        """
+        solved = self._solved = self._get_solved()
+        for population in solved.populations:
+            if population.household.population_growth != 1.0:
+                raise UnsupportedModelError(
+                    "HARK's loop keeps the population constant, so it cannot follow PopGroFac = "
+                    f"{population.household.population_growth:g}. Use method='simulation'."
+                )
+        equilibrium = solved.equilibrium
+        self.sow_init.update(Rnow=equilibrium.R, wRteNow=equilibrium.wRte, Know=equilibrium.K)
+        self._bar = make_progress_bar("Making history", self.progress, self.act_T, "periods")
+        try:
+            super().make_history()
+        finally:
+            self._bar.close()
+            for agent, rates in zip(self.agents, self._resting_rates):
+                vars(agent).update(rates)
+            del self._bar, self._solved
+
+    def reset(self) -> None:
+        """Clear the history, and put each agent's households in the stationary distribution."""
+        solved = getattr(self, "_solved", None) or self._get_solved()
+        self._resting_rates = [
+            {name: getattr(saver.agent, name) for name in saver.get_rates(1.0)}
+            for saver in solved.savers
+        ]
+        self.history = {name: [] for name in self.track_vars}
+        self.sow_state, self._wage = dict(self.sow_init), solved.equilibrium.wRte
+        separate_seeds(self.agents)
+        for position, (agent, population) in enumerate(zip(self.agents, solved.populations)):
+            agent.T_sim = self.act_T
+            agent.initialize_sim()
+            _seat_households(agent, population, np.random.default_rng([self.seed, position]))
+
+    def sow(self) -> None:
+        """Give the agents this period's return, and renormalise their assets by its wage."""
+        super().sow()
+        for saver in self._solved.savers:
+            vars(saver.agent).update(saver.get_rates(self.sow_state["Rnow"]))
+            saver.agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
+        self._wage = self.sow_state["wRteNow"]
+
+    def cultivate(self) -> None:
+        """Simulate each agent for one period."""
+        for agent in self.agents:
+            agent.simulate(1)
+        self._bar.update()
+
+    def mill_rule(self, aLvl: list[Array]) -> tuple[float, float, float]:
+        """Turn the agents' assets into next period's return, wage and capital."""
+        solved, assets, labour = self._solved, 0.0, 0.0
+        for saver, population, levels in zip(solved.savers, solved.populations, aLvl):
+            trend = population.growth.trend**saver.agent.t_sim
+            assets += saver.weight * levels.mean() / trend
+            # Labour follows the sample's income, so that luck in pLvl does not move prices.
+            luck = saver.agent.state_now["pLvl"].mean() / trend / population.aggregates.income
+            labour += saver.weight * saver.earnings * luck
+        per_worker = self._wage * assets / (solved.savers[0].trend * labour)
+        if not per_worker > 0.0:
+            raise NoEquilibriumError(
+                f"The simulated households hold capital of {per_worker:.4g} per worker, which "
+                "gives no prices. Raise AgentCount, or tighten BoroCnstArt."
+            )
+        firm = solved.firm
+        return (
+            firm.calc_return(per_worker),
+            firm.calc_wage(per_worker),
+            per_worker * solved.equilibrium.L,
+        )
+
+
+def separate_seeds(agents: list[Any]) -> None:
+    """Clones, such as those of HARK's `distribute_params`, would otherwise share their luck."""
+    used: set[int] = set()
+    for agent in agents:
+        if agent.seed in used:
+            agent.seed = max(*used, *(other.seed for other in agents)) + 1
+            rng = np.random.default_rng([agent.seed, 1])
+            for name in agent.distributions:
+                _reseed(getattr(agent, name, []), rng)
+        used.add(agent.seed)
+
+
+def _reseed(dstn: Any, rng: np.random.Generator) -> None:
+    if hasattr(dstn, "__getitem__"):
+        for entry in dstn:
+            _reseed(entry, rng)
+    else:
+        dstn.seed = int(rng.integers(2**31 - 1))
+
+
+def _seat_households(agent: Any, whole: Population, rng: np.random.Generator) -> None:
+    """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
+    population = whole.split_by_age()
+    mass = np.maximum(population.get_law(tail_power=0.0).mass, 0.0)
+    heads, incomes = population.growth.calc_masses(0.0)[0], mass.sum(axis=-1)
+    mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
+    cumulative = (mass / mean_income[..., None]).cumsum()
+    draws = (rng.permutation(agent.AgentCount) + 0.5) / agent.AgentCount
+    age, state, knot = np.unravel_index(
+        np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
+    )
+    agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
+    agent.state_now["pLvl"] = population.calc_level(1.0) * mean_income[age, state]
+    agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
+    agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
+    if isinstance(agent, MarkovConsumerType):
+        agent.shocks["Mrkv"] = state

@@ -1,0 +1,1 @@
+"""The Krusell-Smith economy with permanent income shocks. Private."""

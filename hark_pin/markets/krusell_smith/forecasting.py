@@ -1,0 +1,130 @@
+"""Find the law of motion that households' own choices bear out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hark_pin._reports import make_progress_bar
+from hark_pin._types import Array
+from hark_pin.errors import ConvergenceError, InvalidInputError
+from hark_pin.household.solver import Solver
+from hark_pin.markets.acceleration import Anderson
+from hark_pin.markets.krusell_smith.economy import Economy
+from hark_pin.markets.krusell_smith.paths import Path, Rules
+from hark_pin.markets.krusell_smith.result import require_inside
+from hark_pin.markets.krusell_smith.start import Start
+
+_FEWEST_VISITS = 10
+# Slopes are scaled by a typical deviation of log capital, so that all unknowns count alike.
+_TYPICAL_DEVIATION = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    intercept: Array
+    slope: Array
+    r_squared: Array
+    rules: Rules
+    path: Path
+    iterations: int
+    distance: float
+
+
+@dataclass(frozen=True)
+class Search:
+    discard: int
+    nodes: int
+    width: float
+    tolerance: float
+    most_loops: int
+    progress: bool
+
+
+def find_forecast(
+    economy: Economy,
+    start: Start,
+    states: Array,
+    follow: Callable[[Rules, Array], Path],
+    search: Search,
+) -> Forecast:
+    count, centre = len(economy.labour), np.log(start.capital)
+    visits = np.bincount(states[search.discard :], minlength=count)
+    if visits.min() < _FEWEST_VISITS:
+        raise InvalidInputError(
+            f"Aggregate state {visits.argmin()} occurs {visits.min()} times after T_discard, too "
+            "few to fit its law. Raise act_T."
+        )
+    nodes = centre - search.width * np.cos(np.linspace(0.0, np.pi, search.nodes))
+    solvers = _make_solvers(start, count * search.nodes, search.tolerance)
+    level, slope = _guess_law(economy, start)
+    mixer = Anderson(damping=0.4)
+    with make_progress_bar("Fitting the law of motion", search.progress, unit="loops") as bar:
+        for loop in range(1, search.most_loops + 1):
+            intercept = centre + level - slope * centre
+            policies = [
+                s.solve(economy.make_forecaster(k, nodes, intercept, slope))
+                for k, s in enumerate(solvers)
+            ]
+            cons = np.array([policy.cons.reshape(nodes.size, count, 2, -1) for policy in policies])
+            rules = Rules(nodes, np.array([policy.assets[0, 0] for policy in policies]), cons)
+            path = follow(rules, states)
+            if not path.capital.min() > 0.0:
+                require_inside(path, nodes)
+            fitted_level, fitted_slope, fit = _regress(
+                path, centre, search.discard, slope if economy.is_calm else None, count
+            )
+            fitted = centre + fitted_level - fitted_slope * centre
+            distance = float(
+                max(np.abs(fitted - intercept).max(), np.abs(fitted_slope - slope).max())
+            )
+            bar.set_postfix(distance=f"{distance:.1e}", refresh=False)
+            bar.update()
+            if distance < search.tolerance:
+                require_inside(path, nodes)
+                return Forecast(fitted, fitted_slope, fit, rules, path, loop, distance)
+            point, target = (
+                np.append(x, _TYPICAL_DEVIATION * y)
+                for x, y in ((level, slope), (fitted_level, fitted_slope))
+            )
+            level, scaled = mixer.propose(point, target - point).reshape(2, -1)
+            slope = np.clip(scaled / _TYPICAL_DEVIATION, 0.0, 0.999)
+    require_inside(path, nodes)
+    raise ConvergenceError(
+        f"The law of motion did not converge in {search.most_loops} loops: believed and fitted "
+        f"coefficients still differ by {distance:.3g}, against a tolerance of {search.tolerance:g} "
+        f"(intercepts {fitted.round(5)}, slopes {fitted_slope.round(5)}). Raise max_loops or act_T."
+    )
+
+
+def _make_solvers(start: Start, copies: int, tolerance: float) -> list[Solver]:
+    """Each type keeps the grid of the start, and takes its policy there as the first guess."""
+    return [
+        Solver(
+            offsets=x.policy.assets[0, 0],
+            guess=np.tile(x.policy.cons[0], (copies, 1)),
+            tolerance=min(1e-7, 0.01 * tolerance),
+        )
+        for x in start.populations
+    ]
+
+
+def _guess_law(economy: Economy, start: Start) -> tuple[Array, Array]:
+    """A guess that half of any extra output is saved, and that gaps close at 4% a period."""
+    output = economy.firm.calc_output(start.capital, economy.labour)
+    extra = output - economy.chain.long_run @ output
+    return 0.5 * extra / start.capital, np.full(output.size, 0.96)
+
+
+def _regress(path: Path, centre: float, discard: int, slope: Array | None, count: int) -> Array:
+    """Log capital on its lag, both less ``centre``. With no shocks the slope is not identified."""
+    logs, states, rows = np.log(path.capital[discard:]) - centre, path.states[discard:], []
+    for state in range(count):
+        x, y = logs[:-1][states == state], logs[1:][states == state]
+        dx, dy = x - x.mean(), y - y.mean()
+        weight = dx @ dy / (dx @ dx) if slope is None else slope[state]
+        unexplained = np.sum((dy - weight * dx) ** 2) / max(dy @ dy, 1e-12 * dy.size)
+        rows.append((y.mean() - weight * x.mean(), weight, 1.0 - unexplained))
+    return np.array(rows).T

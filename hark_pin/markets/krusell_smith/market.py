@@ -1,0 +1,221 @@
+"""The Krusell-Smith market."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hark_pin._checks import (
+    as_count,
+    as_flag,
+    as_number,
+    as_numbers,
+    require_choice,
+    require_memory,
+)
+from hark_pin._types import Array
+from hark_pin.agents.reading import read_grid_request
+from hark_pin.distribution.accuracy import MOST_AT_TOP
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.household.grid import GridRequest
+from hark_pin.markets.base import StrictMarket
+from hark_pin.markets.krusell_smith.economy import JEDC_CHAIN, Chain, Economy, read_household
+from hark_pin.markets.krusell_smith.forecasting import Search, find_forecast
+from hark_pin.markets.krusell_smith.paths import follow_histogram, follow_households
+from hark_pin.markets.krusell_smith.result import (
+    KrusellSmithResult,
+    Machinery,
+    read_states,
+    tabulate_path,
+)
+from hark_pin.markets.krusell_smith.start import Start, find_start
+from hark_pin.markets.krusell_smith.wealth import rank_along
+
+_DEFAULT_POINTS = 200
+
+
+class KrusellSmithMarket(StrictMarket):
+    """An economy with aggregate shocks to productivity and employment, and permanent shocks.
+
+    The employed earn ``wRte * p * theta * LbrInd``, less a tax that pays the unemployed
+    ``wRte * p * IncUnemp``. Households forecast capital by a log-linear law for each aggregate
+    state. The defaults are those of Carroll, Slacalek and Tokuoka (2014).
+
+    Parameters
+    ----------
+    agents : list of PINIndShockConsumerType
+        They give preferences, survival, newborns and the shocks of the employed, and need
+        ``cycles=0`` and ``PermGroFac=[1.0]``. They are not changed. The grid has the largest
+        of their ``aGridCount``, or 200 points.
+    CapShare, DeprRte, annuities, type_weights
+        As for `AiyagariMarket`.
+    TFP : list
+        Productivity in each aggregate state.
+    MrkvIndArray : array
+        The chain over (aggregate state, employment), unemployed first, from row to column. It
+        fixes each state's unemployment rate. By default the JEDC chain, bad state first.
+    LbrInd : float
+        Hours of the employed.
+    IncUnemp : float or list
+        The benefit as a share of the wage, for all aggregate states or for each.
+    method : {"matrix", "simulation"}
+        Move the income-weighted histogram, or each agent's ``AgentCount`` households.
+    neutral_measure : bool
+        ``False`` simulates under the ordinary measure, and needs ``method="simulation"``.
+    act_T, T_discard : int
+        The length of the path, and the first periods left out of the fit.
+    MrkvHist : array, optional
+        The aggregate states; by default ``act_T`` are drawn with ``seed``.
+    KGridCount, KGridWidth
+        The nodes in log capital, and how far they reach either side of its stationary value.
+    tolerance, max_loops
+        On the gap between believed and fitted coefficients.
+    seed, progress
+
+    Attributes
+    ----------
+    equilibrium : KrusellSmithResult or None
+        The result of the last solve.
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[Any] | None = None,
+        CapShare: float = 0.36,
+        DeprRte: float = 0.025,
+        TFP: Any = (0.99, 1.01),
+        annuities: bool = True,
+        type_weights: Any = None,
+        neutral_measure: bool = True,
+        method: str = "matrix",
+        *,
+        MrkvIndArray: Any = JEDC_CHAIN,
+        LbrInd: float = 1.0 / 0.9,
+        IncUnemp: Any = 0.15,
+        act_T: int = 11_000,
+        T_discard: int = 1000,
+        MrkvHist: Any = None,
+        KGridCount: int = 5,
+        KGridWidth: float = 0.25,
+        tolerance: float = 1e-5,
+        max_loops: int = 100,
+        seed: int = 0,
+        progress: bool = True,
+        **unknown: Any,
+    ) -> None:
+        given = {name: x for name, x in locals().items() if name in self._list_parameters()}
+        super().__init__(seed=as_count("seed", seed, 0))
+        self.assign_parameters(**(given | {"agents": [] if agents is None else agents} | unknown))
+        self.equilibrium: KrusellSmithResult | None = None
+        if self.agents:  # As in HARK, agents may be added later.
+            self._read_economy()
+
+    def solve(self) -> KrusellSmithResult:
+        """Iterate on the law of motion until households' choices bear it out.
+
+        Returns
+        -------
+        KrusellSmithResult
+            Also kept as ``equilibrium``; ``history`` receives its series.
+        """
+        economy = self._read_economy()
+        states, search = self._read_history(economy), self._read_search()
+        grids = [read_grid_request(agent) for agent in self.agents]
+        count = max((grid.count for grid in grids if grid.count), default=_DEFAULT_POINTS)
+        size = 2.0 * len(economy.labour) * search.nodes
+        require_memory(
+            8.0 * size * (size + 100.0 * count * len(grids)),
+            "The state space",
+            "lower KGridCount or aGridCount",
+        )
+        start = find_start(economy, [replace(grid, count=count) for grid in grids])
+        follow = self._make_follower(economy, start)
+        found = find_forecast(economy, start, states, follow, search)
+        if found.path.top_share > MOST_AT_TOP and any(
+            grid != GridRequest(grid.count) for grid in grids
+        ):
+            _warn(
+                f"{found.path.top_share:.2%} of wealth lies at the top of the grid, where "
+                "consumption is only extrapolated. Raise aGridMax, or leave it unset."
+            )
+        series = tabulate_path(economy, found.path, found.intercept, found.slope, search.discard)
+        errors = np.abs(np.log(series["K"] / series["K_forecast"]))
+        rank = partial(
+            rank_along, economy, found.rules, start, found.path, search.discard, self.progress
+        )
+        self.equilibrium = KrusellSmithResult(
+            intercept=found.intercept,
+            slope=found.slope,
+            r_squared=found.r_squared,
+            den_haan_max=float(errors.max()),
+            den_haan_mean=float(errors.mean()),
+            series=series,
+            iterations=found.iterations,
+            distance=found.distance,
+            _machinery=Machinery(economy, found.rules, partial(follow, found.rules), rank),
+        )
+        self.history = {name: column.tolist() for name, column in series.items()}
+        return self.equilibrium
+
+    def make_history(self) -> None:
+        """Solve the market, which fills ``history``; the agents are not simulated by HARK."""
+        self.solve()
+
+    def _read_economy(self) -> Economy:
+        require_choice("method", self.method, ["matrix", "simulation"])
+        if self.method == "matrix" and not as_flag("neutral_measure", self.neutral_measure):
+            raise UnsupportedModelError(
+                "KrusellSmithMarket has no joint grid. For neutral_measure=False, set "
+                "method='simulation'."
+            )
+        weights, chain = self._read_weights(), Chain.read(self.MrkvIndArray)
+        tfp, benefit = (
+            self._read_by_state(name, len(chain.aggregate)) for name in ("TFP", "IncUnemp")
+        )
+        return Economy(
+            firm=self._read_firm(as_numbers("TFP", tfp, 0.0, exclusive=True)),
+            chain=chain,
+            hours=as_number("LbrInd", self.LbrInd, 0.0, exclusive=True),
+            benefit=benefit,
+            annuities=as_flag("annuities", self.annuities),
+            households=[read_household(agent) for agent in self.agents],
+            weights=weights,
+        )
+
+    def _read_by_state(self, name: str, count: int) -> Array:
+        values = np.ravel(as_numbers(name, getattr(self, name), 0.0))
+        if values.size not in (1, count):
+            raise InvalidInputError(
+                f"{name} has {values.size} entries, but MrkvIndArray has {count} aggregate states."
+            )
+        return np.resize(values, count)
+
+    def _read_history(self, economy: Economy) -> Array:
+        if self.MrkvHist is not None:
+            return read_states("MrkvHist", self.MrkvHist, len(economy.labour))
+        periods = as_count("act_T", self.act_T, 2)
+        require_memory(600.0 * periods, f"A path of {periods:,} periods", "lower act_T")
+        return economy.chain.draw(periods, 0, as_count("seed", self.seed, 0))
+
+    def _read_search(self) -> Search:
+        return Search(
+            discard=as_count("T_discard", self.T_discard, 0),
+            nodes=as_count("KGridCount", self.KGridCount, 3),
+            width=as_number("KGridWidth", self.KGridWidth, 0.0, 2.0, exclusive=True),
+            tolerance=as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True),
+            most_loops=as_count("max_loops", self.max_loops),
+            progress=self.progress,
+        )
+
+    def _make_follower(self, economy: Economy, start: Start) -> Any:
+        if self.method == "matrix":
+            return partial(follow_histogram, economy, start)
+        counts = [as_count("AgentCount", agent.AgentCount) for agent in self.agents]
+        neutral = as_flag("neutral_measure", self.neutral_measure)
+        return partial(
+            follow_households, economy, start, counts=counts, neutral=neutral, seed=self.seed
+        )

@@ -1,0 +1,187 @@
+"""Aggregate capital and consumption along a history of aggregate states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.household.growth import Growth
+from hark_pin.household.lottery import Lottery
+from hark_pin.household.model import Move
+from hark_pin.kernels import feedback, panel
+from hark_pin.markets.krusell_smith.economy import Economy
+from hark_pin.markets.krusell_smith.start import Start
+from hark_pin.simulation.panel import Panel
+from hark_pin.simulation.sampler import make_sampler, tabulate_policy
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Consumption at the knots of assets, as a polynomial in log capital."""
+
+    nodes: Array
+    assets: Array  # [type, knot]
+    cons: Array  # [type, node, aggregate state, employment, knot]
+
+    def interpolate(self, capital: float, state: int) -> Array:
+        return np.tensordot(
+            feedback.weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    states: Array
+    capital: Array  # used at each date, and after the last
+    consumption: Array
+    top_share: float = 0.0
+
+
+def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array) -> Path:
+    """Move the income-weighted distribution, with no simulated households."""
+    kinds, regimes, firm = range(len(rules.assets)), range(len(economy.labour)), economy.firm
+    dated = [[economy.make_dated(kind, z, z) for z in regimes] for kind in kinds]
+    stages = [[_split(household.moves[0]) for household in row] for row in dated]
+    spreads, arrivals = [row[0][0] for row in stages], [row[0][1] for row in stages]
+    births, survival = [row[0].birth for row in dated], np.array([m.survival[0] for m in arrivals])
+    lotteries = [
+        Lottery.between((x[None], 0.0 * x[None]), move, np.tile(x, (2, 1)))
+        for x, move in zip(rules.assets, spreads)
+    ]
+    mass = economy.incomes[:, None, None] * start.get_masses(economy, states[0])
+    out, first = np.empty((states.size, 2)), np.einsum("tek,tk->", mass, rules.assets)
+    scale = firm.tfp * economy.labour**-firm.capital_share
+    feedback.follow(
+        np.append(states[0], states),
+        firm.capital_share,
+        np.column_stack(
+            [
+                np.full(len(regimes), 1.0 - firm.depreciation),
+                firm.capital_share * scale * economy.labour,
+            ]
+        ),
+        (1.0 - firm.capital_share) * scale,
+        rules.nodes,
+        rules.assets[:, None].copy(),
+        rules.cons,
+        mass,
+        np.ascontiguousarray(survival[:, None, None, None, None] * economy.chain.employment),
+        _stack([x.index for x in lotteries]),
+        _stack([x.weight for x in lotteries]),
+        _stack([move.prob * move.growth for move in spreads]),
+        np.array([move.gross[0] for move in arrivals]),
+        _stack([move.growth for move in arrivals]),
+        _stack([np.array([stage[1].income for stage in row]) for row in stages]),
+        _stack([move.prob * move.growth for move in arrivals]),
+        _stack([birth.assets[None] for birth in births]),
+        _stack(
+            [
+                x * birth.asset_prob[None]
+                for x, birth in zip((1.0 - survival) * economy.incomes, births)
+            ]
+        ),
+        economy.chain.shares[:, None].copy(),
+        _stack([birth.move.growth for birth in births]),
+        _stack([np.array([household.birth.move.income for household in row]) for row in dated]),
+        _stack([birth.move.prob * birth.move.growth for birth in births]),
+        out,
+    )
+    at_top = np.einsum("tek,tk->", mass[..., -2:], rules.assets[:, -2:]) / out[-1, 0]
+    return Path(states, np.append(first, out[:, 0]), out[:, 1], max(float(at_top), 0.0))
+
+
+def follow_households(
+    economy: Economy,
+    start: Start,
+    rules: Rules,
+    states: Array,
+    counts: Sequence[int],
+    neutral: bool,
+    seed: int,
+) -> Path:
+    """Simulate households, with the same draws on every call."""
+    regimes, panels, samplers = range(len(economy.labour)), [], []
+    for kind, mass in enumerate(start.get_masses(economy, states[0])):
+        knots = np.tile(rules.assets[kind], (2, 1))
+        seeds, income = (
+            np.random.SeedSequence([seed, kind, 1]),
+            economy.households[kind].birth.calc_income_moment(1.0).real,
+        )
+        panels.append(
+            Panel(
+                counts[kind],
+                seeds,
+                mass.clip(min=0.0),
+                (knots, 0.0 * knots, np.full(2, income)),
+                stratified=True,
+                blocks=2,
+            )
+        )
+        growths = [[Growth(economy.make_dated(kind, z, y)) for y in regimes] for z in regimes]
+        samplers.append(
+            [
+                [make_sampler(x, "neutral" if neutral else "ordinary") for x in row]
+                for row in growths
+            ]
+        )
+    capital = np.empty(states.size + 1)
+    capital[0] = economy.incomes @ [x.get_variables()["aNrm"].mean() for x in panels]
+    consumption = np.zeros(states.size)
+    for date, (before, state) in enumerate(zip(np.append(states[0], states), states)):
+        gross, wage = economy.calc_prices(capital[date], state)
+        prices, cons, totals = np.ones(4), rules.interpolate(capital[date], state), np.zeros(2)
+        prices[panel.FIXED], prices[panel.SHIFT] = gross, wage
+        for kind, households in enumerate(panels):
+            sampler, assets = samplers[kind][before][state], np.tile(rules.assets[kind], (2, 1))
+            knots = tabulate_policy(assets + cons[kind], assets, None)
+            priced = replace(sampler, outcomes=sampler.outcomes * prices)
+            sums = households.advance(1, priced, knots, panel.build_lookup(knots, wage), wage)[
+                0
+            ].sum(axis=(0, 1))
+            # Dividing by the sample's income keeps luck in permanent income out of the aggregates.
+            totals += economy.incomes[kind] * sums[1:] / sums[0]
+        capital[date + 1], consumption[date] = totals[0], totals[1] - totals[0]
+        if not totals[0] > 0.0:
+            capital[date + 1 :] = totals[0]
+            break
+    return Path(states, capital, consumption)
+
+
+def _split(move: Move) -> tuple[Move, Move]:
+    """A move as its permanent shock, which no price affects, followed by the rest.
+
+    Two lotteries of a few atoms each are much cheaper than one with every pair of them.
+    """
+    shocks, group = np.unique(move.growth[1], return_inverse=True)
+    incomes, column = np.unique(move.income[1], return_inverse=True)
+    joint = np.zeros((shocks.size, incomes.size))
+    np.add.at(joint, (group, column), move.prob[1])
+
+    def make(growth: Array, income: Array, prob: Array, gross: Array) -> Move:
+        growth, income, prob = (
+            np.array(x, order="C") for x in np.broadcast_arrays(growth, income, prob)
+        )
+        return replace(
+            move, gross=gross, excess=0.0 * prob, growth=growth, income=income, prob=prob
+        )
+
+    ones = np.ones((2, 1))
+    if not np.allclose(joint, np.outer(joint.sum(axis=1), joint.sum(axis=0)), 0.0, 1e-14):
+        return make(ones, 0.0 * ones, ones, np.ones(2)), move
+    income = np.array([np.full(incomes.size, move.income[0, 0]), incomes])
+    prob = np.array([np.arange(incomes.size) == 0, joint.sum(axis=0)])
+    return make(ones * shocks, 0.0 * ones, joint.sum(axis=1), np.ones(2)), make(
+        ones, income, prob, move.gross
+    )
+
+
+def _stack(arrays: list[Array]) -> Array:
+    """Stack the types' arrays, padding with zeros those that have fewer atoms."""
+    shape = np.max([x.shape for x in arrays], axis=0)
+    stacked = np.zeros((len(arrays), *shape), dtype=arrays[0].dtype)
+    for target, array in zip(stacked, arrays):
+        target[tuple(map(slice, array.shape))] = array
+    return stacked

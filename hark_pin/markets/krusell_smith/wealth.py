@@ -1,0 +1,112 @@
+"""The distribution of wealth in levels at dates along a path."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hark_pin._reports import make_progress_bar
+from hark_pin._types import Array
+from hark_pin.distribution import mellin
+from hark_pin.distribution.inequality import Atoms, Ranking
+from hark_pin.distribution.law import Chain
+from hark_pin.distribution.levels import raise_to_powers
+from hark_pin.errors import NoSteadyStateError
+from hark_pin.household.lottery import Lottery
+from hark_pin.markets.krusell_smith.economy import Economy
+from hark_pin.markets.krusell_smith.paths import Path, Rules
+from hark_pin.markets.krusell_smith.start import Start
+from hark_pin.markets.transition import reprice
+
+_DATES, _FREQUENCIES = 100, 36
+# With deaths, the last stretch is enough: the start is stationary and cohorts turn over.
+_WINDOW, _SETTLING = 1000, 500
+
+
+def rank_along(
+    economy: Economy, rules: Rules, start: Start, path: Path, discard: int, progress: bool
+) -> list[Ranking]:
+    """Rank households by wealth at evenly spaced dates after the discarded ones."""
+    risky = [np.ptp(household.moves[0].growth) > 0.0 for household in economy.households]
+    if any(r and h.immortal for r, h in zip(risky, economy.households)):
+        raise NoSteadyStateError(
+            "Wealth has no stationary distribution: nobody dies, so permanent incomes spread "
+            "without bound. Set LivPrb below 1."
+        )
+    end = path.states.size
+    first = max(discard, end - _WINDOW) if all(risky) else discard
+    begin = max(first - _SETTLING, 0) if all(risky) else 0
+    dates = set(np.linspace(first, end - 1, _DATES).round().astype(int).tolist())
+    with make_progress_bar(
+        "Following wealth", progress, len(risky) * (end - begin), "periods"
+    ) as bar:
+        by_type = []
+        for kind in range(len(risky)):
+            follower, atoms = (
+                _Follower(economy, rules, start, kind, risky[kind], path.states[begin]),
+                [],
+            )
+            for date in range(begin, end):
+                follower.advance(
+                    path.states[max(date - 1, begin)], path.states[date], path.capital[date]
+                )
+                if date in dates:
+                    atoms.append(follower.find_atoms())
+                bar.update()
+            by_type.append(atoms)
+    return [Ranking.from_atoms(parts) for parts in zip(*by_type)]
+
+
+class _Follower:
+    """One type's mass of ``p**s`` at each power that the wealth transform needs."""
+
+    def __init__(
+        self, economy: Economy, rules: Rules, start: Start, kind: int, risky: bool, state: int
+    ) -> None:
+        self.economy, self.rules, self.kind = economy, rules, kind
+        self.assets, regimes = np.tile(rules.assets[kind], (2, 1)), range(len(economy.labour))
+        self.dated = [[economy.make_dated(kind, z, y) for y in regimes] for z in regimes]
+        self.powers: Array = np.zeros(1)
+        masses, population = [start.masses[kind]], start.populations[kind]
+        if risky:
+            self.powers = np.append([0.0, 0.5, 1.0], mellin.make_nodes(_FREQUENCIES))
+            chain = Chain(population.growth, population.policy, cubic=True, tail_power=0.0)
+            masses = [law.mass[0] for law in chain.solve_many(self.powers)]
+        self.masses = [np.outer(economy.chain.shares[state], mass.sum(axis=0)) for mass in masses]
+        self.risky = risky
+
+    def advance(self, before: int, state: int, capital: float) -> None:
+        household = reprice(self.dated[before][state], *self.economy.calc_prices(capital, state))
+        move, birth = household.moves[0], household.birth
+        cash = self.assets + self.rules.interpolate(capital, state)[self.kind]
+        sources = (
+            (self.assets[:1], 0.0 * self.assets[:1]),
+            (birth.assets[None], birth.exposure[None]),
+        )
+        survivors, newborns = (
+            Lottery.between(points, step, cash, 0.0).sharpen(cash, self.assets)
+            for points, step in zip(sources, (move, birth.move))
+        )
+        mix, deaths = move.survival[:, None] * move.mix, 1.0 - move.survival[0]
+        for n, power in enumerate(self.powers):
+            self.masses[n] = survivors.push(mix, move.prob * move.growth**power, self.masses[n])
+            if deaths > 0.0:
+                factor = birth.move.prob * birth.move.growth**power
+                born = deaths * birth.calc_income_moment(power) * birth.asset_prob[None]
+                self.masses[n] += newborns.push(birth.move.mix, factor, born)
+
+    def find_atoms(self) -> Atoms:
+        weight, assets = self.economy.weights[self.kind], self.assets[0]
+        masses = weight * np.sum(self.masses, axis=1)
+        if not self.risky:
+            birth = self.economy.households[self.kind].birth
+            return np.outer(birth.income, assets).ravel(), np.outer(
+                birth.income_prob, masses[0]
+            ).ravel()
+        heads, half, mean = (
+            masses[:3].real * (assets > 0.0) * assets ** self.powers[:3, None].real
+        ).sum(axis=1)
+        values = np.array(
+            [x @ term for x, term in zip(masses[3:], raise_to_powers(assets, self.powers[3:]))]
+        )
+        levels, shares = mellin.recover(values, heads, mean, mellin.fit_spread(half, heads, mean))
+        return np.append(0.0, levels), np.append(max(weight - heads, 0.0), shares)

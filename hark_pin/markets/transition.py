@@ -1,0 +1,312 @@
+"""Perfect-foresight paths of a market, by quasi-Newton steps on the households' Jacobians."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lu_factor, lu_solve
+
+from hark_pin._checks import as_number, as_numbers, require_choice
+from hark_pin._reports import make_progress_bar
+from hark_pin._types import Array
+from hark_pin.agents.dynamics import list_shocks
+from hark_pin.agents.shifting import (
+    Shifter,
+    list_income_parameters,
+    read_deviations,
+    require_covered,
+)
+from hark_pin.distribution.population import Population
+from hark_pin.dynamics.export import HouseholdBlock, make_block
+from hark_pin.dynamics.jacobian import Linearisation, Perturbation
+from hark_pin.dynamics.path import Snapshot, follow_path, require_fixed_grid
+from hark_pin.errors import ConvergenceError, InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.household.model import Household
+from hark_pin.markets.acceleration import Anderson
+from hark_pin.markets.clearing import Economy
+from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
+from hark_pin.markets.firm import Firm
+from hark_pin.markets.savers import Saver
+from hark_pin.markets.transition_result import Transition
+
+_TOLERANCE, _MOST_STEPS = 1e-9, 60
+_STEP = 1e-6
+_MOST_UNSETTLED = 0.01  # of the largest deviation in capital
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A market at its equilibrium."""
+
+    firm: Firm
+    savers: list[Saver]
+    populations: list[Population]
+    equilibrium: Equilibrium
+    annuities: bool
+    exact: bool = True  # whether the neutral measure's matrices cleared it
+
+    def require_dynamics(self) -> None:
+        if not self.exact:
+            raise UnsupportedModelError(
+                "Paths and Jacobians start from the equilibrium of method='matrix' with "
+                "neutral_measure=True; set those."
+            )
+        for saver, population in zip(self.savers, self.populations):
+            require_covered(saver.agent)
+            require_fixed_grid(population, type(saver.agent).__name__)
+
+    def make_shifters(self) -> list[Shifter]:
+        return [Shifter(saver.copy_at(self.equilibrium.R)) for saver in self.savers]
+
+    def calc_jacobians(self, shocks: list[str], horizon: int) -> dict[str, Array]:
+        """Of consumption and assets in goods, summed over the types."""
+        equilibrium = self.equilibrium
+        totals = {name: np.zeros((2, horizon, horizon)) for name in shocks}
+        for saver, shifter, population in zip(self.savers, self.make_shifters(), self.populations):
+            perturbations = {}
+            for name in shocks:
+                if name in ("R", "wRte"):
+                    ratios = (
+                        (1.0 + x, 1.0) if name == "R" else (1.0, 1.0 + x) for x in (-_STEP, _STEP)
+                    )
+                    low, high = (reprice(population.household, *pair) for pair in ratios)
+                    perturbations[name] = Perturbation(
+                        low, high, 2 * _STEP * getattr(equilibrium, name)
+                    )
+                else:
+                    perturbations[name] = shifter.perturb(name)
+            linear = Linearisation(population, horizon)
+            for name, shock in perturbations.items():
+                totals[name] += saver.weight * equilibrium.wRte * linear.calc_jacobians(shock)
+        return totals
+
+
+def reprice(household: Household, return_ratio: float, wage_ratio: float) -> Household:
+    return household.map_moves(
+        lambda move: replace(move, gross=return_ratio * move.gross, income=wage_ratio * move.income)
+    )
+
+
+def make_market_block(
+    solved: Solved, shocks: Any, horizon: int, names: Mapping[str, str] | None
+) -> HouseholdBlock:
+    solved.require_dynamics()
+    equilibrium, shocks, shifters = solved.equilibrium, list_shocks(shocks), solved.make_shifters()
+    jacobians = solved.calc_jacobians(shocks, horizon)
+    steady = equilibrium.steady_state
+    levels = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
+    for name in shocks:
+        levels[name] = getattr(equilibrium, name, None) or sum(
+            saver.weight * shifter.get_level(name)
+            for saver, shifter in zip(solved.savers, shifters)
+        )
+    return make_block(jacobians, levels, names)
+
+
+def calc_transition(
+    solved: Solved,
+    shocks: Mapping[str, Any],
+    permanent: Mapping[str, float],
+    initial: Any,
+    horizon: int,
+    linear: bool,
+    progress: bool,
+) -> Transition:
+    solved.require_dynamics()
+    paths = read_deviations(shocks, horizon)
+    lasting = {
+        name: as_number(f"The permanent change in {name}", x) for name, x in permanent.items()
+    }
+    common = set.intersection(*(set(list_income_parameters(s.agent)) for s in solved.savers))
+    for name in (*paths, *lasting):
+        require_choice("shock", name, ["TFP", "DiscFac", *sorted(common)])
+    ending = _solve_with(solved, lasting) if any(lasting.values()) else solved
+    if linear:
+        series, iterations = _linearise(solved, paths, lasting, initial, horizon), 1
+    else:
+        path = _Path(ending, paths, _make_starts(solved, ending, initial), horizon)
+        series, iterations = path.solve(progress)
+    target = series["K"].iloc[-1] if linear and lasting else ending.equilibrium.K
+    gaps = np.abs(series["K"] / ending.equilibrium.K - 1.0)
+    unsettled = (
+        abs(series["K"].iloc[-1] - series["K"].iloc[-1 - horizon // 10]) / target
+        if linear and lasting
+        else gaps.iloc[-1]
+    )
+    if unsettled > max(_MOST_UNSETTLED * gaps.max(), 1e-7):
+        _warn(
+            f"The horizon is too short: at date {horizon - 1}, capital is still {unsettled:.3%} "
+            f"from where it settles, {unsettled / gaps.max():.1%} of its largest gap. Raise T."
+        )
+    residual = float(series["residual"].abs().max())
+    return Transition(series, residual, iterations, solved.equilibrium, ending.equilibrium)
+
+
+class _Path:
+    """The market along a path that ends in an equilibrium, whose wage is the households' unit."""
+
+    def __init__(
+        self, ending: Solved, paths: dict[str, Array], starts: list[Snapshot], horizon: int
+    ) -> None:
+        self.ending, self.starts, self.horizon = ending, starts, horizon
+        tfp = ending.firm.tfp + paths.get("TFP", np.zeros(horizon))
+        self.firm = replace(ending.firm, tfp=as_numbers("TFP", tfp, 0.0, exclusive=True))
+        changes = [{x: path[t] for x, path in paths.items() if x != "TFP"} for t in range(horizon)]
+        self.dated = [[shifter.shift(x) for x in changes] for shifter in ending.make_shifters()]
+        self.per_assets = ending.equilibrium.wRte / ending.savers[0].trend
+        held = (s.weight * (x.mass * x.sources[0]).sum() for s, x in zip(ending.savers, starts))
+        self.first_capital = self.per_assets * sum(held)
+        if not self.first_capital > 0.0:
+            raise InvalidInputError(
+                f"Initial capital is {self.first_capital:.4g}; it must be positive."
+            )
+        self.resting = np.full(horizon, np.log(ending.equilibrium.K))
+        # Earnings, in units of the wage, do not depend on prices.
+        self.labour = self._follow(np.ones(horizon), np.ones(horizon))[:, 3]
+
+    def evaluate(self, log_saving: Array) -> pd.DataFrame:
+        """The series if ``exp(log_saving[t])`` is the capital of date ``t + 1``."""
+        equilibrium, saving = self.ending.equilibrium, np.exp(log_saving)
+        capital = np.append(self.first_capital, saving[:-1])
+        returns, wages = (
+            f(capital / self.labour) for f in (self.firm.calc_return, self.firm.calc_wage)
+        )
+        outputs = self._follow(returns / equilibrium.R, wages / equilibrium.wRte)
+        columns = {
+            "K": capital,
+            "L": self.labour,
+            "Y": self.firm.calc_output(capital, self.labour),
+            "C": equilibrium.wRte * outputs[:, 1],
+            "R": returns,
+            "wRte": wages,
+            "TFP": self.firm.tfp,
+            "residual": self.per_assets * outputs[:, 0] / saving - 1.0,
+        }
+        return pd.DataFrame(columns).rename_axis("date")
+
+    def factor_jacobian(self) -> Any:
+        """The residual's derivative in log capital, at the final equilibrium."""
+        equilibrium, firm = self.ending.equilibrium, self.ending.firm
+        assets = {
+            x: pair[1]
+            for x, pair in self.ending.calc_jacobians(["R", "wRte"], self.horizon).items()
+        }
+        of_return = (firm.capital_share - 1.0) * (equilibrium.R - 1.0 + firm.depreciation)
+        response = of_return * assets["R"] + firm.capital_share * equilibrium.wRte * assets["wRte"]
+        derivative = -np.eye(self.horizon)
+        derivative[:, :-1] += response[:, 1:] / (self.ending.savers[0].trend * equilibrium.K)
+        return lu_factor(derivative)
+
+    def solve(self, progress: bool) -> tuple[pd.DataFrame, int]:
+        factors, mixer = self.factor_jacobian(), Anderson()
+        # Capital that starts far off is guessed to close the gap gradually.
+        gap = np.log(self.first_capital) - self.resting[0]
+        guess = self.resting + gap * np.linspace(1.0, 0.0, self.horizon) ** 8
+        with make_progress_bar("Finding the path", progress, unit="steps") as bar:
+            for _ in range(_MOST_STEPS):
+                series = self.evaluate(guess)
+                residual = series["residual"].to_numpy()
+                if not (worst := np.abs(residual).max()) >= _TOLERANCE:
+                    break
+                step = -lu_solve(factors, np.log1p(np.maximum(residual, -0.9)))
+                guess = mixer.propose(guess, step * min(1.0, 0.3 / np.abs(step).max()))
+                bar.update()
+        if not worst < _TOLERANCE:
+            raise ConvergenceError(
+                f"The capital market is still {worst:.3g} from clearing along the path. Try a "
+                "smaller shock, or a longer T."
+            )
+        return series, mixer.steps + 1
+
+    def _follow(self, return_ratios: Array, wage_ratios: Array) -> Array:
+        total = np.zeros((self.horizon, 4))
+        for saver, steady, dated, start in zip(
+            self.ending.savers, self.ending.populations, self.dated, self.starts
+        ):
+            priced = [reprice(*date) for date in zip(dated, return_ratios, wage_ratios)]
+            total += saver.weight * follow_path(steady, priced, start)
+        return total
+
+
+def _solve_with(solved: Solved, lasting: Mapping[str, float]) -> Solved:
+    """The equilibrium after lasting changes, found on copies of the agents."""
+    tfp = as_number("TFP", solved.firm.tfp + lasting.get("TFP", 0.0), 0.0, exclusive=True)
+    firm, changes = replace(solved.firm, tfp=tfp), {x: lasting[x] for x in lasting if x != "TFP"}
+    savers = [
+        Saver(shifter.shift_agent(changes), saver.weight, solved.annuities)
+        for saver, shifter in zip(solved.savers, solved.make_shifters())
+    ]
+    economy = Economy(savers)
+    clearing = economy.clear(firm, "K", _TOLERANCE, progress=False)
+    equilibrium = make_equilibrium(economy, firm, clearing)
+    ending = Solved(firm, savers, clearing.trial.populations, equilibrium, solved.annuities)
+    ending.require_dynamics()
+    return ending
+
+
+def _make_starts(solved: Solved, ending: Solved, initial: Any) -> list[Snapshot]:
+    populations, scale = solved.populations, solved.equilibrium.wRte
+    if isinstance(initial, Equilibrium):
+        populations, scale = [m.population for m in initial.steady_state._members], initial.wRte
+        shapes = [
+            [(x.household.periods, x.household.states) for x in xs]
+            for xs in (populations, solved.populations)
+        ]
+        if shapes[0] != shapes[1]:
+            raise InvalidInputError(
+                f"The initial equilibrium's types have (periods, states) {shapes[0]}, and the "
+                f"market's {shapes[1]}; they must match."
+            )
+    elif initial is not None:
+        scale *= as_number("initial", initial, 0.0, exclusive=True)
+    return [Snapshot.of(x, scale / ending.equilibrium.wRte) for x in populations]
+
+
+def _linearise(
+    solved: Solved,
+    paths: dict[str, Array],
+    lasting: Mapping[str, float],
+    initial: Any,
+    horizon: int,
+) -> pd.DataFrame:
+    """One Newton step after a tiny multiple of the news, scaled back up."""
+    # A lasting change is one that ends well after the last date reported.
+    dates = 2 * horizon if lasting else horizon
+    news = {
+        name: np.pad(paths.get(name, np.zeros(horizon)), (0, dates - horizon))
+        + lasting.get(name, 0.0)
+        for name in {*paths, *lasting}
+    }
+    size = _STEP / max(
+        [1e-2 if initial is not None else 1e-12, *(np.abs(x).max() for x in news.values())]
+    )
+    resting = _make_starts(solved, solved, None)
+    starts = (
+        resting
+        if initial is None
+        else list(
+            map(_blend, resting, _make_starts(solved, solved, initial), [size] * len(resting))
+        )
+    )
+    still, moved = (
+        _Path(solved, {}, resting, dates),
+        _Path(solved, {x: size * path for x, path in news.items()}, starts, dates),
+    )
+    base = still.evaluate(still.resting)
+    step = lu_solve(still.factor_jacobian(), (moved.evaluate(still.resting) - base)["residual"])
+    return (base + (moved.evaluate(still.resting - step) - base) / size).iloc[:horizon]
+
+
+def _blend(one: Snapshot, other: Snapshot, share: float) -> Snapshot:
+    """A population that is mostly ``one``, with a share of ``other``."""
+    states = len(one.mass)
+    assets, exposure = (
+        np.hstack([np.broadcast_to(x, (states, x.shape[1])) for x in pair]).copy()
+        for pair in zip(one.sources, other.sources)
+    )
+    mass = np.hstack([(1.0 - share) * one.mass, share * other.mass])
+    return Snapshot((assets, exposure), mass, (1.0 - share) * one.heads + share * other.heads)

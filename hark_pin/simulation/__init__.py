@@ -1,0 +1,1 @@
+"""Monte Carlo panels and their standard errors. Private."""

@@ -1,0 +1,93 @@
+"""A panel of simulated households, moved by the compiled kernel on several threads."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+from hark_pin._checks import require_memory
+from hark_pin._types import Array
+from hark_pin.kernels import panel as kernel
+from hark_pin.simulation.sampler import Sampler
+
+_BLOCKS = 200
+_BALANCED_BLOCK_SIZE, _FEWEST_BALANCED_BLOCKS = 320, 24
+_FEWEST_STEPS_FOR_THREADS = 100_000
+
+
+class Panel:
+    """Households in blocks that are independent of each other.
+
+    Each block starts as an evenly spaced sample of ``shares[node, knot]``.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        seed: np.random.SeedSequence,
+        shares: Array,
+        start: tuple[Array, Array, Array],
+        *,
+        stratified: bool,
+        balanced: bool = False,
+        blocks: int = _BLOCKS,
+    ) -> None:
+        require_memory(120.0 * count, f"A panel of {count:,} households", "lower AgentCount")
+        if balanced:
+            blocks = max(count // _BALANCED_BLOCK_SIZE, _FEWEST_BALANCED_BLOCKS)
+        self.bounds = np.linspace(0, count, min(blocks, count) + 1).round().astype(np.int64)
+        self.sizes, self.balanced, self.clock = np.diff(self.bounds), balanced, 0
+        self.order = np.arange(count) - np.repeat(self.bounds[:-1], self.sizes)
+        rng = np.random.default_rng(seed)
+        self.streams = rng.integers(2**64, size=count, dtype=np.uint64)
+        draws = rng.random(count)
+        if stratified:
+            draws = (self.order + draws) / np.repeat(self.sizes, self.sizes)
+        cumulative = shares.cumsum()
+        node, knot = np.divmod(
+            np.searchsorted(cumulative, draws * cumulative[-1], "right"), shares.shape[1]
+        )
+        assets, exposure, node_weights = start
+        self.nodes = node.astype(np.uint32)
+        self.walkers = np.zeros((count, 4))
+        self.walkers[:, kernel.POSITION] = assets[node, knot]
+        self.walkers[:, kernel.EXPOSED] = (assets * exposure)[node, knot]
+        self.walkers[:, kernel.WEIGHT] = node_weights[node]
+
+    def advance(
+        self, periods: int, sampler: Sampler, knots: Array, lookup: Array, unit: float
+    ) -> tuple[Array, Array]:
+        """Return the sums ``[block, period]`` of weights, assets and cash, and the controls."""
+        blocks = self.sizes.size
+        sums, controls = np.empty((blocks, periods, 3)), np.empty((blocks, 2))
+        state = (self.walkers, self.nodes, self.streams, self.order)
+        tables = (*sampler.get_tables(self.balanced), knots, lookup, unit)
+
+        def run(first: int, last: int) -> None:
+            bounds, out = self.bounds[first : last + 1], (sums[first:last], controls[first:last])
+            kernel.advance(*state, bounds, self.clock, *tables, *out)
+
+        small = periods * len(self.walkers) < _FEWEST_STEPS_FOR_THREADS
+        threads = 1 if small else min(numba.get_num_threads(), blocks)
+        edges = np.linspace(0, blocks, threads + 1).round().astype(int).tolist()
+        if threads == 1:
+            run(0, blocks)
+        else:
+            with ThreadPoolExecutor(threads - 1) as pool:
+                others = pool.map(run, edges[1:-1], edges[2:])
+                run(*edges[:2])
+                list(others)
+        self.clock += periods
+        return sums, controls
+
+    def get_variables(self) -> dict[str, Array]:
+        assets, cash = self.walkers[:, kernel.POSITION], self.walkers[:, kernel.INPUT]
+        weights = self.walkers[:, kernel.WEIGHT]
+        return {
+            "aNrm": assets.copy(),
+            "cNrm": cash - assets,
+            "mNrm": cash.copy(),
+            "pLvl": weights.copy(),
+        }

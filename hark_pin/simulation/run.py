@@ -1,0 +1,203 @@
+"""Run a panel through its burn-in and its measured periods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hark_pin._checks import require_memory
+from hark_pin._reports import make_progress_bar
+from hark_pin._types import Array
+from hark_pin.distribution.population import Population
+from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
+from hark_pin.kernels.panel import build_lookup
+from hark_pin.simulation.estimates import estimate_means
+from hark_pin.simulation.panel import Panel
+from hark_pin.simulation.result import SimulationResult
+from hark_pin.simulation.sampler import (
+    Measure,
+    Sampler,
+    calc_variance_factor,
+    make_sampler,
+    tabulate_policy,
+)
+
+# Work between returns to Python, where progress is shown and Ctrl-C is heard.
+_STEPS_AT_ONCE, _SUMS_AT_ONCE = 2**23, 2**17
+_WANTED_BATCHES, _FEWEST_BATCHES = 100, 10
+_LONGEST_BURN_IN = 200_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    count: int
+    periods: int
+    seed: tuple[int, ...]
+    neutral: bool
+    variance_reduction: bool = True
+    balanced: bool = False
+    cross_section: bool = False
+    keep_panel: bool = False
+    burn_in: int | None = None
+    progress: bool = True
+    warn: bool = True
+
+    @property
+    def measure(self) -> Measure:
+        if not self.neutral:
+            return "ordinary"
+        return "tilted" if self.variance_reduction else "neutral"
+
+
+def simulate(whole: Population, plan: Plan) -> SimulationResult:
+    population = whole.split_by_age()
+    household, policy = population.household, population.policy
+    if plan.cross_section:
+        _require_cross_section(population, plan)
+    size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
+    require_memory(size, "This simulation's output", "lower T_sim, or set panel=False")
+    sampler = make_sampler(population.growth, plan.measure)
+    if plan.warn:
+        _warn_if_variance_is_infinite(population, sampler, plan)
+    exposed = household.debt_spread or any(move.excess.any() for move in household.moves)
+    knots = tabulate_policy(policy.cash, policy.assets, policy.exposure if exposed else None)
+    unit = 0.25 * household.income_scale
+    tables = (sampler, knots, build_lookup(knots, unit), unit)
+    panel, burn_in = _start_panel(population, sampler, plan), _choose_burn_in(population, plan)
+    edges = _slice_time(population, plan, panel.sizes.size)
+    at_once = max(1, min(_STEPS_AT_ONCE // plan.count, _SUMS_AT_ONCE // panel.sizes.size))
+    series = np.empty((plan.periods, 3))
+    batches = np.zeros((len(edges) - 1, panel.sizes.size, 5))
+    shape = (plan.periods, plan.count)
+    kept = {name: np.empty(shape) for name in panel.get_variables()} if plan.keep_panel else None
+    with make_progress_bar("Simulating", plan.progress, burn_in + plan.periods, "periods") as bar:
+        for done in range(0, burn_in, at_once):
+            panel.advance(step := min(at_once, burn_in - done), *tables)
+            bar.update(step)
+        at_once = 1 if plan.keep_panel else at_once
+        for batch, first, last in zip(batches, edges, edges[1:]):
+            for date in range(first, last, at_once):
+                sums, expected = panel.advance(step := min(at_once, last - date), *tables)
+                series[date : date + step] = sums.sum(axis=0) / plan.count
+                batch += np.column_stack([sums.sum(axis=1), expected])
+                for name, values in panel.get_variables().items() if kept else ():
+                    kept[name][date] = values  # type: ignore[index]
+                bar.update(step)
+    sizes = np.outer(np.diff(edges), panel.sizes).ravel()
+    means, errors = _estimate(batches.reshape(-1, 5) / sizes[:, None], sizes, population, plan)
+    income = series[:, :1] if plan.measure == "tilted" else population.aggregates.income
+    assets, cash = (series[:, 1:] / income).T
+    return SimulationResult(
+        *means.tolist(),
+        *errors.tolist(),
+        series=pd.DataFrame({"A": assets, "C": cash - assets, "M": cash}).rename_axis("period"),
+        burn_in=burn_in,
+        cross_section=pd.DataFrame(panel.get_variables()) if plan.cross_section else None,
+        panel=kept,
+    )
+
+
+def _start_panel(population: Population, sampler: Sampler, plan: Plan) -> Panel:
+    """Wealth from the income-weighted law, and each node's mean income as the weight.
+
+    Aggregates are linear in income, so they are unbiased from the first period in any measure.
+    """
+    policy, count = population.policy, population.policy.cash.shape[-1]
+    mass = np.maximum(population.get_law(tail_power=0.0).mass.reshape(-1, count), 0.0)
+    totals, heads = mass.sum(axis=1), sampler.node_shares
+    present = (totals > 0.0) & (heads > 0.0)
+    weights = np.divide(totals, heads, out=np.zeros(totals.size), where=present)
+    shares = np.divide(mass, weights[:, None], out=np.zeros(mass.shape), where=present[:, None])
+    assets, exposure = (x.reshape(-1, count) for x in (policy.assets, policy.exposure))
+    return Panel(
+        plan.count,
+        np.random.SeedSequence(plan.seed),
+        shares,
+        (assets, exposure, weights * population.calc_level(1.0)),
+        stratified=plan.measure == "tilted",
+        balanced=plan.balanced,
+    )
+
+
+def _choose_burn_in(population: Population, plan: Plan) -> int:
+    """Under the ordinary measure, wait until permanent incomes have spread out."""
+    household, growth = population.household, population.growth
+    if plan.burn_in is not None:
+        return plan.burn_in
+    if plan.neutral or household.immortal:
+        return 0
+    if household.max_age is not None:
+        return household.max_age
+    rate, left = (
+        (growth.calc_factor(1.0, 1.0), 1e-3)
+        if plan.cross_section
+        else (growth.calc_factor(1.0), 1e-2)
+    )
+    periods = math.ceil(math.log(left) / math.log(rate))
+    if periods > _LONGEST_BURN_IN and plan.cross_section:
+        _warn(
+            f"The cross-section needs a burn-in of {periods:,} periods and was given "
+            f"{_LONGEST_BURN_IN:,}, so it understates the top. Set burn_in, or use "
+            "calc_steady_state()."
+        )
+    return min(periods, _LONGEST_BURN_IN)
+
+
+def _slice_time(population: Population, plan: Plan, blocks: int) -> list[int]:
+    """With few households, stretches of time far longer than their memory serve as batches."""
+    rate = population.growth.calc_factor(1.0, 1.0)
+    memory = population.household.max_age or 1.0 / (1.0 - rate)
+    slices = max(1, min(math.ceil(_WANTED_BATCHES / blocks), int(plan.periods / (20.0 * memory))))
+    if slices * blocks < _FEWEST_BATCHES and plan.warn:
+        _warn(
+            f"The standard errors rest on {slices * blocks} independent batch(es) and cannot be "
+            f"trusted. Raise AgentCount to 100, or T_sim to {math.ceil(200 * memory):,}."
+        )
+    return np.linspace(0, plan.periods, slices + 1).round().astype(int).tolist()
+
+
+def _estimate(
+    batches: Array, sizes: Array, population: Population, plan: Plan
+) -> tuple[Array, Array]:
+    weights, assets, cash, next_weights, next_cash = batches.T
+    values = np.column_stack([assets, cash - assets, cash])
+    if plan.measure != "tilted":
+        return estimate_means(values / population.aggregates.income, sizes)
+    # In a stationary state the expected change in cash, and in weight, has mean zero.
+    controls = np.column_stack([next_weights - weights, next_cash - cash])
+    return estimate_means(values, sizes, controls, weights)
+
+
+def _warn_if_variance_is_infinite(population: Population, sampler: Sampler, plan: Plan) -> None:
+    factor = calc_variance_factor(population.growth, sampler, population.policy)
+    if factor >= 1.0:
+        fix = {
+            "ordinary": "Set neutral_measure=True",
+            "neutral": "Set variance_reduction=True, or use calc_steady_state()",
+            "tilted": "Use calc_steady_state()",
+        }[plan.measure]
+        _warn(
+            f"This estimator has infinite variance: each period multiplies the mean square of "
+            f"weighted wealth by {factor:.6g}. Its standard errors are too small, and vary from "
+            f"run to run. {fix}.",
+            InfiniteMomentWarning,
+        )
+
+
+def _require_cross_section(population: Population, plan: Plan) -> None:
+    household, growth = population.household, population.growth
+    if plan.neutral:
+        problem = "with neutral_measure=True, pLvl is an aggregation weight, not an income"
+    elif household.immortal and growth.calc_radius(2.0) > 1.0 + 1e-11:
+        problem = "nobody dies, so permanent incomes spread without bound"
+    elif max(growth.weigh_states(move).sum(axis=1).max() for move in household.moves) > 1.0 + 1e-12:
+        problem = "with PopGroFac below LivPrb, simulated households stand for unequal numbers"
+    else:
+        return
+    raise UnsupportedModelError(
+        f"There is no simulated cross-section of wealth: {problem}. Use the wealth shares of "
+        "calc_steady_state(), or change that setting."
+    )
