@@ -47,6 +47,8 @@ def as_number(
     *,
     exclusive: bool = False,
 ) -> float:
+    if type(value) in (float, int) and low < value < high:
+        return float(value)
     numbers = as_numbers(name, value, low, high, exclusive=exclusive)
     if numbers.size != 1:
         raise InvalidInputError(f"{name} must be one number, but is {value!r}.")

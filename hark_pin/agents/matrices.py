@@ -21,7 +21,7 @@ from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_floors, calc_top_mpcs
 from hark_pin.household.model import Household, Policy
 
-_DEFAULT_POINTS = 300
+_DEFAULT_POINTS = 450
 
 
 class TransitionMatrices:

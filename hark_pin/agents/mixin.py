@@ -18,7 +18,7 @@ from hark_pin.agents.family import (
 )
 from hark_pin.agents.neutral_simulation import NeutralSimulation
 from hark_pin.agents.policies import read_top_mpcs
-from hark_pin.agents.reading import read_household
+from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import (
     read_population,
     record_solution,
@@ -63,7 +63,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
     ----------
     neutral_measure : bool, default False
     aGridCount : int, optional
-        Points on the compiled solver's and the steady state's grid of assets; 400 by default.
+        Points on the compiled solver's and the steady state's grid of assets. By default 400;
+        300 for a life cycle, and 640 with Markov states or no deaths.
     aGridMax : float, optional
         The distance from the borrowing limit to that grid's top. By default it follows the
         tail of wealth.
@@ -114,7 +115,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
         with restoring_on_error(self):
             standard = _has_standard_problem(self)
             if standard:
-                read_household(self)  # Bad input stops here, before HARK's checks trip on it.
+                # Bad input stops here, before HARK's checks trip on it.
+                read_household(self)
+                read_grid_request(self)
             if as_flag("compiled", compiled) and standard and can_compile(self):
                 if from_t is not None:
                     raise UnsupportedModelError(

@@ -50,7 +50,8 @@ def read_policy(agent: Any, household: Household, request: GridRequest) -> Polic
     cash = np.empty(assets.shape)
     for period, solution in enumerate(solutions):
         for state, function in enumerate(get_functions(solution)):
-            samples, saved = _sample_saving(agent, function, floors[period, state] + reach)
+            with np.errstate(all="ignore"):
+                samples, saved = _sample_saving(agent, function, floors[period, state] + reach)
             cash[period, state] = np.interp(targets[period, state], saved, samples)
         if share := _get_share_function(agent, solution):
             exposure[period, 0] = share(cash[period, 0].clip(min=floors[period, 0]))
@@ -67,7 +68,7 @@ def read_top_mpcs(agent: Any, household: Household) -> Array:
         return calc_top_mpcs(household)[: household.periods]
     require_solved(agent, household)
     solutions = agent.solution[: household.periods]
-    return np.array([_measure_top_slopes(s, household) for s in solutions]).clip(0.0, 1.0)
+    return np.array([_measure_top_slopes(s, household) for s in solutions])
 
 
 def read_continuation(solution: Any, household: Household) -> Continuation:
@@ -88,8 +89,15 @@ def require_solved(agent: Any, household: Household) -> None:
 
 
 def _measure_top_slopes(solution: Any, household: Household) -> Array:
-    far = household.income_scale * np.array([1e8, 2e8])
-    return np.array([np.diff(function(far))[0] / far[0] for function in get_functions(solution)])
+    """Each function's slope at the highest cash where it is still that of a consumption rule."""
+    cash = household.income_scale * np.geomspace(10.0, 1e9, 25)
+    slopes = []
+    for function in get_functions(solution):
+        with np.errstate(all="ignore"):
+            chords = np.diff(function(cash)) / np.diff(cash)
+        sane = np.logical_and.accumulate((chords >= -1e-12) & (chords <= 1.0 + 1e-12))
+        slopes.append(chords[sane][-1] if sane.any() else 0.0)
+    return np.clip(slopes, 0.0, 1.0)
 
 
 def _get_share_function(agent: Any, solution: Any) -> Any:
@@ -104,25 +112,33 @@ def _sample_saving(agent: Any, function: Any, samples: Array) -> tuple[Array, Ar
     if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
         # Without its constraint the function shows exactly where the constraint starts to bind.
         function = function.functions[0] if len(function.functions) == 2 else function
-    knots = np.asarray(getattr(function, "x_list", []), dtype=float)
-    if type(function) is LinearInterp:
-        samples = np.append(knots, samples[samples > knots[-1]])
+    knots = np.asarray(getattr(function, "x_list", ()), dtype=float)
+    # HARK's Markov solver can put its first knot above the second, so that is checked.
+    if type(function) is LinearInterp and knots[0] < knots[1]:
+        beyond = samples[samples.searchsorted(knots[-1], "right") :]
+        samples = np.concatenate((knots, beyond))
+        cons = np.concatenate((function.y_list, function(beyond)))
     else:
-        samples = np.union1d(knots, np.append(samples, (samples[1:] + samples[:-1]) / 2.0))
-    with np.errstate(all="ignore"):
+        midpoints = (samples[1:] + samples[:-1]) / 2.0
+        samples = np.union1d(knots[knots > floor], np.append(samples, midpoints))
         cons = function(samples)
-    saved = samples - cons
-    if not np.isfinite(saved).all() or (np.diff(saved) < -1e-7 * (1.0 + np.abs(samples[1:]))).any():
-        raise UnsupportedModelError(
-            f"The solution of this {type(agent).__name__} gives NaN, or saves less out of more "
-            f"cash, between m = {samples[0]:.4g} and {samples[-1]:.4g}. Raise aXtraMax, or use "
-            "solve(compiled=True)."
-        )
-    # A last point far out stands for those who would never save as much as the highest knot.
-    rate = max((saved[-1] - saved[-2]) / (samples[-1] - samples[-2]), 1e-15)
+    rising = np.maximum.accumulate(samples - cons)
+    sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
+    if not sane.all():
+        # HARK's extrapolation can explode far above its grid. The results warn if anyone is there.
+        end = int(sane.argmin())
+        if end < 2 or samples[end] < floor + np.max(getattr(agent, "aXtraGrid", np.inf)):
+            raise UnsupportedModelError(
+                f"The solution of this {type(agent).__name__} gives NaN, or saves less out of "
+                f"more cash, at m = {samples[end]:.4g}. Check its solver."
+            )
+        samples, rising = samples[:end], rising[:end]
+    # The last point moves far out, for those who would never save as much as the highest knot.
+    rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
     far = 1e3 * abs(samples[-1])
-    saved = np.maximum.accumulate(np.append(saved, saved[-1] + far))
-    return np.append(samples, samples[-1] + far / rate), saved
+    samples[-1] += far / rate
+    rising[-1] += far
+    return samples, rising
 
 
 def _is_constraint(function: Any, floor: float) -> bool:

@@ -103,10 +103,11 @@ class _Reader:
         self.risky = issubclass(family, RiskyAssetConsumerType)
         self.periods = as_count("T_cycle", agent.T_cycle)
         self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
+        self.shocks = read_income_shocks(agent, self.periods, self.states)
         self._tables: dict[str, Array] = {}
 
     def read_move(self, period: int, risk_period: int | None = None) -> Move:
-        prob, permanent, income, employed = read_income_shocks(self.agent, period, self.states)
+        prob, permanent, income, employed = self.shocks[period]
         growth = permanent * self._get_by_state("PermGroFac", period)[:, None]
         survival = self._get_by_state("LivPrb", period)
         gross = self._get_by_state("Rsave" if self.kinked else "Rfree", period)

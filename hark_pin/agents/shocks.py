@@ -49,43 +49,67 @@ def read_univariate(dstn: Any, name: str, positive: bool = False) -> tuple[Array
     return values, np.bincount(position, prob[prob > 0.0])
 
 
-def read_income_shocks(agent: Any, period: int, states: int) -> tuple[Array, Array, Array, Array]:
-    """Probabilities, psi, theta and employment, each as ``[state, atom]``."""
-    entry = get_entry(agent, "IncShkDstn", period)
-    by_state = entry if isinstance(entry, list) else [entry]
-    if len(by_state) != states:
-        raise InvalidInputError(
-            f"IncShkDstn[{period}] holds {len(by_state)} distributions for {states} states."
-        )
-    read = []
-    for dstn in by_state:
-        prob, atoms = read_atoms(dstn, f"IncShkDstn[{period}]")
-        if len(atoms) < 2:
+def read_income_shocks(agent: Any, periods: int, states: int) -> list[tuple[Array, ...]]:
+    """For each period: probabilities, psi, theta and employment, each as ``[state, atom]``."""
+    dstns = []
+    for period in range(periods):
+        entry = get_entry(agent, "IncShkDstn", period)
+        dstns += entry if isinstance(entry, list) else [entry]
+        if len(dstns) != (period + 1) * states:
             raise InvalidInputError(
-                f"IncShkDstn[{period}] must hold PermShk and TranShk, but has one variable; join "
-                "them with HARK's combine_indep_dstns."
+                f"IncShkDstn[{period}] holds {len(dstns) - period * states} distributions for "
+                f"{states} states."
             )
-        require_positive(atoms[0], f"IncShkDstn[{period}]")
-        read.append(np.array([prob, atoms[0], atoms[1]])[:, prob > 0.0])
-    table = np.empty((3, states, max(shocks.shape[1] for shocks in read)))
-    for state, shocks in enumerate(read):
-        # States with fewer atoms repeat their first one, with no probability.
-        table[:, state] = shocks[:, :1] * [[0.0], [1.0], [1.0]]
-        table[:, state, : shocks.shape[1]] = shocks
-    prob, permanent, income = table
-    return prob, permanent, income, np.abs(income - _read_benefit(agent, period, states)) > 1e-12
+    # All are checked at once, which for a long life is much quicker than one by one.
+    try:
+        sizes = np.array([dstn.pmv.size for dstn in dstns])
+        table = np.zeros((3, len(dstns), sizes.max()))
+        for row, (dstn, size) in enumerate(zip(dstns, sizes.tolist())):
+            table[0, row, :size], table[1, row, :size], table[2, row, :size] = (
+                dstn.pmv,
+                *dstn.atoms[:2],
+            )
+            table[1, row, size:] = 1.0
+        table[0] = as_probabilities("IncShkDstn", table[0])
+        require_positive(as_numbers("IncShkDstn", table)[1], "IncShkDstn")
+    except (AttributeError, ValueError, TypeError):
+        for row, dstn in enumerate(dstns):
+            _explain_income_shocks(dstn, f"IncShkDstn[{row // states}]")
+        raise
+    # An atom that cannot occur repeats the likeliest, so it never sets a bound.
+    likeliest = table[1:, np.arange(len(dstns)), table[0].argmax(axis=1), None]
+    table[1:] = np.where(table[0] > 0.0, table[1:], likeliest)
+    prob, permanent, income = table.reshape(3, periods, states, -1)
+    employed = np.abs(income - _read_benefits(agent, periods, states)[..., None]) > 1e-12
+    return [
+        tuple(x[period, :, :width].copy() for x in (prob, permanent, income, employed))
+        for period, width in enumerate(sizes.reshape(periods, states).max(axis=1).tolist())
+    ]
 
 
-def _read_benefit(agent: Any, period: int, states: int) -> Array:
-    """The transitory shock that marks a household as unemployed, by state."""
-    chance, benefit = getattr(agent, "UnempPrb", None), getattr(agent, "IncUnemp", None)
-    if chance is None or benefit is None:
-        return np.full((1, 1), np.inf)
-    chance, benefit = (
-        x[min(period, len(x) - 1)] if isinstance(x, list) or np.ndim(x) == 2 else x
-        for x in (chance, benefit)
-    )
-    if all(hasattr(agent, name) for name in ("wage", "labor", "tax_rate")):
-        wage, labor, tax = (get_entry(agent, x, period) for x in ("wage", "labor", "tax_rate"))
-        benefit = benefit * wage * labor * (1.0 - tax)
-    return np.resize(np.where(np.asarray(chance) > 0.0, benefit, np.inf), (states, 1))
+def _explain_income_shocks(dstn: Any, name: str) -> None:
+    atoms = read_atoms(dstn, name)[1]
+    if len(atoms) < 2:
+        raise InvalidInputError(
+            f"{name} must hold PermShk and TranShk, but has one variable; join them with HARK's "
+            "combine_indep_dstns."
+        )
+    require_positive(atoms[0], name)
+
+
+def _read_benefits(agent: Any, periods: int, states: int) -> Array:
+    """The transitory shock that marks a household as unemployed, by ``[period, state]``."""
+
+    def tabulate(name: str, default: float) -> Array:
+        value = getattr(agent, name, None)
+        table = np.array(default if value is None else value, dtype=float)
+        by_period = isinstance(value, list) or table.ndim == 2
+        table = table.reshape(len(table) if by_period else 1, -1)
+        return table[np.arange(periods) % len(table)][:, np.arange(states) % table.shape[1]]
+
+    benefit = tabulate("IncUnemp", np.inf)
+    if hasattr(agent, "tax_rate"):
+        benefit *= (
+            tabulate("wage", 1.0) * tabulate("labor", 1.0) * (1.0 - tabulate("tax_rate", 0.0))
+        )
+    return np.where(tabulate("UnempPrb", 0.0) > 0.0, benefit, np.inf)

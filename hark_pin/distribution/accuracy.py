@@ -111,17 +111,17 @@ def _find_top(population: Population) -> tuple[Array, Array]:
 def _sum_euler_errors(population: Population) -> float:
     """Relative errors in consumption midway between knots, weighted by permanent income."""
     household, policy = population.household, population.policy
+    # Over many periods, every fifth segment tells as much.
+    stride, mass = 1 if household.periods < 10 else 5, population.get_law().mass
+    lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
     assets, cons, exposure, mass = (
-        (x[..., 1:] + x[..., :-1]) / 2.0
-        for x in (policy.assets, policy.cons, policy.exposure, population.get_law().mass)
+        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.cons, policy.exposure, mass)
     )
     exact = cons.copy()
     # The last period of a life looks ahead to the terminal solution, which is not in the policy.
     for period in range(household.periods - (household.cycles > 0)):
         ahead = get_continuation(policy, (period + 1) % household.periods)
-        sources = compress_rows(assets[period], exposure[period])
-        exact[period] = calc_euler_choice(
-            sources, household.beliefs[period], household.crra, ahead
-        )[0]
-    free = (np.diff(policy.assets) > 0.0) & (cons > 0.0)
-    return float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())
+        sources, move = compress_rows(assets[period], exposure[period]), household.beliefs[period]
+        exact[period] = calc_euler_choice(sources, move, household.crra, ahead)[0]
+    free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
+    return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

@@ -12,10 +12,7 @@ from hark_pin._types import Array
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household
 
-DEFAULT_COUNT = 400
-
-# In units of typical income. Knots are evenly spaced up to about the pivot and geometric above.
-_PIVOT = 0.3
+# In units of typical income.
 _TYPICAL_WEALTH = 30.0
 _LOWEST_TOP, _HIGHEST_TOP = 1e3, 1e7
 # The share of wealth that the Pareto tail may leave above the top.
@@ -29,9 +26,15 @@ class GridRequest:
     count: int | None = None
     top: float | None = None
 
+    def choose_count(self, household: Household) -> int:
+        """Errors pile up less over a life cycle, and more with no deaths or persistent states."""
+        if self.count or household.cycles > 0:
+            return self.count or 300
+        return 640 if household.immortal or household.states > 1 else 400
+
     def make_offsets(self, household: Household, top_mpc: Array) -> Array:
         """Distances of the knots from the borrowing limit. The first two are zero."""
-        count = self.count or DEFAULT_COUNT
+        count = self.choose_count(household)
         atoms = max(move.prob.size for move in household.moves)
         periods = household.periods * max(household.cycles, 1)
         require_memory(
@@ -39,19 +42,18 @@ class GridRequest:
             f"A grid of {count:,} points",
             "lower aGridCount",
         )
-        pivot = _PIVOT * household.income_scale
-        top = self.top or _choose_top(household, top_mpc)
-        even = np.linspace(0.0, 1.0, count - 1)
-        # Far out the policy is nearly linear, so the last knots are five times as sparse.
-        return np.append(0.0, pivot * np.expm1(math.log1p(top / pivot) * (even + even**4) / 2.0))
+        # Knots are even up to about the pivot, which is higher for the patient, then geometric.
+        pivot = household.income_scale * float(np.clip(0.018 / (top_mpc.min() + 1e-9), 0.3, 2.0))
+        reach = math.log1p((self.top or _choose_top(household, top_mpc)) / pivot)
+        # Far out the policy is nearly linear, so the last few knots cover much of the reach.
+        even, bulk = np.linspace(0.0, 1.0, count - 1), min(3.1 + 0.26 * reach, reach)
+        return np.append(0.0, pivot * np.expm1(bulk * even + (reach - bulk) * even**10))
 
 
 def _choose_top(household: Household, top_mpc: Array) -> float:
     index = Growth(household, top_mpc[: household.periods]).calc_tail_index(1.0, 0.0, 1.0)
-    # Rounded, so that a small change in a parameter leaves the grid as it is.
-    decades = round(-2.0 * math.log10(_TAIL_SHARE) / max(index - 1.0, 0.1)) / 2.0
-    top = min(max(_TYPICAL_WEALTH * 10.0**decades, _LOWEST_TOP), _HIGHEST_TOP)
-    return top * household.income_scale
+    top = _TYPICAL_WEALTH * _TAIL_SHARE ** (-1.0 / max(index - 1.0, 0.1))
+    return min(max(top, _LOWEST_TOP), _HIGHEST_TOP) * household.income_scale
 
 
 def place_knots(household: Household, floors: Array, offsets: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ _LARGEST_TAIL_INDEX = 256.0
 
 def calc_cycle_radius(matrices: list[Array]) -> float:
     """The growth factor per period of a product of non-negative matrices."""
+    if matrices[0].size == 1 == len(matrices):
+        return float(matrices[0].item())
     product, log_scale = np.eye(len(matrices[0])), 0.0
     for matrix in matrices:
         product = product @ matrix
@@ -44,8 +46,9 @@ class Growth:
         self.household = household
         self.top_mpc = top_mpc
         self.trend = household.cohort_growth
+        self._radii: dict[tuple[float, float, bool], float] = {}
         if household.immortal:
-            self.trend *= self.calc_radius(1.0)
+            self.trend *= calc_cycle_radius(self.calc_matrices(1.0))
 
     def weigh_states(self, move: Move) -> Array:
         """The share of a head that goes from each state to each other."""
@@ -76,7 +79,9 @@ class Growth:
 
     def calc_radius(self, power: float, degree: float = 0.0, deaths: bool = True) -> float:
         """The factor by which a cohort's sum of ``p**power * a**degree`` grows each period."""
-        return calc_cycle_radius(self.calc_matrices(power, degree, deaths))
+        if (key := (power, degree, deaths)) not in self._radii:
+            self._radii[key] = calc_cycle_radius(self.calc_matrices(*key))
+        return self._radii[key]
 
     def calc_factor(self, power: float, degree: float = 0.0) -> float:
         """A number below one exactly when the ``p**power``-weighted ``a**degree`` is finite."""
@@ -114,7 +119,7 @@ class Growth:
             low, high = high, 2.0 * high
             if high > _LARGEST_TAIL_INDEX:
                 return math.inf
-        return float(brentq(gap, low, high, xtol=1e-9))
+        return float(brentq(gap, low, high, xtol=1e-7))
 
     def require_finite(self, degree: float = 1.0) -> None:
         """Refuse a household whose mean income, or mean assets, is infinite."""

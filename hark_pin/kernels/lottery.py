@@ -6,6 +6,8 @@ all source states share their points, and one for each source state otherwise. `
 and ``factor[to, atom]`` scale each branch.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
@@ -13,14 +15,14 @@ from hark_pin.kernels.jit import kernel
 
 
 @kernel
-def find_segment(knots: Array, value: float, guess: int) -> int:
+def find_segment(knots: Array, value: float, guess: Any) -> Any:
     """Walk from a guess to the segment that holds a value, or to the nearest one."""
-    segment = guess
-    while segment < knots.size - 2 and knots[np.uintp(segment + 1)] <= value:
-        segment += 1
-    while segment > 0 and knots[np.uintp(segment)] > value:
-        segment -= 1
-    return segment
+    segment, one, last = np.uintp(guess), np.uintp(1), np.uintp(knots.size - 2)
+    if value < knots[segment]:  # Rare: callers' values mostly rise.
+        segment = np.uintp(0)
+    while segment < last and knots[segment + one] <= value:
+        segment += one
+    return np.intp(segment)
 
 
 @kernel

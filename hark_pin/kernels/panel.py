@@ -4,18 +4,20 @@ Every random number is a hash of the walker's stream and the date, so a result d
 how the blocks of walkers are shared among threads.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.jit import kernel
 
 # Columns of ``walkers``, ``outcomes`` and ``knots``.
-POSITION, EXPOSED, WEIGHT, INPUT = range(4)
-FIXED, VARYING, SHIFT, REWEIGHT = range(4)
-KNOT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = range(5)
+POSITION, EXPOSED, WEIGHT, INPUT = map(np.uint64, range(4))
+FIXED, VARYING, SHIFT, REWEIGHT = map(np.uint64, range(4))
+KNOT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = map(np.uint64, range(5))
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_HALF = np.uint64(32)
+_ONE, _FOUR, _HALF = np.uint64(1), np.uint64(4), np.uint64(32)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _BUCKET_SHIFT = 45  # keeps seven bits of a float's mantissa: 128 buckets to each doubling
 
@@ -88,13 +90,13 @@ def build_lookup(knots: Array, unit: float) -> Array:
     nodes, count = knots.shape[:2]
     buckets = 0
     for node in range(nodes):
-        reach = knots[node, -1, KNOT] - knots[node, 0, KNOT]
+        reach = knots[node, -2, KNOT] - knots[node, 0, KNOT]
         buckets = max(buckets, _find_bucket(reach, unit) + 2)
     lookup = np.empty((nodes, buckets), dtype=np.uint32)
     for node in range(nodes):
         filled = 0
         for segment in range(count - 1):
-            reach = knots[node, segment + 1, KNOT] - knots[node, 0, KNOT]
+            reach = knots[node, min(segment + 1, count - 2), KNOT] - knots[node, 0, KNOT]
             end = buckets if segment == count - 2 else _find_bucket(reach, unit) + 1
             for bucket in range(filled, end):
                 lookup[node, bucket] = segment
@@ -103,10 +105,24 @@ def build_lookup(knots: Array, unit: float) -> Array:
 
 
 @kernel
-def _pick_by_alias(aliases: Array, node: int, bits: np.uint64) -> np.uint64:
-    slot = ((bits >> _HALF) * np.uint64(aliases.shape[1])) >> _HALF
-    entry = aliases[node, slot]
-    return slot if (bits & _LOW_HALF) < (entry >> _HALF) else entry & _LOW_HALF
+def _pick_slot(bits: Any, choices: Any) -> Any:
+    return ((bits >> _HALF) * choices) >> _HALF
+
+
+@kernel
+def _resolve(bits: Any, slot: Any, entry: Any) -> Any:
+    """The slot or its alias. Masks choose, since a branch here is mispredicted half the time."""
+    keep = np.uint64(0) - np.uint64((bits & _LOW_HALF) < (entry >> _HALF))
+    return (slot & keep) | (entry & _LOW_HALF & ~keep)
+
+
+@kernel
+def _enter(walker: Array, bits: Any, positions: Array, weights: Array) -> None:
+    """Draw a position and a weight; the last row of each table is its distribution function."""
+    bits = _scramble(bits + _GOLDEN)
+    drawn = _search(positions[2], bits, 0, 1)
+    walker[POSITION], walker[EXPOSED] = positions[0, drawn], positions[1, drawn]
+    walker[WEIGHT] = weights[0, _search(weights[1], _scramble(bits + _GOLDEN), 0, 1)]
 
 
 @kernel
@@ -179,75 +195,70 @@ def advance(
     weighted positions and inputs. ``controls[block]`` adds up the expected next weight and
     weighted input, whose coefficients are in ``drift``. ``strata > 0`` selects balanced picks.
     """
-    leave, entrance = np.uint64(aliases.shape[1] - 1), aliases.shape[0] - 1
-    last_bucket, last_segment = lookup.shape[1] - 1, np.uint64(knots.shape[1] - 2)
-    one, exposed = np.uint64(1), knots.shape[2] > EXPOSURE
+    # Flat tables and unsigned offsets make the inner loop half as long.
+    choices, count, buckets = (
+        np.uint64(aliases.shape[1]),
+        np.uint64(knots.shape[1]),
+        lookup.shape[1],
+    )
+    leave, entrance = choices - _ONE, np.uint64(aliases.shape[0] - 1)
+    alias, outcome, target = aliases.ravel(), outcomes.ravel(), targets.ravel()
+    knot, segments, expect = knots.ravel(), lookup.ravel(), drift.ravel()
+    columns, exposed = np.uint64(knots.shape[2]), knots.shape[2] > EXPOSURE
+    picks = np.empty(np.diff(bounds).max(), dtype=np.uint64)
     for block in range(bounds.size - 1):
         start, stop = bounds[block], bounds[block + 1]
         state, where, stream = walkers[start:stop], nodes[start:stop], streams[start:stop]
-        picks = np.empty(stop - start, dtype=np.uint64)
+        flat = state.ravel()
         next_weights = next_inputs = 0.0
         for date in range(sums.shape[1]):
             tick = np.uint64(clock + date) * _GOLDEN
             if strata > 0:
                 ranks = order[start:stop]
                 _pick_balanced(state, where, stream, ranks, tick, cumulative, exits, strata, picks)
-            else:
-                for i in range(picks.size):
-                    picks[i] = _pick_by_alias(aliases, where[i], _scramble(stream[i] + tick))
-            for i in range(picks.size):
-                node, pick = where[i], picks[i]
+            for i in range(np.uint64(where.size)):
+                row, me = np.uint64(where[i]) * choices, i * _FOUR
+                bits = _scramble(stream[i] + tick)
+                slot = _pick_slot(bits, choices)
+                pick = picks[i] if strata > 0 else _resolve(bits, slot, alias[row + slot])
                 if pick == leave:
-                    bits = _scramble(_scramble(stream[i] + tick) + _GOLDEN)
-                    node, pick = np.uint32(entrance), _pick_by_alias(aliases, entrance, bits)
-                    bits = _scramble(bits + _GOLDEN)
-                    k = _search(entry_positions[2], bits, 0, 1)
-                    state[i, POSITION], state[i, EXPOSED] = (
-                        entry_positions[0, k],
-                        entry_positions[1, k],
-                    )
-                    state[i, WEIGHT] = entry_weights[
-                        0, _search(entry_weights[1], _scramble(bits + _GOLDEN), 0, 1)
-                    ]
-                value = (
-                    outcomes[node, pick, FIXED] * state[i, POSITION] + outcomes[node, pick, SHIFT]
-                )
+                    bits, row = _scramble(bits + _GOLDEN), entrance * choices
+                    slot = _pick_slot(bits, choices)
+                    pick = _resolve(bits, slot, alias[row + slot])
+                    _enter(state[i], bits, entry_positions, entry_weights)
+                at = (row + pick) * _FOUR
+                value = outcome[at + FIXED] * flat[me + POSITION] + outcome[at + SHIFT]
                 if exposed:
-                    value += outcomes[node, pick, VARYING] * state[i, EXPOSED]
-                state[i, INPUT] = value
-                state[i, WEIGHT] *= outcomes[node, pick, REWEIGHT]
-                where[i] = targets[node, pick]
+                    value += outcome[at + VARYING] * flat[me + EXPOSED]
+                flat[me + INPUT] = min(value, 1e300)  # Infinity would run off the knots.
+                flat[me + WEIGHT] *= outcome[at + REWEIGHT]
+                where[i] = target[row + pick]
             weights = positions = inputs = 0.0
-            for i in range(picks.size):
-                node, value, weight = where[i], state[i, INPUT], state[i, WEIGHT]
-                bucket = min(
-                    _find_bucket(max(value - knots[node, 0, KNOT], 0.0), unit), last_bucket
-                )
-                segment = np.uint64(lookup[node, np.uint64(bucket)])
-                segment += np.uint64(
-                    (knots[node, segment + one, KNOT] <= value) & (segment < last_segment)
-                )
-                while knots[node, segment + one, KNOT] <= value and segment < last_segment:
-                    segment += one
-                beyond = value - knots[node, segment, KNOT]
-                position = knots[node, segment, LEVEL] + knots[node, segment, SLOPE] * beyond
-                state[i, POSITION] = position
-                expected = drift[node, 0] * position + drift[node, 1]
+            for i in range(np.uint64(where.size)):
+                node, me = np.uint64(where[i]), i * _FOUR
+                value, weight, first = flat[me + INPUT], flat[me + WEIGHT], node * count
+                bucket = _find_bucket(max(value - knot[first * columns], 0.0), unit)
+                segment = segments[node * np.uint64(buckets) + np.uint64(min(bucket, buckets - 1))]
+                at = (first + segment) * columns
+                # The first step is taken without a branch; the last knot is infinite.
+                at += columns * np.uint64(knot[at + columns] <= value)
+                while knot[at + columns] <= value:
+                    at += columns
+                beyond = value - knot[at]
+                position = knot[at + LEVEL] + knot[at + SLOPE] * beyond
+                flat[me + POSITION] = position
+                row = node * np.uint64(6)
+                expected = expect[row] * position + expect[row + _ONE]
                 if exposed:
-                    share = (
-                        knots[node, segment, EXPOSURE]
-                        + knots[node, segment, EXPOSURE_SLOPE] * beyond
-                    )
-                    state[i, EXPOSED] = share * position
-                    expected += drift[node, 2] * share * position
+                    held = position * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
+                    flat[me + EXPOSED] = held
+                    expected += expect[row + np.uint64(2)] * held
                 weights += weight
                 positions += weight * position
                 inputs += weight * value
-                next_inputs += weight * expected + drift[node, 3]
-                next_weights += weight * drift[node, 4] + drift[node, 5]
-            sums[block, date, 0], sums[block, date, 1], sums[block, date, 2] = (
-                weights,
-                positions,
-                inputs,
-            )
+                next_inputs += weight * expected + expect[row + np.uint64(3)]
+                next_weights += weight * expect[row + _FOUR] + expect[row + np.uint64(5)]
+            sums[block, date, 0] = weights
+            sums[block, date, 1] = positions
+            sums[block, date, 2] = inputs
         controls[block, 0], controls[block, 1] = next_weights, next_inputs

@@ -17,7 +17,6 @@ from hark_pin.agents.solving import (
 )
 from hark_pin.dynamics.export import HouseholdBlock
 from hark_pin.errors import InvalidInputError, NoEquilibriumError
-from hark_pin.household.grid import DEFAULT_COUNT
 from hark_pin.markets.clearing import Clearing, Economy
 from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
 from hark_pin.markets.firm import Firm
@@ -261,7 +260,7 @@ class AiyagariMarket(HarkLoop):
             incomes: Any = as_count("pGrid", self.pGrid, 2)
         elif (np.diff(incomes := as_numbers("pGrid", self.pGrid, 0.0, exclusive=True)) <= 0).any():
             raise InvalidInputError("pGrid must be in rising order.")
-        knots = read_grid_request(saver.agent).count or DEFAULT_COUNT
+        knots = read_grid_request(saver.agent).choose_count(saver.household)
         return make_joint_adder(saver.household, type(saver.agent).__name__, incomes, knots)
 
     def _commit(self, economy: Economy, firm: Firm, clearing: Clearing) -> Equilibrium:

@@ -114,7 +114,9 @@ def tabulate_policy(cash: Array, assets: Array, exposure: Array | None) -> Array
         columns += [values, np.diff(values, append=0.0) / gaps]
     if exposure is not None:
         columns[-1][..., -2] = 0.0  # A share must not be extrapolated beyond the top.
-    return np.stack(columns, axis=-1).reshape(-1, cash.shape[-1], len(columns))
+    knots = np.stack(columns, axis=-1).reshape(-1, cash.shape[-1], len(columns))
+    knots[:, -1, panel.KNOT] = np.inf  # The last segment goes on for ever.
+    return knots
 
 
 def calc_variance_factor(growth: Growth, sampler: Sampler, policy: Policy) -> float:

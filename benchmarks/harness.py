@@ -1,0 +1,62 @@
+"""Timing, memory, and the rows that a benchmark reports."""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measured figure. A ``target`` is a floor, or a ceiling if ``at_most``."""
+
+    label: str
+    value: float
+    unit: str
+    detail: str
+    target: float | None = None
+    at_most: bool = False
+
+    def __str__(self) -> str:
+        verdict = ""
+        if self.target is not None:
+            met = self.value <= self.target if self.at_most else self.value >= self.target
+            bound = "at most" if self.at_most else "at least"
+            verdict = f"  [target {bound} {self.target:g}: {'met' if met else 'MISSED'}]"
+        shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return f"  {self.label}: {shown} {self.unit}{verdict}\n      {self.detail}"
+
+
+def measure(job: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> tuple[float, Any]:
+    """The best time of some runs, and the result. Peers and we are timed alike."""
+    if warm_up:
+        job()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def measure_memory(job: Callable[[], Any]) -> float:
+    """The peak of the memory that a job allocates, in MiB."""
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def compare(label: str, peer: float, ours: float, target: float | None, accuracy: str) -> Row:
+    return Row(
+        label, peer / ours, "times faster", f"{show(ours)} against {show(peer)}; {accuracy}", target
+    )
+
+
+def show(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1.0 else f"{1e3 * seconds:.3g} ms"

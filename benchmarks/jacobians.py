@@ -1,0 +1,63 @@
+"""Sequence-space Jacobians at T = 300."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
+from sequence_jacobian.hetblocks import hh_sim
+
+from benchmarks.harness import Row, compare, measure
+from benchmarks.peers import make_ssj_calibration
+from hark_pin import PINMarkovConsumerType, PINNewKeynesianConsumerType, make_ar1_parameters
+
+_T = 300
+
+
+def _solve(agent: Any) -> Any:
+    agent.solve(compiled=True)
+    return agent
+
+
+def _make_basic(**overrides: Any) -> Any:
+    # HARK's matrices put newborns at m = 1, which these newborns are.
+    return _solve(PINNewKeynesianConsumerType(kLogInitMean=-np.inf, kLogInitStd=0.0, **overrides))
+
+
+def _make_markov(points: int) -> Any:
+    parameters = make_ar1_parameters(
+        0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01, aGridCount=points, aGridMax=500.0
+    )
+    return _solve(PINMarkovConsumerType(**parameters))
+
+
+def _measure_error(jacobian: Any, truth: Any) -> str:
+    return f"{np.abs(jacobian - truth).max() / np.abs(truth).max():.2%}"
+
+
+def prepare() -> Any:
+    return lambda: _make_basic().calc_jacobian("Rfree", _T)
+
+
+def run() -> Iterator[Row]:
+    agent, hark = _make_basic(), NewKeynesianConsumerType()
+    ours, (_, assets) = measure(lambda: agent.calc_jacobian("Rfree", _T), 15)
+    truth = _make_basic(aGridCount=3000).calc_jacobian("Rfree", _T)[1]
+    hark.compute_pe_steady_state()
+    fresh = [deepcopy(hark) for _ in range(3)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        peer, (_, theirs) = measure(lambda: fresh.pop().calc_jacobian("Rfree", _T), 2)
+    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
+    yield compare("Against NewKeynesianConsumerType", peer, ours, 100, errors)
+    markov = _make_markov(300)
+    ours, (_, assets) = measure(lambda: markov.calc_jacobian("Rfree", _T), 15)
+    truth = _make_markov(1500).calc_jacobian("Rfree", _T)[1]
+    steady = hh_sim.hh.steady_state(make_ssj_calibration(300) | {"r": 0.01, "beta": 0.975})
+    peer, theirs = measure(lambda: hh_sim.hh.jacobian(steady, inputs=["r"], T=_T)["A"]["r"], 15)
+    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
+    yield compare("Against sequence-jacobian, 7 x 300", peer, ours, 1, errors)

@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution, solve_one_period_ConsIndShock
+from truths import LIFE, SEASONS, STATES, make_shocks, plain_consumption, snapshot, solved
+
+import hark_pin as pin
+
+CASH = np.array([0.3, 0.9, 1.3, 2.0, 5.0, 20.0])
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"CRRA": 0.5},
+        {"CRRA": 1.0},
+        {"CRRA": 4.5},
+        {"CRRA": 25.0, "PermShkStd": [0.02]},
+        {"IncUnemp": 0.0},
+        {"BoroCnstArt": -1.0},
+        {"Rfree": [0.9], "DiscFac": 0.95},
+    ],
+    ids=str,
+)
+def test_it_agrees_with_a_plain_solver(parameters):
+    agent = solved(PermShkCount=3, TranShkCount=3, **parameters)
+    plain = plain_consumption(agent, limit=agent.BoroCnstArt)
+    assert isinstance(agent.solution[0], ConsumerSolution)
+    assert agent.solution[0].cFunc(CASH) == pytest.approx(plain(CASH), rel=4e-4)
+
+
+def test_without_risk_it_gives_the_closed_form():
+    riskless = {"PermShkStd": [0.0], "TranShkStd": [0.0], "UnempPrb": 0.0, "BoroCnstArt": None}
+    solution = solved(**riskless).solution[0]
+    mpc, human_wealth = 1 - (0.96 * 0.98 * 1.03) ** 0.5 / 1.03, 1.01 / 0.02
+    assert (solution.MPCmin, solution.hNrm, solution.mNrmMin) == pytest.approx(
+        (mpc, human_wealth, -human_wealth)
+    )
+    assert solution.cFunc(CASH) == pytest.approx(mpc * (CASH + human_wealth))
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters"),
+    [
+        (pin.PINIndShockConsumerType, {"BoroCnstArt": None}),
+        (pin.PINIndShockConsumerType, LIFE | {"BoroCnstArt": None}),
+        (pin.PINIndShockConsumerType, SEASONS),
+        (pin.PINIndShockConsumerType, SEASONS | {"cycles": 2}),
+        (pin.PINKinkedRconsumerType, {}),
+    ],
+)
+def test_it_agrees_with_hark_on_a_fine_grid_in_every_period(kind, parameters):
+    ours = solved(kind, vFuncBool=True, **parameters).solution
+    theirs = solved(
+        kind, False, vFuncBool=True, aXtraCount=600, aXtraMax=500, **parameters
+    ).solution
+    assert len(ours) == len(theirs)
+    for mine, hark in zip(ours, theirs):
+        assert mine.cFunc(CASH) == pytest.approx(hark.cFunc(CASH), rel=1e-3)
+        assert mine.vFunc(CASH) == pytest.approx(hark.vFunc(CASH), rel=1e-3)
+        assert mine.mNrmMin == pytest.approx(hark.mNrmMin, abs=1e-5)
+        assert mine.MPCmin == pytest.approx(hark.MPCmin, rel=0.01)
+
+
+def test_markov_states_agree_with_hark():
+    ours = solved(pin.PINMarkovConsumerType, **STATES).solution[0]
+    theirs = solved(
+        pin.PINMarkovConsumerType, False, aXtraCount=600, aXtraMax=500, **STATES
+    ).solution[0]
+    for mine, hark in zip(ours.cFunc, theirs.cFunc):
+        assert mine(CASH) == pytest.approx(hark(CASH), rel=1e-3)
+
+
+def test_many_states_are_solved_by_iteration_to_the_same_answer(monkeypatch):
+    parameters = pin.make_ar1_parameters(0.9, 0.3, 3, DiscFac=0.94, aGridCount=150)
+    direct = solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state()
+    monkeypatch.setattr("hark_pin.household.lottery._MOST_FACTOR_WORK", 0.0)
+    assert solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state().A == pytest.approx(
+        direct.A, rel=1e-7
+    )
+
+
+def test_a_finite_horizon_from_the_infinite_solution_repeats_it():
+    forever, finite = solved(), pin.PINIndShockConsumerType(cycles=3)
+    finite.solve(compiled=True, from_solution=forever.solution[0])
+    assert finite.solution[0].cFunc(CASH) == pytest.approx(
+        forever.solution[0].cFunc(CASH), rel=3e-4
+    )
+
+
+def test_the_error_shrinks_with_the_square_of_the_grid():
+    coarse, fine, finest = (solved(aGridCount=n).calc_steady_state() for n in (100, 400, 3000))
+    assert 8 < (coarse.A - finest.A) / (fine.A - finest.A) < 32
+    assert 8 < coarse.euler_error / fine.euler_error < 32
+
+
+def solve_impatiently(
+    solution_next, IncShkDstn, LivPrb, DiscFac, CRRA, Rfree, PermGroFac, aXtraGrid
+):
+    arguments = (IncShkDstn, LivPrb, 0.97 * DiscFac, CRRA, Rfree, PermGroFac, 0.0, aXtraGrid)
+    return solve_one_period_ConsIndShock(solution_next, *arguments, False, False)
+
+
+class Impatient(pin.PINIndShockConsumerType):
+    default_ = pin.PINIndShockConsumerType.default_ | {"solver": solve_impatiently}
+
+
+def test_a_subclass_keeps_its_own_solver_also_in_a_market():
+    shared = {
+        "cycles": 0,
+        "aXtraMax": 5000,
+        "aXtraCount": 150,
+        "PermGroFac": [1.0],
+        "LivPrb": [0.9],
+    }
+    own, plain = solved(Impatient, **shared), solved(DiscFac=0.97 * 0.96, **shared)
+    assert own.solution[0].cFunc(CASH) == pytest.approx(plain.solution[0].cFunc(CASH), rel=2e-3)
+    assert own.calc_steady_state().euler_error is None
+    assert pin.AiyagariMarket([own]).solve().K == pytest.approx(
+        pin.AiyagariMarket([plain]).solve().K, rel=2e-3
+    )
+    assert own.solution[0].cFunc.functions[0].x_list.size == 151
+
+
+BAD = [
+    ({"DiscFac": np.nan}, pin.InvalidInputError, "DiscFac.*nan"),
+    ({"DiscFac": -0.5}, pin.InvalidInputError, "DiscFac.*-0.5"),
+    ({"CRRA": -1.0}, pin.InvalidInputError, "CRRA"),
+    ({"Rfree": [np.nan]}, pin.InvalidInputError, "Rfree"),
+    ({"Rfree": 1.03}, pin.InvalidInputError, "Rfree must be a list"),
+    ({"LivPrb": [1.2]}, pin.InvalidInputError, "LivPrb.*1.2"),
+    ({"PermGroFac": []}, pin.InvalidInputError, "PermGroFac has no entry"),
+    ({"aGridCount": 3}, pin.InvalidInputError, "aGridCount"),
+    (
+        {"IncShkDstn": [make_shocks([0.9, 1.1], [1, 1], [0.5, 0.4])]},
+        pin.InvalidInputError,
+        r"\[0\] sum to 0.9",
+    ),
+    (
+        {"IncShkDstn": [make_shocks([0.0, 2.0], [1, 1], [0.5, 0.5])]},
+        pin.InvalidInputError,
+        "psi.*positive",
+    ),
+]
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize(("changes", "error", "cause"), BAD, ids=[x[2] for x in BAD])
+def test_bad_parameters_raise_and_leave_the_agent_alone(changes, error, cause, compiled):
+    agent = solved()
+    vars(agent).update(changes)
+    before = snapshot(agent)
+    with pytest.raises(error, match=cause):
+        agent.solve(compiled=compiled)
+    assert snapshot(agent) == before
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"PermShkStd": [-0.1]},
+        {"TranShkStd": [np.nan]},
+        {"UnempPrb": 1.5},
+        {"neutral_measure": "yes"},
+    ],
+    ids=str,
+)
+def test_bad_inputs_of_constructors_raise_at_once(changes):
+    with pytest.raises(pin.InvalidInputError, match=next(iter(changes))):
+        pin.PINIndShockConsumerType(**changes)
+
+
+def test_problems_with_no_solution_or_no_room_are_named():
+    with pytest.raises(pin.NoSolutionError, match="return patience"):
+        solved(DiscFac=1.2)
+    with pytest.raises(pin.NoSolutionError, match="no finite borrowing limit"):
+        solved(BoroCnstArt=None, PermShkStd=[0.0], PermGroFac=[1.05])
+    with pytest.raises(pin.TooLargeError, match="aGridCount"):
+        solved(aGridCount=10**10)
+
+
+def test_harks_loop_may_not_stop_at_its_cap_in_silence():
+    small = {
+        "PermShkStd": [0.0],
+        "TranShkCount": 2,
+        "aXtraCount": 6,
+        "PermGroFac": [1.0],
+        "LivPrb": [1.0],
+    }
+    agent = pin.PINIndShockConsumerType(
+        cycles=0, DiscFac=0.9995, Rfree=[1.0005], tolerance=1e-12, **small
+    )
+    with pytest.raises(pin.ConvergenceError, match="5000 cycles with a distance"):
+        agent.solve()
+    assert not hasattr(agent, "solution")
