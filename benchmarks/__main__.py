@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from benchmarks import aggregate_shocks, equilibrium, jacobians, monte_carlo, wealth
+from benchmarks import aggregate_shocks, equilibrium, jacobians, monte_carlo, saving_rule, wealth
 from benchmarks.harness import Row, measure, measure_memory, show
 
 # For each: what makes our job, and what compares it with a peer.
@@ -22,6 +22,7 @@ BENCHMARKS = {
     "life_cycle": (equilibrium.prepare_life_cycle, equilibrium.run_life_cycle),
     "jacobians": (jacobians.prepare, jacobians.run),
     "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
+    "saving_rule": (None, saving_rule.run),
 }
 _FIRST_RUN = """
 import time
@@ -83,7 +84,9 @@ def main() -> None:
         print(name, flush=True)
         for row in BENCHMARKS[name][1]():
             print(row, flush=True)
-        for row in () if options.ratios_only else _measure_overheads(name):
+        for row in (
+            () if options.ratios_only or not BENCHMARKS[name][0] else _measure_overheads(name)
+        ):
             print(row, flush=True)
 
 

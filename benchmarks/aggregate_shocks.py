@@ -39,7 +39,8 @@ def run() -> Iterator[Row]:
     permanent = measure(make_cst_krusell_smith(**shared).solve, 3)[0]
     peer = measure(economy.solve, 1, warm_up=False)[0]
     economy.AFunc = economy.dynamics.AFunc
-    errors = f"largest Den Haan error {result.den_haan_max:.2%} against {_calc_den_haan_error(economy):.2%}"
+    theirs = _calc_den_haan_error(economy)
+    errors = f"largest Den Haan error {result.den_haan_max:.2%} against {theirs:.2%}"
     yield compare("Against KrusellSmithEconomy, 11,000 periods", peer, ours, 50, errors)
     yield Row(
         "With permanent shocks and deaths",

@@ -64,7 +64,7 @@ def run_notebook() -> Iterator[Row]:
 
 
 def prepare_hanc() -> Any:
-    return make_druedahl_hanc(aGridCount=200).solve
+    return make_druedahl_hanc(aGridCount=320).solve
 
 
 def run_hanc() -> Iterator[Row]:
@@ -72,7 +72,7 @@ def run_hanc() -> Iterator[Row]:
     default, found = measure(market.solve, 3)
     firm = {"TFP": market.TFP, "DeprRte": market.DeprRte}
     truth = make_druedahl_hanc(aGridCount=1600, progress=False, **firm).solve().R
-    ours, matched = measure(make_druedahl_hanc(aGridCount=200, **firm).solve)
+    ours, matched = measure(make_druedahl_hanc(aGridCount=320, **firm).solve)
 
     def solve_peer(points: int) -> float:
         base = make_ssj_calibration(points)
@@ -85,11 +85,12 @@ def run_hanc() -> Iterator[Row]:
         return 1.0 + brentq(calc_excess, 0.005, 0.012, xtol=1e-9)
 
     for label, points, time, result in (
-        ("200 points against sequence-jacobian's 300", 300, ours, matched),
-        ("The default grid against sequence-jacobian's 1,000", 1000, default, found),
+        ("320 points against sequence-jacobian's 300", 300, ours, matched),
+        ("The default grid against sequence-jacobian's 600", 600, default, found),
     ):
         peer, theirs = measure(lambda points=points: solve_peer(points), 2)  # type: ignore[misc]
-        errors = f"error in r {100 * abs(result.R - truth):.5f} against {100 * abs(theirs - truth):.5f} points"
+        gaps = [100 * abs(x - truth) for x in (result.R, theirs)]
+        errors = f"error in r {gaps[0]:.5f} against {gaps[1]:.5f} points"
         yield compare(label, peer, time, 3, errors)
 
 

@@ -46,14 +46,16 @@ def run() -> Iterator[Row]:
     peer, peer_error = _simulate_in_hark(agent)
     ours, result = measure(partial(simulate, _HOUSEHOLDS, _PERIODS))
     steps = _HOUSEHOLDS * _PERIODS
-    rates = f"{1e9 * ours / steps:.2f} against {1e9 * peer / steps:.0f} ns a household-period, on {numba.get_num_threads()} threads"
+    rates = f"{1e9 * ours / steps:.2f} against {1e9 * peer / steps:.0f} ns a household-period"
+    rates += f", on {numba.get_num_threads()} threads"
     yield compare("Against IndShockConsumerType.simulate", peer, ours, 30, rates)
-    for households, periods in ((200, 100), (500, 200), (1000, 500), (2000, 2000)):
+    for households, periods in ((500, 200), (1000, 300), (1000, 500), (2000, 500), (2000, 2000)):
         small = [simulate(households, periods, seed).A for seed in range(40)]
         if (error := float(np.std(small, ddof=1))) <= peer_error:
             break
     quick = measure(partial(simulate, households, periods))[0]
-    errors = f"standard error {error:.3f} ({households} x {periods}, over 40 seeds) against {peer_error:.3f}"
+    errors = f"standard error {error:.3f} against {peer_error:.3f}"
+    errors += f"; ours is of {households} x {periods}, over 40 seeds"
     yield compare("To the same standard error", peer, quick, 300, errors)
     longer = partial(simulate, _HOUSEHOLDS, 10 * _PERIODS)
     memory = [measure_memory(job) for job in (partial(simulate, _HOUSEHOLDS, _PERIODS), longer)]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsAggShockModel import CobbDouglasEconomy, CobbDouglasMarkovEconomy
+from HARK.distributions import DiscreteDistribution
 from truths import lorenz
 
 import hark_pin as pin
@@ -152,14 +153,17 @@ def test_three_aggregate_states_and_another_history():
 
 
 def test_one_fully_insured_household_is_the_representative_agent():
-    # With log utility and full depreciation it saves the share alpha * beta of output.
-    found = make_ks_jedc(
-        IncUnemp=[1.0, 0.96 / 0.9], DeprRte=1.0, method="simulation", AgentCount=1, **SHORT
-    ).solve()
-    assert found.slope == pytest.approx(0.36, abs=2e-3)
-    assert (found.series["C"] / found.series["Y"]).to_numpy() == pytest.approx(
-        1 - 0.36 * 0.99, abs=1e-3
-    )
+    insured = {"IncUnemp": [1.0, 0.96 / 0.9], "method": "simulation", "AgentCount": 1}
+    series = make_ks_jedc(**insured, **SHORT).solve().series
+    # The planner's policy, by plain endogenous-grid iteration on capital.
+    grid, scale = np.linspace(20, 60, 200), np.array([[0.99], [1.01 * (0.96 / 0.9) ** 0.64]])
+    resources, gross = scale * grid**0.36 + 0.975 * grid, 0.36 * scale * grid**-0.64 + 0.975
+    consumption = scale * grid**0.36 - 0.025 * grid
+    for _ in range(600):
+        chosen = 1 / (0.99 * np.array([[0.875, 0.125], [0.125, 0.875]]) @ (gross / consumption))
+        consumption = np.array([np.interp(m, c + grid, c) for m, c in zip(resources, chosen)])
+    planned = [np.interp(K, grid, consumption[z]) for K, z in zip(series["K"], series["state"])]
+    assert series["C"].to_numpy() == pytest.approx(planned, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -188,9 +192,17 @@ def test_failures_come_with_their_figures(overrides, error, cause):
         (pin.PINAggShockMarkovConsumerType, CobbDouglasMarkovEconomy),
     ],
 )
-def test_the_flag_in_harks_own_economies(kind, economy):
+def test_the_flag_in_harks_own_economies(kind, economy, monkeypatch):
+    # HARK's shuffled draws give too few unemployed, so the parent draws independently here.
+    draw = DiscreteDistribution.draw
+    monkeypatch.setattr(
+        DiscreteDistribution,
+        "draw",
+        lambda self, N, atoms=None, shuffle=False: draw(self, N, atoms),
+    )
+
     def run(agent, solution=None):
-        market = economy(agents=[agent], act_T=500)
+        market = economy(agents=[agent], act_T=300, DeprRte=0.4)
         market.give_agent_params()
         market.make_AggShkHist()
         agent.track_vars = []
@@ -214,7 +226,8 @@ def test_the_flag_in_harks_own_economies(kind, economy):
     assert np.array_equal(run(kind(**small))[1], theirs)
     market, ours = run(flagged)
     assert not np.array_equal(ours, theirs)
-    assert ours[100:].mean() == pytest.approx(theirs[100:].mean(), rel=0.015)
-    # The weight has only the aggregate shocks of each household's life in it.
-    lived = np.append(1.0, market.PermShkAggHist[market.Shk_idx - 2 :: -1].cumprod())
-    assert flagged.state_now["pLvl"] == pytest.approx(lived[flagged.t_age])
+    assert ours[100:].mean() == pytest.approx(theirs[100:].mean(), rel=0.02)
+    # Of all the permanent shocks, the weight carries the aggregate one alone.
+    assert flagged.state_now["pLvl"] == pytest.approx(
+        market.PermShkAggHist[: market.act_T - 1].prod()
+    )

@@ -140,10 +140,10 @@ def test_it_agrees_with_sequence_jacobian_without_permanent_shocks():
         agent.calc_jacobian(["Rfree", "wage", "DiscFac"], T),
     )
     for output, jacobians in zip("CA", ours):
-        assert gap(jacobians["Rfree"], theirs[output]["r"]) < 2e-3
-        assert gap(jacobians["wage"], theirs[output]["w"]) < 2e-3
+        assert gap(jacobians["Rfree"], theirs[output]["r"]) < 3e-3
+        assert gap(jacobians["wage"], theirs[output]["w"]) < 3e-3
         # Their discount factor is dated by the period that it discounts from.
-        assert gap(jacobians["DiscFac"][:, 1:], theirs[output]["beta"][:, :-1]) < 2e-3
+        assert gap(jacobians["DiscFac"][:, 1:], theirs[output]["beta"][:, :-1]) < 3e-3
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -129,8 +129,9 @@ def test_every_method_agrees_with_harks_ordinary_simulation(case):
 def test_harks_solution_on_a_fine_grid_gives_the_compiled_steady_state(case):
     kind, parameters = CASES[case]
     fine = solved(kind, compiled=False, aXtraCount=700, aXtraMax=200, aXtraMin=1e-4, **parameters)
-    assert fine.calc_steady_state().A == pytest.approx(
-        solved(kind, **parameters).calc_steady_state().A, abs=6e-4
+    assert (
+        pytest.approx(solved(kind, **parameters).calc_steady_state().A, abs=6e-4)
+        == fine.calc_steady_state().A
     )
 
 
@@ -141,7 +142,7 @@ def test_markov_newborns_follow_the_stated_probabilities():
     steady = agent.calc_steady_state()
     profile = steady.calc_profile("state")
     assert profile["population"].to_numpy() == pytest.approx(heads / heads.sum())
-    assert steady.select(state=1).A == pytest.approx(profile["A"][1])
+    assert pytest.approx(profile["A"][1]) == steady.select(state=1).A
     assert steady.select(state=1).calc_mean("aLvl") == pytest.approx(profile["aLvl"][1])
 
 
@@ -186,8 +187,8 @@ def test_population_growth_reweights_the_cohorts(growth):
     still = solved(**LIFE).calc_steady_state().calc_profile("age")
     agent = solved(**LIFE, PopGroFac=growth, neutral_measure=True)
     steady, heads = agent.calc_steady_state(), still["population"] * growth ** -np.arange(6.0)
-    assert steady.A == pytest.approx((heads @ still["aLvl"]) / (heads @ still["P"]))
-    assert steady.P == pytest.approx(heads @ still["P"] / heads.sum())
+    assert pytest.approx((heads @ still["aLvl"]) / (heads @ still["P"])) == steady.A
+    assert pytest.approx(heads @ still["P"] / heads.sum()) == steady.P
     result = agent.simulate_aggregates(4000, 200)
     assert_agrees(steady, {"A": (result.A, result.A_se)}, "A")
     with pytest.warns(pin.TimingWarning, match="PopGroFac"):

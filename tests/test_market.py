@@ -32,12 +32,12 @@ def test_harmenbergs_economies(make, capital):
     agent, found = market.agents[0], market.solve()
     assert found is market.equilibrium
     assert market.agents[0] is agent
-    assert found.K == pytest.approx(capital, rel=3e-4)
+    assert pytest.approx(capital, rel=3e-4) == found.K
     assert abs(found.Y - found.C - 0.025 * found.K) < 1e-8 * found.Y
     assert abs(found.goods_residual) < 1e-8
     assert agent.Rfree[0] == pytest.approx(found.R / agent.LivPrb[0])
     assert found.wRte * agent.calc_steady_state().A == pytest.approx(found.K)
-    assert make().solve(root="r").K == pytest.approx(found.K, rel=1e-7)
+    assert pytest.approx(found.K, rel=1e-7) == make().solve(root="r").K
 
 
 MIXES = {
@@ -58,10 +58,10 @@ def test_harks_simulation_at_the_equilibrium_prices_supplies_its_capital_and_lab
     found, weights = market.solve(), np.array(options.get("type_weights", [1.0]))
     means = [simulate_means(in_hark(agent), 6000) for agent in market.agents]
     assets = weights @ [x["A"][0] * x["P"][0] for x in means] / weights.sum()
-    assert found.K == pytest.approx(found.wRte * assets / market.agents[0].PermGroFacAgg, rel=0.02)
-    assert found.L == pytest.approx(weights @ [x["P"][0] for x in means] / weights.sum(), rel=0.01)
-    assert found.R == pytest.approx(1 + 0.36 * found.Y / found.K - market.DeprRte)
-    assert found.Y == pytest.approx(market.TFP * found.K**0.36 * found.L**0.64)
+    assert pytest.approx(found.wRte * assets / market.agents[0].PermGroFacAgg, rel=0.02) == found.K
+    assert pytest.approx(weights @ [x["P"][0] for x in means] / weights.sum(), rel=0.01) == found.L
+    assert pytest.approx(1 + 0.36 * found.Y / found.K - market.DeprRte) == found.R
+    assert pytest.approx(market.TFP * found.K**0.36 * found.L**0.64) == found.Y
     assert abs(found.goods_residual) < 1e-8
 
 
@@ -79,18 +79,18 @@ def test_types_of_different_classes_share_a_market():
     twin = make_agent(Rfree=agents[2].Rfree)
     twin.solve(compiled=True)
     parts = [agent.calc_steady_state() for agent in (markov, kinked, twin)]
-    assert found.K == pytest.approx(found.wRte * np.mean([x.A * x.P for x in parts]), rel=1e-5)
+    assert pytest.approx(found.wRte * np.mean([x.A * x.P for x in parts]), rel=1e-5) == found.K
     assert abs(found.goods_residual) < 1e-8
 
 
 def test_population_growth_and_immortal_growth_dilute_capital():
     for changes in ({"PopGroFac": 1.02}, {"LivPrb": [1.0], "PermGroFac": [1.02]}):
         found = pin.AiyagariMarket([make_agent(kLogInitMean=-np.inf, **changes)]).solve()
-        assert found.Y == pytest.approx(found.C + (0.02 + 0.025) * found.K, rel=1e-8)
+        assert pytest.approx(found.C + (0.02 + 0.025) * found.K, rel=1e-8) == found.Y
 
 
 def test_trial_prices_with_infinite_assets_or_debt_do_not_stop_the_search():
-    patient = [make_agent(DiscFac=x, LivPrb=[0.99], PermGroFac=[1.0]) for x in (0.5, 1.02)]
+    patient = [make_agent(DiscFac=x, LivPrb=[0.99], PermGroFac=[1.0]) for x in (0.5, 1.0)]
     found = pin.AiyagariMarket(patient, type_weights=[0.97, 0.03]).solve()
     assert patient[1].check_stationarity().tail_indices["aNrm_weighted"] < 1.2
     assert abs(found.capital_residual) < 1e-8
@@ -104,7 +104,7 @@ def test_the_joint_grid_approaches_the_neutral_measure():
         [make_agent(aGridCount=120)], neutral_measure=False, pGrid=61
     ).solve()
     assert joint.K != exact.K
-    assert joint.K == pytest.approx(exact.K, rel=1e-3)
+    assert pytest.approx(exact.K, rel=1e-3) == joint.K
     with pytest.warns(pin.AccuracyWarning, match="grid for permanent income"):
         rough = pin.AiyagariMarket(
             [make_agent(aGridCount=120)], neutral_measure=False, pGrid=[0.5, 1, 2]
@@ -125,7 +125,7 @@ def test_make_history_runs_harks_loop_near_the_equilibrium(changes):
     assert agent.t_sim == capital.size == 150
     assert 1e-4 < capital.std() / found.K < 0.03
     assert capital.mean() == pytest.approx(found.K, rel=0.015)
-    assert agent.calc_steady_state().A == pytest.approx(found.steady_state.A)
+    assert pytest.approx(found.steady_state.A) == agent.calc_steady_state().A
     market.make_history()
     assert market.history["Know"] == capital.tolist()
 
@@ -160,8 +160,8 @@ def test_druedahls_table(std, partial, rate, capital):
         partial, rel=1e-3
     )
     found = market.solve()
-    assert 100 * (found.R - 1) == pytest.approx(rate, abs=0.002)
-    assert found.K == pytest.approx(capital, rel=1e-3)
+    assert pytest.approx(rate, abs=0.002) == 100 * (found.R - 1)
+    assert pytest.approx(capital, rel=1e-3) == found.K
 
 
 def test_druedahls_economy_in_sequence_jacobian():
@@ -178,18 +178,19 @@ def test_druedahls_economy_in_sequence_jacobian():
             - capital
         )
 
-    assert market.solve(root="r").R - 1 == pytest.approx(
-        brentq(excess, -0.01, 0.015, xtol=1e-7), abs=1e-5
+    assert (
+        pytest.approx(brentq(excess, -0.01, 0.015, xtol=1e-7), abs=1e-5)
+        == market.solve(root="r").R - 1
     )
 
 
 def test_the_indirect_way_supports_the_chosen_prices():
-    market = pin.AiyagariMarket([make_agent(PermGroFacAgg=1.01)])
-    chosen = market.solve_indirect(r=0.1, wRte=1.5)
+    market = pin.AiyagariMarket([make_agent(PermGroFacAgg=1.01, DiscFac=0.97)])
+    chosen = market.solve_indirect(r=0.07, wRte=1.5)
     again = market.solve()
-    assert (again.R, again.wRte, again.K) == pytest.approx((1.1, 1.5, chosen.K), rel=1e-5)
+    assert (again.R, again.wRte, again.K) == pytest.approx((1.07, 1.5, chosen.K), rel=1e-5)
     with pytest.raises(pin.NoEquilibriumError, match="DeprRte"):
-        market.solve_indirect(r=0.2)
+        market.solve_indirect(r=0.15)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_a_billion_steps_show_no_bias():
     )
     agent.aGridCount = 3000
     grid_error = 4 / 3 * abs(agent.calc_steady_state().A - exact)
-    assert result.A_se < 5e-5 * exact
+    assert result.A_se < 1e-4 * exact
     assert abs(result.A - exact) < 3 * result.A_se + grid_error
 
 

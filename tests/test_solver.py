@@ -75,8 +75,9 @@ def test_many_states_are_solved_by_iteration_to_the_same_answer(monkeypatch):
     parameters = pin.make_ar1_parameters(0.9, 0.3, 3, DiscFac=0.94, aGridCount=150)
     direct = solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state()
     monkeypatch.setattr("hark_pin.household.lottery._MOST_FACTOR_WORK", 0.0)
-    assert solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state().A == pytest.approx(
-        direct.A, rel=1e-7
+    assert (
+        pytest.approx(direct.A, rel=1e-7)
+        == solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state().A
     )
 
 
@@ -116,8 +117,9 @@ def test_a_subclass_keeps_its_own_solver_also_in_a_market():
     own, plain = solved(Impatient, **shared), solved(DiscFac=0.97 * 0.96, **shared)
     assert own.solution[0].cFunc(CASH) == pytest.approx(plain.solution[0].cFunc(CASH), rel=2e-3)
     assert own.calc_steady_state().euler_error is None
-    assert pin.AiyagariMarket([own]).solve().K == pytest.approx(
-        pin.AiyagariMarket([plain]).solve().K, rel=2e-3
+    assert (
+        pytest.approx(pin.AiyagariMarket([plain]).solve().K, rel=2e-3)
+        == pin.AiyagariMarket([own]).solve().K
     )
     assert own.solution[0].cFunc.functions[0].x_list.size == 151
 

@@ -8,15 +8,15 @@ from hark_pin.calibrations import make_harmenberg_notebook
 
 def test_harks_default_agent():
     theirs, ours = (solved(compiled=compiled).calc_steady_state() for compiled in (False, True))
-    assert theirs.A == pytest.approx(0.5147, abs=3e-4)
-    assert ours.A == pytest.approx(0.5115, abs=3e-4)
-    assert [ours.P, theirs.P] == pytest.approx([0.02 * 1.01 / (1 - 0.98 * 1.01)] * 2)
+    assert pytest.approx(0.5147, abs=3e-4) == theirs.A
+    assert pytest.approx(0.5115, abs=3e-4) == ours.A
+    assert pytest.approx([0.02 * 1.01 / (1 - 0.98 * 1.01)] * 2) == [ours.P, theirs.P]
     assert ours.euler_error < theirs.euler_error / 10
 
 
 def test_the_budget_adds_up_and_the_flag_does_not_matter():
     steady = solved(kLogInitMean=-np.inf).calc_steady_state()
-    assert steady.M == pytest.approx(0.98 * 1.03 * steady.A + 1.0, rel=1e-12)
+    assert pytest.approx(0.98 * 1.03 * steady.A + 1.0, rel=1e-12) == steady.M
     assert steady.calc_mean("cNrm", power=1) == pytest.approx(steady.C, rel=1e-12)
     assert steady.calc_mean("aLvl") == pytest.approx(steady.A * steady.P, rel=1e-12)
     assert steady.A == solved(kLogInitMean=-np.inf, neutral_measure=True).calc_steady_state().A
@@ -58,7 +58,7 @@ def test_a_solution_put_in_by_hand_is_the_one_followed():
     agent, other = solved(), solved(DiscFac=0.9)
     agent.solution = other.solution
     with pytest.warns(pin.AccuracyWarning, match="Euler"):
-        assert agent.calc_steady_state().A == pytest.approx(other.calc_steady_state().A, rel=1e-3)
+        assert pytest.approx(other.calc_steady_state().A, rel=1e-3) == agent.calc_steady_state().A
 
 
 @pytest.mark.parametrize(

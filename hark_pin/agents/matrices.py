@@ -11,7 +11,7 @@ from HARK.utilities import make_grid_exp_mult
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
 from hark_pin._types import Array
 from hark_pin.agents.family import has_standard_preferences, require_standard_motion
-from hark_pin.agents.policies import get_functions
+from hark_pin.agents.policies import get_functions, read_solved_range
 from hark_pin.agents.reading import read_household
 from hark_pin.agents.solving import get_record, require_current, restoring_on_error
 from hark_pin.distribution import fixed_grid, joint
@@ -230,8 +230,7 @@ def _evaluate_policy(agent: Any, household: Household, cash: Array) -> Policy:
                 f"{cash[0]:g}; start it at the borrowing limit, {floor:g}, or above."
             )
         cons = np.nan_to_num(cons)  # HARK's natural limit is only converged to its tolerance.
-    record = get_record(agent)
-    solved_up_to = np.inf if record and record.policy else float(np.max(agent.aXtraGrid))
+    solved_up_to = read_solved_range(agent)
     top_mpc = np.diff(cons[..., -2:])[..., 0] / (cash[-1] - cash[-2])
     return Policy(
         cash - cons,

@@ -49,7 +49,7 @@ class NeutralDraws(DiscreteDistribution):
     """
 
     def __init__(self, dstn: Any, rng: np.random.Generator, name: str) -> None:
-        vars(self).update(vars(dstn))
+        self.__dict__ = dict(vars(dstn))
         self.pmv = _reweight(dstn, 1.0, name)
         self._rng = rng
 

@@ -19,7 +19,6 @@ from hark_pin.agents.measure import NeutralDraws
 from hark_pin.agents.shocks import get_entry
 from hark_pin.errors import InvalidInputError, TimingWarning, UnsupportedModelError, _warn
 
-
 Step = Callable[..., Any]
 
 

@@ -58,8 +58,15 @@ def read_policy(agent: Any, household: Household, request: GridRequest) -> Polic
     cons = np.maximum(cash - assets, 0.0)
     cons[..., 0] = 0.0
     cons[..., 1] *= cons[..., 1] > 1e3 * _BESIDE * household.income_scale
-    solved_up_to = float(np.max(getattr(agent, "aXtraGrid", np.inf)))
-    return Policy(assets, cons, exposure, top_mpc, solved_up_to, standard)
+    return Policy(assets, cons, exposure, top_mpc, read_solved_range(agent), standard)
+
+
+def read_solved_range(agent: Any) -> float:
+    """How far above the borrowing limit the solver's grid of assets reached."""
+    function, reach = get_functions(agent.solution[0])[0], 0.0
+    if type(function) is LinearInterp:  # As the compiled solver leaves it.
+        reach = function.x_list[-1] - function.y_list[-1] - function.x_list[0]
+    return float(max(reach, np.max(getattr(agent, "aXtraGrid", np.inf))))
 
 
 def read_top_mpcs(agent: Any, household: Household) -> Array:

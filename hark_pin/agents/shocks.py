@@ -65,10 +65,8 @@ def read_income_shocks(agent: Any, periods: int, states: int) -> list[tuple[Arra
         sizes = np.array([dstn.pmv.size for dstn in dstns])
         table = np.zeros((3, len(dstns), sizes.max()))
         for row, (dstn, size) in enumerate(zip(dstns, sizes.tolist())):
-            table[0, row, :size], table[1, row, :size], table[2, row, :size] = (
-                dstn.pmv,
-                *dstn.atoms[:2],
-            )
+            table[0, row, :size] = dstn.pmv
+            table[1, row, :size], table[2, row, :size] = dstn.atoms[:2]
             table[1, row, size:] = 1.0
         table[0] = as_probabilities("IncShkDstn", table[0])
         require_positive(as_numbers("IncShkDstn", table)[1], "IncShkDstn")

@@ -56,7 +56,7 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
 
 
 class PINKinkedRconsumerType(NeutralMeasureMixin, KinkedRconsumerType):
-    """HARK's ``KinkedRconsumerType`` with the flag. A market sets ``Rsave`` and keeps the spread."""
+    """HARK's ``KinkedRconsumerType`` with the flag. A market keeps its spread of rates."""
 
 
 class PINRiskyAssetConsumerType(NeutralMeasureMixin, RiskyAssetConsumerType):

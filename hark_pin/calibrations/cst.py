@@ -66,7 +66,7 @@ def make_cstw_mpc(**overrides: Any) -> CSTWMarket:
     }
     parameters, options = split_overrides(CSTWMarket, PINIndShockConsumerType, household, overrides)
     target, share = 10.26, 0.36
-    firm = {
+    firm: dict[str, Any] = {
         "KtoY_target": target,
         "KtoY_over": "labour_income",
         "DeprRte": share / (target * (1.0 - share)) - 0.01,

@@ -49,7 +49,7 @@ def make_druedahl_hanc(**overrides: Any) -> AiyagariMarket:
 def _make_agents(parameters: dict[str, Any]) -> list[PINMarkovConsumerType]:
     factors = np.ravel(as_numbers("DiscFac", parameters["DiscFac"])).tolist()
     return [
-        PINMarkovConsumerType(**make_ar1_parameters(**(parameters | {"DiscFac": x, "seed": seed})))
+        PINMarkovConsumerType(**(make_ar1_parameters(**parameters) | {"DiscFac": x, "seed": seed}))
         for seed, x in enumerate(factors)
     ]
 

@@ -76,6 +76,5 @@ def _make(
     parameters.setdefault(
         "DiscFac", discount / as_number("LivPrb", parameters["LivPrb"], 0.0, exclusive=True)
     )
-    return AiyagariMarket(
-        [PINIndShockConsumerType(**parameters)], **({"CapShare": share} | options)
-    )
+    options.setdefault("CapShare", share)
+    return AiyagariMarket([PINIndShockConsumerType(**parameters)], **options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ _TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
 @dataclass(frozen=True)
 class Replication:
     result: Any
-    figures: dict[str, tuple[float | None, float]]  # published, and ours
+    figures: Mapping[str, tuple[float | None, float]]  # published, and ours
     note: str
 
     def to_frame(self) -> pd.DataFrame:
@@ -109,7 +109,7 @@ def _replicate_ks_jedc(progress: bool) -> Replication:
     return Replication(
         found,
         figures,
-        "The paper simulated 1,100 periods from equal wealth; ours starts from the long run.",
+        "The paper simulated 1,100 periods. Why its poorer households hold less is not known.",
     )
 
 

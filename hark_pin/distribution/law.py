@@ -126,7 +126,7 @@ class Chain:
             raise NoSteadyStateError(
                 "There is no unique stationary distribution: two different starts end with "
                 f"{gap:.1%} of their mass in different places. With no deaths, MrkvArray must "
-                "connect the states and wealth must not stay where it starts; or set LivPrb below 1."
+                "connect the states and wealth must not stay put; or set LivPrb below 1."
             )
         return Law(power, mass, mass, radius)
 

@@ -1,6 +1,9 @@
 """Recover the distribution of a positive variable ``W`` from ``E[W**s]`` at complex ``s``.
 
-On ``s = 1/2 + i w``,  ``E[min(W, x)] = Re integral_0^inf E[W**s] x**(1 - s) / (s (1 - s)) dw / pi``,
+On ``s = 1/2 + i w``::
+
+    E[min(W, x)] = Re integral_0^inf E[W**s] x**(1 - s) / (s (1 - s)) dw / pi,
+
 and the slope of that function of ``x`` is the share of households above ``x``.
 """
 

@@ -19,9 +19,8 @@ def plot_densities(members: Sequence[Member], ax: Any) -> Any:
     knots = np.unique(np.concatenate([m.population.policy.assets.ravel() for m in members]))
     knots = knots[:: max(1, knots.size // 2000)]
     shares = _accumulate(members, 1.0, knots)
-    edges = np.linspace(*knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)], 61)
-    if edges[-1] == edges[0]:
-        edges = edges[0] + np.linspace(0.0, 1.0, 61)
+    low, high = knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)]
+    edges = np.linspace(low, high if high > low else low + 1.0, 61)
     for label, power in weightings.items():
         below = _accumulate(members, power, edges)
         if edges[0] <= knots[0]:

@@ -85,7 +85,7 @@ class Population:
         return self._laws[key]
 
     def calc_level(self, power: float) -> float:
-        """What turns a law's mass into levels: one, unless the law sums to one for want of deaths."""
+        """What turns a law's mass into levels; it is one unless nobody dies."""
         if self.household.immortal:
             return float(self.household.birth.calc_income_moment(power).real)
         return 1.0
@@ -117,7 +117,7 @@ class Population:
         return self.calc_level(law.power.real) * float(total)
 
     def iterate_arrivals(self, off_limit: bool = False) -> Iterator[Arrival]:
-        """``off_limit`` lifts the knots that only stand in for points just above a natural limit."""
+        """``off_limit`` lifts the knots that stand in for points just above a natural limit."""
         household, birth = self.household, self.household.birth
         groups: list[tuple[int | None, slice, Move, Array, Array]] = []
         if not household.immortal:

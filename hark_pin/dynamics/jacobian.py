@@ -42,8 +42,8 @@ class Linearisation:
         require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
         self.population, self.horizon, self.start = population, horizon, Snapshot.of(population)
         self.chain, move = Chain(population.growth, policy), household.beliefs[0]
-        self.step = (self.start.sources, household.crra, get_continuation(policy, 0))
-        _, derivative, row_scale = linearise_step(self.step[0], move, *self.step[1:])
+        self.outlook = (household.crra, get_continuation(policy, 0))
+        _, derivative, row_scale = linearise_step(self.start.sources, move, *self.outlook)
         self.pass_back = _make_pull(derivative, move.mix, move.prob, row_scale)
         expect = _make_pull(self.chain.get_lottery(0), *self.chain.weigh(0, 1.0))
         self.expectations = np.empty((2, horizon, *policy.cons.shape[1:]))
@@ -56,9 +56,11 @@ class Linearisation:
         self.responses = self._respond_to_knots()
 
     def calc_jacobians(self, shock: Perturbation) -> Array:
-        """``[output, t, s]``: the response at date ``t`` to a change in the move into date ``s``."""
-        horizon, (sources, *rest) = self.horizon, self.step
-        low, high = (step_back(sources, side.beliefs[0], *rest) for side in (shock.low, shock.high))
+        """``[output, t, s]``: the response at date ``t`` to a change in the move into ``s``."""
+        horizon, sources = self.horizon, self.start.sources
+        low, high = (
+            step_back(sources, side.beliefs[0], *self.outlook) for side in (shock.low, shock.high)
+        )
         changes = np.empty((horizon - 1, *low.shape))
         _iterate(self.pass_back, (high - low) / shock.width, changes)
         news = np.empty((2, horizon, horizon))

@@ -68,7 +68,7 @@ def step_forward(
 
 
 def follow_path(steady: Population, dated: Sequence[Household], start: Snapshot) -> Array:
-    """`OUTPUTS` by date. ``dated[t]`` holds the move into date ``t``; ``steady`` follows the last."""
+    """`OUTPUTS` by date. ``dated[t]`` holds the move into date ``t``; ``steady`` comes after."""
     policy, crra = steady.policy, steady.household.crra
     assets, sources = policy.assets[0], policy.get_sources(0)
     cons = [policy.cons[0]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _TYPICAL_WEALTH = 30.0
 _LOWEST_TOP, _HIGHEST_TOP = 1e3, 1e7
 # The share of wealth that the Pareto tail may leave above the top.
 _TAIL_SHARE = 1e-5
+_LONG_LIFE = 100
+_GRADING = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,14 @@ class GridRequest:
         reach = math.log1p((self.top or _choose_top(household, top_mpc)) / pivot)
         # Far out the policy is nearly linear, so the last few knots cover much of the reach.
         even, bulk = np.linspace(0.0, 1.0, count - 1), min(3.1 + 0.26 * reach, reach)
-        return np.append(0.0, pivot * np.expm1(bulk * even + (reach - bulk) * even**10))
+        # The first few are closer still, since the MPC falls steeply next to the limit.
+        graded = even**2 * (1.0 + _GRADING) / (even + _GRADING)
+        return np.append(0.0, pivot * np.expm1(bulk * graded + (reach - bulk) * even**10))
 
 
 def _choose_top(household: Household, top_mpc: Array) -> float:
+    if (household.max_age or 0) > _LONG_LIFE:  # A distant end does little to thin the tail.
+        household = replace(household, max_age=None)
     index = Growth(household, top_mpc[: household.periods]).calc_tail_index(1.0, 0.0, 1.0)
     top = _TYPICAL_WEALTH * _TAIL_SHARE ** (-1.0 / max(index - 1.0, 0.1))
     return min(max(top, _LOWEST_TOP), _HIGHEST_TOP) * household.income_scale

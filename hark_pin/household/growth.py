@@ -32,6 +32,18 @@ def calc_cycle_radius(matrices: list[Array]) -> float:
     return math.exp(log_scale / len(matrices)) * float(radius) ** (1.0 / len(matrices))
 
 
+def solve_backward(matrices: list[Array], flows: Array) -> Array:
+    """Solve ``x[t] = flows[t] + matrices[t] @ x[t + 1]`` around a cycle."""
+    identity = np.eye(len(matrices[0]))
+    cycle, first = identity, np.zeros(len(identity))
+    for matrix, flow in zip(matrices[::-1], flows[::-1]):
+        cycle, first = matrix @ cycle, flow + matrix @ first
+    values = [np.linalg.solve(identity - cycle, first)]
+    for matrix, flow in zip(matrices[::-1], flows[::-1]):
+        values.append(flow + matrix @ values[-1])
+    return np.array(values[:0:-1])
+
+
 class Growth:
     """The chain over periods and states, with households weighted by powers of their income.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
-from hark_pin.household.growth import calc_cycle_radius
+from hark_pin.household.growth import calc_cycle_radius, solve_backward
 from hark_pin.household.model import Household, Move
 from hark_pin.kernels.euler import iterate_floor, iterate_slope
 
@@ -75,10 +75,8 @@ def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
         matrices = [weigh(move, 1.0) for move in household.beliefs]
         if calc_cycle_radius(matrices) >= 1.0:
             return np.full((household.periods, household.states), np.inf)
-        cycle = np.eye(household.states)
-        for move, matrix in zip(household.beliefs[::-1], matrices[::-1]):
-            wealth, cycle = step(move, wealth, 1), matrix @ cycle
-        wealth = np.linalg.solve(np.eye(household.states) - cycle, wealth)
+        flows = [weigh(move, move.income).sum(axis=1) for move in household.beliefs]
+        return solve_backward(matrices, np.array(flows))
     return _walk_back(household, step, wealth)
 
 

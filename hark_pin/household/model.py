@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Birth:
     income: Array
     income_prob: Array
 
-    def calc_income_moment(self, power: complex) -> complex:
+    def calc_income_moment(self, power: complex) -> Any:
         return self.income_prob @ self.income**power
 
 
@@ -108,6 +109,11 @@ class Household:
         moves = beliefs if self.moves is self.beliefs else tuple(map(change, self.moves))
         birth = replace(self.birth, move=change(self.birth.move))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
+
+    def reprice(self, return_ratio: float, wage_ratio: float = 1.0) -> Household:
+        return self.map_moves(
+            lambda x: replace(x, gross=return_ratio * x.gross, income=wage_ratio * x.income)
+        )
 
 
 @dataclass(frozen=True, eq=False)

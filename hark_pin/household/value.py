@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
-from hark_pin.household.growth import calc_cycle_radius
+from hark_pin.household.growth import calc_cycle_radius, solve_backward
 from hark_pin.household.model import Household, Move, Policy
 
 
@@ -28,9 +28,11 @@ class ValueFunction:
         cash = np.asarray(cash, dtype=float)
         segment = (np.searchsorted(self.cash, cash, side="right") - 1).clip(0, self.cash.size - 2)
         # Integrating down from each segment's right end avoids the pole at zero consumption.
-        ends = np.arange(2, self.cash.size)
-        at_ends = np.append(0.0, np.cumsum(self._integrate(self.cash[ends - 1], ends - 1)))
-        at_ends += self.level - at_ends[self.anchor - 1]
+        inner = np.arange(1, self.cash.size - 1)
+        above, below = (
+            self._integrate(self.cash[x], x) for x in np.split(inner, [self.anchor - 1])[::-1]
+        )
+        at_ends = self.level + np.concatenate([-below[::-1].cumsum()[::-1], [0.0], above.cumsum()])
         return at_ends[segment] - self._integrate(cash, segment)
 
     def derivative(self, cash: Any) -> Any:
@@ -69,10 +71,7 @@ def calc_value_functions(household: Household, policy: Policy) -> list[list[Valu
                 f"The value function is not finite: the value of autarky factor is {factor:.6g}. "
                 "Lower DiscFac, or set vFuncBool=False."
             )
-        cycle = np.eye(household.states)
-        for flow, matrix in steps[::-1]:
-            level, cycle = flow + matrix @ level, matrix @ cycle
-        level = np.linalg.solve(np.eye(household.states) - cycle, level)
+        level = solve_backward([x for _, x in steps], np.array([x for x, _ in steps]))[0]
     values = []
     for functions, (flow, matrix) in zip(shapes[::-1], steps[::-1]):
         level = flow + matrix @ level

@@ -68,7 +68,6 @@ def invert_euler(
         for i in range(slopes.size):
             gap = knots[i + 1] - knots[i]
             slopes[i] = (levels[i + 1] - levels[i]) / gap if gap > 0.0 else 1.0
-        starving = knots[0] + 1e-11 * abs(knots[0])
         for row in range(rows):
             for i in range(count):
                 value[i] = 0.0
@@ -77,6 +76,7 @@ def invert_euler(
                     continue
                 scale, earned = growth[to, atom], income[to, atom]
                 fixed, varying = base[to] / scale, excess[to, atom] / scale
+                starving = knots[0] + 1e-11 * (abs(knots[0]) + abs(earned))
                 segment = 0
                 for i in range(count):
                     cash = (fixed + exposure[row, i] * varying) * assets[row, i] + earned

@@ -21,143 +21,84 @@ def weigh_nodes(nodes: Array, x: float) -> Array:
 
 
 @kernel
-def follow(
-    regimes: Array,
-    exponent: float,
-    base_terms: Array,
-    shift_terms: Array,
-    nodes: Array,
+def _arrive(
     points: Array,
-    gaps: Array,
     mass: Array,
-    mixes: Array,
-    spread_index: Array,
-    spread_weight: Array,
-    spread_factor: Array,
-    premium: Array,
+    mix: Array,
+    base: float,
     divisor: Array,
     shift: Array,
+    scale: float,
     factor: Array,
-    entry_points: Array,
-    entry_mass: Array,
-    entry_mixes: Array,
-    entry_divisor: Array,
-    entry_shift: Array,
-    entry_factor: Array,
+    knots: Array,
+    out: Array,
+) -> None:
+    """Add ``mass`` to ``out``, moved to ``base * points / divisor + scale * shift``."""
+    states, atoms = factor.shape
+    index = np.empty((1, states, atoms, points.shape[1]), dtype=np.int32)
+    weight = np.empty((1, states, atoms, points.shape[1], 2))
+    bases, shifts, no_excess = np.empty(states), np.empty(shift.shape), np.empty(shift.shape)
+    for state in range(states):
+        bases[state] = base
+        for atom in range(atoms):
+            shifts[state, atom], no_excess[state, atom] = scale * shift[state, atom], 0.0
+    # With no excess return the exposure does not matter, so the points stand in for it.
+    locate(points, points, bases, no_excess, divisor, shifts, factor, knots, 1.0, index, weight)
+    push(index, weight, mix, factor, mass, out)
+
+
+@kernel
+def follow(
+    regimes: Array,
+    mean: float,
+    terms: tuple[float, float, Array, Array],
+    policy: tuple[Array, Array, Array],
+    mass: Array,
+    spreading: tuple[Array, Array, Array, Array],
+    moving: tuple[Array, Array, Array, Array, Array],
+    entering: tuple[Array, Array, Array, Array, Array, Array],
     out: Array,
 ) -> None:
     """Advance ``mass[type, state, knot]`` in place; ``out[t]`` gets its mean point and mean gap.
 
     With ``x`` the mean point before a date in regime ``z``, points are multiplied by
-    ``base_terms[z, 0] + base_terms[z, 1] * x**(exponent - 1)`` and shifts by
-    ``shift_terms[z] * x**exponent``. The knots are ``points`` plus ``gaps[type, node, z]``
-    interpolated at ``log(x)``. Each move is a fixed lottery (``spread``), then one that depends
-    on the date, then the entry of new mass. ``regimes[0]`` is the regime before the first date.
+    ``constant + slopes[z] * x**(exponent - 1)`` and shifts by ``scales[z] * x**exponent``. The
+    knots are ``points`` plus ``gaps[type, node, z]`` interpolated at ``log(x)``. Each date applies
+    a fixed lottery, then one that depends on ``x``, and then lets new mass enter.
+    ``regimes[0]`` is the regime before the first date.
     """
+    (exponent, constant, slopes, scales), (nodes, points, gaps) = terms, policy
+    index, weight, mixes, factor = spreading
+    staying, premium, divisor, shift, chance = moving
+    new_points, new_mass, new_mixes, new_divisor, new_shift, new_chance = entering
     types, states, count = mass.shape
-    index = np.zeros((1, states, factor.shape[2], count), dtype=np.int32)
-    weight = np.zeros((*index.shape, 2))
-    entry_index = np.zeros(
-        (1, states, entry_factor.shape[2], entry_points.shape[2]), dtype=np.int32
-    )
-    entry_weight = np.zeros((*entry_index.shape, 2))
-    unexposed, no_excess = (
-        np.zeros((1, max(count, entry_points.shape[2]))),
-        np.zeros((states, max(factor.shape[2], entry_factor.shape[2]))),
-    )
-    base, shifted, entry_shifted = (
-        np.empty(states),
-        np.empty(shift.shape[2:]),
-        np.empty(entry_shift.shape[2:]),
-    )
-    knots, gap, spread = (
-        np.empty((states, count)),
-        np.empty((states, count)),
-        np.empty((states, count)),
-    )
-    staying, mean = np.zeros((states, states)), 0.0
-    for state in range(states):
-        staying[state, state] = 1.0
-    for kind in range(types):
-        for state in range(states):
-            for i in range(count):
-                mean += mass[kind, state, i] * points[kind, 0, i]
-    for date in range(regimes.size - 1):
-        before, regime = regimes[date], regimes[date + 1]
-        power = mean**exponent
-        scale, gross = (
-            shift_terms[regime] * power,
-            base_terms[regime, 0] + base_terms[regime, 1] * power / mean,
-        )
+    shape = (states, count)
+    knots, gap, spread = np.empty(shape), np.empty(shape), np.empty(shape)
+    for date in range(out.shape[0]):
+        if not mean > 0.0:
+            return
+        before, z = regimes[date], regimes[date + 1]
+        gross, scale = constant + slopes[z] * mean ** (exponent - 1.0), scales[z] * mean**exponent
         weights = weigh_nodes(nodes, np.log(mean))
         mean = mean_gap = 0.0
-        for kind in range(types):
-            held = mass[kind]
+        for k in range(types):
+            held, base = mass[k], gross * premium[k]
             for state in range(states):
-                base[state] = gross * premium[kind]
-                for atom in range(shifted.shape[1]):
-                    shifted[state, atom] = scale * shift[kind, regime, state, atom]
-                for atom in range(entry_shifted.shape[1]):
-                    entry_shifted[state, atom] = scale * entry_shift[kind, regime, state, atom]
                 for i in range(count):
                     gap[state, i] = spread[state, i] = 0.0
                 for node in range(nodes.size):
                     for i in range(count):
-                        gap[state, i] += weights[node] * gaps[kind, node, regime, state, i]
-                for i in range(count):
-                    knots[state, i] = points[kind, 0, i] + gap[state, i]
-            push(
-                spread_index[kind],
-                spread_weight[kind],
-                mixes[kind, before, regime],
-                spread_factor[kind],
-                held,
-                spread,
-            )
+                        gap[state, i] += weights[node] * gaps[k, node, z, state, i]
+            push(index[k], weight[k], mixes[k, before, z], factor[k], held, spread)
             for state in range(states):
                 for i in range(count):
-                    held[state, i] = 0.0
-            locate(
-                points[kind],
-                unexposed,
-                base,
-                no_excess,
-                divisor[kind],
-                shifted,
-                factor[kind],
-                knots,
-                1.0,
-                index,
-                weight,
-            )
-            push(index, weight, staying, factor[kind], spread, held)
-            locate(
-                entry_points[kind],
-                unexposed,
-                base,
-                no_excess,
-                entry_divisor[kind],
-                entry_shifted,
-                entry_factor[kind],
-                knots,
-                1.0,
-                entry_index,
-                entry_weight,
-            )
-            push(
-                entry_index,
-                entry_weight,
-                entry_mixes[regime],
-                entry_factor[kind],
-                entry_mass[kind],
-                held,
-            )
+                    knots[state, i], held[state, i] = points[k, 0, i] + gap[state, i], 0.0
+            old = (points[k], spread, staying, base, divisor[k], shift[k, z], scale, chance[k])
+            _arrive(*old, knots, held)
+            new = (new_points[k], new_mass[k], new_mixes[z], base, new_divisor[k], new_shift[k, z])
+            _arrive(*new, scale, new_chance[k], knots, held)
             for state in range(states):
                 for i in range(count):
-                    mean += held[state, i] * points[kind, 0, i]
+                    mean += held[state, i] * points[k, 0, i]
                     mean_gap += held[state, i] * gap[state, i]
         out[date, 0], out[date, 1] = mean, mean_gap
-        if not mean > 0.0:
-            for later in range(date + 1, out.shape[0]):
-                out[later, 0], out[later, 1] = mean, mean_gap
-            return

@@ -79,7 +79,7 @@ def build_aliases(chances: Array) -> Array:
 
 
 @kernel
-def _find_bucket(distance: float, unit: float) -> int:
+def _find_bucket(distance: float, unit: float) -> Any:
     bits = np.float64(distance + unit).view(np.int64)
     return (bits >> _BUCKET_SHIFT) - (np.float64(unit).view(np.int64) >> _BUCKET_SHIFT)
 
@@ -154,7 +154,7 @@ def _pick_balanced(
         walker = order[rank]
         if rank % strata == 0:
             shared = _scramble(shared + _GOLDEN)
-            turn = np.int64(((shared >> _HALF) * np.uint64(strata)) >> _HALF)
+            turn = int(((shared >> _HALF) * np.uint64(strata)) >> _HALF)
         due += exits[nodes[walker]]
         if due >= 1.0:
             due -= 1.0
@@ -192,8 +192,9 @@ def advance(
     A walker picks an outcome at its node; the last outcome is an exit, after which it enters
     again through the last node. The outcome maps its position to an input, and the knots of the
     target node map that to the new position. ``sums[block, date]`` receives the weights and the
-    weighted positions and inputs. ``controls[block]`` adds up the expected next weight and
-    weighted input, whose coefficients are in ``drift``. ``strata > 0`` selects balanced picks.
+    weighted positions and inputs. ``controls[block]`` adds up two expected changes, in the weight
+    and in a multiple of the weighted input, with coefficients ``drift``.
+    ``strata > 0`` selects balanced picks.
     """
     # Flat tables and unsigned offsets make the inner loop half as long.
     choices, count, buckets = (
@@ -247,8 +248,9 @@ def advance(
                 beyond = value - knot[at]
                 position = knot[at + LEVEL] + knot[at + SLOPE] * beyond
                 flat[me + POSITION] = position
-                row = node * np.uint64(6)
+                row = node * np.uint64(7)
                 expected = expect[row] * position + expect[row + _ONE]
+                expected -= expect[row + np.uint64(6)] * value
                 if exposed:
                     held = position * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
                     flat[me + EXPOSED] = held

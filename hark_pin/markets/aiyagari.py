@@ -22,8 +22,9 @@ from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
 from hark_pin.markets.firm import Firm
 from hark_pin.markets.history import HarkLoop
 from hark_pin.markets.savers import Saver
+from hark_pin.markets.solved import Solved, make_market_block
 from hark_pin.markets.supply import Adder, make_joint_adder, make_simulation_adder
-from hark_pin.markets.transition import Solved, calc_transition, make_market_block
+from hark_pin.markets.transition import calc_transition
 from hark_pin.markets.transition_result import Transition
 from hark_pin.simulation.run import Plan
 

@@ -17,6 +17,8 @@ from hark_pin.markets.firm import Firm
 class StrictMarket(Market):
     """A HARK `Market` that refuses parameters it does not know."""
 
+    agents: Any
+
     def assign_parameters(self, **parameters: Any) -> None:
         """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
         for name in parameters:

@@ -14,7 +14,7 @@ from hark_pin._reports import Report, make_progress_bar
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.levels import rank_households
-from hark_pin.distribution.population import Member
+from hark_pin.distribution.population import Member, Population
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.markets.clearing import Economy, Trial
 from hark_pin.markets.equilibrium import Equilibrium
@@ -94,11 +94,11 @@ class Fitter:
     ) -> None:
         if own := [saver for saver in economy.savers if not saver.compiled]:
             raise UnsupportedModelError(
-                f"calibrate needs the compiled solver, and {type(own[0].agent).__name__} has its own."
+                f"calibrate needs the compiled solver; {type(own[0].agent).__name__} has its own."
             )
         self.economy, self.gross_return, self.progress = economy, gross_return, progress
         self.centre, self.spread, self.evaluations, self._slope = centre, spread, 0, 200.0
-        self._households = [saver.make_household(gross_return) for saver in economy.savers]
+        self._households = [saver.household.reprice(gross_return) for saver in economy.savers]
         per_worker = firm.calc_capital_per_worker(gross_return)
         self._demand = per_worker * economy.labour * economy.trend / firm.calc_wage(per_worker)
 
@@ -126,14 +126,14 @@ class Fitter:
             self._fit_centre(spread, tolerance / 2.0)
 
     def _fit_centre(self, spread: float, tolerance: float) -> None:
-        """Search over the most patient type's factor, which holds most wealth whatever the spread."""
+        """Search over the factor of the most patient, who hold most wealth at any spread."""
         savers = self.economy.savers
         offsets = spread_evenly(0.0, spread, len(savers))
 
         def make_trial(log_highest: float) -> Trial:
             self._bar.update()
             factors = np.maximum(math.exp(log_highest) - offsets[-1] + offsets, 1e-3)
-            populations = []
+            populations: list[Population] = []
             for saver, household, factor in reversed(list(zip(savers, self._households, factors))):
                 ratio = factor / saver.agent.DiscFac
                 patient = household.map_moves(

@@ -12,7 +12,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.markets.base import StrictMarket
-from hark_pin.markets.transition import Solved
+from hark_pin.markets.solved import Solved
 
 
 class HarkLoop(StrictMarket):
@@ -53,7 +53,7 @@ class HarkLoop(StrictMarket):
             {name: getattr(saver.agent, name) for name in saver.get_rates(1.0)}
             for saver in solved.savers
         ]
-        self.history = {name: [] for name in self.track_vars}
+        self.history: dict[str, list[float]] = {name: [] for name in self.track_vars}
         self.sow_state, self._wage = dict(self.sow_init), solved.equilibrium.wRte
         separate_seeds(self.agents)
         for position, (agent, population) in enumerate(zip(self.agents, solved.populations)):

@@ -52,12 +52,9 @@ class Saver:
         self._solver = Solver(read_grid_request(agent))
         self._last: Population | None = None
 
-    def make_household(self, gross_return: float) -> Household:
-        return self.household.map_moves(lambda move: replace(move, gross=move.gross * gross_return))
-
     def respond(self, gross_return: float, household: Household | None = None) -> Population:
         """The stationary population at a return; raises if its assets are infinite."""
-        household = household or self.make_household(gross_return)
+        household = household or self.household.reprice(gross_return)
         if not self.compiled:
             if has_standard_preferences(self.agent):
                 Growth(household, calc_top_mpcs(household)).require_finite()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,98 +13,23 @@ from scipy.linalg import lu_factor, lu_solve
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._reports import make_progress_bar
 from hark_pin._types import Array
-from hark_pin.agents.dynamics import list_shocks
 from hark_pin.agents.shifting import (
-    Shifter,
     list_income_parameters,
     read_deviations,
-    require_covered,
 )
-from hark_pin.distribution.population import Population
-from hark_pin.dynamics.export import HouseholdBlock, make_block
-from hark_pin.dynamics.jacobian import Linearisation, Perturbation
-from hark_pin.dynamics.path import Snapshot, follow_path, require_fixed_grid
-from hark_pin.errors import ConvergenceError, InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.dynamics.path import Snapshot, follow_path
+from hark_pin.errors import ConvergenceError, InvalidInputError, _warn
 from hark_pin.household.model import Household
 from hark_pin.markets.acceleration import Anderson
 from hark_pin.markets.clearing import Economy
 from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
-from hark_pin.markets.firm import Firm
 from hark_pin.markets.savers import Saver
+from hark_pin.markets.solved import Solved
 from hark_pin.markets.transition_result import Transition
 
 _TOLERANCE, _MOST_STEPS = 1e-9, 60
 _STEP = 1e-6
 _MOST_UNSETTLED = 0.01  # of the largest deviation in capital
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """A market at its equilibrium."""
-
-    firm: Firm
-    savers: list[Saver]
-    populations: list[Population]
-    equilibrium: Equilibrium
-    annuities: bool
-    exact: bool = True  # whether the neutral measure's matrices cleared it
-
-    def require_dynamics(self) -> None:
-        if not self.exact:
-            raise UnsupportedModelError(
-                "Paths and Jacobians start from the equilibrium of method='matrix' with "
-                "neutral_measure=True; set those."
-            )
-        for saver, population in zip(self.savers, self.populations):
-            require_covered(saver.agent)
-            require_fixed_grid(population, type(saver.agent).__name__)
-
-    def make_shifters(self) -> list[Shifter]:
-        return [Shifter(saver.copy_at(self.equilibrium.R)) for saver in self.savers]
-
-    def calc_jacobians(self, shocks: list[str], horizon: int) -> dict[str, Array]:
-        """Of consumption and assets in goods, summed over the types."""
-        equilibrium = self.equilibrium
-        totals = {name: np.zeros((2, horizon, horizon)) for name in shocks}
-        for saver, shifter, population in zip(self.savers, self.make_shifters(), self.populations):
-            perturbations = {}
-            for name in shocks:
-                if name in ("R", "wRte"):
-                    ratios = (
-                        (1.0 + x, 1.0) if name == "R" else (1.0, 1.0 + x) for x in (-_STEP, _STEP)
-                    )
-                    low, high = (reprice(population.household, *pair) for pair in ratios)
-                    perturbations[name] = Perturbation(
-                        low, high, 2 * _STEP * getattr(equilibrium, name)
-                    )
-                else:
-                    perturbations[name] = shifter.perturb(name)
-            linear = Linearisation(population, horizon)
-            for name, shock in perturbations.items():
-                totals[name] += saver.weight * equilibrium.wRte * linear.calc_jacobians(shock)
-        return totals
-
-
-def reprice(household: Household, return_ratio: float, wage_ratio: float) -> Household:
-    return household.map_moves(
-        lambda move: replace(move, gross=return_ratio * move.gross, income=wage_ratio * move.income)
-    )
-
-
-def make_market_block(
-    solved: Solved, shocks: Any, horizon: int, names: Mapping[str, str] | None
-) -> HouseholdBlock:
-    solved.require_dynamics()
-    equilibrium, shocks, shifters = solved.equilibrium, list_shocks(shocks), solved.make_shifters()
-    jacobians = solved.calc_jacobians(shocks, horizon)
-    steady = equilibrium.steady_state
-    levels = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
-    for name in shocks:
-        levels[name] = getattr(equilibrium, name, None) or sum(
-            saver.weight * shifter.get_level(name)
-            for saver, shifter in zip(solved.savers, shifters)
-        )
-    return make_block(jacobians, levels, names)
 
 
 def calc_transition(
@@ -130,13 +55,10 @@ def calc_transition(
     else:
         path = _Path(ending, paths, _make_starts(solved, ending, initial), horizon)
         series, iterations = path.solve(progress)
-    target = series["K"].iloc[-1] if linear and lasting else ending.equilibrium.K
-    gaps = np.abs(series["K"] / ending.equilibrium.K - 1.0)
-    unsettled = (
-        abs(series["K"].iloc[-1] - series["K"].iloc[-1 - horizon // 10]) / target
-        if linear and lasting
-        else gaps.iloc[-1]
-    )
+    gaps = (series["K"] / ending.equilibrium.K - 1.0).to_numpy()
+    # A linear response to a lasting change settles near the new equilibrium, not at it.
+    unsettled = abs(gaps[-1] - (gaps[-2 - horizon // 10] if linear and lasting else 0.0))
+    gaps = np.abs(gaps)
     if unsettled > max(_MOST_UNSETTLED * gaps.max(), 1e-7):
         _warn(
             f"The horizon is too short: at date {horizon - 1}, capital is still {unsettled:.3%} "
@@ -227,7 +149,7 @@ class _Path:
         for saver, steady, dated, start in zip(
             self.ending.savers, self.ending.populations, self.dated, self.starts
         ):
-            priced = [reprice(*date) for date in zip(dated, return_ratios, wage_ratios)]
+            priced = list(map(Household.reprice, dated, return_ratios, wage_ratios))
             total += saver.weight * follow_path(steady, priced, start)
         return total
 

@@ -12,7 +12,7 @@ from hark_pin._types import Array
 from hark_pin.kernels import panel as kernel
 from hark_pin.simulation.sampler import Sampler
 
-_BLOCKS = 200
+_BLOCKS = 100
 _BALANCED_BLOCK_SIZE, _FEWEST_BALANCED_BLOCKS = 320, 24
 _FEWEST_STEPS_FOR_THREADS = 100_000
 

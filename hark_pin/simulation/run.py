@@ -29,6 +29,7 @@ from hark_pin.simulation.sampler import (
 _STEPS_AT_ONCE, _SUMS_AT_ONCE = 2**23, 2**17
 _WANTED_BATCHES, _FEWEST_BATCHES = 100, 10
 _LONGEST_BURN_IN = 200_000
+_THIN_TAIL = 7.0
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,18 @@ def simulate(whole: Population, plan: Plan) -> SimulationResult:
             for date in range(first, last, at_once):
                 sums, expected = panel.advance(step := min(at_once, last - date), *tables)
                 series[date : date + step] = sums.sum(axis=0) / plan.count
-                batch += np.column_stack([sums.sum(axis=1), expected])
+                batch += np.column_stack([np.ones(step) @ sums, expected])
                 for name, values in panel.get_variables().items() if kept else ():
                     kept[name][date] = values  # type: ignore[index]
                 bar.update(step)
     sizes = np.outer(np.diff(edges), panel.sizes).ravel()
-    means, errors = _estimate(batches.reshape(-1, 5) / sizes[:, None], sizes, population, plan)
+    means, errors = _estimate(
+        batches.reshape(-1, 5) / sizes[:, None], sizes, population, sampler, plan
+    )
     income = series[:, :1] if plan.measure == "tilted" else population.aggregates.income
     assets, cash = (series[:, 1:] / income).T
     return SimulationResult(
-        *means.tolist(),
-        *errors.tolist(),
+        **dict(zip(("A", "C", "M", "A_se", "C_se", "M_se"), means.tolist() + errors.tolist())),
         series=pd.DataFrame({"A": assets, "C": cash - assets, "M": cash}).rename_axis("period"),
         burn_in=burn_in,
         cross_section=pd.DataFrame(panel.get_variables()) if plan.cross_section else None,
@@ -160,15 +162,34 @@ def _slice_time(population: Population, plan: Plan, blocks: int) -> list[int]:
 
 
 def _estimate(
-    batches: Array, sizes: Array, population: Population, plan: Plan
+    batches: Array, sizes: Array, population: Population, sampler: Sampler, plan: Plan
 ) -> tuple[Array, Array]:
-    weights, assets, cash, next_weights, next_cash = batches.T
+    weights, assets, cash = batches.T[:3]
     values = np.column_stack([assets, cash - assets, cash])
     if plan.measure != "tilted":
         return estimate_means(values / population.aggregates.income, sizes)
-    # In a stationary state the expected change in cash, and in weight, has mean zero.
-    controls = np.column_stack([next_weights - weights, next_cash - cash])
+    # In a stationary state the expected changes in weight and in cash have mean zero.
+    controls = batches[:, 3:]
+    if _does_tail_dominate(population, sampler):
+        # A fitted coefficient would let the rare rich skew the estimate. This one cancels them.
+        mpc = population.policy.top_mpc.mean()
+        values += np.outer(controls[:, 1], np.array([1.0 - mpc, mpc, 1.0]) / (1.0 - mpc))
+        controls = controls[:, :1]
     return estimate_means(values, sizes, controls, weights)
+
+
+def _does_tail_dominate(population: Population, sampler: Sampler) -> bool:
+    """Whether wealth has a heavy tail, and the coefficient that suits the tail suits the rest."""
+    if population.growth.calc_tail_index(1.0, 0.0, 1.0) >= _THIN_TAIL:
+        return False
+    policy, drift = population.policy, sampler.drift[:-1, :, None]
+    law = np.maximum(population.get_law(tail_power=0.0).mass, 0.0)
+    mass, assets, exposure, cash = (
+        x.reshape(len(drift), -1) for x in (law, policy.assets, policy.exposure, policy.cash)
+    )
+    control = (drift[:, 0] + drift[:, 2] * exposure) * assets + drift[:, 1] - drift[:, 6] * cash
+    covariance = np.cov(assets.ravel(), control.ravel(), aweights=mass.ravel(), ddof=0)
+    return bool(-covariance[0, 1] > 0.5 * covariance[1, 1])
 
 
 def _warn_if_variance_is_infinite(population: Population, sampler: Sampler, plan: Plan) -> None:

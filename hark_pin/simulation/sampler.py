@@ -8,13 +8,14 @@ times a normalised variable is always that variable's aggregate.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.household.growth import Growth, calc_cycle_radius
+from hark_pin.household.growth import Growth, calc_cycle_radius, solve_backward
 from hark_pin.household.model import Move, Policy
 from hark_pin.kernels import panel
 
@@ -100,7 +101,14 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
         strata=max(np.unique(move.growth[0]).size for move in household.moves),
         newborn_assets=assets,
         newborn_weights=incomes if measure == "ordinary" else np.array([[mean_income], [1.0]]),
-        drift=_calc_drift(chances, outcomes, assets[:2] @ birth.asset_prob, mean_income),
+        drift=_calc_drift(
+            chances,
+            outcomes,
+            targets,
+            _calc_value_of_cash(growth),
+            assets[:2] @ birth.asset_prob,
+            mean_income,
+        ),
         node_shares=drawn_growth.calc_masses(0.0)[0].ravel(),
     )
 
@@ -144,21 +152,25 @@ def calc_variance_factor(growth: Growth, sampler: Sampler, policy: Policy) -> fl
 def _calc_worth(growth: Growth) -> Array:
     """Each node's expected future income. Drawing in proportion to it keeps weights bounded."""
     matrices = growth.calc_matrices(1.0)
-    identity = np.eye(len(matrices[0]))
-    flow = 0.0 if growth.household.immortal else 1.0
-    cycle, worth = identity, np.zeros(len(identity))
-    for matrix in matrices[::-1]:
-        cycle, worth = matrix @ cycle, flow + matrix @ worth
-    if flow:
-        worth = np.linalg.solve(identity - cycle, worth)
-    else:
-        values, vectors = np.linalg.eig(cycle)
-        worth = np.abs(vectors[:, values.real.argmax()])
-    backward = []
-    for matrix in matrices[::-1]:
-        worth = flow + matrix @ worth
-        backward.append(worth)
-    return np.array(backward[::-1])
+    if not growth.household.immortal:
+        return solve_backward(matrices, np.ones((len(matrices), len(matrices[0]))))
+    values, vectors = np.linalg.eig(reduce(np.matmul, matrices))
+    worth = [np.abs(vectors[:, values.real.argmax()])]
+    for matrix in matrices[:0:-1]:
+        worth.insert(1, matrix @ worth[min(1, len(worth) - 1)])
+    return np.array(worth)
+
+
+def _calc_value_of_cash(growth: Growth) -> Array:
+    """The sum of all future aggregate assets that a unit of cash brings about among the rich."""
+    if growth.top_mpc is None:
+        return np.ones(growth.household.periods * growth.household.states)
+    saved, matrices = 1.0 - growth.top_mpc, []
+    for period, move in enumerate(growth.household.moves):
+        returns = (move.prob * move.calc_returns(growth.household.rich_exposure)).sum(axis=1)
+        reach = growth.weigh_states(move) * (period + 1 != growth.household.max_age)
+        matrices.append(saved[period, :, None] * reach * returns / growth.trend)
+    return solve_backward(matrices, saved).ravel()
 
 
 def _choose_chances(
@@ -181,14 +193,18 @@ def _summarise(move: Move, drawn: Array) -> Move:
     return replace(move, survival=np.where(survival > 1.0 - 1e-14, 1.0, survival), mix=mix)
 
 
-def _calc_drift(chances: Array, outcomes: Array, newborn: Array, income: float) -> Array:
-    """Coefficients of next period's expected weight and weighted cash, by node."""
+def _calc_drift(
+    chances: Array, outcomes: Array, targets: Array, value: Array, newborn: Array, income: float
+) -> Array:
+    """By node, coefficients of the expected change in weight, and in weighted cash at its value."""
     weighted = chances * outcomes[..., panel.REWEIGHT]
     fixed, varying, shift = (
-        (weighted * outcomes[..., column]).sum(axis=1)
+        (weighted * value[targets] * outcomes[..., column]).sum(axis=1)
         for column in (panel.FIXED, panel.VARYING, panel.SHIFT)
     )
     weight, replaced = weighted.sum(axis=1), chances[:, -1] * income
-    newborn_cash = fixed[-1] * newborn[0] + varying[-1] * newborn[1] + shift[-1]
-    columns = (fixed, shift, varying, replaced * newborn_cash, weight, replaced * weight[-1])
-    return np.column_stack(columns)
+    born = fixed[-1] * newborn[0] + varying[-1] * newborn[1] + shift[-1]
+    of_weight = (weight - 1.0, replaced * weight[-1])
+    return np.column_stack(
+        [fixed, shift, varying, replaced * born, *of_weight, np.append(value, 0.0)]
+    )

@@ -112,10 +112,17 @@ def _make_solvers(start: Start, copies: int, tolerance: float) -> list[Solver]:
 
 
 def _guess_law(economy: Economy, start: Start) -> tuple[Array, Array]:
-    """A guess that half of any extra output is saved, and that gaps close at 4% a period."""
-    output = economy.firm.calc_output(start.capital, economy.labour)
-    extra = output - economy.chain.long_run @ output
-    return 0.5 * extra / start.capital, np.full(output.size, 0.96)
+    """Half of any extra output is saved, and gaps close as for a representative agent."""
+    firm, capital = economy.firm, start.capital
+    output = firm.calc_output(capital, economy.labour)
+    mean = economy.chain.long_run @ output
+    product = firm.capital_share * mean / capital
+    gross, crra = 1.0 + product - firm.depreciation, np.mean([x.crra for x in economy.households])
+    curvature = (
+        (1.0 - firm.capital_share) * product * (mean / capital - firm.depreciation) / (crra * gross)
+    )
+    stable_root = np.roots([1.0, -(1.0 + gross + abs(curvature)), gross]).min()
+    return 0.5 * (output - mean) / capital, np.full(output.size, stable_root)
 
 
 def _regress(path: Path, centre: float, discard: int, slope: Array | None, count: int) -> Array:

@@ -52,44 +52,37 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
         for x, move in zip(rules.assets, spreads)
     ]
     mass = economy.incomes[:, None, None] * start.get_masses(economy, states[0])
-    out, first = np.empty((states.size, 2)), np.einsum("tek,tk->", mass, rules.assets)
-    scale = firm.tfp * economy.labour**-firm.capital_share
-    feedback.follow(
-        np.append(states[0], states),
-        firm.capital_share,
-        np.column_stack(
-            [
-                np.full(len(regimes), 1.0 - firm.depreciation),
-                firm.capital_share * scale * economy.labour,
-            ]
-        ),
-        (1.0 - firm.capital_share) * scale,
-        rules.nodes,
-        rules.assets[:, None].copy(),
-        rules.cons,
-        mass,
-        np.ascontiguousarray(survival[:, None, None, None, None] * economy.chain.employment),
+    out, first = np.zeros((states.size, 2)), np.einsum("tek,tk->", mass, rules.assets)
+    share, scale = firm.capital_share, firm.tfp * economy.labour**-firm.capital_share
+    prices = (share, 1.0 - firm.depreciation, share * scale * economy.labour, (1.0 - share) * scale)
+    spreading = (
         _stack([x.index for x in lotteries]),
         _stack([x.weight for x in lotteries]),
+        _stack([x * economy.chain.employment for x in survival]),
         _stack([move.prob * move.growth for move in spreads]),
+    )
+    moving = (
+        np.eye(2),
         np.array([move.gross[0] for move in arrivals]),
         _stack([move.growth for move in arrivals]),
         _stack([np.array([stage[1].income for stage in row]) for row in stages]),
         _stack([move.prob * move.growth for move in arrivals]),
+    )
+    newborns = (1.0 - survival) * economy.incomes
+    entering = (
         _stack([birth.assets[None] for birth in births]),
-        _stack(
-            [
-                x * birth.asset_prob[None]
-                for x, birth in zip((1.0 - survival) * economy.incomes, births)
-            ]
-        ),
+        _stack([x * birth.asset_prob[None] for x, birth in zip(newborns, births)]),
         economy.chain.shares[:, None].copy(),
         _stack([birth.move.growth for birth in births]),
         _stack([np.array([household.birth.move.income for household in row]) for row in dated]),
-        _stack([birth.move.prob * birth.move.growth for birth in births]),
-        out,
+        _stack([x * birth.move.prob * birth.move.growth for x, birth in zip(newborns > 0, births)]),
     )
-    at_top = np.einsum("tek,tk->", mass[..., -2:], rules.assets[:, -2:]) / out[-1, 0]
+    policy, history = (
+        (rules.nodes, rules.assets[:, None].copy(), rules.cons),
+        np.append(states[0], states),
+    )
+    feedback.follow(history, first, prices, policy, mass, spreading, moving, entering, out)
+    at_top = np.einsum("tek,tk->", mass[..., -2:], rules.assets[:, -2:]) / first
     return Path(states, np.append(first, out[:, 0]), out[:, 1], max(float(at_top), 0.0))
 
 

@@ -111,7 +111,8 @@ class KrusellSmithResult(Report):
         regime = read_states("state", state, self.slope.size).item()
         cons = rules.interpolate(capital, regime)[kind, int(bool(employed))]
         cash = rules.assets[kind] + cons
-        return np.interp(as_numbers("m", m, 0.0, cash[-1]), cash, cons)
+        points, slope = as_numbers("m", m, 0.0), (cons[-1] - cons[-2]) / (cash[-1] - cash[-2])
+        return np.interp(points, cash, cons) + slope * np.maximum(points - cash[-1], 0.0)
 
     def to_frame(self) -> pd.DataFrame:
         """The law of motion and its accuracy."""

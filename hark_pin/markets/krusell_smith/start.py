@@ -51,7 +51,9 @@ def find_start(economy: Economy, grids: list[GridRequest]) -> Start:
     def excess(log_product: float) -> float:
         try:
             capital, populations = found[log_product] = populate(log_product)
-            return compare(economy.weights @ [x.aggregates.assets for x in populations], capital)
+            return compare(
+                float(economy.weights @ [x.aggregates.assets for x in populations]), capital
+            )
         except (NoSolutionError, NoSteadyStateError):
             return 1.0
 

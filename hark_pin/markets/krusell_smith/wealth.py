@@ -15,7 +15,6 @@ from hark_pin.household.lottery import Lottery
 from hark_pin.markets.krusell_smith.economy import Economy
 from hark_pin.markets.krusell_smith.paths import Path, Rules
 from hark_pin.markets.krusell_smith.start import Start
-from hark_pin.markets.transition import reprice
 
 _DATES, _FREQUENCIES = 100, 36
 # With deaths, the last stretch is enough: the start is stationary and cohorts turn over.
@@ -75,7 +74,7 @@ class _Follower:
         self.risky = risky
 
     def advance(self, before: int, state: int, capital: float) -> None:
-        household = reprice(self.dated[before][state], *self.economy.calc_prices(capital, state))
+        household = self.dated[before][state].reprice(*self.economy.calc_prices(capital, state))
         move, birth = household.moves[0], household.birth
         cash = self.assets + self.rules.interpolate(capital, state)[self.kind]
         sources = (

@@ -1,0 +1,75 @@
+"""
+The precision of Monte Carlo
+============================
+
+Figure 4.1 and table 4.2 of Harmenberg (2020). In his calibration the ordinary estimator has
+infinite variance, so its standard error depends on whether a very rich household turns up.
+"""
+
+import time
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from hark_pin import InfiniteMomentWarning
+from hark_pin.calibrations import make_harmenberg_paper
+
+warnings.simplefilter("ignore", InfiniteMomentWarning)  # We know, and it is the point.
+ESTIMATORS = {
+    "Ordinary": (False, False),
+    "Neutral": (True, False),
+    "Neutral, default": (True, True),
+}
+market = make_harmenberg_paper()
+exact, agent = market.solve(), market.agents[0]
+
+
+def calc_error(name, periods, seed=0):
+    agent.neutral_measure, reduce = ESTIMATORS[name]
+    result = agent.simulate_aggregates(
+        1000, periods, seed, variance_reduction=reduce, progress=False
+    )
+    return exact.wRte * result.A_se
+
+
+periods = [10**3, 10**4, 10**5, 10**6]
+errors = pd.DataFrame(
+    {name: [calc_error(name, n) for n in periods] for name in ESTIMATORS}, periods
+)
+ax = errors.plot(loglog=True, marker="o", xlabel="Periods, for 1,000 households")
+ax.set_ylabel("Standard error of savings")
+plt.show()
+
+# %%
+# The paper finds that the plain neutral estimator's error is 0.17 of the ordinary one's, in a run
+# of a billion steps. The ratio swings with the seed.
+
+ratios = [
+    calc_error("Neutral", 10_000, seed) / calc_error("Ordinary", 10_000, seed) for seed in range(40)
+]
+low, median, high = np.quantile(ratios, [0.05, 0.5, 0.95])
+print(f"40 seeds of 1e7 steps: median {median:.2f}, with 90% between {low:.2f} and {high:.2f}")
+print(f"One run of 1e9 steps: {errors['Neutral'].iloc[-1] / errors['Ordinary'].iloc[-1]:.2f}")
+
+# %%
+# Table 4.2 solves the market at equal precision. The paper's times were 3,612 s for the ordinary
+# measure and 121 s for the neutral one. Periods are scaled here by the errors found above.
+
+rows = {}
+for name, (neutral, reduce) in ESTIMATORS.items():
+    length = round(10_000 * (errors[name][10**5] / errors["Neutral"][10**5]) ** 2)
+    options = {"neutral_measure": neutral, "variance_reduction": reduce, "T_sim": length}
+    simulated = make_harmenberg_paper(
+        method="simulation", AgentCount=1000, progress=False, **options
+    )
+    start = time.perf_counter()
+    found = simulated.solve()
+    rows[name] = {
+        "periods": length,
+        "seconds": time.perf_counter() - start,
+        "K": found.K,
+        "K_se": found.K_se,
+    }
+print(pd.DataFrame(rows).T.round(3), f"\n\nBy matrices, K = {exact.K:.3f}")

@@ -1,0 +1,32 @@
+"""
+The notebook's hundred runs
+===========================
+
+Harmenberg's notebook follows one household for a million periods, a hundred times in each
+measure. It finds standard errors of 0.150 and 0.062 for the mean of the runs, a ratio of 0.42.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from hark_pin.calibrations import make_harmenberg_notebook
+
+market = make_harmenberg_notebook()
+equilibrium, agent = market.solve(), market.agents[0]
+
+_, ax = plt.subplots(layout="constrained")
+errors = []
+for name, agent.neutral_measure in (("Ordinary", False), ("Neutral", True)):
+    runs = (
+        agent.simulate_aggregates(1, 10**6, seed, variance_reduction=False) for seed in range(100)
+    )
+    savings = equilibrium.wRte * np.array([run.A for run in runs])
+    errors.append(savings.std(ddof=1) / 10)
+    print(f"{name}: {savings.mean():.2f} with standard error {errors[-1]:.3f}")
+    ax.hist(savings, np.linspace(48, 64, 41), alpha=0.6, label=name)
+print(f"Ratio {errors[1] / errors[0]:.2f}; by matrices, savings are {equilibrium.K:.2f}")
+
+ax.axvline(equilibrium.K, color="black", label="Matrices")
+ax.set(xlabel="Mean savings in a run", ylabel="Runs")
+ax.legend()
+plt.show()

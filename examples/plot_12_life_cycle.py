@@ -1,0 +1,46 @@
+"""
+Wealth over the life cycle
+==========================
+
+HARK's ``init_lifecycle``: mean wealth by age from one simulated cohort, with and without the flag,
+and from the steady state.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
+
+from hark_pin import PINIndShockConsumerType
+
+agent = PINIndShockConsumerType(**(init_lifecycle | {"AgentCount": 1000, "T_sim": 65}))
+agent.solve(compiled=True)
+steady = agent.calc_steady_state()
+print(steady)
+print(
+    f"Gini of wealth {steady.calc_gini():.3f}; at age 65, {steady.select(age=40).calc_gini():.3f}"
+)
+
+# The steady state is net of the growth in newborns' income, which a cohort's own path is not.
+ages = np.arange(65)
+exact = steady.calc_profile("age")["aLvl"] * agent.PermGroFacAgg ** (ages + 1)
+
+_, ax = plt.subplots(layout="constrained")
+agent.track_vars = ["aLvl", "t_age"]
+for agent.neutral_measure, colour in ((False, "C0"), (True, "C1")):
+    for agent.seed in range(6):
+        agent.reset_rng()
+        agent.update()
+        agent.initialize_sim()
+        agent.simulate()
+        first_cohort = agent.history["t_age"] == ages[:, None] + 1
+        wealth = np.mean(agent.history["aLvl"], axis=1, where=first_cohort)
+        label = f"neutral_measure={agent.neutral_measure}" if agent.seed == 0 else None
+        ax.plot(25 + ages, wealth, color=colour, linewidth=0.8, label=label)
+ax.plot(25 + ages, exact, color="black", label="Steady state")
+ax.set(
+    xlabel="Age",
+    ylabel="Mean wealth, thousands of dollars",
+    title="Six cohorts of 1,000 in each measure",
+)
+ax.legend()
+plt.show()
