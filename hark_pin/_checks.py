@@ -24,6 +24,8 @@ def as_numbers(
 ) -> Array:
     """Return a fresh float array whose entries are finite and lie between the bounds."""
     try:
+        if isinstance(value, str):  # numpy would parse it, and HARK would not.
+            raise TypeError
         numbers = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InvalidInputError(f"{name} must be numeric, but is {value!r}.") from None

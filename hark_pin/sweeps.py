@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -53,13 +54,17 @@ def sweep(
     pandas.DataFrame
         A row for each point, in order: its parameters, the figures of the result's
         ``to_frame()``, those of ``summarise``, and the text of any ``warnings`` and ``error``.
-        A point that fails has an error and no figures; the others' errors are missing values.
+        A point that fails has an error; the others' errors are missing values.
     """
     for name, function in (("make_market", make_market), ("summarise", summarise or dict)):
         if not callable(function):
             raise InvalidInputError(
                 f"{name} must be a function, but is a {type(function).__name__}."
             )
+    if not isinstance(n_jobs, int) or n_jobs == 0:
+        raise InvalidInputError(
+            f"n_jobs must be a whole number other than zero, but is {n_jobs!r}."
+        )
     points, rows = _list_points(grid_of_parameters), {}
 
     def run(positions: list[int], jobs: int) -> None:
@@ -138,9 +143,10 @@ def _solve_point(make_market: Any, summarise: Any, position: int, point: Row) ->
             market = make_market(**point)
             market.progress = False
             result = market.solve()
-            row = result.to_frame()["value"].to_dict() | dict(
-                summarise(result) if summarise else {}
-            )
+            row = result.to_frame()["value"].to_dict()
+            extra = dict(summarise(result)) if summarise else {}
+            pickle.dumps(extra)  # Here it fails one point; on its way back it would fail all.
+            row |= extra
         except Exception as error:
-            row = {"error": f"{type(error).__name__}: {error}"}
+            row["error"] = f"{type(error).__name__}: {error}"
     return position, row | ({"warnings": " | ".join(dict.fromkeys(messages))} if messages else {})

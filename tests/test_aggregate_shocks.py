@@ -202,7 +202,9 @@ def test_the_flag_in_harks_own_economies(kind, economy, monkeypatch):
     )
 
     def run(agent, solution=None):
-        market = economy(agents=[agent], act_T=300, DeprRte=0.4)
+        # Near the equilibrium rule; at HARK's first guess wealth has no finite variance.
+        rule = -0.65 if economy is CobbDouglasEconomy else [-0.65, -0.65]
+        market = economy(agents=[agent], act_T=300, DeprRte=0.4, intercept_prev=rule)
         market.give_agent_params()
         market.make_AggShkHist()
         agent.track_vars = []
@@ -226,8 +228,16 @@ def test_the_flag_in_harks_own_economies(kind, economy, monkeypatch):
     assert np.array_equal(run(kind(**small))[1], theirs)
     market, ours = run(flagged)
     assert not np.array_equal(ours, theirs)
-    assert ours[100:].mean() == pytest.approx(theirs[100:].mean(), rel=0.02)
+    assert ours[100:].mean() == pytest.approx(theirs[100:].mean(), rel=0.005)
     # Of all the permanent shocks, the weight carries the aggregate one alone.
     assert flagged.state_now["pLvl"] == pytest.approx(
         market.PermShkAggHist[: market.act_T - 1].prod()
     )
+
+
+def test_a_deterministic_cycle_of_aggregate_states():
+    chain = np.einsum("zy,e,yf->zeyf", [[0, 1], [1, 0]], [1, 1], [[0.1, 0.9], [0.04, 0.96]])
+    found = make_cst_krusell_smith(MrkvIndArray=chain.reshape(4, 4), **SHORT).solve()
+    capital = found.series.groupby("state")["K"].mean()
+    assert capital[0] > capital[1]
+    assert found.den_haan_max < 1e-3

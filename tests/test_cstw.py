@@ -75,6 +75,11 @@ def test_the_spread_fits_the_scf_far_better_than_one_factor():
     assert "poorest 20%" in repr(spread)
 
 
+def test_the_search_does_not_settle_on_the_plateau_of_wide_spreads():
+    fit = make_cst().calibrate(lorenz_targets=[0.05, 0.35], percentiles=[0.5, 0.9])
+    assert fit.distance < 0.01
+
+
 def test_targets_come_from_a_weighted_sample():
     wealth, weights = pd.Series([10.0, 0.0, 1.0]), [1, 1, 2]
     fit = make_cst().calibrate(
@@ -108,3 +113,15 @@ def test_targets_out_of_reach_are_reported():
     assert [snapshot(agent) for agent in market.agents] == [before]
     with pytest.warns(pin.AccuracyWarning, match="out of reach"):
         make_cst(TypeCount=2).calibrate(lorenz_targets=[0.19, 0.39, 0.59, 0.79])
+
+
+def test_given_types_keep_their_order_and_distances():
+    agents = [pin.PINIndShockConsumerType(cycles=0, DiscFac=x) for x in (0.96, 0.90, 0.91)]
+    market = pin.CSTWMarket(agents, type_weights=[0.1, 0.5, 0.4])
+    market.calibrate(market.solve().KtoY, fit_spread=False)
+    assert [agent.DiscFac for agent in agents] == pytest.approx([0.96, 0.90, 0.91], abs=1e-5)
+    with pytest.raises(pin.InvalidInputError, match="given 3 agents"):
+        market.TypeCount = 4
+    with pytest.raises(pin.InvalidInputError, match="DiscFac"):
+        market.assign_parameters(DiscFacSpread=0.01, DiscFac=-1)
+    assert [agent.DiscFac for agent in agents] == pytest.approx([0.96, 0.90, 0.91], abs=1e-5)

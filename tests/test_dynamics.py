@@ -8,7 +8,11 @@ from sequence_jacobian.hetblocks import hh_sim
 from truths import LIFE, STATES, correlated_shocks, in_hark, snapshot, solved
 
 import hark_pin as pin
-from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
+from hark_pin.calibrations import (
+    make_druedahl_hanc,
+    make_harmenberg_notebook,
+    make_harmenberg_paper,
+)
 
 SHOCKS = [
     "Rfree",
@@ -271,3 +275,38 @@ def test_a_short_horizon_and_a_bad_shock_are_reported(market):
         market.calc_transition({"tfp": [0.01]})
     with pytest.raises(pin.InvalidInputError, match="at most T"):
         market.calc_transition({"TFP": np.ones(20)}, T=10)
+
+
+def test_a_transition_from_a_tenth_of_the_capital_with_persistent_income():
+    path = make_druedahl_hanc(aGridCount=100).calc_transition(initial=0.1, T=150)
+    assert path.series["K"].iloc[[0, -1]].tolist() == pytest.approx(
+        [0.1 * path.after.K, path.after.K], rel=5e-3
+    )
+    assert path.residual < 1e-8
+
+
+def test_annuities_stay_fair_when_survival_changes(market):
+    jacobian, found = market.make_household_block("LivPrb", 6).jacobian, market.equilibrium
+    assets, consumption = jacobian["A"]["LivPrb"][:, 2], jacobian["C"]["LivPrb"][:, 2]
+    assert assets + consumption == pytest.approx(found.R * np.append(0.0, assets[:-1]), abs=1e-7)
+
+
+def test_an_initial_equilibrium_with_other_weights_is_refused():
+    def make(weights):
+        return make_druedahl_hanc(aGridCount=100, type_weights=weights)
+
+    with pytest.raises(pin.InvalidInputError, match="must match"):
+        make([1, 1, 1]).calc_transition(initial=make([1, 1, 2]).solve())
+
+
+def test_infeasible_paths_and_infinite_slopes_are_reported():
+    with pytest.raises(pin.InvalidInputError, match="wage"):
+        solved().calc_path({"wage": [-3.0]}, 2)
+    with pytest.warns(pin.AccuracyWarning, match="borrowing limit"):
+        solved(BoroCnstArt=-1.4).calc_path({"wage": [-0.95]}, 2)
+    with pytest.raises(pin.UnsupportedModelError, match="no finite derivative"):
+        solved(UnempPrb=0.0, IncUnemp=0.0).calc_jacobian("UnempPrb", 8)
+    agent = solved(UnempPrb=0.0, LivPrb=[1.0], PermShkStd=[0.0])
+    assets = agent.calc_jacobian(["UnempPrb", "LivPrb", "PermShkStd"], 8)[1]["UnempPrb"]
+    still, moved = (agent.calc_path({"UnempPrb": [0, 0, x]}, 8)["A"] for x in (0.0, 1e-5))
+    assert gap(assets[:, 2], (moved - still) / 1e-5) < 1e-3

@@ -131,7 +131,6 @@ def test_reruns_copies_and_pickles_repeat_and_seeds_differ():
     first = run(agent)
     assert same(first, run(agent))
     assert same(first, run(deepcopy(agent)))
-    del agent.bilt  # HARK keeps lambdas there.
     revived = pickle.loads(pickle.dumps(agent))
     assert same(first, run(revived))
     assert revived.calc_steady_state().A == agent.calc_steady_state().A
@@ -203,7 +202,10 @@ def test_steps_that_call_the_parent_by_name_are_reweighted_too():
         def get_states(self):
             IndShockConsumerType.get_states(self)
 
-    assert same(run(solved(ByName, neutral_measure=True)), run(solved(neutral_measure=True)))
+    ours, plain = (
+        solved(x, neutral_measure=True, **LIFE) for x in (ByName, pin.PINIndShockConsumerType)
+    )
+    assert same(run(ours), run(plain))
 
 
 def test_models_that_do_not_scale_are_refused_by_name():
@@ -232,3 +234,46 @@ def test_growth_without_deaths():
     steady = agent.calc_steady_state()
     assert_agrees(steady, simulate_means(in_hark(agent), trend=1.02))
     assert_agrees(steady, simulate_means(agent, trend=1.02))
+
+
+def test_rules_that_bite_only_later_or_through_deaths_are_refused_too():
+    class RichLiveLonger(pin.PINIndShockConsumerType):
+        def sim_death(self):
+            return self.RNG.random(self.AgentCount) < np.where(
+                self.state_now["pLvl"] > 1, 0.02, 0.2
+            )
+
+    class Pension(pin.PINIndShockConsumerType):
+        def get_shocks(self):
+            super().get_shocks()
+            self.shocks["TranShk"] += (self.t_age >= 10) / self.state_prev["pLvl"]
+
+    for kind in (RichLiveLonger, Pension):
+        with pytest.raises(pin.UnsupportedModelError, match=kind.__name__):
+            run(solved(kind, neutral_measure=True))
+
+
+def test_arrays_and_tuples_by_period_work_as_in_hark():
+    lists = solved(compiled=False, **LIFE)
+    others = solved(
+        compiled=False,
+        **(LIFE | {"LivPrb": np.array(LIFE["LivPrb"]), "Rfree": tuple(LIFE["Rfree"])}),
+    )
+    assert same(run(lists), run(others))
+    assert lists.calc_steady_state().A == others.calc_steady_state().A
+
+
+def test_shocks_in_an_order_that_hark_would_simulate_wrongly_are_refused():
+    agent, shocks = pin.PINIndShockConsumerType(cycles=0, neutral_measure=True), correlated_shocks()
+    agent.IncShkDstn = [
+        type(shocks)(shocks.pmv, shocks.atoms[::-1], var_names=["TranShk", "PermShk"])
+    ]
+    agent.solve()
+    for call in (agent.calc_steady_state, lambda: run(agent), lambda: agent.solve(compiled=True)):
+        with pytest.raises(pin.UnsupportedModelError, match="PermShk first"):
+            call()
+
+
+def test_an_unsolved_agent_cannot_simulate():
+    with pytest.raises(pin.NotSolvedError):
+        run(pin.PINIndShockConsumerType(neutral_measure=True))

@@ -247,3 +247,11 @@ def test_a_solved_market_can_be_copied():
     found = market.solve()
     assert deepcopy(market).solve().K == found.K
     assert "goods_residual" in repr(found)
+
+
+def test_a_misspelt_attribute_is_refused_and_a_weightless_type_is_harmless():
+    market = pin.AiyagariMarket([make_agent(), make_agent(DiscFac=1.05)], type_weights=[1, 0])
+    with pytest.raises(pin.InvalidInputError, match="DeprRte"):
+        market.DeprFac = 0.1
+    assert pytest.approx(pin.AiyagariMarket([make_agent()]).solve().K) == market.solve().K
+    assert market.agents[0].solution[0].mNrmStE is market.agents[0].bilt["mNrmStE"]

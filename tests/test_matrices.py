@@ -44,6 +44,8 @@ def test_a_script_for_harks_new_keynesian_agent_gives_the_same_matrices():
         assert getattr(ours, name).shape == getattr(theirs, name).shape
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=1e-9)
     assert ours.neutral_measure is False
+    ours.calc_transition_matrix()
+    assert ours.tran_matrix == pytest.approx(theirs.tran_matrix, abs=1e-9)
     for agent in (theirs, ours):
         agent.define_distribution_grid(m_density=1, num_pointsM=20, timestonest=2)
     assert ours.dist_mGrid == pytest.approx(theirs.dist_mGrid)

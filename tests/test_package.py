@@ -19,7 +19,8 @@ import HARK.ConsumptionSaving, matplotlib, numpy as np
 
 def describe():
     loggers = [(x.level, list(x.handlers)) for x in (logging.root, logging.getLogger("HARK"))]
-    return list(warnings.filters), np.geterr(), np.random.get_state()[1].tolist(), loggers, matplotlib.rcParams["font.size"]
+    state = np.geterr(), np.random.get_state()[1].tolist(), matplotlib.rcParams["font.size"]
+    return list(warnings.filters), loggers, state
 
 before = describe()
 import hark_pin
@@ -40,7 +41,12 @@ def test_the_command_prints_ours_beside_the_published_and_plots(capsys, tmp_path
 
 @pytest.mark.parametrize(
     ("arguments", "code", "text"),
-    [(["--help"], 0, "ks_jedc"), (["nonsense"], 2, "invalid choice"), (["--plot", "missing/x.png"], 2, "does not exist"), (["--plot", "x.docx"], 2, "must end in")],
+    [
+        (["--help"], 0, "ks_jedc"),
+        (["nonsense"], 2, "invalid choice"),
+        (["--plot", "missing/x.png"], 2, "does not exist"),
+        (["--plot", "x.docx"], 2, "must end in"),
+    ],
 )
 def test_the_command_explains_itself(arguments, code, text, capsys):
     with pytest.raises(SystemExit) as stop:
@@ -50,7 +56,9 @@ def test_the_command_explains_itself(arguments, code, text, capsys):
 
 
 def test_the_readme_example_prints_what_it_says(capsys):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    example = re.search(
+        r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL
+    )[1]
     exec(example, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print.*# (.*)", example)
 
@@ -63,6 +71,8 @@ def test_the_manuals_code_runs_without_our_warnings(page):
 
 
 def test_every_public_name_is_in_the_reference():
-    text = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/reference").glob("*.rst"))
+    text = "".join(
+        page.read_text(encoding="utf-8") for page in (ROOT / "docs/reference").glob("*.rst")
+    )
     listed = set(re.findall(r"\.\. auto\w+:: (?:hark_pin\.)?(\w+)", text))
     assert listed == set(hark_pin.__all__)

@@ -61,10 +61,10 @@ def test_mass_is_conserved(parameters, power):
     agent = pin.PINIndShockConsumerType(**parameters)
     agent.solve(compiled=True)
     steady = agent.calc_steady_state()
-    # MPC**0 is one for everyone, but is summed over the grid; the mean of p**power needs no grid.
+    # A tiny power of income is one for everyone, but is summed over the grid.
     assert steady.calc_moment("mNrm", 1, 1.0) == pytest.approx(steady.M, rel=1e-9)
     assert steady.calc_moment("yNrm", 1e-12, power) == pytest.approx(1.0, rel=1e-8)
-    assert steady.calc_profile()["population"].sum() == pytest.approx(1.0)
+    assert steady.calc_profile("state")["population"].sum() == pytest.approx(1.0)
 
 
 @settings(max_examples=12)

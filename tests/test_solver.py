@@ -127,6 +127,7 @@ def test_a_subclass_keeps_its_own_solver_also_in_a_market():
 BAD = [
     ({"DiscFac": np.nan}, pin.InvalidInputError, "DiscFac.*nan"),
     ({"DiscFac": -0.5}, pin.InvalidInputError, "DiscFac.*-0.5"),
+    ({"DiscFac": [0.96]}, pin.InvalidInputError, "DiscFac must be one number"),
     ({"CRRA": -1.0}, pin.InvalidInputError, "CRRA"),
     ({"Rfree": [np.nan]}, pin.InvalidInputError, "Rfree"),
     ({"Rfree": 1.03}, pin.InvalidInputError, "Rfree must be a list"),
@@ -163,6 +164,10 @@ def test_bad_parameters_raise_and_leave_the_agent_alone(changes, error, cause, c
         {"PermShkStd": [-0.1]},
         {"TranShkStd": [np.nan]},
         {"UnempPrb": 1.5},
+        {"UnempPrb": 0.5, "IncUnemp": 3.0},
+        {"PermShkStd": 0.1},
+        {"PermShkCount": 0},
+        {"aXtraMax": np.nan},
         {"neutral_measure": "yes"},
     ],
     ids=str,
@@ -195,3 +200,23 @@ def test_harks_loop_may_not_stop_at_its_cap_in_silence():
     with pytest.raises(pin.ConvergenceError, match="5000 cycles with a distance"):
         agent.solve()
     assert not hasattr(agent, "solution")
+
+
+def test_a_zero_interest_rate_gives_infinite_human_wealth():
+    flat = {"Rfree": [np.ones(2)], "PermGroFac": [np.ones(2)], "PermShkCount": 3, "TranShkCount": 2}
+    assert np.isinf(
+        solved(pin.PINMarkovConsumerType, Mrkv_p22=[0.95], **flat).solution[0].hNrm
+    ).all()
+
+
+def test_log_utility_has_a_value_function_only_in_the_compiled_solver():
+    with pytest.raises(pin.UnsupportedModelError, match="compiled=True"):
+        solved(compiled=False, CRRA=1.0, vFuncBool=True)
+    agent = solved(CRRA=1.0, vFuncBool=True)
+    solution, dstn = agent.solution[0], agent.IncShkDstn[0]
+    ahead = (
+        1.03 * (CASH - solution.cFunc(CASH)) / (1.01 * dstn.atoms[0][:, None])
+        + dstn.atoms[1][:, None]
+    )
+    bellman = np.log(solution.cFunc(CASH)) + 0.96 * 0.98 * dstn.pmv @ solution.vFunc(ahead)
+    assert solution.vFunc(CASH) == pytest.approx(bellman, abs=1e-4)

@@ -96,6 +96,8 @@ def test_results_print_tabulate_and_plot():
     for line in steady.plot().lines:
         x, density = line.get_data()
         assert density.sum() * (x[1] - x[0]) == pytest.approx(0.98, abs=0.03)
+    with pytest.raises(pin.UnsupportedModelError, match="T_age"):
+        steady.select(age=0)
     with pytest.raises(AttributeError):
         steady.A = 1.0
     with pytest.raises(pin.InvalidInputError, match="Did you mean 'aNrm'"):

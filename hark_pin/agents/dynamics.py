@@ -14,7 +14,7 @@ from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.population import Member, Population
 from hark_pin.dynamics.export import HouseholdBlock, make_block
 from hark_pin.dynamics.jacobian import Linearisation
-from hark_pin.dynamics.path import OUTPUTS, Snapshot, follow_path
+from hark_pin.dynamics.path import Snapshot, check_budget, follow_path
 from hark_pin.errors import InvalidInputError
 
 
@@ -66,8 +66,9 @@ class Dynamics:
         horizon = as_count("T", T)
         paths, shifter, steady = read_deviations(shocks, horizon), Shifter(self), _solve(self)
         dated = [shifter.shift({name: x[t] for name, x in paths.items()}) for t in range(horizon)]
-        outputs = follow_path(steady, dated, Snapshot.of(steady)) / steady.aggregates.income
-        return pd.DataFrame(outputs, columns=OUTPUTS).rename_axis("date")
+        path = follow_path(steady, dated, Snapshot.of(steady))
+        check_budget(path)
+        return path.drop(columns="gap") / steady.aggregates.income
 
     def make_household_block(
         self, shocks: str | Sequence[str], T: int, names: Mapping[str, str] | None = None
@@ -88,10 +89,10 @@ class Dynamics:
 
 
 def list_shocks(shocks: Any) -> list[str]:
-    names = list(shocks) if isinstance(shocks, list | tuple) else [shocks]
-    if not names:
-        raise InvalidInputError("The list of shocks is empty; name at least one parameter.")
-    return names
+    names = list(shocks) if pd.api.types.is_list_like(shocks) else [shocks]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InvalidInputError(f"Give a parameter's name, or a list of them, not {shocks!r:.60}.")
+    return [str(name) for name in names]
 
 
 def _solve(agent: Any) -> Population:

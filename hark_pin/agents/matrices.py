@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from HARK.utilities import make_grid_exp_mult
@@ -22,6 +22,14 @@ from hark_pin.household.limits import calc_floors, calc_top_mpcs
 from hark_pin.household.model import Household, Policy
 
 _DEFAULT_POINTS = 450
+
+
+class _GridRecord(NamedTuple):
+    """The flag when the grids were made, their measure, and the user's wishes for incomes."""
+
+    flag: bool
+    neutral: bool
+    request: tuple[Any, int, Any]
 
 
 class TransitionMatrices:
@@ -58,7 +66,7 @@ class TransitionMatrices:
         request = (dist_pGrid, 2 * as_count("num_pointsP", num_pointsP) + 1, max_p_fac)
         incomes = _make_income_grids(household, _is_neutral(self), cash.size, *request)
         self.dist_mGrid, self.dist_pGrid = cash, incomes
-        self._income_grid_request = (_is_neutral(self), request)
+        self._grid_record = _GridRecord(_is_neutral(self), _is_neutral(self), request)
 
     def calc_transition_matrix(self: Any, shk_dstn: Any = None) -> None:
         """Set ``tran_matrix``, ``cPol_Grid`` and ``aPol_Grid``; lists if ``cycles=1``.
@@ -72,7 +80,7 @@ class TransitionMatrices:
         shk_dstn : DiscreteDistribution or list, optional
             Objective income shocks to move by, in place of ``IncShkDstn``.
         """
-        household, neutral = _read(self), _is_neutral(self)
+        household, flag = _read(self), _is_neutral(self)
         require_current(self, household)
         if not hasattr(self, "dist_mGrid"):
             raise NotSolvedError("There is no grid yet; call define_distribution_grid() first.")
@@ -81,18 +89,19 @@ class TransitionMatrices:
             other.IncShkDstn = [shk_dstn] * self.T_cycle if hasattr(shk_dstn, "pmv") else shk_dstn
             household = _read(other)
         cash = _as_grid("dist_mGrid", self.dist_mGrid, 2)
-        was_neutral, request = getattr(self, "_income_grid_request", (neutral, None))
-        if request is None or was_neutral == neutral:
-            incomes = _make_income_grids(household, neutral, cash.size, self.dist_pGrid, 0, None)
-        else:
-            incomes = _make_income_grids(household, neutral, cash.size, *request)
+        by_hand = (getattr(self, "dist_pGrid", None), 111, None)
+        record = getattr(self, "_grid_record", _GridRecord(flag, flag, by_hand))
+        neutral, request = (
+            (record.neutral, by_hand) if record.flag == flag else (flag, record.request)
+        )
+        incomes = _make_income_grids(household, neutral, cash.size, *request)
         policy = _evaluate_policy(self, household, cash)
         matrices = fixed_grid.build_matrices(household, policy, None if neutral else incomes)
         results = (matrices, list(policy.cons[:, 0]), list(policy.assets[:, 0]))
         self.tran_matrix, self.cPol_Grid, self.aPol_Grid = (
             x if household.cycles else x[0] for x in results
         )
-        self.dist_pGrid, self._income_grid_request = incomes, (neutral, request)
+        self.dist_pGrid, self._grid_record = incomes, _GridRecord(flag, neutral, record.request)
 
     def calc_ergodic_dist(self: Any, transition_matrix: Any = None) -> None:
         """Set ``vec_erg_dstn``, a column, and ``erg_dstn``, shaped ``(cash, income)``.
@@ -103,8 +112,10 @@ class TransitionMatrices:
             Use this matrix, or the first of this list, in place of ``tran_matrix``.
         """
         own = transition_matrix is None
-        if own and not hasattr(self, "tran_matrix"):
-            raise NotSolvedError("There is no matrix yet; call calc_transition_matrix() first.")
+        if not hasattr(self, "tran_matrix" if own else "dist_pGrid"):
+            raise NotSolvedError(
+                "Call define_distribution_grid() and calc_transition_matrix() first."
+            )
         matrix = self.tran_matrix if own else transition_matrix
         if isinstance(matrix, list) and own:
             raise UnsupportedModelError(
@@ -113,12 +124,17 @@ class TransitionMatrices:
             )
         incomes = self.dist_pGrid[0] if isinstance(self.dist_pGrid, list) else self.dist_pGrid
         mass = fixed_grid.solve_matrix(matrix[0] if isinstance(matrix, list) else matrix, incomes)
+        if mass.size != len(self.dist_mGrid) * len(incomes):
+            raise InvalidInputError(
+                f"The matrix has {mass.size} states and the grids {len(self.dist_mGrid)} by "
+                f"{len(incomes)}; call calc_transition_matrix() again."
+            )
         table = mass.reshape(len(self.dist_mGrid), -1)
         if own:
             household = _read(self)
             require_current(self, household)
             policy = _evaluate_policy(self, household, np.asarray(self.dist_mGrid, dtype=float))
-            neutral = self._income_grid_request[0]
+            neutral = self._grid_record.neutral
             fixed_grid.check_grids(household, policy, table, None if neutral else incomes)
         self.vec_erg_dstn, self.erg_dstn = mass[:, None], table
 
@@ -153,6 +169,9 @@ def _is_neutral(agent: Any) -> bool:
 
 def _read(agent: Any) -> Household:
     require_standard_motion(agent)
+    if "CRRA" in agent.time_vary:  # The matrices need the solution, not the preferences.
+        agent = copy(agent)
+        agent.CRRA = agent.CRRA[0]
     household = read_household(agent)
     if household.cycles > 1 or (household.cycles == 0 and household.periods > 1):
         raise UnsupportedModelError(

@@ -10,7 +10,7 @@ from HARK.distributions import DiscreteDistribution
 
 from hark_pin._checks import as_number
 from hark_pin._types import Array
-from hark_pin.agents.shocks import read_atoms, require_positive
+from hark_pin.agents.shocks import read_atoms, require_positive, require_usual_order
 from hark_pin.errors import InvalidInputError
 
 
@@ -49,6 +49,7 @@ class NeutralDraws(DiscreteDistribution):
     """
 
     def __init__(self, dstn: Any, rng: np.random.Generator, name: str) -> None:
+        require_usual_order(dstn, name)
         self.__dict__ = dict(vars(dstn))
         self.pmv = _reweight(dstn, 1.0, name)
         self._rng = rng

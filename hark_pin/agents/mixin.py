@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from types import FunctionType
 from typing import Any
 
 import numpy as np
-from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
-from hark_pin._checks import as_count, as_flag, as_numbers
+from hark_pin._checks import as_count, as_flag
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.family import (
     can_compile,
     get_family,
-    has_standard_preferences,
     require_standard_motion,
 )
 from hark_pin.agents.neutral_simulation import NeutralSimulation
 from hark_pin.agents.policies import read_top_mpcs
-from hark_pin.agents.reading import read_grid_request, read_household
+from hark_pin.agents.reading import read_household
 from hark_pin.agents.solving import (
     read_population,
     record_solution,
     require_converged,
     restoring_on_error,
     solve_compiled,
+)
+from hark_pin.agents.validation import (
+    check_constructor_inputs,
+    check_problem,
+    explaining_constructors,
+    explaining_solver,
+    has_standard_problem,
 )
 from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.population import Member
@@ -34,18 +40,6 @@ from hark_pin.errors import HarkPinError, UnsupportedModelError
 from hark_pin.household.growth import Growth
 from hark_pin.simulation.result import SimulationResult
 from hark_pin.simulation.run import Plan, simulate
-
-# HARK's constructors pass a negative or NaN value of these on in silence.
-_UPPER_BOUNDS = {
-    "PermShkStd": np.inf,
-    "TranShkStd": np.inf,
-    "UnempPrb": 1.0,
-    "IncUnemp": np.inf,
-    "UnempPrbRet": 1.0,
-    "IncUnempRet": np.inf,
-    "kLogInitStd": np.inf,
-    "pLogInitStd": np.inf,
-}
 
 
 class NeutralMeasureMixin(NeutralSimulation, Dynamics):
@@ -81,14 +75,21 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
         flag = self.neutral_measure
         if as_flag("neutral_measure", flag):
             get_family(self)
-        for name, most in _UPPER_BOUNDS.items():
-            if getattr(self, name, None) is not None and args != ("solution_terminal",):
-                as_numbers(name, getattr(self, name), 0.0, most)
-        self.neutral_measure = False
-        try:
+        if args != ("solution_terminal",):
+            check_constructor_inputs(self)
+        with restoring_on_error(self), explaining_constructors(self):
+            self.neutral_measure = False
             super().construct(*args, **kwargs)  # type: ignore[misc]
-        finally:
             self.neutral_measure = flag
+
+    def __getstate__(self) -> dict[str, Any]:
+        """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
+        state = dict(vars(self))
+        state["bilt"] = dict(state.get("bilt", {}))
+        for name in ("BalGroFunc", "Delta_mNrm_ZeroFunc"):
+            if isinstance(line := state["bilt"].get(name), FunctionType):
+                state["bilt"][name] = np.poly1d([line(1.0) - line(0.0), line(0.0)])
+        return state
 
     def solve(
         self: Any,
@@ -113,12 +114,10 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
             agent with a risky asset, or with a solver of its own, keeps that solver.
         """
         with restoring_on_error(self):
-            standard = _has_standard_problem(self)
+            standard, compiled = has_standard_problem(self), as_flag("compiled", compiled)
             if standard:
-                # Bad input stops here, before HARK's checks trip on it.
-                read_household(self)
-                read_grid_request(self)
-            if as_flag("compiled", compiled) and standard and can_compile(self):
+                check_problem(self, compiled)
+            if compiled and standard and can_compile(self):
                 if from_t is not None:
                     raise UnsupportedModelError(
                         "The compiled solver takes no from_t; leave it out."
@@ -130,7 +129,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
                     if postsolve:
                         self.post_solve()
                 return
-            super().solve(verbose, presolve, postsolve, from_solution, from_t)  # type: ignore[misc]
+            with explaining_solver(self) if standard else nullcontext():
+                super().solve(verbose, presolve, postsolve, from_solution, from_t)  # type: ignore[misc]
             require_converged(self)
             # A solver of the user's own may give parameters a meaning that cannot be read.
             with suppress(HarkPinError, AttributeError):
@@ -202,14 +202,3 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
         population = read_population(self)
         assess([Member(1.0, population)])
         return simulate(population, plan)
-
-
-def _has_standard_problem(agent: Any) -> bool:
-    """Whether the agent solves, with HARK's solver, a problem that a `Household` describes."""
-    with suppress(UnsupportedModelError):
-        return (
-            not isinstance(agent, AggShockConsumerType)
-            and has_standard_preferences(agent)
-            and "CRRA" not in agent.time_vary
-        )
-    return False

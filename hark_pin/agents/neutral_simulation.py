@@ -17,7 +17,13 @@ from hark_pin._types import Array
 from hark_pin.agents.family import get_family, list_own_steps
 from hark_pin.agents.measure import NeutralDraws
 from hark_pin.agents.shocks import get_entry
-from hark_pin.errors import InvalidInputError, TimingWarning, UnsupportedModelError, _warn
+from hark_pin.errors import (
+    InvalidInputError,
+    NotSolvedError,
+    TimingWarning,
+    UnsupportedModelError,
+    _warn,
+)
 
 Step = Callable[..., Any]
 
@@ -104,7 +110,10 @@ class NeutralSimulation:
                 f"shock_history was drawn with neutral_measure={not self.neutral_measure}, and "
                 "the flag has changed since; call make_shock_history() again."
             )
-        if self.neutral_measure and self.t_sim == 0 and hasattr(self, "solution"):
+        if not hasattr(self, "solution"):
+            raise NotSolvedError(f"This {type(self).__name__} has no solution; call solve() first.")
+        # A rule may bite only at some ages, so the trial is repeated at doubling intervals.
+        if self.neutral_measure and self.t_sim & (self.t_sim + 1) == 0:
             _require_scaling(self)
         super().sim_one_period()  # type: ignore[misc]
 
@@ -187,10 +196,10 @@ def _require_scaling(agent: Any) -> None:
     if not own or agent.read_shocks or getattr(agent, "_on_trial", False):
         return
 
-    def run(neutral: bool, income: float, riskless: bool = False) -> Any:
+    def run(income: float, riskless: bool = False) -> Any:
         shared = (agent.solution, agent.history, agent.shock_history)
         twin = deepcopy(agent, {id(item): item for item in shared})
-        twin._on_trial, twin.neutral_measure = True, neutral
+        twin._on_trial, twin.neutral_measure = True, False
         twin.state_now["pLvl"] = twin.state_now["pLvl"] * income
         for entry in (twin.IncShkDstn[t] for t in range(twin.T_cycle) if riskless):
             for dstn in entry if isinstance(entry, list) else [entry]:
@@ -200,12 +209,14 @@ def _require_scaling(agent: Any) -> None:
         return twin
 
     def agree(one: Any, other: Any) -> bool:
-        return bool(np.allclose(one.state_now["aNrm"], other.state_now["aNrm"], equal_nan=True))
+        alike = np.allclose(one.state_now["aNrm"], other.state_now["aNrm"], equal_nan=True)
+        return alike and np.array_equal(one.who_dies, other.who_dies)
 
-    plain, problem = run(False, 1.0), None
-    if agree(plain, run(False, 1.0)) and not agree(plain, run(False, 1000.0)):
-        problem = "make normalised choices depend on the level of permanent income"
-    riskless = run(False, 1.0, riskless=True)
+    plain, problem = run(1.0), None
+    if agree(plain, run(1.0)) and not all(agree(plain, run(x)) for x in (1e-3, 1e3)):
+        problem = "make deaths or normalised choices depend on the level of permanent income"
+    riskless = run(1.0, riskless=True)
+    riskless.t_age, riskless.t_cycle = riskless.t_age - 1, (riskless.t_cycle - 1) % agent.T_cycle
     expected = riskless.state_prev["pLvl"] * _calc_expected_growth(riskless)
     if not np.allclose(riskless.state_now["pLvl"], expected):
         problem = "do not grow pLvl by PermGroFac times the first variable of IncShkDstn"

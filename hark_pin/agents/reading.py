@@ -178,19 +178,27 @@ class _Reader:
     def _read_table(self, name: str) -> Array:
         """A parameter as ``[period, state]``, whether it is a number or a list by period."""
         value = getattr(self.agent, name)
-        if isinstance(value, list):
+        by_period = name in self.agent.time_vary
+        if by_period != (isinstance(value, list | tuple) or np.ndim(value) > 0):
+            wanted = (
+                f"a list with one entry for each period, such as [{value!r}]"
+                if by_period
+                else "one number, unless it is added to time_vary"
+            )
+            raise InvalidInputError(f"{name} must be {wanted}, but is {value!r:.60}.")
+        if by_period:
             get_entry(self.agent, name, self.periods - 1)
             value = value[: self.periods]
-        elif name in self.agent.time_vary:
-            raise InvalidInputError(
-                f"{name} must be a list with one entry for each period, but is {value!r}; write "
-                f"{name}=[{value!r}]."
-            )
         if name == "LivPrb":
             table = as_numbers(name, value, 0.0, 1.0)
         else:
             table = as_numbers(name, value, 0.0, exclusive=True)
-        table = table.reshape(len(value) if isinstance(value, list) else 1, -1)
+        table = table.reshape(self.periods if by_period else 1, -1)
+        if by_period and self.markov and name != "DiscFac" and not isinstance(value[0], np.ndarray):
+            raise InvalidInputError(
+                f"Each period of {name} must be a numpy array by state, such as "
+                f"{name}=[np.array({self.states * [float(table.flat[0])]})], but is {value[0]!r}."
+            )
         if table.shape[1] not in (1, self.states):
             raise InvalidInputError(
                 f"{name} has {table.shape[1]} values in each period, but there are "

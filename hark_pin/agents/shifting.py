@@ -8,17 +8,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.utilities import get_arg_names
 
-from hark_pin._checks import as_numbers, require_choice
+from hark_pin._checks import as_number, as_numbers, require_choice, require_memory
 from hark_pin._types import Array
 from hark_pin.agents.family import get_family, is_plainly_solved
 from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import fingerprint, get_record, read_stationary_household
 from hark_pin.distribution.population import Population
-from hark_pin.dynamics.jacobian import Perturbation
+from hark_pin.dynamics.jacobian import LONGER_STEP, Perturbation
 from hark_pin.dynamics.path import require_fixed_grid
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.household.growth import Growth
@@ -76,7 +77,8 @@ def list_income_parameters(agent: Any) -> list[str]:
 
 def read_deviations(shocks: Any, horizon: int) -> dict[str, Array]:
     """Paths of deviations by name, padded with zeros to the horizon."""
-    if not isinstance(shocks, Mapping):
+    require_memory(2e4 * horizon, f"A path of {horizon:,} dates", "lower T")
+    if not isinstance(shocks, Mapping | pd.DataFrame):
         raise InvalidInputError(f"shocks must map names to paths, but is {type(shocks).__name__}.")
     paths = {}
     for name, path in shocks.items():
@@ -105,6 +107,7 @@ class Shifter:
         key = tuple(changes.items())
         if key not in self._made:
             scale = 1.0 if "wage" in self.income_parameters else 1.0 + changes.get("wage", 0.0)
+            as_number("The wage", scale, 0.0)
             household = read_household(self.shift_agent(changes))
             self._made[key] = household.map_moves(lambda m: replace(m, income=scale * m.income))
         return self._made[key]
@@ -132,7 +135,9 @@ class Shifter:
         (down, low), (up, high) = sides
         if down == up:
             raise InvalidInputError(f"{name} is at both edges of its range, so it cannot shift.")
-        return Perturbation(low, high, up - down)
+        # At an edge the response may have no finite slope, which a longer step reveals.
+        further = None if down * up else self.shift({name: LONGER_STEP * (up + down)})
+        return Perturbation(low, high, up - down, name, further)
 
     def _copy(self, changes: Mapping[str, float], rebuild: bool) -> Any:
         twin = copy(self.agent)
@@ -142,7 +147,7 @@ class Shifter:
             setattr(
                 twin,
                 name,
-                [x + change for x in value] if isinstance(value, list) else value + change,
+                [x + change for x in value] if isinstance(value, list | tuple) else value + change,
             )
         if rebuild:
             twin.RNG = np.random.default_rng(0)

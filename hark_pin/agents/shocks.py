@@ -8,7 +8,7 @@ import numpy as np
 
 from hark_pin._checks import as_numbers, as_probabilities
 from hark_pin._types import Array
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 
 
 def get_entry(agent: Any, name: str, period: int) -> Any:
@@ -37,6 +37,15 @@ def require_positive(atoms: Array, name: str) -> None:
         raise InvalidInputError(
             f"The permanent shock psi (PermShk) in {name} must be positive, but reaches "
             f"{atoms.min():g}."
+        )
+
+
+def require_usual_order(dstn: Any, name: str) -> None:
+    labels = list(getattr(dstn, "_var_names", ()))
+    if "PermShk" in labels[1:] or ("TranShk" in labels and labels[1:2] != ["TranShk"]):
+        raise UnsupportedModelError(
+            f"{name} has its variables in the order {labels}. HARK solves by label but simulates "
+            "by position, so put PermShk first and TranShk second."
         )
 
 
@@ -74,6 +83,8 @@ def read_income_shocks(agent: Any, periods: int, states: int) -> list[tuple[Arra
         for row, dstn in enumerate(dstns):
             _explain_income_shocks(dstn, f"IncShkDstn[{row // states}]")
         raise
+    for dstn in dstns:
+        require_usual_order(dstn, "IncShkDstn")
     # An atom that cannot occur repeats the likeliest, so it never sets a bound.
     likeliest = table[1:, np.arange(len(dstns)), table[0].argmax(axis=1), None]
     table[1:] = np.where(table[0] > 0.0, table[1:], likeliest)

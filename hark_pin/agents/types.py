@@ -38,13 +38,16 @@ class PINNewKeynesianConsumerType(
     def compute_pe_steady_state(self: Any) -> tuple[float, float]:
         """Return ``A_ss`` and ``C_ss`` from the one-dimensional chain, whatever the flag.
 
-        Scripts for HARK's class rely on that chain. Unlike HARK's, the flag is left as it was.
+        Scripts for HARK's class rely on that chain. Unlike HARK's, the flag is left as it was;
+        later matrices stay one-dimensional until the grid is defined again.
         """
         flag, self.neutral_measure = self.neutral_measure, True
         try:
-            return super().compute_pe_steady_state()
+            aggregates = super().compute_pe_steady_state()
         finally:
             self.neutral_measure = flag
+        self._grid_record = self._grid_record._replace(flag=bool(flag))
+        return aggregates
 
 
 class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):

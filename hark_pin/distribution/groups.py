@@ -10,6 +10,16 @@ import pandas as pd
 from hark_pin._types import Array
 from hark_pin.distribution.moments import calc_bounded_mean, require_law
 from hark_pin.distribution.population import Member, Population
+from hark_pin.errors import UnsupportedModelError
+
+
+def _split_by_age(population: Population) -> Population:
+    if population.household.max_age is None and population.household.periods == 1:
+        raise UnsupportedModelError(
+            "Ages have no end here, so they are not followed. Set T_age, as high as you like, to "
+            "group households by age."
+        )
+    return population.split_by_age()
 
 
 def select_members(
@@ -18,7 +28,7 @@ def select_members(
     """The households of the given ages and states; types that have none are dropped."""
     selected = []
     for member in members:
-        whole = member.population if age is None else member.population.split_by_age()
+        whole = member.population if age is None else _split_by_age(member.population)
         ages, states = np.indices(whole.mask.shape)
         mask = whole.mask.copy()
         for labels, wanted in ((ages, age), (states, state)):
@@ -32,7 +42,7 @@ def select_members(
 def tabulate_profile(members: Sequence[Member], by: str) -> pd.DataFrame:
     frames = []
     for member in members:
-        population = member.population.split_by_age() if by == "age" else member.population
+        population = _split_by_age(member.population) if by == "age" else member.population
         heads = population.growth.calc_masses(0.0)[0] * population.mask
         sums = np.array([heads, *population.calc_totals()]).sum(axis=2 if by == "age" else 1)
         frames.append(pd.DataFrame(member.weight * sums.T, columns=["heads", "p", "a", "c"]))

@@ -11,8 +11,8 @@ from hark_pin._checks import require_choice
 from hark_pin._types import Array
 from hark_pin.distribution.population import DEGREES, LEVELS, Member, Population
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, NoSteadyStateError, _warn
+from hark_pin.household.growth import KNIFE_EDGE
 
-_SAME_GROWTH = 1e-11
 _MOST_FROM_THE_BOTTOM = 0.01
 
 
@@ -27,7 +27,7 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     summed, growth = _keep_fastest(members, total_power)
     for member in weighed:
         require_law(member.population, power, needs_wealth=False)
-    if abs(growth - base_growth) > _SAME_GROWTH:
+    if abs(growth - base_growth) > KNIFE_EDGE:
         if growth < base_growth:
             return 0.0
         return _report_infinite(name, growth / base_growth, "set LivPrb below 1")
@@ -98,7 +98,7 @@ def _keep_fastest(members: Sequence[Member], power: float) -> tuple[list[Member]
         for member in members
     ]
     fastest = max(rates)
-    return [m for m, rate in zip(members, rates) if rate > fastest - _SAME_GROWTH], fastest
+    return [m for m, rate in zip(members, rates) if rate > fastest - KNIFE_EDGE], fastest
 
 
 def _report_infinite(name: str, factor: float, fix: str) -> float:
@@ -162,7 +162,7 @@ def _calc_mean_log_consumption(population: Population) -> float:
             return np.log(values)
 
     growth, step = population.growth, 1e-5
-    if population.household.immortal and growth.calc_radius(-1.0) > 1.0 + _SAME_GROWTH:
+    if population.household.immortal and growth.calc_radius(-1.0) > 1.0 + KNIFE_EDGE:
         name = "Minus the mean of log income"
         return -_report_infinite(name, growth.calc_radius(-1.0), "set LivPrb below 1")
     require_law(population, 0.0, needs_wealth=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from hark_pin._checks import as_number
 from hark_pin._reports import Report, get_axes
 from hark_pin.errors import InfiniteMomentWarning, _warn
-from hark_pin.household.growth import Growth
+from hark_pin.household.growth import KNIFE_EDGE, Growth
 
 _CONDITIONS = {
     "szeidl": "households' wealth ratios settle even if nobody dies",
@@ -93,10 +93,10 @@ def report_stationarity(growth: Growth) -> StationarityReport:
         "aNrm_weighted": growth.calc_tail_index(1.0, 0.0, 1.0),
     }
     if household.immortal:
-        spreads = growth.calc_radius(2.0) > 1.0 + 1e-11
+        spreads = growth.calc_radius(2.0) > 1.0 + KNIFE_EDGE
         factors["finite_income_variance"] = growth.calc_radius(2.0) if spreads else 0.0
         tails["pLvl"], tails["aLvl"] = (0.0, 0.0) if spreads else (math.inf, tails["aNrm"])
-    holds = {name: factor < 1.0 - 1e-11 for name, factor in factors.items()}
+    holds = {name: factor < 1.0 - KNIFE_EDGE for name, factor in factors.items()}
     return StationarityReport(factors, holds, tails)
 
 

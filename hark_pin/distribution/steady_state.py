@@ -144,7 +144,7 @@ class SteadyState(Report):
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
         """Population shares, ``P``, ``A``, ``C``, ``M`` and mean levels by "age" or by "state".
 
-        Newborns have age 0. Without ``T_age``, the age is the period of the cycle.
+        Newborns have age 0. In a seasonal cycle with no ``T_age``, the age is the season.
         """
         require_choice("grouping", by, ["age", "state"])
         return groups.tabulate_profile(self._members, by)

@@ -11,6 +11,7 @@ import pandas as pd
 from hark_pin._checks import require_choice
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,9 +52,14 @@ def make_block(
 ) -> HouseholdBlock:
     from sequence_jacobian import JacobianDict, SteadyStateDict
 
-    for name in names or {}:
+    names = {} if names is None else names
+    if not isinstance(names, Mapping):
+        raise InvalidInputError(f"names must map old names to new ones, but is {names!r:.60}.")
+    for name in names:
         require_choice("variable to rename", name, levels)
-    label = {name: name for name in levels} | dict(names or {})
+    label = {name: name for name in levels} | dict(names)
+    if len(set(label.values())) < len(label):
+        raise InvalidInputError(f"names gives two variables one name: {label}.")
     nested = {
         label[output]: {label[shock]: pair[row] for shock, pair in jacobians.items()}
         for row, output in enumerate("CA")

@@ -16,12 +16,14 @@ from hark_pin._types import Array
 from hark_pin.distribution.law import Chain
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.path import Snapshot, step_forward
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Household
 from hark_pin.household.solver import get_continuation, linearise_step, step_back
 
 # Knots that hold less than this share of income and of wealth cannot move an aggregate.
 _EMPTY = 1e-15
+LONGER_STEP = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Perturbation:
     low: Household
     high: Household
     width: float
+    name: str = ""
+    further: Household | None = None  # if only one side moved: the same, by a longer step
 
 
 class Linearisation:
@@ -61,6 +65,8 @@ class Linearisation:
         low, high = (
             step_back(sources, side.beliefs[0], *self.outlook) for side in (shock.low, shock.high)
         )
+        if shock.further is not None:
+            self._require_slope(shock, low, high)
         changes = np.empty((horizon - 1, *low.shape))
         _iterate(self.pass_back, (high - low) / shock.width, changes)
         news = np.empty((2, horizon, horizon))
@@ -70,6 +76,20 @@ class Linearisation:
         for date in range(1, horizon):
             news[:, date, 1:] += news[:, date - 1, :-1]
         return news
+
+    def _require_slope(self, shock: Perturbation, low: Array, high: Array) -> None:
+        assert shock.further is not None
+        far = step_back(self.start.sources, shock.further.beliefs[0], *self.outlook)
+        weights = np.abs(self.start.mass) / (self.start.mass.sum() * shock.width)
+        near, longer = (
+            np.vdot(weights, np.abs(x)) for x in (high - low, (far - low) / LONGER_STEP)
+        )
+        if near > 1.1 * longer + 1e-3:
+            raise UnsupportedModelError(
+                f"The response to {shock.name} has no finite derivative at the edge of its range: "
+                f"consumption moves by {near:.3g} per unit over a tiny step, and by {longer:.3g} "
+                "over a longer one. Start from a positive value, or use calc_path."
+            )
 
     def _respond_to_knots(self) -> Array:
         """How each later output moves with today's consumption at each knot.

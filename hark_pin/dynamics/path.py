@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
-from hark_pin.errors import UnsupportedModelError
+from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Household
 from hark_pin.household.solver import step_back
 
-OUTPUTS = ("A", "C", "P", "L")  # assets, consumption, permanent income and earnings, in levels
+_MOST_BUDGET_GAP = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,38 +51,55 @@ def require_fixed_grid(population: Population, name: str) -> None:
 
 def step_forward(
     steady: Population, dated: Household, before: Snapshot, cash: Array
-) -> tuple[Snapshot, float]:
-    """Move a population into a period whose knots are ``cash``; also return its earnings."""
+) -> tuple[Snapshot, float, float]:
+    """Move a population into a period whose knots are ``cash``.
+
+    Also returns what it earns, and what its assets bring with their return.
+    """
     growth, move, birth = steady.growth, dated.moves[0], dated.birth
-    mix, factor = growth.weigh_states(move), growth.weigh_atoms(move, 1.0)
-    mass = Lottery.between(before.sources, move, cash).push(mix, factor, before.mass)
-    earnings = before.mass.sum(axis=1) @ mix @ (factor * move.income).sum(axis=1)
+    mix = growth.weigh_states(move)
+    groups = [(move, before.sources, mix, before.mass)]
     heads = before.heads @ mix
     if (births := before.heads @ (1.0 - move.survival / dated.population_growth)) != 0.0:
-        income = births * birth.calc_income_moment(1.0).real
-        factor = income * growth.weigh_atoms(birth.move, 1.0)
-        lottery = Lottery.between((birth.assets[None], birth.exposure[None]), birth.move, cash)
-        mass += lottery.push(birth.move.mix, factor, birth.asset_prob[None])
-        earnings += birth.move.mix[0] @ (factor * birth.move.income).sum(axis=1)
+        born = births * birth.calc_income_moment(1.0).real * birth.asset_prob[None]
+        groups.append(
+            (birth.move, (birth.assets[None], birth.exposure[None]), birth.move.mix, born)
+        )
         heads = heads + births * birth.move.mix[0]
-    return Snapshot(steady.policy.get_sources(0), mass, heads), float(earnings)
+    mass, earnings, wealth = np.zeros(cash.shape), 0.0, 0.0
+    for step, sources, chances, leaving in groups:
+        factor = growth.weigh_atoms(step, 1.0)
+        mass += Lottery.between(sources, step, cash).push(chances, factor, leaving)
+        earnings += leaving.sum(axis=1) @ chances @ (factor * step.income).sum(axis=1)
+        wealth += (leaving * sources[0]).sum(axis=1) @ chances @ step.gross / growth.trend
+    return Snapshot(steady.policy.get_sources(0), mass, heads), float(earnings), float(wealth)
 
 
-def follow_path(steady: Population, dated: Sequence[Household], start: Snapshot) -> Array:
-    """`OUTPUTS` by date. ``dated[t]`` holds the move into date ``t``; ``steady`` comes after."""
+def follow_path(steady: Population, dated: Sequence[Household], start: Snapshot) -> pd.DataFrame:
+    """Assets, consumption, permanent income, earnings, and the gap in the budget, by date.
+
+    ``dated[t]`` holds the move into date ``t``; ``steady`` comes after the last.
+    """
     policy, crra = steady.policy, steady.household.crra
     assets, sources = policy.assets[0], policy.get_sources(0)
     cons = [policy.cons[0]]
     for household in dated[:0:-1]:
         ahead = (assets + cons[-1], cons[-1], policy.top_mpc[0])
         cons.append(step_back(sources, household.beliefs[0], crra, ahead))
-    outputs = np.empty((len(dated), len(OUTPUTS)))
-    for date, (household, chosen) in enumerate(zip(dated, cons[::-1])):
-        start, earnings = step_forward(steady, household, start, assets + chosen)
-        outputs[date] = (
-            np.vdot(start.mass, assets),
-            np.vdot(start.mass, chosen),
-            start.mass.sum(),
-            earnings,
+    rows = []
+    for household, chosen in zip(dated, cons[::-1]):
+        start, earnings, wealth = step_forward(steady, household, start, assets + chosen)
+        saved, eaten = np.vdot(start.mass, assets), np.vdot(start.mass, chosen)
+        rows.append((saved, eaten, start.mass.sum(), earnings, saved + eaten - earnings - wealth))
+    return pd.DataFrame(rows, columns=["A", "C", "P", "L", "gap"]).rename_axis("date")
+
+
+def check_budget(path: pd.DataFrame) -> None:
+    """Cash below the borrowing limit is lifted to it, which shows as a gap in the budget."""
+    gaps = path["gap"].abs() / (path["A"].abs() + path["C"])
+    if not gaps.max() < _MOST_BUDGET_GAP:
+        _warn(
+            f"At date {gaps.idxmax()} some households cannot stay above their borrowing limit even "
+            f"by consuming nothing, and are handed {gaps.max():.2g} of aggregate resources. Use a "
+            "smaller shock, or a tighter BoroCnstArt."
         )
-    return outputs

@@ -13,7 +13,7 @@ from hark_pin.errors import NoSteadyStateError
 from hark_pin.household.model import Household, Move
 
 # A factor this close to one is taken to be one: rounding must not make a moment finite.
-_KNIFE_EDGE = 1e-11
+KNIFE_EDGE = 1e-11
 _LARGEST_TAIL_INDEX = 256.0
 
 
@@ -106,7 +106,7 @@ class Growth:
         return self.calc_radius(power, degree) / self.calc_radius(power)
 
     def is_finite(self, power: float, degree: float = 0.0) -> bool:
-        return self.calc_factor(power, degree) < 1.0 - _KNIFE_EDGE
+        return self.calc_factor(power, degree) < 1.0 - KNIFE_EDGE
 
     def calc_drift(self, power: float) -> float:
         """The mean growth of the log assets of rich survivors, weighted by ``p**power``."""
@@ -125,7 +125,7 @@ class Growth:
             return math.log(min(max(factor, 1e-300), 1e300))
 
         low, high = 1e-3, 2.0
-        if gap(low) >= -_KNIFE_EDGE * low:
+        if gap(low) >= -KNIFE_EDGE * low:
             return 0.0
         while gap(high) < 0.0:
             low, high = high, 2.0 * high
@@ -184,7 +184,7 @@ class Growth:
         if not self.household.immortal:
             return float(self.calc_masses(power)[0].sum()) if self.is_finite(power) else math.inf
         radius = self.calc_radius(power)
-        if abs(radius - 1.0) > _KNIFE_EDGE:
+        if abs(radius - 1.0) > KNIFE_EDGE:
             return math.inf if radius > 1.0 else 0.0
         return float(self.household.birth.calc_income_moment(power).real)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
-from hark_pin.household.growth import calc_cycle_radius, solve_backward
+from hark_pin.household.growth import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.household.model import Household, Move
 from hark_pin.kernels.euler import iterate_floor, iterate_slope
 
@@ -73,7 +73,7 @@ def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
     wealth = np.zeros(household.states) if last is None else last
     if household.cycles == 0:
         matrices = [weigh(move, 1.0) for move in household.beliefs]
-        if calc_cycle_radius(matrices) >= 1.0:
+        if calc_cycle_radius(matrices) >= 1.0 - KNIFE_EDGE:
             return np.full((household.periods, household.states), np.inf)
         flows = [weigh(move, move.income).sum(axis=1) for move in household.beliefs]
         return solve_backward(matrices, np.array(flows))

@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
-from hark_pin.household.growth import calc_cycle_radius, solve_backward
+from hark_pin.household.growth import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.household.model import Household, Move, Policy
 
 
@@ -66,7 +66,7 @@ def calc_value_functions(household: Household, policy: Policy) -> list[list[Valu
     ]
     level = np.zeros(household.states)
     if household.cycles == 0:
-        if (factor := calc_cycle_radius([matrix for _, matrix in steps])) >= 1.0:
+        if (factor := calc_cycle_radius([matrix for _, matrix in steps])) >= 1.0 - KNIFE_EDGE:
             raise NoSolutionError(
                 f"The value function is not finite: the value of autarky factor is {factor:.6g}. "
                 "Lower DiscFac, or set vFuncBool=False."

@@ -14,13 +14,12 @@ class Anderson:
     """
 
     def __init__(self, memory: int = 6, damping: float = 1.0) -> None:
-        self.memory, self.damping, self.steps = memory, damping, 0
+        self.memory, self.damping = memory, damping
         self._points: list[Array] = []
         self._moves: list[Array] = []
 
     def propose(self, point: Array, move: Array) -> Array:
         """The next iterate, given that plain iteration would go to ``point + move``."""
-        self.steps += 1
         if self._moves and np.linalg.norm(move) > 2.0 * np.linalg.norm(self._moves[-1]):
             self._points, self._moves = [], []  # The history has led astray.
         self._points = [*self._points[-self.memory :], point]

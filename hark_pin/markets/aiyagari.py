@@ -194,8 +194,9 @@ class AiyagariMarket(HarkLoop):
         permanent : dict, optional
             Lasting additions to the same parameters, from date 0.
         initial : Equilibrium or float, optional
-            Start from the households of another equilibrium with the same types, or with
-            everyone's assets multiplied by a number.
+            Start from the households of another equilibrium with the same types and weights, or
+            with everyone's assets multiplied by a number. Capital at date 0 is their assets over
+            this market's growth of total income.
         T : int
             The number of dates. A warning says if the economy has not settled by then.
         linear : bool
@@ -205,9 +206,9 @@ class AiyagariMarket(HarkLoop):
         -------
         Transition
         """
-        news = (shocks or {}, permanent or {}, initial)
+        news = ({} if shocks is None else shocks, {} if permanent is None else permanent, initial)
         return calc_transition(
-            self._get_solved(), *news, as_count("T", T, 2), linear, self.progress
+            self._get_solved(), *news, as_count("T", T, 2), as_flag("linear", linear), self.progress
         )
 
     def make_household_block(
@@ -224,7 +225,7 @@ class AiyagariMarket(HarkLoop):
         ----------
         shocks : list of str
             ``R`` (the return on capital, passed on through any annuities), ``wRte``, or
-            parameters of the agents.
+            parameters of the agents. Annuities stay fair when ``LivPrb`` changes.
         T : int
         names : dict, optional
             New names for outputs or shocks, such as ``{"wRte": "w"}``.

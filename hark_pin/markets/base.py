@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from HARK.core import AgentType, Market
 
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._types import Array
+from hark_pin.agents.solving import restoring_on_error
 from hark_pin.errors import InvalidInputError
 from hark_pin.markets.firm import Firm
 
@@ -23,9 +26,23 @@ class StrictMarket(Market):
         """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
         for name in parameters:
             require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
-        super().assign_parameters(**parameters)
+        agents = getattr(self, "agents", None)
+        with restoring_on_error(
+            self,
+            *(x for x in agents if isinstance(x, AgentType)) if isinstance(agents, list) else (),
+        ):
+            super().assign_parameters(**parameters)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse a new attribute that looks like a misspelt parameter; nothing would read it."""
+        if not (name.startswith("_") or hasattr(self, name) or name in self._list_parameters()):
+            known = [x.lower() for x in self._list_parameters()]
+            if name == "DeprFac" or get_close_matches(name.lower(), known, cutoff=0.85):
+                require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
+        super().__setattr__(name, value)
 
     @classmethod
+    @cache
     def _list_parameters(cls) -> list[str]:
         ours = [
             base

@@ -68,7 +68,11 @@ class Economy:
     def try_return(self, gross_return: float, exact: bool = False) -> Trial:
         populations = [saver.respond(gross_return) for saver in self.savers]
         adders = [add_by_neutral_law] * len(populations) if exact else self.adders
-        return Trial(gross_return, populations, [add(x) for add, x in zip(adders, populations)])
+        totals = [
+            add(x) if saver.weight > 0.0 else Totals(0.0, 0.0)
+            for add, x, saver in zip(adders, populations, self.savers)
+        ]
+        return Trial(gross_return, populations, totals)
 
     def sum_over(self, trial: Trial, name: str) -> float:
         return sum(saver.weight * getattr(x, name) for saver, x in zip(self.savers, trial.totals))
@@ -145,6 +149,12 @@ class Economy:
         return Clearing(trial, evaluations, elasticity)
 
     def _explain(self, root: Root, gross_return: float) -> str:
+        if root.bracketed:
+            return (
+                f"No return clears the market: households' assets jump past the firm's demand at R "
+                f"= {gross_return:.6g}. That happens with no income risk and no deaths, when any "
+                f"wealth is stationary there; add some of either.{self.obstacle}"
+            )
         side = "exceed" if root.value > 0.0 else "fall short of"
         return (
             f"There is no equilibrium: households' assets {side} the firm's demand for capital "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from HARK.Calibration.load_data import load_SCF_wealth_weights
 
-from hark_pin._checks import as_count, as_fractions, as_number, as_numbers, require_choice
+from hark_pin._checks import as_count, as_flag, as_fractions, as_number, as_numbers, require_choice
 from hark_pin._types import Array
 from hark_pin.agents.income import construct_gauss_hermite_income_process
 from hark_pin.agents.solving import restoring_on_error
@@ -18,7 +18,7 @@ from hark_pin.distribution.inequality import Ranking
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _warn
 from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.markets.clearing import Clearing, Economy
-from hark_pin.markets.fitting import Calibration, Fitter, spread_evenly
+from hark_pin.markets.fitting import Calibration, Fitter
 from hark_pin.markets.history import separate_seeds
 from hark_pin.markets.savers import Saver
 
@@ -53,7 +53,8 @@ class CSTWMarket(AiyagariMarket):
     Parameters
     ----------
     agents : list, optional
-        One agent, of which the types are copies; or the types themselves. By default the
+        One agent, of which the types are copies; or the types themselves, whose factors keep
+        their order and relative distances. By default the
         household of Carroll, Slacalek and Tokuoka (2014): log utility, unemployment insurance
         paid for by a tax, hours of 1/0.9, and a working life of 40 years.
     DiscFac : float, optional
@@ -88,6 +89,8 @@ class CSTWMarket(AiyagariMarket):
         )
         self.assign_parameters(KtoY_target=KtoY_target, KtoY_over=KtoY_over)
         self._read_weights()
+        self._read_ratio(None)
+        self._are_copies = False
         if (DiscFac, DiscFacSpread, TypeCount) != (None, None, None):
             centre = self.DiscFac if DiscFac is None else DiscFac
             self._set_types(
@@ -159,12 +162,11 @@ class CSTWMarket(AiyagariMarket):
         """
         if self.method != "matrix" or not self.neutral_measure:
             raise UnsupportedModelError("calibrate needs method='matrix' and neutral_measure=True.")
-        require_choice("KtoY_over", self.KtoY_over, ["output", "labour_income"])
-        target = as_number("KtoY", self.KtoY_target if KtoY is None else KtoY, 0.0, exclusive=True)
+        target = self._read_ratio(KtoY)
         points, targets, sample = _read_targets(percentiles, lorenz_targets, wealth, weights)
         if fit_spread is None:
             fit_spread = len(self.agents) > 1 or lorenz_targets is not None or wealth is not None
-        firm = self._check_settings()
+        fit_spread, firm = as_flag("fit_spread", fit_spread), self._check_settings()
         per_output = 1.0 if self.KtoY_over == "output" else 1.0 - firm.capital_share
         gross_return = 1.0 + firm.capital_share / (target * per_output) - firm.depreciation
         with restoring_on_error(self, *self.agents):
@@ -172,7 +174,13 @@ class CSTWMarket(AiyagariMarket):
                 self._set_types(self.DiscFac, 0.0, _USUAL_TYPES)
             savers: list[Saver] = self._make_savers()
             fitter = Fitter(
-                Economy(savers), firm, gross_return, self.DiscFac, self.DiscFacSpread, self.progress
+                Economy(savers),
+                firm,
+                gross_return,
+                self.DiscFac,
+                self.DiscFacSpread,
+                self._get_pattern(),
+                self.progress,
             )
             fitter.fit(points, targets if fit_spread else None, self.tolerance)
             self._set_types(fitter.centre, fitter.spread)
@@ -198,6 +206,18 @@ class CSTWMarket(AiyagariMarket):
             sample,
         )
 
+    def _read_ratio(self, given: float | None) -> float:
+        require_choice("KtoY_over", self.KtoY_over, ["output", "labour_income"])
+        return as_number("KtoY", self.KtoY_target if given is None else given, 0.0, exclusive=True)
+
+    def _get_pattern(self) -> Array:
+        """Each type's distance from the centre, per unit of spread."""
+        if self.DiscFacSpread == 0.0:
+            return (2.0 * np.arange(self.TypeCount) + 1.0) / self.TypeCount - 1.0
+        return (
+            np.array([agent.DiscFac for agent in self.agents]) - self.DiscFac
+        ) / self.DiscFacSpread
+
     def _set_types(self, centre: Any, spread: Any, count: Any = None) -> None:
         centre = as_number("DiscFac", centre, 0.0, exclusive=True)
         spread = as_number("DiscFacSpread", spread, 0.0, centre)
@@ -208,13 +228,18 @@ class CSTWMarket(AiyagariMarket):
                 f"One type cannot have DiscFacSpread = {spread:g}; raise TypeCount."
             )
         if count != len(self.agents):
+            if len(self.agents) > 1 and not self._are_copies:
+                raise InvalidInputError(
+                    f"TypeCount is {count}, but the market was given {len(self.agents)} agents. "
+                    "Give one agent to copy, or leave TypeCount out."
+                )
             total = sum(agent.AgentCount for agent in self.agents)
             self.agents = [deepcopy(self.agents[0]) for _ in range(count)]
-            self.type_weights = None
+            self.type_weights, self._are_copies = None, True
             separate_seeds(self.agents)
             for agent in self.agents:
                 agent.assign_parameters(AgentCount=-(-total // count))
-        for agent, factor in zip(self.agents, spread_evenly(centre, spread, count).tolist()):
+        for agent, factor in zip(self.agents, (centre + spread * self._get_pattern()).tolist()):
             agent.assign_parameters(DiscFac=factor)
 
 

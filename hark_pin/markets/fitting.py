@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +22,7 @@ from hark_pin.markets.equilibrium import Equilibrium
 from hark_pin.markets.firm import Firm
 from hark_pin.markets.supply import add_by_neutral_law
 
-_LOG_SPREADS = (math.log(1e-4), math.log(0.3))
+_LEAST_SPREAD, _SPREADS = 1e-5, 0.001 * 2.0 ** np.arange(9)
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
 _SEARCH_POINTS = 120
 
@@ -75,9 +76,18 @@ class Calibration(Report):
         return ax
 
 
-def spread_evenly(centre: float, spread: float, count: int) -> Array:
-    """The equiprobable points of a uniform law."""
-    return centre + spread * (2.0 * np.arange(count) + 1.0 - count) / count
+def _find_first_minimum(measure_gap: Callable[[float], float]) -> float:
+    """Double the spread until the fit worsens. Far out, one type holds all and the gap is flat."""
+    tried, least = [_LEAST_SPREAD, _LEAST_SPREAD], math.inf
+    for spread in _SPREADS.tolist():
+        tried.append(spread)
+        if (gap := measure_gap(spread)) > least:
+            break
+        least = gap
+    best = minimize_scalar(
+        measure_gap, bounds=(tried[-3], tried[-1]), options={"xatol": 1e-3 * tried[-1]}
+    )
+    return float(best.x) if best.x > 2.0 * _LEAST_SPREAD else 0.0
 
 
 class Fitter:
@@ -90,6 +100,7 @@ class Fitter:
         gross_return: float,
         centre: float,
         spread: float,
+        pattern: Array,
         progress: bool,
     ) -> None:
         if own := [saver for saver in economy.savers if not saver.compiled]:
@@ -98,6 +109,7 @@ class Fitter:
             )
         self.economy, self.gross_return, self.progress = economy, gross_return, progress
         self.centre, self.spread, self.evaluations, self._slope = centre, spread, 0, 200.0
+        self._pattern = pattern
         self._households = [saver.household.reprice(gross_return) for saver in economy.savers]
         per_worker = firm.calc_capital_per_worker(gross_return)
         self._demand = per_worker * economy.labour * economy.trend / firm.calc_wage(per_worker)
@@ -105,8 +117,8 @@ class Fitter:
     def fit(self, percentiles: Array, targets: Array | None, tolerance: float) -> None:
         """Find the centre, and with targets the spread too."""
 
-        def measure_gap(log_spread: float) -> float:
-            self._fit_centre(math.exp(log_spread), 1e-6)
+        def measure_gap(spread: float) -> float:
+            self._fit_centre(spread, 1e-6)
             members = [
                 Member(s.weight, x) for s, x in zip(self.economy.savers, self.trial.populations)
             ]
@@ -118,8 +130,7 @@ class Fitter:
                 saver.coarsen(_SEARCH_POINTS, 1e-8)
             spread = self.spread
             if targets is not None:
-                best = minimize_scalar(measure_gap, bounds=_LOG_SPREADS, options={"xatol": 2e-3})
-                spread = math.exp(best.x) if best.x > _LOG_SPREADS[0] + 0.02 else 0.0
+                spread = _find_first_minimum(measure_gap)
             self._fit_centre(spread, 1e-6)
             for saver in self.economy.savers:
                 saver.refine()
@@ -128,11 +139,11 @@ class Fitter:
     def _fit_centre(self, spread: float, tolerance: float) -> None:
         """Search over the factor of the most patient, who hold most wealth at any spread."""
         savers = self.economy.savers
-        offsets = spread_evenly(0.0, spread, len(savers))
+        offsets = spread * self._pattern
 
         def make_trial(log_highest: float) -> Trial:
             self._bar.update()
-            factors = np.maximum(math.exp(log_highest) - offsets[-1] + offsets, 1e-3)
+            factors = np.maximum(math.exp(log_highest) - offsets.max() + offsets, 1e-3)
             populations: list[Population] = []
             for saver, household, factor in reversed(list(zip(savers, self._households, factors))):
                 ratio = factor / saver.agent.DiscFac
@@ -142,12 +153,12 @@ class Fitter:
                 populations.insert(0, saver.respond(self.gross_return, patient))
             return Trial(self.gross_return, populations, list(map(add_by_neutral_law, populations)))
 
-        guess = math.log(spread_evenly(self.centre, self.spread, len(savers))[-1])
+        guess = math.log(self.centre + self.spread * self._pattern.max())
         options = (guess, self._slope, tolerance, _LOG_FACTORS)
         root, trial = self.economy.search(make_trial, lambda _: self._demand, *options)
         self.evaluations += root.evaluations
-        centre = math.exp(root.x) - offsets[-1]
-        if trial is None or abs(root.value) > 1e-4 or centre + offsets[0] < 1e-3:
+        centre = math.exp(root.x) - offsets.max()
+        if trial is None or abs(root.value) > 1e-4 or centre + offsets.min() < 1e-3:
             raise NoEquilibriumError(
                 f"The capital ratio is out of reach: at R = {self.gross_return:.6g}, the nearest "
                 f"discount factor, {centre:.6g}, gives {'more' if root.value > 0 else 'less'} "

@@ -18,6 +18,8 @@ from hark_pin.markets.solved import Solved
 class HarkLoop(StrictMarket):
     """Households keep their equilibrium rules, while prices follow the capital that they hold."""
 
+    _bar: Any = None
+
     def _get_solved(self) -> Solved:
         raise NotImplementedError
 
@@ -28,31 +30,28 @@ class HarkLoop(StrictMarket):
         stationary distribution; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
         ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings.
         """
-        solved = self._solved = self._get_solved()
+        solved = self._get_solved()
         for population in solved.populations:
             if population.household.population_growth != 1.0:
                 raise UnsupportedModelError(
                     "HARK's loop keeps the population constant, so it cannot follow PopGroFac = "
                     f"{population.household.population_growth:g}. Use method='simulation'."
                 )
-        equilibrium = solved.equilibrium
-        self.sow_init.update(Rnow=equilibrium.R, wRteNow=equilibrium.wRte, Know=equilibrium.K)
+        resting = [{x: getattr(s.agent, x) for x in s.get_rates(1.0)} for s in solved.savers]
         self._bar = make_progress_bar("Making history", self.progress, self.act_T, "periods")
         try:
             super().make_history()
         finally:
             self._bar.close()
-            for agent, rates in zip(self.agents, self._resting_rates):
+            for agent, rates in zip(self.agents, resting):
                 vars(agent).update(rates)
-            del self._bar, self._solved
+            self._bar = None
 
     def reset(self) -> None:
         """Clear the history, and put each agent's households in the stationary distribution."""
-        solved = getattr(self, "_solved", None) or self._get_solved()
-        self._resting_rates = [
-            {name: getattr(saver.agent, name) for name in saver.get_rates(1.0)}
-            for saver in solved.savers
-        ]
+        solved = self._solved = self._get_solved()
+        found = solved.equilibrium
+        self.sow_init.update(Rnow=found.R, wRteNow=found.wRte, Know=found.K)
         self.history: dict[str, list[float]] = {name: [] for name in self.track_vars}
         self.sow_state, self._wage = dict(self.sow_init), solved.equilibrium.wRte
         separate_seeds(self.agents)
@@ -73,7 +72,8 @@ class HarkLoop(StrictMarket):
         """Simulate each agent for one period."""
         for agent in self.agents:
             agent.simulate(1)
-        self._bar.update()
+        if self._bar is not None:
+            self._bar.update()
 
     def mill_rule(self, aLvl: list[Array]) -> tuple[float, float, float]:
         """Turn the agents' assets into next period's return, wage and capital."""

@@ -61,7 +61,9 @@ class Saver:
             twin = deepcopy(self.copy_at(gross_return))
             _solve_by_agent(twin)
             return read_population(twin, warn=False)
-        self._last = Population(household, self._solver.solve(household, finite_assets=True))
+        self._last = Population(
+            household, self._solver.solve(household, finite_assets=self.weight > 0.0)
+        )
         return self._last
 
     def coarsen(self, points: int = 60, tolerance: float = 1e-5) -> None:
@@ -96,9 +98,11 @@ class Saver:
         if not self.compiled:
             _solve_by_agent(self.agent)
             return
-        if population.household.cycles > 0:
-            self.agent.construct("solution_terminal")
-        store_policy(self.agent, read_household(self.agent), population.policy)
+        with np.errstate(all="ignore"):
+            self.agent.pre_solve()
+            store_policy(self.agent, read_household(self.agent), population.policy)
+            if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
+                self.agent.post_solve()
 
     def guess_return(self) -> float:
         """The return at which consumption would grow with the economy, absent risk."""

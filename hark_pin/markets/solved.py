@@ -67,6 +67,13 @@ class Solved:
                     )
                 else:
                     perturbations[name] = shifter.perturb(name)
+            if self.annuities and (shock := perturbations.get("LivPrb")):
+                # A fair annuity pays survivors less when fewer die.
+                survival = population.household.moves[0].survival[0]
+                low, high = (
+                    x.reprice(survival / x.moves[0].survival[0]) for x in (shock.low, shock.high)
+                )
+                perturbations["LivPrb"] = Perturbation(low, high, shock.width)
             linear = Linearisation(population, horizon)
             for name, shock in perturbations.items():
                 totals[name] += saver.weight * equilibrium.wRte * linear.calc_jacobians(shock)

@@ -17,7 +17,7 @@ from hark_pin.agents.shifting import (
     list_income_parameters,
     read_deviations,
 )
-from hark_pin.dynamics.path import Snapshot, follow_path
+from hark_pin.dynamics.path import Snapshot, check_budget, follow_path
 from hark_pin.errors import ConvergenceError, InvalidInputError, _warn
 from hark_pin.household.model import Household
 from hark_pin.markets.acceleration import Anderson
@@ -27,7 +27,7 @@ from hark_pin.markets.savers import Saver
 from hark_pin.markets.solved import Solved
 from hark_pin.markets.transition_result import Transition
 
-_TOLERANCE, _MOST_STEPS = 1e-9, 60
+_TOLERANCE, _MOST_STEPS = 1e-9, 150
 _STEP = 1e-6
 _MOST_UNSETTLED = 0.01  # of the largest deviation in capital
 
@@ -43,12 +43,16 @@ def calc_transition(
 ) -> Transition:
     solved.require_dynamics()
     paths = read_deviations(shocks, horizon)
+    if not isinstance(permanent, Mapping):
+        raise InvalidInputError(f"permanent must map names to changes, but is {permanent!r:.60}.")
     lasting = {
         name: as_number(f"The permanent change in {name}", x) for name, x in permanent.items()
     }
     common = set.intersection(*(set(list_income_parameters(s.agent)) for s in solved.savers))
     for name in (*paths, *lasting):
         require_choice("shock", name, ["TFP", "DiscFac", *sorted(common)])
+    tfp = solved.firm.tfp + lasting.get("TFP", 0.0) + paths.get("TFP", 0.0)
+    as_numbers("TFP along the path", tfp, 0.0, exclusive=True)
     ending = _solve_with(solved, lasting) if any(lasting.values()) else solved
     if linear:
         series, iterations = _linearise(solved, paths, lasting, initial, horizon), 1
@@ -59,7 +63,7 @@ def calc_transition(
     # A linear response to a lasting change settles near the new equilibrium, not at it.
     unsettled = abs(gaps[-1] - (gaps[-2 - horizon // 10] if linear and lasting else 0.0))
     gaps = np.abs(gaps)
-    if unsettled > max(_MOST_UNSETTLED * gaps.max(), 1e-7):
+    if unsettled > max(_MOST_UNSETTLED * gaps.max(), 1e-5):
         _warn(
             f"The horizon is too short: at date {horizon - 1}, capital is still {unsettled:.3%} "
             f"from where it settles, {unsettled / gaps.max():.1%} of its largest gap. Raise T."
@@ -76,7 +80,7 @@ class _Path:
     ) -> None:
         self.ending, self.starts, self.horizon = ending, starts, horizon
         tfp = ending.firm.tfp + paths.get("TFP", np.zeros(horizon))
-        self.firm = replace(ending.firm, tfp=as_numbers("TFP", tfp, 0.0, exclusive=True))
+        self.firm = replace(ending.firm, tfp=tfp)
         changes = [{x: path[t] for x, path in paths.items() if x != "TFP"} for t in range(horizon)]
         self.dated = [[shifter.shift(x) for x in changes] for shifter in ending.make_shifters()]
         self.per_assets = ending.equilibrium.wRte / ending.savers[0].trend
@@ -88,7 +92,7 @@ class _Path:
             )
         self.resting = np.full(horizon, np.log(ending.equilibrium.K))
         # Earnings, in units of the wage, do not depend on prices.
-        self.labour = self._follow(np.ones(horizon), np.ones(horizon))[:, 3]
+        self.labour = self._follow(np.ones(horizon), np.ones(horizon))["L"].to_numpy()
 
     def evaluate(self, log_saving: Array) -> pd.DataFrame:
         """The series if ``exp(log_saving[t])`` is the capital of date ``t + 1``."""
@@ -97,16 +101,16 @@ class _Path:
         returns, wages = (
             f(capital / self.labour) for f in (self.firm.calc_return, self.firm.calc_wage)
         )
-        outputs = self._follow(returns / equilibrium.R, wages / equilibrium.wRte)
+        outputs = self._households = self._follow(returns / equilibrium.R, wages / equilibrium.wRte)
         columns = {
             "K": capital,
             "L": self.labour,
             "Y": self.firm.calc_output(capital, self.labour),
-            "C": equilibrium.wRte * outputs[:, 1],
+            "C": equilibrium.wRte * outputs["C"],
             "R": returns,
             "wRte": wages,
             "TFP": self.firm.tfp,
-            "residual": self.per_assets * outputs[:, 0] / saving - 1.0,
+            "residual": self.per_assets * outputs["A"] / saving - 1.0,
         }
         return pd.DataFrame(columns).rename_axis("date")
 
@@ -124,28 +128,31 @@ class _Path:
         return lu_factor(derivative)
 
     def solve(self, progress: bool) -> tuple[pd.DataFrame, int]:
-        factors, mixer = self.factor_jacobian(), Anderson()
-        # Capital that starts far off is guessed to close the gap gradually.
-        gap = np.log(self.first_capital) - self.resting[0]
-        guess = self.resting + gap * np.linspace(1.0, 0.0, self.horizon) ** 8
+        factors, mixer = self.factor_jacobian(), Anderson(memory=12)
+        guess, best, least = self.resting, self.resting, np.inf
         with make_progress_bar("Finding the path", progress, unit="steps") as bar:
-            for _ in range(_MOST_STEPS):
-                series = self.evaluate(guess)
-                residual = series["residual"].to_numpy()
-                if not (worst := np.abs(residual).max()) >= _TOLERANCE:
-                    break
-                step = -lu_solve(factors, np.log1p(np.maximum(residual, -0.9)))
-                guess = mixer.propose(guess, step * min(1.0, 0.3 / np.abs(step).max()))
+            for iteration in range(1, _MOST_STEPS + 1):
+                with np.errstate(all="ignore"):
+                    series = self.evaluate(guess)
+                    gaps = np.log1p(series["residual"].to_numpy())
+                if np.abs(gaps).max() < _TOLERANCE:
+                    check_budget(self._households)
+                    return series, iteration
                 bar.update()
-        if not worst < _TOLERANCE:
-            raise ConvergenceError(
-                f"The capital market is still {worst:.3g} from clearing along the path. Try a "
-                "smaller shock, or a longer T."
-            )
-        return series, mixer.steps + 1
+                if not (size := float(np.linalg.norm(gaps))) < 3.0 * least:
+                    guess, mixer = (guess + best) / 2.0, Anderson(memory=12)
+                    continue
+                if size < least:
+                    best, least = guess, size
+                step = mixer.propose(guess, -lu_solve(factors, gaps)) - guess
+                guess = guess + step * min(1.0, 1.0 / np.abs(step).max())
+        raise ConvergenceError(
+            f"The capital market is still {least:.3g} from clearing along the path, after "
+            f"{_MOST_STEPS} steps. Try a smaller shock, or a longer T."
+        )
 
-    def _follow(self, return_ratios: Array, wage_ratios: Array) -> Array:
-        total = np.zeros((self.horizon, 4))
+    def _follow(self, return_ratios: Array, wage_ratios: Array) -> pd.DataFrame:
+        total = 0.0
         for saver, steady, dated, start in zip(
             self.ending.savers, self.ending.populations, self.dated, self.starts
         ):
@@ -174,14 +181,17 @@ def _make_starts(solved: Solved, ending: Solved, initial: Any) -> list[Snapshot]
     populations, scale = solved.populations, solved.equilibrium.wRte
     if isinstance(initial, Equilibrium):
         populations, scale = [m.population for m in initial.steady_state._members], initial.wRte
-        shapes = [
-            [(x.household.periods, x.household.states) for x in xs]
-            for xs in (populations, solved.populations)
-        ]
-        if shapes[0] != shapes[1]:
+        theirs, ours = (
+            [(x.household.periods, x.household.states, round(w, 10)) for x, w in zip(*pair)]
+            for pair in (
+                (populations, [member.weight for member in initial.steady_state._members]),
+                (solved.populations, [saver.weight for saver in solved.savers]),
+            )
+        )
+        if theirs != ours:
             raise InvalidInputError(
-                f"The initial equilibrium's types have (periods, states) {shapes[0]}, and the "
-                f"market's {shapes[1]}; they must match."
+                f"The initial equilibrium's types have (periods, states, weight) {theirs}, and the "
+                f"market's {ours}; they must match."
             )
     elif initial is not None:
         scale *= as_number("initial", initial, 0.0, exclusive=True)

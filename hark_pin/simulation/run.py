@@ -13,6 +13,7 @@ from hark_pin._reports import make_progress_bar
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
+from hark_pin.household.growth import KNIFE_EDGE
 from hark_pin.kernels.panel import build_lookup
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
@@ -212,7 +213,7 @@ def _require_cross_section(population: Population, plan: Plan) -> None:
     household, growth = population.household, population.growth
     if plan.neutral:
         problem = "with neutral_measure=True, pLvl is an aggregation weight, not an income"
-    elif household.immortal and growth.calc_radius(2.0) > 1.0 + 1e-11:
+    elif household.immortal and growth.calc_radius(2.0) > 1.0 + KNIFE_EDGE:
         problem = "nobody dies, so permanent incomes spread without bound"
     elif max(growth.weigh_states(move).sum(axis=1).max() for move in household.moves) > 1.0 + 1e-12:
         problem = "with PopGroFac below LivPrb, simulated households stand for unequal numbers"

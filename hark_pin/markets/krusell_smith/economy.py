@@ -121,11 +121,10 @@ class Economy:
         return pay
 
     @property
-    def is_calm(self) -> bool:
-        """Whether the aggregate states all bring the same prices."""
-        return bool(
-            max(np.ptp(self.firm.tfp), np.ptp(self.labour), np.ptp(self.benefit)) < _ROUNDING
-        )
+    def is_predictable(self) -> bool:
+        """Whether capital settles in each aggregate state, so that no slope can be fitted."""
+        spreads = (np.ptp(self.firm.tfp), np.ptp(self.labour), np.ptp(self.benefit))
+        return bool(min(max(spreads), 1.0 - self.chain.aggregate.max(axis=1).min()) < _ROUNDING)
 
     def calc_prices(self, capital: Any, state: Any) -> tuple[Any, Any]:
         firm, per_worker = (

@@ -74,7 +74,7 @@ def find_forecast(
             if not path.capital.min() > 0.0:
                 require_inside(path, nodes)
             fitted_level, fitted_slope, fit = _regress(
-                path, centre, search.discard, slope if economy.is_calm else None, count
+                path, centre, search.discard, slope if economy.is_predictable else None, count
             )
             fitted = centre + fitted_level - fitted_slope * centre
             distance = float(

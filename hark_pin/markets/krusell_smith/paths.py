@@ -95,7 +95,7 @@ def follow_households(
     neutral: bool,
     seed: int,
 ) -> Path:
-    """Simulate households, with the same draws on every call."""
+    """Simulate households with the same draws on every call, which balanced ones would not be."""
     regimes, panels, samplers = range(len(economy.labour)), [], []
     for kind, mass in enumerate(start.get_masses(economy, states[0])):
         knots = np.tile(rules.assets[kind], (2, 1))

@@ -66,6 +66,8 @@ class KrusellSmithResult(Report):
         They are taken over ``series``, which is by default the whole path.
         """
         series = self.series if series is None else series
+        if not (isinstance(series, pd.DataFrame) and {"C", "Y", "R"} <= set(series)):
+            raise InvalidInputError("series must be a DataFrame with the columns C, Y and R.")
         logs = np.log(series[["C", "Y"]])
         growth, income = logs["C"].diff(), logs["Y"].diff()
         pairs = {
