@@ -78,7 +78,9 @@ def test_the_target_wealth_that_hark_gives_only_its_own_class_is_kept():
     parent = IndShockConsumerType(cycles=0)
     parent.solve()
     assert solved(compiled=False).solution[0].mNrmTrg == parent.solution[0].mNrmTrg
-    assert solved().solution[0].mNrmTrg == pytest.approx(parent.solution[0].mNrmTrg, abs=0.01)
+    for name in ("mNrmTrg", "mNrmStE"):
+        theirs = getattr(parent.solution[0], name)
+        assert getattr(solved().solution[0], name) == pytest.approx(theirs, abs=0.005)
 
 
 def test_no_constructor_sees_the_flag():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockConsumerType,
     AggShockMarkovConsumerType,
@@ -16,6 +17,7 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
+from hark_pin.agents.solving import get_record
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):
@@ -27,7 +29,19 @@ class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockC
     def calc_stable_points(self, force: bool = False) -> None:
         """Find ``mNrmTrg`` and ``mNrmStE``, which HARK does only for its own exact class."""
         plain = type(self) is PINIndShockConsumerType and hasattr(self, "conditions")
-        super().calc_stable_points(force or plain)
+        if not (plain and (record := get_record(self)) and record.policy):
+            super().calc_stable_points(force or plain)
+            return
+        # On known knots a crossing is exact, where HARK's search can take hundreds of steps.
+        cash, cons = record.policy.cash[0, 0], record.policy.cons[0, 0]
+        for name, line in (("mNrmStE", "BalGroFunc"), ("mNrmTrg", "Delta_mNrm_ZeroFunc")):
+            gaps, point = cons - self.bilt[line](cash), np.nan
+            if self.conditions["GICRaw"] and (above := int((gaps > 0.0).argmax())):
+                point = float(
+                    np.interp(0.0, gaps[above - 1 : above + 1], cash[above - 1 : above + 1])
+                )
+            self.bilt[name] = point
+            setattr(self.solution[0], name, point)
 
 
 class PINNewKeynesianConsumerType(

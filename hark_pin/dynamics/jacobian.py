@@ -48,11 +48,9 @@ class Linearisation:
         self.chain, move = Chain(population.growth, policy), household.beliefs[0]
         self.outlook = (household.crra, get_continuation(policy, 0))
         _, derivative, row_scale = linearise_step(self.start.sources, move, *self.outlook)
-        self.pass_back = _make_pull(derivative, move.mix, move.prob, row_scale)
-        expect = _make_pull(self.chain.get_lottery(0), *self.chain.weigh(0, 1.0))
-        self.expectations = np.empty((2, horizon, *policy.cons.shape[1:]))
-        for expected, outcome in zip(self.expectations, (policy.cons[0], policy.assets[0])):
-            _iterate(expect, outcome, expected)
+        self.pass_back = _make_pulls(derivative, move.mix, move.prob, row_scale)
+        expect = _make_pulls(self.chain.get_lottery(0), *self.chain.weigh(0, 1.0))
+        self.expectations = np.array([expect(x[0], horizon) for x in (policy.cons, policy.assets)])
         held = np.abs(self.start.mass) * (household.income_scale + np.abs(policy.assets[0]))
         self.used = min(
             np.flatnonzero((held > _EMPTY * held.sum()).any(axis=0))[-1] + 2, held.shape[1]
@@ -67,8 +65,7 @@ class Linearisation:
         )
         if shock.further is not None:
             self._require_slope(shock, low, high)
-        changes = np.empty((horizon - 1, *low.shape))
-        _iterate(self.pass_back, (high - low) / shock.width, changes)
+        changes = self.pass_back((high - low) / shock.width, horizon - 1)
         news = np.empty((2, horizon, horizon))
         news[:, :, 0] = self._respond_on_impact(shock)
         anticipated = changes[..., : self.used].reshape(horizon - 1, self.responses.shape[1])
@@ -140,17 +137,22 @@ class Linearisation:
         return response
 
 
-def _make_pull(
+def _make_pulls(
     lottery: Lottery, mix: Array, factor: Array, row_scale: Array | None = None
-) -> Callable[[Array], Array]:
-    """Repeated products are quicker by the band when there are many atoms and few states."""
+) -> Callable[[Array, int], Array]:
+    """A function that pulls values back again and again, and keeps each result.
+
+    The band is quicker when there are many atoms and few states.
+    """
     if lottery.band_entries < 4 * lottery.index.size:
-        return lottery.to_band(mix, factor, row_scale).pull
-    if row_scale is None:
-        return lambda values: lottery.pull(mix, factor, values)
-    return lambda values: row_scale * lottery.pull(mix, factor, values)
+        return lottery.to_band(mix, factor, row_scale).pull_repeatedly
 
+    def pull_repeatedly(values: Array, count: int) -> Array:
+        out = np.empty((count, *values.shape))
+        out[:1] = values
+        for later, earlier in zip(out, out[1:]):
+            pulled = lottery.pull(mix, factor, later)
+            earlier[:] = pulled if row_scale is None else row_scale * pulled
+        return out
 
-def _iterate(step: Callable[[Array], Array], first: Array, out: Array) -> None:
-    for date in range(len(out)):
-        out[date] = first if date == 0 else step(out[date - 1])
+    return pull_repeatedly

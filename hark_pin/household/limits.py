@@ -32,7 +32,9 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
     floors = _walk_back(household, step, np.zeros(household.states) if last is None else last)
     if household.cycles == 0:
         again = step(household.beliefs[-1], floors[0], 1)
-        if not (np.isfinite(floors).all() and np.allclose(again, floors[-1], 1e-12, 0.0)):
+        if not (
+            np.isfinite(floors).all() and (abs(again - floors[-1]) <= 1e-12 * abs(again)).all()
+        ):
             raise UnboundedDebtError(
                 "There is no finite borrowing limit: even the worst income path grows as fast as "
                 f"the interest factor, {household.beliefs[0].gross.min():.6g}. Set BoroCnstArt to "

@@ -125,8 +125,12 @@ class Band:
         band.solve_transposed(self.first, self.start, self.data, flat)
         return _by_state(flat, mass)
 
-    def pull(self, values: Array) -> Array:
-        return _by_state(band.multiply(self.first, self.start, self.data, values.T.ravel()), values)
+    def pull_repeatedly(self, values: Array, count: int) -> Array:
+        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``."""
+        out = np.empty((count, values.size))
+        out[:1] = values.T.ravel()
+        band.list_powers(self.first, self.start, self.data, out)
+        return out.reshape(count, *values.shape[::-1]).transpose(0, 2, 1)
 
     def push_repeatedly(self, mass: Array, times: int) -> tuple[Array, Array]:
         """The sum of the masses before each push, and the mass after the last."""

@@ -139,12 +139,12 @@ def solve_transposed(first: Array, start: Array, factors: Array, x: Array) -> No
 
 
 @kernel
-def multiply(first: Array, start: Array, data: Array, x: Array) -> Array:
-    """Return ``B x``."""
-    out = np.empty_like(x)
-    for r in range(first.size):
-        out[r] = _dot(data, start[r], x, first[r], start[r + 1] - start[r])
-    return out
+def list_powers(first: Array, start: Array, data: Array, out: Array) -> None:
+    """Fill ``out[k]`` with ``B**k out[0]``."""
+    for k in range(1, out.shape[0]):
+        x = out[k - 1]
+        for r in range(first.size):
+            out[k, r] = _dot(data, start[r], x, first[r], start[r + 1] - start[r])
 
 
 @kernel

@@ -206,7 +206,10 @@ def advance(
     alias, outcome, target = aliases.ravel(), outcomes.ravel(), targets.ravel()
     knot, segments, expect = knots.ravel(), lookup.ravel(), drift.ravel()
     columns, exposed = np.uint64(knots.shape[2]), knots.shape[2] > EXPOSURE
-    picks = np.empty(np.diff(bounds).max(), dtype=np.uint64)
+    plain, picks = (
+        knots.shape[0] == 1 and not exposed,
+        np.empty(walkers.shape[0] * (strata > 0), dtype=np.uint64),
+    )
     for block in range(bounds.size - 1):
         start, stop = bounds[block], bounds[block + 1]
         state, where, stream = walkers[start:stop], nodes[start:stop], streams[start:stop]
@@ -248,6 +251,11 @@ def advance(
                 beyond = value - knot[at]
                 position = knot[at + LEVEL] + knot[at + SLOPE] * beyond
                 flat[me + POSITION] = position
+                weights += weight
+                positions += weight * position
+                inputs += weight * value
+                if plain:
+                    continue
                 row = node * np.uint64(7)
                 expected = expect[row] * position + expect[row + _ONE]
                 expected -= expect[row + np.uint64(6)] * value
@@ -255,11 +263,12 @@ def advance(
                     held = position * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
                     flat[me + EXPOSED] = held
                     expected += expect[row + np.uint64(2)] * held
-                weights += weight
-                positions += weight * position
-                inputs += weight * value
                 next_inputs += weight * expected + expect[row + np.uint64(3)]
                 next_weights += weight * expect[row + _FOUR] + expect[row + np.uint64(5)]
+            if plain:  # With one node, the same follows from the sums.
+                next_inputs += expect[0] * positions + expect[1] * weights - expect[6] * inputs
+                next_inputs += expect[3] * where.size
+                next_weights += expect[4] * weights + expect[5] * where.size
             sums[block, date, 0] = weights
             sums[block, date, 1] = positions
             sums[block, date, 2] = inputs

@@ -81,9 +81,9 @@ class Chain:
     def draw(self, periods: int, first: int, seed: int) -> Array:
         cumulative, states = self.aggregate.cumsum(axis=1)[:, :-1], [first]
         draws = np.random.default_rng(seed).random(periods - 1)
-        following = (draws[:, None, None] > cumulative).sum(axis=2).tolist()
-        for choices in following:
-            states.append(choices[states[-1]])
+        following = (draws[:, None] > cumulative[:, None]).sum(axis=2).tolist()
+        for date in range(periods - 1):
+            states.append(following[states[-1]][date])
         return np.array(states)
 
 

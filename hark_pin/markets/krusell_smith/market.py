@@ -35,8 +35,6 @@ from hark_pin.markets.krusell_smith.result import (
 from hark_pin.markets.krusell_smith.start import Start, find_start
 from hark_pin.markets.krusell_smith.wealth import rank_along
 
-_DEFAULT_POINTS = 200
-
 
 class KrusellSmithMarket(StrictMarket):
     """An economy with aggregate shocks to productivity and employment, and permanent shocks.
@@ -50,7 +48,7 @@ class KrusellSmithMarket(StrictMarket):
     agents : list of PINIndShockConsumerType
         They give preferences, survival, newborns and the shocks of the employed, and need
         ``cycles=0`` and ``PermGroFac=[1.0]``. They are not changed. The grid has the largest
-        of their ``aGridCount``, or 200 points.
+        of their ``aGridCount``, by default 200 points, or 320 with no deaths.
     CapShare, DeprRte, annuities, type_weights
         As for `AiyagariMarket`.
     TFP : list
@@ -125,7 +123,8 @@ class KrusellSmithMarket(StrictMarket):
         economy = self._read_economy()
         states, search = self._read_history(economy), self._read_search()
         grids = [read_grid_request(agent) for agent in self.agents]
-        count = max((grid.count for grid in grids if grid.count), default=_DEFAULT_POINTS)
+        usual = max(GridRequest().choose_count(household) for household in economy.households) // 2
+        count = max((grid.count for grid in grids if grid.count), default=usual)
         size = 2.0 * len(economy.labour) * search.nodes
         require_memory(
             8.0 * size * (size + 100.0 * count * len(grids)),

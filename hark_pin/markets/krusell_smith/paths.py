@@ -10,7 +10,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.household.growth import Growth
 from hark_pin.household.lottery import Lottery
-from hark_pin.household.model import Move
+from hark_pin.household.model import Birth, Move
 from hark_pin.kernels import feedback, panel
 from hark_pin.markets.krusell_smith.economy import Economy
 from hark_pin.markets.krusell_smith.start import Start
@@ -68,14 +68,17 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
         _stack([np.array([stage[1].income for stage in row]) for row in stages]),
         _stack([move.prob * move.growth for move in arrivals]),
     )
-    newborns = (1.0 - survival) * economy.incomes
+    newborns, firsts = (
+        (1.0 - survival) * economy.incomes,
+        [[_get_first_move(x.birth) for x in row] for row in dated],
+    )
     entering = (
         _stack([birth.assets[None] for birth in births]),
         _stack([x * birth.asset_prob[None] for x, birth in zip(newborns, births)]),
         economy.chain.shares[:, None].copy(),
-        _stack([birth.move.growth for birth in births]),
-        _stack([np.array([household.birth.move.income for household in row]) for row in dated]),
-        _stack([x * birth.move.prob * birth.move.growth for x, birth in zip(newborns > 0, births)]),
+        _stack([row[0].growth for row in firsts]),
+        _stack([np.array([move.income for move in row]) for row in firsts]),
+        _stack([x * row[0].prob * row[0].growth for x, row in zip(newborns > 0, firsts)]),
     )
     policy, history = (
         (rules.nodes, rules.assets[:, None].copy(), rules.cons),
@@ -141,6 +144,11 @@ def follow_households(
             capital[date + 1 :] = totals[0]
             break
     return Path(states, capital, consumption)
+
+
+def _get_first_move(birth: Birth) -> Move:
+    """With no assets to divide, a newborn's permanent shock need not be followed."""
+    return birth.move if birth.assets.any() else _split(birth.move)[1]
 
 
 def _split(move: Move) -> tuple[Move, Move]:
