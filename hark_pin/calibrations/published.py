@@ -80,7 +80,7 @@ def _replicate_hanc(progress: bool) -> Replication:
         "DeprRte": (0.193, found.DeprRte),
     }
     return Replication(
-        found, figures, "The lecture's figures are those of a coarser, 300-point grid."
+        found, figures, "The gaps have the sign and size of a coarser grid's error."
     )
 
 
