@@ -229,6 +229,8 @@ def test_the_flag_in_harks_own_economies(kind, economy, monkeypatch):
     market, ours = run(flagged)
     assert not np.array_equal(ours, theirs)
     assert ours[100:].mean() == pytest.approx(theirs[100:].mean(), rel=0.005)
+    carried = flagged.state_now["bNrm"] @ flagged.state_now["pLvl"] / flagged.RfreeNow
+    assert carried == pytest.approx(flagged.state_prev["aLvl"].sum(), rel=1e-12)
     # Of all the permanent shocks, the weight carries the aggregate one alone.
     assert flagged.state_now["pLvl"] == pytest.approx(
         market.PermShkAggHist[: market.act_T - 1].prod()

@@ -53,9 +53,14 @@ def _with_neutral_shocks(step: Step) -> Step:
 def _with_expected_growth(step: Step) -> Step:
     @wraps(step)
     def wrapped(agent: Any, *args: Any, **kwargs: Any) -> None:
+        if not agent.neutral_measure:
+            return step(agent, *args, **kwargs)
+        growth = _calc_expected_growth(agent)
+        if isinstance(agent, AggShockConsumerType):
+            _conserve_capital(agent, growth)
         step(agent, *args, **kwargs)
-        if agent.neutral_measure:
-            agent.state_now["pLvl"] = agent.state_prev["pLvl"] * _calc_expected_growth(agent)
+        agent.state_now["pLvl"] = agent.state_prev["pLvl"] * growth
+        return None
 
     return wrapped
 
@@ -188,6 +193,17 @@ def _calc_expected_growth(agent: Any) -> Array:
     period = np.where(agent.t_age == 0, 0, agent.t_cycle - 1)
     growth = factors[period] if factors.ndim == 1 else factors[period, agent.shocks["Mrkv"]]
     return growth * agent.PermShkAggNow if isinstance(agent, AggShockConsumerType) else growth
+
+
+def _conserve_capital(agent: Any, growth: Array) -> None:
+    """Rescale assets so that this period's draws of psi leave their total as it was.
+
+    A permanent shock never changes wealth in levels. Under the neutral measure that holds only on
+    average, and in a market the luck would pass for an aggregate shock.
+    """
+    held = agent.state_prev["pLvl"] * agent.state_prev["aNrm"]
+    if held.min() >= 0.0 and (carried := held @ (growth / agent.shocks["PermShk"])) > 0.0:
+        agent.state_prev["aNrm"] = agent.state_prev["aNrm"] * (held.sum() / carried)
 
 
 def _require_scaling(agent: Any) -> None:

@@ -94,6 +94,7 @@ class PINAggShockConsumerType(NeutralMeasureMixin, AggShockConsumerType):
     """HARK's ``AggShockConsumerType`` with the flag, for ``CobbDouglasEconomy``.
 
     Only the idiosyncratic permanent shock is reweighted; ``pLvl`` carries the aggregate one.
+    Assets are rescaled each period so that luck in the draws does not change total capital.
     """
 
 
@@ -101,4 +102,5 @@ class PINAggShockMarkovConsumerType(NeutralMeasureMixin, AggShockMarkovConsumerT
     """HARK's ``AggShockMarkovConsumerType`` with the flag, for ``CobbDouglasMarkovEconomy``.
 
     Only the idiosyncratic permanent shock is reweighted; ``pLvl`` carries the aggregate one.
+    Assets are rescaled each period so that luck in the draws does not change total capital.
     """

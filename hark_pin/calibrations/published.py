@@ -79,9 +79,7 @@ def _replicate_hanc(progress: bool) -> Replication:
         "TFP": (1.082, found.TFP),
         "DeprRte": (0.193, found.DeprRte),
     }
-    return Replication(
-        found, figures, "The gaps have the sign and size of a coarser grid's error."
-    )
+    return Replication(found, figures, "The gaps have the sign and size of a coarser grid's error.")
 
 
 def _compare_laws(found: Any, laws: tuple[float, ...], shares: tuple[float, ...]) -> dict[str, Any]:

@@ -57,7 +57,9 @@ def invert_euler(
     unit, value = np.empty(count), np.empty(count)
     cons, marginal = np.empty(count), np.empty(count)
     # Consumption is measured against a similar amount, so no CRRA overflows its power.
-    segment, ample = 0, income.max() + 1.0
+    segment, ample = np.intp(0), 1.0
+    for earned in income.flat:  # Array reductions are slow to compile.
+        ample = max(ample, earned + 1.0)
     for i in range(count):
         spare = assets[0, i] - assets[0, 0]
         segment = find_segment(cash_next[0], spare + cash_next[0, 2], segment)
@@ -77,7 +79,7 @@ def invert_euler(
                 scale, earned = growth[to, atom], income[to, atom]
                 fixed, varying = base[to] / scale, excess[to, atom] / scale
                 starving = knots[0] + 1e-11 * (abs(knots[0]) + abs(earned))
-                segment = 0
+                segment = np.intp(0)
                 for i in range(count):
                     cash = (fixed + exposure[row, i] * varying) * assets[row, i] + earned
                     segment = find_segment(knots, cash, segment)
@@ -165,7 +167,9 @@ def iterate_floor(
 def iterate_slope(slope: Array, patience: Array, crra: float, steps: int) -> Array:
     """Step back ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``."""
     for _ in range(steps):
-        smallest = slope.min()
+        smallest = 1.0
+        for value in slope:
+            smallest = min(smallest, value)
         earlier, change = np.empty(slope.size), 0.0
         for source in range(slope.size):
             total = 0.0

@@ -55,7 +55,7 @@ def locate(
                 varying = excess[to, atom] / divisor[to, atom]
                 added = shift[to, atom]
                 first, shares = index[row, to, atom], weight[row, to, atom]
-                segment = 0
+                segment = np.intp(0)  # A literal would compile the search a second time.
                 for i in range(count):
                     value = (fixed + exposure[row, i] * varying) * points[row, i] + added
                     value = max(value, bottom)
