@@ -1,10 +1,9 @@
-"""How results print, plot and show progress."""
+"""How results print and plot."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 
 class Report:
@@ -35,8 +34,3 @@ def get_axes(ax: Any) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
-
-
-def make_progress_bar(label: str, show: bool, total: int | None = None, unit: str = "it") -> tqdm:
-    """A bar that appears only once the work has lasted a second."""
-    return tqdm(desc=label, total=total, unit=f" {unit}", disable=not show, delay=1.0, leave=False)

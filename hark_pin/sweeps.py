@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from hark_pin._checks import require_memory
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _collect_warnings, _warn
 
 Row = dict[str, Any]
@@ -73,7 +73,7 @@ def sweep(
             rows[position] = row
             bar.update()
 
-    with make_progress_bar("Sweeping", progress, len(points), "economies") as bar:
+    with show_progress("Sweeping", progress, len(points), "economies") as bar:
         while waiting := [n for n in range(len(points)) if n not in rows]:
             # If a worker dies, the first unfinished points are tried alone to find the cause.
             if _dies(run, waiting, n_jobs):

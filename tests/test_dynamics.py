@@ -126,11 +126,13 @@ def test_it_agrees_with_sequence_jacobian_without_permanent_shocks():
     agent = pin.PINMarkovConsumerType(
         **pin.make_ar1_parameters(0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01)
     )
+    # With one income a state, households bunch where the MPC jumps, and both tools need points.
+    agent.aGridCount = 1600
     income, _, chain = sj.grids.markov_rouwenhorst(0.95, 0.3, 7)
     block = hh_sim.hh.add_hetinputs([hh_sim.income])
     steady = block.steady_state(
         {
-            "a_grid": sj.grids.asset_grid(0, 200, 700),
+            "a_grid": sj.grids.asset_grid(0, 200, 3000),
             "e_grid": income,
             "Pi": chain,
             "eis": 0.5,
@@ -144,10 +146,10 @@ def test_it_agrees_with_sequence_jacobian_without_permanent_shocks():
         agent.calc_jacobian(["Rfree", "wage", "DiscFac"], T),
     )
     for output, jacobians in zip("CA", ours):
-        assert gap(jacobians["Rfree"], theirs[output]["r"]) < 3e-3
-        assert gap(jacobians["wage"], theirs[output]["w"]) < 3e-3
+        assert gap(jacobians["Rfree"], theirs[output]["r"]) < 1e-3
+        assert gap(jacobians["wage"], theirs[output]["w"]) < 1e-3
         # Their discount factor is dated by the period that it discounts from.
-        assert gap(jacobians["DiscFac"][:, 1:], theirs[output]["beta"][:, :-1]) < 3e-3
+        assert gap(jacobians["DiscFac"][:, 1:], theirs[output]["beta"][:, :-1]) < 1e-3
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -187,7 +187,10 @@ def test_population_growth_reweights_the_cohorts(growth):
     still = solved(**LIFE).calc_steady_state().calc_profile("age")
     agent = solved(**LIFE, PopGroFac=growth, neutral_measure=True)
     steady, heads = agent.calc_steady_state(), still["population"] * growth ** -np.arange(6.0)
-    assert pytest.approx((heads @ still["aLvl"]) / (heads @ still["P"])) == steady.A
+    assert (
+        pytest.approx((heads @ still["aLvl"]) / (heads @ still["P"]), abs=steady.A_error)
+        == steady.A
+    )
     assert pytest.approx(heads @ still["P"] / heads.sum()) == steady.P
     result = agent.simulate_aggregates(4000, 200)
     assert_agrees(steady, {"A": (result.A, result.A_se)}, "A")

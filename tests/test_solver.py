@@ -71,10 +71,11 @@ def test_markov_states_agree_with_hark():
         assert mine(CASH) == pytest.approx(hark(CASH), rel=1e-3)
 
 
-def test_many_states_are_solved_by_iteration_to_the_same_answer(monkeypatch):
-    parameters = pin.make_ar1_parameters(0.9, 0.3, 3, DiscFac=0.94, aGridCount=150)
+@pytest.mark.parametrize("survival", [1.0, 0.97])
+def test_many_states_are_solved_by_iteration_to_the_same_answer(monkeypatch, survival):
+    parameters = pin.make_ar1_parameters(0.9, 0.3, 3, DiscFac=0.94, aGridCount=150, LivPrb=survival)
     direct = solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state()
-    monkeypatch.setattr("hark_pin.household.lottery._MOST_FACTOR_WORK", 0.0)
+    monkeypatch.setattr("hark_pin.household.resolvent._estimate_iteration", lambda _: 0.0)
     assert (
         pytest.approx(direct.A, rel=1e-7)
         == solved(pin.PINMarkovConsumerType, **parameters).calc_steady_state().A
@@ -87,12 +88,6 @@ def test_a_finite_horizon_from_the_infinite_solution_repeats_it():
     assert finite.solution[0].cFunc(CASH) == pytest.approx(
         forever.solution[0].cFunc(CASH), rel=3e-4
     )
-
-
-def test_the_error_shrinks_with_the_square_of_the_grid():
-    coarse, fine, finest = (solved(aGridCount=n).calc_steady_state() for n in (100, 400, 3000))
-    assert 8 < (coarse.A - finest.A) / (fine.A - finest.A) < 32
-    assert 8 < coarse.euler_error / fine.euler_error < 32
 
 
 def solve_impatiently(

@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from hark_pin._checks import as_count
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.shifting import Shifter, read_deviations, solve_for_dynamics
-from hark_pin.distribution.accuracy import assess
-from hark_pin.distribution.population import Member, Population
+from hark_pin.distribution.accuracy import assess, calc_assets_error
+from hark_pin.distribution.members import Member
+from hark_pin.distribution.population import Population
 from hark_pin.dynamics.export import HouseholdBlock, make_block
 from hark_pin.dynamics.jacobian import Linearisation
 from hark_pin.dynamics.path import Snapshot, check_budget, follow_path
@@ -20,6 +22,8 @@ from hark_pin.errors import InvalidInputError
 
 class Dynamics:
     """Responses over time, on the compiled solution. They leave the agent as it is."""
+
+    progress: bool
 
     def calc_jacobian(self, shk_param: str | Sequence[str], T: int) -> tuple[Any, Any]:
         """The Jacobians of aggregate consumption and assets with respect to a parameter.
@@ -64,9 +68,11 @@ class Dynamics:
             Assets ``A``, consumption ``C``, permanent income ``P`` and earnings ``L`` by date.
         """
         horizon = as_count("T", T)
-        paths, shifter, steady = read_deviations(shocks, horizon), Shifter(self), _solve(self)
-        dated = [shifter.shift({name: x[t] for name, x in paths.items()}) for t in range(horizon)]
-        path = follow_path(steady, dated, Snapshot.of(steady))
+        paths, shifter = read_deviations(shocks, horizon), Shifter(self)
+        with show_progress("Following the path", self.progress):
+            steady = _solve(self)
+            changes = [{name: x[t] for name, x in paths.items()} for t in range(horizon)]
+            path = follow_path(steady, list(map(shifter.shift, changes)), Snapshot.of(steady))
         check_budget(path)
         return path.drop(columns="gap") / steady.aggregates.income
 
@@ -96,13 +102,16 @@ def list_shocks(shocks: Any) -> list[str]:
 
 
 def _solve(agent: Any) -> Population:
-    steady = solve_for_dynamics(agent)
-    assess([Member(1.0, steady)])
-    return steady
+    member = Member.of(1.0, solve_for_dynamics(agent))
+    assess([member])
+    calc_assets_error([member])
+    return member.population
 
 
 def _calc_jacobians(agent: Any, shocks: Any, T: int) -> tuple[Population, dict[str, Array]]:
-    horizon, steady, shifter = as_count("T", T), _solve(agent), Shifter(agent)
-    perturbations = {name: shifter.perturb(name) for name in list_shocks(shocks)}
-    linear, income = Linearisation(steady, horizon), steady.aggregates.income
-    return steady, {name: linear.calc_jacobians(x) / income for name, x in perturbations.items()}
+    horizon, shifter = as_count("T", T), Shifter(agent)
+    with show_progress("Finding Jacobians", agent.progress):
+        steady = _solve(agent)
+        perturbations = {name: shifter.perturb(name) for name in list_shocks(shocks)}
+        linear = Linearisation(steady, horizon, 1.0 / steady.aggregates.income)
+        return steady, {name: linear.calc_jacobians(x) for name, x in perturbations.items()}

@@ -16,9 +16,8 @@ from hark_pin.agents.reading import read_household
 from hark_pin.agents.solving import get_record, require_current, restoring_on_error
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
-from hark_pin.household.grid import GridRequest
 from hark_pin.household.growth import Growth
-from hark_pin.household.limits import calc_floors, calc_top_mpcs
+from hark_pin.household.limits import calc_floors
 from hark_pin.household.model import Household, Policy
 
 _DEFAULT_POINTS = 450
@@ -153,7 +152,7 @@ class TransitionMatrices:
             self.cycles = 0
             Growth(_read(self)).require_finite(degree=0.0)
             record = get_record(self)
-            self.solve(**({"compiled": True} if record and record.policy else {}))
+            self.solve(**({"compiled": True} if record and record.compiled else {}))
             self.define_distribution_grid()
             self.calc_transition_matrix()
             self.calc_ergodic_dist()
@@ -206,7 +205,7 @@ def _make_cash_grid(
         origin = 0.0 if bottom > 0.0 else bottom - (1e-3 if nesting == 0 else 0.0)
         grid = origin + make_grid_exp_mult(bottom - origin, top - origin, count, nesting)
     else:
-        grid = bottom + GridRequest(count + 1).make_offsets(household, calc_top_mpcs(household))[1:]
+        grid = bottom + fixed_grid.choose_cash(household, count)
     for _ in range(density):
         below = np.append(1e-4 if grid[0] > 1e-4 else (grid[0] + grid[1]) / 2.0, grid[:-1])
         grid = np.union1d(grid, (below + grid) / 2.0)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._checks import as_count, as_flag
+from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.family import (
     can_compile,
@@ -19,7 +20,7 @@ from hark_pin.agents.neutral_simulation import NeutralSimulation
 from hark_pin.agents.policies import read_top_mpcs
 from hark_pin.agents.reading import read_household
 from hark_pin.agents.solving import (
-    read_population,
+    read_ladder,
     record_solution,
     require_converged,
     restoring_on_error,
@@ -33,10 +34,11 @@ from hark_pin.agents.validation import (
     has_standard_problem,
 )
 from hark_pin.distribution.accuracy import assess
-from hark_pin.distribution.population import Member
+from hark_pin.distribution.members import Member
 from hark_pin.distribution.stationarity import StationarityReport, report_stationarity
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
 from hark_pin.errors import HarkPinError, UnsupportedModelError
+from hark_pin.household.grid import TOLERANCE
 from hark_pin.household.growth import Growth
 from hark_pin.simulation.result import SimulationResult
 from hark_pin.simulation.run import Plan, simulate
@@ -56,19 +58,26 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
     Parameters
     ----------
     neutral_measure : bool, default False
+    aGridTolerance : float, default 1e-4
+        The grid of assets, for the compiled solver and the steady state, is doubled until the
+        error in ``A`` is under this share of ``A``, or of 5% of a period's income if that is more.
     aGridCount : int, optional
-        Points on the compiled solver's and the steady state's grid of assets. By default 400;
-        300 for a life cycle, and 640 with Markov states or no deaths.
+        Use this many points instead.
     aGridMax : float, optional
         The distance from the borrowing limit to that grid's top. By default it follows the
         tail of wealth.
     PopGroFac : float, default 1.0
         The growth factor of the population, and so of each cohort over the last.
+    progress : bool, default True
+        Show a bar for work that lasts over a second.
     """
 
+    aGridTolerance = TOLERANCE
     aGridCount: int | None = None
     aGridMax: float | None = None
     PopGroFac = 1.0
+    progress = True
+    _solved_ladder: Any = None
 
     def construct(self: Any, *args: str, **kwargs: Any) -> None:
         """Build constructed inputs, as in HARK, with the flag hidden from every constructor."""
@@ -85,6 +94,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
         state = dict(vars(self))
+        state.pop("_solved_ladder", None)  # It is rebuilt when needed.
         state["bilt"] = dict(state.get("bilt", {}))
         for name in ("BalGroFunc", "Delta_mNrm_ZeroFunc"):
             if isinstance(line := state["bilt"].get(name), FunctionType):
@@ -122,7 +132,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
                     raise UnsupportedModelError(
                         "The compiled solver takes no from_t; leave it out."
                     )
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), show_progress("Solving", self.progress):
                     if presolve:
                         self.pre_solve()
                     solve_compiled(self, from_solution)
@@ -141,7 +151,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
 
         It is the state that HARK's simulation tends to, computed without simulating.
         """
-        return make_steady_state([Member(1.0, read_population(self))])
+        with show_progress("Finding the steady state", self.progress):
+            return make_steady_state([Member.of(1.0, read_ladder(self))], self.progress)
 
     def check_stationarity(self) -> StationarityReport:
         """Report which stationary laws and moments exist. The agent need not be solved."""
@@ -197,8 +208,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
             cross_section=as_flag("cross_section", cross_section),
             keep_panel=as_flag("panel", panel),
             burn_in=None if burn_in is None else as_count("burn_in", burn_in, 0),
-            progress=progress,
+            progress=progress and self.progress,
         )
-        population = read_population(self)
-        assess([Member(1.0, population)])
-        return simulate(population, plan)
+        with show_progress("Finding the steady state", plan.progress):
+            member = Member.of(1.0, read_ladder(self))
+            assess([member])
+        return simulate(member.population, plan)

@@ -10,13 +10,15 @@ from HARK.interpolation import LinearInterp, LowerEnvelope
 from hark_pin._types import Array
 from hark_pin.agents.family import has_standard_preferences
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
-from hark_pin.household.grid import GridRequest, place_knots
+from hark_pin.household.grid import Grid
 from hark_pin.household.limits import calc_top_mpcs
 from hark_pin.household.model import Household, Policy
 from hark_pin.household.solver import Continuation
 
 # How far beside a kink the policy is read, in units of typical income.
 _BESIDE = 1e-11
+# A function whose knots are not known is sampled so many times between two of ours.
+_SAMPLES_PER_CELL = 16
 
 
 def get_functions(solution: Any) -> list[Any]:
@@ -34,31 +36,78 @@ def get_floors(solution: Any, states: int) -> Array:
     return np.zeros(states) + (0.0 if floor is None else np.asarray(floor, dtype=float))
 
 
-def read_policy(agent: Any, household: Household, request: GridRequest) -> Policy:
-    """Find, for each knot of assets, the cash at which the agent's solution saves that much."""
-    solutions = agent.solution[: household.periods]
-    floors = np.array([get_floors(solution, household.states) for solution in solutions])
-    top_mpc, standard = read_top_mpcs(agent, household), has_standard_preferences(agent)
-    offsets = request.make_offsets(household, top_mpc)
-    assets, exposure = place_knots(household, floors, offsets)
-    # Of two knots with the same assets, the first is where a flat stretch of saving begins.
-    repeats = np.diff(assets) == 0.0
-    targets = assets.copy()
-    targets[..., :-1] -= repeats * _BESIDE * household.income_scale
-    targets[..., 1:] += repeats * _BESIDE * household.income_scale
-    reach = np.append(offsets[1:], offsets[-1] * np.array([1.5, 3.0, 10.0, 100.0]))
-    cash = np.empty(assets.shape)
-    for period, solution in enumerate(solutions):
-        for state, function in enumerate(get_functions(solution)):
-            with np.errstate(all="ignore"):
-                samples, saved = _sample_saving(agent, function, floors[period, state] + reach)
-            cash[period, state] = np.interp(targets[period, state], saved, samples)
-        if share := _get_share_function(agent, solution):
-            exposure[period, 0] = share(cash[period, 0].clip(min=floors[period, 0]))
-    cons = np.maximum(cash - assets, 0.0)
-    cons[..., 0] = 0.0
-    cons[..., 1] *= cons[..., 1] > 1e3 * _BESIDE * household.income_scale
-    return Policy(assets, cons, exposure, top_mpc, read_solved_range(agent), standard)
+class SolutionReader:
+    """Reads any solver's solution onto a grid of ours."""
+
+    def __init__(self, agent: Any, household: Household) -> None:
+        solutions = agent.solution[: household.periods]
+        self.household, self.name = household, type(agent).__name__
+        self.functions = [get_functions(solution) for solution in solutions]
+        self.shares = [_get_share_function(agent, solution) for solution in solutions]
+        self.floors = np.array([get_floors(solution, household.states) for solution in solutions])
+        self.top_mpc = read_top_mpcs(agent, household)
+        self.solved_up_to = read_solved_range(agent)
+        self.solves_euler = has_standard_preferences(agent)
+
+    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
+        """Find, for each knot of assets, the cash at which the solution saves that much."""
+        household = self.household
+        assets, exposure = grid.place(household, self.floors)
+        # Of two knots with the same assets, the first is where a flat stretch of saving begins.
+        repeats, beside = np.diff(assets) == 0.0, _BESIDE * household.income_scale
+        targets = assets.copy()
+        targets[..., :-1] -= repeats * beside
+        targets[..., 1:] += repeats * beside
+        offsets = grid.get_offsets()
+        reach = np.append(offsets[1:], offsets[-1] * np.array([1.5, 3.0, 10.0, 100.0]))
+        cash = np.empty(assets.shape)
+        for period, functions in enumerate(self.functions):
+            for state, function in enumerate(functions):
+                with np.errstate(all="ignore"):
+                    samples, saved = self._sample_saving(
+                        function, self.floors[period, state] + reach
+                    )
+                cash[period, state] = np.interp(targets[period, state], saved, samples)
+            if share := self.shares[period]:
+                exposure[period, 0] = share(cash[period, 0].clip(min=self.floors[period, 0]))
+        cons = np.maximum(cash - assets, 0.0)
+        cons[..., 0] = 0.0
+        cons[..., 1] *= cons[..., 1] > 1e3 * beside
+        return Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
+
+    def _sample_saving(self, function: Any, samples: Array) -> tuple[Array, Array]:
+        """Cash and the saving that it leads to, with the function's own knots among the samples."""
+        floor = samples[0]
+        if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
+            # Without its constraint the function shows exactly where the constraint starts to bind.
+            function = function.functions[0] if len(function.functions) == 2 else function
+        knots = np.asarray(getattr(function, "x_list", ()), dtype=float)
+        # HARK's Markov solver can put its first knot above the second, so that is checked.
+        if type(function) is LinearInterp and knots[0] < knots[1]:
+            beyond = samples[samples.searchsorted(knots[-1], "right") :]
+            samples = np.concatenate((knots, beyond))
+            cons = np.concatenate((function.y_list, function(beyond)))
+        else:
+            inner = np.linspace(samples[:-1], samples[1:], _SAMPLES_PER_CELL, endpoint=False)
+            samples = np.union1d(knots[knots > floor], np.append(inner, samples[-1]))
+            cons = function(samples)
+        rising = np.maximum.accumulate(samples - cons)
+        sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
+        if not sane.all():
+            # HARK's extrapolation can explode far above its grid. Results warn if anyone is there.
+            end = int(sane.argmin())
+            if end < 2 or samples[end] < floor + self.solved_up_to:
+                raise UnsupportedModelError(
+                    f"The solution of this {self.name} gives NaN, or saves less out of "
+                    f"more cash, at m = {samples[end]:.4g}. Check its solver."
+                )
+            samples, rising = samples[:end], rising[:end]
+        # The last point moves far out, for those who would never save as much as the highest knot.
+        rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
+        far = 1e3 * abs(samples[-1])
+        samples[-1] += far / rate
+        rising[-1] += far
+        return samples, rising
 
 
 def read_solved_range(agent: Any) -> float:
@@ -83,7 +132,7 @@ def read_continuation(solution: Any, household: Household) -> Continuation:
     reach = household.income_scale * np.append(0.0, np.geomspace(1e-4, 1e9, 6000))
     cash = get_floors(solution, household.states)[:, None] + reach
     cons = np.array([function(x) for function, x in zip(get_functions(solution), cash)])
-    return cash, cons, _measure_top_slopes(solution, household)
+    return Continuation(cash - cons, cons, _measure_top_slopes(solution, household))
 
 
 def require_solved(agent: Any, household: Household) -> None:
@@ -111,41 +160,6 @@ def _get_share_function(agent: Any, solution: Any) -> Any:
     if hasattr(solution, "ShareFuncAdj"):
         return solution.ShareFuncAdj
     return solution.ShareFunc if getattr(agent, "RiskyShareFixed", 0.0) is None else None
-
-
-def _sample_saving(agent: Any, function: Any, samples: Array) -> tuple[Array, Array]:
-    """Cash and the saving that it leads to, with the function's own knots among the samples."""
-    floor = samples[0]
-    if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
-        # Without its constraint the function shows exactly where the constraint starts to bind.
-        function = function.functions[0] if len(function.functions) == 2 else function
-    knots = np.asarray(getattr(function, "x_list", ()), dtype=float)
-    # HARK's Markov solver can put its first knot above the second, so that is checked.
-    if type(function) is LinearInterp and knots[0] < knots[1]:
-        beyond = samples[samples.searchsorted(knots[-1], "right") :]
-        samples = np.concatenate((knots, beyond))
-        cons = np.concatenate((function.y_list, function(beyond)))
-    else:
-        midpoints = (samples[1:] + samples[:-1]) / 2.0
-        samples = np.union1d(knots[knots > floor], np.append(samples, midpoints))
-        cons = function(samples)
-    rising = np.maximum.accumulate(samples - cons)
-    sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
-    if not sane.all():
-        # HARK's extrapolation can explode far above its grid. The results warn if anyone is there.
-        end = int(sane.argmin())
-        if end < 2 or samples[end] < floor + np.max(getattr(agent, "aXtraGrid", np.inf)):
-            raise UnsupportedModelError(
-                f"The solution of this {type(agent).__name__} gives NaN, or saves less out of "
-                f"more cash, at m = {samples[end]:.4g}. Check its solver."
-            )
-        samples, rising = samples[:end], rising[:end]
-    # The last point moves far out, for those who would never save as much as the highest knot.
-    rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
-    far = 1e3 * abs(samples[-1])
-    samples[-1] += far / rate
-    rising[-1] += far
-    return samples, rising
 
 
 def _is_constraint(function: Any, floor: float) -> bool:

@@ -17,7 +17,7 @@ from hark_pin._types import Array
 from hark_pin.agents.family import get_family
 from hark_pin.agents.shocks import get_entry, read_income_shocks, read_univariate
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.household.grid import GridRequest
+from hark_pin.household.grid import TOLERANCE, GridRequest
 from hark_pin.household.model import Birth, Household, Move
 
 # Published transition matrices are rounded to six decimals.
@@ -55,6 +55,9 @@ def read_grid_request(agent: Any) -> GridRequest:
     return GridRequest(
         None if count is None else as_count("aGridCount", count, 8),
         None if top is None else as_number("aGridMax", top, 0.0, exclusive=True),
+        as_number(
+            "aGridTolerance", getattr(agent, "aGridTolerance", TOLERANCE), 0.0, 1.0, exclusive=True
+        ),
     )
 
 

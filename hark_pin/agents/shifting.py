@@ -17,14 +17,15 @@ from hark_pin._checks import as_number, as_numbers, require_choice, require_memo
 from hark_pin._types import Array
 from hark_pin.agents.family import get_family, is_plainly_solved
 from hark_pin.agents.reading import read_grid_request, read_household
-from hark_pin.agents.solving import fingerprint, get_record, read_stationary_household
-from hark_pin.distribution.population import Population
+from hark_pin.agents.solving import find_compiled_ladder, fingerprint, read_stationary_household
+from hark_pin.distribution.ladder import Ladder
 from hark_pin.dynamics.jacobian import LONGER_STEP, Perturbation
 from hark_pin.dynamics.path import require_fixed_grid
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.household.growth import Growth
+from hark_pin.household.limits import calc_floors
 from hark_pin.household.model import Household
-from hark_pin.household.solver import Solver
+from hark_pin.household.solver import Problem
 
 _DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac")
 _NOT_SHOCKS = ("RNG", "neutral_measure", "T_cycle", "T_retire", "AR1Method", "AR1Persistence")
@@ -40,27 +41,17 @@ def require_covered(agent: Any) -> None:
         )
 
 
-def solve_for_dynamics(agent: Any) -> Population:
+def solve_for_dynamics(agent: Any) -> Ladder:
     """The agent's steady state on the compiled solution, whatever ``agent.solution`` holds."""
     require_covered(agent)
-    household, request, record = (
-        read_stationary_household(agent),
-        read_grid_request(agent),
-        get_record(agent),
-    )
+    household = read_stationary_household(agent)
     Growth(household).require_finite(degree=0.0)
-    if (
-        record
-        and record.policy
-        and (record.problem, record.grid) == (fingerprint(household), request)
-    ):
-        policy = record.policy
-    else:
-        policy = Solver(request).solve(household)
-    population = Population(household, policy.select(slice(household.periods)))
-    require_fixed_grid(population, type(agent).__name__)
-    population.growth.require_finite()
-    return population
+    require_fixed_grid(household, calc_floors(household), type(agent).__name__)
+    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
+        household, Problem(household), read_grid_request(agent)
+    )
+    ladder.growth.require_finite()
+    return ladder.refine()
 
 
 def list_income_parameters(agent: Any) -> list[str]:
@@ -125,7 +116,7 @@ class Shifter:
 
     def perturb(self, name: str) -> Perturbation:
         """Step both ways, or one way from the edge of the parameter's range."""
-        self.shift({name: 0.0})
+        self.shift_agent({name: 0.0})
         sides = []
         for step in (-_STEP, _STEP):
             try:

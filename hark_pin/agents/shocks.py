@@ -52,10 +52,11 @@ def require_usual_order(dstn: Any, name: str) -> None:
 def read_univariate(dstn: Any, name: str, positive: bool = False) -> tuple[Array, Array]:
     """The distinct values that can occur, in rising order, and their probabilities."""
     prob, atoms = read_atoms(dstn, name)
-    values, position = np.unique(atoms[0, prob > 0.0], return_inverse=True)
-    if positive:
+    drawn, prob = atoms[0, prob > 0.0], prob[prob > 0.0]
+    values = np.array(sorted(set(drawn.tolist())))
+    if positive and values[0] <= 0.0:
         as_numbers(f"Each atom of {name}", values, 0.0, exclusive=True)
-    return values, np.bincount(position, prob[prob > 0.0])
+    return values, np.bincount(values.searchsorted(drawn), prob)
 
 
 def read_income_shocks(agent: Any, periods: int, states: int) -> list[tuple[Array, ...]]:

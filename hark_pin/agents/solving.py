@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,31 +14,40 @@ from hark_pin.agents.family import (
     has_standard_ending,
     require_standard_motion,
 )
-from hark_pin.agents.policies import get_functions, read_continuation, read_policy, require_solved
+from hark_pin.agents.policies import (
+    SolutionReader,
+    get_functions,
+    read_continuation,
+    require_solved,
+)
 from hark_pin.agents.reading import read_grid_request, read_household, require_supported_options
 from hark_pin.agents.writing import make_solutions
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.ladder import Ladder
 from hark_pin.errors import (
     ConvergenceError,
+    NoSteadyStateError,
     NotSolvedError,
     TimingWarning,
     UnsupportedModelError,
     _warn,
 )
-from hark_pin.household.grid import GridRequest
 from hark_pin.household.growth import Growth
-from hark_pin.household.model import Household, Policy
-from hark_pin.household.solver import Solver
+from hark_pin.household.model import Household
+from hark_pin.household.solver import Continuation, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class SolutionRecord:
-    """Ties a solution to the problem that it solves, and to its knots if they are ours."""
+    """Ties a solution to the problem that it solves. The agent keeps its fields as a dictionary.
+
+    The first release pickled instances, with knots of its own in a further field, ``policy``.
+    """
 
     functions: list[Any]
     problem: bytes
-    grid: GridRequest
-    policy: Policy | None
+    grid: tuple[Any, ...] | None = None  # the request, if our solver can repeat the solution
+    last: tuple[Any, ...] | None = None  # what followed a finite horizon
+    compiled: bool = False
 
     def describes(self, agent: Any) -> bool:
         current = _list_functions(agent)
@@ -75,24 +84,55 @@ def solve_compiled(agent: Any, from_solution: Any = None) -> None:
             "set vFuncBool=False, or use HARK's solver."
         )
     continuation = None if last is None else read_continuation(last, household)
-    policy = Solver(read_grid_request(agent)).solve(household, continuation)
-    store_policy(agent, household, policy, last)
+    problem, request = Problem(household, continuation), read_grid_request(agent)
+    try:
+        _require_one_cycle(household)
+        ladder = Ladder.fit(household, problem, request).refine()
+    except (NoSteadyStateError, UnsupportedModelError):
+        ladder = Ladder.start(household, problem, request).refine_policy()
+    store_solution(agent, household, ladder, last)
 
 
-def store_policy(agent: Any, household: Household, policy: Policy, last: Any = None) -> None:
-    agent.solution = make_solutions(agent, household, policy, last)
-    record_solution(agent, household, policy)
+def store_solution(agent: Any, household: Household, ladder: Ladder, last: Any = None) -> None:
+    """Write a compiled solution. The agent's own methods reuse its grids and laws."""
+    assert isinstance(ladder.source, Problem)
+    agent.solution = make_solutions(agent, household, ladder.population.policy, last)
+    ending = ladder.source.last and tuple(ladder.source.last)
+    record_solution(agent, household, grid=astuple(ladder.request), last=ending, compiled=True)
+    if hasattr(type(agent), "_solved_ladder"):
+        agent._solved_ladder = (fingerprint_life(household), ladder)
 
 
-def record_solution(agent: Any, household: Household, policy: Policy | None = None) -> None:
-    agent._solution_record = SolutionRecord(
-        _list_functions(agent), fingerprint(household), read_grid_request(agent), policy
-    )
+def record_solution(agent: Any, household: Household, **ours: Any) -> None:
+    vars(agent).pop("_solved_ladder", None)
+    record = SolutionRecord(_list_functions(agent), fingerprint(household), **ours)
+    agent._solution_record = dict(vars(record))
 
 
 def get_record(agent: Any) -> SolutionRecord | None:
-    record = getattr(agent, "_solution_record", None)
-    return record if record is not None and record.describes(agent) else None
+    stored = getattr(agent, "_solution_record", None)
+    if stored is None:
+        return None
+    if isinstance(stored, dict):
+        record = SolutionRecord(**stored)
+    else:
+        record = SolutionRecord(stored.functions, stored.problem, compiled=bool(stored.policy))
+    return record if record.describes(agent) else None
+
+
+def find_compiled_ladder(agent: Any, household: Household) -> Ladder | None:
+    """The grids behind the agent's solution, if it is compiled and its inputs are unchanged."""
+    record, request = get_record(agent), read_grid_request(agent)
+    if record is None or (record.problem, record.grid) != (
+        fingerprint(household),
+        astuple(request),
+    ):
+        return None
+    life, ladder = getattr(agent, "_solved_ladder", None) or (None, None)
+    if life == fingerprint_life(household):
+        return ladder
+    last = None if record.last is None else Continuation(*record.last)
+    return Ladder.fit(household, Problem(household, last), request)
 
 
 def require_converged(agent: Any) -> None:
@@ -122,12 +162,16 @@ def read_stationary_household(agent: Any) -> Household:
     require_standard_motion(agent)
     require_supported_options(agent)
     household = read_household(agent)
+    _require_one_cycle(household)
+    return household
+
+
+def _require_one_cycle(household: Household) -> None:
     if household.cycles > 1:
         raise UnsupportedModelError(
             f"With cycles={household.cycles}, HARK simulates only the first cycle's solution. "
             "Write the life out with cycles=1, or use cycles=0."
         )
-    return household
 
 
 def warn_about_timing(household: Household) -> None:
@@ -152,20 +196,18 @@ def warn_about_timing(household: Household) -> None:
         )
 
 
-def read_population(agent: Any, warn: bool = True) -> Population:
-    """The stationary population that follows ``agent.solution``."""
+def read_ladder(agent: Any, warn: bool = True) -> Ladder:
+    """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
     household = read_stationary_household(agent)
-    record, request = require_current(agent, household), read_grid_request(agent)
+    require_current(agent, household)
     Growth(household).require_finite(degree=0.0)
-    if record is not None and record.policy is not None and record.grid == request:
-        policy = record.policy
-    else:
-        policy = read_policy(agent, household, request)
-    population = Population(household, policy)
-    population.growth.require_finite()
+    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
+        household, SolutionReader(agent, household), read_grid_request(agent)
+    )
+    ladder.growth.require_finite()
     if warn:
         warn_about_timing(household)
-    return population
+    return ladder.refine()
 
 
 def _list_functions(agent: Any) -> list[Any]:

@@ -29,11 +29,11 @@ class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockC
     def calc_stable_points(self, force: bool = False) -> None:
         """Find ``mNrmTrg`` and ``mNrmStE``, which HARK does only for its own exact class."""
         plain = type(self) is PINIndShockConsumerType and hasattr(self, "conditions")
-        if not (plain and (record := get_record(self)) and record.policy):
+        if not (plain and (record := get_record(self)) and record.compiled):
             super().calc_stable_points(force or plain)
             return
         # On known knots a crossing is exact, where HARK's search can take hundreds of steps.
-        cash, cons = record.policy.cash[0, 0], record.policy.cons[0, 0]
+        cash, cons = record.functions[0].x_list, record.functions[0].y_list
         for name, line in (("mNrmStE", "BalGroFunc"), ("mNrmTrg", "Delta_mNrm_ZeroFunc")):
             gaps, point = cons - self.bilt[line](cash), np.nan
             if self.conditions["GICRaw"] and (above := int((gaps > 0.0).argmax())):

@@ -16,6 +16,7 @@ from HARK.interpolation import (
 )
 
 from hark_pin._types import Array
+from hark_pin.household.curves import straighten
 from hark_pin.household.limits import calc_human_wealth
 from hark_pin.household.model import Household, Policy
 from hark_pin.household.value import calc_value_functions
@@ -23,6 +24,7 @@ from hark_pin.household.value import calc_value_functions
 
 def make_solutions(agent: Any, household: Household, policy: Policy, last: Any = None) -> list[Any]:
     """One solution for each period; ``last`` is the terminal one, if it is not the standard."""
+    policy = straighten(policy)
     later = getattr(last, "hNrm", None)
     human_wealth = calc_human_wealth(
         household, np.zeros(household.states) + (0.0 if later is None else later)

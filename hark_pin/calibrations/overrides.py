@@ -7,7 +7,7 @@ from typing import Any
 
 from hark_pin._checks import require_choice
 
-_OURS = ("aGridCount", "aGridMax", "PopGroFac", "tolerance", "quiet")
+_OURS = ("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "tolerance", "quiet")
 _LISTS = ("LivPrb", "PermGroFac", "PermShkStd", "TranShkStd", "Rfree")
 
 

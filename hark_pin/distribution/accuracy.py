@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.population import Member, Population
+from hark_pin.distribution.ladder import LEAST_ASSETS
+from hark_pin.distribution.members import Member, advise, get_tolerance
+from hark_pin.distribution.population import Population
 from hark_pin.errors import NoSteadyStateError, _warn
-from hark_pin.household.model import compress_rows
-from hark_pin.household.solver import calc_euler_choice, get_continuation
+from hark_pin.household.curves import calc_level, calc_slope, fit_cubics
+from hark_pin.household.model import Policy, compress_rows
+from hark_pin.household.solver import Continuation, calc_euler_choice
 
 MOST_AT_TOP = 1e-3
 _MOST_EULER_ERROR = 1e-3
 _MOST_BUDGET_GAP = 1e-5
+_RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
+_RAISE_THEIR_TOP = "Raise aXtraMax and aXtraCount, or use solve(compiled=True)."
+# On a grid of the user's choice, or in part of a population, a larger error than this warns.
+_MOST_ERROR_UNREFINED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -25,34 +34,58 @@ class Accuracy:
 
 
 def assess(members: Sequence[Member]) -> Accuracy:
-    """Measure the grids of all types, and warn about what can move the aggregates."""
-    wealth = at_top = at_risk = income = error = 0.0
+    """Measure the policies of all types, and warn about what can move the aggregates."""
+    wealth = at_top = at_risk = income = error = foreign_error = 0.0
+    fixes = set()
     for member in members:
-        population = member.population
+        population, request = member.population, member.ladder.request
         _require_feasible(population)
-        weight = member.weight * population.calc_level(1.0)
-        held = weight * population.get_law().mass * np.abs(population.policy.assets)
+        policy, weight = population.policy, member.weight * population.calc_level(1.0)
+        held = weight * population.get_law().mass * np.abs(policy.assets)
         above, curvature = _find_top(population)
-        wealth += held.sum()
-        at_top += (held * above).sum()
-        at_risk += ((held * above).sum(axis=-1) * curvature).sum()
-        if population.policy.solves_euler:
-            error += weight * _sum_euler_errors(population)
-            income += member.weight * population.aggregates.income
-    share, euler_error = at_top / (wealth or 1.0), error / income if income else None
+        wealth, at_top = wealth + held.sum(), at_top + (held * above).sum()
+        # A top that the model chose moves out with the grid, and so shows in the grid's error.
+        if math.isfinite(policy.solved_up_to) or request.top:
+            at_risk += ((held * above).sum(axis=-1) * curvature).sum()
+            ours = (request.top or math.inf) < policy.solved_up_to
+            fixes.add(_RAISE_OUR_TOP if ours else _RAISE_THEIR_TOP)
+        if policy.solves_euler:
+            missed = weight * _sum_euler_errors(population)
+            error, income = error + missed, income + member.weight * population.aggregates.income
+            foreign_error += missed * math.isfinite(policy.solved_up_to)
+    share = float(np.clip(at_top / (wealth or 1.0), 0.0, 1.0))
     if share > MOST_AT_TOP and at_risk > 0.1 * MOST_AT_TOP * wealth:
         _warn(
             f"{share:.2%} of wealth lies at or beyond the top of a grid, where consumption is only "
-            "extrapolated. With HARK's solver, raise aXtraMax and aXtraCount or use "
-            "solve(compiled=True); with the compiled one, raise aGridMax or leave it unset."
+            f"extrapolated. {' '.join(sorted(fixes))}"
         )
-    if euler_error is not None and euler_error > _MOST_EULER_ERROR:
+    if foreign_error > _MOST_EULER_ERROR * income:
         _warn(
-            f"Consumption misses the Euler equation by {euler_error:.2%} on average. With HARK's "
-            "solver, raise aXtraCount or use solve(compiled=True); with the compiled one, raise "
-            "aGridCount."
+            f"Consumption misses the Euler equation by {foreign_error / income:.2%} on average. "
+            "Raise aXtraCount, or use solve(compiled=True)."
         )
-    return Accuracy(max(float(share), 0.0), euler_error)
+    return Accuracy(share, error / income if income else None)
+
+
+def calc_assets_error(members: Sequence[Member]) -> float:
+    """A bound on the grid's error in assets per unit of permanent income. It warns if too large."""
+    error = size = income = 0.0
+    for member in members:
+        totals = member.population.aggregates
+        floor = LEAST_ASSETS * member.ladder.household.income_scale * totals.income
+        error += member.weight * totals.income * member.calc_error()
+        size += member.weight * max(abs(totals.assets), floor)
+        income += member.weight * totals.income
+    allowed = get_tolerance(members)
+    if any(member.cuts or member.ladder.request.count for member in members):
+        allowed = max(allowed, _MOST_ERROR_UNREFINED)
+    if not error <= allowed * size:
+        _warn(
+            f"Mean assets may be off by {error / size:.3%} on a grid of "
+            f"{max(member.count for member in members):,} points, against the {allowed:.3%} "
+            f"allowed. {advise(members)}"
+        )
+    return float(error / income)
 
 
 def calc_capital_income(population: Population) -> tuple[float, float]:
@@ -108,19 +141,30 @@ def _find_top(population: Population) -> tuple[Array, Array]:
     return above, np.abs(1.0 - policy.top_mpc / average[..., 0])
 
 
+def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
+    """What goes with some assets in each of some segments, by Newton's steps on its cubic."""
+    terms = fit_cubics(policy.cash, policy.assets, policy.assets)[(*segments, slice(None))]
+    distance = np.diff(policy.cash, append=policy.cash[..., -1:])[segments] / 2.0
+    for _ in range(2):
+        slope = calc_slope(terms, distance)
+        distance += (assets - calc_level(terms, distance)) / np.where(slope > 0.0, slope, np.inf)
+    return policy.cash[segments] + distance - assets
+
+
 def _sum_euler_errors(population: Population) -> float:
     """Relative errors in consumption midway between knots, weighted by permanent income."""
     household, policy = population.household, population.policy
     # Over many periods, every fifth segment tells as much.
     stride, mass = 1 if household.periods < 10 else 5, population.get_law().mass
     lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
-    assets, cons, exposure, mass = (
-        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.cons, policy.exposure, mass)
+    assets, exposure, mass = (
+        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)
     )
+    cons = _find_consumption(policy, lower, assets)
     exact = cons.copy()
     # The last period of a life looks ahead to the terminal solution, which is not in the policy.
     for period in range(household.periods - (household.cycles > 0)):
-        ahead = get_continuation(policy, (period + 1) % household.periods)
+        ahead = Continuation.of(policy, (period + 1) % household.periods)
         sources, move = compress_rows(assets[period], exposure[period]), household.beliefs[period]
         exact[period] = calc_euler_choice(sources, move, household.crra, ahead)[0]
     free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,20 @@ from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_top_mpcs
 from hark_pin.household.model import Household, Policy
+
+
+def choose_cash(household: Household, count: int) -> Array:
+    """Distances from the limit, for a chain of probabilities: close where most households are."""
+    top_mpc, income = calc_top_mpcs(household), household.income_scale
+    ageless = replace(household, max_age=None) if (household.max_age or 0) > 100 else household
+    index = Growth(ageless, top_mpc[: household.periods]).calc_tail_index(1.0, 0.0, 1.0)
+    # The Pareto tail leaves a hundred-thousandth of wealth above the top.
+    top = income * min(max(30.0 * 1e5 ** (1.0 / max(index - 1.0, 0.1)), 1e3), 1e7)
+    # Points are even up to the pivot, and then geometric; the last few cover much of the reach.
+    pivot = income * float(np.clip(0.018 / (top_mpc.min() + 1e-9), 0.3, 2.0))
+    reach, even = math.log1p(top / pivot), np.linspace(0.0, 1.0, count)
+    bulk, graded = min(3.1 + 0.26 * reach, reach), even**2 * 1.1 / (even + 0.1)
+    return pivot * np.expm1(bulk * graded + (reach - bulk) * even**10)
 
 
 def choose_incomes(household: Household, count: int, reach: float | None) -> Array:
@@ -41,7 +56,7 @@ def build_matrices(household: Household, policy: Policy, incomes: Any) -> list[A
     growth = Growth(household)
     if household.cycles == 0:
         Growth(household, _get_top_mpcs(household, policy)).require_finite()
-    chain = Chain(growth, policy, tail_power=0.0)
+    chain = Chain(growth, policy, 0.0, probabilities=True)
     if incomes is None:
         return _build_neutral(chain)
     grids = incomes + incomes[-1:] if household.cycles else [incomes, incomes]

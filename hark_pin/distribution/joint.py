@@ -11,9 +11,9 @@ from scipy import sparse
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.distribution.law import KRYLOV_VECTORS, solve_iteratively
-from hark_pin.errors import NoSteadyStateError, _warn
+from hark_pin.errors import ConvergenceError, NoSteadyStateError, _warn
 from hark_pin.household.growth import Growth
+from hark_pin.household.krylov import VECTORS, solve_iteratively
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Move
 
@@ -80,7 +80,7 @@ class JointMatrix:
 
 def require_room(cash_points: int, income_points: int, atoms: int) -> None:
     require_memory(
-        float(cash_points) * income_points * (120.0 * atoms + 8.0 * KRYLOV_VECTORS),
+        float(cash_points) * income_points * (120.0 * atoms + 8.0 * VECTORS),
         f"A joint grid of {cash_points:,} by {income_points:,} points",
         "set neutral_measure=True, which needs no grid for permanent income, or use fewer points",
     )
@@ -150,12 +150,17 @@ def end_lives(matrix: JointMatrix, max_age: int) -> JointMatrix:
     return JointMatrix(survivors, matrix.newborns, 1.0 - survivors.sum(axis=0))
 
 
-def solve_joint(matrix: JointMatrix, incomes: Array, guess: Array | None = None) -> Array:
+def solve_joint(matrix: JointMatrix, incomes: Array) -> Array:
     """The stationary law of a chain with deaths."""
     # Weighting by income keeps the rare, very rich as accurate as the rest.
     scale = np.tile(1.0 + incomes / _find_typical(matrix, incomes), len(matrix) // incomes.size)
     inflow = matrix.newborns * matrix.deaths.mean()
-    mass = solve_iteratively(lambda x: matrix.survivors @ x, inflow, scale, guess)
+    mass = solve_iteratively(lambda x: x - matrix.survivors @ x, inflow, scale, 1e-12)
+    if mass is None:
+        raise ConvergenceError(
+            f"The stationary distribution on {len(matrix):,} joint points did not converge: the "
+            "chain mixes too slowly for its size. Use fewer points, or set neutral_measure=True."
+        )
     return np.maximum(mass, 0.0) / np.maximum(mass, 0.0).sum()
 
 

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.csgraph import connected_components
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.errors import ConvergenceError, NoSteadyStateError
+from hark_pin.distribution.tails import follow_bottom, follow_top
+from hark_pin.errors import NoSteadyStateError
 from hark_pin.household.growth import Growth
-from hark_pin.household.lottery import Lottery
+from hark_pin.household.lottery import Lottery, Operator
 from hark_pin.household.model import Policy
-
-KRYLOV_VECTORS = 150
-# Makes the system of a chain with no deaths regular; each solve then gains about ten digits.
-_SHIFT = 1e-11
+from hark_pin.household.resolvent import TOLERANCE, Resolvent
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
     """The sum of ``p**power`` at each ``[period, state, knot]``.
 
-    With no deaths there is no stationary level: the masses sum to one, and grow by ``radius``.
+    The masses are weights that integrate smooth functions, and some may be negative. With no
+    deaths there is no stationary level: they sum to one, and grow by ``radius``.
     """
 
     power: complex
@@ -34,32 +33,35 @@ class Law:
 
 
 class Chain:
-    """A household, its policy, and the lotteries that carry it from knot to knot."""
+    """A household, its policy, and the lotteries that carry it from knot to knot.
+
+    ``degree`` is the power of wealth that the law is to add up, which sets how it treats those
+    beyond the ends of the grid. With ``probabilities`` each lottery has two knots.
+    """
 
     def __init__(
-        self, growth: Growth, policy: Policy, *, cubic: bool = False, tail_power: float = 1.0
+        self, growth: Growth, policy: Policy, degree: float = 1.0, *, probabilities: bool = False
     ) -> None:
         self.growth, self.household, self.policy = growth, growth.household, policy
-        self.cubic, self.tail_power = cubic, tail_power
-        # A life cycle uses each lottery once, and keeping them would only cost memory.
-        once = (self.household.max_age or np.inf) <= self.household.periods
-        self.get_lottery = self._make_lottery if once else cache(self._make_lottery)
+        self.degree, self.probabilities = degree, probabilities
+        self._lotteries: dict[int | None, Lottery] = {}
 
-    def _make_lottery(self, period: int | None) -> Lottery:
+    def get_lottery(self, period: int | None) -> Lottery:
         """The lottery out of a period, or with ``None`` out of birth."""
-        if period is None:
-            birth = self.household.birth
-            sources, move, arrival = (birth.assets[None], birth.exposure[None]), birth.move, 0
-        else:
-            sources, move = self.policy.get_sources(period), self.household.moves[period]
-            arrival = (period + 1) % self.household.periods
-        cash = self.policy.cash[arrival]
-        lottery = Lottery.between(sources, move, cash, self.tail_power)
-        return lottery.sharpen(cash, self.policy.assets[arrival]) if self.cubic else lottery
+        if period in self._lotteries:
+            return self._lotteries[period]
+        lottery, household = self._make_lottery(period), self.household
+        # A life cycle uses each once, and keeping them would only cost memory.
+        if period is None or (household.max_age or np.inf) > household.periods:
+            self._lotteries[period] = lottery
+        return lottery
 
     def weigh(self, period: int, power: complex) -> tuple[Array, Array]:
         move = self.household.moves[period]
         return self.growth.weigh_states(move), self.growth.weigh_atoms(move, power)
+
+    def make_operator(self, period: int, power: complex) -> Operator:
+        return self.get_lottery(period).weigh(*self.weigh(period, power))
 
     def place_newborns(self, power: complex) -> Array:
         """Where one unit of newborns' ``p**power`` lands."""
@@ -68,105 +70,113 @@ class Chain:
         mass = birth.asset_prob[None].astype(factor.dtype)
         return self.get_lottery(None).push(birth.move.mix, factor, mass)
 
-    def solve(self, power: complex) -> Law:
-        return self.solve_many([power])[0]
+    def solve(self, power: complex, guess: Array | None = None) -> Law:
+        """``guess`` is the first period's mass under a similar policy on the same grid."""
+        if self.household.immortal:
+            return self._solve_without_deaths(power.real, guess)
+        if self.household.max_age is not None:
+            return self._follow_cohorts([power], self.household.max_age)[0]
+        return self._solve_with_deaths(power, TOLERANCE, guess)
 
-    def solve_many(self, powers: Sequence[complex] | Array) -> list[Law]:
-        household = self.household
-        if household.immortal:
-            return [self._solve_without_deaths(power.real) for power in powers]
-        cohorts = [self.growth.calc_newborn_mass(s) * self.place_newborns(s) for s in powers]
-        if household.periods == 1 and self.get_lottery(0).is_narrow:
-            return [self._solve_banded(s, cohort) for s, cohort in zip(powers, cohorts)]
-        if household.max_age is not None:
-            return self._follow_cohorts(powers, cohorts, household.max_age)
-        laws = []
-        for power, cohort in zip(powers, cohorts):
-            scale = self._get_scale()
-            first = solve_iteratively(lambda x, s=power: self._walk(s, x)[-1], cohort, scale)  # type: ignore[misc]
-            mass = self._walk(power, first)[:-1]
-            laws.append(Law(power, mass, mass))
+    def solve_many(self, powers: Sequence[complex] | Array, tolerance: float) -> list[Law]:
+        """The laws at several powers, for households who die."""
+        if self.household.max_age is not None:
+            return self._follow_cohorts(powers, self.household.max_age)
+        laws: list[Law] = []
+        for power in powers:
+            laws.append(
+                self._solve_with_deaths(power, tolerance, laws[-1].mass[0] if laws else None)
+            )
         return laws
 
-    def _solve_banded(self, power: complex, cohort: Array) -> Law:
-        band = self.get_lottery(0).to_band(*self.weigh(0, power))
-        if self.household.max_age is None:
-            mass = band.factor().solve_transposed(cohort)[None]
-            return Law(power, mass, mass)
-        movers, oldest = band.push_repeatedly(cohort, self.household.max_age - 1)
-        return Law(power, (movers + oldest)[None], movers[None])
+    def _make_lottery(self, period: int | None) -> Lottery:
+        if period is None:
+            birth = self.household.birth
+            sources, move, arrival = (birth.assets[None], birth.exposure[None]), birth.move, 0
+        else:
+            sources, move = self.policy.get_sources(period), self.household.moves[period]
+            arrival = (period + 1) % self.household.periods
+        cash, assets = self.policy.cash[arrival], self.policy.assets[arrival]
+        spacing = None if self.probabilities else assets
+        lottery = Lottery.between(sources, move, cash, spacing, capped=self.degree != 1.0)
+        if self.degree < 0.0:
+            follow_bottom(lottery, sources, move, cash, self.degree)
+        elif self.degree not in (0.0, 1.0):
+            follow_top(lottery, sources, move, cash, self.degree)
+        return lottery
 
-    def _follow_cohorts(
-        self, powers: Sequence[complex] | Array, cohorts: list[Array], max_age: int
-    ) -> list[Law]:
-        periods = self.household.periods
+    def _make_cohort(self, power: complex) -> Array:
+        return self.growth.calc_newborn_mass(power) * self.place_newborns(power)
+
+    def _make_cycle(self, power: complex) -> list[Operator]:
+        tick()
+        return [self.make_operator(period, power) for period in range(self.household.periods)]
+
+    def _solve_with_deaths(
+        self, power: complex, tolerance: float, guess: Array | None = None
+    ) -> Law:
+        cycle = self._make_cycle(power)
+        first = Resolvent(cycle, self._get_scale()).accumulate(
+            self._make_cohort(power), tolerance, guess
+        )
+        mass = _walk(cycle, first, 1.0)
+        return Law(power, mass, mass)
+
+    def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
+        periods, cohorts = self.household.periods, [self._make_cohort(s) for s in powers]
         movers = np.zeros((len(powers), *self.policy.cash.shape), dtype=cohorts[0].dtype)
-        for age in range(max_age - 1):
-            lottery = self.get_lottery(age % periods)
+        if periods == 1:
             for n, power in enumerate(powers):
-                movers[n, age % periods] += cohorts[n]
-                cohorts[n] = lottery.push(*self.weigh(age % periods, power), cohorts[n])
+                operator = self._make_cycle(power)[0]
+                movers[n, 0], cohorts[n] = operator.push_repeatedly(cohorts[n], max_age - 1)
+        for age in range(max_age - 1 if periods > 1 else 0):
+            lottery, move = self.get_lottery(age % periods), self.household.moves[age % periods]
+            mix = self.growth.weigh_states(move)
+            movers[:, age % periods] += cohorts
+            cohorts = [
+                lottery.push(mix, self.growth.weigh_atoms(move, power), cohort)
+                for power, cohort in zip(powers, cohorts)
+            ]
+            tick()
         masses = movers.copy()
         masses[:, (max_age - 1) % periods] += cohorts
         return [Law(*parts) for parts in zip(powers, masses, movers)]
 
-    def _solve_without_deaths(self, power: float) -> Law:
-        radius = self.growth.calc_radius(power)
+    def _solve_without_deaths(self, power: float, guess: Array | None) -> Law:
+        radius, cycle = self.growth.calc_radius(power), self._make_cycle(power)
+        system = Resolvent.at_radius(cycle, self._get_scale(), radius ** len(cycle))
         # Two starts, poor in the first state and richer in the last, meet if the law is unique.
-        starts = np.zeros((2, *self.policy.cash.shape[1:]))
-        starts[0, 0, 1] = starts[1, -1, starts.shape[-1] // 2] = 1.0
-        if self.household.periods == 1 and self.get_lottery(0).is_narrow:
-            band = self.get_lottery(0).to_band(*self.weigh(0, power)).factor(radius * (1 + _SHIFT))
-            ends = [band.solve_transposed(_SHIFT * band.solve_transposed(x)) for x in starts]
-            masses = [end[None] for end in ends]
-        else:
-            masses = [self._iterate_without_deaths(power, radius, start) for start in starts]
-        mass, other = (mass / mass.sum() for mass in masses)
-        if not (gap := np.abs(mass - other).sum() / 2.0) < 1e-4:
-            raise NoSteadyStateError(
-                "There is no unique stationary distribution: two different starts end with "
-                f"{gap:.1%} of their mass in different places. With no deaths, MrkvArray must "
-                "connect the states and wealth must not stay put; or set LivPrb below 1."
-            )
+        poor, rich = np.zeros((2, *self.policy.cash.shape[1:]))
+        poor[0, poor.shape[1] // 8 + 1] = rich[-1, rich.shape[1] // 2] = 1.0
+        first = system.find_stationary(poor, guess)
+        if system.direct or self._may_have_several_laws():
+            gap = np.abs(first - system.find_stationary(rich)).sum() / 2.0
+            if not gap < 1e-4:
+                raise NoSteadyStateError(
+                    "There is no unique stationary distribution: two different starts end with "
+                    f"{gap:.1%} of their mass in different places. With no deaths, MrkvArray must "
+                    "connect the states and wealth must not stay put; or set LivPrb below 1."
+                )
+        mass = _walk(cycle, first, radius)
+        mass /= mass.sum()
         return Law(power, mass, mass, radius)
 
-    def _iterate_without_deaths(self, power: float, radius: float, start: Array) -> Array:
-        def cycle(mass: Array) -> Array:
-            return self._walk(power, mass, radius)[-1] - start * mass.sum()
-
-        return self._walk(power, solve_iteratively(cycle, start, self._get_scale()), radius)[:-1]
-
-    def _walk(self, power: complex, mass: Array, radius: float = 1.0) -> Array:
-        """The mass in each period of one cycle, and back in the first."""
-        masses = [mass]
-        for period in range(self.household.periods):
-            masses.append(
-                self.get_lottery(period).push(*self.weigh(period, power), masses[-1]) / radius
-            )
-        return np.array(masses)
+    def _may_have_several_laws(self) -> bool:
+        """Under the Euler equation wealth has one resting place, if the states are connected."""
+        links = sum(move.mix != 0.0 for move in self.household.moves)
+        connected = np.all(links) or connected_components(links, connection="strong")[0] == 1
+        return not (connected and self.policy.solves_euler and self.household.periods == 1)
 
     def _get_scale(self) -> Array:
-        """Weights under which a small residual means a small error in mass and in wealth."""
-        return np.sqrt(1.0 + np.abs(self.policy.assets[0]) / self.household.income_scale)
+        """Weights under which a small residual means a small error in what the law adds up."""
+        assets = self.policy.assets[0]
+        spare = np.maximum(assets, assets[:, 2:3]) - assets[:, :1]
+        return 1.0 + np.minimum((spare / self.household.income_scale) ** self.degree, 1e30)
 
 
-def solve_iteratively(
-    step: Callable[[Array], Array], inflow: Array, scale: Array, guess: Array | None = None
-) -> Array:
-    """Solve ``x = step(x) + inflow`` for a linear ``step``, with errors weighted by ``scale``."""
-
-    def apply(flat: Array) -> Array:
-        x = flat.reshape(inflow.shape) / scale
-        return ((x - step(x)) * scale).ravel()
-
-    operator = LinearOperator((inflow.size, inflow.size), apply, dtype=inflow.dtype)
-    target = (inflow * scale).ravel()
-    start = None if guess is None else (guess * scale).ravel()
-    flat, _ = gmres(operator, target, start, rtol=1e-12, restart=KRYLOV_VECTORS, maxiter=60)
-    residual = np.linalg.norm(apply(flat) - target) / np.linalg.norm(target)
-    if not residual < 1e-9:
-        raise ConvergenceError(
-            f"The stationary distribution was left with a relative residual of {residual:.3g}. "
-            "The chain mixes too slowly for its size; use fewer grid points or states."
-        )
-    return flat.reshape(inflow.shape) / scale
+def _walk(cycle: list[Operator], first: Array, radius: float) -> Array:
+    """The mass in each period of a cycle."""
+    masses = [first]
+    for operator in cycle[:-1]:
+        masses.append(operator.push(masses[-1]) / radius)
+    return np.array(masses)

@@ -1,47 +1,74 @@
-"""The distribution of wealth, consumption or income in levels, with no grid for income."""
+"""The distribution of wealth, consumption or income, in levels too, with no grid for income."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from hark_pin._checks import require_choice
 from hark_pin._types import Array
-from hark_pin.distribution.inequality import Atoms, Ranking
+from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms
 from hark_pin.distribution.law import Chain, Law
 from hark_pin.distribution.mellin import invert
+from hark_pin.distribution.members import Member
 from hark_pin.distribution.moments import require_law
-from hark_pin.distribution.population import LEVELS, Member, Population
+from hark_pin.distribution.population import LEVELS, Arrival, Population
 from hark_pin.errors import NoSteadyStateError
 
 _NEGLIGIBLE = 1e-9
+_TRANSFORM_TOLERANCE = 1e-8
+# With this many branches, their overlapping slabs make a smooth density without being cut.
+_MANY_BRANCHES = 200
+_PIECES = 4
 
 
 def rank_households(members: Sequence[Member], variable: str) -> Ranking:
     require_choice("variable", variable, [*LEVELS, *LEVELS.values(), "pLvl"])
-    return Ranking.from_atoms(
-        (values, member.weight * masses)
+    parts = (
+        (edges, member.weight * masses)
         for member in members
-        for values, masses in _find_atoms(member.population, variable)
+        for edges, masses in _list_histograms(member.population, variable)
     )
+    heads = sum(member.weight * member.population.calc_mass(0.0) for member in members)
+    total = sum(member.weight * _calc_total(member.population, variable) for member in members)
+    return Ranking.from_histograms(parts, total / heads)
 
 
-def _find_atoms(population: Population, variable: str) -> Iterator[Atoms]:
+def count_affordable_points(members: Sequence[Member], variable: str) -> int:
+    """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
+    certain = all(_is_income_certain(member.population) for member in members)
+    return 800 if str(variable).endswith("Lvl") and not certain else 3200
+
+
+def _calc_total(population: Population, variable: str) -> float:
+    normalised, power = LEVELS.get(variable, variable), float(variable.endswith("Lvl"))
+    if variable == "pLvl":
+        return population.calc_mass(1.0)
+    if variable == "aLvl":
+        return population.aggregates.assets
+    degree = float(normalised != "yNrm")
+    if not population.growth.is_finite(power, degree):
+        return math.inf
+    return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
+
+
+def _list_histograms(population: Population, variable: str) -> Iterator[Histogram]:
     normalised, household = LEVELS.get(variable, variable), population.household
     if variable == normalised != "pLvl":
         require_law(population, 0.0, needs_wealth=True)
-        for _, _, values, masses in _list_outcomes(population, normalised):
-            yield values, masses
+        yield from (histogram for _, histogram in _list_by_node(population, normalised))
     elif _is_income_certain(population):
         heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
         birth = household.birth
         unit = birth.income * population.calc_level(1.0) / birth.calc_income_moment(1.0).real
-        for period, state, values, masses in _list_outcomes(population, normalised):
-            if heads[period, state] > 0.0:
-                levels = unit * incomes[period, state] / heads[period, state]
-                yield np.outer(levels, values).ravel(), np.outer(birth.income_prob, masses).ravel()
+        for node, (edges, masses) in _list_by_node(population, normalised):
+            if heads[node] > 0.0:
+                levels = unit * incomes[node] / heads[node]
+                yield np.outer(levels, edges), np.outer(birth.income_prob, masses)
     elif household.immortal:
         raise NoSteadyStateError(
             f"{variable} has no stationary distribution: nobody dies, so permanent incomes "
@@ -63,40 +90,63 @@ def _is_income_certain(population: Population) -> bool:
     return True
 
 
-def _list_outcomes(
+def _list_by_node(
     population: Population, variable: str
-) -> Iterator[tuple[int, int, Array, Array]]:
-    """A normalised variable's values and their shares of the population, node by node."""
-    law = population.get_law(0.0, cubic=variable != "yNrm", tail_power=0.0)
-    if variable != "aNrm":
-        for arrival in population.iterate_arrivals():
-            atoms, points = arrival.weigh(law)
-            values = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
-            masses = np.outer(atoms, points if values.shape[1] > 1 else points.sum())
-            yield arrival.period, arrival.state, values.ravel(), masses.ravel()
-        return
-    # Spreading each knot over its cell keeps quantiles from jumping between knots.
-    offsets = np.linspace(-0.4, 0.4, 5)[:, None]
-    for period, state in np.argwhere(population.mask).tolist():
-        knots = population.policy.assets[period, state]
-        gaps = np.diff(knots, prepend=knots[0], append=knots[-1])
-        values = knots + offsets * np.minimum(gaps[1:], gaps[:-1])
-        masses = np.tile(law.mass[period, state] / offsets.size, offsets.size)
-        yield period, state, values.ravel(), masses
+) -> Iterator[tuple[tuple[int, int], Histogram]]:
+    """A normalised variable's share of the population, for each period and state."""
+    law = population.get_law(0.0, degree=0.0)
+    branches = population.mask.sum() * population.household.moves[0].prob.shape[1]
+    arrivals = population.iterate_arrivals(pieces=1 if branches > _MANY_BRANCHES else _PIECES)
+    for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
+        edges, masses = add_histograms(_spread(arrival, law, variable) for arrival in group)
+        if masses.size and variable in ("aNrm", "cNrm"):
+            edges, masses = _cut_at(population.policy.cash[node], edges, masses)
+            edges = population.evaluate(variable, node, edges)
+        if masses.size:
+            yield node, (edges, masses)
 
 
-def _invert_both_signs(population: Population, variable: str) -> Iterator[Atoms]:
-    chain = Chain(population.growth, population.policy, cubic=True, tail_power=0.0)
-    heads, incomes = chain.solve(0.0), population.get_law(1.0, cubic=True)
+def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
+    """The histogram of a variable, or of the cash that determines it."""
+    atoms, slabs = arrival.weigh(law)
+    if variable in ("pLvl", "yNrm"):
+        values = np.ones(atoms.size) if variable == "pLvl" else arrival.evaluate(variable)
+        return make_atoms(values, atoms * slabs.sum())
+    edges = arrival.evaluate("bNrm" if variable == "bNrm" else "mNrm")
+    return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], slabs)
+
+
+def _cut_at(knots: Array, edges: Array, masses: Array) -> Histogram:
+    """Cut the bars at the policy's knots, so that none lies across a kink."""
+    knots = np.setdiff1d(knots[(knots > edges[0]) & (knots < edges[-1])], edges)
+    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, knots)
+    totals = np.insert(totals, places, np.interp(knots, edges, totals))
+    return np.insert(edges, places, knots), np.diff(totals)
+
+
+def _invert_both_signs(population: Population, variable: str) -> Iterator[Histogram]:
+    chain = Chain(population.growth, population.policy, degree=0.0)
+    heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
     everyone = at_zero = population.calc_mass(0.0)
+    known: dict[bytes, dict[float, Array]] = {}
+
+    def transform(sign: float, powers: Array) -> Array:
+        if sign not in known.get(
+            key := powers.tobytes(), ()
+        ):  # Both signs mostly need the same laws.
+            laws = chain.solve_many(powers, _TRANSFORM_TOLERANCE)
+            signs = (1.0, -1.0) if population.policy.assets.min() < 0.0 else (sign,)
+            known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
+        return known[key][sign]
+
     for sign in (1.0, -1.0):
         total = partial(_sum_powers, population, variable, sign)
         mass = total([heads])[0].real
         if mass > _NEGLIGIBLE * everyone and (mean := total([incomes])[0].real) > 0.0:
-            values, masses = invert(lambda s, f=total: f(chain.solve_many(s)), mass, mean)  # type: ignore[misc]
+            edges, masses = invert(partial(transform, sign), mass, mean, mass / everyone)
             at_zero -= mass
-            yield sign * values, masses
-    yield np.zeros(1), np.array([at_zero if at_zero > _NEGLIGIBLE * everyone else 0.0])
+            yield sign * edges, masses
+    yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > _NEGLIGIBLE * everyone)]))
 
 
 def _sum_powers(population: Population, variable: str, sign: float, laws: list[Law]) -> Array:

@@ -17,7 +17,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from hark_pin._types import Array
-from hark_pin.distribution.inequality import Atoms
+from hark_pin.distribution.inequality import Histogram
 from hark_pin.errors import _warn
 
 STEP = 0.3  # between frequencies; it resolves levels within a factor exp(pi / STEP) of the mean
@@ -31,10 +31,13 @@ def make_nodes(count: int, step: float = STEP, skip: int = 0) -> Array:
     return 0.5 + 1j * step * (skip + np.arange(count) + 0.5)
 
 
-def invert(transform: Callable[[Array], Array], mass: float, mean: float) -> Atoms:
+def invert(
+    transform: Callable[[Array], Array], mass: float, mean: float, share: float
+) -> Histogram:
     """Call ``transform`` at rising frequencies until the rest cannot matter.
 
-    ``mass`` and ``mean`` are the transform's values at zero and one.
+    ``mass`` and ``mean`` are the transform's values at zero and one. These households are
+    a ``share`` of all, and matter less if they are few.
     """
     spread = fit_spread(transform(np.array([0.5 + 0.0j]))[0].real, mass, mean)
     step = STEP * max(1.0, 0.4 / spread)
@@ -43,6 +46,7 @@ def invert(transform: Callable[[Array], Array], mass: float, mean: float) -> Ato
         nodes = make_nodes(_BATCH, step, values.size)
         values = np.append(values, transform(nodes))
         remainder = np.abs(values[-4:]).max() / (math.pi * nodes[-1].imag * math.sqrt(mass * mean))
+        remainder *= math.sqrt(share)
         if remainder < _TOLERANCE:
             break
     if remainder > _WORST_ACCEPTED:
@@ -53,8 +57,10 @@ def invert(transform: Callable[[Array], Array], mass: float, mean: float) -> Ato
     return recover(values, mass, mean, spread, step)
 
 
-def recover(values: Array, mass: float, mean: float, spread: float, step: float = STEP) -> Atoms:
-    """Atoms on a fine grid of levels, from the transform at `make_nodes`."""
+def recover(
+    values: Array, mass: float, mean: float, spread: float, step: float = STEP
+) -> Histogram:
+    """A histogram on a fine grid of levels, from the transform at `make_nodes`."""
     nodes, unit = make_nodes(values.size, step), mean / mass
     # A lognormal with the same mass and mean cancels both poles, and with them most aliasing.
     lognormal = np.exp(0.5 * spread**2 * nodes * (nodes - 1.0))
@@ -68,11 +74,9 @@ def recover(values: Array, mass: float, mean: float, spread: float, step: float 
     above = isotonic_regression(
         np.diff(capped, prepend=0.0) / widths, weights=widths, increasing=False
     ).x
-    above = np.clip(above, 1e-13, 1.0)
-    # Whatever lies beyond the grid goes to its last survivors, which keeps the mean exact.
-    levels[-1] += max(1.0 - above @ widths, 0.0) / above[-1]
-    masses = -np.diff(above, prepend=1.0, append=0.0)
-    return unit * np.append(levels[0] / 2.0, levels), mass * masses
+    # Each share above is an average over its cell, so it stands at the cell's middle.
+    masses = -np.diff(np.clip(above, 0.0, 1.0), prepend=1.0, append=0.0)
+    return unit * np.concatenate([[0.0], levels - widths / 2.0, levels[-1:]]), masses * mass
 
 
 def fit_spread(half_moment: float, mass: float, mean: float) -> float:

@@ -9,11 +9,15 @@ import numpy as np
 
 from hark_pin._checks import require_choice
 from hark_pin._types import Array
-from hark_pin.distribution.population import DEGREES, LEVELS, Member, Population
+from hark_pin.distribution.members import Member
+from hark_pin.distribution.mpc import Propensities
+from hark_pin.distribution.population import DEGREES, LEVELS, Population
+from hark_pin.distribution.tails import calc_bottom_factor
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, NoSteadyStateError, _warn
 from hark_pin.household.growth import KNIFE_EDGE
 
-_MOST_FROM_THE_BOTTOM = 0.01
+# The power that stands for a log, which is the limit of powers near zero.
+_LOG_DEGREE = -1e-6
 
 
 def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
@@ -37,6 +41,13 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
         if not population.growth.is_finite(total_power, degree):
             factor = population.growth.calc_factor(total_power, degree)
             return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
+        if order < 0.0 and normalised in ("cNrm", "mNrm"):
+            factor = _calc_bottom_factor(population, normalised, total_power, order)
+            if factor >= 1.0:
+                fix = (
+                    "take a higher order, or give the worst income a floor (IncUnemp, BoroCnstArt)"
+                )
+                return _report_infinite(name, factor, fix)
         if variable == "pLvl" or order == 0.0:
             total += member.weight * population.calc_mass(total_power)
         else:
@@ -46,17 +57,15 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     return total / sum(member.weight * member.population.calc_mass(power) for member in weighed)
 
 
-def calc_bounded_mean(
-    members: Sequence[Member], variable: str, function: Callable[[Array], Array], power: float
+def calc_mean_propensity(
+    members: Sequence[Member], function: Callable[[Array], Array], power: float
 ) -> float:
-    """The ``p**power``-weighted mean of a bounded function of a normalised variable."""
+    """The ``p**power``-weighted mean of a function of the MPC."""
     total = mass = 0.0
     for member in _keep_fastest(members, power)[0]:
-        population = member.population
-        require_law(population, power, needs_wealth=True)
-        law = population.get_law(power, tail_power=0.0)
-        total += member.weight * population.calc_sum(law, lambda a: function(a.evaluate(variable)))
-        mass += member.weight * population.calc_mass(power)
+        require_law(member.population, power, needs_wealth=True)
+        total += member.weight * _sum_propensities(member.population, function, power)
+        mass += member.weight * member.population.calc_mass(power)
     return total / mass
 
 
@@ -119,11 +128,10 @@ def _sum_power(
 
     if variable != "yNrm" and population.household.immortal:
         require_law(population, power, needs_wealth=True)
-    if order < 0.0:
-        total = _sum_near_zero(population, variable, raise_to_order, power)
-    else:
-        law = population.get_law(power, cubic=order != 1.0, tail_power=degree)
-        total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
+    if variable == "MPC":
+        return _sum_propensities(population, raise_to_order, power)
+    law = population.get_law(power, order if order < 0.0 and variable != "Share" else degree)
+    total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
     if math.isnan(total):
         raise InvalidInputError(
             f"{variable} is negative for some households, so it has no moment of order {order:g}; "
@@ -132,28 +140,18 @@ def _sum_power(
     return total
 
 
-def _sum_near_zero(
-    population: Population, variable: str, function: Callable[[Array], Array], power: float
+def _sum_propensities(
+    population: Population, function: Callable[[Array], Array], power: float
 ) -> float:
-    """Sum a function that is unbounded at zero, which consumption nears at a natural limit."""
-    law = population.get_law(power, cubic=True, tail_power=0.0)
-    total = bottom = 0.0
-    for arrival in population.iterate_arrivals(off_limit=True):
-        weights = np.outer(*arrival.weigh(law))
-        terms = np.where(weights != 0.0, function(arrival.evaluate(variable)), 0.0)
-        if not np.isfinite(terms).all():
-            return float(terms.sum())
-        terms = terms * weights
-        total += terms.sum()
-        if arrival.source is not None and population.policy.cons[arrival.source, :, 1].min() == 0.0:
-            bottom += terms[:, :3].sum()
-    if abs(bottom) > _MOST_FROM_THE_BOTTOM * abs(total):
-        _warn(
-            f"Households next to the natural borrowing limit supply {abs(bottom / total):.1%} of "
-            f"this moment of {variable}, which may be infinite. Raise aGridCount and compare, or "
-            "give the worst income a floor (IncUnemp, BoroCnstArt)."
-        )
-    return population.calc_level(power) * float(total)
+    (cells,) = Propensities.measure(population, [power])
+    reached = cells.mass != 0.0
+    return float(cells.mass[reached] @ function(cells.mpc[reached]))
+
+
+def _calc_bottom_factor(population: Population, variable: str, power: float, order: float) -> float:
+    if variable == "mNrm" and population.policy.assets[..., 0].any():
+        return 0.0
+    return calc_bottom_factor(population.growth, population.policy, power, order)
 
 
 def _calc_mean_log_consumption(population: Population) -> float:
@@ -167,7 +165,8 @@ def _calc_mean_log_consumption(population: Population) -> float:
         return -_report_infinite(name, growth.calc_radius(-1.0), "set LivPrb below 1")
     require_law(population, 0.0, needs_wealth=True)
     log_income = (population.calc_mass(step) - population.calc_mass(-step)) / (2.0 * step)
-    log_ratio = _sum_near_zero(population, "cNrm", log, 0.0)
+    law = population.get_law(0.0, _LOG_DEGREE)
+    log_ratio = population.calc_sum(law, lambda arrival: log(arrival.evaluate("cNrm")))
     if math.isinf(log_ratio):
         _warn("Welfare is minus infinity: some households consume nothing.", InfiniteMomentWarning)
     return (log_ratio + log_income) / population.calc_mass(0.0)

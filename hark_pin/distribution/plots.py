@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.population import Member
+from hark_pin.distribution.members import Member
+from hark_pin.distribution.slabs import Slabs
 
 
 def plot_densities(members: Sequence[Member], ax: Any) -> Any:
@@ -39,10 +40,10 @@ def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array
         masses = (
             member.weight
             * population.calc_level(power)
-            * population.get_law(power, tail_power=0.0).mass
+            * population.get_law(power, degree=0.0).mass
         )
         for knots, mass in zip(population.policy.assets[population.mask], masses[population.mask]):
-            upper_edges = (knots + np.append(knots[1:], knots[-1])) / 2.0
-            below += np.interp(levels, upper_edges, mass.cumsum(), left=0.0)
+            slabs = Slabs(knots, 4)
+            below += np.interp(levels, slabs.edges, np.append(0.0, slabs.spread(mass).cumsum()))
             total += mass.sum()
     return below / total

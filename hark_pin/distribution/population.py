@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hark_pin._checks import require_memory
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.slabs import Atoms, Slabs, make_probabilities
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.household.curves import interpolate
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household, Move, Policy
 
@@ -24,6 +29,7 @@ class Arrival:
     """Everyone who enters a period and state from one grid, as ``[atom, point]``.
 
     Evaluating the last move exactly gives variables that knots do not determine, such as income.
+    With ``slabs`` the points are their edges, and the weights are those between the edges.
     """
 
     population: Population
@@ -33,20 +39,13 @@ class Arrival:
     period: int
     state: int
     cash: Array
+    slabs: Slabs | Atoms | None
 
     def evaluate(self, variable: str) -> Array:
         if variable in ("yNrm", "bNrm", "mNrm"):
             income = self.move.income[self.state, :, None]
             return {"yNrm": income, "bNrm": self.cash - income, "mNrm": self.cash}[variable]
-        policy, node = self.population.policy, (self.period, self.state)
-        knots = policy.cash[node]
-        cash = np.maximum(self.cash, knots[0])
-        if variable == "Share":
-            return np.interp(cash, knots, policy.exposure[node])
-        segment = np.minimum(np.searchsorted(knots, cash, side="right") - 1, knots.size - 2)
-        values = (policy.assets if variable == "aNrm" else policy.cons)[node]
-        slope = (values[segment + 1] - values[segment]) / (knots[segment + 1] - knots[segment])
-        return slope if variable == "MPC" else values[segment] + slope * (cash - knots[segment])
+        return self.population.evaluate(variable, (self.period, self.state), self.cash)
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
         """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
@@ -54,9 +53,11 @@ class Arrival:
         atoms = growth.weigh_atoms(self.move, law.power)[self.state] / law.radius
         if self.source is None:
             newborns = growth.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
-            return atoms, newborns * growth.household.birth.asset_prob
-        moving = growth.weigh_states(self.move)[self.rows, self.state]
-        return atoms, moving @ law.movers[self.source, self.rows]
+            points = newborns * growth.household.birth.asset_prob
+        else:
+            moving = growth.weigh_states(self.move)[self.rows, self.state]
+            points = moving @ law.movers[self.source, self.rows]
+        return atoms, points if self.slabs is None else self.slabs.spread(points)
 
 
 @dataclass(frozen=True)
@@ -71,18 +72,32 @@ class Aggregates:
 class Population:
     """A household and its policy, in the stationary state; ``mask`` keeps some of its nodes."""
 
-    def __init__(self, household: Household, policy: Policy, mask: Array | None = None) -> None:
+    def __init__(self, household: Household, policy: Policy, growth: Growth | None = None) -> None:
         self.household, self.policy = household, policy
-        self.growth = Growth(household, policy.top_mpc)
-        self.mask = np.ones(policy.top_mpc.shape, dtype=bool) if mask is None else mask
-        self._laws: dict[tuple[float, bool, float], Law] = {}
+        self.growth = growth or Growth(household, policy.top_mpc)
+        self.mask = np.ones(policy.top_mpc.shape, dtype=bool)
+        self._laws: dict[tuple[float, float], Law] = {}
 
-    def get_law(self, power: float = 1.0, cubic: bool = False, tail_power: float = 1.0) -> Law:
-        key = (float(power), cubic, float(tail_power))
+    def get_law(self, power: float = 1.0, degree: float = 1.0, guess: Array | None = None) -> Law:
+        """The law weighted by ``p**power``, for adding up what grows like ``a**degree``."""
+        key = (float(power), float(degree))
         if key not in self._laws:
-            chain = Chain(self.growth, self.policy, cubic=cubic, tail_power=tail_power)
-            self._laws[key] = chain.solve(key[0])
+            self._laws[key] = Chain(self.growth, self.policy, key[1]).solve(key[0], guess)
         return self._laws[key]
+
+    def calc_probabilities(self) -> Array:
+        """The income-weighted law with no negative mass, to draw households from."""
+        mass = self.get_law(degree=0.0).mass
+        rows = (x.reshape(-1, mass.shape[-1]) for x in (self.policy.assets, mass))
+        return np.array(list(map(make_probabilities, *rows))).reshape(mass.shape)
+
+    def evaluate(self, variable: str, node: tuple[int, int], cash: Array) -> Array:
+        """A choice, in one period and state, at any cash."""
+        knots, assets = self.policy.cash[node], self.policy.assets[node]
+        if variable == "Share":
+            return np.interp(cash, knots, self.policy.exposure[node])
+        values = assets if variable == "aNrm" else self.policy.cons[node]
+        return np.maximum(interpolate(knots, assets, values, cash), values[0])
 
     def calc_level(self, power: float) -> float:
         """What turns a law's mass into levels; it is one unless nobody dies."""
@@ -106,6 +121,10 @@ class Population:
     def aggregates(self) -> Aggregates:
         return Aggregates(*self.calc_totals().sum(axis=(1, 2)).tolist())
 
+    @property
+    def assets_ratio(self) -> float:
+        return self.aggregates.assets / self.aggregates.income
+
     def calc_sum(self, law: Law, function: Callable[[Arrival], Array]) -> float:
         """The sum of ``p**law.power`` times a function of the outcomes."""
         total = 0.0
@@ -113,30 +132,54 @@ class Population:
             weights = np.outer(*arrival.weigh(law))
             values = np.broadcast_to(function(arrival), weights.shape)
             reached = weights != 0.0
-            total += weights[reached] @ values[reached]
+            if not np.isfinite(values := values[reached]).all():
+                return float(values.sum())  # A weight's sign must not turn an infinity around.
+            total += weights[reached] @ values
         return self.calc_level(law.power.real) * float(total)
 
-    def iterate_arrivals(self, off_limit: bool = False) -> Iterator[Arrival]:
-        """``off_limit`` lifts the knots that stand in for points just above a natural limit."""
+    def iterate_arrivals(self, pieces: int = 0) -> Iterator[Arrival]:
+        """From knots; or with ``pieces``, from slabs around them that are cut into so many."""
+        household, known = self.household, {}
+        for source, rows, move, points, exposure in self._list_departures():
+            period = 0 if source is None else (source + 1) % household.periods
+            states = np.flatnonzero(self.mask[period] & move.mix[rows].any(axis=0)).tolist()
+            slabs = None
+            if pieces and states:
+                if (key := points.tobytes()) not in known:
+                    known = {key: Atoms(points) if source is None else Slabs(points, pieces)}
+                slabs = known[key]
+                points, exposure = slabs.edges, np.interp(slabs.edges, points, exposure)
+            for state in states:
+                cash = move.calc_cash(points, exposure, state)
+                yield Arrival(self, source, rows, move, period, state, cash, slabs)
+            tick()
+
+    def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
         household, birth = self.household, self.household.birth
-        groups: list[tuple[int | None, slice, Move, Array, Array]] = []
         if not household.immortal:
-            groups.append((None, slice(1), birth.move, birth.assets, birth.exposure))
+            yield None, slice(1), birth.move, birth.assets, birth.exposure
         last = min(household.periods, (household.max_age or household.periods + 1) - 1)
         for period, move in enumerate(household.moves[:last]):
             assets, exposure = self.policy.get_sources(period)
-            if off_limit:
-                natural = self.policy.cons[period, : len(assets), 1:2] == 0.0
-                lifted = np.maximum(assets, (2 * assets[:, :1] + assets[:, 2:3]) / 3.0)
-                assets = np.where(natural, lifted, assets)
             for row in range(len(assets)):
                 rows = slice(None) if len(assets) == 1 else slice(row, row + 1)
-                groups.append((period, rows, move, assets[row], exposure[row]))
-        for source, rows, move, points, shares in groups:
-            period = 0 if source is None else (source + 1) % household.periods
-            for state in np.flatnonzero(self.mask[period] & move.mix[rows].any(axis=0)).tolist():
-                cash = move.calc_cash(points, shares, state)
-                yield Arrival(self, source, rows, move, period, state, cash)
+                yield period, rows, move, assets[row], exposure[row]
+
+    def select(self, ages: Array | None, states: Array | None) -> Population:
+        """The households of some ages and states. They share the laws of the whole."""
+        part = copy(self if ages is None else self.follow_ages())
+        vars(part).pop("aggregates", None)
+        for labels, wanted in zip(np.indices(part.mask.shape), (ages, states)):
+            part.mask = part.mask & (True if wanted is None else np.isin(labels, wanted))
+        return part
+
+    def follow_ages(self) -> Population:
+        if self.household.max_age is None and self.household.periods == 1:
+            raise UnsupportedModelError(
+                "Ages have no end here, so they are not followed. Set T_age, as high as you like, "
+                "to group households by age."
+            )
+        return self.split_by_age()
 
     def split_by_age(self) -> Population:
         """The same households with one period for each age, if ages end."""
@@ -151,12 +194,6 @@ class Population:
             tuple(cycle[t] for t in periods) for cycle in (household.beliefs, household.moves)
         )
         unrolled = replace(household, beliefs=beliefs, moves=moves)
-        return Population(unrolled, self.policy.select(periods), self.mask[periods])
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """One type in an economy, with its share of all households."""
-
-    weight: float
-    population: Population
+        split = Population(unrolled, self.policy.select(periods))
+        split.mask = self.mask[periods]
+        return split

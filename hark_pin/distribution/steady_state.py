@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,15 +11,21 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._checks import as_count, as_fractions, as_number, as_numbers, require_choice
+from hark_pin._progress import show_progress
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
-from hark_pin.distribution import groups, moments
-from hark_pin.distribution.accuracy import Accuracy, assess
+from hark_pin.distribution import groups, moments, mpc
+from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
 from hark_pin.distribution.inequality import Ranking
-from hark_pin.distribution.levels import rank_households
+from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
+from hark_pin.distribution.levels import count_affordable_points, rank_households
+from hark_pin.distribution.members import Member, Value, converge
 from hark_pin.distribution.plots import plot_densities
-from hark_pin.distribution.population import Member
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
+
+# A variance this small, against the second moment, is rounding error around zero.
+_ROUNDING = 1e-10
+_PLOTTED = np.linspace(0.1, 0.9, 9)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +37,9 @@ class SteadyState(Report):
     levels ``aLvl``, ``cLvl``, ``mLvl``, ``bLvl`` and ``yLvl``; ``pLvl``; ``MPC``; and the risky
     ``Share``. In a market, levels are in units of the wage.
 
+    Each moment, share and quantile is checked against a grid of half the size. It is taken on a
+    finer grid if it needs one, and warns if it has not converged.
+
     Attributes
     ----------
     A, C, M : float
@@ -38,6 +47,9 @@ class SteadyState(Report):
     P : float
         Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
         nobody dies, it is measured against the households' own trend.
+    A_error : float
+        A bound on the grid's error in ``A``. On a solution from another solver, it is the error
+        of aggregating that solution, and leaves out the solver's own.
     top_share : float
         The share of wealth at or beyond the top of the solver's or the distribution's grid.
     euler_error : float or None
@@ -51,9 +63,11 @@ class SteadyState(Report):
     P: float
     top_share: float
     euler_error: float | None
+    A_error: float
     _members: tuple[Member, ...]
     _wage: float = 1.0
-    _rankings: dict[str, Ranking] = field(default_factory=dict)
+    _progress: bool = True
+    _rankings: dict[tuple[object, ...], Ranking] = field(default_factory=dict)
 
     _title = "Steady state"
 
@@ -71,12 +85,28 @@ class SteadyState(Report):
         An infinite moment is returned as ``inf``, with a warning.
         """
         order, power = as_number("order", order), as_number("power", power)
-        return moments.calc_moment(self._members, variable, order, power)
+
+        def calc(members: Sequence[Member]) -> float:
+            return moments.calc_moment(members, variable, order, power)
+
+        is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
+        if is_aggregate or order == 0.0 or variable in ("pLvl", "yLvl", "yNrm"):
+            with show_progress("Adding up", self._progress):
+                return calc(self._members)  # A_error covers it, or no grid affects it.
+        least = self._get_least(variable) ** order if order > 0.0 else 0.0
+        return self._converge_number(f"The mean of {variable}**{order:g}", calc, least)
 
     def calc_variance(self, variable: str) -> float:
         """The variance of a variable across households."""
-        second = self.calc_moment(variable, 2.0)
-        return second if math.isinf(second) else max(second - self.calc_mean(variable) ** 2, 0.0)
+
+        def calc(members: Sequence[Member]) -> float:
+            if math.isinf(second := moments.calc_moment(members, variable, 2.0, 0.0)):
+                return second
+            variance = second - moments.calc_moment(members, variable, 1.0, 0.0) ** 2
+            return 0.0 if abs(variance) < _ROUNDING * second else variance
+
+        least = (0.2 * self._get_least(variable)) ** 2
+        return self._converge_number(f"The variance of {variable}", calc, least)
 
     def calc_income_covariance(self, variable: str = "cNrm") -> float:
         """The covariance of a variable with permanent income (Harmenberg's equation 12)."""
@@ -84,7 +114,10 @@ class SteadyState(Report):
 
     def calc_welfare(self) -> float:
         """Utilitarian welfare: mean period utility of consumption, a market's wage included."""
-        return moments.calc_mean_utility(self._members, self._wage)
+        has_log = any(member.ladder.household.crra == 1.0 for member in self._members)
+        return self._converge_number(
+            "Welfare", lambda x: moments.calc_mean_utility(x, self._wage), float(has_log)
+        )
 
     def calc_consumption_equivalent(self, other: SteadyState) -> float:
         """The fraction by which all consumption here must rise to give the welfare of ``other``."""
@@ -106,28 +139,35 @@ class SteadyState(Report):
     def calc_lorenz_shares(self, percentiles: Any, variable: str = "aLvl") -> Array:
         """The share of the total held by the poorest ``percentiles``; all are fractions."""
         percentiles = as_fractions("percentiles", percentiles)
-        return self._rank(variable).calc_lorenz_shares(percentiles)
+        return self._calc_shares(variable, lambda x: x.calc_lorenz_shares(percentiles))
 
     def calc_top_shares(self, fractions: Any, variable: str = "aLvl") -> Array:
         """The share of the total held by the richest ``fractions`` of households."""
         fractions = as_fractions("fractions", fractions)
-        return self._rank(variable).calc_top_shares(fractions)
+        return self._calc_shares(variable, lambda x: x.calc_top_shares(fractions))
 
     def calc_gini(self, variable: str = "aLvl") -> float:
         """The Gini coefficient. With debtors it can exceed one."""
-        return self._rank(variable).calc_gini()
+        return float(self._calc_shares(variable, Ranking.calc_gini))
 
     def calc_quantiles(self, percentiles: Any, variable: str = "aLvl") -> Array:
         """The values below which the given fractions of households lie."""
         percentiles = as_fractions("percentiles", percentiles)
-        return self._rank(variable).calc_quantiles(percentiles)
+        least = self._get_least(variable)
+        return self._converge(
+            f"A quantile of {variable}",
+            lambda members: self._rank(members, variable),
+            lambda fine, rough: fine.measure_gap(rough, percentiles, least),
+            count_affordable_points(self._members, variable),
+        ).calc_quantiles(percentiles)
 
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
         """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``."""
         periods, power = as_count("periods", periods), as_number("power", power)
-        return moments.calc_bounded_mean(
-            self._members, "MPC", lambda mpc: groups.compound(mpc, periods), power
-        )
+        with show_progress("Adding up", self._progress):
+            return moments.calc_mean_propensity(
+                self._members, lambda x: mpc.compound(x, periods), power
+            )
 
     def calc_mpc_table(
         self, periods_per_year: int = 4, tops: Any = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
@@ -139,7 +179,10 @@ class SteadyState(Report):
         """
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
         periods = as_count("periods_per_year", periods_per_year)
-        return groups.tabulate_mpc(self._members, periods, tops)
+        for member in self._members:
+            moments.require_law(member.population, 0.0, needs_wealth=True)
+        with show_progress("Adding up", self._progress):
+            return mpc.tabulate_mpc(self._members, periods, tops)
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
         """Population shares, ``P``, ``A``, ``C``, ``M`` and mean levels by "age" or by "state".
@@ -156,11 +199,12 @@ class SteadyState(Report):
         members = groups.select_members(self._members, ages, states)
         if not members:
             raise InvalidInputError(f"No household has age {age} and state {state}.")
-        return make_steady_state(members, self._wage, Accuracy(self.top_share, self.euler_error))
+        accuracy = Accuracy(self.top_share, self.euler_error)
+        return make_steady_state(members, self._progress, self._wage, accuracy)
 
     def to_frame(self) -> pd.DataFrame:
         """The aggregates and the evidence of their accuracy."""
-        names = ("A", "C", "M", "P", "top_share", "euler_error")
+        names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
         return tabulate({name: getattr(self, name) for name in names})
 
     def plot(self, ax: Any = None) -> Any:
@@ -178,17 +222,63 @@ class SteadyState(Report):
     ) -> Any:
         """Draw the Lorenz curve, and that of a sample if one is given; return the axes."""
         data = None if wealth is None else Ranking.from_sample(wealth, weights)
-        ax = self._rank(variable).plot_lorenz(ax, label)
+        ranking = self._converge_shares(variable, lambda x: x.calc_lorenz_shares(_PLOTTED))
+        ax = ranking.plot_lorenz(ax, label)
         return ax if data is None else data.plot_lorenz(ax, "Data", color="black", linestyle="--")
 
-    def _rank(self, variable: str) -> Ranking:
-        if variable not in self._rankings:
-            self._rankings[variable] = rank_households(self._members, variable)
-        return self._rankings[variable]
+    def _get_least(self, variable: str) -> float:
+        """The size against which values of a variable that are near zero are judged."""
+        income = max(member.ladder.household.income_scale for member in self._members)
+        return LEAST_ASSETS * income * (self.P if str(variable).endswith("Lvl") else 1.0)
+
+    def _converge(
+        self,
+        name: str,
+        statistic: Callable[[Sequence[Member]], Value],
+        measure_gap: Callable[[Value, Value], float],
+        most_points: int = MOST_POINTS,
+    ) -> Value:
+        with show_progress("Adding up", self._progress):
+            return converge(self._members, name, statistic, measure_gap, most_points)
+
+    def _converge_number(
+        self, name: str, statistic: Callable[[Sequence[Member]], float], least: float
+    ) -> float:
+        return self._converge(
+            name, statistic, lambda fine, rough: abs(fine - rough) / max(abs(fine), least, 1e-300)
+        )
+
+    def _converge_shares(self, variable: str, shares: Callable[[Ranking], Any]) -> Ranking:
+        def measure_gap(fine: Ranking, rough: Ranking) -> float:
+            values = shares(fine)
+            return float(np.max(np.abs(values - shares(rough)) / np.maximum(np.abs(values), 1.0)))
+
+        ranking = self._converge(
+            f"A share of {variable}",
+            lambda members: self._rank(members, variable),
+            measure_gap,
+            count_affordable_points(self._members, variable),
+        )
+        if ranking.mean == math.inf:
+            _warn(
+                f"The mean of {variable} is infinite, so the very top holds all of it. Use "
+                "calc_quantiles, or the variable's level.",
+                InfiniteMomentWarning,
+            )
+        return ranking
+
+    def _calc_shares(self, variable: str, shares: Callable[[Ranking], Value]) -> Value:
+        return shares(self._converge_shares(variable, shares))
+
+    def _rank(self, members: Sequence[Member], variable: str) -> Ranking:
+        key = (str(variable), *(member.count for member in members))
+        if key not in self._rankings:
+            self._rankings[key] = rank_households(members, variable)
+        return self._rankings[key]
 
 
 def make_steady_state(
-    members: Sequence[Member], wage: float = 1.0, accuracy: Accuracy | None = None
+    members: Sequence[Member], progress: bool, wage: float = 1.0, accuracy: Accuracy | None = None
 ) -> SteadyState:
     sums = np.zeros(4)
     for member in members:
@@ -206,6 +296,8 @@ def make_steady_state(
         P=income / heads,
         top_share=accuracy.top_share,
         euler_error=accuracy.euler_error,
+        A_error=calc_assets_error(members),
         _members=tuple(members),
+        _progress=progress,
         _wage=wage,
     )

@@ -6,24 +6,25 @@ follows uses the exact derivative of those steps, so no solver drift can pass fo
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from hark_pin._checks import require_memory
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.law import Chain
 from hark_pin.distribution.population import Population
+from hark_pin.dynamics.expectations import Expectations
 from hark_pin.dynamics.path import Snapshot, step_forward
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.household.lottery import Lottery
+from hark_pin.household.curves import find_segments, make_basis
 from hark_pin.household.model import Household
-from hark_pin.household.solver import get_continuation, linearise_step, step_back
+from hark_pin.household.solver import Continuation, linearise_step, step_back
 
-# Knots that hold less than this share of income and of wealth cannot move an aggregate.
-_EMPTY = 1e-15
 LONGER_STEP = 100.0
+_DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +39,21 @@ class Perturbation:
 
 
 class Linearisation:
-    """The part of the work that every shock shares. Outputs are consumption and then assets."""
+    """The part of the work that every shock shares.
 
-    def __init__(self, population: Population, horizon: int) -> None:
+    Outputs are consumption and then assets, multiplied by ``scale``.
+    """
+
+    def __init__(self, population: Population, horizon: int, scale: float) -> None:
         household, policy = population.household, population.policy
         size = 8.0 * horizon * (7 * policy.cons.size + 6 * horizon)
         require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
         self.population, self.horizon, self.start = population, horizon, Snapshot.of(population)
-        self.chain, move = Chain(population.growth, policy), household.beliefs[0]
-        self.outlook = (household.crra, get_continuation(policy, 0))
-        _, derivative, row_scale = linearise_step(self.start.sources, move, *self.outlook)
-        self.pass_back = _make_pulls(derivative, move.mix, move.prob, row_scale)
-        expect = _make_pulls(self.chain.get_lottery(0), *self.chain.weigh(0, 1.0))
-        self.expectations = np.array([expect(x[0], horizon) for x in (policy.cons, policy.assets)])
-        held = np.abs(self.start.mass) * (household.income_scale + np.abs(policy.assets[0]))
-        self.used = min(
-            np.flatnonzero((held > _EMPTY * held.sum()).any(axis=0))[-1] + 2, held.shape[1]
-        )
-        self.responses = self._respond_to_knots()
+        self.chain, self.scale = Chain(population.growth, policy), scale
+        self.outlook = (household.crra, Continuation.of(policy, 0))
+        _, self.derivative = linearise_step(self.start.sources, household.beliefs[0], *self.outlook)
+        self.expectations = Expectations(self.chain, horizon)
+        self.knot_shifts = self._respond_to_knots()
 
     def calc_jacobians(self, shock: Perturbation) -> Array:
         """``[output, t, s]``: the response at date ``t`` to a change in the move into ``s``."""
@@ -65,11 +63,16 @@ class Linearisation:
         )
         if shock.further is not None:
             self._require_slope(shock, low, high)
-        changes = self.pass_back((high - low) / shock.width, horizon - 1)
         news = np.empty((2, horizon, horizon))
-        news[:, :, 0] = self._respond_on_impact(shock)
-        anticipated = changes[..., : self.used].reshape(horizon - 1, self.responses.shape[1])
-        news[:, :, 1:] = (self.responses @ anticipated.T).reshape(2, horizon, horizon - 1)
+        news[:, :, 0] = self.scale * self._respond_on_impact(shock)
+        change = self.scale * (high - low) / shock.width
+        for first in range(1, horizon, _DATES_AT_ONCE):
+            dates = slice(first, min(first + _DATES_AT_ONCE, horizon))
+            changes = self.derivative.pull_repeatedly(change, dates.stop - first + 1)
+            changes, change = changes[:-1].reshape(-1, change.size), changes[-1]
+            news[:, :, dates] = self.expectations.apply(self.knot_shifts @ changes.T)
+            news[0, 0, dates] += changes @ self.start.mass.ravel()
+            tick()
         for date in range(1, horizon):
             news[:, date, 1:] += news[:, date - 1, :-1]
         return news
@@ -88,39 +91,40 @@ class Linearisation:
                 "over a longer one. Start from a positive value, or use calc_path."
             )
 
-    def _respond_to_knots(self) -> Array:
-        """How each later output moves with today's consumption at each knot.
+    def _respond_to_knots(self) -> sparse.csr_array:
+        """How the mass at each knot (row) moves with today's consumption at each knot (column).
 
-        Higher consumption moves a knot's cash up, and so hands mass down both of its segments.
+        Higher consumption moves a knot's cash up, and with it every cubic through that knot.
         """
-        chain, mass, used = self.chain, self.start.mass, self.used
-        birth, growth = chain.household.birth, chain.growth
-
-        def keep_lower(lottery: Lottery) -> Lottery:
-            return replace(lottery, weight=lottery.weight * [1.0, 0.0])
-
-        from_above = keep_lower(chain.get_lottery(0)).push(*chain.weigh(0, 1.0), mass)
-        born = growth.calc_newborn_mass(1.0).real * growth.weigh_atoms(birth.move, 1.0)
-        from_above += keep_lower(chain.get_lottery(None)).push(
-            birth.move.mix, born, birth.asset_prob[None]
-        )
-        gaps = np.diff(chain.policy.cash[0, :, :used])
-        gaps[gaps == 0.0] = np.inf
-        steps = np.diff(self.expectations[..., :used])
-        responses = np.zeros((*steps.shape[:-1], used))
-        np.multiply(steps, -from_above[:, : used - 1] / gaps, out=responses[..., :-1])
-        steps *= (from_above - mass)[:, 1:used] / gaps
-        responses[..., 1:] += steps
-        responses[0, 0] += mass[:, :used]
-        return responses.reshape(2 * self.horizon, -1)
+        population, count = self.population, self.start.mass.shape[1]
+        policy, law = population.policy, population.get_law()
+        diagonals = np.zeros((7, *self.start.mass.shape))
+        for arrival in population.iterate_arrivals():
+            cash = policy.cash[0, arrival.state]
+            knots, basis = make_basis(cash, policy.assets[0, arrival.state])
+            segment, distance = find_segments(cash, arrival.cash.ravel())
+            mass = population.calc_level(1.0) * np.outer(*arrival.weigh(law)).ravel()
+            moments = [np.bincount(segment, mass * distance**power, count) for power in range(4)]
+            received = np.einsum("pk,kpn->kn", moments, basis)
+            offsets = (cash[knots] - cash[:, None])[:, None]
+            linear, square, cube = (basis[:, power, :, None] for power in (1, 2, 3))
+            slopes = linear + offsets * (2.0 * square + 3.0 * offsets * cube)
+            # A stencil spans four knots, so the matrix has seven diagonals.
+            places = (3 + np.arange(4) - np.arange(4)[:, None]) * count + knots[:, None]
+            entries = -slopes * received[:, None]
+            diagonals[:, arrival.state] += np.bincount(
+                places.ravel(), entries.ravel(), 7 * count
+            ).reshape(7, count)
+        banded = (diagonals.reshape(7, -1), np.arange(-3, 4))
+        return sparse.dia_array(banded, shape=(self.start.mass.size,) * 2).tocsr()
 
     def _respond_on_impact(self, shock: Perturbation) -> Array:
         population, cash = self.population, self.population.policy.cash[0]
         low, high = (
             step_forward(population, side, self.start, cash)[0] for side in (shock.low, shock.high)
         )
-        flat = self.expectations.reshape(2, self.horizon, -1)
-        response = flat @ (high.mass - low.mass).ravel() / shock.width
+        change = (high.mass - low.mass).ravel() / shock.width
+        response = self.expectations.apply(change[:, None])[..., 0]
         move, birth = population.household.moves[0], population.household.birth
         if np.ptp(move.survival) > 0.0:
             # Deaths differ by state, so a shift between states changes later births too.
@@ -133,26 +137,6 @@ class Linearisation:
                 births[date] = heads @ (1.0 - mix.sum(axis=1))
                 heads = heads @ mix + births[date] * birth.move.mix[0]
             newborn = birth.calc_income_moment(1.0).real * self.chain.place_newborns(1.0).ravel()
-            response += [np.convolve(births, life)[: self.horizon] for life in flat @ newborn]
+            lives = self.expectations.apply(newborn[:, None])[..., 0]
+            response += [np.convolve(births, life)[: self.horizon] for life in lives]
         return response
-
-
-def _make_pulls(
-    lottery: Lottery, mix: Array, factor: Array, row_scale: Array | None = None
-) -> Callable[[Array, int], Array]:
-    """A function that pulls values back again and again, and keeps each result.
-
-    The band is quicker when there are many atoms and few states.
-    """
-    if lottery.band_entries < 4 * lottery.index.size:
-        return lottery.to_band(mix, factor, row_scale).pull_repeatedly
-
-    def pull_repeatedly(values: Array, count: int) -> Array:
-        out = np.empty((count, *values.shape))
-        out[:1] = values
-        for later, earlier in zip(out, out[1:]):
-            pulled = lottery.pull(mix, factor, later)
-            earlier[:] = pulled if row_scale is None else row_scale * pulled
-        return out
-
-    return pull_repeatedly

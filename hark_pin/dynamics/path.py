@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Household
-from hark_pin.household.solver import step_back
+from hark_pin.household.solver import Continuation, step_back
 
 _MOST_BUDGET_GAP = 1e-8
 
@@ -33,15 +34,13 @@ class Snapshot:
         return cls((asset_scale * assets, exposure), mass, population.growth.calc_masses(0.0)[0][0])
 
 
-def require_fixed_grid(population: Population, name: str) -> None:
-    household, policy = population.household, population.policy
+def require_fixed_grid(household: Household, floors: Array, name: str) -> None:
     if household.cycles != 0 or household.periods > 1 or household.max_age is not None:
         raise UnsupportedModelError(
             f"Paths and Jacobians need an infinite horizon, but this {name} has cycles="
             f"{household.cycles}, T_cycle={household.periods} and T_age={household.max_age}. Set "
             "them to 0, 1 and None."
         )
-    floors = policy.assets[0, :, 0]
     if (moving := floors[(floors != household.moves[0].limit) & (floors != 0.0)]).size:
         raise UnsupportedModelError(
             f"This {name} borrows up to its natural limit, {moving[0]:.5g}, which would move "
@@ -57,7 +56,7 @@ def step_forward(
     Also returns what it earns, and what its assets bring with their return.
     """
     growth, move, birth = steady.growth, dated.moves[0], dated.birth
-    mix = growth.weigh_states(move)
+    mix, assets = growth.weigh_states(move), steady.policy.assets[0]
     groups = [(move, before.sources, mix, before.mass)]
     heads = before.heads @ mix
     if (births := before.heads @ (1.0 - move.survival / dated.population_growth)) != 0.0:
@@ -69,7 +68,7 @@ def step_forward(
     mass, earnings, wealth = np.zeros(cash.shape), 0.0, 0.0
     for step, sources, chances, leaving in groups:
         factor = growth.weigh_atoms(step, 1.0)
-        mass += Lottery.between(sources, step, cash).push(chances, factor, leaving)
+        mass += Lottery.between(sources, step, cash, assets).push(chances, factor, leaving)
         earnings += leaving.sum(axis=1) @ chances @ (factor * step.income).sum(axis=1)
         wealth += (leaving * sources[0]).sum(axis=1) @ chances @ step.gross / growth.trend
     return Snapshot(steady.policy.get_sources(0), mass, heads), float(earnings), float(wealth)
@@ -84,11 +83,12 @@ def follow_path(steady: Population, dated: Sequence[Household], start: Snapshot)
     assets, sources = policy.assets[0], policy.get_sources(0)
     cons = [policy.cons[0]]
     for household in dated[:0:-1]:
-        ahead = (assets + cons[-1], cons[-1], policy.top_mpc[0])
+        ahead = Continuation(assets, cons[-1], policy.top_mpc[0])
         cons.append(step_back(sources, household.beliefs[0], crra, ahead))
     rows = []
     for household, chosen in zip(dated, cons[::-1]):
         start, earnings, wealth = step_forward(steady, household, start, assets + chosen)
+        tick()
         saved, eaten = np.vdot(start.mass, assets), np.vdot(start.mass, chosen)
         rows.append((saved, eaten, start.mass.sum(), earnings, saved + eaten - earnings - wealth))
     return pd.DataFrame(rows, columns=["A", "C", "P", "L", "gap"]).rename_axis("date")

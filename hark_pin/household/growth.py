@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +21,11 @@ def calc_cycle_radius(matrices: list[Array]) -> float:
     """The growth factor per period of a product of non-negative matrices."""
     if matrices[0].size == 1 == len(matrices):
         return float(matrices[0].item())
+    if len(matrices) == 1:
+        # If the rows have one sum, that is the radius; most chains are such, and eig is slow.
+        sums = matrices[0].sum(axis=1).tolist()
+        if max(sums) - min(sums) <= 1e-15 * max(sums) and matrices[0].min() >= 0.0:
+            return max(sums)
     product, log_scale = np.eye(len(matrices[0])), 0.0
     for matrix in matrices:
         product = product @ matrix
@@ -59,8 +64,17 @@ class Growth:
         self.top_mpc = top_mpc
         self.trend = household.cohort_growth
         self._radii: dict[tuple[float, float, bool], float] = {}
+        # These two hold at any prices.
+        self._income_radii: dict[tuple[float, float, bool], float] = {}
+        self._cohorts: dict[complex, tuple[Array, Array]] = {}
         if household.immortal:
             self.trend *= calc_cycle_radius(self.calc_matrices(1.0))
+
+    def reprice(self, household: Household, top_mpc: Array) -> Growth:
+        """For the same lives at other prices or patience, which leave incomes as they are."""
+        twin = copy(self)
+        twin.household, twin.top_mpc, twin._radii = household, top_mpc, {}
+        return twin
 
     def weigh_states(self, move: Move) -> Array:
         """The share of a head that goes from each state to each other."""
@@ -84,16 +98,17 @@ class Growth:
         for period, move in enumerate(self.household.moves):
             atoms = self.weigh_atoms(move, power)
             if degree != 0.0:
-                with np.errstate(over="ignore"):
+                with np.errstate(over="ignore", divide="ignore"):
                     atoms = atoms * self.calc_asset_growth(period) ** degree
             matrices.append((self.weigh_states(move) if deaths else move.mix) * atoms.sum(axis=1))
         return matrices
 
     def calc_radius(self, power: float, degree: float = 0.0, deaths: bool = True) -> float:
         """The factor by which a cohort's sum of ``p**power * a**degree`` grows each period."""
-        if (key := (power, degree, deaths)) not in self._radii:
-            self._radii[key] = calc_cycle_radius(self.calc_matrices(*key))
-        return self._radii[key]
+        known = self._radii if degree else self._income_radii
+        if (key := (power, degree, deaths)) not in known:
+            known[key] = calc_cycle_radius(self.calc_matrices(*key))
+        return known[key]
 
     def calc_factor(self, power: float, degree: float = 0.0) -> float:
         """A number below one exactly when the ``p**power``-weighted ``a**degree`` is finite."""
@@ -154,7 +169,7 @@ class Growth:
                 "below 1. Lower DiscFac or Rfree."
             )
 
-    @cached_property
+    @property
     def birth_rate(self) -> float:
         """Newborns' share of the population."""
         if self.household.immortal:
@@ -201,6 +216,11 @@ class Growth:
         return float(earned / masses.sum())
 
     def _follow_cohort(self, power: complex) -> tuple[Array, Array]:
+        if power not in self._cohorts:
+            self._cohorts[power] = self._add_up_cohort(power)
+        return self._cohorts[power]
+
+    def _add_up_cohort(self, power: complex) -> tuple[Array, Array]:
         household, matrices = self.household, self.calc_matrices(power)
         birth = household.birth.move
         cohort = birth.mix[0] * self.weigh_atoms(birth, power).sum(axis=1)

@@ -30,7 +30,8 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
         return iterate(household.rich_exposure)
 
     floors = _walk_back(household, step, np.zeros(household.states) if last is None else last)
-    if household.cycles == 0:
+    # At the artificial limit the recursion has settled.
+    if household.cycles == 0 and not floors[-1].max() == household.beliefs[-1].limit > -np.inf:
         again = step(household.beliefs[-1], floors[0], 1)
         if not (
             np.isfinite(floors).all() and (abs(again - floors[-1]) <= 1e-12 * abs(again)).all()
@@ -54,6 +55,8 @@ def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     impatience = 1.0 - calc_return_patience(household)
     if impatience <= 0.0:
         return np.zeros((household.periods, household.states))
+    if household.periods == household.states == 1:
+        return np.array([[impatience]])
     return _walk_back(household, step, np.full(household.states, impatience))
 
 
@@ -82,10 +85,11 @@ def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
     return _walk_back(household, step, wealth)
 
 
-def require_solution(household: Household) -> None:
+def require_solution(household: Household, top_mpc: Array) -> None:
     """Refuse an infinite horizon over which it always pays to put off consuming."""
-    if household.cycles > 0 or (patience := calc_return_patience(household)) < 1.0:
+    if household.cycles > 0 or top_mpc.any():
         return
+    patience = calc_return_patience(household)
     autarky = calc_cycle_radius(
         [
             move.discount[:, None]

@@ -1,4 +1,4 @@
-"""A linear map between grids, held as a lottery, and its banded form for direct solves."""
+"""Where each point lands on each branch of a move, and the operator that this defines."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.household.model import Move
-from hark_pin.kernels import band, lottery
+from hark_pin.kernels import lottery, spans
 
-# Past these sizes iterating is quicker, or lighter, than factoring.
-_MOST_FACTOR_WORK = 3e9
-_MOST_BAND_ENTRIES = 4e7
+_PUSHES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Lottery:
-    """The transition operator: where each point lands, on each branch of a move.
+    """Spreads each point over four knots so as to preserve cubics; some weights are negative.
 
     The weight of a branch is ``mix[from, to] * factor[to, atom]``. Callers choose both, which is
-    how one lottery serves every power of permanent income.
+    how one lottery serves every power of permanent income. Atoms that are not ``live`` have no
+    entries, and their factor must be zero.
     """
 
     index: Array
@@ -33,110 +33,106 @@ class Lottery:
     @classmethod
     def allocate(cls, assets: Array, move: Move, knots: int) -> Lottery:
         shape = (len(assets), *move.prob.shape, assets.shape[1])
+        size = 36.0 * assets.size * move.prob.size
+        require_memory(size, "The transition operator", "use fewer grid points, states or shocks")
         live = move.prob > 0.0
-        new = np.empty if live.all() else np.zeros
-        return cls(new(shape, dtype=np.int32), new((*shape, 2)), live, knots)
+        return cls(np.empty(shape, dtype=np.int32), np.empty((*shape, 4)), live, knots)
 
     @classmethod
     def between(
-        cls, sources: tuple[Array, Array], move: Move, cash: Array, tail_power: float = 1.0
+        cls,
+        sources: tuple[Array, Array],
+        move: Move,
+        cash: Array,
+        assets: Array | None,
+        capped: bool = False,
     ) -> Lottery:
-        """From ``(assets, exposure)`` to the knots ``cash[to]``, preserving mean cash."""
+        """From ``(assets, exposure)`` to the knots ``cash[to]``, where ``assets`` are saved.
+
+        With no ``assets`` each point goes to two knots, so that the weights are probabilities.
+        Beyond the top the mean is preserved, unless mass is ``capped`` there.
+        """
         new = cls.allocate(sources[0], move, cash.shape[1])
+        spacing = np.zeros(cash.shape) if assets is None else assets
         lottery.locate(
-            *sources, *move.budget, move.prob, cash, float(tail_power), new.index, new.weight
+            *sources, *move.budget, move.prob, cash, spacing, capped, new.index, new.weight
         )
         return new
 
-    def sharpen(self, cash: Array, assets: Array) -> Lottery:
-        """Preserve cubics in cash as well, at the price of some negative weights.
-
-        A two-knot lottery adds variance every period, which over a life visibly spreads wealth.
-        """
-        rising = np.diff(assets) > 0.0
-        smooth = np.zeros(rising.shape, dtype=bool)
-        smooth[:, 1:-1] = rising[:, :-2] & rising[:, 1:-1] & rising[:, 2:]
-        index, cubic = self.index.copy(), np.empty((*self.index.shape, 4))
-        lottery.sharpen(index, self.weight, cash, smooth, cubic)
-        return Lottery(index, cubic, self.live, self.knots)
-
     def push(self, mix: Array, factor: Array, mass: Array) -> Array:
-        out = np.zeros((mix.shape[1], self.knots), dtype=factor.dtype)
+        out = np.zeros((mix.shape[1], max(self.knots, 4)), dtype=factor.dtype)
         lottery.push(self.index, self.weight, mix, factor, mass, out)
-        return out
-
-    def pull(self, mix: Array, factor: Array, values: Array) -> Array:
-        out = np.zeros((mix.shape[0], self.index.shape[-1]))
-        lottery.pull(self.index, self.weight, mix, factor, values, out)
-        return out
+        return out[:, : self.knots]
 
     def to_sparse(self, factor: Array) -> sparse.csr_array:
-        """The matrix, to (row) from (column), of a two-knot lottery with one state."""
+        """The matrix, to (row) from (column), of a lottery with one state."""
         used = factor[0] != 0.0
-        rows = self.index[0, 0, used, :, None] + np.arange(2)
+        rows = self.index[0, 0, used, :, None] + np.arange(4)
         columns = np.broadcast_to(np.arange(rows.shape[1])[:, None], rows.shape)
         entries = self.weight[0, 0, used] * factor[0, used, None, None]
-        shape = (self.knots, rows.shape[1])
-        return sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+        kept, shape = entries != 0.0, (self.knots, rows.shape[1])
+        return sparse.csr_array((entries[kept], (rows[kept], columns[kept])), shape=shape)
 
     @cached_property
-    def _profile(self) -> tuple[Array, Array, float]:
-        return band.measure_profile(self.index, self.weight.shape[-1], self.live)
+    def spans(self) -> Spans:
+        rows, states, _, count = self.index.shape
+        first = np.zeros((rows, states, count), dtype=np.int64)
+        start = np.zeros(first.size + 1, dtype=np.int64)
+        spans.measure(self.index, self.live, first, start)
+        return Spans(first, start)
 
-    @property
-    def band_entries(self) -> int:
-        return int(self._profile[1][-1])
-
-    @property
-    def is_narrow(self) -> bool:
-        return self._profile[2] < _MOST_FACTOR_WORK and self.band_entries < _MOST_BAND_ENTRIES
-
-    def to_band(self, mix: Array, factor: Array, row_scale: Array | None = None) -> Band:
-        first, start, _ = self._profile
+    def weigh(self, mix: Array, factor: Array, row_scale: Array | None = None) -> Operator:
+        """Sum the atoms, for a lottery from a grid to one of the same size."""
+        reach = self.spans
+        size = int(reach.start[-1])
+        require_memory(float(factor.itemsize) * size, "The transition operator", "lower aGridCount")
+        data = np.zeros(size, dtype=factor.dtype)
+        spans.merge(self.index, self.weight, factor, reach.first, reach.start, data)
         if row_scale is None:
             row_scale = np.ones((len(mix), self.knots))
-        data = np.zeros(start[-1], dtype=factor.dtype)
-        band.assemble(self.index, self.weight, mix, factor, row_scale, first, start, data)
-        return Band(first, start, data)
+        return Operator(reach, data, mix, row_scale)
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
-    """A square matrix ``B``, from (row) to (column), or the factors of ``shift * I - B``.
-
-    Vectors go in and come out as ``[state, knot]``.
-    """
+class Spans:
+    """The run of knots that each point reaches, as ``[row, to, point]``, and its storage."""
 
     first: Array
     start: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """The transition operator, on arrays ``[state, knot]``. Only pulls use ``row_scale``."""
+
+    spans: Spans
     data: Array
-
-    def factor(self, shift: float = 1.0) -> Band:
-        factors = band.factor_shifted(self.first, self.start, self.data, shift)
-        return Band(self.first, self.start, factors)
-
-    def solve(self, values: Array) -> Array:
-        flat = values.T.flatten()
-        band.solve(self.first, self.start, self.data, flat)
-        return _by_state(flat, values)
-
-    def solve_transposed(self, mass: Array) -> Array:
-        flat = mass.T.flatten()
-        band.solve_transposed(self.first, self.start, self.data, flat)
-        return _by_state(flat, mass)
+    mix: Array
+    row_scale: Array
 
     def pull_repeatedly(self, values: Array, count: int) -> Array:
         """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``."""
-        out = np.empty((count, values.size))
-        out[:1] = values.T.ravel()
-        band.list_powers(self.first, self.start, self.data, out)
-        return out.reshape(count, *values.shape[::-1]).transpose(0, 2, 1)
+        out = np.zeros((count, *values.shape))
+        out[:1] = values
+        spans.pull(self.spans.first, self.spans.start, self.data, self.mix, self.row_scale, out)
+        return out
+
+    def pull(self, values: Array) -> Array:
+        return self.pull_repeatedly(values, 2)[1]
+
+    def push(self, mass: Array) -> Array:
+        return self._list_pushes(mass, 1)[1]
 
     def push_repeatedly(self, mass: Array, times: int) -> tuple[Array, Array]:
         """The sum of the masses before each push, and the mass after the last."""
-        total, last = band.sum_powers(self.first, self.start, self.data, mass.T.flatten(), times)
-        return _by_state(total, mass), _by_state(last, mass)
+        total = np.zeros_like(mass)
+        for done in range(0, times, _PUSHES_AT_ONCE):
+            masses = self._list_pushes(mass, min(_PUSHES_AT_ONCE, times - done))
+            total, mass = total + masses[:-1].sum(axis=0), masses[-1]
+        return total, mass
 
-
-def _by_state(flat: Array, like: Array) -> Array:
-    return np.ascontiguousarray(flat.reshape(like.shape[::-1]).T)
+    def _list_pushes(self, mass: Array, times: int) -> Array:
+        out = np.zeros((times + 1, *mass.shape), dtype=self.data.dtype)
+        out[0] = mass
+        spans.push(self.spans.first, self.spans.start, self.data, self.mix, out)
+        return out

@@ -110,15 +110,21 @@ class Household:
         birth = replace(self.birth, move=change(self.birth.move))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
-    def reprice(self, return_ratio: float, wage_ratio: float = 1.0) -> Household:
-        return self.map_moves(
-            lambda x: replace(x, gross=return_ratio * x.gross, income=wage_ratio * x.income)
-        )
+    def reprice(
+        self, return_ratio: float, wage_ratio: float = 1.0, patience: float = 1.0
+    ) -> Household:
+        """Multiply the return, transitory income and the discount factor."""
+
+        def change(move: Move) -> Move:
+            gross, income = return_ratio * move.gross, wage_ratio * move.income
+            return replace(move, gross=gross, income=income, discount=patience * move.discount)
+
+        return self.map_moves(change)
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Piecewise-linear choices, as knots ``[period, state, knot]`` that rise in cash.
+    """Choices at knots ``[period, state, knot]`` that rise in cash, with cubics between them.
 
     Assets repeat between knots where the household sits at a limit or a kink.
     """
@@ -145,6 +151,7 @@ class Policy:
 
 
 def compress_rows(assets: Array, exposure: Array) -> tuple[Array, Array]:
-    if len(assets) > 1 and (assets == assets[0]).all() and (exposure == exposure[0]).all():
+    # The knots follow from their floor, and the exposure of a Markov agent from its knots.
+    if len(assets) > 1 and len(set(assets[:, 0].tolist())) == 1:
         return assets[:1], exposure[:1]
     return assets, exposure

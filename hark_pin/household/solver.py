@@ -3,25 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
-from hark_pin.household.grid import GridRequest, place_knots
-from hark_pin.household.growth import Growth
+from hark_pin.household.grid import Grid
 from hark_pin.household.limits import calc_floors, calc_top_mpcs, require_solution
-from hark_pin.household.lottery import Band, Lottery
+from hark_pin.household.lottery import Lottery, Operator
 from hark_pin.household.model import Household, Move, Policy
-from hark_pin.kernels.euler import invert_euler
+from hark_pin.household.resolvent import Resolvent
+from hark_pin.kernels.euler import invert_euler, measure_change
 
 TOLERANCE = 1e-10  # on the relative error in consumption
 _MOST_NEWTON_STEPS = 40
-_MOST_PLAIN_STEPS = 100_000
-_NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 2)))
+_MOST_PLAIN_CYCLES = 2600
+_NEWTON_SYSTEM_TOLERANCE = 1e-4
+# Cash is rounded in proportion to the depth of the limit, however little is consumed there.
+_DEPTH_IN_ROUNDING = 0.02
+_NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 4)))
 
-# Tomorrow's consumption function: knots of cash and consumption, and the slope beyond them.
-Continuation = tuple[Array, Array, Array]
+
+class Continuation(NamedTuple):
+    """Tomorrow's choices at the knots ``[state, knot]``, and the slope of consumption beyond."""
+
+    assets: Array
+    cons: Array
+    top_mpc: Array
+
+    @classmethod
+    def of(cls, policy: Policy, period: int) -> Continuation:
+        return cls(policy.assets[period], policy.cons[period], policy.top_mpc[period])
+
+    @classmethod
+    def eating_everything(cls, states: int) -> Continuation:
+        cons = np.tile([0.0, 1.0, 1e3, 1e9], (states, 1))
+        return cls(np.zeros(cons.shape), cons, np.ones(states))
 
 
 def calc_euler_choice(
@@ -46,142 +65,151 @@ def step_back(sources: tuple[Array, Array], move: Move, crra: float, ahead: Cont
 
 def linearise_step(
     sources: tuple[Array, Array], move: Move, crra: float, ahead: Continuation
-) -> tuple[Array, Lottery, Array]:
-    """`step_back`, with its derivative in tomorrow's consumption as a lottery and row scales."""
-    derivative = Lottery.allocate(sources[0], move, ahead[0].shape[1])
+) -> tuple[Array, Operator]:
+    """`step_back`, with its derivative in tomorrow's consumption."""
+    derivative = Lottery.allocate(sources[0], move, ahead.cons.shape[1])
     cons, row_scale = calc_euler_choice(sources, move, crra, ahead, derivative)
     cons[:, 0] = row_scale[:, 0] = 0.0
-    return cons, derivative, row_scale
+    return cons, derivative.weigh(move.mix, move.prob, row_scale)
 
 
-def get_continuation(policy: Policy, period: int) -> Continuation:
-    return policy.cash[period], policy.cons[period], policy.top_mpc[period]
+class Problem:
+    """A household's problem, with the two ends of its solution, which need no grid.
 
+    ``last`` is what follows a finite horizon; by default everything is eaten.
+    """
 
-def make_last_period(household: Household, offsets: Array) -> Continuation:
-    """The consumption function of someone who eats everything."""
-    cash = np.tile(offsets, (household.states, 1))
-    return cash, cash, np.ones(household.states)
+    def __init__(self, household: Household, last: Continuation | None = None) -> None:
+        self.household, self.last = household, last
+        self.top_mpc = calc_top_mpcs(household, None if last is None else last.top_mpc)
+        require_solution(household, self.top_mpc)
+        self.floors = calc_floors(household, None if last is None else last.assets[:, 0].copy())
+
+    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
+        return Solver(grid, nearby).solve(self)
 
 
 @dataclass(eq=False)
 class Solver:
-    """Solves a run of similar households, each from the answer to the one before.
+    """Solves a run of similar problems on one grid, each from the answer to the one before.
 
-    The grid is chosen at the first solve and kept, so results vary smoothly along the run.
+    ``nearby`` is a first guess, on any grid.
     """
 
-    grid: GridRequest = GridRequest()
-    offsets: Array | None = None
-    guess: Array | None = None
+    grid: Grid
+    nearby: Policy | None = None
     tolerance: float = TOLERANCE
-    _factors: Band | None = None
+    _system: Resolvent | None = None
 
-    def solve(
-        self, household: Household, last: Continuation | None = None, finite_assets: bool = False
-    ) -> Policy:
-        """With ``finite_assets``, a household whose mean assets are infinite is refused first."""
-        require_solution(household)
-        floors = calc_floors(household, None if last is None else last[0][:, 0].copy())
-        top_mpc = calc_top_mpcs(household, None if last is None else last[2])
-        if finite_assets:
-            Growth(household, top_mpc).require_finite()
-        if self.offsets is None:
-            self.offsets = self.grid.make_offsets(household, top_mpc)
-        assets, exposure = place_knots(household, floors, self.offsets)
-        policy = Policy(assets, np.empty(assets.shape), exposure, top_mpc)
+    def solve(self, problem: Problem) -> Policy:
+        household = problem.household
+        assets, exposure = self.grid.place(household, problem.floors)
+        policy = Policy(assets, np.empty(assets.shape), exposure, problem.top_mpc)
         if household.cycles > 0:
-            _sweep(household, policy, last or make_last_period(household, self.offsets))
-        else:
-            self.guess = self._find_fixed_point(household, policy)
+            _sweep(
+                household, policy, problem.last or Continuation.eating_everything(assets.shape[1])
+            )
+            return policy
+        if self.nearby is None or not self._take_newton_steps(
+            household, policy, _transfer(self.nearby, assets[0])
+        ):
+            self._descend(household, policy)
+        self.nearby = policy
         return policy
 
-    def start_from(self, policy: Policy, household: Household) -> None:
-        """Choose the grid for this household, and take the first guess from another grid."""
-        self.offsets = self.grid.make_offsets(household, policy.top_mpc)
-        spare = policy.assets[0] - policy.assets[0, :, :1]
-        self.guess = np.zeros((household.states, self.offsets.size))
-        for guess, knots, cons in zip(self.guess, spare, policy.cons[0]):
-            beyond = np.maximum(self.offsets[1:] / knots[-1], 1.0)
-            guess[1:] = np.interp(self.offsets[1:], knots[1:], cons[1:]) * beyond
-
-    def _find_fixed_point(self, household: Household, policy: Policy) -> Array:
-        """Fill ``policy.cons``, and return that of period zero."""
-        assert self.offsets is not None
+    def _descend(self, household: Household, policy: Policy) -> None:
+        """Fill ``policy.cons`` by plain steps from too much consumption, until Newton's work."""
         assets, top_mpc = policy.assets[0], policy.top_mpc[0]
-        single = household.periods == 1
-        if (
-            single
-            and self.guess is not None
-            and self._take_newton_steps(household, policy, self.guess)
-        ):
-            return policy.cons[0]
-        # Plain steps descend from any consumption that is too high, and so do Newton's.
         slope = np.minimum(2.0 * top_mpc + 0.02, 0.9)[:, None]
-        cons = slope / (1.0 - slope) * self.offsets + household.income_scale
+        cons = slope / (1.0 - slope) * (assets - assets[:, :1]) + household.income_scale
         cons[:, 0] = 0.0
         change, next_newton = np.inf, 0
-        for step in range(0, _MOST_PLAIN_STEPS, household.periods):
-            _sweep(household, policy, (assets + cons, cons, top_mpc))
-            change, previous = _measure_change(policy.cons[0] - cons, policy.cons[0]), change
+        for cycle in range(_MOST_PLAIN_CYCLES):
+            _sweep(household, policy, Continuation(assets, cons, top_mpc))
+            previous, change = (
+                change,
+                measure_change(assets, cons, policy.cons[0], _DEPTH_IN_ROUNDING),
+            )
             cons = policy.cons[0].copy()
             # The error left is about change / (1 - rate), where rate = change / previous.
-            if change < 1e-14 or (step > 0 and change < self.tolerance * (1.0 - change / previous)):
-                return cons
-            if not np.isfinite(change):
+            if change < 1e-14 or (
+                cycle > 0 and change < self.tolerance * (1.0 - change / previous)
+            ):
+                return
+            if not np.isfinite(cons).all():
                 break
-            if single and step == next_newton:
-                self._factors, next_newton = None, 4 * step + 20
+            if cycle == next_newton:
+                self._system, next_newton = None, 2 * cycle + 5
                 if self._take_newton_steps(household, policy, cons):
-                    return policy.cons[0]
+                    return
         raise ConvergenceError(
-            f"The consumption function still changed by {change:.3g} a step when the solver "
-            "stopped. The problem is at or past the edge of having a solution; lower DiscFac."
+            f"On {self.grid.count:,} points, the consumption function still changed by "
+            f"{change:.3g} a step when the solver stopped. Raise aGridCount if you set it; "
+            "otherwise the problem is at the edge of having a solution, so lower DiscFac."
         )
 
     def _take_newton_steps(self, household: Household, policy: Policy, cons: Array) -> bool:
-        """Fill ``policy.cons`` and say so, unless the steps stray or the band is too wide."""
-        move, sources = household.beliefs[0], policy.get_sources(0)
-        previous, refresh = np.inf, self._factors is None
+        """Fill ``policy.cons`` and say so, unless the steps stray."""
+        assets, top_mpc = policy.assets[0], policy.top_mpc[0]
+        previous, fresh = np.inf, self._system is None
         for _ in range(_MOST_NEWTON_STEPS):
-            ahead = (policy.assets[0] + cons, cons, policy.top_mpc[0])
-            if refresh:
-                stepped, derivative, row_scale = linearise_step(
-                    sources, move, household.crra, ahead
-                )
-                if not derivative.is_narrow:
+            derivatives = _sweep(household, policy, Continuation(assets, cons, top_mpc), fresh)
+            stepped = policy.cons[0]
+            trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
+            trial[stepped == 0.0] = 0.0
+            change = measure_change(assets, cons, trial, _DEPTH_IN_ROUNDING)
+            if change == np.inf:
+                if fresh:
                     return False
-                self._factors = derivative.to_band(move.mix, move.prob, row_scale).factor()
-            else:
-                stepped = step_back(sources, move, household.crra, ahead)
-            assert self._factors is not None
-            update = self._factors.solve(stepped - cons)
-            change = _measure_change(update, stepped)
-            trial = np.where(stepped > 0.0, cons + update, 0.0)
-            rising = (np.diff(policy.assets[0] + trial) >= -1e-12 * trial[:, 1:]).all()
-            if not (rising and ((trial > 0.0) == (stepped > 0.0)).all()):
-                if refresh:
-                    return False
-                refresh = True
+                fresh = True
                 continue
-            if change < self.tolerance:
+            # Steps shrink at least as fast as they just did, so the next is about the error left.
+            if change * (min(change / previous, 1.0) if previous < 0.01 else 1.0) < self.tolerance:
                 policy.cons[0] = trial
+                if household.periods > 1:
+                    _sweep(household, policy, Continuation(assets, trial, top_mpc))
                 return True
-            # Old factors serve, also from the last household, while they gain a digit a step.
-            cons, previous, refresh = trial, change, change > min(0.1 * previous, 0.1)
+            # An old system serves, also from the last problem, while it gains a digit a step.
+            fresh = change > min(0.1 * previous, 0.1)
+            cons, previous = trial, change
         return False
 
+    def _solve_linearised(self, derivatives: list[Operator], gap: Array, cons: Array) -> Array:
+        """Newton's update, on a new system if there are derivatives; NaN if it has no solution."""
+        if derivatives:
+            self._system = Resolvent(derivatives, 1.0 / np.where(cons > 1e-100, cons, 1.0), uses=6)
+        assert self._system is not None
+        try:
+            return self._system.solve(gap, _NEWTON_SYSTEM_TOLERANCE)
+        except ConvergenceError:
+            return np.full(gap.shape, np.nan)
 
-def _sweep(household: Household, policy: Policy, ahead: Continuation) -> None:
-    """Fill ``policy.cons`` from its last period to its first."""
+
+def _sweep(
+    household: Household, policy: Policy, ahead: Continuation, differentiate: bool = False
+) -> list[Operator]:
+    """Fill ``policy.cons`` from its last period to its first; return any derivatives by period."""
+    derivatives: list[Operator] = []
     for period in reversed(range(len(policy.cons))):
         move = household.beliefs[period % household.periods]
-        cons = step_back(policy.get_sources(period), move, household.crra, ahead)
-        policy.cons[period] = cons
-        ahead = (policy.assets[period] + cons, cons, policy.top_mpc[period])
+        step = (policy.get_sources(period), move, household.crra, ahead)
+        if differentiate:
+            policy.cons[period], derivative = linearise_step(*step)
+            derivatives.insert(0, derivative)
+        else:
+            policy.cons[period] = step_back(*step)
+        ahead = Continuation.of(policy, period)
+        tick()
+    return derivatives
 
 
-def _measure_change(change: Array, cons: Array) -> float:
-    if np.isnan(cons).any():
-        return np.inf
-    return float((np.abs(change) / np.where(cons > 0.0, cons, np.inf)).max())
+def _transfer(policy: Policy, assets: Array) -> Array:
+    """A policy's first consumption at other knots that are as far from their limit."""
+    old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
+    if old.shape == spare.shape:
+        return policy.cons[0]
+    cons = np.zeros(assets.shape)
+    for new, points, knots, known in zip(cons, spare[:, 1:], old[:, 1:], policy.cons[0, :, 1:]):
+        slope = (known[-1] - known[-2]) / (knots[-1] - knots[-2])
+        new[1:] = np.interp(points, knots, known) + slope * np.maximum(points - knots[-1], 0.0)
+    return cons

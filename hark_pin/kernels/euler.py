@@ -3,8 +3,8 @@
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.kernels.cubics import fill_basis, fill_coefficients, find_segment
 from hark_pin.kernels.jit import kernel
-from hark_pin.kernels.lottery import find_segment
 
 # Stands in for the infinite consumption of someone who does not value tomorrow.
 _LARGEST_RATIO = 1e15
@@ -28,6 +28,20 @@ def _raise_to_minus(values: Array, power: float) -> None:
 
 
 @kernel
+def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array) -> None:
+    """Turn the basis into the derivative of consumption in its knots, at fixed savings.
+
+    More consumption at a knot also moves that knot to more cash, which takes back the slope.
+    """
+    for k in range(knots.size):
+        for node in range(4):
+            t = knots[first[k] + node] - knots[k]
+            kept = 1.0 - cubics[k, 1] - t * (2.0 * cubics[k, 2] + 3.0 * t * cubics[k, 3])
+            for power in range(4):
+                basis[k, power, node] *= kept
+
+
+@kernel
 def invert_euler(
     assets: Array,
     exposure: Array,
@@ -39,7 +53,7 @@ def invert_euler(
     mix: Array,
     discount: Array,
     crra: float,
-    cash_next: Array,
+    assets_next: Array,
     cons_next: Array,
     top_slope: Array,
     index: Array,
@@ -52,24 +66,28 @@ def invert_euler(
     """
     rows, count = assets.shape
     sources, states = mix.shape
-    differentiate = index.size > 0
+    size, differentiate = assets_next.shape[1], index.size > 0
     total = np.zeros((sources, count))
     unit, value = np.empty(count), np.empty(count)
     cons, marginal = np.empty(count), np.empty(count)
+    knots, first = np.empty(size), np.empty(size, dtype=np.int32)
+    basis, cubics = np.empty((size, 4, 4)), np.empty((size, 4))
     # Consumption is measured against a similar amount, so no CRRA overflows its power.
     segment, ample = np.intp(0), 1.0
     for earned in income.flat:  # Array reductions are slow to compile.
         ample = max(ample, earned + 1.0)
-    for i in range(count):
-        spare = assets[0, i] - assets[0, 0]
-        segment = find_segment(cash_next[0], spare + cash_next[0, 2], segment)
-        unit[i] = min(cons_next[0, max(segment, 2)], spare + ample)
     for to in range(states):
-        knots, levels = cash_next[to], cons_next[to]
-        slopes = np.empty(knots.size - 1)
-        for i in range(slopes.size):
-            gap = knots[i + 1] - knots[i]
-            slopes[i] = (levels[i + 1] - levels[i]) / gap if gap > 0.0 else 1.0
+        for k in range(size):
+            knots[k] = assets_next[to, k] + cons_next[to, k]
+        for i in range(count if to == 0 else 0):
+            spare = assets[0, i] - assets[0, 0]
+            segment = find_segment(knots, spare + knots[2], segment)
+            unit[i] = min(cons_next[0, max(segment, 2)], spare + ample)
+        fill_basis(knots, assets_next[to], first, basis)
+        fill_coefficients(first, basis, cons_next[to], cubics)
+        cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[to], 0.0, 0.0
+        if differentiate:
+            _scale_to_derivative(knots, first, basis, cubics)
         for row in range(rows):
             for i in range(count):
                 value[i] = 0.0
@@ -78,24 +96,24 @@ def invert_euler(
                     continue
                 scale, earned = growth[to, atom], income[to, atom]
                 fixed, varying = base[to] / scale, excess[to, atom] / scale
-                starving = knots[0] + 1e-11 * (abs(knots[0]) + abs(earned))
+                starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
                 segment = np.intp(0)
                 for i in range(count):
                     cash = (fixed + exposure[row, i] * varying) * assets[row, i] + earned
                     segment = find_segment(knots, cash, segment)
                     at = np.uintp(segment)
-                    slope, upper = slopes[at], cash - knots[at]
-                    cons[i] = levels[at] + slope * upper
-                    if cash > knots[-1]:
-                        slope, upper = top_slope[to], knots[-1] - knots[-2]
-                        cons[i] = levels[-1] + slope * (cash - knots[-1])
-                    elif cash <= starving:
-                        cons[i] = 0.0
+                    t = cash - knots[at]
+                    high = cubics[at, 2] + t * cubics[at, 3]
+                    eaten = cubics[at, 0] + t * (cubics[at, 1] + t * high)
+                    # On a rough guess a cubic may dip, and zero consumption would then spread.
+                    least = 0.5 * cubics[at, 0] + 1e-9 * t
+                    cons[i] = 0.0 if cash <= starving else max(eaten, least)
                     if differentiate:
-                        upper /= knots[np.uintp(segment + 1)] - knots[at]
-                        index[row, to, atom, i] = segment
-                        weight[row, to, atom, i, 0] = (1.0 - upper) * (1.0 - slope)
-                        weight[row, to, atom, i, 1] = upper * (1.0 - slope)
+                        index[row, to, atom, i] = first[at]
+                        for node in range(4):
+                            high = basis[at, 2, node] + t * basis[at, 3, node]
+                            share = basis[at, 0, node] + t * (basis[at, 1, node] + t * high)
+                            weight[row, to, atom, i, node] = share
                 for i in range(count):
                     marginal[i] = cons[i] * scale / unit[i]
                 _raise_to_minus(marginal, crra)
@@ -106,9 +124,9 @@ def invert_euler(
                     shares = weight[row, to, atom]
                     for i in range(count):
                         sensitivity = marginal[i] / cons[i]
-                        finite = sensitivity < np.inf
-                        shares[i, 0] = shares[i, 0] * sensitivity if finite else 0.0
-                        shares[i, 1] = shares[i, 1] * sensitivity if finite else 0.0
+                        sensitivity = sensitivity if sensitivity < np.inf else 0.0
+                        for node in range(4):
+                            shares[i, node] *= sensitivity
             for source in range(sources):
                 chance = mix[source, to]
                 if chance != 0.0 and (rows == 1 or source == row):
@@ -126,6 +144,25 @@ def invert_euler(
             else:  # Some outcome leaves nothing to eat.
                 out[source, i], total[source, i] = 0.0, 0.0
     return out, total
+
+
+@kernel
+def measure_change(assets: Array, old: Array, new: Array, depth: float) -> float:
+    """The largest relative change in consumption; infinite if the new is no consumption function.
+
+    Cash must rise from knot to knot, and only the two knots at the limit may consume nothing.
+    ``depth`` times the limit is added to the consumption that changes are measured against.
+    """
+    largest = 0.0
+    for state in range(len(assets)):
+        rounding = depth * abs(assets[state, 0]) + 1e-300
+        for i in range(1, assets.shape[1]):
+            cons = new[state, i]
+            rise = assets[state, i] - assets[state, i - 1] + cons - new[state, i - 1]
+            if not (rise >= -1e-12 * cons and (cons > 0.0 or (cons == 0.0 and i == 1))):
+                return np.inf
+            largest = max(largest, abs(cons - old[state, i]) / (cons + rounding))
+    return largest
 
 
 @kernel

@@ -3,8 +3,9 @@
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.kernels.cubics import fill_basis, find_segment
 from hark_pin.kernels.jit import kernel
-from hark_pin.kernels.lottery import locate, push
+from hark_pin.kernels.lottery import push
 
 
 @kernel
@@ -24,27 +25,32 @@ def weigh_nodes(nodes: Array, x: float) -> Array:
 def _arrive(
     points: Array,
     mass: Array,
-    mix: Array,
     base: float,
     divisor: Array,
     shift: Array,
     scale: float,
     factor: Array,
     knots: Array,
-    out: Array,
+    moments: Array,
 ) -> None:
-    """Add ``mass`` to ``out``, moved to ``base * points / divisor + scale * shift``."""
-    states, atoms = factor.shape
-    index = np.empty((1, states, atoms, points.shape[1]), dtype=np.int32)
-    weight = np.empty((1, states, atoms, points.shape[1], 2))
-    bases, shifts, no_excess = np.empty(states), np.empty(shift.shape), np.empty(shift.shape)
-    for state in range(states):
-        bases[state] = base
-        for atom in range(atoms):
-            shifts[state, atom], no_excess[state, atom] = scale * shift[state, atom], 0.0
-    # With no excess return the exposure does not matter, so the points stand in for it.
-    locate(points, points, bases, no_excess, divisor, shifts, factor, knots, 1.0, index, weight)
-    push(index, weight, mix, factor, mass, out)
+    """Move ``mass`` to ``base * points / divisor + scale * shift``, and sum it by segment.
+
+    ``moments[segment]`` gains the mass times each power of its distance into the segment, which
+    is all that the segment's lottery depends on.
+    """
+    for atom in range(factor.size):
+        if factor[atom] == 0.0:
+            continue
+        slope, added, segment = base / divisor[atom], scale * shift[atom], np.intp(0)
+        for i in range(points.size):
+            value = max(slope * points[i] + added, knots[0])
+            segment = find_segment(knots, value, segment)
+            k = np.uintp(segment)
+            t, moved = value - knots[k], factor[atom] * mass[i]
+            moments[k, 0] += moved
+            moments[k, 1] += moved * t
+            moments[k, 2] += moved * t * t
+            moments[k, 3] += moved * t * t * t
 
 
 @kernel
@@ -55,8 +61,8 @@ def follow(
     policy: tuple[Array, Array, Array],
     mass: Array,
     spreading: tuple[Array, Array, Array, Array],
-    moving: tuple[Array, Array, Array, Array, Array],
-    entering: tuple[Array, Array, Array, Array, Array, Array],
+    moving: tuple[Array, Array, Array, Array],
+    entering: tuple[Array, Array, Array, Array, Array],
     out: Array,
 ) -> None:
     """Advance ``mass[type, state, knot]`` in place; ``out[t]`` gets its mean point and mean gap.
@@ -69,11 +75,11 @@ def follow(
     """
     (exponent, constant, slopes, scales), (nodes, points, gaps) = terms, policy
     index, weight, mixes, factor = spreading
-    staying, premium, divisor, shift, chance = moving
-    new_points, new_mass, new_mixes, new_divisor, new_shift, new_chance = entering
+    premium, divisor, shift, chance = moving
+    new_points, new_mass, new_divisor, new_shift, new_chance = entering
     types, states, count = mass.shape
-    shape = (states, count)
-    knots, gap, spread = np.empty(shape), np.empty(shape), np.empty(shape)
+    knots, gap, spread = np.empty(count), np.empty(count), np.empty((states, count))
+    first, basis, moments = np.empty(count, np.int32), np.empty((count, 4, 4)), np.empty((count, 4))
     for date in range(out.shape[0]):
         if not mean > 0.0:
             return
@@ -82,23 +88,31 @@ def follow(
         weights = weigh_nodes(nodes, np.log(mean))
         mean = mean_gap = 0.0
         for k in range(types):
-            held, base = mass[k], gross * premium[k]
+            base, grid = gross * premium[k], points[k]
+            spread.fill(0.0)
+            push(index[k], weight[k], mixes[k, before, z], factor[k], mass[k], spread)
             for state in range(states):
-                for i in range(count):
-                    gap[state, i] = spread[state, i] = 0.0
+                held = mass[k, state]
+                held.fill(0.0)
+                gap.fill(0.0)
+                moments.fill(0.0)
                 for node in range(nodes.size):
                     for i in range(count):
-                        gap[state, i] += weights[node] * gaps[k, node, z, state, i]
-            push(index[k], weight[k], mixes[k, before, z], factor[k], held, spread)
-            for state in range(states):
+                        gap[i] += weights[node] * gaps[k, node, z, state, i]
                 for i in range(count):
-                    knots[state, i], held[state, i] = points[k, 0, i] + gap[state, i], 0.0
-            old = (points[k], spread, staying, base, divisor[k], shift[k, z], scale, chance[k])
-            _arrive(*old, knots, held)
-            new = (new_points[k], new_mass[k], new_mixes[z], base, new_divisor[k], new_shift[k, z])
-            _arrive(*new, scale, new_chance[k], knots, held)
-            for state in range(states):
+                    knots[i] = grid[i] + gap[i]
+                old = (grid, spread[state], base, divisor[k, state], shift[k, z, state], scale)
+                _arrive(*old, chance[k, state], knots, moments)
+                new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
+                _arrive(*new, new_shift[k, z, state], scale, new_chance[k, state], knots, moments)
+                fill_basis(knots, grid, first, basis)
                 for i in range(count):
-                    mean += held[state, i] * points[k, 0, i]
-                    mean_gap += held[state, i] * gap[state, i]
+                    for node in range(4):
+                        share = 0.0
+                        for power in range(4):
+                            share += moments[i, power] * basis[i, power, node]
+                        held[np.uintp(first[i] + node)] += share
+                for i in range(count):
+                    mean += held[i] * grid[i]
+                    mean_gap += held[i] * gap[i]
         out[date, 0], out[date, 1] = mean, mean_gap

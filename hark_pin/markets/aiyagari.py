@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_choice
+from hark_pin._progress import show_progress
 from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import (
     fingerprint_life,
@@ -17,6 +18,7 @@ from hark_pin.agents.solving import (
 )
 from hark_pin.dynamics.export import HouseholdBlock
 from hark_pin.errors import InvalidInputError, NoEquilibriumError
+from hark_pin.household.model import Household
 from hark_pin.markets.clearing import Clearing, Economy
 from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
 from hark_pin.markets.firm import Firm
@@ -156,7 +158,10 @@ class AiyagariMarket(HarkLoop):
             self._check_settings().capital_share,
         )
         economy = self._make_economy()
-        trial = economy.try_return(1.0 + rate)
+        with show_progress("Solving", self.progress):
+            economy.try_return(1.0 + rate, exact=True)
+            economy.refit()
+            trial = economy.try_return(1.0 + rate)
         per_worker = wage * economy.sum_over(trial, "assets") / (economy.trend * economy.labour)
         depreciation = (
             share * wage / ((1.0 - share) * per_worker) - rate if per_worker > 0.0 else np.inf
@@ -230,7 +235,9 @@ class AiyagariMarket(HarkLoop):
         names : dict, optional
             New names for outputs or shocks, such as ``{"wRte": "w"}``.
         """
-        return make_market_block(self._get_solved(), shocks, as_count("T", T), names)
+        solved = self._get_solved()
+        with show_progress("Finding Jacobians", self.progress):
+            return make_market_block(solved, shocks, as_count("T", T), names)
 
     def _check_settings(self) -> Firm:
         require_choice("method", self.method, ["matrix", "simulation"])
@@ -262,30 +269,35 @@ class AiyagariMarket(HarkLoop):
             incomes: Any = as_count("pGrid", self.pGrid, 2)
         elif (np.diff(incomes := as_numbers("pGrid", self.pGrid, 0.0, exclusive=True)) <= 0).any():
             raise InvalidInputError("pGrid must be in rising order.")
-        knots = read_grid_request(saver.agent).choose_count(saver.household)
-        return make_joint_adder(saver.household, type(saver.agent).__name__, incomes, knots)
+        return make_joint_adder(
+            saver.household, type(saver.agent).__name__, incomes, saver.request.count
+        )
 
     def _commit(self, economy: Economy, firm: Firm, clearing: Clearing) -> Equilibrium:
-        equilibrium = make_equilibrium(economy, firm, clearing)
+        equilibrium = make_equilibrium(economy, firm, clearing, self.progress)
         for saver in economy.savers:
             warn_about_timing(saver.household)
         with restoring_on_error(*self.agents):
-            for saver, population in zip(economy.savers, clearing.trial.populations):
-                saver.commit(clearing.trial.gross_return, population)
+            pairs = zip(economy.savers, clearing.trial.ladders)
+            households = [saver.commit(clearing.trial.gross_return, x) for saver, x in pairs]
         self.equilibrium = equilibrium
-        self._solved_for = (self._describe(), clearing.trial.populations)
+        self._solved_for = (self._describe(households), clearing.trial.populations)
         return equilibrium
 
-    def _describe(self) -> Any:
+    def _describe(self, households: Iterable[Household]) -> Any:
         """All that the equilibrium depends on."""
         settings = [np.asarray(getattr(self, name)).tolist() for name in _SETTINGS]
         weights = self._read_weights().tolist()
-        lives = [fingerprint_life(read_household(agent)) for agent in self.agents]
-        solutions = [(get_record(agent), read_grid_request(agent)) for agent in self.agents]
+        lives = list(map(fingerprint_life, households))
+        solutions = [
+            (record and record.functions, read_grid_request(agent))
+            for agent, record in zip(self.agents, map(get_record, self.agents))
+        ]
         return settings, weights, lives, solutions
 
     def _get_solved(self) -> Solved:
-        if self._solved_for is None or self._solved_for[0] != self._describe():
+        households = map(read_household, self.agents)
+        if self._solved_for is None or self._solved_for[0] != self._describe(households):
             self.solve()
         assert self.equilibrium is not None
         savers, populations = self._make_savers(), self._solved_for[1]

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
+from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder
+from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
 from hark_pin.errors import (
     ConvergenceError,
@@ -35,8 +37,12 @@ class Trial:
     """What the households do at one return."""
 
     gross_return: float
-    populations: list[Population]
+    ladders: list[Ladder]
     totals: list[Totals]
+
+    @property
+    def populations(self) -> list[Population]:
+        return [ladder.population for ladder in self.ladders]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +72,34 @@ class Economy:
         self.obstacle = ""
 
     def try_return(self, gross_return: float, exact: bool = False) -> Trial:
-        populations = [saver.respond(gross_return) for saver in self.savers]
-        adders = [add_by_neutral_law] * len(populations) if exact else self.adders
+        return self.add_up(gross_return, [s.respond(gross_return) for s in self.savers], exact)
+
+    def add_up(self, gross_return: float, ladders: list[Ladder], exact: bool = True) -> Trial:
+        adders = [add_by_neutral_law] * len(ladders) if exact else self.adders
         totals = [
-            add(x) if saver.weight > 0.0 else Totals(0.0, 0.0)
-            for add, x, saver in zip(adders, populations, self.savers)
+            add(ladder.population) if saver.weight > 0.0 else Totals(0.0, 0.0)
+            for add, ladder, saver in zip(adders, ladders, self.savers)
         ]
-        return Trial(gross_return, populations, totals)
+        return Trial(gross_return, ladders, totals)
+
+    def list_members(self, trial: Trial) -> list[Member]:
+        pairs = zip(self.savers, trial.ladders)
+        return [Member.of(saver.weight, ladder) for saver, ladder in pairs if saver.weight > 0.0]
+
+    def refit(self) -> None:
+        for saver in self.savers:
+            saver.refit()
+        self.refine()
+
+    def refine(self) -> bool:
+        """Add points wherever the latest price needs them, and say whether any did."""
+        typical = sum(
+            saver.weight * saver.latest.calc_size() * saver.latest.population.aggregates.income
+            for saver in self.savers
+            if saver.weight > 0.0
+        )
+        refined = [saver.refine(typical) for saver in self.savers]
+        return any(refined)
 
     def sum_over(self, trial: Trial, name: str) -> float:
         return sum(saver.weight * getattr(x, name) for saver, x in zip(self.savers, trial.totals))
@@ -113,32 +140,37 @@ class Economy:
             capital = firm.calc_capital_per_worker(lowest + to_product(x))
             return capital * self.labour * self.trend / firm.calc_wage(capital)
 
+        def search(accuracy: float, width: float, exact: bool, worst: float) -> Trial:
+            nonlocal root, evaluations
+
+            def make_trial(x: float) -> Trial:
+                bar.update()
+                return self.try_return(lowest + to_product(x), exact)
+
+            options = (root.x, root.slope, accuracy, bounds, width * per_log)
+            root, trial = self.search(make_trial, demand, *options)
+            evaluations += root.evaluations
+            if trial is None or not root.bracketed or abs(root.value) > worst:
+                raise NoEquilibriumError(self._explain(root, lowest + to_product(root.x)))
+            for saver, ladder in zip(self.savers, trial.ladders):
+                saver.rest_at(trial.gross_return, 1.0, ladder)
+            return trial
+
         compiled = all(saver.compiled for saver in self.savers)
         tolerance = tolerance if compiled else max(tolerance, _JUMPY_TOLERANCE)
-        stages = [(True, _ROUGH, 1e-9), (True, tolerance / 2.0, 0.0 if compiled else 1e-8)]
-        if self.adders[0] is not add_by_neutral_law:
-            stages.append((False, max(tolerance, 2e-6 if noisy else 1e-8), 1e-7 if noisy else 0.0))
-        with make_progress_bar("Clearing the market", progress, unit="prices") as bar:
-            for stage, (exact, accuracy, width) in enumerate(stages):
-
-                def make_trial(x: float, exact: bool = exact) -> Trial:
-                    bar.update()
-                    return self.try_return(lowest + to_product(x), exact)
-
-                for saver in self.savers if stage < 2 else ():
-                    saver.refine() if stage else saver.coarsen()
-                slope = root.slope
-                root, trial = self.search(
-                    make_trial, demand, root.x, slope, accuracy, bounds, width * per_log
-                )
-                evaluations += root.evaluations
-                if (
-                    trial is None
-                    or not root.bracketed
-                    or abs(root.value) > (0.5 if stage == 0 else _WORST_JUMP)
-                ):
-                    raise NoEquilibriumError(self._explain(root, lowest + to_product(root.x)))
-        assert trial is not None
+        accuracy, width = tolerance / 2.0, 0.0 if compiled else 1e-8
+        with show_progress("Clearing the market", progress, unit="prices") as bar:
+            for saver in self.savers:
+                saver.coarsen(ROUGH_COUNT, 1e-5)
+            search(_ROUGH, 1e-9, True, 0.5)
+            self.refit()
+            trial = search(accuracy, width, True, _WORST_JUMP)
+            while self.refine():
+                trial = search(accuracy, width, True, _WORST_JUMP)
+            slope = root.slope
+            if self.adders[0] is not add_by_neutral_law:
+                accuracy = max(tolerance, 2e-6 if noisy else 1e-8)
+                trial = search(accuracy, 1e-7 if noisy else 0.0, False, _WORST_JUMP)
         if abs(root.value) > max(10.0 * accuracy, 1e-4 if noisy or not compiled else 0.0):
             _warn(
                 f"The capital market clears only to {2 * abs(root.value):.2g} of capital, because "

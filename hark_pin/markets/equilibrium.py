@@ -10,7 +10,6 @@ import pandas as pd
 from hark_pin._reports import Report, tabulate
 from hark_pin.distribution.accuracy import calc_capital_income
 from hark_pin.distribution.joint import check_income_grid
-from hark_pin.distribution.population import Member
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
 from hark_pin.markets.clearing import Clearing, Economy, combine_errors
 from hark_pin.markets.firm import Firm
@@ -36,6 +35,8 @@ class Equilibrium(Report):
         Households' capital over the firm's, less one.
     goods_residual : float
         ``Y - C - investment - leakage``, over ``Y``; zero by Walras' law.
+    K_error : float
+        A bound on the grid's error in ``K``. It leaves out that of a joint grid or a simulation.
     K_se : float or None
         The standard error of ``K``, if the market simulates.
     iterations : int
@@ -59,13 +60,17 @@ class Equilibrium(Report):
     K_se: float | None
     iterations: int
     steady_state: SteadyState
+    K_error: float
 
     _title = "Stationary equilibrium"
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the prices and the evidence of their accuracy."""
         figures = {name: x for name, x in vars(self).items() if name != "steady_state"}
-        grids = {name: getattr(self.steady_state, name) for name in ("top_share", "euler_error")}
+        grids = {
+            name: getattr(self.steady_state, name)
+            for name in ("A_error", "top_share", "euler_error")
+        }
         return tabulate(figures | grids)
 
     def plot(self, ax: Any = None) -> Any:
@@ -73,7 +78,9 @@ class Equilibrium(Report):
         return self.steady_state.plot(ax)
 
 
-def make_equilibrium(economy: Economy, firm: Firm, clearing: Clearing) -> Equilibrium:
+def make_equilibrium(
+    economy: Economy, firm: Firm, clearing: Clearing, progress: bool
+) -> Equilibrium:
     trial, labour, trend = clearing.trial, economy.labour, economy.trend
     per_worker = firm.calc_capital_per_worker(trial.gross_return)
     capital, wage = per_worker * labour, firm.calc_wage(per_worker)
@@ -81,8 +88,7 @@ def make_equilibrium(economy: Economy, firm: Firm, clearing: Clearing) -> Equili
         firm.calc_output(capital, labour),
         wage * economy.sum_over(trial, "consumption"),
     )
-    members = [Member(saver.weight, x) for saver, x in zip(economy.savers, trial.populations)]
-    members = [member for member in members if member.weight > 0.0]
+    members = economy.list_members(trial)
     check_income_grid(economy.sum_over(trial, "income_found"), 1.0)
     leakage = wage * sum(
         member.weight
@@ -94,6 +100,7 @@ def make_equilibrium(economy: Economy, firm: Firm, clearing: Clearing) -> Equili
     )
     investment = (trend - 1.0 + firm.depreciation) * capital
     error = wage * combine_errors(economy, trial) / trend
+    steady = make_steady_state(members, progress, wage)
     return Equilibrium(
         K=capital,
         L=labour,
@@ -109,5 +116,6 @@ def make_equilibrium(economy: Economy, firm: Firm, clearing: Clearing) -> Equili
         goods_residual=(output - consumption - investment - leakage) / output,
         K_se=error / clearing.elasticity if error else None,
         iterations=clearing.evaluations,
-        steady_state=make_steady_state(members, wage),
+        steady_state=steady,
+        K_error=wage * steady.P * steady.A_error / (trend * clearing.elasticity),
     )

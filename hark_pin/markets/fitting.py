@@ -4,27 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from hark_pin._reports import Report, make_progress_bar
+from hark_pin._progress import show_progress
+from hark_pin._reports import Report
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
+from hark_pin.distribution.ladder import ROUGH_COUNT
 from hark_pin.distribution.levels import rank_households
-from hark_pin.distribution.population import Member, Population
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.markets.clearing import Economy, Trial
 from hark_pin.markets.equilibrium import Equilibrium
 from hark_pin.markets.firm import Firm
-from hark_pin.markets.supply import add_by_neutral_law
 
 _LEAST_SPREAD, _SPREADS = 1e-5, 0.001 * 2.0 ** np.arange(9)
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
-_SEARCH_POINTS = 120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,52 +108,52 @@ class Fitter:
             )
         self.economy, self.gross_return, self.progress = economy, gross_return, progress
         self.centre, self.spread, self.evaluations, self._slope = centre, spread, 0, 200.0
-        self._pattern = pattern
-        self._households = [saver.household.reprice(gross_return) for saver in economy.savers]
+        self._pattern, self._log_highest = pattern, math.log(centre + spread * pattern.max())
         per_worker = firm.calc_capital_per_worker(gross_return)
         self._demand = per_worker * economy.labour * economy.trend / firm.calc_wage(per_worker)
 
     def fit(self, percentiles: Array, targets: Array | None, tolerance: float) -> None:
         """Find the centre, and with targets the spread too."""
 
-        def measure_gap(spread: float) -> float:
+        def find_gaps(spread: float) -> Array:
             self._fit_centre(spread, 1e-6)
-            members = [
-                Member(s.weight, x) for s, x in zip(self.economy.savers, self.trial.populations)
-            ]
-            gaps = rank_households(members, "aLvl").calc_lorenz_shares(percentiles) - targets
-            return float(gaps @ gaps)
+            members = self.economy.list_members(self.trial)
+            return rank_households(members, "aLvl").calc_lorenz_shares(percentiles) - targets
 
-        with make_progress_bar("Calibrating", self.progress, unit="economies") as self._bar:
+        with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
             for saver in self.economy.savers:
-                saver.coarsen(_SEARCH_POINTS, 1e-8)
-            spread = self.spread
+                saver.coarsen(ROUGH_COUNT, 1e-8)
+            spread, slopes = self.spread, None
             if targets is not None:
-                spread = _find_first_minimum(measure_gap)
+                spread = _find_first_minimum(lambda x: float(np.square(find_gaps(x)).sum()))
+            if targets is not None and spread > 0.0:
+                slopes = (find_gaps(1.02 * spread) - find_gaps(0.98 * spread)) / (0.04 * spread)
             self._fit_centre(spread, 1e-6)
-            for saver in self.economy.savers:
-                saver.refine()
+            self.economy.refit()
+            if slopes is not None:  # One Gauss-Newton step removes the rough grid's error.
+                step = -float(slopes @ find_gaps(spread) / (slopes @ slopes))
+                spread += step if abs(step) < 0.1 * spread else 0.0
             self._fit_centre(spread, tolerance / 2.0)
+            while self.economy.refine():
+                self._fit_centre(spread, tolerance / 2.0)
 
     def _fit_centre(self, spread: float, tolerance: float) -> None:
         """Search over the factor of the most patient, who hold most wealth at any spread."""
         savers = self.economy.savers
         offsets = spread * self._pattern
 
+        def list_ratios(log_highest: float) -> list[float]:
+            factors = np.maximum(math.exp(log_highest) - offsets.max() + offsets, 1e-3)
+            return [factor / saver.agent.DiscFac for saver, factor in zip(savers, factors.tolist())]
+
         def make_trial(log_highest: float) -> Trial:
             self._bar.update()
-            factors = np.maximum(math.exp(log_highest) - offsets.max() + offsets, 1e-3)
-            populations: list[Population] = []
-            for saver, household, factor in reversed(list(zip(savers, self._households, factors))):
-                ratio = factor / saver.agent.DiscFac
-                patient = household.map_moves(
-                    lambda m, x=ratio: replace(m, discount=x * m.discount)
-                )  # type: ignore[misc]
-                populations.insert(0, saver.respond(self.gross_return, patient))
-            return Trial(self.gross_return, populations, list(map(add_by_neutral_law, populations)))
+            # The most patient go first, since their assets are the ones that may be infinite.
+            pairs = list(zip(savers, list_ratios(log_highest)))[::-1]
+            ladders = [saver.respond(self.gross_return, ratio) for saver, ratio in pairs]
+            return self.economy.add_up(self.gross_return, ladders[::-1])
 
-        guess = math.log(self.centre + self.spread * self._pattern.max())
-        options = (guess, self._slope, tolerance, _LOG_FACTORS)
+        options = (self._log_highest, self._slope, tolerance, _LOG_FACTORS)
         root, trial = self.economy.search(make_trial, lambda _: self._demand, *options)
         self.evaluations += root.evaluations
         centre = math.exp(root.x) - offsets.max()
@@ -164,4 +163,7 @@ class Fitter:
                 f"discount factor, {centre:.6g}, gives {'more' if root.value > 0 else 'less'} "
                 f"capital than the target. Change the target.{self.economy.obstacle}"
             )
+        for saver, ratio, ladder in zip(savers, list_ratios(root.x), trial.ladders):
+            saver.rest_at(self.gross_return, ratio, ladder)
+        self._log_highest = root.x
         self.centre, self.spread, self.trial, self._slope = centre, spread, trial, root.slope

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
@@ -38,11 +38,10 @@ class HarkLoop(StrictMarket):
                     f"{population.household.population_growth:g}. Use method='simulation'."
                 )
         resting = [{x: getattr(s.agent, x) for x in s.get_rates(1.0)} for s in solved.savers]
-        self._bar = make_progress_bar("Making history", self.progress, self.act_T, "periods")
         try:
-            super().make_history()
+            with show_progress("Making history", self.progress, self.act_T, "periods") as self._bar:
+                super().make_history()
         finally:
-            self._bar.close()
             for agent, rates in zip(self.agents, resting):
                 vars(agent).update(rates)
             self._bar = None
@@ -121,7 +120,7 @@ def _reseed(dstn: Any, rng: np.random.Generator) -> None:
 def _seat_households(agent: Any, whole: Population, rng: np.random.Generator) -> None:
     """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
     population = whole.split_by_age()
-    mass = np.maximum(population.get_law(tail_power=0.0).mass, 0.0)
+    mass = population.calc_probabilities()
     heads, incomes = population.growth.calc_masses(0.0)[0], mass.sum(axis=-1)
     mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
     cumulative = (mass / mean_income[..., None]).cumsum()

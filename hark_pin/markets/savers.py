@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from copy import copy, deepcopy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,19 +13,23 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin.agents.family import has_standard_preferences, is_plainly_solved, list_own_steps
 from hark_pin.agents.mixin import NeutralMeasureMixin
+from hark_pin.agents.policies import SolutionReader
 from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import (
-    read_population,
     read_stationary_household,
     require_converged,
-    store_policy,
+    require_current,
+    store_solution,
 )
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, PolicySource
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.household.grid import Grid
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_top_mpcs
 from hark_pin.household.model import Household
-from hark_pin.household.solver import Solver
+from hark_pin.household.solver import Problem, Solver
+
+_BARELY = 0.01
 
 
 class Saver:
@@ -44,40 +47,95 @@ class Saver:
         self._states = given.states
         # At a return of one, so that any other is a multiple.
         self.household = read_household(self.copy_at(1.0))
-        growth = Growth(self.household)
+        growth = self._lives = Growth(self.household)
         growth.require_finite(degree=0.0)
         self.trend = growth.trend * given.population_growth
         self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
         self.compiled = is_plainly_solved(agent)
-        self._solver = Solver(read_grid_request(agent))
-        self._last: Population | None = None
+        self.request = read_grid_request(agent)
+        self._solver: Solver | None = None
+        self._rough = (ROUGH_COUNT, 1e-5)
+        self._last: tuple[Any, Ladder] | None = None
+        self._measured: Ladder | None = None
 
-    def respond(self, gross_return: float, household: Household | None = None) -> Population:
-        """The stationary population at a return; raises if its assets are infinite."""
-        household = household or self.household.reprice(gross_return)
-        if not self.compiled:
-            if has_standard_preferences(self.agent):
-                Growth(household, calc_top_mpcs(household)).require_finite()
-            twin = deepcopy(self.copy_at(gross_return))
-            _solve_by_agent(twin)
-            return read_population(twin, warn=False)
-        self._last = Population(
-            household, self._solver.solve(household, finite_assets=self.weight > 0.0)
-        )
-        return self._last
+    def respond(self, gross_return: float, patience: float = 1.0) -> Ladder:
+        """The stationary population at a return, with the discount factor times ``patience``.
 
-    def coarsen(self, points: int = 60, tolerance: float = 1e-5) -> None:
+        It raises if assets are infinite. The grid stays as it is from one call to the next.
+        """
+        if self._last is not None and self._last[0] == (gross_return, patience):
+            return self._last[1]
+        household = self.household.reprice(gross_return, patience=patience)
+        source = self._make_source(household, gross_return)
+        if self._solver is None:
+            count, tolerance = self._rough
+            count = min(self.request.count or count, count) if self.compiled else 4 * count
+            grid = Grid.fit(household, source.floors, source.top_mpc, count, self.request.top)
+            self._solver = Solver(grid, tolerance=tolerance)
+        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self._lives)
+        if self.weight > 0.0:
+            ladder.growth.require_finite()
+        if isinstance(source, Problem):
+            ladder.add(self._solver.solve(source))
+        if self.weight > 0.0:
+            similar = None if self._last is None else self._last[1].population.get_law().mass[0]
+            ladder.population.get_law(guess=similar)
+        self._last = ((gross_return, patience), ladder)
+        return ladder
+
+    def rest_at(self, gross_return: float, patience: float, ladder: Ladder) -> None:
+        """Make an earlier response the latest one."""
+        self._last = ((gross_return, patience), ladder)
+
+    def coarsen(self, points: int, tolerance: float) -> None:
         """Use a rough grid while the price is far off."""
-        if self.compiled:
-            request = read_grid_request(self.agent)
-            count = min(request.count or points, points)
-            self._solver = Solver(replace(request, count=count), tolerance=tolerance)
+        self._rough, self._solver, self._last = (points, tolerance), None, None
 
-    def refine(self) -> None:
-        """Choose the full grid for the latest price, and keep it."""
-        if self._last is not None:
-            self._solver = Solver(read_grid_request(self.agent))
-            self._solver.start_from(self._last.policy, self._last.household)
+    @property
+    def latest(self) -> Ladder:
+        assert self._last is not None
+        return self._last[1]
+
+    def refit(self) -> None:
+        """Move the knots to where the households are at the latest price."""
+        assert self._last is not None
+        prices, rough = self._last
+        inputs = (rough.household, rough.source, self.request)
+        ladder = Ladder.fit(*inputs, rough.population) if self.weight else Ladder.start(*inputs)
+        self._last, self._measured = (prices, ladder), None
+
+    def refine(self, typical_assets: float) -> bool:
+        """Add points if the latest price needs them, and say whether it did.
+
+        The error is judged against the mean of the type's assets and the market's typical ones,
+        so that the types' errors add up to no more than the tolerance.
+        """
+        ladder, count = self.latest, self.latest.count
+        if self.weight > 0.0:
+            self._reuse_error(ladder)
+            typical = typical_assets / ladder.population.aggregates.income
+            ladder.refine(lambda x: (x.calc_size() + typical) / 2.0)
+        if self._measured is None or ladder.count > count:
+            self._solver = Solver(ladder.grid.resize(ladder.count), ladder.population.policy)
+        self._measured = ladder
+        return ladder.count > count
+
+    def _reuse_error(self, ladder: Ladder) -> None:
+        """A grid's error is the same at a price that barely changes assets."""
+        if (known := self._measured) is not None and known.count == ladder.count:
+            moved = ladder.population.assets_ratio - known.population.assets_ratio
+            if abs(moved) < _BARELY * known.calc_size():
+                ladder.errors[ladder.count] = known.calc_error()
+
+    def _make_source(self, household: Household, gross_return: float) -> PolicySource:
+        if self.compiled:
+            return Problem(household)
+        if has_standard_preferences(self.agent):
+            Growth(household, calc_top_mpcs(household)).require_finite()
+        twin = deepcopy(self.copy_at(gross_return))
+        _solve_by_agent(twin)
+        require_current(twin, read_household(twin))
+        return SolutionReader(twin, household)
 
     def copy_at(self, gross_return: float) -> Any:
         twin = copy(self.agent)
@@ -93,16 +151,18 @@ class Saver:
             return {"Rfree": [np.full(self._states, rate) for rate in rates]}
         return {"Rfree": rates}
 
-    def commit(self, gross_return: float, population: Population) -> None:
+    def commit(self, gross_return: float, ladder: Ladder) -> Household:
+        """Give the agent the return and its solution, and read it as it then is."""
         self.agent.assign_parameters(**self.get_rates(gross_return))
         if not self.compiled:
             _solve_by_agent(self.agent)
-            return
+            return read_household(self.agent)
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
-            store_policy(self.agent, read_household(self.agent), population.policy)
+            store_solution(self.agent, household := read_household(self.agent), ladder)
             if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
                 self.agent.post_solve()
+        return household
 
     def guess_return(self) -> float:
         """The return at which consumption would grow with the economy, absent risk."""

@@ -45,7 +45,9 @@ class Solved:
             )
         for saver, population in zip(self.savers, self.populations):
             require_covered(saver.agent)
-            require_fixed_grid(population, type(saver.agent).__name__)
+            require_fixed_grid(
+                population.household, population.policy.assets[..., 0], type(saver.agent).__name__
+            )
 
     def make_shifters(self) -> list[Shifter]:
         return [Shifter(saver.copy_at(self.equilibrium.R)) for saver in self.savers]
@@ -74,9 +76,9 @@ class Solved:
                     x.reprice(survival / x.moves[0].survival[0]) for x in (shock.low, shock.high)
                 )
                 perturbations["LivPrb"] = Perturbation(low, high, shock.width)
-            linear = Linearisation(population, horizon)
+            linear = Linearisation(population, horizon, saver.weight * equilibrium.wRte)
             for name, shock in perturbations.items():
-                totals[name] += saver.weight * equilibrium.wRte * linear.calc_jacobians(shock)
+                totals[name] += linear.calc_jacobians(shock)
         return totals
 
 

@@ -11,9 +11,13 @@ from hark_pin._types import Array
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.distribution.population import Population
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.household.curves import straighten
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household
 from hark_pin.simulation.run import Plan, simulate
+
+# The joint chain has true probabilities, which need more points than cubics do.
+_JOINT_POINTS = 400
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,18 @@ def make_simulation_adder(plan: Plan) -> Adder:
     return add
 
 
-def make_joint_adder(household: Household, name: str, incomes: Array | int, knots: int) -> Adder:
+def make_joint_adder(
+    household: Household, name: str, incomes: Array | int, knots: int | None
+) -> Adder:
     if household.periods > 1 or household.states > 1 or household.cycles != 0:
         raise UnsupportedModelError(
             f"The joint grid covers one repeating period with no Markov states, which this {name} "
             "is not. Set neutral_measure=True, or method='simulation'."
         )
     joint.require_room(
-        knots, np.size(incomes) if np.ndim(incomes) else int(incomes), household.moves[0].prob.size
+        knots or _JOINT_POINTS,
+        np.size(incomes) if np.ndim(incomes) else int(incomes),
+        household.moves[0].prob.size,
     )
     grid = (
         incomes
@@ -61,7 +69,7 @@ def make_joint_adder(household: Household, name: str, incomes: Array | int, knot
     )
 
     def add(population: Population) -> Totals:
-        policy = population.policy
+        policy = straighten(population.policy, knots or _JOINT_POINTS)
         matrix = fixed_grid.build_matrices(population.household, policy, grid)[0]
         weights = fixed_grid.solve_matrix(matrix, grid).reshape(-1, grid.size) @ grid
         assets, consumption = (float(weights @ x[0, 0]) for x in (policy.assets, policy.cons))

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.linalg import lu_factor, lu_solve
 
 from hark_pin._checks import as_number, as_numbers, require_choice
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.shifting import (
     list_income_parameters,
@@ -53,7 +53,7 @@ def calc_transition(
         require_choice("shock", name, ["TFP", "DiscFac", *sorted(common)])
     tfp = solved.firm.tfp + lasting.get("TFP", 0.0) + paths.get("TFP", 0.0)
     as_numbers("TFP along the path", tfp, 0.0, exclusive=True)
-    ending = _solve_with(solved, lasting) if any(lasting.values()) else solved
+    ending = _solve_with(solved, lasting, progress) if any(lasting.values()) else solved
     if linear:
         series, iterations = _linearise(solved, paths, lasting, initial, horizon), 1
     else:
@@ -130,7 +130,7 @@ class _Path:
     def solve(self, progress: bool) -> tuple[pd.DataFrame, int]:
         factors, mixer = self.factor_jacobian(), Anderson(memory=12)
         guess, best, least = self.resting, self.resting, np.inf
-        with make_progress_bar("Finding the path", progress, unit="steps") as bar:
+        with show_progress("Finding the path", progress, unit="steps") as bar:
             for iteration in range(1, _MOST_STEPS + 1):
                 with np.errstate(all="ignore"):
                     series = self.evaluate(guess)
@@ -161,7 +161,7 @@ class _Path:
         return total
 
 
-def _solve_with(solved: Solved, lasting: Mapping[str, float]) -> Solved:
+def _solve_with(solved: Solved, lasting: Mapping[str, float], progress: bool) -> Solved:
     """The equilibrium after lasting changes, found on copies of the agents."""
     tfp = as_number("TFP", solved.firm.tfp + lasting.get("TFP", 0.0), 0.0, exclusive=True)
     firm, changes = replace(solved.firm, tfp=tfp), {x: lasting[x] for x in lasting if x != "TFP"}
@@ -170,8 +170,8 @@ def _solve_with(solved: Solved, lasting: Mapping[str, float]) -> Solved:
         for saver, shifter in zip(solved.savers, solved.make_shifters())
     ]
     economy = Economy(savers)
-    clearing = economy.clear(firm, "K", _TOLERANCE, progress=False)
-    equilibrium = make_equilibrium(economy, firm, clearing)
+    clearing = economy.clear(firm, "K", _TOLERANCE, progress)
+    equilibrium = make_equilibrium(economy, firm, clearing, progress)
     ending = Solved(firm, savers, clearing.trial.populations, equilibrium, solved.annuities)
     ending.require_dynamics()
     return ending

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._checks import require_memory
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
+from hark_pin.household.curves import straighten
 from hark_pin.household.growth import KNIFE_EDGE
 from hark_pin.kernels.panel import build_lookup
 from hark_pin.simulation.estimates import estimate_means
@@ -56,7 +57,7 @@ class Plan:
 
 def simulate(whole: Population, plan: Plan) -> SimulationResult:
     population = whole.split_by_age()
-    household, policy = population.household, population.policy
+    household, policy = population.household, straighten(population.policy)
     if plan.cross_section:
         _require_cross_section(population, plan)
     size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
@@ -75,7 +76,7 @@ def simulate(whole: Population, plan: Plan) -> SimulationResult:
     batches = np.zeros((len(edges) - 1, panel.sizes.size, 5))
     shape = (plan.periods, plan.count)
     kept = {name: np.empty(shape) for name in panel.get_variables()} if plan.keep_panel else None
-    with make_progress_bar("Simulating", plan.progress, burn_in + plan.periods, "periods") as bar:
+    with show_progress("Simulating", plan.progress, burn_in + plan.periods, "periods") as bar:
         for done in range(0, burn_in, at_once):
             panel.advance(step := min(at_once, burn_in - done), *tables)
             bar.update(step)
@@ -109,7 +110,7 @@ def _start_panel(population: Population, sampler: Sampler, plan: Plan) -> Panel:
     Aggregates are linear in income, so they are unbiased from the first period in any measure.
     """
     policy, count = population.policy, population.policy.cash.shape[-1]
-    mass = np.maximum(population.get_law(tail_power=0.0).mass.reshape(-1, count), 0.0)
+    mass = population.calc_probabilities().reshape(-1, count)
     totals, heads = mass.sum(axis=1), sampler.node_shares
     present = (totals > 0.0) & (heads > 0.0)
     weights = np.divide(totals, heads, out=np.zeros(totals.size), where=present)
@@ -184,7 +185,7 @@ def _does_tail_dominate(population: Population, sampler: Sampler) -> bool:
     if population.growth.calc_tail_index(1.0, 0.0, 1.0) >= _THIN_TAIL:
         return False
     policy, drift = population.policy, sampler.drift[:-1, :, None]
-    law = np.maximum(population.get_law(tail_power=0.0).mass, 0.0)
+    law = population.calc_probabilities()
     mass, assets, exposure, cash = (
         x.reshape(len(drift), -1) for x in (law, policy.assets, policy.exposure, policy.cash)
     )

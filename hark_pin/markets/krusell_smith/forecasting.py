@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, InvalidInputError
-from hark_pin.household.solver import Solver
+from hark_pin.household.solver import Problem, Solver
 from hark_pin.markets.acceleration import Anderson
 from hark_pin.markets.krusell_smith.economy import Economy
 from hark_pin.markets.krusell_smith.paths import Path, Rules
@@ -61,11 +61,11 @@ def find_forecast(
     solvers = _make_solvers(start, count * search.nodes, search.tolerance)
     level, slope = _guess_law(economy, start)
     mixer = Anderson(damping=0.4)
-    with make_progress_bar("Fitting the law of motion", search.progress, unit="loops") as bar:
+    with show_progress("Fitting the law of motion", search.progress, unit="loops") as bar:
         for loop in range(1, search.most_loops + 1):
             intercept = centre + level - slope * centre
             policies = [
-                s.solve(economy.make_forecaster(k, nodes, intercept, slope))
+                s.solve(Problem(economy.make_forecaster(k, nodes, intercept, slope)))
                 for k, s in enumerate(solvers)
             ]
             cons = np.array([policy.cons.reshape(nodes.size, count, 2, -1) for policy in policies])
@@ -80,7 +80,6 @@ def find_forecast(
             distance = float(
                 max(np.abs(fitted - intercept).max(), np.abs(fitted_slope - slope).max())
             )
-            bar.set_postfix(distance=f"{distance:.1e}", refresh=False)
             bar.update()
             if distance < search.tolerance:
                 require_inside(path, nodes)
@@ -101,14 +100,13 @@ def find_forecast(
 
 def _make_solvers(start: Start, copies: int, tolerance: float) -> list[Solver]:
     """Each type keeps the grid of the start, and takes its policy there as the first guess."""
-    return [
-        Solver(
-            offsets=x.policy.assets[0, 0],
-            guess=np.tile(x.policy.cons[0], (copies, 1)),
-            tolerance=min(1e-7, 0.01 * tolerance),
-        )
-        for x in start.populations
-    ]
+    solvers = []
+    for ladder in start.ladders:
+        policy = ladder.population.policy
+        assets, cons = (np.tile(x, (1, copies, 1)) for x in (policy.assets, policy.cons))
+        guess = replace(policy, assets=assets, cons=cons)
+        solvers.append(Solver(ladder.grid, guess, min(1e-7, 0.01 * tolerance)))
+    return solvers
 
 
 def _guess_law(economy: Economy, start: Start) -> tuple[Array, Array]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +19,8 @@ from hark_pin._checks import (
 from hark_pin._types import Array
 from hark_pin.agents.reading import read_grid_request
 from hark_pin.distribution.accuracy import MOST_AT_TOP
+from hark_pin.distribution.ladder import FIRST_COUNT
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _warn
-from hark_pin.household.grid import GridRequest
 from hark_pin.markets.base import StrictMarket
 from hark_pin.markets.krusell_smith.economy import JEDC_CHAIN, Chain, Economy, read_household
 from hark_pin.markets.krusell_smith.forecasting import Search, find_forecast
@@ -48,7 +47,8 @@ class KrusellSmithMarket(StrictMarket):
     agents : list of PINIndShockConsumerType
         They give preferences, survival, newborns and the shocks of the employed, and need
         ``cycles=0`` and ``PermGroFac=[1.0]``. They are not changed. The grid has the largest
-        of their ``aGridCount``, by default 200 points, or 320 with no deaths.
+        of their ``aGridCount``; by default it is doubled until ``K_error`` is within
+        ``aGridTolerance`` of capital.
     CapShare, DeprRte, annuities, type_weights
         As for `AiyagariMarket`.
     TFP : list
@@ -123,20 +123,17 @@ class KrusellSmithMarket(StrictMarket):
         economy = self._read_economy()
         states, search = self._read_history(economy), self._read_search()
         grids = [read_grid_request(agent) for agent in self.agents]
-        usual = max(GridRequest().choose_count(household) for household in economy.households) // 2
-        count = max((grid.count for grid in grids if grid.count), default=usual)
+        count = max(grid.count or FIRST_COUNT for grid in grids)
         size = 2.0 * len(economy.labour) * search.nodes
         require_memory(
             8.0 * size * (size + 100.0 * count * len(grids)),
             "The state space",
             "lower KGridCount or aGridCount",
         )
-        start = find_start(economy, [replace(grid, count=count) for grid in grids])
+        start = find_start(economy, grids)
         follow = self._make_follower(economy, start)
         found = find_forecast(economy, start, states, follow, search)
-        if found.path.top_share > MOST_AT_TOP and any(
-            grid != GridRequest(grid.count) for grid in grids
-        ):
+        if found.path.top_share > MOST_AT_TOP and any(grid.top for grid in grids):
             _warn(
                 f"{found.path.top_share:.2%} of wealth lies at the top of the grid, where "
                 "consumption is only extrapolated. Raise aGridMax, or leave it unset."
@@ -155,6 +152,7 @@ class KrusellSmithMarket(StrictMarket):
             series=series,
             iterations=found.iterations,
             distance=found.distance,
+            K_error=start.error,
             _machinery=Machinery(economy, found.rules, partial(follow, found.rules), rank),
         )
         self.history = {name: column.tolist() for name, column in series.items()}

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.distribution.slabs import make_probabilities
+from hark_pin.household.curves import interpolate
 from hark_pin.household.growth import Growth
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Birth, Move
@@ -31,6 +33,17 @@ class Rules:
             feedback.weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
         )
 
+    def straighten(self, pieces: int = 4) -> Rules:
+        """The rules on more knots, between which a simulation may take straight lines."""
+        inner = np.linspace(self.assets[:, 1:-1], self.assets[:, 2:], pieces, False, axis=-1)
+        parts = (self.assets[:, :1], inner.reshape(len(inner), -1), self.assets[:, -1:])
+        assets = np.hstack(parts)
+        cons = np.zeros((*self.cons.shape[:-1], assets.shape[1]))
+        for node in np.ndindex(*cons.shape[:-1]):
+            knots = self.assets[node[0]]
+            cons[node][1:] = interpolate(knots, knots, self.cons[node], assets[node[0], 1:])
+        return Rules(self.nodes, assets, cons)
+
 
 @dataclass(frozen=True, eq=False)
 class Path:
@@ -48,7 +61,7 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
     spreads, arrivals = [row[0][0] for row in stages], [row[0][1] for row in stages]
     births, survival = [row[0].birth for row in dated], np.array([m.survival[0] for m in arrivals])
     lotteries = [
-        Lottery.between((x[None], 0.0 * x[None]), move, np.tile(x, (2, 1)))
+        Lottery.between((x[None], 0.0 * x[None]), move, np.tile(x, (2, 1)), np.tile(x, (2, 1)))
         for x, move in zip(rules.assets, spreads)
     ]
     mass = economy.incomes[:, None, None] * start.get_masses(economy, states[0])
@@ -62,7 +75,6 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
         _stack([move.prob * move.growth for move in spreads]),
     )
     moving = (
-        np.eye(2),
         np.array([move.gross[0] for move in arrivals]),
         _stack([move.growth for move in arrivals]),
         _stack([np.array([stage[1].income for stage in row]) for row in stages]),
@@ -73,15 +85,16 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
         [[_get_first_move(x.birth) for x in row] for row in dated],
     )
     entering = (
-        _stack([birth.assets[None] for birth in births]),
-        _stack([x * birth.asset_prob[None] for x, birth in zip(newborns, births)]),
-        economy.chain.shares[:, None].copy(),
+        _stack([birth.assets for birth in births]),
+        _stack(
+            [x * economy.chain.shares[..., None] * b.asset_prob for x, b in zip(newborns, births)]
+        ),
         _stack([row[0].growth for row in firsts]),
         _stack([np.array([move.income for move in row]) for row in firsts]),
         _stack([x * row[0].prob * row[0].growth for x, row in zip(newborns > 0, firsts)]),
     )
     policy, history = (
-        (rules.nodes, rules.assets[:, None].copy(), rules.cons),
+        (rules.nodes, rules.assets, rules.cons),
         np.append(states[0], states),
     )
     feedback.follow(history, first, prices, policy, mass, spreading, moving, entering, out)
@@ -99,7 +112,7 @@ def follow_households(
     seed: int,
 ) -> Path:
     """Simulate households with the same draws on every call, which balanced ones would not be."""
-    regimes, panels, samplers = range(len(economy.labour)), [], []
+    regimes, panels, samplers, fine = range(len(economy.labour)), [], [], rules.straighten()
     for kind, mass in enumerate(start.get_masses(economy, states[0])):
         knots = np.tile(rules.assets[kind], (2, 1))
         seeds, income = (
@@ -110,7 +123,7 @@ def follow_households(
             Panel(
                 counts[kind],
                 seeds,
-                mass.clip(min=0.0),
+                np.array([make_probabilities(rules.assets[kind], x) for x in mass]),
                 (knots, 0.0 * knots, np.full(2, income)),
                 stratified=True,
                 blocks=2,
@@ -128,10 +141,10 @@ def follow_households(
     consumption = np.zeros(states.size)
     for date, (before, state) in enumerate(zip(np.append(states[0], states), states)):
         gross, wage = economy.calc_prices(capital[date], state)
-        prices, cons, totals = np.ones(4), rules.interpolate(capital[date], state), np.zeros(2)
+        prices, cons, totals = np.ones(4), fine.interpolate(capital[date], state), np.zeros(2)
         prices[panel.FIXED], prices[panel.SHIFT] = gross, wage
         for kind, households in enumerate(panels):
-            sampler, assets = samplers[kind][before][state], np.tile(rules.assets[kind], (2, 1))
+            sampler, assets = samplers[kind][before][state], np.tile(fine.assets[kind], (2, 1))
             knots = tabulate_policy(assets + cons[kind], assets, None)
             priced = replace(sampler, outcomes=sampler.outcomes * prices)
             sums = households.advance(1, priced, knots, panel.build_lookup(knots, wage), wage)[

@@ -14,6 +14,7 @@ from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.errors import ConvergenceError, InvalidInputError
+from hark_pin.household.curves import interpolate
 from hark_pin.markets.krusell_smith.economy import Economy
 from hark_pin.markets.krusell_smith.paths import Path, Rules
 
@@ -46,6 +47,9 @@ class KrusellSmithResult(Report):
     iterations : int
     distance : float
         The largest gap between a coefficient that households believed and the fitted one.
+    K_error : float
+        A bound on the error that the grid of assets causes in capital, taken in the equilibrium
+        with the aggregate states averaged out.
     """
 
     intercept: Array
@@ -56,6 +60,7 @@ class KrusellSmithResult(Report):
     series: pd.DataFrame
     iterations: int
     distance: float
+    K_error: float
     _machinery: Machinery
 
     _title = "Krusell-Smith equilibrium"
@@ -112,9 +117,8 @@ class KrusellSmithResult(Report):
         kind = int(as_number("agent", as_count("agent", agent, 0), 0, len(rules.assets) - 1))
         regime = read_states("state", state, self.slope.size).item()
         cons = rules.interpolate(capital, regime)[kind, int(bool(employed))]
-        cash = rules.assets[kind] + cons
-        points, slope = as_numbers("m", m, 0.0), (cons[-1] - cons[-2]) / (cash[-1] - cash[-2])
-        return np.interp(points, cash, cons) + slope * np.maximum(points - cash[-1], 0.0)
+        assets = rules.assets[kind]
+        return interpolate(assets + cons, assets, cons, as_numbers("m", m, 0.0))
 
     def to_frame(self) -> pd.DataFrame:
         """The law of motion and its accuracy."""
@@ -124,7 +128,8 @@ class KrusellSmithResult(Report):
             for state, value in enumerate(getattr(self, name))
         }
         rest = {
-            x: getattr(self, x) for x in ("den_haan_max", "den_haan_mean", "iterations", "distance")
+            x: getattr(self, x)
+            for x in ("den_haan_max", "den_haan_mean", "iterations", "distance", "K_error")
         }
         return tabulate(by_state | {"mean K": self.series["K"].mean()} | rest)
 

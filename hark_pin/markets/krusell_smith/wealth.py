@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from itertools import chain as chain_parts
+
 import numpy as np
 
-from hark_pin._reports import make_progress_bar
+from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution import mellin
-from hark_pin.distribution.inequality import Atoms, Ranking
+from hark_pin.distribution.inequality import Histogram, Ranking, make_atoms
 from hark_pin.distribution.law import Chain
 from hark_pin.distribution.levels import raise_to_powers
+from hark_pin.distribution.slabs import Slabs
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.household.lottery import Lottery
 from hark_pin.markets.krusell_smith.economy import Economy
@@ -35,9 +38,7 @@ def rank_along(
     first = max(discard, end - _WINDOW) if all(risky) else discard
     begin = max(first - _SETTLING, 0) if all(risky) else 0
     dates = set(np.linspace(first, end - 1, _DATES).round().astype(int).tolist())
-    with make_progress_bar(
-        "Following wealth", progress, len(risky) * (end - begin), "periods"
-    ) as bar:
+    with show_progress("Following wealth", progress, len(risky) * (end - begin), "periods") as bar:
         by_type = []
         for kind in range(len(risky)):
             follower, atoms = (
@@ -49,10 +50,10 @@ def rank_along(
                     path.states[max(date - 1, begin)], path.states[date], path.capital[date]
                 )
                 if date in dates:
-                    atoms.append(follower.find_atoms())
+                    atoms.append(follower.find_histograms())
                 bar.update()
             by_type.append(atoms)
-    return [Ranking.from_atoms(parts) for parts in zip(*by_type)]
+    return [Ranking.from_histograms(chain_parts(*parts)) for parts in zip(*by_type)]
 
 
 class _Follower:
@@ -65,11 +66,11 @@ class _Follower:
         self.assets, regimes = np.tile(rules.assets[kind], (2, 1)), range(len(economy.labour))
         self.dated = [[economy.make_dated(kind, z, y) for y in regimes] for z in regimes]
         self.powers: Array = np.zeros(1)
-        masses, population = [start.masses[kind]], start.populations[kind]
+        masses, population = [start.masses[kind]], start.ladders[kind].population
         if risky:
             self.powers = np.append([0.0, 0.5, 1.0], mellin.make_nodes(_FREQUENCIES))
-            chain = Chain(population.growth, population.policy, cubic=True, tail_power=0.0)
-            masses = [law.mass[0] for law in chain.solve_many(self.powers)]
+            chain = Chain(population.growth, population.policy, degree=0.0)
+            masses = [law.mass[0] for law in chain.solve_many(self.powers, 1e-8)]
         self.masses = [np.outer(economy.chain.shares[state], mass.sum(axis=0)) for mass in masses]
         self.risky = risky
 
@@ -82,7 +83,7 @@ class _Follower:
             (birth.assets[None], birth.exposure[None]),
         )
         survivors, newborns = (
-            Lottery.between(points, step, cash, 0.0).sharpen(cash, self.assets)
+            Lottery.between(points, step, cash, self.assets, capped=True)
             for points, step in zip(sources, (move, birth.move))
         )
         mix, deaths = move.survival[:, None] * move.mix, 1.0 - move.survival[0]
@@ -93,19 +94,18 @@ class _Follower:
                 born = deaths * birth.calc_income_moment(power) * birth.asset_prob[None]
                 self.masses[n] += newborns.push(birth.move.mix, factor, born)
 
-    def find_atoms(self) -> Atoms:
+    def find_histograms(self) -> list[Histogram]:
         weight, assets = self.economy.weights[self.kind], self.assets[0]
         masses = weight * np.sum(self.masses, axis=1)
         if not self.risky:
-            birth = self.economy.households[self.kind].birth
-            return np.outer(birth.income, assets).ravel(), np.outer(
-                birth.income_prob, masses[0]
-            ).ravel()
+            birth, slabs = self.economy.households[self.kind].birth, Slabs(assets, 4)
+            shares = np.outer(birth.income_prob, slabs.spread(masses[0]))
+            return [(np.outer(birth.income, slabs.edges), shares)]
         heads, half, mean = (
             masses[:3].real * (assets > 0.0) * assets ** self.powers[:3, None].real
         ).sum(axis=1)
         values = np.array(
             [x @ term for x, term in zip(masses[3:], raise_to_powers(assets, self.powers[3:]))]
         )
-        levels, shares = mellin.recover(values, heads, mean, mellin.fit_spread(half, heads, mean))
-        return np.append(0.0, levels), np.append(max(weight - heads, 0.0), shares)
+        positive = mellin.recover(values, heads, mean, mellin.fit_spread(half, heads, mean))
+        return [positive, make_atoms(np.zeros(1), np.array([weight - heads]))]

@@ -1,0 +1,100 @@
+"""Piecewise cubics through neighbouring knots: the one interpolation of the solver and the law.
+
+On the segment that starts at knot ``k``, the weight of knot ``first[k] + node`` at a distance
+``t`` is the sum over powers of ``basis[k, power, node] * t**power``. The last row continues the
+last chord beyond the top.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.kernels.jit import kernel
+
+# A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
+_WIDEST_RATIO = 3.0
+# The knots follow the solution, so a tight bound on them could keep a solver from settling.
+_WIDEST_KNOT_RATIO = 12.0
+
+
+@kernel
+def find_segment(knots: Array, value: float, guess: Any) -> Any:
+    """Walk from a guess to the last knot at or below a value, or to the first knot."""
+    segment, one, last = np.uintp(guess), np.uintp(1), np.uintp(knots.size - 1)
+    if value < knots[segment]:  # Rare: callers' values mostly rise.
+        segment = np.uintp(0)
+    while segment < last and knots[segment + one] <= value:
+        segment += one
+    return np.intp(segment)
+
+
+@kernel
+def _are_alike(points: Array, at: int, ratio: float) -> bool:
+    below, above = points[at] - points[at - 1], points[at + 1] - points[at]
+    return below < ratio * above and above < ratio * below
+
+
+@kernel
+def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None:
+    """Fill ``first`` and ``basis``. A stencil never crosses a knot where ``spacing`` is uneven.
+
+    A stretch of under four knots is linear, and so is everything if ``spacing`` is constant.
+    """
+    count = knots.size
+    begin = end = 0  # The smooth stretch that holds the segment.
+    for k in range(count):
+        if k == end:
+            begin, end = k, k + 1
+            while end < count - 1:
+                if not _are_alike(spacing, end, _WIDEST_RATIO):
+                    break
+                if not _are_alike(knots, end, _WIDEST_KNOT_RATIO):
+                    break
+                end += 1
+        if end - begin < 3:
+            left = min(k, count - 2)
+            first[k] = min(left, max(count - 4, 0))
+            for power in range(4):
+                for node in range(4):
+                    basis[k, power, node] = 0.0
+            basis[k, 0, k - first[k]] = 1.0
+            if knots[left + 1] > knots[left]:
+                slope = 1.0 / (knots[left + 1] - knots[left])
+                basis[k, 1, left - first[k]] = -slope
+                basis[k, 1, left - first[k] + 1] = slope
+            continue
+        start = first[k] = min(max(k - 1, begin), end - 3)
+        a, b = knots[start] - knots[k], knots[start + 1] - knots[k]
+        c, d = knots[start + 2] - knots[k], knots[start + 3] - knots[k]
+        # Lagrange's four denominators share their factors, so one division serves them all.
+        shared = 1.0 / ((b - a) * (c - a) * (d - a) * (c - b) * (d - b) * (d - c))
+        for node, (p, q, r) in enumerate(((b, c, d), (a, c, d), (a, b, d), (a, b, c))):
+            shared = -shared
+            scale = shared * (q - p) * (r - p) * (r - q)
+            basis[k, 0, node] = -scale * p * q * r
+            basis[k, 1, node] = scale * (p * q + q * r + r * p)
+            basis[k, 2, node] = -scale * (p + q + r)
+            basis[k, 3, node] = scale
+
+
+@kernel
+def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> None:
+    """Fill ``out[segment, power]`` with the polynomials that pass through ``values``."""
+    for k in range(values.size):
+        out[k, 0], start = values[k], first[k]
+        # Differences keep a constant exactly constant.
+        a, b = values[start] - values[k], values[start + 1] - values[k]
+        c, d = values[start + 2] - values[k], values[start + 3] - values[k]
+        for power in range(1, 4):
+            terms = basis[k, power, 0] * a + basis[k, power, 1] * b
+            out[k, power] = terms + basis[k, power, 2] * c + basis[k, power, 3] * d
+
+
+@kernel
+def fit_rows(knots: Array, spacing: Array, values: Array, out: Array) -> None:
+    """`fill_coefficients` for each row."""
+    first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
+    for row in range(len(knots)):
+        fill_basis(knots[row], spacing[row], first, basis)
+        fill_coefficients(first, basis, values[row], out[row])

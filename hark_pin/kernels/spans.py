@@ -1,0 +1,157 @@
+"""A lottery with its atoms summed, for when it is applied many times.
+
+Point ``i`` of ``row`` reaches the knots of state ``to`` from ``first[row, to, i]`` on. Their
+weights are ``data[start[n]:start[n + 1]]``, where ``n`` counts through ``first``.
+"""
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.kernels.band import add_multiple, dot
+from hark_pin.kernels.jit import kernel
+
+
+@kernel
+def measure(index: Array, live: Array, first: Array, start: Array) -> None:
+    """Fill ``first`` and ``start``, which are zero on entry."""
+    rows, states, atoms, count = index.shape
+    for row in range(rows):
+        for to in range(states):
+            lowest, origin, seen = first[row, to], start[(row * states + to) * count :], False
+            highest = origin[1:]
+            for atom in range(atoms):
+                if live[to, atom]:
+                    landing = index[row, to, atom]
+                    for i in range(count):
+                        lowest[i] = min(lowest[i], landing[i]) if seen else landing[i]
+                        highest[i] = max(highest[i], landing[i])
+                    seen = True
+            for i in range(count):
+                origin[i + 1] = origin[i] + highest[i] + 4 - lowest[i]
+
+
+@kernel
+def outline(
+    first: Array, start: Array, joined: bool, band_first: Array, band_start: Array
+) -> float:
+    """Fill the profile of a band that holds the matrix; return the work of factoring it.
+
+    Joined, unknowns run by knot and then by state. Otherwise they run by state and then by knot,
+    and the band holds only the moves that stay in a state.
+    """
+    rows, states, count = first.shape
+    band_start[0] = end = lowest = highest = 0
+    work = 0.0
+    for r in range(states * count):
+        state, i = (r % states, r // states) if joined else (r // count, r % count)
+        if state == 0 or not joined:
+            lowest, highest = i, i + 1
+            own = (state % rows) * states + state
+            for block in range(0 if joined else own, rows * states if joined else own + 1):
+                n, knot = block * count + i, first[block // states, block % states, i]
+                lowest, highest = min(lowest, knot), max(highest, knot + start[n + 1] - start[n])
+        band_first[r] = lowest * states if joined else state * count + lowest
+        end = max(end, highest * states if joined else state * count + highest)
+        band_start[r + 1] = band_start[r] + end - band_first[r]
+        work += (r - band_first[r]) * (end - r)
+    return work
+
+
+@kernel
+def merge(
+    index: Array, weight: Array, factor: Array, first: Array, start: Array, data: Array
+) -> None:
+    """Add each atom's weights, times its factor, to ``data``."""
+    rows, states, atoms, count = index.shape
+    for row in range(rows):
+        for to in range(states):
+            origin, lowest = start[(row * states + to) * count :], first[row, to]
+            for atom in range(atoms):
+                branch = factor[to, atom]
+                if branch == 0.0:
+                    continue
+                landing, shares = index[row, to, atom], weight[row, to, atom]
+                for i in range(count):
+                    entry = np.uintp(origin[i] + landing[i] - lowest[i])
+                    for node in range(4):
+                        data[entry + np.uintp(node)] += branch * shares[i, node]
+
+
+@kernel
+def scatter(
+    first: Array,
+    start: Array,
+    data: Array,
+    mix: Array,
+    row_scale: Array,
+    shift: float,
+    joined: bool,
+    band_first: Array,
+    band_start: Array,
+    band: Array,
+) -> None:
+    """Add ``shift`` times the identity, less the matrix, to a band of `outline`."""
+    rows, states, count = first.shape
+    state_step, knot_step = (1, states) if joined else (count, 1)
+    for source in range(states):
+        row = source if rows > 1 else 0
+        for i in range(count):
+            r = source * state_step + i * knot_step
+            origin = band_start[r] - band_first[r]
+            band[origin + r] += shift
+            for to in range(0 if joined else source, states if joined else source + 1):
+                n, scale = (row * states + to) * count + i, mix[source, to] * row_scale[source, i]
+                entry = np.uintp(origin + to * state_step + first[row, to, i] * knot_step)
+                for k in range(np.uintp(start[n]), np.uintp(start[n + 1])):
+                    band[entry] -= scale * data[k]
+                    entry += np.uintp(knot_step)
+
+
+@kernel
+def pull(first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array) -> None:
+    """Fill ``out[k, from, i]``, zero on entry, with the weighted sum of ``out[k - 1]``."""
+    rows, states, count = first.shape
+    expected = np.empty(count)
+    for k in range(1, len(out)):
+        for row in range(rows):
+            for to in range(states):
+                origin, lowest = start[(row * states + to) * count :], first[row, to]
+                ahead = out[k - 1, to]
+                for i in range(count):
+                    at, knot, size = origin[i], lowest[i], origin[i + 1] - origin[i]
+                    if size == 4:  # One atom, for which a general loop is twice as slow.
+                        expected[i] = dot(data, at, ahead, knot, 4)
+                    else:
+                        expected[i] = dot(data, at, ahead, knot, size)
+                for source in range(states):
+                    scale, behind = mix[source, to], out[k, source]
+                    if scale != 0.0 and (rows == 1 or source == row):
+                        for i in range(count):
+                            behind[i] += scale * expected[i]
+        for source in range(states):
+            behind, scales = out[k, source], row_scale[source]
+            for i in range(count):
+                behind[i] *= scales[i]
+
+
+@kernel
+def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> None:
+    """Add to each ``out[k, to, knot]`` the mass that arrives from ``out[k - 1, from, i]``."""
+    rows, states, count = first.shape
+    leaving = np.empty(count, dtype=out.dtype)
+    for k in range(1, len(out)):
+        for row in range(rows):
+            for to in range(states):
+                for i in range(count):
+                    leaving[i] = 0.0
+                for source in range(states):
+                    scale, behind = mix[source, to], out[k - 1, source]
+                    if scale != 0.0 and (rows == 1 or source == row):
+                        for i in range(count):
+                            leaving[i] += scale * behind[i]
+                origin, lowest = start[(row * states + to) * count :], first[row, to]
+                ahead = out[k, to]
+                for i in range(count):
+                    moved, size = leaving[i], origin[i + 1] - origin[i]
+                    if abs(moved.real) + abs(moved.imag) > 1e-200:  # Denormal numbers are slow.
+                        add_multiple(ahead, lowest[i], moved, data, origin[i], size)
