@@ -10,16 +10,28 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from benchmarks import aggregate_shocks, equilibrium, jacobians, monte_carlo, saving_rule, wealth
+from benchmarks import (
+    accuracy,
+    aggregate_shocks,
+    equilibrium,
+    jacobians,
+    monte_carlo,
+    saving_rule,
+    sizes,
+    wealth,
+)
 from benchmarks.harness import Row, measure, measure_memory, show
 
 # For each: what makes our job, and what compares it with a peer.
 BENCHMARKS = {
+    "accuracy": (None, accuracy.run),
     "notebook": (equilibrium.prepare_notebook, equilibrium.run_notebook),
     "wealth": (wealth.prepare, wealth.run),
     "monte_carlo": (monte_carlo.prepare, monte_carlo.run),
     "hanc": (equilibrium.prepare_hanc, equilibrium.run_hanc),
     "life_cycle": (equilibrium.prepare_life_cycle, equilibrium.run_life_cycle),
+    "markov": (sizes.prepare_markov, sizes.run_markov),
+    "long_life": (None, sizes.run_long_life),
     "jacobians": (jacobians.prepare, jacobians.run),
     "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
     "saving_rule": (None, saving_rule.run),

@@ -37,7 +37,8 @@ def run() -> Iterator[Row]:
     same = {"MrkvIndArray": economy.MrkvIndArray, "LbrInd": economy.LbrInd, "IncUnemp": 0.0}
     ours, result = measure(make_ks_jedc(**shared, **same).solve, 3)
     permanent = measure(make_cst_krusell_smith(**shared).solve, 3)[0]
-    same_grid = measure(make_ks_jedc(aGridCount=200, **shared, **same).solve, 3)[0]
+    same_grid = measure(make_ks_jedc(aGridCount=100, **shared, **same).solve, 3)[0]
+    risky_grid = measure(make_cst_krusell_smith(aGridCount=100, **shared).solve, 3)[0]
     peer = measure(economy.solve, 1, warm_up=False)[0]
     economy.AFunc = economy.dynamics.AFunc
     theirs = _calc_den_haan_error(economy)
@@ -51,8 +52,8 @@ def run() -> Iterator[Row]:
         3,
         at_most=True,
     )
-    detail = f"{show(same_grid)} without them on 200 points, where the default is 320"
-    yield Row("The same, on one grid", permanent / same_grid, "times our time", detail)
+    detail = f"{show(risky_grid)} and {show(same_grid)}, on 100 points each"
+    yield Row("The same, on one grid", risky_grid / same_grid, "times our time", detail)
     short, long = (
         measure(make_cst_krusell_smith(act_T=n, progress=False).solve, 1) for n in (11_000, 110_000)
     )

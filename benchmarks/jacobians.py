@@ -28,10 +28,8 @@ def _make_basic(**overrides: Any) -> Any:
     return _solve(PINNewKeynesianConsumerType(kLogInitMean=-np.inf, kLogInitStd=0.0, **overrides))
 
 
-def _make_markov(points: int) -> Any:
-    parameters = make_ar1_parameters(
-        0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01, aGridCount=points, aGridMax=500.0
-    )
+def _make_markov(**grid: Any) -> Any:
+    parameters = make_ar1_parameters(0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01, **grid)
     return _solve(PINMarkovConsumerType(**parameters))
 
 
@@ -54,10 +52,10 @@ def run() -> Iterator[Row]:
         peer, (_, theirs) = measure(lambda: fresh.pop().calc_jacobian("Rfree", _T), 2)
     errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
     yield compare("Against NewKeynesianConsumerType", peer, ours, 100, errors)
-    markov = _make_markov(300)
+    markov = _make_markov()
     ours, (_, assets) = measure(lambda: markov.calc_jacobian("Rfree", _T), 15)
-    truth = _make_markov(1500).calc_jacobian("Rfree", _T)[1]
+    truth = _make_markov(aGridCount=1600).calc_jacobian("Rfree", _T)[1]
     steady = hh_sim.hh.steady_state(make_ssj_calibration(300) | {"r": 0.01, "beta": 0.975})
     peer, theirs = measure(lambda: hh_sim.hh.jacobian(steady, inputs=["r"], T=_T)["A"]["r"], 15)
     errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
-    yield compare("Against sequence-jacobian, 7 x 300", peer, ours, 1, errors)
+    yield compare("Against sequence-jacobian, 7 x 300", peer, ours, 3, errors)
