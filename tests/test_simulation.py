@@ -10,7 +10,7 @@ from truths import LIFE, STATES, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
-from hark_pin.kernels.panel import build_aliases
+from hark_pin.simulation.sampler import build_aliases
 
 
 def in_equilibrium(make=make_harmenberg_notebook, **overrides):

@@ -23,7 +23,8 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
     def step(move: Move, floor: Array, steps: int) -> Array:
         def iterate(exposure: float) -> Array:
             shocks = (move.calc_returns(exposure), move.growth, move.income, move.prob)
-            return iterate_floor(floor, *shocks, move.mix, move.limit, steps)
+            iterate_floor(earlier := floor.copy(), *shocks, move.mix, move.limit, steps)
+            return earlier
 
         if household.debt_spread and (indebted := iterate(1.0)).max() <= 0.0:
             return indebted
@@ -48,7 +49,10 @@ def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     """The propensity to consume of the very rich by ``[period, state]``."""
 
     def step(move: Move, slope: Array, steps: int) -> Array:
-        return iterate_slope(slope, _calc_patience(household, move), household.crra, steps)
+        iterate_slope(
+            earlier := slope.copy(), _calc_patience(household, move), household.crra, steps
+        )
+        return earlier
 
     if household.cycles > 0:
         return _walk_back(household, step, np.ones(household.states) if last is None else last)

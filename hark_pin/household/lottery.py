@@ -14,6 +14,7 @@ from hark_pin.household.model import Move
 from hark_pin.kernels import lottery, spans
 
 _PUSHES_AT_ONCE = 64
+_EMPTIEST = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,18 +77,24 @@ class Lottery:
     @cached_property
     def spans(self) -> Spans:
         rows, states, _, count = self.index.shape
-        first = np.zeros((rows, states, count), dtype=np.int64)
+        first = np.zeros((rows, states, 1, count), dtype=np.int64)
         start = np.zeros(first.size + 1, dtype=np.int64)
         spans.measure(self.index, self.live, first, start)
-        return Spans(first, start)
+        if start[-1] < _EMPTIEST * self.weight.size:
+            return Spans(first, start)
+        # On a fine grid the atoms land far apart, and summing them would mostly add zeros.
+        first = np.where(self.live[..., None], self.index, 0).astype(np.int64)
+        return Spans(first, 4 * np.arange(first.size + 1))
 
     def weigh(self, mix: Array, factor: Array, row_scale: Array | None = None) -> Operator:
-        """Sum the atoms, for a lottery from a grid to one of the same size."""
+        """The operator of a lottery from a grid to one of the same size."""
         reach = self.spans
-        size = int(reach.start[-1])
-        require_memory(float(factor.itemsize) * size, "The transition operator", "lower aGridCount")
-        data = np.zeros(size, dtype=factor.dtype)
-        spans.merge(self.index, self.weight, factor, reach.first, reach.start, data)
+        if reach.first.shape[2] > 1:
+            weights = np.where(self.live[..., None, None], self.weight, 0.0)
+            data = (weights * factor[..., None, None]).ravel()
+        else:
+            data = np.zeros(reach.start[-1], dtype=factor.dtype)
+            spans.merge(self.index, self.weight, factor, reach.first, reach.start, data)
         if row_scale is None:
             row_scale = np.ones((len(mix), self.knots))
         return Operator(reach, data, mix, row_scale)
@@ -95,7 +102,7 @@ class Lottery:
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """The run of knots that each point reaches, as ``[row, to, point]``, and its storage."""
+    """The run of knots that each point reaches, as ``[row, to, layer, point]``, and its storage."""
 
     first: Array
     start: Array

@@ -19,7 +19,7 @@ TOLERANCE = 1e-12
 _SHIFT = 1e-11
 # An iterative solve costs about as much as this many multiplications in factoring.
 _ITERATION_OVERHEAD, _ITERATION_WORK_PER_ENTRY = 3e6, 60.0
-_MOST_BAND_ENTRIES = 6e7
+_MOST_OWN_WORK, _MOST_BAND_ENTRIES = 5e8, 1e8
 
 
 class Resolvent:
@@ -39,9 +39,12 @@ class Resolvent:
         self.direct = False
         if len(operators) == 1:
             layout = self._whole = _Layout(operators[0], joined=True)
-            self.direct = len(scale) == 1 or layout.work < uses * _estimate_iteration(operators[0])
+            affordable = uses * _estimate_iteration(operators[0])
+            self.direct = layout.work < (_MOST_OWN_WORK if len(scale) == 1 else affordable)
             layout = layout if self.direct else _Layout(operators[0], joined=False)
-            self._factors = _Factors(layout, operators[0], shift)
+            # A band this wide means large shocks, under which GMRES is quick unaided.
+            if self.direct or layout.work < _MOST_OWN_WORK * len(scale):
+                self._factors = _Factors(layout, operators[0], shift)
 
     @classmethod
     def at_radius(cls, operators: Sequence[Operator], scale: Array, radius: float) -> Resolvent:
@@ -100,10 +103,9 @@ class Resolvent:
         """Solve by GMRES, or return ``None`` with the whole band factored."""
         if self.direct:
             return None
-        precondition, whole = None, None
+        precondition, whole = None, self._whole
         if (own := self._factors) is not None:
             precondition = own.solve_transposed if transposed else own.solve
-            whole = self._whole
         can_factor = whole is not None and whole.start[-1] < _MOST_BAND_ENTRIES
         restarts = 2 if can_factor else 60
         found = solve_iteratively(

@@ -53,7 +53,9 @@ def calc_euler_choice(
     """The consumption at which the Euler equation holds for each level of assets."""
     out = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
     chances = (move.prob, move.mix, move.discount)
-    return invert_euler(*sources, *move.budget, *chances, crra, *ahead, *out)
+    cons, row_scale = np.zeros((2, len(move.mix), sources[0].shape[1]))
+    invert_euler(*sources, *move.budget, *chances, crra, *ahead, *out, cons, row_scale)
+    return cons, row_scale
 
 
 def step_back(sources: tuple[Array, Array], move: Move, crra: float, ahead: Continuation) -> Array:

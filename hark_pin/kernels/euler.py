@@ -58,16 +58,18 @@ def invert_euler(
     top_slope: Array,
     index: Array,
     weight: Array,
-) -> tuple[Array, Array]:
-    """Return the consumption ``[state, i]`` that makes ``assets[row, i]`` optimal.
+    out: Array,
+    total: Array,
+) -> None:
+    """Fill ``out[state, i]`` with the consumption that makes ``assets[row, i]`` optimal.
 
     Unless ``index`` is empty, it and ``weight`` are filled with the derivative with respect to
-    ``cons_next`` at fixed savings, laid out as a lottery; the second result scales its rows.
+    ``cons_next`` at fixed savings, laid out as a lottery; ``total``, zero on entry, ends
+    as the scale of its rows.
     """
     rows, count = assets.shape
     sources, states = mix.shape
     size, differentiate = assets_next.shape[1], index.size > 0
-    total = np.zeros((sources, count))
     unit, value = np.empty(count), np.empty(count)
     cons, marginal = np.empty(count), np.empty(count)
     knots, first = np.empty(size), np.empty(size, dtype=np.int32)
@@ -132,7 +134,6 @@ def invert_euler(
                 if chance != 0.0 and (rows == 1 or source == row):
                     for i in range(count):
                         total[source, i] += chance * value[i]
-    out = np.empty((sources, count))
     for source in range(sources):
         for i in range(count):
             out[source, i] = discount[source] * total[source, i]
@@ -143,7 +144,6 @@ def invert_euler(
                 total[source, i] = out[source, i] / total[source, i]
             else:  # Some outcome leaves nothing to eat.
                 out[source, i], total[source, i] = 0.0, 0.0
-    return out, total
 
 
 @kernel
@@ -175,46 +175,42 @@ def iterate_floor(
     mix: Array,
     least: float,
     steps: int,
-) -> Array:
-    """Step back the lowest assets from which tomorrow's cash surely reaches ``floor``."""
-    sources, states = mix.shape
+) -> None:
+    """Step ``floor`` back to the lowest assets from which tomorrow's cash surely reaches it."""
+    needed = np.empty(floor.size)
     for _ in range(steps):
-        earlier = np.empty(sources)
-        for source in range(sources):
-            earlier[source] = least
-        for to in range(states):
-            needed = -np.inf
+        for to in range(floor.size):
+            needed[to] = -np.inf
             for atom in range(prob.shape[1]):
                 if prob[to, atom] > 0.0:
                     gap = floor[to] - income[to, atom]
-                    needed = max(needed, gap * growth[to, atom] / gross[to, atom])
-            for source in range(sources):
-                if mix[source, to] != 0.0:
-                    earlier[source] = max(earlier[source], needed)
+                    needed[to] = max(needed[to], gap * growth[to, atom] / gross[to, atom])
         settled = True
-        for source in range(sources):
-            settled = settled and earlier[source] == floor[source]
-        floor = earlier
+        for source in range(floor.size):
+            earlier = least
+            for to in range(floor.size):
+                if mix[source, to] != 0.0:
+                    earlier = max(earlier, needed[to])
+            settled, floor[source] = settled and earlier == floor[source], earlier
         if settled:
             break
-    return floor
 
 
 @kernel
-def iterate_slope(slope: Array, patience: Array, crra: float, steps: int) -> Array:
-    """Step back ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``."""
+def iterate_slope(slope: Array, patience: Array, crra: float, steps: int) -> None:
+    """Step ``slope`` back by ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``."""
+    later = np.empty(slope.size)
     for _ in range(steps):
-        smallest = 1.0
+        smallest, change = 1.0, 0.0
         for value in slope:
             smallest = min(smallest, value)
-        earlier, change = np.empty(slope.size), 0.0
+        for to in range(slope.size):
+            later[to] = (smallest / slope[to]) ** crra
         for source in range(slope.size):
             total = 0.0
             for to in range(slope.size):
-                total += patience[source, to] * (smallest / slope[to]) ** crra
-            earlier[source] = max(smallest / (smallest + total ** (1.0 / crra)), 1e-300)
-            change = max(change, abs(earlier[source] / slope[source] - 1.0))
-        slope = earlier
+                total += patience[source, to] * later[to]
+            earlier = max(smallest / (smallest + total ** (1.0 / crra)), 1e-300)
+            change, slope[source] = max(change, abs(earlier / slope[source] - 1.0)), earlier
         if change < 1e-14:
             break
-    return slope

@@ -9,16 +9,14 @@ from hark_pin.kernels.lottery import push
 
 
 @kernel
-def weigh_nodes(nodes: Array, x: float) -> Array:
+def weigh_nodes(nodes: Array, x: float, weights: Array) -> None:
     """The weights of polynomial interpolation, with ``x`` held inside the nodes' range."""
     x = min(max(x, nodes[0]), nodes[-1])
-    weights = np.empty(nodes.size)
     for k in range(nodes.size):
         weights[k] = 1.0
         for other in range(nodes.size):
             if other != k:
                 weights[k] *= (x - nodes[other]) / (nodes[k] - nodes[other])
-    return weights
 
 
 @kernel
@@ -80,12 +78,13 @@ def follow(
     types, states, count = mass.shape
     knots, gap, spread = np.empty(count), np.empty(count), np.empty((states, count))
     first, basis, moments = np.empty(count, np.int32), np.empty((count, 4, 4)), np.empty((count, 4))
+    weights = np.empty(nodes.size)
     for date in range(out.shape[0]):
         if not mean > 0.0:
             return
         before, z = regimes[date], regimes[date + 1]
         gross, scale = constant + slopes[z] * mean ** (exponent - 1.0), scales[z] * mean**exponent
-        weights = weigh_nodes(nodes, np.log(mean))
+        weigh_nodes(nodes, np.log(mean), weights)
         mean = mean_gap = 0.0
         for k in range(types):
             base, grid = gross * premium[k], points[k]

@@ -14,6 +14,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel fills arrays and never returns one, which would turn Ctrl-C into SystemError."""
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.

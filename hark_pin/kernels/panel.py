@@ -45,10 +45,9 @@ def _search(cumulative: Array, bits: np.uint64, stratum: int, strata: int) -> in
 
 
 @kernel
-def build_aliases(chances: Array) -> Array:
+def fill_aliases(chances: Array, table: Array) -> None:
     """Walker's alias tables, one for each row: a 32-bit threshold above the alias."""
     rows, size = chances.shape
-    table = np.empty((rows, size), dtype=np.uint64)
     scaled = np.empty(size)
     small, large = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
     for row in range(rows):
@@ -75,7 +74,6 @@ def build_aliases(chances: Array) -> Array:
                     larges -= 1
                     small[smalls] = donor
                     smalls += 1
-    return table
 
 
 @kernel
@@ -85,14 +83,18 @@ def _find_bucket(distance: float, unit: float) -> Any:
 
 
 @kernel
-def build_lookup(knots: Array, unit: float) -> Array:
-    """For each node and bucket, a segment at or just below every value in the bucket."""
-    nodes, count = knots.shape[:2]
+def count_buckets(knots: Array, unit: float) -> int:
     buckets = 0
-    for node in range(nodes):
+    for node in range(len(knots)):
         reach = knots[node, -2, KNOT] - knots[node, 0, KNOT]
         buckets = max(buckets, _find_bucket(reach, unit) + 2)
-    lookup = np.empty((nodes, buckets), dtype=np.uint32)
+    return buckets
+
+
+@kernel
+def fill_lookup(knots: Array, unit: float, lookup: Array) -> None:
+    """For each node and bucket, a segment at or just below every value in the bucket."""
+    (nodes, buckets), count = lookup.shape, knots.shape[1]
     for node in range(nodes):
         filled = 0
         for segment in range(count - 1):
@@ -101,7 +103,6 @@ def build_lookup(knots: Array, unit: float) -> Array:
             for bucket in range(filled, end):
                 lookup[node, bucket] = segment
             filled = max(filled, end)
-    return lookup
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""A lottery with its atoms summed, for when it is applied many times.
+"""A lottery in the form that is quickest when it is applied many times.
 
-Point ``i`` of ``row`` reaches the knots of state ``to`` from ``first[row, to, i]`` on. Their
-weights are ``data[start[n]:start[n + 1]]``, where ``n`` counts through ``first``.
+Point ``i`` of ``row`` reaches the knots of state ``to`` from ``first[row, to, layer, i]`` on.
+Their weights are ``data[start[n]:start[n + 1]]``, where ``n`` counts through ``first``. There is
+one layer if the atoms are summed, and else one for each.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ def measure(index: Array, live: Array, first: Array, start: Array) -> None:
     rows, states, atoms, count = index.shape
     for row in range(rows):
         for to in range(states):
-            lowest, origin, seen = first[row, to], start[(row * states + to) * count :], False
+            lowest, origin, seen = first[row, to, 0], start[(row * states + to) * count :], False
             highest = origin[1:]
             for atom in range(atoms):
                 if live[to, atom]:
@@ -39,7 +40,7 @@ def outline(
     Joined, unknowns run by knot and then by state. Otherwise they run by state and then by knot,
     and the band holds only the moves that stay in a state.
     """
-    rows, states, count = first.shape
+    rows, states, layers, count = first.shape
     band_start[0] = end = lowest = highest = 0
     work = 0.0
     for r in range(states * count):
@@ -48,8 +49,13 @@ def outline(
             lowest, highest = i, i + 1
             own = (state % rows) * states + state
             for block in range(0 if joined else own, rows * states if joined else own + 1):
-                n, knot = block * count + i, first[block // states, block % states, i]
-                lowest, highest = min(lowest, knot), max(highest, knot + start[n + 1] - start[n])
+                for layer in range(layers):
+                    n = (block * layers + layer) * count + i
+                    knot = first[block // states, block % states, layer, i]
+                    lowest, highest = (
+                        min(lowest, knot),
+                        max(highest, knot + start[n + 1] - start[n]),
+                    )
         band_first[r] = lowest * states if joined else state * count + lowest
         end = max(end, highest * states if joined else state * count + highest)
         band_start[r + 1] = band_start[r] + end - band_first[r]
@@ -65,7 +71,7 @@ def merge(
     rows, states, atoms, count = index.shape
     for row in range(rows):
         for to in range(states):
-            origin, lowest = start[(row * states + to) * count :], first[row, to]
+            origin, lowest = start[(row * states + to) * count :], first[row, to, 0]
             for atom in range(atoms):
                 branch = factor[to, atom]
                 if branch == 0.0:
@@ -91,7 +97,7 @@ def scatter(
     band: Array,
 ) -> None:
     """Add ``shift`` times the identity, less the matrix, to a band of `outline`."""
-    rows, states, count = first.shape
+    rows, states, layers, count = first.shape
     state_step, knot_step = (1, states) if joined else (count, 1)
     for source in range(states):
         row = source if rows > 1 else 0
@@ -100,29 +106,37 @@ def scatter(
             origin = band_start[r] - band_first[r]
             band[origin + r] += shift
             for to in range(0 if joined else source, states if joined else source + 1):
-                n, scale = (row * states + to) * count + i, mix[source, to] * row_scale[source, i]
-                entry = np.uintp(origin + to * state_step + first[row, to, i] * knot_step)
-                for k in range(np.uintp(start[n]), np.uintp(start[n + 1])):
-                    band[entry] -= scale * data[k]
-                    entry += np.uintp(knot_step)
+                scale = mix[source, to] * row_scale[source, i]
+                for layer in range(layers):
+                    n = ((row * states + to) * layers + layer) * count + i
+                    entry = np.uintp(
+                        origin + to * state_step + first[row, to, layer, i] * knot_step
+                    )
+                    for k in range(np.uintp(start[n]), np.uintp(start[n + 1])):
+                        band[entry] -= scale * data[k]
+                        entry += np.uintp(knot_step)
 
 
 @kernel
 def pull(first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array) -> None:
     """Fill ``out[k, from, i]``, zero on entry, with the weighted sum of ``out[k - 1]``."""
-    rows, states, count = first.shape
+    rows, states, layers, count = first.shape
     expected = np.empty(count)
     for k in range(1, len(out)):
         for row in range(rows):
             for to in range(states):
-                origin, lowest = start[(row * states + to) * count :], first[row, to]
                 ahead = out[k - 1, to]
                 for i in range(count):
-                    at, knot, size = origin[i], lowest[i], origin[i + 1] - origin[i]
-                    if size == 4:  # One atom, for which a general loop is twice as slow.
-                        expected[i] = dot(data, at, ahead, knot, 4)
-                    else:
-                        expected[i] = dot(data, at, ahead, knot, size)
+                    expected[i] = 0.0
+                for layer in range(layers):
+                    origin = start[((row * states + to) * layers + layer) * count :]
+                    lowest = first[row, to, layer]
+                    for i in range(count):
+                        at, knot, size = origin[i], lowest[i], origin[i + 1] - origin[i]
+                        if size == 4:  # One atom, for which a general loop is twice as slow.
+                            expected[i] += dot(data, at, ahead, knot, 4)
+                        else:
+                            expected[i] += dot(data, at, ahead, knot, size)
                 for source in range(states):
                     scale, behind = mix[source, to], out[k, source]
                     if scale != 0.0 and (rows == 1 or source == row):
@@ -137,7 +151,7 @@ def pull(first: Array, start: Array, data: Array, mix: Array, row_scale: Array, 
 @kernel
 def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> None:
     """Add to each ``out[k, to, knot]`` the mass that arrives from ``out[k - 1, from, i]``."""
-    rows, states, count = first.shape
+    rows, states, layers, count = first.shape
     leaving = np.empty(count, dtype=out.dtype)
     for k in range(1, len(out)):
         for row in range(rows):
@@ -149,9 +163,11 @@ def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> Non
                     if scale != 0.0 and (rows == 1 or source == row):
                         for i in range(count):
                             leaving[i] += scale * behind[i]
-                origin, lowest = start[(row * states + to) * count :], first[row, to]
                 ahead = out[k, to]
-                for i in range(count):
-                    moved, size = leaving[i], origin[i + 1] - origin[i]
-                    if abs(moved.real) + abs(moved.imag) > 1e-200:  # Denormal numbers are slow.
-                        add_multiple(ahead, lowest[i], moved, data, origin[i], size)
+                for layer in range(layers):
+                    origin = start[((row * states + to) * layers + layer) * count :]
+                    lowest = first[row, to, layer]
+                    for i in range(count):
+                        moved, size = leaving[i], origin[i + 1] - origin[i]
+                        if abs(moved.real) + abs(moved.imag) > 1e-200:  # Denormals are slow.
+                            add_multiple(ahead, lowest[i], moved, data, origin[i], size)

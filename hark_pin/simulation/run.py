@@ -15,13 +15,13 @@ from hark_pin.distribution.population import Population
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
 from hark_pin.household.curves import straighten
 from hark_pin.household.growth import KNIFE_EDGE
-from hark_pin.kernels.panel import build_lookup
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
 from hark_pin.simulation.result import SimulationResult
 from hark_pin.simulation.sampler import (
     Measure,
     Sampler,
+    build_lookup,
     calc_variance_factor,
     make_sampler,
     tabulate_policy,

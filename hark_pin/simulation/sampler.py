@@ -96,7 +96,7 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
         chances=chances,
         outcomes=outcomes,
         targets=targets,
-        aliases=panel.build_aliases(chances),
+        aliases=build_aliases(chances),
         cumulative=chances[:, :-1].cumsum(axis=1) / np.where(lasting > 0.0, lasting, 1.0)[:, None],
         strata=max(np.unique(move.growth[0]).size for move in household.moves),
         newborn_assets=assets,
@@ -111,6 +111,17 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
         ),
         node_shares=drawn_growth.calc_masses(0.0)[0].ravel(),
     )
+
+
+def build_aliases(chances: Array) -> Array:
+    panel.fill_aliases(chances, table := np.empty(chances.shape, dtype=np.uint64))
+    return table
+
+
+def build_lookup(knots: Array, unit: float) -> Array:
+    lookup = np.empty((len(knots), panel.count_buckets(knots, unit)), dtype=np.uint32)
+    panel.fill_lookup(knots, unit, lookup)
+    return lookup
 
 
 def tabulate_policy(cash: Array, assets: Array, exposure: Array | None) -> Array:

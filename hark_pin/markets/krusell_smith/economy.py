@@ -14,7 +14,7 @@ from hark_pin.agents.family import get_family, is_plainly_solved
 from hark_pin.agents.solving import read_stationary_household
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.household.model import Household, Move
-from hark_pin.kernels.feedback import weigh_nodes
+from hark_pin.kernels import feedback
 from hark_pin.markets.firm import Firm
 
 # From row to column: (bad, unemployed), (bad, employed), (good, unemployed), (good, employed).
@@ -26,6 +26,11 @@ JEDC_CHAIN = (
     (0.009115, 0.115885, 0.024306, 0.850694),
 )
 _ROUNDING = 1e-4
+
+
+def weigh_nodes(nodes: Array, log_capital: float) -> Array:
+    feedback.weigh_nodes(nodes, log_capital, weights := np.empty(nodes.size))
+    return weights
 
 
 @dataclass(frozen=True, eq=False)

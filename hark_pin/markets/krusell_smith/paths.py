@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.slabs import make_probabilities
 from hark_pin.household.curves import interpolate
@@ -14,10 +15,13 @@ from hark_pin.household.growth import Growth
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Birth, Move
 from hark_pin.kernels import feedback, panel
-from hark_pin.markets.krusell_smith.economy import Economy
+from hark_pin.markets.krusell_smith.economy import Economy, weigh_nodes
 from hark_pin.markets.krusell_smith.start import Start
 from hark_pin.simulation.panel import Panel
-from hark_pin.simulation.sampler import make_sampler, tabulate_policy
+from hark_pin.simulation.sampler import build_lookup, make_sampler, tabulate_policy
+
+# Between returns to Python, where Ctrl-C is heard.
+_DATES_AT_ONCE = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Rules:
 
     def interpolate(self, capital: float, state: int) -> Array:
         return np.tensordot(
-            feedback.weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
+            weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
         )
 
     def straighten(self, pieces: int = 4) -> Rules:
@@ -97,7 +101,11 @@ def follow_histogram(economy: Economy, start: Start, rules: Rules, states: Array
         (rules.nodes, rules.assets, rules.cons),
         np.append(states[0], states),
     )
-    feedback.follow(history, first, prices, policy, mass, spreading, moving, entering, out)
+    for date in range(0, states.size, _DATES_AT_ONCE):
+        capital, block = out[date - 1, 0] if date else first, out[date : date + _DATES_AT_ONCE]
+        tables = (spreading, moving, entering)
+        feedback.follow(history[date:], capital, prices, policy, mass, *tables, block)
+        tick()
     at_top = np.einsum("tek,tk->", mass[..., -2:], rules.assets[:, -2:]) / first
     return Path(states, np.append(first, out[:, 0]), out[:, 1], max(float(at_top), 0.0))
 
@@ -147,9 +155,9 @@ def follow_households(
             sampler, assets = samplers[kind][before][state], np.tile(fine.assets[kind], (2, 1))
             knots = tabulate_policy(assets + cons[kind], assets, None)
             priced = replace(sampler, outcomes=sampler.outcomes * prices)
-            sums = households.advance(1, priced, knots, panel.build_lookup(knots, wage), wage)[
-                0
-            ].sum(axis=(0, 1))
+            sums = households.advance(1, priced, knots, build_lookup(knots, wage), wage)[0].sum(
+                axis=(0, 1)
+            )
             # Dividing by the sample's income keeps luck in permanent income out of the aggregates.
             totals += economy.incomes[kind] * sums[1:] / sums[0]
         capital[date + 1], consumption[date] = totals[0], totals[1] - totals[0]
