@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 
+from hark_pin._limits import get_limit
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, TooLargeError
 
@@ -23,12 +25,7 @@ def as_numbers(
     exclusive: bool = False,
 ) -> Array:
     """Return a fresh float array whose entries are finite and lie between the bounds."""
-    try:
-        if isinstance(value, str):  # numpy would parse it, and HARK would not.
-            raise TypeError
-        numbers = np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError):
-        raise InvalidInputError(f"{name} must be numeric, but is {value!r}.") from None
+    numbers = _convert(name, value)
     if numbers.size == 0:
         raise InvalidInputError(f"{name} is empty; give it at least one number.")
     for extreme in (float(numbers.min()), float(numbers.max())):
@@ -49,7 +46,7 @@ def as_number(
     *,
     exclusive: bool = False,
 ) -> float:
-    if type(value) in (float, int) and low < value < high:
+    if type(value) in (float, int) and max(low, -1e300) < value < min(high, 1e300):
         return float(value)
     numbers = as_numbers(name, value, low, high, exclusive=exclusive)
     if numbers.size != 1:
@@ -63,7 +60,55 @@ def as_count(name: str, value: Any, least: int = 1) -> int:
         raise InvalidInputError(
             f"{name} must be a whole number of at least {least}, but is {value!r}."
         )
+    require_size(name, number)
     return int(value) if isinstance(value, int | np.integer) else int(number)
+
+
+def require_size(name: str, size: float) -> None:
+    if size > (limit := get_limit(name)):
+        raise TooLargeError(f"{name} is {size:,.0f}, above the limit of {limit:,}; lower it.")
+
+
+def as_labels(name: str, value: Any) -> Array:
+    """Ages or states, given as whole numbers or as a mask of truth values over them."""
+    if isinstance(value, set | frozenset):
+        value = sorted(value)
+    numbers = as_numbers(name, value, 0.0)
+    if numbers.ndim == 1 and all(isinstance(x, bool | np.bool_) for x in value):
+        # A column's index says which ages its entries are about.
+        labels = value.index if isinstance(value, pd.Series) else np.arange(numbers.size)
+        return as_numbers(f"The index of {name}", labels, 0.0)[numbers > 0.0]
+    if (numbers % 1.0).any():
+        raise InvalidInputError(f"{name} must hold whole numbers, but is {value!r:.60}.")
+    return numbers
+
+
+def in_index_order(name: str, value: Any) -> Any:
+    """Refuse a column whose rows are shuffled, and line a square table's columns up with them."""
+    if not isinstance(value, pd.Series | pd.DataFrame):
+        return value
+    index = value.index
+    if pd.api.types.is_integer_dtype(index) and not index.is_monotonic_increasing:
+        raise InvalidInputError(
+            f"{name} has its index in the order {index.tolist()!r:.60}, so its meaning is unclear. "
+            "Call sort_index() to go by the index, or to_numpy() to go by position."
+        )
+    is_square = isinstance(value, pd.DataFrame) and set(value.columns) == set(index)
+    return value[index] if is_square else value
+
+
+def align(name: str, value: Any, other_name: str, other: Any) -> Any:
+    """Put a column in the order of another's index, as pandas would pair them."""
+    if not (isinstance(value, pd.Series) and isinstance(other, pd.Series)):
+        return value
+    if value.index.equals(other.index):
+        return value
+    if value.index.is_unique and other.index.is_unique and other.index.isin(value.index).all():
+        return value[other.index]
+    raise InvalidInputError(
+        f"{name} and {other_name} have different indexes, so their rows cannot be paired. Take "
+        "both from one table, or call to_numpy() on each to pair them by position."
+    )
 
 
 def as_flag(name: str, value: Any) -> bool:
@@ -114,6 +159,29 @@ def require_memory(size_in_bytes: float, what: str, fix: str) -> None:
             f"{what} needs about {size_in_bytes / 2**30:,.1f} GiB of memory and "
             f"{available / 2**30:,.1f} GiB is free; {fix}."
         )
+
+
+def _convert(name: str, value: Any) -> Array:
+    """numpy would parse text, drop masks and imaginary parts, and count dates."""
+    try:
+        if type(value) is np.ndarray and value.dtype.kind in "fiub":
+            return np.array(value, dtype=float, order="C")
+        parts = value if isinstance(value, list | tuple) else [value]
+        if any(isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) for x in parts):
+            raise InvalidInputError(
+                f"{name} has masked entries. Fill them, or drop them with compressed()."
+            )
+        raw = np.asarray(value)
+        entries = raw.ravel().tolist() if raw.dtype.kind == "O" else []
+        if any(x is pd.NA for x in entries):
+            raise InvalidInputError(f"{name} has missing values. Fill them, or drop them.")
+        if raw.dtype.kind not in "fiubO" or any(isinstance(x, str | bytes) for x in entries):
+            raise TypeError
+        return np.array(raw, dtype=float, order="C")
+    except InvalidInputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidInputError(f"{name} must be numeric, but is {value!r:.80}.") from None
 
 
 def _describe_range(low: float, high: float, exclusive: bool) -> str:

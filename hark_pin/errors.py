@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_INSIDE = ("hark_pin.", "HARK.")
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -42,7 +43,7 @@ class ConvergenceError(HarkPinError, RuntimeError):
 
 
 class TooLargeError(HarkPinError, MemoryError):
-    """The requested size cannot fit in this machine's memory."""
+    """The requested size is above a limit, or cannot fit in this machine's memory."""
 
 
 class HarkPinWarning(UserWarning):
@@ -61,13 +62,24 @@ class TimingWarning(HarkPinWarning):
     """The result follows a timing rule of HARK's that the user may not intend."""
 
 
+def _make_input_error(message: str, *kinds: type[Exception]) -> InvalidInputError:
+    """An input error that code written for HARK, which raises other ``kinds``, still catches."""
+    bases = tuple(kind for kind in kinds if not issubclass(InvalidInputError, kind))
+
+    def reduce(_: Exception) -> tuple[object, ...]:
+        return _make_input_error, (message, *bases)
+
+    namespace = {"__reduce__": reduce, "__module__": __name__}
+    return type("InvalidInputError", (InvalidInputError, *bases), namespace)(message)
+
+
 def _warn(message: str, category: type[HarkPinWarning] = AccuracyWarning) -> None:
-    """Warn, pointing at the first caller outside the package."""
+    """Warn, pointing at the first caller outside the package and HARK."""
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("hark_pin."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
 

@@ -15,7 +15,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from hark_pin._checks import require_memory
+from hark_pin._checks import as_count, require_memory
 from hark_pin._progress import show_progress
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _collect_warnings, _warn
 
@@ -61,7 +61,8 @@ def sweep(
             raise InvalidInputError(
                 f"{name} must be a function, but is a {type(function).__name__}."
             )
-    if not isinstance(n_jobs, int) or n_jobs == 0:
+    n_jobs = as_count("n_jobs", n_jobs, -1024)
+    if n_jobs == 0:
         raise InvalidInputError(
             f"n_jobs must be a whole number other than zero, but is {n_jobs!r}."
         )
@@ -69,7 +70,7 @@ def sweep(
 
     def run(positions: list[int], jobs: int) -> None:
         tasks = (delayed(_solve_point)(make_market, summarise, n, points[n]) for n in positions)
-        for position, row in Parallel(jobs, return_as="generator_unordered", batch_size=1)(tasks):
+        for position, row in _make_pool(jobs)(tasks):
             rows[position] = row
             bar.update()
 
@@ -96,6 +97,13 @@ def sweep(
             HarkPinWarning,
         )
     return frame
+
+
+def _make_pool(jobs: int) -> Parallel:
+    try:
+        return Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    except ValueError:  # Some backends return all their results at once.
+        return Parallel(jobs, batch_size=1)
 
 
 def _list_points(grid: Any) -> list[Row]:

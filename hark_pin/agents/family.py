@@ -45,6 +45,10 @@ _SIMULATION_STEPS = (
     "transition",
     "get_controls",
     "get_poststates",
+    "post_state_hook",
+    "read_shocks_from_history",
+    "_sim_period_prologue",
+    "_sim_period_epilogue",
 )
 _STANDARD_ENDINGS = (make_basic_CRRA_solution_terminal, make_markov_solution_terminal)
 

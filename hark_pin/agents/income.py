@@ -11,9 +11,12 @@ from HARK.distributions import DiscreteDistributionLabeled
 from numpy.polynomial.hermite_e import hermegauss
 from quantecon import markov
 
-from hark_pin._checks import as_count, as_number, as_numbers, require_choice
+from hark_pin._checks import as_count, as_number, as_numbers, in_index_order, require_choice
+from hark_pin._limits import LARGEST_GAUSS_HERMITE
 from hark_pin._types import Array
-from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.errors import InvalidInputError, TooLargeError, UnsupportedModelError, _warn
+
+_MOST_SPREAD_ERROR = 0.05
 
 
 def construct_gauss_hermite_income_process(
@@ -104,6 +107,11 @@ def construct_ar1_income_process(
     if T_retire:
         raise UnsupportedModelError("The AR(1) income process has no retirement; set T_retire=0.")
     logs, _, shares = _discretise(AR1Persistence, AR1Count, AR1Method)
+    if abs((spread := float(np.sqrt(shares @ logs**2))) - 1.0) > _MOST_SPREAD_ERROR:
+        _warn(
+            f"With {logs.size} states, Tauchen's chain has a standard deviation of {spread:.3g} "
+            "times AR1Std. Use AR1Method='rouwenhorst', which is exact, or raise AR1Count."
+        )
     levels = np.exp(as_number("AR1Std", AR1Std, 0.0) * logs)
     counts = as_count("PermShkCount", PermShkCount), as_count("TranShkCount", TranShkCount)
     risks = zip(
@@ -162,7 +170,7 @@ def make_ar1_parameters(
         raise UnsupportedModelError("The AR(1) income process has no unemployment; drop UnempPrb.")
     for name, default in {"Rfree": 1.03, "LivPrb": 1.0, "PermGroFac": 1.0}.items():
         value = others.get(name, default)
-        if np.ndim(value) < 2:
+        if as_numbers(name, value).ndim < 2:
             parameters[name] = [np.full(states, x) for x in _by_period(name, value, periods)]
     return parameters | {"constructors": constructors | others.get("constructors", {})}
 
@@ -186,12 +194,18 @@ def _discretise(persistence: float, count: int, method: str) -> tuple[Array, Arr
         chain = getattr(markov, method)(
             n=as_count("AR1Count", count, 2), rho=rho, sigma=np.sqrt(1.0 - rho**2)
         )
-    shares = np.linalg.solve(np.eye(count) - chain.P.T + 1.0, np.ones(count)).clip(min=0.0)
-    return chain.state_values, chain.P, shares / shares.sum()
+    # Tauchen's formula loses the chance of a rare move to rounding.
+    if method == "tauchen" and min(np.diag(chain.P, 1).min(), np.diag(chain.P, -1).min()) < 1e-10:
+        raise InvalidInputError(
+            f"With AR1Persistence = {rho:g} and {count} states, Tauchen's chain never leaves a "
+            "state. Use AR1Method='rouwenhorst', or raise AR1Count."
+        )
+    shares = np.linalg.solve(np.eye(len(chain.P)) - chain.P.T + 1.0, np.ones(len(chain.P)))
+    return chain.state_values, chain.P, shares.clip(min=0.0) / shares.clip(min=0.0).sum()
 
 
 def _by_period(name: str, value: Any, periods: int) -> Array:
-    values = as_numbers(name, value, 0.0)
+    values = as_numbers(name, in_index_order(name, value), 0.0)
     if values.ndim == 0:
         return np.full(periods, values)
     if values.ndim > 1 or values.size < periods:
@@ -203,6 +217,11 @@ def _by_period(name: str, value: Any, periods: int) -> Array:
 
 
 def _make_lognormal(std: float, count: int) -> tuple[Array, Array]:
+    if count > LARGEST_GAUSS_HERMITE:
+        raise TooLargeError(
+            f"PermShkCount or TranShkCount is {count:,}, above the limit of "
+            f"{LARGEST_GAUSS_HERMITE} Gauss-Hermite nodes; lower it."
+        )
     nodes, weights = hermegauss(count if std > 0.0 else 1)
     prob, values = weights / weights.sum(), np.exp(std * nodes)
     return values / (prob @ values), prob

@@ -14,6 +14,7 @@ from hark_pin.agents.family import has_standard_preferences, require_standard_mo
 from hark_pin.agents.policies import get_functions, read_solved_range
 from hark_pin.agents.reading import read_household
 from hark_pin.agents.solving import get_record, require_current, restoring_on_error
+from hark_pin.agents.unused import warn_about_changes
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.household.growth import Growth
@@ -81,6 +82,7 @@ class TransitionMatrices:
         """
         household, flag = _read(self), _is_neutral(self)
         require_current(self, household)
+        warn_about_changes(self)
         if not hasattr(self, "dist_mGrid"):
             raise NotSolvedError("There is no grid yet; call define_distribution_grid() first.")
         if shk_dstn is not None:
@@ -196,7 +198,9 @@ def _make_cash_grid(
         "mCount", getattr(agent, "mCount", _DEFAULT_POINTS) if count is None else count, 2
     )
     density = as_count("m_density", density, 0)
-    require_memory(1e3 * count * 2.0**density, f"A grid of {count:,} points", "use fewer")
+    require_memory(
+        1e3 * count * 2.0 ** min(density, 99), f"A grid of {count:,} points", "use fewer"
+    )
     bottom = getattr(agent, "mMin", None)
     bottom = calc_floors(household).max() if bottom is None else as_number("mMin", bottom)
     if hasattr(agent, "mMax") or nesting is not None:

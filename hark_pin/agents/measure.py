@@ -54,12 +54,12 @@ class NeutralDraws(DiscreteDistribution):
         self.pmv = _reweight(dstn, 1.0, name)
         self._rng = rng
 
-    def draw_events(self, N: int) -> Array:
-        return np.minimum(super().draw_events(N), self.pmv.size - 1)
+    def draw_events(self, N: int, *args: Any, **kwargs: Any) -> Array:
+        return np.minimum(super().draw_events(N, *args, **kwargs), self.pmv.size - 1)
 
-    def draw(self, N: int, atoms: Any = None, shuffle: bool = False) -> Array:
+    def draw(self, N: int, atoms: Any = None, shuffle: bool = False, **kwargs: Any) -> Array:
         if not shuffle or N == 0:
-            return super().draw(N, atoms)
+            return super().draw(N, atoms, **kwargs)
         # HARK's shuffle rounds counts in a way that is biased unless atoms are equally likely.
         evenly = (np.arange(N) + self._rng.random()) / N
         events = np.searchsorted(np.cumsum(self.pmv)[:-1], self._rng.permutation(evenly))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._checks import as_count, as_flag
+from hark_pin._checks import as_count, as_flag, require_size
 from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.family import (
@@ -16,6 +16,8 @@ from hark_pin.agents.family import (
     get_family,
     require_standard_motion,
 )
+from hark_pin.agents.inherited import InheritedMethods
+from hark_pin.agents.inputs import tidy_parameters, tidy_value
 from hark_pin.agents.neutral_simulation import NeutralSimulation
 from hark_pin.agents.policies import read_top_mpcs
 from hark_pin.agents.reading import read_household
@@ -26,12 +28,14 @@ from hark_pin.agents.solving import (
     restoring_on_error,
     solve_compiled,
 )
+from hark_pin.agents.unused import record_constructions, warn_about_changes, warn_about_names
 from hark_pin.agents.validation import (
     check_constructor_inputs,
     check_problem,
     explaining_constructors,
     explaining_solver,
     has_standard_problem,
+    is_checking,
 )
 from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.members import Member
@@ -44,7 +48,7 @@ from hark_pin.simulation.result import SimulationResult
 from hark_pin.simulation.run import Plan, simulate
 
 
-class NeutralMeasureMixin(NeutralSimulation, Dynamics):
+class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     """Adds the ``neutral_measure`` flag to a subclass of HARK's ``IndShockConsumerType``.
 
     Put it first among the bases: ``class Mine(NeutralMeasureMixin, MyConsumerType)``. The flag
@@ -79,17 +83,34 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
     progress = True
     _solved_ladder: Any = None
 
+    def __init__(self: Any, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        warn_about_names(self)
+
+    def assign_parameters(self: Any, **kwds: Any) -> None:
+        """Set parameters, as in HARK. Whole floats, columns and the like are tidied or refused."""
+        tidy = {name: tidy_value(self, name, value) for name, value in kwds.items()}
+        with restoring_on_error(self):
+            super().assign_parameters(**tidy)  # type: ignore[misc]
+            if hasattr(self, "_checked_names"):
+                warn_about_names(self)
+
     def construct(self: Any, *args: str, **kwargs: Any) -> None:
         """Build constructed inputs, as in HARK, with the flag hidden from every constructor."""
         flag = self.neutral_measure
         if as_flag("neutral_measure", flag):
             get_family(self)
-        if args != ("solution_terminal",):
-            check_constructor_inputs(self)
-        with restoring_on_error(self), explaining_constructors(self):
-            self.neutral_measure = False
-            super().construct(*args, **kwargs)  # type: ignore[misc]
+        with restoring_on_error(self):
+            if tracked := args != ("solution_terminal",):
+                tidy_parameters(self)
+            if tracked and is_checking():
+                check_constructor_inputs(self)
+            before, self.neutral_measure = dict(vars(self)), False
+            with explaining_constructors(self):
+                super().construct(*args, **kwargs)  # type: ignore[misc]
             self.neutral_measure = flag
+            if tracked:
+                record_constructions(self, args or list(self.constructors), before)
 
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
@@ -110,6 +131,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
         from_t: int | None = None,
         *,
         compiled: bool = False,
+        **kwargs: Any,
     ) -> None:
         """Solve the household problem. The flag has no effect on the solution.
 
@@ -122,29 +144,40 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
         compiled : bool
             Use the compiled solver and its grid, and store ordinary HARK solution objects. An
             agent with a risky asset, or with a solver of its own, keeps that solver.
+        **kwargs
+            Passed on to the parent's solver.
         """
+        options = (verbose, presolve, postsolve, from_solution, from_t)
+        if not is_checking():
+            super().solve(*options, **kwargs)  # type: ignore[misc]
+            return
         with restoring_on_error(self):
+            tidy_parameters(self)
             standard, compiled = has_standard_problem(self), as_flag("compiled", compiled)
             if standard:
                 check_problem(self, compiled)
             if compiled and standard and can_compile(self):
-                if from_t is not None:
+                if unknown := [*kwargs, *["from_t"] * (from_t is not None)]:
                     raise UnsupportedModelError(
-                        "The compiled solver takes no from_t; leave it out."
+                        f"The compiled solver takes no {unknown[0]}; leave it out."
                     )
-                with np.errstate(all="ignore"), show_progress("Solving", self.progress):
-                    if presolve:
-                        self.pre_solve()
-                    solve_compiled(self, from_solution)
-                    if postsolve:
-                        self.post_solve()
-                return
-            with explaining_solver(self) if standard else nullcontext():
-                super().solve(verbose, presolve, postsolve, from_solution, from_t)  # type: ignore[misc]
-            require_converged(self)
-            # A solver of the user's own may give parameters a meaning that cannot be read.
-            with suppress(HarkPinError, AttributeError):
-                record_solution(self, read_household(self))
+                self._solve_compiled(presolve, postsolve, from_solution)
+            else:
+                with explaining_solver(self) if standard else nullcontext():
+                    super().solve(*options, **kwargs)  # type: ignore[misc]
+                require_converged(self)
+                # A solver of the user's own may give parameters a meaning that cannot be read.
+                with suppress(HarkPinError, AttributeError):
+                    record_solution(self, read_household(self))
+            warn_about_changes(self)
+
+    def _solve_compiled(self: Any, presolve: bool, postsolve: bool, from_solution: Any) -> None:
+        with np.errstate(all="ignore"), show_progress("Solving", self.progress):
+            if presolve:
+                self.pre_solve()
+            solve_compiled(self, from_solution)
+            if postsolve:
+                self.post_solve()
 
     def calc_steady_state(self) -> SteadyState:
         """The stationary cross-section under ``agent.solution``, whatever the flag.
@@ -208,8 +241,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics):
             cross_section=as_flag("cross_section", cross_section),
             keep_panel=as_flag("panel", panel),
             burn_in=None if burn_in is None else as_count("burn_in", burn_in, 0),
-            progress=progress and self.progress,
+            progress=as_flag("progress", progress) and self.progress,
         )
+        require_size("AgentCount * T_sim", plan.count * (plan.periods + (plan.burn_in or 0)))
         with show_progress("Finding the steady state", plan.progress):
             member = Member.of(1.0, read_ladder(self))
             assess([member])

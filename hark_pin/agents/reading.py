@@ -12,7 +12,14 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
-from hark_pin._checks import as_count, as_number, as_numbers, as_probabilities
+from hark_pin._checks import (
+    as_count,
+    as_flag,
+    as_number,
+    as_numbers,
+    as_probabilities,
+    require_size,
+)
 from hark_pin._types import Array
 from hark_pin.agents.family import get_family
 from hark_pin.agents.shocks import get_entry, read_income_shocks, read_univariate
@@ -22,12 +29,15 @@ from hark_pin.household.model import Birth, Household, Move
 
 # Published transition matrices are rounded to six decimals.
 _MARKOV_SLACK = 1e-5
+# Above this, marginal utilities differ by more than floating point can hold.
+_HIGHEST_CRRA = 200.0
 
 
 def read_household(agent: Any) -> Household:
     """Validate the agent's parameters and copy them. The agent is not changed."""
     reader = _Reader(agent)
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
+    require_size("cycles * T_cycle", cycles * periods)
     beliefs = moves = dated = tuple(reader.read_move(period) for period in range(periods))
     if cycles != 1 and periods > 1:
         # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
@@ -35,7 +45,7 @@ def read_household(agent: Any) -> Household:
         beliefs = dated[1:] + dated[:1]
         moves = tuple(map(reader.combine_dates, range(periods), beliefs))
     return Household(
-        crra=as_number("CRRA", agent.CRRA, 0.0, exclusive=True),
+        crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
         beliefs=beliefs,
         moves=moves,
         birth=reader.read_birth(dated),
@@ -92,7 +102,7 @@ def require_supported_options(agent: Any) -> None:
 
 def _read_max_age(agent: Any, moves: tuple[Move, ...]) -> int | None:
     ends = [age + 1 for age, move in enumerate(moves) if move.survival.max() == 0.0]
-    if agent.T_age is not None and agent.T_age != math.inf:
+    if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
     return min(ends, default=None)
 
@@ -134,6 +144,7 @@ class _Reader:
             prob=prob,
             employed=employed,
             limit=self._read_limit(period),
+            retired=0 < (getattr(self.agent, "T_retire", 0) or 0) <= period,
         )
 
     def combine_dates(self, period: int, believed: Move) -> Move:
@@ -155,7 +166,7 @@ class _Reader:
             gross=gross,
             excess=first.excess + (first.gross - gross)[:, None] * self.risky,
         )
-        if not agent.NewbornTransShk:
+        if not as_flag("NewbornTransShk", agent.NewbornTransShk or False):
             move = replace(move, income=np.ones(move.prob.shape), employed=move.prob > -1.0)
         assets, asset_prob = read_univariate(agent.kNrmInitDstn, "kNrmInitDstn")
         income, income_prob = read_univariate(agent.pLvlInitDstn, "pLvlInitDstn", positive=True)

@@ -18,10 +18,11 @@ from hark_pin._types import Array
 from hark_pin.agents.family import get_family, is_plainly_solved
 from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import find_compiled_ladder, fingerprint, read_stationary_household
+from hark_pin.agents.unused import warn_about_changes
 from hark_pin.distribution.ladder import Ladder
 from hark_pin.dynamics.jacobian import LONGER_STEP, Perturbation
 from hark_pin.dynamics.path import require_fixed_grid
-from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_floors
 from hark_pin.household.model import Household
@@ -30,6 +31,7 @@ from hark_pin.household.solver import Problem
 _DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac")
 _NOT_SHOCKS = ("RNG", "neutral_measure", "T_cycle", "T_retire", "AR1Method", "AR1Persistence")
 _STEP = 1e-6
+_FIRST_YEAR = 1000
 
 
 def require_covered(agent: Any) -> None:
@@ -44,6 +46,7 @@ def require_covered(agent: Any) -> None:
 def solve_for_dynamics(agent: Any) -> Ladder:
     """The agent's steady state on the compiled solution, whatever ``agent.solution`` holds."""
     require_covered(agent)
+    warn_about_changes(agent)
     household = read_stationary_household(agent)
     Growth(household).require_finite(degree=0.0)
     require_fixed_grid(household, calc_floors(household), type(agent).__name__)
@@ -66,6 +69,26 @@ def list_income_parameters(agent: Any) -> list[str]:
     ]
 
 
+def _read_path(name: str, path: Any, horizon: int) -> Array:
+    """A column's index gives the dates, unless it is a calendar, whose first entry is date 0."""
+    values = np.atleast_1d(as_numbers(name, path))
+    if not isinstance(path, pd.Series) or not pd.api.types.is_numeric_dtype(path.index):
+        if isinstance(path, pd.Series) and isinstance(
+            path.index, pd.DatetimeIndex | pd.PeriodIndex
+        ):
+            return values[path.index.argsort()]
+        return values
+    dates = path.index.to_numpy()
+    if dates[0] >= max(horizon, _FIRST_YEAR) and (np.diff(dates) == 1).all():
+        return values
+    if not (path.index.is_unique and np.isin(dates, np.arange(horizon)).all()):
+        raise InvalidInputError(
+            f"{name} has the index {dates.tolist()!r:.60}, which must hold distinct dates from 0 "
+            f"to {horizon - 1}. Call to_numpy() to go by position."
+        )
+    return np.bincount(dates.astype(int), values)
+
+
 def read_deviations(shocks: Any, horizon: int) -> dict[str, Array]:
     """Paths of deviations by name, padded with zeros to the horizon."""
     require_memory(2e4 * horizon, f"A path of {horizon:,} dates", "lower T")
@@ -73,7 +96,7 @@ def read_deviations(shocks: Any, horizon: int) -> dict[str, Array]:
         raise InvalidInputError(f"shocks must map names to paths, but is {type(shocks).__name__}.")
     paths = {}
     for name, path in shocks.items():
-        values = np.atleast_1d(as_numbers(f"The path of {name}", path))
+        values = _read_path(f"The path of {name}", path, horizon)
         if values.ndim > 1 or values.size > horizon:
             raise InvalidInputError(
                 f"The path of {name} has shape {values.shape}; give at most T = {horizon} numbers."
@@ -142,7 +165,8 @@ class Shifter:
             )
         if rebuild:
             twin.RNG = np.random.default_rng(0)
-            twin.construct("IncShkDstn")
+            with _collect_warnings():  # The twin's old shocks are meant to be replaced.
+                twin.construct("IncShkDstn")
         return twin
 
     def _require_rebuildable(self) -> None:

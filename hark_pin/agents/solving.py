@@ -21,8 +21,10 @@ from hark_pin.agents.policies import (
     require_solved,
 )
 from hark_pin.agents.reading import read_grid_request, read_household, require_supported_options
+from hark_pin.agents.unused import warn_about_changes
 from hark_pin.agents.writing import make_solutions
 from hark_pin.distribution.ladder import Ladder
+from hark_pin.distribution.population import Population
 from hark_pin.errors import (
     ConvergenceError,
     NoSteadyStateError,
@@ -34,6 +36,8 @@ from hark_pin.errors import (
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household
 from hark_pin.household.solver import Continuation, Problem
+
+_MOST_LEFT_OVER = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,13 @@ def record_solution(agent: Any, household: Household, **ours: Any) -> None:
     agent._solution_record = dict(vars(record))
 
 
+def transfer_record(agent: Any, record: SolutionRecord | None) -> None:
+    """Say that the agent's solution is a copy of the one that a record was made for."""
+    vars(agent).pop("_solution_record", None)
+    if record is not None:
+        agent._solution_record = vars(record) | {"functions": _list_functions(agent)}
+
+
 def get_record(agent: Any) -> SolutionRecord | None:
     stored = getattr(agent, "_solution_record", None)
     if stored is None:
@@ -178,8 +189,8 @@ def warn_about_timing(household: Household) -> None:
     if household.cycles == 1 and (household.max_age or np.inf) > household.periods:
         _warn(
             f"This life cycle has {household.periods} period(s), and its survivors start it again "
-            f"with their assets, as in HARK's simulation. Set T_age={household.periods} to end "
-            "their lives there, or cycles=0 for an infinite horizon.",
+            f"with their assets, as in HARK's simulation. End LivPrb with 0 to end their lives "
+            "there, or set cycles=0 for an infinite horizon.",
             TimingWarning,
         )
     if household.beliefs is not household.moves and not all(
@@ -196,7 +207,22 @@ def warn_about_timing(household: Household) -> None:
         )
 
 
-def read_ladder(agent: Any, warn: bool = True) -> Ladder:
+def warn_about_last_age(population: Population) -> None:
+    """HARK solves a life for one period more than it simulates, unless survival ends with zero."""
+    household, last = population.household, (population.household.max_age or 0) - 1
+    if household.cycles != 1 or not 0 <= last < household.periods:
+        return
+    held = np.abs(population.calc_totals()[1]).sum(axis=1)
+    if household.beliefs[last].survival.any() and held[last] > _MOST_LEFT_OVER * held.sum():
+        _warn(
+            f"{held[last] / held.sum():.1%} of wealth is saved for a period that nobody lives: "
+            f"T_age={last + 1} ends lives that households expect to go on. Set LivPrb[{last}] to 0 "
+            "so that they know it.",
+            TimingWarning,
+        )
+
+
+def read_ladder(agent: Any) -> Ladder:
     """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
     household = read_stationary_household(agent)
     require_current(agent, household)
@@ -205,9 +231,10 @@ def read_ladder(agent: Any, warn: bool = True) -> Ladder:
         household, SolutionReader(agent, household), read_grid_request(agent)
     )
     ladder.growth.require_finite()
-    if warn:
-        warn_about_timing(household)
-    return ladder.refine()
+    warn_about_changes(agent)
+    warn_about_timing(household)
+    warn_about_last_age(ladder.refine().population)
+    return ladder
 
 
 def _list_functions(agent: Any) -> list[Any]:

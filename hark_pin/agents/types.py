@@ -18,6 +18,7 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.solving import get_record
+from hark_pin.errors import HarkPinWarning, _warn
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):
@@ -26,10 +27,16 @@ class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockC
     It takes HARK's parameters and those of `NeutralMeasureMixin`.
     """
 
+    def post_solve(self) -> None:
+        """As in HARK. With ``quiet=True`` the conditions are unchecked, so there is no target."""
+        if hasattr(self, "conditions"):
+            super().post_solve()
+
     def calc_stable_points(self, force: bool = False) -> None:
         """Find ``mNrmTrg`` and ``mNrmStE``, which HARK does only for its own exact class."""
-        plain = type(self) is PINIndShockConsumerType and hasattr(self, "conditions")
-        if not (plain and (record := get_record(self)) and record.compiled):
+        plain, record = type(self) is PINIndShockConsumerType, get_record(self)
+        stationary = (self.cycles, self.T_cycle) == (0, 1) and hasattr(self, "conditions")
+        if not (plain and stationary and record and record.compiled):
             super().calc_stable_points(force or plain)
             return
         # On known knots a crossing is exact, where HARK's search can take hundreds of steps.
@@ -48,6 +55,20 @@ class PINNewKeynesianConsumerType(
     NeutralMeasureMixin, TransitionMatrices, NewKeynesianConsumerType
 ):
     """HARK's ``NewKeynesianConsumerType``, with its ``wage``, ``labor``, ``tax_rate`` and grid."""
+
+    def calc_transition_matrix(self: Any, shk_dstn: Any = None) -> None:
+        """As for `PINIndShockConsumerType`. It warns if default newborns set it apart from HARK."""
+        defaults = NewKeynesianConsumerType.default_["params"]
+        unchanged = all(getattr(self, x) == defaults[x] for x in ("kLogInitMean", "kLogInitStd"))
+        has_births = self.T_age is not None or np.min(self.LivPrb) < 1.0
+        if unchanged and has_births and (assets := self.kNrmInitDstn.atoms @ self.kNrmInitDstn.pmv):
+            _warn(
+                f"These matrices differ from HARK's: newborns bring assets of {assets.item():.3g}, "
+                "as in HARK's simulation, while HARK's matrices give them none. Set "
+                "kLogInitMean=-np.inf for HARK's figures.",
+                HarkPinWarning,
+            )
+        super().calc_transition_matrix(shk_dstn)
 
     def compute_pe_steady_state(self: Any) -> tuple[float, float]:
         """Return ``A_ss`` and ``C_ss`` from the one-dimensional chain, whatever the flag.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,12 @@ from HARK.utilities import get_arg_names
 from hark_pin._checks import as_count, as_numbers
 from hark_pin.agents.family import can_compile, has_standard_preferences, list_own_steps
 from hark_pin.agents.reading import read_grid_request, read_household
-from hark_pin.errors import HarkPinError, InvalidInputError, UnsupportedModelError
+from hark_pin.errors import (
+    HarkPinError,
+    InvalidInputError,
+    UnsupportedModelError,
+    _make_input_error,
+)
 
 _UPPER_BOUNDS = {
     "PermShkStd": np.inf,
@@ -35,6 +41,23 @@ _COUNTS = (
     "kNrmInitCount",
     "pLvlInitCount",
 )
+
+
+_checking = ContextVar("checking", default=True)
+
+
+@contextmanager
+def unchecked() -> Iterator[None]:
+    """Inside, parameters may leave their range, as HARK's own differencing makes them."""
+    token = _checking.set(False)
+    try:
+        yield
+    finally:
+        _checking.reset(token)
+
+
+def is_checking() -> bool:
+    return _checking.get()
 
 
 def check_constructor_inputs(agent: Any) -> None:
@@ -59,7 +82,7 @@ def explaining_constructors(agent: Any) -> Iterator[None]:
     """Name the input that one of HARK's own constructors failed to build, and what it was given."""
     try:
         yield
-    except HarkPinError:
+    except (HarkPinError, Warning):
         raise
     except Exception as error:
         failed = [
@@ -74,10 +97,11 @@ def explaining_constructors(agent: Any) -> Iterator[None]:
             raise
         names = [x for x in get_arg_names(constructor) if x not in ("RNG", "neutral_measure")]
         given = ", ".join(f"{name}={getattr(agent, name, None)!r:.40}" for name in names)
-        raise InvalidInputError(
+        raise _make_input_error(
             f"HARK could not build {failed[-1]} from {given} ({type(error).__name__}: {error}). "
             "What varies by period must be a list of T_cycle entries, such as PermShkStd=[0.1]; "
-            "what varies by Markov state must be a numpy array."
+            "what varies by Markov state must be a numpy array.",
+            type(error),
         ) from error
 
 

@@ -106,7 +106,7 @@ def _build_neutral(chain: Chain) -> list[Array]:
 
 def solve_matrix(matrix: Any, incomes: Array) -> Array:
     """The one distribution that a column-stochastic matrix leaves as it is."""
-    if isinstance(matrix, joint.JointMatrix) and matrix.deaths.max() > 0.0:
+    if isinstance(matrix, joint.JointMatrix) and matrix.deaths.max() > 0.0 and not matrix.is_edited:
         return joint.solve_joint(matrix, np.asarray(incomes, dtype=float))
     dense = as_probabilities(
         "the columns of the transition matrix", np.asarray(matrix).T.clip(min=0.0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from hark_pin._checks import as_fractions, as_numbers
+from hark_pin._checks import align, as_fractions, as_numbers
 from hark_pin._reports import get_axes
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
@@ -33,6 +33,14 @@ def add_histograms(parts: Iterable[Histogram]) -> Histogram:
 
 def make_atoms(values: Array, masses: Array) -> Histogram:
     return np.repeat(values.reshape(-1, 1), 2, axis=1), masses.reshape(-1, 1)
+
+
+def _drop_masked(*columns: Any) -> tuple[Any, ...]:
+    """Leave out the rows that are masked in any column."""
+    masks = [np.ma.getmaskarray(x) for x in columns if np.ma.isMaskedArray(x)]
+    if not masks or any(x is not None and np.shape(x) != masks[0].shape for x in columns):
+        return columns
+    return tuple(x if x is None else np.asarray(x)[~np.any(masks, axis=0)] for x in columns)
 
 
 def _merge(parts: list[Histogram]) -> Histogram:
@@ -92,6 +100,7 @@ class Ranking:
 
     @classmethod
     def from_sample(cls, wealth: Any, weights: Any = None) -> Ranking:
+        wealth, weights = _drop_masked(wealth, align("weights", weights, "wealth", wealth))
         values = as_numbers("wealth", wealth)
         masses = np.ones(values.shape) if weights is None else as_numbers("weights", weights, 0.0)
         if values.size != masses.size or np.squeeze(values).ndim > 1:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
+from hark_pin.distribution.joint_matrix import JointMatrix
 from hark_pin.errors import ConvergenceError, NoSteadyStateError, _warn
 from hark_pin.household.growth import Growth
 from hark_pin.household.krylov import VECTORS, solve_iteratively
@@ -18,64 +18,6 @@ from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Move
 
 _MOST_INCOME_LOST = 5e-3
-
-
-@dataclass(frozen=True, eq=False)
-class JointMatrix:
-    """A column-stochastic matrix held sparse: ``survivors + outer(newborns, deaths)``.
-
-    States are ordered by cash and then by permanent income. It works in ``np.dot`` and ``@``;
-    ``np.asarray`` makes it dense if memory allows.
-    """
-
-    survivors: sparse.csr_array
-    newborns: Array
-    deaths: Array
-
-    ndim = 2
-    __array_ufunc__ = None  # So that ``array @ matrix`` comes here instead of densifying.
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.survivors.shape
-
-    @property
-    def T(self) -> JointMatrix:
-        return JointMatrix(self.survivors.T, self.deaths, self.newborns)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __matmul__(self, other: Any) -> Array:
-        other = np.asarray(other)
-        return self.survivors @ other + np.multiply.outer(self.newborns, self.deaths @ other)
-
-    def __rmatmul__(self, other: Any) -> Array:
-        return (self.T @ np.asarray(other).T).T
-
-    dot = __matmul__
-
-    def sum(self, axis: int | None = None) -> Any:
-        sums = (self.T if axis in (0, -2) else self) @ np.ones(len(self))
-        return sums.sum() if axis is None else sums
-
-    def toarray(self) -> Array:
-        what = f"A dense {len(self):,} by {len(self):,} matrix"
-        require_memory(16.0 * len(self) ** 2, what, "multiply by it with np.dot or @ instead")
-        return self.survivors.toarray() + np.outer(self.newborns, self.deaths)
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return np.asarray(self.toarray(), dtype=dtype)
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.toarray()[key]
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if function is np.dot and len(args) == 2 and not kwargs:
-            return args[0] @ args[1]
-        if function in (np.sum, np.shape):
-            return self.shape if function is np.shape else self.sum(*args[1:], **kwargs)
-        return function(*(x.toarray() if isinstance(x, JointMatrix) else x for x in args), **kwargs)
 
 
 def require_room(cash_points: int, income_points: int, atoms: int) -> None:

@@ -9,7 +9,6 @@ from itertools import groupby
 
 import numpy as np
 
-from hark_pin._checks import require_choice
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms
 from hark_pin.distribution.law import Chain, Law
@@ -19,6 +18,7 @@ from hark_pin.distribution.moments import require_law
 from hark_pin.distribution.population import LEVELS, Arrival, Population
 from hark_pin.errors import NoSteadyStateError
 
+RANKED = (*LEVELS, *LEVELS.values(), "pLvl")
 _NEGLIGIBLE = 1e-9
 _TRANSFORM_TOLERANCE = 1e-8
 # With this many branches, their overlapping slabs make a smooth density without being cut.
@@ -27,7 +27,6 @@ _PIECES = 4
 
 
 def rank_households(members: Sequence[Member], variable: str) -> Ranking:
-    require_choice("variable", variable, [*LEVELS, *LEVELS.values(), "pLvl"])
     parts = (
         (edges, member.weight * masses)
         for member in members

@@ -15,7 +15,7 @@ from hark_pin.distribution.population import Population
 from hark_pin.household.curves import calc_slope, fit_cubics
 from hark_pin.kernels.histogram import pour
 
-GROUPS = ("Employed", "Unemployed")
+GROUPS = ("Employed", "Unemployed", "Retired")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,8 @@ class Propensities:
         sums = np.zeros((len(laws), *population.mask.shape, len(GROUPS), policy.cons.shape[-1], 2))
         for arrival in population.iterate_arrivals(pieces=1):
             node = (arrival.period, arrival.state)
-            groups = np.where(arrival.move.employed[arrival.state], 0, 1)
+            working = np.where(arrival.move.employed[arrival.state], 0, 1)
+            groups = np.full_like(working, 2) if arrival.move.retired else working
             for law, out in zip(laws, sums):
                 atoms, slabs = arrival.weigh(law)
                 pour(arrival.cash, slabs, atoms, groups, policy.cash[node], out[node])

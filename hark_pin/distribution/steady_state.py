@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hark_pin._checks import as_count, as_fractions, as_number, as_numbers, require_choice
+from hark_pin._checks import (
+    as_count,
+    as_fractions,
+    as_labels,
+    as_number,
+    as_numbers,
+    require_choice,
+)
 from hark_pin._progress import show_progress
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
@@ -18,7 +25,7 @@ from hark_pin.distribution import groups, moments, mpc
 from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
-from hark_pin.distribution.levels import count_affordable_points, rank_households
+from hark_pin.distribution.levels import RANKED, count_affordable_points, rank_households
 from hark_pin.distribution.members import Member, Value, converge
 from hark_pin.distribution.plots import plot_densities
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
@@ -175,7 +182,7 @@ class SteadyState(Report):
         """Mean MPCs overall, by the ratio of wealth to permanent income, and by employment.
 
         ``tops`` are the fractions of households with the highest ratios. The unemployed are
-        those whose transitory shock is ``IncUnemp``.
+        those whose transitory shock is ``IncUnemp``, and the retired are those past ``T_retire``.
         """
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
         periods = as_count("periods_per_year", periods_per_year)
@@ -193,9 +200,12 @@ class SteadyState(Report):
         return groups.tabulate_profile(self._members, by)
 
     def select(self, age: Any = None, state: Any = None) -> SteadyState:
-        """The steady state of the households of some ages and Markov states (one, or a list)."""
-        ages = None if age is None else as_numbers("age", age, 0.0)
-        states = None if state is None else as_numbers("state", state, 0.0)
+        """The steady state of the households of some ages and Markov states.
+
+        Each may be one number, a list of them, or a mask of truth values.
+        """
+        ages = None if age is None else as_labels("age", age)
+        states = None if state is None else as_labels("state", state)
         members = groups.select_members(self._members, ages, states)
         if not members:
             raise InvalidInputError(f"No household has age {age} and state {state}.")
@@ -271,7 +281,8 @@ class SteadyState(Report):
         return shares(self._converge_shares(variable, shares))
 
     def _rank(self, members: Sequence[Member], variable: str) -> Ranking:
-        key = (str(variable), *(member.count for member in members))
+        require_choice("variable", variable, RANKED)
+        key = (variable, *(member.count for member in members))
         if key not in self._rankings:
             self._rankings[key] = rank_households(members, variable)
         return self._rankings[key]

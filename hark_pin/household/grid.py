@@ -181,6 +181,9 @@ def _measure_edge(household: Household, floors: Array) -> float:
         left = move.calc_returns(exposure) * floor / move.growth + move.income - ahead
         chance = np.maximum(move.prob * np.abs(move.mix).mean(axis=0)[:, None], 1e-30)
         bend = 0.3 * np.maximum(left, 0.0) + 0.03 * income * chance ** (1.0 / household.crra)
+        # A long spell of a tiny income takes households all the way down to it.
+        is_lasting = (left > 1e-9 * income) & (move.mix.diagonal()[:, None] * move.prob > 0.5)
+        bend = np.where(is_lasting, np.minimum(bend, left), bend)
         edge = min(edge, bend[move.prob > 0.0].min())
     return float(max(edge, 1e-7 * (income + 10.0 * np.abs(floors).max())))
 

@@ -32,6 +32,7 @@ class Move:
     prob: Array  # [to, atom], zero where a state has fewer atoms than another
     employed: Array  # [to, atom]
     limit: float = -np.inf  # the artificial floor on the assets carried into the move
+    retired: bool = False
 
     @property
     def budget(self) -> tuple[Array, Array, Array, Array]:

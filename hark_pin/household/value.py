@@ -51,7 +51,8 @@ class ValueFunction:
 def calc_value_functions(household: Household, policy: Policy) -> list[list[ValueFunction]]:
     """Normalised value by period and state; a finite life ends by eating everything.
 
-    With log utility the terms in the log of permanent income are left out.
+    It is the value at a permanent income of one. With log utility that includes the expected
+    growth of its log.
     """
     shapes = [
         [_make_shape(*knots, household) for knots in zip(cash, cons)]
@@ -65,18 +66,37 @@ def calc_value_functions(household: Household, policy: Policy) -> list[list[Valu
         for t in range(len(shapes))
     ]
     level = np.zeros(household.states)
+    factor = 0.0 if household.cycles else calc_cycle_radius([matrix for _, matrix in steps])
+    if factor >= 1.0 - KNIFE_EDGE:
+        raise NoSolutionError(
+            f"The value function is not finite: the value of autarky factor is {factor:.6g}. "
+            "Lower DiscFac, or set vFuncBool=False."
+        )
+    if household.crra == 1.0:
+        steps = _add_income_growth(household, steps)
     if household.cycles == 0:
-        if (factor := calc_cycle_radius([matrix for _, matrix in steps])) >= 1.0 - KNIFE_EDGE:
-            raise NoSolutionError(
-                f"The value function is not finite: the value of autarky factor is {factor:.6g}. "
-                "Lower DiscFac, or set vFuncBool=False."
-            )
         level = solve_backward([x for _, x in steps], np.array([x for x, _ in steps]))[0]
     values = []
     for functions, (flow, matrix) in zip(shapes[::-1], steps[::-1]):
         level = flow + matrix @ level
         values.append([replace(f, level=float(x)) for f, x in zip(functions, level)])
     return values[::-1]
+
+
+def _add_income_growth(
+    household: Household, steps: list[tuple[Array, Array]]
+) -> list[tuple[Array, Array]]:
+    """With log utility, a rise in log income is enjoyed in every discounted period that is left."""
+    matrices, periods_left = [matrix for _, matrix in steps], np.ones(household.states)
+    if household.cycles == 0:
+        periods_left = solve_backward(matrices, np.ones((len(steps), household.states)))[0]
+    amended = []
+    for period, (flow, matrix) in reversed(list(enumerate(steps))):
+        move = household.beliefs[period % household.periods]
+        log_growth = (move.prob * np.log(move.growth)).sum(axis=1)
+        amended.append((flow + matrix @ (log_growth * periods_left), matrix))
+        periods_left = 1.0 + matrix @ periods_left
+    return amended[::-1]
 
 
 def _calc_utility(cons: float, crra: float) -> float:

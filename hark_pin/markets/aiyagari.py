@@ -7,22 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_choice
+from hark_pin._checks import (
+    as_count,
+    as_flag,
+    as_number,
+    as_numbers,
+    require_choice,
+    require_memory,
+    require_size,
+)
 from hark_pin._progress import show_progress
 from hark_pin.agents.reading import read_grid_request, read_household
 from hark_pin.agents.solving import (
     fingerprint_life,
     get_record,
-    restoring_on_error,
+    warn_about_last_age,
     warn_about_timing,
 )
 from hark_pin.dynamics.export import HouseholdBlock
 from hark_pin.errors import InvalidInputError, NoEquilibriumError
 from hark_pin.household.model import Household
-from hark_pin.markets.clearing import Clearing, Economy
+from hark_pin.markets.clearing import Economy
 from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
 from hark_pin.markets.firm import Firm
 from hark_pin.markets.history import HarkLoop
+from hark_pin.markets.price_search import Clearing, Demand, SearchOptions, clear
 from hark_pin.markets.savers import Saver
 from hark_pin.markets.solved import Solved, make_market_block
 from hark_pin.markets.supply import Adder, make_joint_adder, make_simulation_adder
@@ -115,17 +124,20 @@ class AiyagariMarket(HarkLoop):
         )
         self.equilibrium: Equilibrium | None = None
         self._solved_for: Any = None
+        self._bracket: tuple[float, float] | None = None
         self._check_settings()
         if self.agents:  # As in HARK, agents may be added later.
             self._read_weights()
 
-    def solve(self, root: str = "K") -> Equilibrium:
+    def solve(self, root: str = "K", bracket: Sequence[float] | None = None) -> Equilibrium:
         """Find the stationary equilibrium, and give the agents its return and their solutions.
 
         Parameters
         ----------
         root : {"K", "r"}
-            Search over capital or over the interest rate. Both find the same equilibrium.
+            Accepted for scripts that pass it. Capital and the interest rate give one search.
+        bracket : pair of float, optional
+            Bounds on ``R``, to choose among several equilibria.
 
         Returns
         -------
@@ -133,11 +145,20 @@ class AiyagariMarket(HarkLoop):
             Also kept as ``equilibrium``.
         """
         require_choice("root", root, ["K", "r"])
-        firm, economy = self._check_settings(), self._make_economy()
-        clearing = economy.clear(
-            firm, root, self.tolerance, self.progress, self.method == "simulation"
-        )
-        return self._commit(economy, firm, clearing)
+        with self._restoring_on_error():
+            firm, economy = self._check_settings(), self._make_economy()
+            self._bracket = read_bracket(bracket)
+            tolerance, noisy = as_number("tolerance", self.tolerance), self.method == "simulation"
+            options = SearchOptions(
+                tolerance,
+                self.progress,
+                self._bracket,
+                noisy=noisy,
+                preferred=self.equilibrium.R if self.equilibrium else None,
+            )
+            return self._commit(
+                economy, firm, clear(economy, Demand.of_firm(firm, economy), options)
+            )
 
     def solve_indirect(self, r: float, wRte: float = 1.0) -> Equilibrium:
         """Choose the prices, and set ``TFP`` and ``DeprRte`` to the values that support them.
@@ -173,9 +194,9 @@ class AiyagariMarket(HarkLoop):
                 f"{'Lower' if depreciation < 0.0 else 'Raise'} r or DiscFac."
             )
         firm = Firm(share, depreciation, wage / ((1.0 - share) * per_worker**share))
-        with restoring_on_error(self):
+        with self._restoring_on_error():
             self.assign_parameters(TFP=firm.tfp, DeprRte=firm.depreciation)
-            return self._commit(economy, firm, Clearing(trial, 1, 1.0))
+            return self._commit(economy, firm, Clearing.at_given_prices(trial, firm))
 
     def calc_transition(
         self,
@@ -212,9 +233,10 @@ class AiyagariMarket(HarkLoop):
         Transition
         """
         news = ({} if shocks is None else shocks, {} if permanent is None else permanent, initial)
-        return calc_transition(
-            self._get_solved(), *news, as_count("T", T, 2), as_flag("linear", linear), self.progress
-        )
+        horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
+        require_memory(120.0 * horizon**2, f"A transition with T = {horizon:,}", "lower T")
+        with self._restoring_on_error():
+            return calc_transition(self._get_solved(), *news, horizon, linear, self.progress)
 
     def make_household_block(
         self,
@@ -235,13 +257,13 @@ class AiyagariMarket(HarkLoop):
         names : dict, optional
             New names for outputs or shocks, such as ``{"wRte": "w"}``.
         """
-        solved = self._get_solved()
-        with show_progress("Finding Jacobians", self.progress):
-            return make_market_block(solved, shocks, as_count("T", T), names)
+        horizon = as_count("T", T)
+        with self._restoring_on_error(), show_progress("Finding Jacobians", self.progress):
+            return make_market_block(self._get_solved(), shocks, horizon, names)
 
     def _check_settings(self) -> Firm:
         require_choice("method", self.method, ["matrix", "simulation"])
-        for name in ("annuities", "neutral_measure", "variance_reduction"):
+        for name in ("annuities", "neutral_measure", "variance_reduction", "progress"):
             as_flag(name, getattr(self, name))
         as_count("T_sim", self.T_sim)
         as_count("act_T", self.act_T)
@@ -260,11 +282,14 @@ class AiyagariMarket(HarkLoop):
 
     def _make_adder(self, saver: Saver, position: int) -> Adder:
         if self.method == "simulation":
-            count, seed = as_count("AgentCount", saver.agent.AgentCount), (self.seed, position)
-            options = (bool(self.neutral_measure), bool(self.variance_reduction))
-            return make_simulation_adder(
-                Plan(count, int(self.T_sim), seed, *options, progress=False)
+            count, seed = (
+                as_count("AgentCount", saver.agent.AgentCount),
+                (as_count("seed", self.seed, 0), position),
             )
+            periods = as_count("T_sim", self.T_sim)
+            require_size("AgentCount * T_sim", count * periods)
+            options = (bool(self.neutral_measure), bool(self.variance_reduction))
+            return make_simulation_adder(Plan(count, periods, seed, *options, progress=False))
         if np.ndim(self.pGrid) == 0:
             incomes: Any = as_count("pGrid", self.pGrid, 2)
         elif (np.diff(incomes := as_numbers("pGrid", self.pGrid, 0.0, exclusive=True)) <= 0).any():
@@ -277,9 +302,10 @@ class AiyagariMarket(HarkLoop):
         equilibrium = make_equilibrium(economy, firm, clearing, self.progress)
         for saver in economy.savers:
             warn_about_timing(saver.household)
-        with restoring_on_error(*self.agents):
-            pairs = zip(economy.savers, clearing.trial.ladders)
-            households = [saver.commit(clearing.trial.gross_return, x) for saver, x in pairs]
+        for member in economy.list_members(clearing.trial):
+            warn_about_last_age(member.population)
+        pairs = zip(economy.savers, clearing.trial.ladders)
+        households = [saver.commit(clearing.trial.gross_return, x) for saver, x in pairs]
         self.equilibrium = equilibrium
         self._solved_for = (self._describe(households), clearing.trial.populations)
         return equilibrium
@@ -298,13 +324,25 @@ class AiyagariMarket(HarkLoop):
     def _get_solved(self) -> Solved:
         households = map(read_household, self.agents)
         if self._solved_for is None or self._solved_for[0] != self._describe(households):
-            self.solve()
+            self.solve() if self._bracket is None else self.solve(bracket=self._bracket)
         assert self.equilibrium is not None
         savers, populations = self._make_savers(), self._solved_for[1]
         exact = self.method == "matrix" and self.neutral_measure
         return Solved(
             self._check_settings(), savers, populations, self.equilibrium, self.annuities, exact
         )
+
+
+def read_bracket(bracket: Any) -> tuple[float, float] | None:
+    if bracket is None:
+        return None
+    bounds = as_numbers("bracket", bracket).ravel().tolist()
+    if len(bounds) != 2 or not max(bounds[0], 0.0) < bounds[1]:
+        raise InvalidInputError(
+            f"bracket must be a lower and a higher bound on the gross return R, such as "
+            f"(0.99, 1.02), but is {bounds}."
+        )
+    return bounds[0], bounds[1]
 
 
 _SETTINGS = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from contextlib import AbstractContextManager
 from difflib import get_close_matches
 from functools import cache
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from HARK.core import AgentType, Market
 
-from hark_pin._checks import as_number, as_numbers, require_choice
+from hark_pin._checks import as_number, as_numbers, in_index_order, require_choice
 from hark_pin._types import Array
 from hark_pin.agents.solving import restoring_on_error
 from hark_pin.errors import InvalidInputError
@@ -26,12 +27,14 @@ class StrictMarket(Market):
         """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
         for name in parameters:
             require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
-        agents = getattr(self, "agents", None)
-        with restoring_on_error(
-            self,
-            *(x for x in agents if isinstance(x, AgentType)) if isinstance(agents, list) else (),
-        ):
+        with self._restoring_on_error():
             super().assign_parameters(**parameters)
+
+    def _restoring_on_error(self) -> AbstractContextManager[None]:
+        """Put the market and its agents back as they were, if what is inside raises."""
+        agents = getattr(self, "agents", None)
+        listed = agents if isinstance(agents, list | tuple) else ()
+        return restoring_on_error(self, *(x for x in listed if isinstance(x, AgentType)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Refuse a new attribute that looks like a misspelt parameter; nothing would read it."""
@@ -73,7 +76,7 @@ class StrictMarket(Market):
         name, given = "type_weights", self.type_weights
         if given is None:
             name, given = "AgentCount", [agent.AgentCount for agent in agents]
-        weights = np.ravel(as_numbers(name, given, 0.0))
+        weights = np.ravel(as_numbers(name, in_index_order(name, given), 0.0))
         if weights.size != len(agents) or weights.sum() == 0.0:
             raise InvalidInputError(
                 f"{name} must give each of the {len(agents)} types a weight, not all zero, but "

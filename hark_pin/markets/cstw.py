@@ -7,20 +7,29 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from HARK.Calibration.load_data import load_SCF_wealth_weights
 
-from hark_pin._checks import as_count, as_flag, as_fractions, as_number, as_numbers, require_choice
+from hark_pin._checks import (
+    align,
+    as_count,
+    as_flag,
+    as_fractions,
+    as_number,
+    as_numbers,
+    require_choice,
+)
 from hark_pin._types import Array
 from hark_pin.agents.income import construct_gauss_hermite_income_process
-from hark_pin.agents.solving import restoring_on_error
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.distribution.inequality import Ranking
-from hark_pin.errors import InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.distribution.steady_state import SteadyState
+from hark_pin.errors import InvalidInputError, NoSteadyStateError, UnsupportedModelError, _warn
 from hark_pin.markets.aiyagari import AiyagariMarket
-from hark_pin.markets.clearing import Clearing, Economy
+from hark_pin.markets.clearing import Economy
 from hark_pin.markets.fitting import Calibration, Fitter
 from hark_pin.markets.history import separate_seeds
-from hark_pin.markets.savers import Saver
+from hark_pin.markets.price_search import Clearing, Demand
 
 # Carroll, Slacalek and Tokuoka (2014), table 3; quarterly.
 CST_HOUSEHOLD: dict[str, Any] = {
@@ -91,7 +100,7 @@ class CSTWMarket(AiyagariMarket):
         self._read_weights()
         self._read_ratio(None)
         self._are_copies = False
-        if (DiscFac, DiscFacSpread, TypeCount) != (None, None, None):
+        if any(x is not None for x in (DiscFac, DiscFacSpread, TypeCount)):
             centre = self.DiscFac if DiscFac is None else DiscFac
             self._set_types(
                 centre, self.DiscFacSpread if DiscFacSpread is None else DiscFacSpread, TypeCount
@@ -100,7 +109,7 @@ class CSTWMarket(AiyagariMarket):
     @property
     def DiscFac(self) -> float:
         """The centre of the types' discount factors. Setting it moves them all."""
-        factors = [agent.DiscFac for agent in self.agents]
+        factors = self._list_factors()
         return float(min(factors) + max(factors)) / 2.0
 
     @DiscFac.setter
@@ -110,7 +119,7 @@ class CSTWMarket(AiyagariMarket):
     @property
     def DiscFacSpread(self) -> float:
         """The half-width of the uniform law of discount factors."""
-        factors, count = [agent.DiscFac for agent in self.agents], len(self.agents)
+        factors, count = self._list_factors(), len(self.agents)
         return float(np.ptp(factors)) * count / (2.0 * max(count - 1, 1))
 
     @DiscFacSpread.setter
@@ -169,30 +178,31 @@ class CSTWMarket(AiyagariMarket):
         fit_spread, firm = as_flag("fit_spread", fit_spread), self._check_settings()
         per_output = 1.0 if self.KtoY_over == "output" else 1.0 - firm.capital_share
         gross_return = 1.0 + firm.capital_share / (target * per_output) - firm.depreciation
-        with restoring_on_error(self, *self.agents):
+        with self._restoring_on_error():
             if fit_spread and len(self.agents) == 1:
                 self._set_types(self.DiscFac, 0.0, _USUAL_TYPES)
-            savers: list[Saver] = self._make_savers()
+            economy = Economy(self._make_savers())
             fitter = Fitter(
-                Economy(savers),
-                firm,
+                economy,
+                Demand.of_firm(firm, economy).calc_assets(gross_return),
                 gross_return,
                 self.DiscFac,
                 self.DiscFacSpread,
                 self._get_pattern(),
                 self.progress,
             )
-            fitter.fit(points, targets if fit_spread else None, self.tolerance)
+            fitter.fit(
+                points, targets if fit_spread else None, as_number("tolerance", self.tolerance)
+            )
             self._set_types(fitter.centre, fitter.spread)
-            equilibrium = self._commit(
-                fitter.economy, firm, Clearing(fitter.trial, fitter.evaluations, 1.0)
-            )
-        shares = equilibrium.steady_state.calc_lorenz_shares(points)
-        if fit_spread and (worst := np.abs(shares - targets).max()) > _WORST_LORENZ_GAP:
-            _warn(
-                f"The Lorenz targets are out of reach: the best spread, {fitter.spread:.5g}, still "
-                f"misses one by {worst:.3f}. Change the income process, or TypeCount."
-            )
+            clearing = Clearing.at_given_prices(fitter.trial, firm, fitter.evaluations)
+            equilibrium = self._commit(economy, firm, clearing)
+            shares = _calc_shares(equilibrium.steady_state, points)
+            if fit_spread and (worst := np.abs(shares - targets).max()) > _WORST_LORENZ_GAP:
+                _warn(
+                    f"The Lorenz targets are out of reach: the best spread, {fitter.spread:.5g}, "
+                    f"still misses one by {worst:.3f}. Change the income process, or TypeCount."
+                )
         ratio = equilibrium.KtoY / per_output
         return Calibration(
             fitter.centre,
@@ -206,6 +216,9 @@ class CSTWMarket(AiyagariMarket):
             sample,
         )
 
+    def _list_factors(self) -> list[float]:
+        return [as_number("DiscFac", agent.DiscFac) for agent in self.agents]
+
     def _read_ratio(self, given: float | None) -> float:
         require_choice("KtoY_over", self.KtoY_over, ["output", "labour_income"])
         return as_number("KtoY", self.KtoY_target if given is None else given, 0.0, exclusive=True)
@@ -214,16 +227,14 @@ class CSTWMarket(AiyagariMarket):
         """Each type's distance from the centre, per unit of spread."""
         if self.DiscFacSpread == 0.0:
             return (2.0 * np.arange(self.TypeCount) + 1.0) / self.TypeCount - 1.0
-        return (
-            np.array([agent.DiscFac for agent in self.agents]) - self.DiscFac
-        ) / self.DiscFacSpread
+        return (np.array(self._list_factors()) - self.DiscFac) / self.DiscFacSpread
 
     def _set_types(self, centre: Any, spread: Any, count: Any = None) -> None:
         centre = as_number("DiscFac", centre, 0.0, exclusive=True)
         spread = as_number("DiscFacSpread", spread, 0.0, centre)
         if count is None:
             count = _USUAL_TYPES if spread > 0.0 and len(self.agents) == 1 else len(self.agents)
-        if as_count("TypeCount", count) == 1 and spread > 0.0:
+        if (count := as_count("TypeCount", count)) == 1 and spread > 0.0:
             raise InvalidInputError(
                 f"One type cannot have DiscFacSpread = {spread:g}; raise TypeCount."
             )
@@ -243,6 +254,14 @@ class CSTWMarket(AiyagariMarket):
             agent.assign_parameters(DiscFac=factor)
 
 
+def _calc_shares(steady: SteadyState, percentiles: Array) -> Array:
+    """A fit to the capital ratio alone stands even if wealth in levels has no distribution."""
+    try:
+        return steady.calc_lorenz_shares(percentiles)
+    except NoSteadyStateError:
+        return np.full(percentiles.size, np.nan)
+
+
 def _read_targets(
     percentiles: Any, shares: Any, wealth: Any, weights: Any
 ) -> tuple[Array, Array, Ranking | None]:
@@ -254,6 +273,9 @@ def _read_targets(
             *(load_SCF_wealth_weights() if wealth is None else (wealth, weights))
         )
         return points, sample.calc_lorenz_shares(points), sample
+    if isinstance(shares, pd.Series) and set(shares.index) == set(points.tolist()):
+        shares = shares[points].to_numpy()
+    shares = align("lorenz_targets", shares, "percentiles", percentiles)
     targets = np.ravel(as_numbers("lorenz_targets", shares))
     if targets.size != points.size:
         raise InvalidInputError(

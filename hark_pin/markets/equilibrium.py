@@ -11,8 +11,9 @@ from hark_pin._reports import Report, tabulate
 from hark_pin.distribution.accuracy import calc_capital_income
 from hark_pin.distribution.joint import check_income_grid
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
-from hark_pin.markets.clearing import Clearing, Economy, combine_errors
+from hark_pin.markets.clearing import Economy, combine_errors
 from hark_pin.markets.firm import Firm
+from hark_pin.markets.price_search import Clearing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +83,8 @@ def make_equilibrium(
     economy: Economy, firm: Firm, clearing: Clearing, progress: bool
 ) -> Equilibrium:
     trial, labour, trend = clearing.trial, economy.labour, economy.trend
-    per_worker = firm.calc_capital_per_worker(trial.gross_return)
+    per_worker = firm.find_capital_per_worker(trial.gross_return)
+    elasticity = clearing.slope * (1.0 - firm.capital_share)  # of excess supply in capital
     capital, wage = per_worker * labour, firm.calc_wage(per_worker)
     output, consumption = (
         firm.calc_output(capital, labour),
@@ -114,8 +116,8 @@ def make_equilibrium(
         leakage=leakage,
         capital_residual=wage * economy.sum_over(trial, "assets") / (trend * capital) - 1.0,
         goods_residual=(output - consumption - investment - leakage) / output,
-        K_se=error / clearing.elasticity if error else None,
+        K_se=error / elasticity if error else None,
         iterations=clearing.evaluations,
         steady_state=steady,
-        K_error=wage * steady.P * steady.A_error / (trend * clearing.elasticity),
+        K_error=wage * steady.P * steady.A_error / (trend * elasticity),
     )

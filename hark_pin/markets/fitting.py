@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from hark_pin.distribution.levels import rank_households
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.markets.clearing import Economy, Trial
 from hark_pin.markets.equilibrium import Equilibrium
-from hark_pin.markets.firm import Firm
+from hark_pin.markets.roots import find_root
 
 _LEAST_SPREAD, _SPREADS = 1e-5, 0.001 * 2.0 ** np.arange(9)
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
@@ -36,6 +36,7 @@ class Calibration(Report):
     KtoY, KtoY_target : float
         Over output or over labour income, as the market's ``KtoY_over`` says.
     percentiles, lorenz_shares, lorenz_targets : array
+        The shares are NaN if nobody dies, when wealth in levels has no distribution.
     equilibrium : Equilibrium
     """
 
@@ -95,7 +96,7 @@ class Fitter:
     def __init__(
         self,
         economy: Economy,
-        firm: Firm,
+        demand: float,
         gross_return: float,
         centre: float,
         spread: float,
@@ -109,8 +110,7 @@ class Fitter:
         self.economy, self.gross_return, self.progress = economy, gross_return, progress
         self.centre, self.spread, self.evaluations, self._slope = centre, spread, 0, 200.0
         self._pattern, self._log_highest = pattern, math.log(centre + spread * pattern.max())
-        per_worker = firm.calc_capital_per_worker(gross_return)
-        self._demand = per_worker * economy.labour * economy.trend / firm.calc_wage(per_worker)
+        self._demand = demand
 
     def fit(self, percentiles: Array, targets: Array | None, tolerance: float) -> None:
         """Find the centre, and with targets the spread too."""
@@ -121,8 +121,7 @@ class Fitter:
             return rank_households(members, "aLvl").calc_lorenz_shares(percentiles) - targets
 
         with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
-            for saver in self.economy.savers:
-                saver.coarsen(ROUGH_COUNT, 1e-8)
+            self.economy.coarsen(ROUGH_COUNT, 1e-8)
             spread, slopes = self.spread, None
             if targets is not None:
                 spread = _find_first_minimum(lambda x: float(np.square(find_gaps(x)).sum()))
@@ -151,19 +150,24 @@ class Fitter:
             # The most patient go first, since their assets are the ones that may be infinite.
             pairs = list(zip(savers, list_ratios(log_highest)))[::-1]
             ladders = [saver.respond(self.gross_return, ratio) for saver, ratio in pairs]
-            return self.economy.add_up(self.gross_return, ladders[::-1])
+            trial = self.economy.add_up(self.gross_return, ladders[::-1])
+            return replace(trial, patience=tuple(list_ratios(log_highest)))
 
-        options = (self._log_highest, self._slope, tolerance, _LOG_FACTORS)
-        root, trial = self.economy.search(make_trial, lambda _: self._demand, *options)
+        def calc_excess(x: float) -> float:
+            excess, trials[x] = self.economy.measure_excess(lambda: make_trial(x), self._demand)
+            return excess
+
+        trials: dict[float, Trial | None] = {}
+        root = find_root(calc_excess, self._log_highest, self._slope, tolerance, _LOG_FACTORS)
+        trial = trials[root.x]
         self.evaluations += root.evaluations
         centre = math.exp(root.x) - offsets.max()
-        if trial is None or abs(root.value) > 1e-4 or centre + offsets.min() < 1e-3:
+        if trial is None or abs(root.value) > max(tolerance, 1e-4) or centre + offsets.min() < 1e-3:
             raise NoEquilibriumError(
                 f"The capital ratio is out of reach: at R = {self.gross_return:.6g}, the nearest "
                 f"discount factor, {centre:.6g}, gives {'more' if root.value > 0 else 'less'} "
                 f"capital than the target. Change the target.{self.economy.obstacle}"
             )
-        for saver, ratio, ladder in zip(savers, list_ratios(root.x), trial.ladders):
-            saver.rest_at(self.gross_return, ratio, ladder)
+        self.economy.rest_at(trial)
         self._log_highest = root.x
         self.centre, self.spread, self.trial, self._slope = centre, spread, trial, root.slope

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin._checks import as_count
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
@@ -18,6 +19,7 @@ from hark_pin.markets.solved import Solved
 class HarkLoop(StrictMarket):
     """Households keep their equilibrium rules, while prices follow the capital that they hold."""
 
+    act_T: int
     _bar: Any = None
 
     def _get_solved(self) -> Solved:
@@ -30,7 +32,11 @@ class HarkLoop(StrictMarket):
         stationary distribution; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
         ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings.
         """
-        solved = self._get_solved()
+        with self._restoring_on_error():
+            self._run_loop(self._get_solved())
+
+    def _run_loop(self, solved: Solved) -> None:
+        self.act_T = as_count("act_T", self.act_T)
         for population in solved.populations:
             if population.household.population_growth != 1.0:
                 raise UnsupportedModelError(

@@ -12,6 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin.agents.family import has_standard_preferences, is_plainly_solved, list_own_steps
+from hark_pin.agents.inputs import tidy_parameters
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.policies import SolutionReader
 from hark_pin.agents.reading import read_grid_request, read_household
@@ -21,8 +22,9 @@ from hark_pin.agents.solving import (
     require_current,
     store_solution,
 )
+from hark_pin.agents.unused import warn_about_changes
 from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, PolicySource
-from hark_pin.errors import UnsupportedModelError
+from hark_pin.errors import UnsupportedModelError, _collect_warnings
 from hark_pin.household.grid import Grid
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_top_mpcs
@@ -42,6 +44,8 @@ class Saver:
                 "use its calc_steady_state() at given returns."
             )
         self.agent, self.weight = agent, weight
+        tidy_parameters(agent)
+        warn_about_changes(agent)
         given = read_stationary_household(agent)
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
         self._states = given.states
@@ -133,7 +137,8 @@ class Saver:
         if has_standard_preferences(self.agent):
             Growth(household, calc_top_mpcs(household)).require_finite()
         twin = deepcopy(self.copy_at(gross_return))
-        _solve_by_agent(twin)
+        with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
+            _solve_by_agent(twin)
         require_current(twin, read_household(twin))
         return SolutionReader(twin, household)
 

@@ -23,6 +23,7 @@ from hark_pin.household.model import Household
 from hark_pin.markets.acceleration import Anderson
 from hark_pin.markets.clearing import Economy
 from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
+from hark_pin.markets.price_search import Demand, SearchOptions, clear
 from hark_pin.markets.savers import Saver
 from hark_pin.markets.solved import Solved
 from hark_pin.markets.transition_result import Transition
@@ -170,7 +171,10 @@ def _solve_with(solved: Solved, lasting: Mapping[str, float], progress: bool) ->
         for saver, shifter in zip(solved.savers, solved.make_shifters())
     ]
     economy = Economy(savers)
-    clearing = economy.clear(firm, "K", _TOLERANCE, progress)
+    options = SearchOptions(
+        _TOLERANCE, progress, guess=solved.equilibrium.R, preferred=solved.equilibrium.R
+    )
+    clearing = clear(economy, Demand.of_firm(firm, economy), options)
     equilibrium = make_equilibrium(economy, firm, clearing, progress)
     ending = Solved(firm, savers, clearing.trial.populations, equilibrium, solved.annuities)
     ending.require_dynamics()

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._checks import as_probabilities
+from hark_pin._checks import as_probabilities, in_index_order
 from hark_pin._types import Array
 from hark_pin.agents.family import get_family, is_plainly_solved
 from hark_pin.agents.solving import read_stationary_household
+from hark_pin.agents.unused import warn_about_changes
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.household.model import Household, Move
 from hark_pin.kernels import feedback
@@ -44,7 +45,7 @@ class Chain:
 
     @classmethod
     def read(cls, given: Any) -> Chain:
-        joint = as_probabilities("MrkvIndArray", given, _ROUNDING)
+        joint = as_probabilities("MrkvIndArray", in_index_order("MrkvIndArray", given), _ROUNDING)
         if joint.ndim != 2 or joint.shape[0] != joint.shape[1] or len(joint) % 2:
             raise InvalidInputError(
                 f"MrkvIndArray has shape {joint.shape}; it must be square, with an unemployed and "
@@ -195,6 +196,7 @@ class Economy:
 
 
 def read_household(agent: Any) -> Household:
+    warn_about_changes(agent)
     name, household = type(agent).__name__, read_stationary_household(agent)
     move = household.moves[0]
     growth, earnings = (

@@ -13,6 +13,7 @@ from hark_pin._checks import (
     as_flag,
     as_number,
     as_numbers,
+    in_index_order,
     require_choice,
     require_memory,
 )
@@ -184,7 +185,7 @@ class KrusellSmithMarket(StrictMarket):
         )
 
     def _read_by_state(self, name: str, count: int) -> Array:
-        values = np.ravel(as_numbers(name, getattr(self, name), 0.0))
+        values = np.ravel(as_numbers(name, in_index_order(name, getattr(self, name)), 0.0))
         if values.size not in (1, count):
             raise InvalidInputError(
                 f"{name} has {values.size} entries, but MrkvIndArray has {count} aggregate states."
@@ -205,7 +206,7 @@ class KrusellSmithMarket(StrictMarket):
             width=as_number("KGridWidth", self.KGridWidth, 0.0, 2.0, exclusive=True),
             tolerance=as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True),
             most_loops=as_count("max_loops", self.max_loops),
-            progress=self.progress,
+            progress=as_flag("progress", self.progress),
         )
 
     def _make_follower(self, economy: Economy, start: Start) -> Any:
@@ -214,5 +215,10 @@ class KrusellSmithMarket(StrictMarket):
         counts = [as_count("AgentCount", agent.AgentCount) for agent in self.agents]
         neutral = as_flag("neutral_measure", self.neutral_measure)
         return partial(
-            follow_households, economy, start, counts=counts, neutral=neutral, seed=self.seed
+            follow_households,
+            economy,
+            start,
+            counts=counts,
+            neutral=neutral,
+            seed=as_count("seed", self.seed, 0),
         )

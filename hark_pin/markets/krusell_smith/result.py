@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hark_pin._checks import as_count, as_fractions, as_number, as_numbers
+from hark_pin._checks import as_count, as_flag, as_fractions, as_number, as_numbers, in_index_order
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
@@ -116,7 +116,7 @@ class KrusellSmithResult(Report):
         capital = as_number("K", K, *np.exp(rules.nodes[[0, -1]]))
         kind = int(as_number("agent", as_count("agent", agent, 0), 0, len(rules.assets) - 1))
         regime = read_states("state", state, self.slope.size).item()
-        cons = rules.interpolate(capital, regime)[kind, int(bool(employed))]
+        cons = rules.interpolate(capital, regime)[kind, int(as_flag("employed", employed))]
         assets = rules.assets[kind]
         return interpolate(assets + cons, assets, cons, as_numbers("m", m, 0.0))
 
@@ -162,7 +162,7 @@ class KrusellSmithResult(Report):
 
 
 def read_states(name: str, given: Any, count: int) -> Array:
-    states = np.ravel(as_numbers(name, given, 0, count - 1))
+    states = np.ravel(as_numbers(name, in_index_order(name, given), 0, count - 1))
     if (states % 1).any():
         raise InvalidInputError(f"{name} must hold whole numbers from 0 to {count - 1}.")
     return states.astype(np.int64)

@@ -66,7 +66,7 @@ def _clear(economy: Economy, requests: list[GridRequest], grids: list[Grid] | No
 
     def populate(log_product: float, finite: bool = True) -> tuple[float, list[Ladder]]:
         gross = 1.0 - firm.depreciation + math.exp(log_product)
-        per_worker = firm.calc_capital_per_worker(gross)
+        per_worker = firm.find_capital_per_worker(gross)
         prices, ladders = (np.full(2, gross), firm.calc_wage(per_worker) * pay), []
         for kind, request in enumerate(requests):
             problem = Problem(household := economy.make_household(kind, mix, shares, *prices))

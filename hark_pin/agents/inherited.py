@@ -1,0 +1,60 @@
+"""HARK's methods that solve or simulate by routes of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hark_pin.agents.solving import get_record, restoring_on_error, transfer_record
+from hark_pin.agents.validation import unchecked
+from hark_pin.errors import HarkPinWarning, _warn
+
+# HARK divides its solver's drift by the step, so the solution must not drift.
+_SETTLED = 1e-12
+
+
+class InheritedMethods:
+    """Lets them start from a compiled solution, and says that they ignore the flag."""
+
+    def make_basic_SSJ(self: Any, shock: Any, outcomes: Any, grids: Any, **kwargs: Any) -> Any:
+        """HARK's Jacobians, on HARK's solver. `calc_jacobian` is quicker and more accurate."""
+        method = super().make_basic_SSJ  # type: ignore[misc]
+        return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
+
+    def calc_impulse_response_manually(
+        self: Any, shock: Any, outcomes: Any, grids: Any, **kwargs: Any
+    ) -> Any:
+        """HARK's impulse response, on HARK's solver. `calc_path` is quicker and more accurate."""
+        method = super().calc_impulse_response_manually  # type: ignore[misc]
+        return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
+
+    def symulate(self: Any, *args: Any, **kwargs: Any) -> Any:
+        """Simulate from HARK's model file, always under the objective measure."""
+        _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
+        return super().symulate(*args, **kwargs)  # type: ignore[misc]
+
+
+def _warn_if_flag_is_on(agent: Any, name: str, advice: str) -> None:
+    if agent.neutral_measure:
+        _warn(f"HARK's {name} ignores neutral_measure=True: {advice}.", HarkPinWarning)
+
+
+def _perturb(agent: Any, method: Any, run: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Run a method that steps parameters and swaps the solution for a copy."""
+    advice = "it weights by permanent income only if given norm='PermShk'"
+    _warn_if_flag_is_on(agent, method.__name__, advice)
+    with restoring_on_error(agent):
+        if not options.get("solved", False):
+            agent.solve()
+        record, solution, tolerance = get_record(agent), agent.solution, agent.tolerance
+        compiled = record is not None and record.compiled
+        if compiled:  # It is not a fixed point of HARK's solver, whose steps would be differenced.
+            agent.tolerance = min(tolerance, _SETTLED)
+            agent.solve()
+            agent.tolerance = tolerance
+        with unchecked():
+            result = run(**(options | {"solved": True}))
+        agent.solution = solution if compiled else agent.solution
+        transfer_record(agent, record)
+    return result
