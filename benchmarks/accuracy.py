@@ -65,7 +65,7 @@ def run() -> Iterator[Row]:
     detail = f"median A_error {np.median([x.stated for x in outcomes]):.4%}"
     yield Row("A_error at least the error", covered, "%", detail, 95)
     annual = [pair for pair in zip(draws, outcomes) if pair[0].period == "annual"][:_CHECKED]
-    plain = Parallel(-1)(delayed(plain_assets)(draw.make_agent(), 6000) for draw, _ in annual)
+    plain = Parallel(-1)(delayed(plain_assets)(draw.make_agent(), 6000, 1e7) for draw, _ in annual)
     gaps = [abs(x.assets - theirs) / x.size for (_, x), theirs in zip(annual, plain)]
     families = len({draw.family for draw, _ in annual})
     detail = f"{len(gaps)} annual households of {families} families; median {np.median(gaps):.4%}"

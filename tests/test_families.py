@@ -91,7 +91,7 @@ CASES = {
     "portfolio": (pin.PINPortfolioConsumerType, RISKY | {"CRRA": 7.0}),
     "own_solver": (Bequeathing, SHORT | {"aXtraMax": 400, "aXtraCount": 100}),
 }
-ODDLY_TIMED = ("life_that_wraps", "seasons", "seasons_and_states")
+ODDLY_TIMED = ("life", "ages_and_states", "life_that_wraps", "seasons", "seasons_and_states")
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -1,6 +1,7 @@
 """The flag inside HARK's own solver and simulation loop."""
 
 import pickle
+from contextlib import nullcontext
 from copy import deepcopy
 
 import numpy as np
@@ -172,7 +173,8 @@ def test_symulate_stays_under_the_objective_measure():
     for flag in (False, True):
         agent = solved(neutral_measure=flag, AgentCount=50, T_sim=10)
         agent.initialize_sym()
-        agent.symulate()
+        with pytest.warns(pin.HarkPinWarning, match="ignores") if flag else nullcontext():
+            agent.symulate()
         histories.append(agent.hystory["pLvl"])
     assert np.array_equal(*histories)
 

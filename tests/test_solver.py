@@ -122,7 +122,7 @@ def test_a_subclass_keeps_its_own_solver_also_in_a_market():
 BAD = [
     ({"DiscFac": np.nan}, pin.InvalidInputError, "DiscFac.*nan"),
     ({"DiscFac": -0.5}, pin.InvalidInputError, "DiscFac.*-0.5"),
-    ({"DiscFac": [0.96]}, pin.InvalidInputError, "DiscFac must be one number"),
+    ({"DiscFac": [0.96, 0.9]}, pin.InvalidInputError, "DiscFac must be one number"),
     ({"CRRA": -1.0}, pin.InvalidInputError, "CRRA"),
     ({"Rfree": [np.nan]}, pin.InvalidInputError, "Rfree"),
     ({"Rfree": 1.03}, pin.InvalidInputError, "Rfree must be a list"),
@@ -214,4 +214,19 @@ def test_log_utility_has_a_value_function_only_in_the_compiled_solver():
         + dstn.atoms[1][:, None]
     )
     bellman = np.log(solution.cFunc(CASH)) + 0.96 * 0.98 * dstn.pmv @ solution.vFunc(ahead)
+    # Growth in log income is enjoyed in every later period.
+    bellman += 0.96 * 0.98 / (1 - 0.96 * 0.98) * dstn.pmv @ np.log(1.01 * dstn.atoms[0])
     assert solution.vFunc(CASH) == pytest.approx(bellman, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters"),
+    [(pin.PINIndShockConsumerType, LIFE), (pin.PINMarkovConsumerType, STATES)],
+)
+def test_the_log_value_function_ranks_incomes_as_a_crra_next_to_one_does(kind, parameters):
+    def calc_value(crra):
+        function = solved(kind, CRRA=crra, vFuncBool=True, **parameters).solution[0].vFunc
+        return np.array([f(CASH) for f in np.ravel(function)])
+
+    # The constant 1 / (1 - CRRA) cancels between the two sides.
+    assert calc_value(1.0) == pytest.approx((calc_value(0.999) + calc_value(1.001)) / 2, abs=2e-3)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
 from truths import (
     RISKY,
     assert_agrees,
@@ -196,3 +197,14 @@ def test_the_lorenz_plot_shows_model_and_data_and_percentages_are_refused():
     assert np.interp([0.4, 0.7], *data.get_data()) == pytest.approx([0.0, 0.2])
     with pytest.raises(pin.InvalidInputError, match="divide percentages"):
         steady.calc_lorenz_shares([20, 80])
+
+
+def test_the_retired_have_their_own_row_in_the_mpc_table():
+    agent = solved(**init_lifecycle)
+    steady, ages = agent.calc_steady_state(), np.arange(agent.T_age)
+    table = steady.calc_mpc_table(1)["annual"]
+    working = steady.select(age=ages <= agent.T_retire).calc_mpc_table(1)["annual"]
+    assert table["Employed"] == pytest.approx(working["Employed"])
+    assert table["Employed"] == pytest.approx(0.086, abs=5e-4)
+    assert table["Retired"] == pytest.approx(steady.select(age=ages > agent.T_retire).calc_mpc())
+    assert "Retired" not in working
