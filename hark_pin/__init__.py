@@ -29,6 +29,10 @@ from hark_pin.distribution.stationarity import (
 )
 from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.dynamics.export import HouseholdBlock
+from hark_pin.equilibrium.accounts import Equilibrium
+from hark_pin.equilibrium.aggregate_risk.result import KrusellSmithResult
+from hark_pin.equilibrium.fitting import Calibration
+from hark_pin.equilibrium.transition_result import Transition
 from hark_pin.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -46,11 +50,7 @@ from hark_pin.errors import (
 )
 from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.markets.cstw import CSTWMarket
-from hark_pin.markets.equilibrium import Equilibrium
-from hark_pin.markets.fitting import Calibration
-from hark_pin.markets.krusell_smith.market import KrusellSmithMarket
-from hark_pin.markets.krusell_smith.result import KrusellSmithResult
-from hark_pin.markets.transition_result import Transition
+from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.simulation.result import SimulationResult
 from hark_pin.sweeps import sweep
 

@@ -1,9 +1,9 @@
 """How results print and plot."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 
 class Report:
@@ -22,13 +22,13 @@ class Report:
         return f"{self._title}\n{table}"
 
 
-def tabulate(figures: Mapping[str, Any]) -> pd.DataFrame:
+def tabulate(figures: Mapping[str, float | None]) -> pd.DataFrame:
     """One row for each figure that applies."""
     known = {name: float(value) for name, value in figures.items() if value is not None}
     return pd.DataFrame({"value": known})
 
 
-def get_axes(ax: Any) -> Any:
+def get_axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt

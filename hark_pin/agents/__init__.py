@@ -1,1 +1,1 @@
-"""HARK agents: the subclasses, reading them, and writing solutions back. Private."""
+"""The subclasses of HARK's agents, the flag, and income constructors. Private."""

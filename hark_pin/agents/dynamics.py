@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.agents.shifting import Shifter, read_deviations, solve_for_dynamics
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.shifting import Shifter, list_shocks, read_deviations, solve_for_dynamics
 from hark_pin.distribution.accuracy import assess, calc_assets_error
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.export import HouseholdBlock, make_block
 from hark_pin.dynamics.jacobian import Linearisation
 from hark_pin.dynamics.path import Snapshot, check_budget, follow_path
-from hark_pin.errors import InvalidInputError
 
 
 class Dynamics:
     """Responses over time, on the compiled solution. They leave the agent as it is."""
 
-    progress: bool
-
-    def calc_jacobian(self, shk_param: str | Sequence[str], T: int) -> tuple[Any, Any]:
+    def calc_jacobian(
+        self: Agent, shk_param: str | Sequence[str], T: int
+    ) -> tuple[Array, Array] | tuple[dict[str, Array], dict[str, Array]]:
         """The Jacobians of aggregate consumption and assets with respect to a parameter.
 
         Entry ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
@@ -52,7 +52,7 @@ class Dynamics:
         consumption, assets = ({name: x[row] for name, x in jacobians.items()} for row in (0, 1))
         return consumption, assets
 
-    def calc_path(self, shocks: Mapping[str, Any], T: int = 300) -> pd.DataFrame:
+    def calc_path(self: Agent, shocks: Mapping[str, ArrayLike], T: int = 300) -> pd.DataFrame:
         """The nonlinear response to paths of parameters, dated and scaled as in `calc_jacobian`.
 
         Parameters
@@ -77,7 +77,7 @@ class Dynamics:
         return path.drop(columns="gap") / steady.aggregates.income
 
     def make_household_block(
-        self, shocks: str | Sequence[str], T: int, names: Mapping[str, str] | None = None
+        self: Agent, shocks: str | Sequence[str], T: int, names: Mapping[str, str] | None = None
     ) -> HouseholdBlock:
         """The Jacobians of ``C`` and ``A``, with their steady state, for sequence-jacobian.
 
@@ -94,21 +94,16 @@ class Dynamics:
         return make_block(jacobians, levels | {x: shifter.get_level(x) for x in jacobians}, names)
 
 
-def list_shocks(shocks: Any) -> list[str]:
-    names = list(shocks) if pd.api.types.is_list_like(shocks) else [shocks]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InvalidInputError(f"Give a parameter's name, or a list of them, not {shocks!r:.60}.")
-    return [str(name) for name in names]
-
-
-def _solve(agent: Any) -> Population:
+def _solve(agent: Agent) -> Population:
     member = Member.of(1.0, solve_for_dynamics(agent))
     assess([member])
     calc_assets_error([member])
     return member.population
 
 
-def _calc_jacobians(agent: Any, shocks: Any, T: int) -> tuple[Population, dict[str, Array]]:
+def _calc_jacobians(
+    agent: Agent, shocks: str | Sequence[str], T: int
+) -> tuple[Population, dict[str, Array]]:
     horizon, shifter = as_count("T", T), Shifter(agent)
     with show_progress("Finding Jacobians", agent.progress):
         steady = _solve(agent)

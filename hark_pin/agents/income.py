@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from HARK.distributions import DiscreteDistributionLabeled
 from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import ArrayLike
 from quantecon import markov
 
 from hark_pin._checks import as_count, as_number, as_numbers, in_index_order, require_choice
@@ -21,18 +22,18 @@ _MOST_SPREAD_ERROR = 0.05
 
 def construct_gauss_hermite_income_process(
     T_cycle: int,
-    PermShkStd: Any,
+    PermShkStd: ArrayLike,
     PermShkCount: int,
-    TranShkStd: Any,
+    TranShkStd: ArrayLike,
     TranShkCount: int,
     RNG: np.random.Generator,
-    UnempPrb: Any = 0.0,
-    IncUnemp: Any = 0.0,
+    UnempPrb: ArrayLike = 0.0,
+    IncUnemp: ArrayLike = 0.0,
     T_retire: int = 0,
-    UnempPrbRet: Any = 0.0,
-    IncUnempRet: Any = 0.0,
-    LbrInd: Any = None,
-) -> list[Any]:
+    UnempPrbRet: float = 0.0,
+    IncUnempRet: float = 0.0,
+    LbrInd: ArrayLike | None = None,
+) -> list[DiscreteDistributionLabeled]:
     """Lognormal shocks on Gauss-Hermite nodes, rescaled to their means.
 
     Use it as ``constructors={"IncShkDstn": construct_gauss_hermite_income_process}``.
@@ -77,12 +78,12 @@ def construct_ar1_income_process(
     AR1Count: int,
     RNG: np.random.Generator,
     AR1Method: str = "rouwenhorst",
-    PermShkStd: Any = 0.0,
+    PermShkStd: ArrayLike = 0.0,
     PermShkCount: int = 5,
-    TranShkStd: Any = 0.0,
+    TranShkStd: ArrayLike = 0.0,
     TranShkCount: int = 5,
     T_retire: int = 0,
-) -> list[list[Any]]:
+) -> list[list[DiscreteDistributionLabeled]]:
     """A persistent AR(1) component times transitory and permanent shocks, for a Markov agent.
 
     `make_ar1_parameters` sets this constructor up with the ones for the chain.
@@ -204,7 +205,7 @@ def _discretise(persistence: float, count: int, method: str) -> tuple[Array, Arr
     return chain.state_values, chain.P, shares.clip(min=0.0) / shares.clip(min=0.0).sum()
 
 
-def _by_period(name: str, value: Any, periods: int) -> Array:
+def _by_period(name: str, value: ArrayLike, periods: int) -> Array:
     values = as_numbers(name, in_index_order(name, value), 0.0)
     if values.ndim == 0:
         return np.full(periods, values)
@@ -235,7 +236,7 @@ def _combine(
     unemployment: float,
     benefit: float,
     mean: float,
-) -> Any:
+) -> DiscreteDistributionLabeled:
     if unemployment >= 1.0 or unemployment * benefit > mean:
         raise InvalidInputError(
             f"UnempPrb = {unemployment:g} with IncUnemp = {benefit:g} leaves nothing for the "

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hark_pin.agents.solving import get_record, restoring_on_error, transfer_record
-from hark_pin.agents.validation import unchecked
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.records import get_record, transfer_record
+from hark_pin.bridge.restoring import restoring_on_error
+from hark_pin.bridge.validation import unchecked
 from hark_pin.errors import HarkPinWarning, _warn
 
 # HARK divides its solver's drift by the step, so the solution must not drift.
@@ -17,30 +19,30 @@ _SETTLED = 1e-12
 class InheritedMethods:
     """Lets them start from a compiled solution, and says that they ignore the flag."""
 
-    def make_basic_SSJ(self: Any, shock: Any, outcomes: Any, grids: Any, **kwargs: Any) -> Any:
+    def make_basic_SSJ(self: Agent, shock: Any, outcomes: Any, grids: Any, **kwargs: Any) -> Any:
         """HARK's Jacobians, on HARK's solver. `calc_jacobian` is quicker and more accurate."""
         method = super().make_basic_SSJ  # type: ignore[misc]
         return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
 
     def calc_impulse_response_manually(
-        self: Any, shock: Any, outcomes: Any, grids: Any, **kwargs: Any
+        self: Agent, shock: Any, outcomes: Any, grids: Any, **kwargs: Any
     ) -> Any:
         """HARK's impulse response, on HARK's solver. `calc_path` is quicker and more accurate."""
         method = super().calc_impulse_response_manually  # type: ignore[misc]
         return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
 
-    def symulate(self: Any, *args: Any, **kwargs: Any) -> Any:
+    def symulate(self: Agent, *args: Any, **kwargs: Any) -> Any:
         """Simulate from HARK's model file, always under the objective measure."""
         _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
         return super().symulate(*args, **kwargs)  # type: ignore[misc]
 
 
-def _warn_if_flag_is_on(agent: Any, name: str, advice: str) -> None:
+def _warn_if_flag_is_on(agent: Agent, name: str, advice: str) -> None:
     if agent.neutral_measure:
         _warn(f"HARK's {name} ignores neutral_measure=True: {advice}.", HarkPinWarning)
 
 
-def _perturb(agent: Any, method: Any, run: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _perturb(agent: Agent, method: Any, run: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Run a method that steps parameters and swaps the solution for a copy."""
     advice = "it weights by permanent income only if given norm='PermShk'"
     _warn_if_flag_is_on(agent, method.__name__, advice)

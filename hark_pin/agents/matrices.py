@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
+from HARK.distributions import DiscreteDistribution
 from HARK.utilities import make_grid_exp_mult
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
 from hark_pin._types import Array
-from hark_pin.agents.family import has_standard_preferences, require_standard_motion
-from hark_pin.agents.policies import get_functions, read_solved_range
-from hark_pin.agents.reading import read_household
-from hark_pin.agents.solving import get_record, require_current, restoring_on_error
-from hark_pin.agents.unused import warn_about_changes
+from hark_pin.bridge.family import has_standard_preferences, require_standard_motion
+from hark_pin.bridge.policies import get_functions, read_solved_range
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_household
+from hark_pin.bridge.records import get_record, require_current
+from hark_pin.bridge.restoring import restoring_on_error
+from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.household.growth import Growth
@@ -25,7 +30,10 @@ _DEFAULT_POINTS = 450
 
 
 class _GridRecord(NamedTuple):
-    """The flag when the grids were made, their measure, and the user's wishes for incomes."""
+    """The flag when the grids were made, their measure, and the user's wishes for incomes.
+
+    Agents keep it as a plain tuple. The first release pickled the class.
+    """
 
     flag: bool
     neutral: bool
@@ -36,9 +44,9 @@ class TransitionMatrices:
     """Matrices on a fixed grid of cash on hand: one-dimensional with the flag on, else joint."""
 
     def define_distribution_grid(
-        self: Any,
-        dist_mGrid: Any = None,
-        dist_pGrid: Any = None,
+        self: Agent,
+        dist_mGrid: ArrayLike | None = None,
+        dist_pGrid: ArrayLike | None = None,
         m_density: int = 0,
         num_pointsM: int | None = None,
         timestonest: int | None = None,
@@ -66,9 +74,11 @@ class TransitionMatrices:
         request = (dist_pGrid, 2 * as_count("num_pointsP", num_pointsP) + 1, max_p_fac)
         incomes = _make_income_grids(household, _is_neutral(self), cash.size, *request)
         self.dist_mGrid, self.dist_pGrid = cash, incomes
-        self._grid_record = _GridRecord(_is_neutral(self), _is_neutral(self), request)
+        self._grid_record = (_is_neutral(self), _is_neutral(self), request)
 
-    def calc_transition_matrix(self: Any, shk_dstn: Any = None) -> None:
+    def calc_transition_matrix(
+        self: Agent, shk_dstn: DiscreteDistribution | Sequence[DiscreteDistribution] | None = None
+    ) -> None:
         """Set ``tran_matrix``, ``cPol_Grid`` and ``aPol_Grid``; lists if ``cycles=1``.
 
         Columns sum to one, and ``np.dot(tran_matrix, dstn)`` moves a distribution on by a period.
@@ -87,11 +97,13 @@ class TransitionMatrices:
             raise NotSolvedError("There is no grid yet; call define_distribution_grid() first.")
         if shk_dstn is not None:
             other = copy(self)
-            other.IncShkDstn = [shk_dstn] * self.T_cycle if hasattr(shk_dstn, "pmv") else shk_dstn
+            other.IncShkDstn = (
+                [shk_dstn] * self.T_cycle if hasattr(shk_dstn, "pmv") else list(shk_dstn)
+            )
             household = _read(other)
         cash = _as_grid("dist_mGrid", self.dist_mGrid, 2)
         by_hand = (getattr(self, "dist_pGrid", None), 111, None)
-        record = getattr(self, "_grid_record", _GridRecord(flag, flag, by_hand))
+        record = _GridRecord(*getattr(self, "_grid_record", (flag, flag, by_hand)))
         neutral, request = (
             (record.neutral, by_hand) if record.flag == flag else (flag, record.request)
         )
@@ -102,9 +114,9 @@ class TransitionMatrices:
         self.tran_matrix, self.cPol_Grid, self.aPol_Grid = (
             x if household.cycles else x[0] for x in results
         )
-        self.dist_pGrid, self._grid_record = incomes, _GridRecord(flag, neutral, record.request)
+        self.dist_pGrid, self._grid_record = incomes, (flag, neutral, record.request)
 
-    def calc_ergodic_dist(self: Any, transition_matrix: Any = None) -> None:
+    def calc_ergodic_dist(self: Agent, transition_matrix: ArrayLike | None = None) -> None:
         """Set ``vec_erg_dstn``, a column, and ``erg_dstn``, shaped ``(cash, income)``.
 
         Parameters
@@ -135,11 +147,11 @@ class TransitionMatrices:
             household = _read(self)
             require_current(self, household)
             policy = _evaluate_policy(self, household, np.asarray(self.dist_mGrid, dtype=float))
-            neutral = self._grid_record.neutral
+            neutral = _GridRecord(*self._grid_record).neutral
             fixed_grid.check_grids(household, policy, table, None if neutral else incomes)
         self.vec_erg_dstn, self.erg_dstn = mass[:, None], table
 
-    def compute_pe_steady_state(self: Any) -> tuple[float, float]:
+    def compute_pe_steady_state(self: Agent) -> tuple[float, float]:
         """Solve over an infinite horizon, build the grid and matrix, and aggregate.
 
         An agent last solved with ``compiled=True`` is solved that way again.
@@ -164,11 +176,11 @@ class TransitionMatrices:
         return self.A_ss, self.C_ss
 
 
-def _is_neutral(agent: Any) -> bool:
+def _is_neutral(agent: Agent) -> bool:
     return as_flag("neutral_measure", agent.neutral_measure)
 
 
-def _read(agent: Any) -> Household:
+def _read(agent: Agent) -> Household:
     require_standard_motion(agent)
     if "CRRA" in agent.time_vary:  # The matrices need the solution, not the preferences.
         agent = copy(agent)
@@ -182,7 +194,7 @@ def _read(agent: Any) -> Household:
     return household
 
 
-def _as_grid(name: str, values: Any, least: int) -> Array:
+def _as_grid(name: str, values: ArrayLike, least: int) -> Array:
     grid = as_numbers(name, values)
     if grid.ndim != 1 or grid.size < least or (np.diff(grid) <= 0.0).any():
         raise InvalidInputError(f"{name} must hold at least {least} points in rising order.")
@@ -190,7 +202,12 @@ def _as_grid(name: str, values: Any, least: int) -> Array:
 
 
 def _make_cash_grid(
-    agent: Any, household: Household, given: Any, density: int, count: Any, nesting: Any
+    agent: Agent,
+    household: Household,
+    given: ArrayLike | None,
+    density: int,
+    count: int | None,
+    nesting: int | None,
 ) -> Array:
     if given is not None:
         return _as_grid("dist_mGrid", given, 2)
@@ -217,7 +234,12 @@ def _make_cash_grid(
 
 
 def _make_income_grids(
-    household: Household, neutral: bool, cash_points: int, given: Any, count: int, reach: Any
+    household: Household,
+    neutral: bool,
+    cash_points: int,
+    given: Any,
+    count: int,
+    reach: float | None,
 ) -> Any:
     """The grid for permanent income; a list of them for a finite horizon."""
     if neutral:
@@ -241,7 +263,7 @@ def _make_income_grids(
     return grids * household.periods if len(grids) == 1 else grids
 
 
-def _evaluate_policy(agent: Any, household: Household, cash: Array) -> Policy:
+def _evaluate_policy(agent: Agent, household: Household, cash: Array) -> Policy:
     solutions = agent.solution[: household.periods]
     cons = np.array([[get_functions(solution)[0](cash)] for solution in solutions])
     if not np.isfinite(cons).all():

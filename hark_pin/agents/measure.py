@@ -10,11 +10,11 @@ from HARK.distributions import DiscreteDistribution
 
 from hark_pin._checks import as_number
 from hark_pin._types import Array
-from hark_pin.agents.shocks import read_atoms, require_positive, require_usual_order
+from hark_pin.bridge.shocks import read_atoms, require_positive, require_usual_order
 from hark_pin.errors import InvalidInputError
 
 
-def make_neutral_dstn(dstn: Any, power: float = 1.0) -> Any:
+def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> DiscreteDistribution:
     """Reweight each outcome's probability by its permanent shock, raised to a power.
 
     Parameters
@@ -48,7 +48,7 @@ class NeutralDraws(DiscreteDistribution):
     `initialize_sim` resets it.
     """
 
-    def __init__(self, dstn: Any, rng: np.random.Generator, name: str) -> None:
+    def __init__(self, dstn: DiscreteDistribution, rng: np.random.Generator, name: str) -> None:
         require_usual_order(dstn, name)
         self.__dict__ = dict(vars(dstn))
         self.pmv = _reweight(dstn, 1.0, name)
@@ -68,7 +68,7 @@ class NeutralDraws(DiscreteDistribution):
         return drawn[0] if drawn.ndim == 2 and len(drawn) == 1 else drawn
 
 
-def _reweight(dstn: Any, power: float, name: str) -> Array:
+def _reweight(dstn: DiscreteDistribution, power: float, name: str) -> Array:
     prob, atoms = read_atoms(dstn, name)
     labels = list(getattr(dstn, "_var_names", []))
     shock = atoms[labels.index("PermShk") if "PermShk" in labels else 0]

@@ -7,29 +7,27 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
 from hark_pin._checks import as_count, as_flag, require_size
 from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
-from hark_pin.agents.family import (
+from hark_pin.agents.inherited import InheritedMethods
+from hark_pin.agents.neutral_simulation import NeutralSimulation
+from hark_pin.bridge.family import (
     can_compile,
     get_family,
     require_standard_motion,
 )
-from hark_pin.agents.inherited import InheritedMethods
-from hark_pin.agents.inputs import tidy_parameters, tidy_value
-from hark_pin.agents.neutral_simulation import NeutralSimulation
-from hark_pin.agents.policies import read_top_mpcs
-from hark_pin.agents.reading import read_household
-from hark_pin.agents.solving import (
-    read_ladder,
-    record_solution,
-    require_converged,
-    restoring_on_error,
-    solve_compiled,
-)
-from hark_pin.agents.unused import record_constructions, warn_about_changes, warn_about_names
-from hark_pin.agents.validation import (
+from hark_pin.bridge.inputs import tidy_parameters, tidy_value
+from hark_pin.bridge.policies import read_top_mpcs
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_household
+from hark_pin.bridge.records import record_solution
+from hark_pin.bridge.restoring import restoring_on_error
+from hark_pin.bridge.solving import read_ladder, require_converged, solve_compiled
+from hark_pin.bridge.unused import record_constructions, warn_about_changes, warn_about_names
+from hark_pin.bridge.validation import (
     check_constructor_inputs,
     check_problem,
     explaining_constructors,
@@ -38,6 +36,7 @@ from hark_pin.agents.validation import (
     is_checking,
 )
 from hark_pin.distribution.accuracy import assess
+from hark_pin.distribution.ladder import Ladder
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.stationarity import StationarityReport, report_stationarity
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
@@ -81,21 +80,21 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     aGridMax: float | None = None
     PopGroFac = 1.0
     progress = True
-    _solved_ladder: Any = None
+    _solved_ladder: tuple[bytes, Ladder] | None = None
 
-    def __init__(self: Any, *args: Any, **kwargs: Any) -> None:
+    def __init__(self: Agent, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         warn_about_names(self)
 
-    def assign_parameters(self: Any, **kwds: Any) -> None:
+    def assign_parameters(self: Agent, **kwds: Any) -> None:
         """Set parameters, as in HARK. Whole floats, columns and the like are tidied or refused."""
         tidy = {name: tidy_value(self, name, value) for name, value in kwds.items()}
         with restoring_on_error(self):
-            super().assign_parameters(**tidy)  # type: ignore[misc]
+            super().assign_parameters(**tidy)  # type: ignore[safe-super]
             if hasattr(self, "_checked_names"):
                 warn_about_names(self)
 
-    def construct(self: Any, *args: str, **kwargs: Any) -> None:
+    def construct(self: Agent, *args: str, **kwargs: Any) -> None:
         """Build constructed inputs, as in HARK, with the flag hidden from every constructor."""
         flag = self.neutral_measure
         if as_flag("neutral_measure", flag):
@@ -107,7 +106,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 check_constructor_inputs(self)
             before, self.neutral_measure = dict(vars(self)), False
             with explaining_constructors(self):
-                super().construct(*args, **kwargs)  # type: ignore[misc]
+                super().construct(*args, **kwargs)  # type: ignore[safe-super]
             self.neutral_measure = flag
             if tracked:
                 record_constructions(self, args or list(self.constructors), before)
@@ -123,11 +122,11 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         return state
 
     def solve(
-        self: Any,
+        self: Agent,
         verbose: bool = False,
         presolve: bool = True,
         postsolve: bool = True,
-        from_solution: Any = None,
+        from_solution: ConsumerSolution | None = None,
         from_t: int | None = None,
         *,
         compiled: bool = False,
@@ -149,7 +148,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         """
         options = (verbose, presolve, postsolve, from_solution, from_t)
         if not is_checking():
-            super().solve(*options, **kwargs)  # type: ignore[misc]
+            super().solve(*options, **kwargs)  # type: ignore[safe-super]
             return
         with restoring_on_error(self):
             tidy_parameters(self)
@@ -164,14 +163,16 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 self._solve_compiled(presolve, postsolve, from_solution)
             else:
                 with explaining_solver(self) if standard else nullcontext():
-                    super().solve(*options, **kwargs)  # type: ignore[misc]
+                    super().solve(*options, **kwargs)  # type: ignore[safe-super]
                 require_converged(self)
                 # A solver of the user's own may give parameters a meaning that cannot be read.
                 with suppress(HarkPinError, AttributeError):
                     record_solution(self, read_household(self))
             warn_about_changes(self)
 
-    def _solve_compiled(self: Any, presolve: bool, postsolve: bool, from_solution: Any) -> None:
+    def _solve_compiled(
+        self: Agent, presolve: bool, postsolve: bool, from_solution: ConsumerSolution | None
+    ) -> None:
         with np.errstate(all="ignore"), show_progress("Solving", self.progress):
             if presolve:
                 self.pre_solve()
@@ -179,7 +180,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             if postsolve:
                 self.post_solve()
 
-    def calc_steady_state(self) -> SteadyState:
+    def calc_steady_state(self: Agent) -> SteadyState:
         """The stationary cross-section under ``agent.solution``, whatever the flag.
 
         It is the state that HARK's simulation tends to, computed without simulating.
@@ -187,14 +188,14 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         with show_progress("Finding the steady state", self.progress):
             return make_steady_state([Member.of(1.0, read_ladder(self))], self.progress)
 
-    def check_stationarity(self) -> StationarityReport:
+    def check_stationarity(self: Agent) -> StationarityReport:
         """Report which stationary laws and moments exist. The agent need not be solved."""
         require_standard_motion(self)
         household = read_household(self)
         return report_stationarity(Growth(household, read_top_mpcs(self, household)))
 
     def simulate_aggregates(
-        self: Any,
+        self: Agent,
         AgentCount: int | None = None,
         T_sim: int | None = None,
         seed: int | None = None,

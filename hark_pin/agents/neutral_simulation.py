@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.core import AgentType
+from HARK.distributions import DiscreteDistribution
 
 from hark_pin._checks import as_flag, require_memory
 from hark_pin._types import Array
-from hark_pin.agents.family import get_family
 from hark_pin.agents.measure import NeutralDraws
 from hark_pin.agents.scaling import (
     calc_expected_growth,
@@ -21,8 +21,10 @@ from hark_pin.agents.scaling import (
     require_no_rescaling,
     require_scaling,
 )
-from hark_pin.agents.shocks import get_entry
-from hark_pin.agents.unused import warn_about_changes
+from hark_pin.bridge.family import get_family
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.shocks import get_entry
+from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.errors import (
     InvalidInputError,
     NotSolvedError,
@@ -44,7 +46,7 @@ class _Period:
 
 def _with_mean_income(step: Step) -> Step:
     @wraps(step)
-    def wrapped(agent: Any, *args: Any, **kwargs: Any) -> Any:
+    def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
         if not agent.neutral_measure or isinstance(agent.pLvlInitDstn, _MeanDraws):
             return step(agent, *args, **kwargs)
         with _replacing(agent, "pLvlInitDstn", _MeanDraws(agent.pLvlInitDstn)):
@@ -55,7 +57,7 @@ def _with_mean_income(step: Step) -> Step:
 
 def _with_neutral_shocks(step: Step) -> Step:
     @wraps(step)
-    def wrapped(agent: Any, *args: Any, **kwargs: Any) -> Any:
+    def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
         if not agent.neutral_measure or isinstance(agent.IncShkDstn, _Reweighted):
             return step(agent, *args, **kwargs)
         with _replacing(agent, "IncShkDstn", _make_draws(agent)):
@@ -68,7 +70,7 @@ def _with_neutral_shocks(step: Step) -> Step:
 
 def _with_expected_growth(step: Step) -> Step:
     @wraps(step)
-    def wrapped(agent: Any, *args: Any, **kwargs: Any) -> Any:
+    def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
         if not agent.neutral_measure:
             return step(agent, *args, **kwargs)
         growth, period = calc_expected_growth(agent), agent._period or _Period()
@@ -85,7 +87,7 @@ def _with_expected_growth(step: Step) -> Step:
 
 def _with_checks(step: Step) -> Step:
     @wraps(step)
-    def wrapped(agent: Any, *args: Any, **kwargs: Any) -> Any:
+    def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
         if agent._period is not None:
             return step(agent, *args, **kwargs)
         if not hasattr(agent, "solution"):
@@ -108,18 +110,18 @@ def _with_checks(step: Step) -> Step:
     return wrapped
 
 
-def _note_shocks(agent: Any) -> None:
+def _note_shocks(agent: Agent) -> None:
     if agent._period is not None:
         agent._period.expected = agent.state_prev["pLvl"] * calc_expected_growth(agent)
 
 
-def _is_history_neutral(agent: Any) -> bool:
+def _is_history_neutral(agent: Agent) -> bool:
     shocks, flag = getattr(agent, "_drawn_history", (None, False))  # as first released
     marked = np.ravel(agent.shock_history.get(_MEASURE_KEY, False))[0]
     return bool(marked or (flag and shocks is agent.shock_history.get("PermShk")))
 
 
-def _require_history_of_flag(agent: Any) -> None:
+def _require_history_of_flag(agent: Agent) -> None:
     if (neutral := _is_history_neutral(agent)) != bool(agent.neutral_measure):
         raise InvalidInputError(
             f"shock_history was drawn with neutral_measure={neutral}, and this agent has "
@@ -154,7 +156,7 @@ class NeutralSimulation:
             ):
                 setattr(cls, name, wrap(step))
 
-    def initialize_sim(self: Any, *args: Any, **kwargs: Any) -> None:
+    def initialize_sim(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Prepare a simulation, as in HARK."""
         if as_flag("neutral_measure", self.neutral_measure):
             get_family(self)
@@ -172,7 +174,7 @@ class NeutralSimulation:
             )
         super().initialize_sim(*args, **kwargs)  # type: ignore[misc]
 
-    def make_shock_history(self: Any, *args: Any, **kwargs: Any) -> None:
+    def make_shock_history(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Draw every shock in advance, as in HARK. The history records the flag's measure."""
         if self.neutral_measure or _is_history_neutral(self):
             self.read_shocks = False  # Else HARK reads deaths and births from the old history.
@@ -182,27 +184,27 @@ class NeutralSimulation:
             self.shock_history[_MEASURE_KEY] = np.ones_like(self.shock_history["who_dies"])
 
     @_with_checks
-    def sim_one_period(self: Any, *args: Any, **kwargs: Any) -> None:
+    def sim_one_period(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Simulate one period. With the flag on, ``pLvl`` is the household's aggregation weight."""
         super().sim_one_period(*args, **kwargs)  # type: ignore[misc]
 
     @_with_mean_income
-    def sim_birth(self: Any, which_agents: Array, *args: Any, **kwargs: Any) -> None:
+    def sim_birth(self: Agent, which_agents: Array, *args: Any, **kwargs: Any) -> None:
         """Make newborns, as in HARK. With the flag on, all have the newborns' mean income."""
         super().sim_birth(which_agents, *args, **kwargs)  # type: ignore[misc]
 
     @_with_neutral_shocks
-    def get_shocks(self: Any, *args: Any, **kwargs: Any) -> None:
+    def get_shocks(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Draw shocks, as in HARK. With the flag on, income shocks are reweighted by psi."""
         super().get_shocks(*args, **kwargs)  # type: ignore[misc]
 
-    def read_shocks_from_history(self: Any, *args: Any, **kwargs: Any) -> None:
+    def read_shocks_from_history(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Read this period's shocks, as in HARK."""
         super().read_shocks_from_history(*args, **kwargs)  # type: ignore[misc]
         _note_shocks(self)
 
     @_with_expected_growth
-    def get_states(self: Any, *args: Any, **kwargs: Any) -> None:
+    def get_states(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Update states, as in HARK. With the flag on, ``pLvl`` grows by its expected factor."""
         super().get_states(*args, **kwargs)  # type: ignore[misc]
 
@@ -214,7 +216,7 @@ class _Reweighted(list):
 class _MeanDraws:
     """Stands in for the newborns' income distribution, and always gives its mean."""
 
-    def __init__(self, dstn: Any) -> None:
+    def __init__(self, dstn: DiscreteDistribution) -> None:
         self.mean = float(np.ravel(dstn.atoms) @ dstn.pmv)
 
     def draw(self, N: int, **_: Any) -> Array:
@@ -222,7 +224,7 @@ class _MeanDraws:
 
 
 @contextmanager
-def _replacing(agent: Any, name: str, value: Any) -> Iterator[None]:
+def _replacing(agent: Agent, name: str, value: Any) -> Iterator[None]:
     original = getattr(agent, name)
     setattr(agent, name, value)
     try:
@@ -231,7 +233,7 @@ def _replacing(agent: Any, name: str, value: Any) -> Iterator[None]:
         setattr(agent, name, original)
 
 
-def _make_draws(agent: Any) -> list[Any]:
+def _make_draws(agent: Agent) -> list[Any]:
     def reweight(entry: Any, name: str) -> Any:
         if isinstance(entry, list):
             return [reweight(dstn, name) for dstn in entry]
@@ -243,7 +245,7 @@ def _make_draws(agent: Any) -> list[Any]:
     )
 
 
-def _conserve_capital(agent: Any, growth: Array) -> None:
+def _conserve_capital(agent: Agent, growth: Array) -> None:
     """Rescale assets so that this period's draws of psi leave their total as it was.
 
     A permanent shock never changes wealth in levels. Under the neutral measure that holds only on

@@ -9,13 +9,14 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
 from hark_pin._types import Array
-from hark_pin.agents.family import list_own_steps
+from hark_pin.bridge.family import list_own_steps
+from hark_pin.bridge.protocol import Agent
 from hark_pin.errors import UnsupportedModelError
 
 _RESCALING_OPTIONS = ("normalize_pLvl", "normalize_shocks")
 
 
-def calc_expected_growth(agent: Any) -> Array:
+def calc_expected_growth(agent: Agent) -> Array:
     """``PermGroFac * E[psi]`` for the distribution that each household has just drawn from."""
 
     def mean_shock(entry: Any) -> Any:
@@ -31,7 +32,7 @@ def calc_expected_growth(agent: Any) -> Array:
     return growth * agent.PermShkAggNow if isinstance(agent, AggShockConsumerType) else growth
 
 
-def require_no_rescaling(agent: Any) -> None:
+def require_no_rescaling(agent: Agent) -> None:
     for option in _RESCALING_OPTIONS:
         if getattr(agent, option, False):
             raise UnsupportedModelError(
@@ -40,7 +41,7 @@ def require_no_rescaling(agent: Any) -> None:
             )
 
 
-def require_expected_weights(agent: Any, expected: Array | None) -> None:
+def require_expected_weights(agent: Agent, expected: Array | None) -> None:
     """Check the outcome of a period, whatever loop made it. ``None`` means no reweighted draws."""
     if expected is None:
         refuse(agent, "draw shocks outside get_shocks, where they are not reweighted")
@@ -53,7 +54,7 @@ def require_expected_weights(agent: Any, expected: Array | None) -> None:
         )
 
 
-def require_scaling(agent: Any) -> None:
+def require_scaling(agent: Agent) -> None:
     """Try a subclass's own steps on copies, and refuse it if the change of measure fails."""
     if getattr(agent, "_on_trial", False) or not list_own_steps(agent):
         return
@@ -69,7 +70,7 @@ def require_scaling(agent: Any) -> None:
     _try_period(agent, neutral=True)  # It checks its own outcome, before the agent has moved.
 
 
-def refuse(agent: Any, problem: str) -> None:
+def refuse(agent: Agent, problem: str) -> None:
     raise UnsupportedModelError(
         f"The neutral measure does not apply to {type(agent).__name__}: its own steps "
         f"({', '.join(list_own_steps(agent))}) {problem}. Set neutral_measure=False."
@@ -77,8 +78,8 @@ def refuse(agent: Any, problem: str) -> None:
 
 
 def _try_period(
-    agent: Any, income: float = 1.0, riskless: bool = False, neutral: bool = False
-) -> Any:
+    agent: Agent, income: float = 1.0, riskless: bool = False, neutral: bool = False
+) -> Agent:
     shared = (agent.solution, agent.history, agent.shock_history, agent.newborn_init_history)
     twin = deepcopy(agent, {id(item): item for item in shared})
     twin._on_trial, twin.neutral_measure, twin.read_shocks = True, neutral, False
@@ -91,7 +92,7 @@ def _try_period(
     return twin
 
 
-def _agree(one: Any, other: Any) -> bool:
+def _agree(one: Agent, other: Agent) -> bool:
     """Whether two copies made the same deaths and the same normalised choices."""
     first, second = (x.state_now | x.controls for x in (one, other))
     if not np.array_equal(getattr(one, "who_dies", ()), getattr(other, "who_dies", ())):

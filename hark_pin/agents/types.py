@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import (
@@ -14,10 +14,12 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+from HARK.distributions import DiscreteDistribution
 
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
-from hark_pin.agents.solving import get_record
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.records import get_record
 from hark_pin.errors import HarkPinWarning, _warn
 
 
@@ -56,7 +58,9 @@ class PINNewKeynesianConsumerType(
 ):
     """HARK's ``NewKeynesianConsumerType``, with its ``wage``, ``labor``, ``tax_rate`` and grid."""
 
-    def calc_transition_matrix(self: Any, shk_dstn: Any = None) -> None:
+    def calc_transition_matrix(
+        self: Agent, shk_dstn: DiscreteDistribution | Sequence[DiscreteDistribution] | None = None
+    ) -> None:
         """As for `PINIndShockConsumerType`. It warns if default newborns set it apart from HARK."""
         defaults = NewKeynesianConsumerType.default_["params"]
         unchanged = all(getattr(self, x) == defaults[x] for x in ("kLogInitMean", "kLogInitStd"))
@@ -70,7 +74,7 @@ class PINNewKeynesianConsumerType(
             )
         super().calc_transition_matrix(shk_dstn)
 
-    def compute_pe_steady_state(self: Any) -> tuple[float, float]:
+    def compute_pe_steady_state(self: Agent) -> tuple[float, float]:
         """Return ``A_ss`` and ``C_ss`` from the one-dimensional chain, whatever the flag.
 
         Scripts for HARK's class rely on that chain. Unlike HARK's, the flag is left as it was;
@@ -81,7 +85,7 @@ class PINNewKeynesianConsumerType(
             aggregates = super().compute_pe_steady_state()
         finally:
             self.neutral_measure = flag
-        self._grid_record = self._grid_record._replace(flag=bool(flag))
+        self._grid_record = (bool(flag), *self._grid_record[1:])
         return aggregates
 
 

@@ -10,7 +10,7 @@ from hark_pin._checks import as_numbers
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.calibrations.overrides import split_overrides
 from hark_pin.markets.cstw import CST_HOUSEHOLD, CSTWMarket
-from hark_pin.markets.krusell_smith.market import KrusellSmithMarket
+from hark_pin.markets.krusell_smith import KrusellSmithMarket
 
 
 def make_cst(**overrides: Any) -> CSTWMarket:

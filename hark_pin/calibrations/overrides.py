@@ -6,13 +6,18 @@ from copy import deepcopy
 from typing import Any
 
 from hark_pin._checks import require_choice
+from hark_pin.bridge.protocol import Agent
+from hark_pin.markets.base import StrictMarket
 
 _OURS = ("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "tolerance", "quiet")
 _LISTS = ("LivPrb", "PermGroFac", "PermShkStd", "TranShkStd", "Rfree")
 
 
 def split_overrides(
-    market: Any, agent: Any, household: dict[str, Any], overrides: dict[str, Any]
+    market: type[StrictMarket],
+    agent: type[Agent],
+    household: dict[str, Any],
+    overrides: dict[str, Any],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The agents' parameters and the market's. A name that both know goes to the market."""
     of_market = [name for name in market._list_parameters() if name != "agents"]

@@ -14,7 +14,7 @@ from hark_pin.distribution.ladder import LEAST_ASSETS
 from hark_pin.distribution.members import Member, advise, get_tolerance
 from hark_pin.distribution.population import Population
 from hark_pin.errors import NoSteadyStateError, _warn
-from hark_pin.household.curves import calc_level, calc_slope, fit_cubics
+from hark_pin.household.curves import differentiate_cubics, evaluate_cubics, fit_cubics
 from hark_pin.household.model import Policy, compress_rows
 from hark_pin.household.solver import Continuation, calc_euler_choice
 
@@ -146,8 +146,10 @@ def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
     terms = fit_cubics(policy.cash, policy.assets, policy.assets)[(*segments, slice(None))]
     distance = np.diff(policy.cash, append=policy.cash[..., -1:])[segments] / 2.0
     for _ in range(2):
-        slope = calc_slope(terms, distance)
-        distance += (assets - calc_level(terms, distance)) / np.where(slope > 0.0, slope, np.inf)
+        slope = differentiate_cubics(terms, distance)
+        distance += (assets - evaluate_cubics(terms, distance)) / np.where(
+            slope > 0.0, slope, np.inf
+        )
     return policy.cash[segments] + distance - assets
 
 

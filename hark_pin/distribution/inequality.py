@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
 from hark_pin._checks import align, as_fractions, as_numbers
@@ -99,7 +101,7 @@ class Ranking:
         return cls(values, ranks, mean)
 
     @classmethod
-    def from_sample(cls, wealth: Any, weights: Any = None) -> Ranking:
+    def from_sample(cls, wealth: ArrayLike, weights: ArrayLike | None = None) -> Ranking:
         wealth, weights = _drop_masked(wealth, align("weights", weights, "wealth", wealth))
         values = as_numbers("wealth", wealth)
         masses = np.ones(values.shape) if weights is None else as_numbers("weights", weights, 0.0)
@@ -114,13 +116,13 @@ class Ranking:
         ranks = np.append(0.0, masses.ravel()[order].cumsum())
         return cls(values.ravel()[order].repeat(2), (ranks / ranks[-1]).repeat(2)[1:-1])
 
-    def calc_lorenz_shares(self, percentiles: Any) -> Array:
+    def calc_lorenz_shares(self, percentiles: ArrayLike) -> Array:
         ranks = as_fractions("percentiles", percentiles)
         below, values = self._locate(ranks)
         held = self._held[below] + (ranks - self.ranks[below]) * (self.values[below] + values) / 2.0
         return np.where(ranks == 1.0, 1.0, held / self._get_mean())[()]
 
-    def calc_top_shares(self, fractions: Any) -> Array:
+    def calc_top_shares(self, fractions: ArrayLike) -> Array:
         return 1.0 - self.calc_lorenz_shares(1.0 - as_fractions("fractions", fractions))
 
     def calc_gini(self) -> float:
@@ -128,7 +130,7 @@ class Ranking:
         average = self._held[:-1] + steps * (2.0 * self.values[:-1] + self.values[1:]) / 6.0
         return float(1.0 - 2.0 * (steps @ average) / self._get_mean())
 
-    def calc_quantiles(self, percentiles: Any) -> Array:
+    def calc_quantiles(self, percentiles: ArrayLike) -> Array:
         return self._locate(as_fractions("percentiles", percentiles))[1]
 
     def measure_gap(self, other: Ranking, percentiles: Array, least: float) -> float:
@@ -142,7 +144,7 @@ class Ranking:
         rarity = np.maximum(np.minimum(percentiles, 1.0 - percentiles), 1e-3)
         return float(np.minimum(in_value, np.abs(ranks - percentiles) / rarity).max())
 
-    def plot_lorenz(self, ax: Any, label: str, **style: Any) -> Any:
+    def plot_lorenz(self, ax: Axes | None, label: str, **style: Any) -> Axes:
         ax = get_axes(ax)
         if not ax.lines:
             ax.plot([0, 1], [0, 1], color="0.7", linewidth=0.8)

@@ -92,7 +92,7 @@ class Chain:
     def _make_lottery(self, period: int | None) -> Lottery:
         if period is None:
             birth = self.household.birth
-            sources, move, arrival = (birth.assets[None], birth.exposure[None]), birth.move, 0
+            sources, move, arrival = birth.holdings, birth.move, 0
         else:
             sources, move = self.policy.get_sources(period), self.household.moves[period]
             arrival = (period + 1) % self.household.periods

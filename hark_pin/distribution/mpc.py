@@ -12,7 +12,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.inequality import add_histograms
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
-from hark_pin.household.curves import calc_slope, fit_cubics
+from hark_pin.household.curves import differentiate_cubics, fit_cubics
 from hark_pin.kernels.histogram import pour
 
 GROUPS = ("Employed", "Unemployed", "Retired")
@@ -46,7 +46,9 @@ class Propensities:
         found = []
         for power, (mass, moment) in zip(powers, np.moveaxis(sums, -1, 1)):
             centre = np.clip(moment / np.where(mass != 0.0, mass, 1.0), 0.0, widths)
-            found.append(cls(population.calc_level(power) * mass, calc_slope(terms, centre)))
+            found.append(
+                cls(population.calc_level(power) * mass, differentiate_cubics(terms, centre))
+            )
         return found
 
 

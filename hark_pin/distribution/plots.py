@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from hark_pin._types import Array
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.slabs import Slabs
 
 
-def plot_densities(members: Sequence[Member], ax: Any) -> Any:
+def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
     weightings = {"Weighted by permanent income": 1.0}
     growths = [member.population.growth for member in members]
     if not any(growth.household.immortal and growth.calc_drift(0.0) >= 0.0 for growth in growths):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from hark_pin._checks import as_number
 from hark_pin._reports import Report, get_axes
@@ -62,7 +62,7 @@ class StationarityReport(Report):
         columns = ["value", "margin", "holds", "meaning"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the margin of each condition; return the axes."""
         ax = get_axes(ax)
         colours = ["tab:blue" if holds else "tab:red" for holds in self.holds.values()]

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
     as_count,
@@ -143,12 +145,12 @@ class SteadyState(Report):
             )
         return math.expm1(there - here if crra == 1.0 else math.log(there / here) / (1.0 - crra))
 
-    def calc_lorenz_shares(self, percentiles: Any, variable: str = "aLvl") -> Array:
+    def calc_lorenz_shares(self, percentiles: ArrayLike, variable: str = "aLvl") -> Array:
         """The share of the total held by the poorest ``percentiles``; all are fractions."""
         percentiles = as_fractions("percentiles", percentiles)
         return self._calc_shares(variable, lambda x: x.calc_lorenz_shares(percentiles))
 
-    def calc_top_shares(self, fractions: Any, variable: str = "aLvl") -> Array:
+    def calc_top_shares(self, fractions: ArrayLike, variable: str = "aLvl") -> Array:
         """The share of the total held by the richest ``fractions`` of households."""
         fractions = as_fractions("fractions", fractions)
         return self._calc_shares(variable, lambda x: x.calc_top_shares(fractions))
@@ -157,7 +159,7 @@ class SteadyState(Report):
         """The Gini coefficient. With debtors it can exceed one."""
         return float(self._calc_shares(variable, Ranking.calc_gini))
 
-    def calc_quantiles(self, percentiles: Any, variable: str = "aLvl") -> Array:
+    def calc_quantiles(self, percentiles: ArrayLike, variable: str = "aLvl") -> Array:
         """The values below which the given fractions of households lie."""
         percentiles = as_fractions("percentiles", percentiles)
         least = self._get_least(variable)
@@ -177,7 +179,7 @@ class SteadyState(Report):
             )
 
     def calc_mpc_table(
-        self, periods_per_year: int = 4, tops: Any = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
+        self, periods_per_year: int = 4, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
     ) -> pd.DataFrame:
         """Mean MPCs overall, by the ratio of wealth to permanent income, and by employment.
 
@@ -199,7 +201,7 @@ class SteadyState(Report):
         require_choice("grouping", by, ["age", "state"])
         return groups.tabulate_profile(self._members, by)
 
-    def select(self, age: Any = None, state: Any = None) -> SteadyState:
+    def select(self, age: ArrayLike | None = None, state: ArrayLike | None = None) -> SteadyState:
         """The steady state of the households of some ages and Markov states.
 
         Each may be one number, a list of them, or a mask of truth values.
@@ -208,7 +210,7 @@ class SteadyState(Report):
         states = None if state is None else as_labels("state", state)
         members = groups.select_members(self._members, ages, states)
         if not members:
-            raise InvalidInputError(f"No household has age {age} and state {state}.")
+            raise InvalidInputError(f"No household has age {age!s} and state {state!s}.")
         accuracy = Accuracy(self.top_share, self.euler_error)
         return make_steady_state(members, self._progress, self._wage, accuracy)
 
@@ -217,19 +219,19 @@ class SteadyState(Report):
         names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
         return tabulate({name: getattr(self, name) for name in names})
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density of normalised assets, by income and by household; return the axes."""
         return plot_densities(self._members, get_axes(ax))
 
     def plot_lorenz(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         variable: str = "aLvl",
         label: str = "Model",
-        wealth: Any = None,
-        weights: Any = None,
-    ) -> Any:
+        wealth: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> Axes:
         """Draw the Lorenz curve, and that of a sample if one is given; return the axes."""
         data = None if wealth is None else Ranking.from_sample(wealth, weights)
         ranking = self._converge_shares(variable, lambda x: x.calc_lorenz_shares(_PLOTTED))

@@ -10,15 +10,13 @@ from scipy.special import boxcox
 from hark_pin._types import Array
 from hark_pin.household.growth import Growth, calc_cycle_radius
 from hark_pin.household.lottery import Lottery
-from hark_pin.household.model import Move, Policy
+from hark_pin.household.model import Holdings, Move, Policy
 
 # Cash this close to the limit, relative to the limit's depth, is at it but for rounding.
 _AT_LIMIT = 1e-11
 
 
-def follow_top(
-    lottery: Lottery, sources: tuple[Array, Array], move: Move, cash: Array, degree: float
-) -> None:
+def follow_top(lottery: Lottery, sources: Holdings, move: Move, cash: Array, degree: float) -> None:
     """Above the top, preserve cash to the ``degree`` and to the degree below, on three knots.
 
     A moment's future then has its exact Pareto growth, however much of it lies out there.
@@ -38,7 +36,7 @@ def follow_top(
 
 
 def follow_bottom(
-    lottery: Lottery, sources: tuple[Array, Array], move: Move, cash: Array, degree: float
+    lottery: Lottery, sources: Holdings, move: Move, cash: Array, degree: float
 ) -> None:
     """Just above a natural limit, preserve a negative power of the distance to it, on two knots.
 
@@ -76,7 +74,7 @@ def calc_bottom_factor(growth: Growth, policy: Policy, power: float, degree: flo
     return calc_cycle_radius(matrices) / (growth.calc_radius(power) if household.immortal else 1.0)
 
 
-def _calc_arrivals(sources: tuple[Array, Array], move: Move, to: int) -> Array:
+def _calc_arrivals(sources: Holdings, move: Move, to: int) -> Array:
     """Cash as ``[row, atom, point]``; NaN, which is never beyond an end, where it cannot occur."""
     cash = np.array([move.calc_cash(*row, to) for row in zip(*sources)])
     return np.where(move.prob[to, :, None] > 0.0, cash, np.nan)

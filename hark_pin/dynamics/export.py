@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from hark_pin._checks import require_choice
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
+
+if TYPE_CHECKING:  # It is slow to import.
+    from sequence_jacobian import JacobianDict, SteadyStateDict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,8 +31,8 @@ class HouseholdBlock(Report):
         The outputs and the shocked parameters in the steady state.
     """
 
-    jacobian: Any
-    steady_state: Any
+    jacobian: JacobianDict
+    steady_state: SteadyStateDict
 
     _title = "Household block, steady state"
 
@@ -36,7 +40,7 @@ class HouseholdBlock(Report):
         """The steady state."""
         return tabulate(dict(self.steady_state.items()))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a few columns of the first output's response to the first shock; return the axes."""
         ax, output, shock = get_axes(ax), self.jacobian.outputs[0], self.jacobian.inputs[0]
         matrix = self.jacobian[output][shock]

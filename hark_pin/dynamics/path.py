@@ -13,7 +13,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.household.lottery import Lottery
-from hark_pin.household.model import Household
+from hark_pin.household.model import Holdings, Household
 from hark_pin.household.solver import Continuation, step_back
 
 _MOST_BUDGET_GAP = 1e-8
@@ -23,7 +23,7 @@ _MOST_BUDGET_GAP = 1e-8
 class Snapshot:
     """A population at the end of a period."""
 
-    sources: tuple[Array, Array]  # the assets and exposure at its knots
+    sources: Holdings  # the assets and exposure at its knots
     mass: Array  # [state, knot], of permanent income
     heads: Array  # [state]
 
@@ -31,7 +31,9 @@ class Snapshot:
     def of(cls, population: Population, asset_scale: float = 1.0) -> Snapshot:
         assets, exposure = population.policy.get_sources(0)
         mass = population.calc_level(1.0) * population.get_law().mass[0]
-        return cls((asset_scale * assets, exposure), mass, population.growth.calc_masses(0.0)[0][0])
+        return cls(
+            Holdings(asset_scale * assets, exposure), mass, population.growth.calc_masses(0.0)[0][0]
+        )
 
 
 def require_fixed_grid(household: Household, floors: Array, name: str) -> None:
@@ -61,16 +63,14 @@ def step_forward(
     heads = before.heads @ mix
     if (births := before.heads @ (1.0 - move.survival / dated.population_growth)) != 0.0:
         born = births * birth.calc_income_moment(1.0).real * birth.asset_prob[None]
-        groups.append(
-            (birth.move, (birth.assets[None], birth.exposure[None]), birth.move.mix, born)
-        )
+        groups.append((birth.move, birth.holdings, birth.move.mix, born))
         heads = heads + births * birth.move.mix[0]
     mass, earnings, wealth = np.zeros(cash.shape), 0.0, 0.0
     for step, sources, chances, leaving in groups:
         factor = growth.weigh_atoms(step, 1.0)
         mass += Lottery.between(sources, step, cash, assets).push(chances, factor, leaving)
         earnings += leaving.sum(axis=1) @ chances @ (factor * step.income).sum(axis=1)
-        wealth += (leaving * sources[0]).sum(axis=1) @ chances @ step.gross / growth.trend
+        wealth += (leaving * sources.assets).sum(axis=1) @ chances @ step.gross / growth.trend
     return Snapshot(steady.policy.get_sources(0), mass, heads), float(earnings), float(wealth)
 
 

@@ -39,20 +39,20 @@ def find_segments(knots: Array, points: Array) -> tuple[Array, Array]:
     return segment, points - knots[segment]
 
 
-def calc_level(terms: Array, distance: Array) -> Array:
+def evaluate_cubics(terms: Array, distance: Array) -> Array:
     """Polynomials ``[..., power]`` at a distance into their segments."""
     high = terms[..., 2] + distance * terms[..., 3]
     return terms[..., 0] + distance * (terms[..., 1] + distance * high)
 
 
-def calc_slope(terms: Array, distance: Array) -> Array:
+def differentiate_cubics(terms: Array, distance: Array) -> Array:
     return terms[..., 1] + distance * (2.0 * terms[..., 2] + 3.0 * distance * terms[..., 3])
 
 
 def interpolate(cash: Array, assets: Array, values: Array, points: Array) -> Array:
     """Values at the knots of one period and state, at other levels of cash."""
     segment, distance = find_segments(cash, points)
-    return calc_level(fit_cubics(cash, assets, values)[segment], distance)
+    return evaluate_cubics(fit_cubics(cash, assets, values)[segment], distance)
 
 
 def straighten(policy: Policy, samples: int | None = None) -> Policy:
@@ -65,7 +65,7 @@ def straighten(policy: Policy, samples: int | None = None) -> Policy:
     distance = widths * share
     # A chord misses a curve always on one side. This shift centres it, except at a kink.
     shift = (terms[..., 2] + 3.0 * terms[..., 3] * distance) * (widths / pieces) ** 2 / 6.0
-    saved = calc_level(terms, distance) - shift
+    saved = evaluate_cubics(terms, distance) - shift
     flat = np.diff(policy.assets) == 0.0
     saved[..., 1:, 0] += shift[..., 1:, 0] * flat[..., :-1]
     saved = np.clip(saved, policy.assets[..., :1, None], None)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.household.model import Move
+from hark_pin.household.model import Holdings, Move
 from hark_pin.kernels import lottery, spans
 
 _PUSHES_AT_ONCE = 64
@@ -42,7 +42,7 @@ class Lottery:
     @classmethod
     def between(
         cls,
-        sources: tuple[Array, Array],
+        sources: Holdings,
         move: Move,
         cash: Array,
         assets: Array | None,
@@ -53,7 +53,7 @@ class Lottery:
         With no ``assets`` each point goes to two knots, so that the weights are probabilities.
         Beyond the top the mean is preserved, unless mass is ``capped`` there.
         """
-        new = cls.allocate(sources[0], move, cash.shape[1])
+        new = cls.allocate(sources.assets, move, cash.shape[1])
         spacing = np.zeros(cash.shape) if assets is None else assets
         lottery.locate(
             *sources, *move.budget, move.prob, cash, spacing, capped, new.index, new.weight

@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hark_pin._types import Array
+
+
+class Holdings(NamedTuple):
+    """What households carry out of a period, as ``[row, point]``: one row if all states agree."""
+
+    assets: Array
+    exposure: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +64,10 @@ class Birth:
     exposure: Array
     income: Array
     income_prob: Array
+
+    @property
+    def holdings(self) -> Holdings:
+        return Holdings(self.assets[None], self.exposure[None])
 
     def calc_income_moment(self, power: complex) -> Any:
         return self.income_prob @ self.income**power
@@ -141,8 +152,7 @@ class Policy:
     def cash(self) -> Array:
         return self.assets + self.cons
 
-    def get_sources(self, period: int) -> tuple[Array, Array]:
-        """Assets and exposure as lottery rows: one row if all states agree."""
+    def get_sources(self, period: int) -> Holdings:
         return compress_rows(self.assets[period], self.exposure[period])
 
     def select(self, periods: Array | slice) -> Policy:
@@ -151,8 +161,8 @@ class Policy:
         return replace(self, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
 
 
-def compress_rows(assets: Array, exposure: Array) -> tuple[Array, Array]:
+def compress_rows(assets: Array, exposure: Array) -> Holdings:
     # The knots follow from their floor, and the exposure of a Markov agent from its knots.
     if len(assets) > 1 and len(set(assets[:, 0].tolist())) == 1:
-        return assets[:1], exposure[:1]
-    return assets, exposure
+        return Holdings(assets[:1], exposure[:1])
+    return Holdings(assets, exposure)

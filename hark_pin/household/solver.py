@@ -13,7 +13,7 @@ from hark_pin.errors import ConvergenceError
 from hark_pin.household.grid import Grid
 from hark_pin.household.limits import calc_floors, calc_top_mpcs, require_solution
 from hark_pin.household.lottery import Lottery, Operator
-from hark_pin.household.model import Household, Move, Policy
+from hark_pin.household.model import Holdings, Household, Move, Policy
 from hark_pin.household.resolvent import Resolvent
 from hark_pin.kernels.euler import invert_euler, measure_change
 
@@ -44,7 +44,7 @@ class Continuation(NamedTuple):
 
 
 def calc_euler_choice(
-    sources: tuple[Array, Array],
+    sources: Holdings,
     move: Move,
     crra: float,
     ahead: Continuation,
@@ -53,12 +53,12 @@ def calc_euler_choice(
     """The consumption at which the Euler equation holds for each level of assets."""
     out = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
     chances = (move.prob, move.mix, move.discount)
-    cons, row_scale = np.zeros((2, len(move.mix), sources[0].shape[1]))
+    cons, row_scale = np.zeros((2, len(move.mix), sources.assets.shape[1]))
     invert_euler(*sources, *move.budget, *chances, crra, *ahead, *out, cons, row_scale)
     return cons, row_scale
 
 
-def step_back(sources: tuple[Array, Array], move: Move, crra: float, ahead: Continuation) -> Array:
+def step_back(sources: Holdings, move: Move, crra: float, ahead: Continuation) -> Array:
     """Today's consumption knots. The first is the penniless end of the constrained segment."""
     cons = calc_euler_choice(sources, move, crra, ahead)[0]
     cons[:, 0] = 0.0
@@ -66,10 +66,10 @@ def step_back(sources: tuple[Array, Array], move: Move, crra: float, ahead: Cont
 
 
 def linearise_step(
-    sources: tuple[Array, Array], move: Move, crra: float, ahead: Continuation
+    sources: Holdings, move: Move, crra: float, ahead: Continuation
 ) -> tuple[Array, Operator]:
     """`step_back`, with its derivative in tomorrow's consumption."""
-    derivative = Lottery.allocate(sources[0], move, ahead.cons.shape[1])
+    derivative = Lottery.allocate(sources.assets, move, ahead.cons.shape[1])
     cons, row_scale = calc_euler_choice(sources, move, crra, ahead, derivative)
     cons[:, 0] = row_scale[:, 0] = 0.0
     return cons, derivative.weigh(move.mix, move.prob, row_scale)
@@ -153,28 +153,36 @@ class Solver:
     def _take_newton_steps(self, household: Household, policy: Policy, cons: Array) -> bool:
         """Fill ``policy.cons`` and say so, unless the steps stray."""
         assets, top_mpc = policy.assets[0], policy.top_mpc[0]
-        previous, fresh = np.inf, self._system is None
+        previous, needs_system = np.inf, self._system is None
         for _ in range(_MOST_NEWTON_STEPS):
-            derivatives = _sweep(household, policy, Continuation(assets, cons, top_mpc), fresh)
-            stepped = policy.cons[0]
-            trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
-            trial[stepped == 0.0] = 0.0
+            trial = self._propose(household, policy, cons, needs_system)
             change = measure_change(assets, cons, trial, _DEPTH_IN_ROUNDING)
-            if change == np.inf:
-                if fresh:
-                    return False
-                fresh = True
+            has_strayed = change == np.inf
+            if has_strayed and needs_system:
+                return False
+            if has_strayed:
+                needs_system = True  # The old system misled; try the same step with a new one.
                 continue
-            # Steps shrink at least as fast as they just did, so the next is about the error left.
-            if change * (min(change / previous, 1.0) if previous < 0.01 else 1.0) < self.tolerance:
+            if _estimate_error_left(change, previous) < self.tolerance:
                 policy.cons[0] = trial
                 if household.periods > 1:
                     _sweep(household, policy, Continuation(assets, trial, top_mpc))
                 return True
             # An old system serves, also from the last problem, while it gains a digit a step.
-            fresh = change > min(0.1 * previous, 0.1)
+            needs_system = change > 0.1 * min(previous, 1.0)
             cons, previous = trial, change
         return False
+
+    def _propose(
+        self, household: Household, policy: Policy, cons: Array, needs_system: bool
+    ) -> Array:
+        """Newton's next guess at the first period's consumption."""
+        ahead = Continuation(policy.assets[0], cons, policy.top_mpc[0])
+        derivatives = _sweep(household, policy, ahead, differentiate=needs_system)
+        stepped = policy.cons[0]
+        trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
+        trial[stepped == 0.0] = 0.0  # Those at a natural limit have nothing to eat.
+        return trial
 
     def _solve_linearised(self, derivatives: list[Operator], gap: Array, cons: Array) -> Array:
         """Newton's update, on a new system if there are derivatives; NaN if it has no solution."""
@@ -185,6 +193,12 @@ class Solver:
             return self._system.solve(gap, _NEWTON_SYSTEM_TOLERANCE)
         except ConvergenceError:
             return np.full(gap.shape, np.nan)
+
+
+def _estimate_error_left(change: float, previous: float) -> float:
+    """Near the answer, steps shrink at least as fast as they just did."""
+    is_near = previous < 0.01
+    return change * min(change / previous, 1.0) if is_near else change
 
 
 def _sweep(

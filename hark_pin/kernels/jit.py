@@ -1,6 +1,8 @@
 """The one way in which loops are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,10 +13,14 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
 }
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_VERSION = hashlib.blake2b(_SOURCE, digest_size=4).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel fills arrays and never returns one, which would turn Ctrl-C into SystemError."""
+    # numba names its cache after the function, and would miss a change in another file's kernel.
+    function.__qualname__ = f"{function.__name__}_{_VERSION}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.

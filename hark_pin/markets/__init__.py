@@ -1,1 +1,1 @@
-"""Market clearing, calibration, transitions and aggregate shocks. Private."""
+"""The subclasses of HARK's market: their parameters, and HARK's loop. Private."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
     as_count,
@@ -17,27 +18,40 @@ from hark_pin._checks import (
     require_size,
 )
 from hark_pin._progress import show_progress
-from hark_pin.agents.reading import read_grid_request, read_household
-from hark_pin.agents.solving import (
-    fingerprint_life,
-    get_record,
-    warn_about_last_age,
-    warn_about_timing,
-)
+from hark_pin._types import Array
+from hark_pin.bridge.pricing import PricedAgent, list_agents
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_grid_request, read_household
+from hark_pin.bridge.records import fingerprint_life, get_record
+from hark_pin.bridge.shifting import list_shocks
+from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
+from hark_pin.distribution.population import Population
 from hark_pin.dynamics.export import HouseholdBlock
-from hark_pin.errors import InvalidInputError, NoEquilibriumError
+from hark_pin.equilibrium.accounts import Equilibrium, find_supporting_firm, make_equilibrium
+from hark_pin.equilibrium.aggregators import (
+    Aggregator,
+    make_joint_aggregator,
+    make_simulation_aggregator,
+)
+from hark_pin.equilibrium.firm import Firm
+from hark_pin.equilibrium.household_type import HouseholdType
+from hark_pin.equilibrium.price_search import Clearing, Demand, SearchOptions, clear
+from hark_pin.equilibrium.responses import SolvedMarket, make_market_block
+from hark_pin.equilibrium.supply import AssetSupply
+from hark_pin.equilibrium.transition import calc_transition
+from hark_pin.equilibrium.transition_result import Transition
+from hark_pin.errors import InvalidInputError
 from hark_pin.household.model import Household
-from hark_pin.markets.clearing import Economy
-from hark_pin.markets.equilibrium import Equilibrium, make_equilibrium
-from hark_pin.markets.firm import Firm
 from hark_pin.markets.history import HarkLoop
-from hark_pin.markets.price_search import Clearing, Demand, SearchOptions, clear
-from hark_pin.markets.savers import Saver
-from hark_pin.markets.solved import Solved, make_market_block
-from hark_pin.markets.supply import Adder, make_joint_adder, make_simulation_adder
-from hark_pin.markets.transition import calc_transition
-from hark_pin.markets.transition_result import Transition
+from hark_pin.markets.news import find_ending, read_news
 from hark_pin.simulation.run import Plan
+
+
+class _Memo(NamedTuple):
+    """The inputs of the last solve, and the populations that it found."""
+
+    inputs: object
+    populations: list[Population]
 
 
 class AiyagariMarket(HarkLoop):
@@ -81,16 +95,16 @@ class AiyagariMarket(HarkLoop):
 
     def __init__(
         self,
-        agents: Sequence[Any] | None = None,
+        agents: Sequence[Agent] | None = None,
         CapShare: float = 0.36,
         DeprRte: float = 0.025,
         TFP: float = 1.0,
         annuities: bool = True,
-        type_weights: Any = None,
+        type_weights: ArrayLike | None = None,
         neutral_measure: bool = True,
         method: str = "matrix",
         *,
-        pGrid: Any = 101,
+        pGrid: ArrayLike = 101,
         T_sim: int = 2000,
         variance_reduction: bool = True,
         seed: int = 0,
@@ -123,7 +137,7 @@ class AiyagariMarket(HarkLoop):
             **unknown,
         )
         self.equilibrium: Equilibrium | None = None
-        self._solved_for: Any = None
+        self._solved_for: _Memo | None = None
         self._bracket: tuple[float, float] | None = None
         self._check_settings()
         if self.agents:  # As in HARK, agents may be added later.
@@ -146,7 +160,7 @@ class AiyagariMarket(HarkLoop):
         """
         require_choice("root", root, ["K", "r"])
         with self._restoring_on_error():
-            firm, economy = self._check_settings(), self._make_economy()
+            firm, supply = self._check_settings(), self._make_supply()
             self._bracket = read_bracket(bracket)
             tolerance, noisy = as_number("tolerance", self.tolerance), self.method == "simulation"
             options = SearchOptions(
@@ -156,9 +170,7 @@ class AiyagariMarket(HarkLoop):
                 noisy=noisy,
                 preferred=self.equilibrium.R if self.equilibrium else None,
             )
-            return self._commit(
-                economy, firm, clear(economy, Demand.of_firm(firm, economy), options)
-            )
+            return self._commit(supply, firm, clear(supply, Demand.of_firm(firm, supply), options))
 
     def solve_indirect(self, r: float, wRte: float = 1.0) -> Equilibrium:
         """Choose the prices, and set ``TFP`` and ``DeprRte`` to the values that support them.
@@ -174,33 +186,17 @@ class AiyagariMarket(HarkLoop):
         Equilibrium
         """
         rate = as_number("r", r, -1.0, exclusive=True)
-        wage, share = (
-            as_number("wRte", wRte, 0.0, exclusive=True),
-            self._check_settings().capital_share,
-        )
-        economy = self._make_economy()
-        with show_progress("Solving", self.progress):
-            economy.try_return(1.0 + rate, exact=True)
-            economy.refit()
-            trial = economy.try_return(1.0 + rate)
-        per_worker = wage * economy.sum_over(trial, "assets") / (economy.trend * economy.labour)
-        depreciation = (
-            share * wage / ((1.0 - share) * per_worker) - rate if per_worker > 0.0 else np.inf
-        )
-        if not 0.0 <= depreciation <= 1.0:
-            raise NoEquilibriumError(
-                f"No firm supports r = {rate:g}: households hold {per_worker:.5g} per worker, "
-                f"which needs DeprRte = {depreciation:.5g}, outside 0 to 1. "
-                f"{'Lower' if depreciation < 0.0 else 'Raise'} r or DiscFac."
-            )
-        firm = Firm(share, depreciation, wage / ((1.0 - share) * per_worker**share))
-        with self._restoring_on_error():
+        wage = as_number("wRte", wRte, 0.0, exclusive=True)
+        with self._restoring_on_error(), show_progress("Solving", self.progress):
+            share, supply = self._check_settings().capital_share, self._make_supply()
+            trial = supply.solve_at(1.0 + rate)
+            firm = find_supporting_firm(supply, trial, share, wage)
             self.assign_parameters(TFP=firm.tfp, DeprRte=firm.depreciation)
-            return self._commit(economy, firm, Clearing.at_given_prices(trial, firm))
+            return self._commit(supply, firm, Clearing.at_given_prices(trial, firm))
 
     def calc_transition(
         self,
-        shocks: Mapping[str, Any] | None = None,
+        shocks: Mapping[str, ArrayLike] | None = None,
         *,
         permanent: Mapping[str, float] | None = None,
         initial: Equilibrium | float | None = None,
@@ -232,11 +228,14 @@ class AiyagariMarket(HarkLoop):
         -------
         Transition
         """
-        news = ({} if shocks is None else shocks, {} if permanent is None else permanent, initial)
         horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
         require_memory(120.0 * horizon**2, f"A transition with T = {horizon:,}", "lower T")
         with self._restoring_on_error():
-            return calc_transition(self._get_solved(), *news, horizon, linear, self.progress)
+            solved = self._get_solved()
+            solved.require_dynamics()
+            news = read_news(solved, shocks, permanent, initial, horizon)
+            ending = find_ending(solved, list_agents(solved.types), news, self.progress)
+            return calc_transition(solved, ending, news, linear, self.progress)
 
     def make_household_block(
         self,
@@ -259,7 +258,7 @@ class AiyagariMarket(HarkLoop):
         """
         horizon = as_count("T", T)
         with self._restoring_on_error(), show_progress("Finding Jacobians", self.progress):
-            return make_market_block(self._get_solved(), shocks, horizon, names)
+            return make_market_block(self._get_solved(), list_shocks(shocks), horizon, names)
 
     def _check_settings(self) -> Firm:
         require_choice("method", self.method, ["matrix", "simulation"])
@@ -270,47 +269,47 @@ class AiyagariMarket(HarkLoop):
         as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
         return self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True))
 
-    def _make_savers(self) -> list[Saver]:
+    def _make_types(self) -> list[HouseholdType]:
         weights = self._read_weights().tolist()
-        return [Saver(agent, weight, self.annuities) for agent, weight in zip(self.agents, weights)]
+        return [PricedAgent(x, self.annuities).make_type(w) for x, w in zip(self.agents, weights)]
 
-    def _make_economy(self) -> Economy:
-        savers = self._make_savers()
+    def _make_supply(self) -> AssetSupply:
+        types = self._make_types()
         if self.method == "matrix" and self.neutral_measure:
-            return Economy(savers)
-        return Economy(savers, [self._make_adder(saver, n) for n, saver in enumerate(savers)])
+            return AssetSupply(types)
+        return AssetSupply(types, [self._make_aggregator(kind, n) for n, kind in enumerate(types)])
 
-    def _make_adder(self, saver: Saver, position: int) -> Adder:
+    def _make_aggregator(self, kind: HouseholdType, position: int) -> Aggregator:
         if self.method == "simulation":
-            count, seed = (
-                as_count("AgentCount", saver.agent.AgentCount),
-                (as_count("seed", self.seed, 0), position),
+            plan = Plan(
+                count=as_count("AgentCount", self.agents[position].AgentCount),
+                periods=as_count("T_sim", self.T_sim),
+                seed=(as_count("seed", self.seed, 0), position),
+                neutral=bool(self.neutral_measure),
+                variance_reduction=bool(self.variance_reduction),
+                progress=False,
             )
-            periods = as_count("T_sim", self.T_sim)
-            require_size("AgentCount * T_sim", count * periods)
-            options = (bool(self.neutral_measure), bool(self.variance_reduction))
-            return make_simulation_adder(Plan(count, periods, seed, *options, progress=False))
+            require_size("AgentCount * T_sim", plan.count * plan.periods)
+            return make_simulation_aggregator(plan)
         if np.ndim(self.pGrid) == 0:
-            incomes: Any = as_count("pGrid", self.pGrid, 2)
+            incomes: Array | int = as_count("pGrid", self.pGrid, 2)
         elif (np.diff(incomes := as_numbers("pGrid", self.pGrid, 0.0, exclusive=True)) <= 0).any():
             raise InvalidInputError("pGrid must be in rising order.")
-        return make_joint_adder(
-            saver.household, type(saver.agent).__name__, incomes, saver.request.count
-        )
+        return make_joint_aggregator(kind.household, kind.origin.name, incomes, kind.request.count)
 
-    def _commit(self, economy: Economy, firm: Firm, clearing: Clearing) -> Equilibrium:
-        equilibrium = make_equilibrium(economy, firm, clearing, self.progress)
-        for saver in economy.savers:
-            warn_about_timing(saver.household)
-        for member in economy.list_members(clearing.trial):
+    def _commit(self, supply: AssetSupply, firm: Firm, clearing: Clearing) -> Equilibrium:
+        equilibrium = make_equilibrium(supply, firm, clearing, self.progress)
+        for kind in supply.types:
+            warn_about_timing(kind.household)
+        for member in clearing.trial.members:
             warn_about_last_age(member.population)
-        pairs = zip(economy.savers, clearing.trial.ladders)
-        households = [saver.commit(clearing.trial.gross_return, x) for saver, x in pairs]
+        pairs = zip(list_agents(supply.types), clearing.trial.responses)
+        households = [agent.commit(x.gross_return, x.ladder) for agent, x in pairs]
         self.equilibrium = equilibrium
-        self._solved_for = (self._describe(households), clearing.trial.populations)
+        self._solved_for = _Memo(self._describe(households), clearing.trial.populations)
         return equilibrium
 
-    def _describe(self, households: Iterable[Household]) -> Any:
+    def _describe(self, households: Iterable[Household]) -> object:
         """All that the equilibrium depends on."""
         settings = [np.asarray(getattr(self, name)).tolist() for name in _SETTINGS]
         weights = self._read_weights().tolist()
@@ -321,19 +320,20 @@ class AiyagariMarket(HarkLoop):
         ]
         return settings, weights, lives, solutions
 
-    def _get_solved(self) -> Solved:
+    def _get_solved(self) -> SolvedMarket:
         households = map(read_household, self.agents)
-        if self._solved_for is None or self._solved_for[0] != self._describe(households):
+        if self._solved_for is None or self._solved_for.inputs != self._describe(households):
             self.solve() if self._bracket is None else self.solve(bracket=self._bracket)
         assert self.equilibrium is not None
-        savers, populations = self._make_savers(), self._solved_for[1]
+        assert self._solved_for is not None
+        types, populations = self._make_types(), self._solved_for.populations
         exact = self.method == "matrix" and self.neutral_measure
-        return Solved(
-            self._check_settings(), savers, populations, self.equilibrium, self.annuities, exact
+        return SolvedMarket(
+            self._check_settings(), types, populations, self.equilibrium, self.annuities, exact
         )
 
 
-def read_bracket(bracket: Any) -> tuple[float, float] | None:
+def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:
     if bracket is None:
         return None
     bounds = as_numbers("bracket", bracket).ravel().tolist()

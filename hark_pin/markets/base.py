@@ -13,15 +13,16 @@ from HARK.core import AgentType, Market
 
 from hark_pin._checks import as_number, as_numbers, in_index_order, require_choice
 from hark_pin._types import Array
-from hark_pin.agents.solving import restoring_on_error
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.restoring import restoring_on_error
+from hark_pin.equilibrium.firm import Firm
 from hark_pin.errors import InvalidInputError
-from hark_pin.markets.firm import Firm
 
 
 class StrictMarket(Market):
     """A HARK `Market` that refuses parameters it does not know."""
 
-    agents: Any
+    agents: list[Agent]
 
     def assign_parameters(self, **parameters: Any) -> None:
         """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
@@ -55,7 +56,7 @@ class StrictMarket(Market):
         arguments = (x for base in ours for x in inspect.signature(base).parameters.values())
         return list(dict.fromkeys(x.name for x in arguments if x.kind != x.VAR_KEYWORD))
 
-    def _read_firm(self, tfp: Any) -> Firm:
+    def _read_firm(self, tfp: float | Array) -> Firm:
         return Firm(
             as_number("CapShare", self.CapShare, 0.0, 1.0, exclusive=True),
             as_number("DeprRte", self.DeprRte, 0.0, 1.0),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from HARK.Calibration.load_data import load_SCF_wealth_weights
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
     align,
@@ -22,14 +23,15 @@ from hark_pin._checks import (
 from hark_pin._types import Array
 from hark_pin.agents.income import construct_gauss_hermite_income_process
 from hark_pin.agents.types import PINIndShockConsumerType
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.seating import separate_seeds
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.steady_state import SteadyState
+from hark_pin.equilibrium.fitting import Calibration, Fitter
+from hark_pin.equilibrium.price_search import Clearing, Demand
+from hark_pin.equilibrium.supply import AssetSupply
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, UnsupportedModelError, _warn
 from hark_pin.markets.aiyagari import AiyagariMarket
-from hark_pin.markets.clearing import Economy
-from hark_pin.markets.fitting import Calibration, Fitter
-from hark_pin.markets.history import separate_seeds
-from hark_pin.markets.price_search import Clearing, Demand
 
 # Carroll, Slacalek and Tokuoka (2014), table 3; quarterly.
 CST_HOUSEHOLD: dict[str, Any] = {
@@ -83,7 +85,7 @@ class CSTWMarket(AiyagariMarket):
 
     def __init__(
         self,
-        agents: Sequence[Any] | None = None,
+        agents: Sequence[Agent] | None = None,
         *,
         DiscFac: float | None = None,
         DiscFacSpread: float | None = None,
@@ -139,10 +141,10 @@ class CSTWMarket(AiyagariMarket):
         self,
         KtoY: float | None = None,
         *,
-        lorenz_targets: Any = None,
-        percentiles: Any = (0.2, 0.4, 0.6, 0.8),
-        wealth: Any = None,
-        weights: Any = None,
+        lorenz_targets: ArrayLike | None = None,
+        percentiles: ArrayLike = (0.2, 0.4, 0.6, 0.8),
+        wealth: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
         fit_spread: bool | None = None,
     ) -> Calibration:
         """Fit the discount factors, and leave the market solved with them.
@@ -181,14 +183,15 @@ class CSTWMarket(AiyagariMarket):
         with self._restoring_on_error():
             if fit_spread and len(self.agents) == 1:
                 self._set_types(self.DiscFac, 0.0, _USUAL_TYPES)
-            economy = Economy(self._make_savers())
+            supply = AssetSupply(self._make_types())
             fitter = Fitter(
-                economy,
-                Demand.of_firm(firm, economy).calc_assets(gross_return),
+                supply,
+                Demand.of_firm(firm, supply).calc_assets(gross_return),
                 gross_return,
                 self.DiscFac,
                 self.DiscFacSpread,
                 self._get_pattern(),
+                np.array(self._list_factors()),
                 self.progress,
             )
             fitter.fit(
@@ -196,7 +199,7 @@ class CSTWMarket(AiyagariMarket):
             )
             self._set_types(fitter.centre, fitter.spread)
             clearing = Clearing.at_given_prices(fitter.trial, firm, fitter.evaluations)
-            equilibrium = self._commit(economy, firm, clearing)
+            equilibrium = self._commit(supply, firm, clearing)
             shares = _calc_shares(equilibrium.steady_state, points)
             if fit_spread and (worst := np.abs(shares - targets).max()) > _WORST_LORENZ_GAP:
                 _warn(
@@ -229,7 +232,7 @@ class CSTWMarket(AiyagariMarket):
             return (2.0 * np.arange(self.TypeCount) + 1.0) / self.TypeCount - 1.0
         return (np.array(self._list_factors()) - self.DiscFac) / self.DiscFacSpread
 
-    def _set_types(self, centre: Any, spread: Any, count: Any = None) -> None:
+    def _set_types(self, centre: float, spread: float, count: int | None = None) -> None:
         centre = as_number("DiscFac", centre, 0.0, exclusive=True)
         spread = as_number("DiscFacSpread", spread, 0.0, centre)
         if count is None:
@@ -263,7 +266,10 @@ def _calc_shares(steady: SteadyState, percentiles: Array) -> Array:
 
 
 def _read_targets(
-    percentiles: Any, shares: Any, wealth: Any, weights: Any
+    percentiles: ArrayLike,
+    shares: ArrayLike | None,
+    wealth: ArrayLike | None,
+    weights: ArrayLike | None,
 ) -> tuple[Array, Array, Ranking | None]:
     points = np.ravel(as_fractions("percentiles", percentiles))
     if shares is not None and wealth is not None or (weights is not None and wealth is None):

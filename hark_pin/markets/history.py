@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
 from hark_pin._checks import as_count
-from hark_pin._progress import show_progress
+from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.population import Population
+from hark_pin.bridge.pricing import list_agents
+from hark_pin.bridge.seating import seat_households, separate_seeds
+from hark_pin.equilibrium.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.markets.base import StrictMarket
-from hark_pin.markets.solved import Solved
 
 
 class HarkLoop(StrictMarket):
     """Households keep their equilibrium rules, while prices follow the capital that they hold."""
 
     act_T: int
-    _bar: Any = None
+    _bar: Progress | None = None
 
-    def _get_solved(self) -> Solved:
+    def _get_solved(self) -> SolvedMarket:
         raise NotImplementedError
 
     def make_history(self) -> None:
@@ -35,7 +33,7 @@ class HarkLoop(StrictMarket):
         with self._restoring_on_error():
             self._run_loop(self._get_solved())
 
-    def _run_loop(self, solved: Solved) -> None:
+    def _run_loop(self, solved: SolvedMarket) -> None:
         self.act_T = as_count("act_T", self.act_T)
         for population in solved.populations:
             if population.household.population_growth != 1.0:
@@ -43,7 +41,9 @@ class HarkLoop(StrictMarket):
                     "HARK's loop keeps the population constant, so it cannot follow PopGroFac = "
                     f"{population.household.population_growth:g}. Use method='simulation'."
                 )
-        resting = [{x: getattr(s.agent, x) for x in s.get_rates(1.0)} for s in solved.savers]
+        resting = [
+            {x: getattr(s.agent, x) for x in s.get_rates(1.0)} for s in list_agents(solved.types)
+        ]
         try:
             with show_progress("Making history", self.progress, self.act_T, "periods") as self._bar:
                 super().make_history()
@@ -63,14 +63,14 @@ class HarkLoop(StrictMarket):
         for position, (agent, population) in enumerate(zip(self.agents, solved.populations)):
             agent.T_sim = self.act_T
             agent.initialize_sim()
-            _seat_households(agent, population, np.random.default_rng([self.seed, position]))
+            seat_households(agent, population, np.random.default_rng([self.seed, position]))
 
     def sow(self) -> None:
         """Give the agents this period's return, and renormalise their assets by its wage."""
         super().sow()
-        for saver in self._solved.savers:
-            vars(saver.agent).update(saver.get_rates(self.sow_state["Rnow"]))
-            saver.agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
+        for priced in list_agents(self._solved.types):
+            vars(priced.agent).update(priced.get_rates(self.sow_state["Rnow"]))
+            priced.agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
         self._wage = self.sow_state["wRteNow"]
 
     def cultivate(self) -> None:
@@ -83,13 +83,15 @@ class HarkLoop(StrictMarket):
     def mill_rule(self, aLvl: list[Array]) -> tuple[float, float, float]:
         """Turn the agents' assets into next period's return, wage and capital."""
         solved, assets, labour = self._solved, 0.0, 0.0
-        for saver, population, levels in zip(solved.savers, solved.populations, aLvl):
-            trend = population.growth.trend**saver.agent.t_sim
-            assets += saver.weight * levels.mean() / trend
+        for agent, kind, population, levels in zip(
+            self.agents, solved.types, solved.populations, aLvl
+        ):
+            trend = population.growth.trend**agent.t_sim
+            assets += kind.weight * levels.mean() / trend
             # Labour follows the sample's income, so that luck in pLvl does not move prices.
-            luck = saver.agent.state_now["pLvl"].mean() / trend / population.aggregates.income
-            labour += saver.weight * saver.earnings * luck
-        per_worker = self._wage * assets / (solved.savers[0].trend * labour)
+            luck = agent.state_now["pLvl"].mean() / trend / population.aggregates.income
+            labour += kind.weight * kind.earnings * luck
+        per_worker = self._wage * assets / (solved.types[0].trend * labour)
         if not per_worker > 0.0:
             raise NoEquilibriumError(
                 f"The simulated households hold capital of {per_worker:.4g} per worker, which "
@@ -101,42 +103,3 @@ class HarkLoop(StrictMarket):
             firm.calc_wage(per_worker),
             per_worker * solved.equilibrium.L,
         )
-
-
-def separate_seeds(agents: list[Any]) -> None:
-    """Clones, such as those of HARK's `distribute_params`, would otherwise share their luck."""
-    used: set[int] = set()
-    for agent in agents:
-        if agent.seed in used:
-            agent.seed = max(*used, *(other.seed for other in agents)) + 1
-            rng = np.random.default_rng([agent.seed, 1])
-            for name in agent.distributions:
-                _reseed(getattr(agent, name, []), rng)
-        used.add(agent.seed)
-
-
-def _reseed(dstn: Any, rng: np.random.Generator) -> None:
-    if hasattr(dstn, "__getitem__"):
-        for entry in dstn:
-            _reseed(entry, rng)
-    else:
-        dstn.seed = int(rng.integers(2**31 - 1))
-
-
-def _seat_households(agent: Any, whole: Population, rng: np.random.Generator) -> None:
-    """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
-    population = whole.split_by_age()
-    mass = population.calc_probabilities()
-    heads, incomes = population.growth.calc_masses(0.0)[0], mass.sum(axis=-1)
-    mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
-    cumulative = (mass / mean_income[..., None]).cumsum()
-    draws = (rng.permutation(agent.AgentCount) + 0.5) / agent.AgentCount
-    age, state, knot = np.unravel_index(
-        np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
-    )
-    agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
-    agent.state_now["pLvl"] = population.calc_level(1.0) * mean_income[age, state]
-    agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
-    agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
-    if isinstance(agent, MarkovConsumerType):
-        agent.shocks["Mrkv"] = state

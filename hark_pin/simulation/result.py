@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import require_choice
 from hark_pin._reports import Report, get_axes
@@ -48,11 +49,11 @@ class SimulationResult(Report):
 
     _title = "Simulated aggregates"
 
-    def calc_lorenz_shares(self, percentiles: Any, variable: str = "aLvl") -> Array:
+    def calc_lorenz_shares(self, percentiles: ArrayLike, variable: str = "aLvl") -> Array:
         """The cross-section's share of the total held by the poorest ``percentiles``."""
         return self._rank(variable).calc_lorenz_shares(percentiles)
 
-    def calc_top_shares(self, fractions: Any, variable: str = "aLvl") -> Array:
+    def calc_top_shares(self, fractions: ArrayLike, variable: str = "aLvl") -> Array:
         """The cross-section's share of the total held by the richest ``fractions``."""
         return self._rank(variable).calc_top_shares(fractions)
 
@@ -65,7 +66,7 @@ class SimulationResult(Report):
         rows = {name: (getattr(self, name), getattr(self, f"{name}_se")) for name in "ACM"}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "standard error"])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw aggregate assets over time, with the estimate; return the axes."""
         ax = get_axes(ax)
         ax.plot(self.series["A"], linewidth=0.8, label="Each period")

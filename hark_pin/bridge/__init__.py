@@ -1,0 +1,1 @@
+"""Translation between HARK agents and our households, both ways. Private."""

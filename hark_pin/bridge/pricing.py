@@ -1,0 +1,120 @@
+"""An agent at the returns that a market tries, and with the one that it settles on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy, deepcopy
+from typing import Any, cast
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+
+from hark_pin._types import Array
+from hark_pin.bridge.family import has_standard_preferences, is_plainly_solved, list_own_steps
+from hark_pin.bridge.inputs import tidy_parameters
+from hark_pin.bridge.policies import SolutionReader
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_grid_request, read_household
+from hark_pin.bridge.shifting import Shifter, require_covered
+from hark_pin.bridge.solving import read_stationary_household, require_converged, store_solution
+from hark_pin.bridge.unused import warn_about_changes
+from hark_pin.distribution.ladder import Ladder, PolicySource
+from hark_pin.equilibrium.household_type import HouseholdType
+from hark_pin.errors import UnsupportedModelError, _collect_warnings
+from hark_pin.household.growth import Growth
+from hark_pin.household.limits import calc_top_mpcs
+from hark_pin.household.model import Household
+
+
+class PricedAgent:
+    """One agent in a market. Only `commit` gives it a return and a solution."""
+
+    def __init__(self, agent: Agent, annuities: bool) -> None:
+        if isinstance(agent, RiskyAssetConsumerType):
+            raise UnsupportedModelError(
+                f"{type(agent).__name__} holds a risky asset, which this market does not price; "
+                "use its calc_steady_state() at given returns."
+            )
+        tidy_parameters(agent)
+        warn_about_changes(agent)
+        self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
+        given = read_stationary_household(agent)
+        self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
+        self._states, self.compiled = given.states, is_plainly_solved(agent)
+
+    def make_type(self, weight: float) -> HouseholdType:
+        household = read_household(self.copy_at(1.0))
+        return HouseholdType(household, weight, read_grid_request(self.agent), self)
+
+    def solve_at(self, household: Household, gross_return: float) -> PolicySource:
+        """The agent's own solver's solution, found on a copy."""
+        if has_standard_preferences(self.agent):
+            Growth(household, calc_top_mpcs(household)).require_finite()
+        twin = deepcopy(self.copy_at(gross_return))
+        with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
+            _solve_by_agent(twin)
+        return SolutionReader(twin, household)
+
+    def make_shifter(self, gross_return: float) -> Shifter:
+        require_covered(self.agent)
+        return Shifter(self.copy_at(gross_return))
+
+    def shift(self, changes: Mapping[str, float], gross_return: float) -> PricedAgent:
+        """A copy with lasting additions to its parameters."""
+        return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
+
+    def copy_at(self, gross_return: float) -> Agent:
+        twin = copy(self.agent)
+        vars(twin).update(self.get_rates(gross_return))
+        return twin
+
+    def get_rates(self, gross_return: float) -> dict[str, Any]:
+        """The agent's own interest parameters when capital earns a return."""
+        rates = (self._premium * gross_return).tolist()
+        if isinstance(self.agent, KinkedRconsumerType):
+            return {"Rsave": rates[0], "Rboro": rates[0] + self.agent.Rboro - self.agent.Rsave}
+        if isinstance(self.agent, MarkovConsumerType):
+            return {"Rfree": [np.full(self._states, rate) for rate in rates]}
+        return {"Rfree": rates}
+
+    def commit(self, gross_return: float, ladder: Ladder) -> Household:
+        """Give the agent the return and its solution, and read it as it then is."""
+        self.agent.assign_parameters(**self.get_rates(gross_return))
+        if not self.compiled:
+            _solve_by_agent(self.agent)
+            return read_household(self.agent)
+        with np.errstate(all="ignore"):
+            self.agent.pre_solve()
+            store_solution(self.agent, household := read_household(self.agent), ladder)
+            if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
+                self.agent.post_solve()
+        return household
+
+
+def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:
+    return [cast(PricedAgent, kind.origin) for kind in types]
+
+
+def _solve_by_agent(agent: Agent) -> None:
+    if hasattr(agent, "_solve_compiled") and not list_own_steps(agent, ("solve",)):
+        agent.solve(compiled=True)  # It keeps a solver of its own.
+    else:
+        agent.solve()
+        require_converged(agent)
+
+
+def _calc_premium(agent: Agent, household: Household) -> Array:
+    """What an annuity multiplies the return by, for each entry of ``Rfree``."""
+    survival = np.array([move.survival for move in household.moves])
+    by_age = isinstance(agent, KinkedRconsumerType) and np.ptp(survival) > 0.0
+    if by_age or np.ptp(survival, axis=1).max() > 0.0:
+        raise UnsupportedModelError(
+            f"Fair annuities for this {type(agent).__name__} would differ by "
+            f"{'age' if by_age else 'the state left'}, which its interest rate cannot. Set "
+            "annuities=False, or make LivPrb the same."
+        )
+    premium = 1.0 / np.where(survival[:, 0] > 0.0, survival[:, 0], 1.0)
+    shifted = isinstance(agent, MarkovConsumerType) and household.cycles != 1
+    return np.roll(premium, 1) if shifted else premium

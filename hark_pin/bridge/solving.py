@@ -1,0 +1,127 @@
+"""Solve an agent with the compiled solver, and find the population that follows a solution."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+
+from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
+
+from hark_pin.bridge.family import (
+    has_standard_ending,
+    require_standard_motion,
+)
+from hark_pin.bridge.policies import (
+    SolutionReader,
+    read_continuation,
+)
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_grid_request, read_household, require_supported_options
+from hark_pin.bridge.records import (
+    fingerprint,
+    fingerprint_life,
+    get_record,
+    record_solution,
+    require_current,
+)
+from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
+from hark_pin.bridge.unused import warn_about_changes
+from hark_pin.bridge.writing import make_solutions
+from hark_pin.distribution.ladder import Ladder
+from hark_pin.errors import (
+    ConvergenceError,
+    NoSteadyStateError,
+    UnsupportedModelError,
+)
+from hark_pin.household.growth import Growth
+from hark_pin.household.model import Household
+from hark_pin.household.solver import Continuation, Problem
+
+
+def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) -> None:
+    household, last = read_household(agent), from_solution
+    if last is None and not has_standard_ending(agent):
+        last = agent.solution_terminal
+    if household.cycles == 0:
+        last = None
+    if last is not None and agent.vFuncBool:
+        raise UnsupportedModelError(
+            "The compiled solver gives no value function from a terminal solution of your own; "
+            "set vFuncBool=False, or use HARK's solver."
+        )
+    continuation = None if last is None else read_continuation(last, household)
+    problem, request = Problem(household, continuation), read_grid_request(agent)
+    try:
+        _require_one_cycle(household)
+        ladder = Ladder.fit(household, problem, request).refine()
+    except (NoSteadyStateError, UnsupportedModelError):
+        ladder = Ladder.start(household, problem, request).refine_policy()
+    store_solution(agent, household, ladder, last)
+
+
+def store_solution(
+    agent: Agent, household: Household, ladder: Ladder, last: ConsumerSolution | None = None
+) -> None:
+    """Write a compiled solution. The agent's own methods reuse its grids and laws."""
+    assert isinstance(ladder.source, Problem)
+    agent.solution = make_solutions(agent, household, ladder.population.policy, last)
+    ending = ladder.source.last and tuple(ladder.source.last)
+    record_solution(agent, household, grid=astuple(ladder.request), last=ending, compiled=True)
+    if hasattr(type(agent), "_solved_ladder"):
+        agent._solved_ladder = (fingerprint_life(household), ladder)
+
+
+def find_compiled_ladder(agent: Agent, household: Household) -> Ladder | None:
+    """The grids behind the agent's solution, if it is compiled and its inputs are unchanged."""
+    record, request = get_record(agent), read_grid_request(agent)
+    if record is None or (record.problem, record.grid) != (
+        fingerprint(household),
+        astuple(request),
+    ):
+        return None
+    life, ladder = getattr(agent, "_solved_ladder", None) or (None, None)
+    if life == fingerprint_life(household):
+        return ladder
+    last = None if record.last is None else Continuation(*record.last)
+    return Ladder.fit(household, Problem(household, last), request)
+
+
+def require_converged(agent: Agent) -> None:
+    """HARK's loop also ends at its cap on cycles, or on NaN."""
+    if agent.cycles == 0 and not getattr(agent, "solution_distance", 0.0) <= agent.tolerance:
+        raise ConvergenceError(
+            f"HARK's solver stopped after {agent.completed_cycles} cycles with a distance of "
+            f"{agent.solution_distance:.3g}, above the tolerance {agent.tolerance:g}. Lower "
+            "DiscFac, or use solve(compiled=True)."
+        )
+
+
+def read_stationary_household(agent: Agent) -> Household:
+    """Read an agent that is to be followed to its stationary state."""
+    require_standard_motion(agent)
+    require_supported_options(agent)
+    household = read_household(agent)
+    _require_one_cycle(household)
+    return household
+
+
+def _require_one_cycle(household: Household) -> None:
+    if household.cycles > 1:
+        raise UnsupportedModelError(
+            f"With cycles={household.cycles}, HARK simulates only the first cycle's solution. "
+            "Write the life out with cycles=1, or use cycles=0."
+        )
+
+
+def read_ladder(agent: Agent) -> Ladder:
+    """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
+    household = read_stationary_household(agent)
+    require_current(agent, household)
+    Growth(household).require_finite(degree=0.0)
+    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
+        household, SolutionReader(agent, household), read_grid_request(agent)
+    )
+    ladder.growth.require_finite()
+    warn_about_changes(agent)
+    warn_about_timing(household)
+    warn_about_last_age(ladder.refine().population)
+    return ladder

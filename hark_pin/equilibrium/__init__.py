@@ -1,0 +1,1 @@
+"""Prices, fits, transitions and aggregate risk, on households. Private."""

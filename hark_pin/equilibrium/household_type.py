@@ -1,0 +1,144 @@
+"""How one type of household responds to the return on its assets, and to its patience."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, PolicySource
+from hark_pin.dynamics.jacobian import Perturbation
+from hark_pin.household.grid import Grid, GridRequest
+from hark_pin.household.growth import Growth
+from hark_pin.household.model import Household
+from hark_pin.household.solver import Problem, Solver
+
+# Assets that move by less than this share leave the grid's error as it was.
+_BARELY = 0.01
+# Another solver's kinks need more knots than our own smooth policy.
+_ROUGH_COUNT_OF_OTHERS = 4 * ROUGH_COUNT
+
+
+class ParameterShifts(Protocol):
+    """Makes the household with additions to its named parameters."""
+
+    income_parameters: list[str]
+
+    def get_level(self, name: str) -> float: ...
+    def shift(self, changes: Mapping[str, float]) -> Household: ...
+    def perturb(self, name: str) -> Perturbation: ...
+
+
+class Origin(Protocol):
+    """What a household was read from, for the questions that only it can answer."""
+
+    name: str
+    compiled: bool  # whether our solver gives its solution
+
+    def solve_at(self, household: Household, gross_return: float) -> PolicySource: ...
+    def make_shifter(self, gross_return: float) -> ParameterShifts: ...
+
+
+class Response(NamedTuple):
+    gross_return: float
+    patience: float  # what multiplies the discount factor
+    ladder: Ladder
+
+
+class HouseholdType:
+    """A share of all households. ``household`` has a return of one, so any other is a multiple."""
+
+    def __init__(
+        self, household: Household, weight: float, request: GridRequest, origin: Origin
+    ) -> None:
+        self.household, self.weight, self.request, self.origin = household, weight, request, origin
+        growth = self._lives = Growth(household)
+        growth.require_finite(degree=0.0)
+        self.trend = growth.trend * household.population_growth
+        self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
+        self._solver: Solver | None = None
+        self._rough_tolerance = 1e-5
+        self._last: Response | None = None
+        self._measured: Ladder | None = None
+
+    @property
+    def latest(self) -> Response:
+        assert self._last is not None
+        return self._last
+
+    def respond(self, gross_return: float, patience: float = 1.0) -> Response:
+        """The stationary population; it raises if assets are infinite.
+
+        The grid is rough until `refit`, and stays as it is from one call to the next.
+        """
+        last = self._last
+        if last is not None and (last.gross_return, last.patience) == (gross_return, patience):
+            return last
+        household = self.household.reprice(gross_return, patience=patience)
+        own_solver = not self.origin.compiled
+        source = self.origin.solve_at(household, gross_return) if own_solver else Problem(household)
+        self._solver = self._solver or self._make_rough_solver(household, source)
+        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self._lives)
+        if self.weight > 0.0:
+            ladder.growth.require_finite()
+        if isinstance(source, Problem):
+            ladder.add(self._solver.solve(source))
+        if self.weight > 0.0:
+            similar = None if last is None else last.ladder.population.get_law().mass[0]
+            ladder.population.get_law(guess=similar)
+        self._last = Response(gross_return, patience, ladder)
+        return self._last
+
+    def rest_at(self, response: Response) -> None:
+        """Make an earlier response the latest one."""
+        self._last = response
+
+    def coarsen(self, tolerance: float) -> None:
+        """Start again on a rough grid, and solve on it only to a tolerance."""
+        self._rough_tolerance, self._solver, self._last = tolerance, None, None
+
+    def refit(self) -> None:
+        """Move the knots to where the households are in the latest response."""
+        rough = self.latest.ladder
+        if self.weight > 0.0:
+            ladder = Ladder.fit(rough.household, rough.source, self.request, rough.population)
+        else:
+            ladder = Ladder.start(rough.household, rough.source, self.request)
+        self._last, self._measured = self.latest._replace(ladder=ladder), None
+
+    def refine(self, typical_assets: float) -> bool:
+        """Add points if the latest price needs them, and say whether it did.
+
+        The error is judged against the mean of the type's assets and the market's typical ones,
+        so that the types' errors add up to no more than the tolerance.
+        """
+        ladder, count = self.latest.ladder, self.latest.ladder.count
+        if self.weight > 0.0:
+            self._reuse_error(ladder)
+            typical = typical_assets / ladder.population.aggregates.income
+            ladder.refine(lambda x: (x.calc_size() + typical) / 2.0)
+        if self._measured is None or ladder.count > count:
+            self._solver = Solver(ladder.grid.resize(ladder.count), ladder.population.policy)
+        self._measured = ladder
+        return ladder.count > count
+
+    def _reuse_error(self, ladder: Ladder) -> None:
+        if (known := self._measured) is not None and known.count == ladder.count:
+            moved = ladder.population.assets_ratio - known.population.assets_ratio
+            if abs(moved) < _BARELY * known.calc_size():
+                ladder.errors[ladder.count] = known.calc_error()
+
+    def _make_rough_solver(self, household: Household, source: PolicySource) -> Solver:
+        count = ROUGH_COUNT if self.origin.compiled else _ROUGH_COUNT_OF_OTHERS
+        count = min(self.request.count or count, count)
+        grid = Grid.fit(household, source.floors, source.top_mpc, count, self.request.top)
+        return Solver(grid, tolerance=self._rough_tolerance)
+
+    def guess_return(self) -> float:
+        """The return at which consumption would grow with the economy, absent risk."""
+        moves = self.household.beliefs
+        patience = np.mean([np.log(max((m.discount * m.gross).max(), 0.5)) for m in moves])
+        growth = self.trend / self.household.population_growth
+        return math.exp(self.household.crra * math.log(growth) - patience)
