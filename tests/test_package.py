@@ -76,3 +76,9 @@ def test_every_public_name_is_in_the_reference():
     )
     listed = set(re.findall(r"\.\. auto\w+:: (?:hark_pin\.)?(\w+)", text))
     assert listed == set(hark_pin.__all__)
+
+
+def test_no_two_classes_share_a_name():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("hark_pin/**/*.py"))
+    names = re.findall(r"^class _?(\w+)", source, re.MULTILINE)
+    assert len(names) == len(set(names)) > 50
