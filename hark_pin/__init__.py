@@ -12,6 +12,7 @@ from hark_pin.agents.income import (
 )
 from hark_pin.agents.measure import make_neutral_dstn
 from hark_pin.agents.mixin import NeutralMeasureMixin
+from hark_pin.agents.population import PINPopulation
 from hark_pin.agents.types import (
     PINAggShockConsumerType,
     PINAggShockMarkovConsumerType,
@@ -81,6 +82,7 @@ __all__ = [
     "PINKinkedRconsumerType",
     "PINMarkovConsumerType",
     "PINNewKeynesianConsumerType",
+    "PINPopulation",
     "PINPortfolioConsumerType",
     "PINRiskyAssetConsumerType",
     "SimulationResult",

@@ -12,16 +12,22 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin._types import Array
-from hark_pin.bridge.family import has_standard_preferences, is_plainly_solved, list_own_steps
+from hark_pin.bridge.family import (
+    can_compile,
+    has_standard_preferences,
+    is_plainly_solved,
+)
 from hark_pin.bridge.inputs import tidy_parameters
 from hark_pin.bridge.policies import SolutionReader
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.shifting import Shifter, require_covered
-from hark_pin.bridge.solving import read_stationary_household, require_converged, store_solution
+from hark_pin.bridge.solving import read_stationary_household, solve_agent, store_solution
+from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
 from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.distribution.ladder import Ladder, PolicySource
 from hark_pin.equilibrium.household_type import HouseholdType
+from hark_pin.equilibrium.supply import AssetSupply, Trial
 from hark_pin.errors import UnsupportedModelError, _collect_warnings
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_top_mpcs
@@ -54,7 +60,7 @@ class PricedAgent:
             Growth(household, calc_top_mpcs(household)).require_finite()
         twin = deepcopy(self.copy_at(gross_return))
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
-            _solve_by_agent(twin)
+            solve_agent(twin)
         return SolutionReader(twin, household)
 
     def make_shifter(self, gross_return: float) -> Shifter:
@@ -83,7 +89,7 @@ class PricedAgent:
         """Give the agent the return and its solution, and read it as it then is."""
         self.agent.assign_parameters(**self.get_rates(gross_return))
         if not self.compiled:
-            _solve_by_agent(self.agent)
+            solve_agent(self.agent)
             return read_household(self.agent)
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
@@ -93,16 +99,32 @@ class PricedAgent:
         return household
 
 
+class UnpricedAgent(PricedAgent):
+    """An agent that keeps its own return, which a trial counts as a return of one."""
+
+    def __init__(self, agent: Agent) -> None:
+        if not can_compile(agent):
+            raise UnsupportedModelError(
+                f"calibrate needs the compiled solver; {type(agent).__name__} has its own."
+            )
+        super().__init__(agent, annuities=False)
+
+    def get_rates(self, gross_return: float) -> dict[str, Any]:
+        return {}
+
+
 def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:
     return [cast(PricedAgent, kind.origin) for kind in types]
 
 
-def _solve_by_agent(agent: Agent) -> None:
-    if hasattr(agent, "_solve_compiled") and not list_own_steps(agent, ("solve",)):
-        agent.solve(compiled=True)  # It keeps a solver of its own.
-    else:
-        agent.solve()
-        require_converged(agent)
+def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
+    """Give the agents a trial's return and their solutions, and read them as they then are."""
+    for kind in supply.types:
+        warn_about_timing(kind.household)
+    for member in trial.members:
+        warn_about_last_age(member.population)
+    pairs = zip(list_agents(supply.types), trial.responses)
+    return [agent.commit(response.gross_return, response.ladder) for agent, response in pairs]
 
 
 def _calc_premium(agent: Agent, household: Household) -> Array:

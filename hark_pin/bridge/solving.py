@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from copy import copy, deepcopy
 from dataclasses import astuple
 
+import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
 from hark_pin.bridge.family import (
     has_standard_ending,
+    is_plainly_solved,
+    list_own_steps,
     require_standard_motion,
 )
+from hark_pin.bridge.inputs import tidy_parameters
 from hark_pin.bridge.policies import (
     SolutionReader,
     read_continuation,
@@ -30,6 +35,7 @@ from hark_pin.distribution.ladder import Ladder
 from hark_pin.errors import (
     ConvergenceError,
     NoSteadyStateError,
+    NotSolvedError,
     UnsupportedModelError,
 )
 from hark_pin.household.growth import Growth
@@ -112,6 +118,33 @@ def _require_one_cycle(household: Household) -> None:
         )
 
 
+def solve_agent(agent: Agent, compiled: bool = True) -> None:
+    """Solve one of our types or one of HARK's, by the compiled solver if it applies."""
+    if hasattr(agent, "_solve_compiled") and not list_own_steps(agent, ("solve",)):
+        agent.solve(compiled=compiled)
+    elif compiled and is_plainly_solved(agent):
+        with np.errstate(all="ignore"):
+            agent.pre_solve()
+            solve_compiled(agent)
+    else:
+        agent.solve()
+        require_converged(agent)
+
+
+def find_ladder(agent: Agent) -> Ladder:
+    """Like `read_ladder`, but an agent with no current solution is solved on a copy."""
+    try:
+        return read_ladder(agent)
+    except NotSolvedError:
+        if not is_plainly_solved(agent):
+            solve_agent(twin := deepcopy(agent))
+            return read_ladder(twin)
+    tidy_parameters(agent := copy(agent))
+    household = read_stationary_household(agent)
+    Growth(household).require_finite(degree=0.0)
+    return _finish(agent, Ladder.fit(household, Problem(household), read_grid_request(agent)))
+
+
 def read_ladder(agent: Agent) -> Ladder:
     """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
     household = read_stationary_household(agent)
@@ -120,8 +153,12 @@ def read_ladder(agent: Agent) -> Ladder:
     ladder = find_compiled_ladder(agent, household) or Ladder.fit(
         household, SolutionReader(agent, household), read_grid_request(agent)
     )
+    return _finish(agent, ladder)
+
+
+def _finish(agent: Agent, ladder: Ladder) -> Ladder:
     ladder.growth.require_finite()
     warn_about_changes(agent)
-    warn_about_timing(household)
+    warn_about_timing(ladder.household)
     warn_about_last_age(ladder.refine().population)
     return ladder

@@ -47,7 +47,7 @@ def _replicate_paper(progress: bool) -> Replication:
 
 def _replicate_cst(progress: bool) -> Replication:
     fit = cst.make_cst(progress=progress).calibrate()
-    shares = _compare_top_shares(fit.equilibrium.steady_state, (10.0, 38.0, 55.1, 76.9, 90.1, 97.5))
+    shares = _compare_top_shares(fit.steady_state, (10.0, 38.0, 55.1, 76.9, 90.1, 97.5))
     figures = {"DiscFac": (0.9888, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
     return Replication(
         fit,
@@ -61,7 +61,7 @@ def _replicate_cstw_mpc(progress: bool) -> Replication:
     figures: dict[str, Any] = {
         "DiscFac": (0.98912, fit.DiscFac),
         "wealth / labour income": (10.26, fit.KtoY),
-        "mean annual MPC": (0.099, fit.equilibrium.steady_state.calc_mpc(periods=4)),
+        "mean annual MPC": (0.099, fit.steady_state.calc_mpc(periods=4)),
     }
     return Replication(
         fit,

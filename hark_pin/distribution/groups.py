@@ -1,4 +1,4 @@
-"""Tables over groups of households: by age and by state."""
+"""Tables over groups of households: by age, by state and by type."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ import pandas as pd
 from hark_pin._types import Array
 from hark_pin.distribution.members import Member
 
+GROUPINGS = ("age", "state", "type")
+
 
 def select_members(
-    members: Sequence[Member], ages: Array | None, states: Array | None
+    members: Sequence[Member], ages: Array | None, states: Array | None, types: Array | None
 ) -> tuple[Member, ...]:
-    """The households of the given ages and states; types that have none are dropped."""
-    parts = (replace(member, cuts=(*member.cuts, (ages, states))) for member in members)
+    """The households of the given ages, states and types; types that have none are dropped."""
+    parts = [member for member in members if types is None or member.position in types]
+    if ages is not None or states is not None:
+        parts = [replace(member, cuts=(*member.cuts, (ages, states))) for member in parts]
     return tuple(part for part in parts if part.population.calc_mass(0.0) > 0.0)
 
 
@@ -25,8 +29,10 @@ def tabulate_profile(members: Sequence[Member], by: str) -> pd.DataFrame:
     for member in members:
         population = member.population.follow_ages() if by == "age" else member.population
         heads = population.growth.calc_masses(0.0)[0] * population.mask
-        sums = np.array([heads, *population.calc_totals()]).sum(axis=2 if by == "age" else 1)
-        frames.append(pd.DataFrame(member.weight * sums.T, columns=["heads", "p", "a", "c"]))
+        sums = member.weight * np.array([heads, *population.calc_totals()])
+        rows = sums.sum(axis=2 if by == "age" else 1).T
+        labels = [member.position] * len(rows) if by == "type" else None
+        frames.append(pd.DataFrame(rows, labels, columns=["heads", "p", "a", "c"]))
     total = pd.concat(frames).groupby(level=0).sum()
     total = total[total.heads > 0.0]
     columns = {

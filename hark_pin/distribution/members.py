@@ -11,8 +11,15 @@ from typing import TypeVar
 from hark_pin._types import Array
 from hark_pin.distribution.ladder import Ladder
 from hark_pin.distribution.population import Population
-from hark_pin.errors import ConvergenceError, NoSteadyStateError, _collect_warnings, _warn
+from hark_pin.errors import (
+    ConvergenceError,
+    NoSteadyStateError,
+    UnsupportedModelError,
+    _collect_warnings,
+    _warn,
+)
 from hark_pin.household.grid import TOLERANCE
+from hark_pin.household.growth import Growth
 
 Value = TypeVar("Value")
 # The gap to the half grid is several times the error. In units of the tolerance on assets, a
@@ -27,11 +34,12 @@ class Member:
     weight: float
     ladder: Ladder
     count: int
+    position: int = 0  # among the economy's types
     cuts: tuple[tuple[Array | None, Array | None], ...] = ()  # the ages and states to keep
 
     @classmethod
-    def of(cls, weight: float, ladder: Ladder) -> Member:
-        return cls(weight, ladder, ladder.count)
+    def of(cls, weight: float, ladder: Ladder, position: int = 0) -> Member:
+        return cls(weight, ladder, ladder.count, position)
 
     @cached_property
     def population(self) -> Population:
@@ -46,6 +54,18 @@ class Member:
             return self.ladder.calc_error()
         (other,) = make_comparison([self])
         return abs(self.population.assets_ratio - other.population.assets_ratio)
+
+
+def find_common_trend(lives: Sequence[Growth]) -> float:
+    """The growth factor of total income, which every type must share."""
+    trends = sorted(x.trend * x.household.population_growth for x in lives)
+    if trends[-1] - trends[0] > 1e-10:
+        raise UnsupportedModelError(
+            f"The types' total incomes grow at different rates, from {trends[0]:.6g} to "
+            f"{trends[-1]:.6g}, so their shares are not stationary. Give them one "
+            "PermGroFacAgg and PopGroFac, and one PermGroFac if nobody dies."
+        )
+    return trends[0]
 
 
 def make_comparison(members: Sequence[Member]) -> list[Member]:

@@ -39,7 +39,7 @@ _PLOTTED = np.linspace(0.1, 0.9, 9)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SteadyState(Report):
-    """The stationary cross-section of one agent, or of all the types in a market.
+    """The stationary cross-section of one agent, or of all the types in a population.
 
     Variables are named as in HARK: ``aNrm`` (end-of-period assets), ``cNrm``, ``mNrm``, ``bNrm``
     (assets with their return) and ``yNrm`` (income), each divided by permanent income; their
@@ -194,23 +194,32 @@ class SteadyState(Report):
             return mpc.tabulate_mpc(self._members, periods, tops)
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
-        """Population shares, ``P``, ``A``, ``C``, ``M`` and mean levels by "age" or by "state".
+        """Shares of heads, ``P``, ``A``, ``C``, ``M`` and mean levels by "age", "state" or "type".
 
+        Types are numbered from 0, in the order of the agents.
         Newborns have age 0. In a seasonal cycle with no ``T_age``, the age is the season.
         """
-        require_choice("grouping", by, ["age", "state"])
+        require_choice("grouping", by, groups.GROUPINGS)
         return groups.tabulate_profile(self._members, by)
 
-    def select(self, age: ArrayLike | None = None, state: ArrayLike | None = None) -> SteadyState:
-        """The steady state of the households of some ages and Markov states.
+    def select(
+        self,
+        age: ArrayLike | None = None,
+        state: ArrayLike | None = None,
+        type: ArrayLike | None = None,
+    ) -> SteadyState:
+        """The steady state of the households of some ages, Markov states and types.
 
         Each may be one number, a list of them, or a mask of truth values.
         """
         ages = None if age is None else as_labels("age", age)
         states = None if state is None else as_labels("state", state)
-        members = groups.select_members(self._members, ages, states)
+        types = None if type is None else as_labels("type", type)
+        members = groups.select_members(self._members, ages, states, types)
         if not members:
-            raise InvalidInputError(f"No household has age {age!s} and state {state!s}.")
+            raise InvalidInputError(
+                f"No household has age {age!s}, state {state!s} and type {type!s}."
+            )
         accuracy = Accuracy(self.top_share, self.euler_error)
         return make_steady_state(members, self._progress, self._wage, accuracy)
 

@@ -1,28 +1,31 @@
-"""Fit discount factors to a capital ratio and a Lorenz curve."""
+"""Fit discount factors to mean assets and a Lorenz curve."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.optimize import minimize_scalar
 
 from hark_pin._progress import show_progress
 from hark_pin._reports import Report
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
+from hark_pin.distribution.ladder import LEAST_ASSETS
 from hark_pin.distribution.levels import rank_households
+from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.equilibrium.accounts import Equilibrium
 from hark_pin.equilibrium.roots import find_root
+from hark_pin.equilibrium.spreads import Spread, find_best_width, interpolate_nearby
 from hark_pin.equilibrium.supply import AssetSupply, Trial
+from hark_pin.equilibrium.targets import LorenzTargets
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 
-_LEAST_SPREAD, _SPREADS = 1e-5, 0.001 * 2.0 ** np.arange(9)
+_ROUGH_TOLERANCE, _LEAST_FACTOR = 1e-5, 1e-3
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
 
 
@@ -34,10 +37,15 @@ class Calibration(Report):
     ----------
     DiscFac, DiscFacSpread : float
     KtoY, KtoY_target : float
-        Over output or over labour income, as the market's ``KtoY_over`` says.
+        Over output or over labour income, as the market's ``KtoY_over`` says. For a
+        `PINPopulation` they are ``AtoY`` and its target.
+    AtoY : float
+        End-of-period assets over labour income.
     percentiles, lorenz_shares, lorenz_targets : array
         The shares are NaN if nobody dies, when wealth in levels has no distribution.
-    equilibrium : Equilibrium
+    equilibrium : Equilibrium or None
+        ``None`` for a `PINPopulation`.
+    steady_state : SteadyState
     """
 
     DiscFac: float
@@ -47,8 +55,10 @@ class Calibration(Report):
     percentiles: Array
     lorenz_shares: Array
     lorenz_targets: Array
-    equilibrium: Equilibrium
+    equilibrium: Equilibrium | None
     _sample: Ranking | None
+    AtoY: float
+    steady_state: SteadyState
 
     _title = "Calibration"
 
@@ -60,7 +70,7 @@ class Calibration(Report):
     def to_frame(self) -> pd.DataFrame:
         """The fitted values beside their targets."""
         rows: dict[str, Any] = {x: (getattr(self, x), np.nan) for x in ("DiscFac", "DiscFacSpread")}
-        rows["KtoY"] = (self.KtoY, self.KtoY_target)
+        rows["AtoY" if self.equilibrium is None else "KtoY"] = (self.KtoY, self.KtoY_target)
         for point, *pair in zip(self.percentiles, self.lorenz_shares, self.lorenz_targets):
             rows[f"share of the poorest {100 * point:g}%"] = pair
         rows["distance"] = (self.distance, np.nan)
@@ -68,7 +78,7 @@ class Calibration(Report):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the model's Lorenz curve against the targets; return the axes."""
-        ax = self.equilibrium.steady_state.plot_lorenz(ax)
+        ax = self.steady_state.plot_lorenz(ax)
         if self._sample is not None:
             self._sample.plot_lorenz(ax, "Data", color="black", linestyle="--")
         ax.plot(self.percentiles, self.lorenz_targets, "o", color="black", label="Targets")
@@ -76,97 +86,101 @@ class Calibration(Report):
         return ax
 
 
-def _find_first_minimum(measure_gap: Callable[[float], float]) -> float:
-    """Double the spread until the fit worsens. Far out, one type holds all and the gap is flat."""
-    tried, least = [_LEAST_SPREAD, _LEAST_SPREAD], math.inf
-    for spread in _SPREADS.tolist():
-        tried.append(spread)
-        if (gap := measure_gap(spread)) > least:
-            break
-        least = gap
-    best = minimize_scalar(
-        measure_gap, bounds=(tried[-3], tried[-1]), options={"xatol": 1e-3 * tried[-1]}
-    )
-    return float(best.x) if best.x > 2.0 * _LEAST_SPREAD else 0.0
-
-
 class Fitter:
-    """The target fixes prices, so only the households are solved again."""
+    """Moves the types' discount factors at a fixed return, so only households are solved again."""
 
     def __init__(
-        self,
-        supply: AssetSupply,
-        demand: float,
-        gross_return: float,
-        centre: float,
-        spread: float,
-        pattern: Array,
-        factors: Array,
-        progress: bool,
+        self, supply: AssetSupply, spread: Spread, gross_return: float, progress: bool
     ) -> None:
         if own := [kind for kind in supply.types if not kind.origin.compiled]:
             raise UnsupportedModelError(
                 f"calibrate needs the compiled solver; {own[0].origin.name} has its own."
             )
         self.supply, self.gross_return, self.progress = supply, gross_return, progress
-        self.centre, self.spread, self.evaluations, self._slope = centre, spread, 0, 200.0
-        self._pattern, self._log_highest = pattern, math.log(centre + spread * pattern.max())
-        self._demand, self._factors = demand, factors
+        self.spread, self._factors, self.evaluations, self._slope = spread, spread.values, 0, 200.0
+        self._log_highest: dict[float, Array] = {}  # by width, on the present grids
 
-    def fit(self, percentiles: Array, targets: Array | None, tolerance: float) -> None:
-        """Find the centre, and with targets the spread too."""
-
-        def find_gaps(spread: float) -> Array:
-            self._fit_centre(spread, 1e-6)
-            members = self.trial.members
-            return rank_households(members, "aLvl").calc_lorenz_shares(percentiles) - targets
-
+    def fit(self, demand: float, targets: LorenzTargets | None, tolerance: float) -> None:
+        """Find the centre at which assets meet a demand, and with targets the width too."""
+        self._demand, self._targets = demand, targets
         with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
             self.supply.coarsen(1e-8)
-            spread, slopes = self.spread, None
+            width = self.spread.width
             if targets is not None:
-                spread = _find_first_minimum(lambda x: float(np.square(find_gaps(x)).sum()))
-            if targets is not None and spread > 0.0:
-                slopes = (find_gaps(1.02 * spread) - find_gaps(0.98 * spread)) / (0.04 * spread)
-            self._fit_centre(spread, 1e-6)
+                width, slopes = find_best_width(self._find_gaps)
+            self._fit_centre(width, _ROUGH_TOLERANCE)
             self.supply.refit()
-            if slopes is not None:  # One Gauss-Newton step removes the rough grid's error.
-                step = -float(slopes @ find_gaps(spread) / (slopes @ slopes))
-                spread += step if abs(step) < 0.1 * spread else 0.0
-            self._fit_centre(spread, tolerance / 2.0)
+            self._log_highest = {}
+            if targets is not None and width > 0.0:
+                # One Gauss-Newton step removes the rough grid's error.
+                step = -float(slopes @ self._find_gaps(width) / (slopes @ slopes))
+                width += step if abs(step) < 0.1 * width else 0.0
+            self._fit_centre(width, tolerance / 2.0)
             while self.supply.refine():
-                self._fit_centre(spread, tolerance / 2.0)
+                self._fit_centre(width, tolerance / 2.0)
 
-    def _fit_centre(self, spread: float, tolerance: float) -> None:
+    def report(self, steady: SteadyState, targets: LorenzTargets) -> Calibration:
+        shares, labour = targets.measure(steady), self.supply.labour
+        if self._targets is not None:
+            targets.warn_if_missed(shares, self.spread.width)
+        return Calibration(
+            DiscFac=self.spread.centre,
+            DiscFacSpread=self.spread.width,
+            KtoY=self.trial.totals.assets / labour,
+            KtoY_target=self._demand / labour,
+            percentiles=targets.percentiles,
+            lorenz_shares=shares,
+            lorenz_targets=targets.shares,
+            equilibrium=None,
+            _sample=targets.sample,
+            AtoY=self.trial.totals.assets / labour,
+            steady_state=steady,
+        )
+
+    def _find_gaps(self, width: float) -> Array:
+        assert self._targets is not None
+        self._fit_centre(width, _ROUGH_TOLERANCE)
+        ranking = rank_households(self.trial.members, "aLvl")
+        return ranking.calc_lorenz_shares(self._targets.percentiles) - self._targets.shares
+
+    def _guess_log_highest(self, width: float) -> float:
+        if len(self._log_highest) < 2:
+            return math.log(self.spread.values.max())
+        return float(interpolate_nearby(self._log_highest, width)[0, 0])
+
+    def _fit_centre(self, width: float, tolerance: float) -> None:
         """Search over the factor of the most patient, who hold most wealth at any spread."""
-        types = self.supply.types
-        offsets = spread * self._pattern
+        trials: dict[float, Trial | None] = {}
+        # Debts can bring mean assets to zero, which is no scale for a gap.
+        scale = max(LEAST_ASSETS * self.supply.labour - abs(self._demand), 0.0)
 
-        def list_ratios(log_highest: float) -> list[float]:
-            factors = np.maximum(math.exp(log_highest) - offsets.max() + offsets, 1e-3)
-            return (factors / self._factors).tolist()
-
-        def make_trial(log_highest: float) -> Trial:
-            self._bar.update()
-            # The most patient go first, since their assets are the ones that may be infinite.
-            pairs = list(zip(types, list_ratios(log_highest)))[::-1]
-            return self.supply.add_up([x.respond(self.gross_return, y) for x, y in pairs][::-1])
+        def make_spread(log_highest: float) -> Spread:
+            centre = math.exp(log_highest) - width * self.spread.pattern.max()
+            return replace(self.spread, centre=float(centre), width=width)
 
         def calc_excess(x: float) -> float:
-            excess, trials[x] = self.supply.measure_excess(lambda: make_trial(x), self._demand)
+            solve = partial(self._make_trial, make_spread(x))
+            excess, trials[x] = self.supply.measure_excess(solve, self._demand, scale)
             return excess
 
-        trials: dict[float, Trial | None] = {}
-        root = find_root(calc_excess, self._log_highest, self._slope, tolerance, _LOG_FACTORS)
-        trial = trials[root.x]
+        guess = self._guess_log_highest(width)
+        root = find_root(calc_excess, guess, self._slope, tolerance, _LOG_FACTORS)
+        trial, spread = trials[root.x], make_spread(root.x)
         self.evaluations += root.evaluations
-        centre = math.exp(root.x) - offsets.max()
-        if trial is None or abs(root.value) > max(tolerance, 1e-4) or centre + offsets.min() < 1e-3:
+        missed = abs(root.value) > max(tolerance, 1e-4)
+        if trial is None or missed or spread.values.min() < _LEAST_FACTOR:
             raise NoEquilibriumError(
-                f"The capital ratio is out of reach: at R = {self.gross_return:.6g}, the nearest "
-                f"discount factor, {centre:.6g}, gives {'more' if root.value > 0 else 'less'} "
-                f"capital than the target. Change the target.{self.supply.obstacle}"
+                f"The ratio of assets to income is out of reach: the nearest discount factor, "
+                f"{spread.centre:.6g}, gives {'more' if root.value > 0 else 'less'} than the "
+                f"target. Change the target.{self.supply.obstacle}"
             )
         self.supply.rest_at(trial)
-        self._log_highest = root.x
-        self.centre, self.spread, self.trial, self._slope = centre, spread, trial, root.slope
+        self._log_highest[width] = np.array([root.x])
+        self.spread, self.trial, self._slope = spread, trial, root.slope
+
+    def _make_trial(self, spread: Spread) -> Trial:
+        self._bar.update()
+        ratios = (np.maximum(spread.values, _LEAST_FACTOR) / self._factors).tolist()
+        # The most patient go first, since their assets are the ones that may be infinite.
+        pairs = list(zip(self.supply.types, ratios))[::-1]
+        return self.supply.add_up([x.respond(self.gross_return, y) for x, y in pairs][::-1])

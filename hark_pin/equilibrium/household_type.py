@@ -54,7 +54,7 @@ class HouseholdType:
         self, household: Household, weight: float, request: GridRequest, origin: Origin
     ) -> None:
         self.household, self.weight, self.request, self.origin = household, weight, request, origin
-        growth = self._lives = Growth(household)
+        growth = self.lives = Growth(household)
         growth.require_finite(degree=0.0)
         self.trend = growth.trend * household.population_growth
         self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
@@ -80,7 +80,7 @@ class HouseholdType:
         own_solver = not self.origin.compiled
         source = self.origin.solve_at(household, gross_return) if own_solver else Problem(household)
         self._solver = self._solver or self._make_rough_solver(household, source)
-        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self._lives)
+        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self.lives)
         if self.weight > 0.0:
             ladder.growth.require_finite()
         if isinstance(source, Problem):

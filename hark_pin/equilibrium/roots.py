@@ -68,6 +68,9 @@ def find_root(
     return Root(best, seen[best], slope, bracketed, len(seen))
 
 
-def compare(supply: float, demand: float) -> float:
-    """Excess supply squeezed between minus one and one; about half the relative gap."""
-    return (supply - demand) / (abs(supply) + demand)
+def compare(supply: float, demand: float, scale: float = 0.0) -> float:
+    """Excess supply squeezed between minus one and one; about half the relative gap.
+
+    A demand that may be zero needs a ``scale`` to judge the gap against.
+    """
+    return (supply - demand) / (abs(supply) + abs(demand) + scale)

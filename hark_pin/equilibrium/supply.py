@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hark_pin.distribution.members import Member
+from hark_pin.distribution.members import Member, find_common_trend
 from hark_pin.distribution.population import Population
 from hark_pin.equilibrium.aggregators import Aggregator, Totals, add_by_neutral_law
 from hark_pin.equilibrium.household_type import HouseholdType, Response
@@ -17,7 +17,6 @@ from hark_pin.errors import (
     NoEquilibriumError,
     NoSolutionError,
     NoSteadyStateError,
-    UnsupportedModelError,
 )
 from hark_pin.household.limits import UnboundedDebtError
 
@@ -46,14 +45,7 @@ class AssetSupply:
         self, types: Sequence[HouseholdType], aggregators: Sequence[Aggregator] | None = None
     ) -> None:
         self.types, self.aggregators = types, aggregators
-        trends = sorted(kind.trend for kind in types)
-        if trends[-1] - trends[0] > 1e-10:
-            raise UnsupportedModelError(
-                f"The types' total incomes grow at different rates, from {trends[0]:.6g} to "
-                f"{trends[-1]:.6g}, so their shares are not stationary. Give them one "
-                "PermGroFacAgg and PopGroFac, and one PermGroFac if nobody dies."
-            )
-        self.trend = trends[0]
+        self.trend = find_common_trend([kind.lives for kind in types])
         self.labour = sum(kind.weight * kind.earnings for kind in types)
         if not self.labour > 0.0:
             raise NoEquilibriumError(f"Mean labour income is {self.labour:g}; it must be positive.")
@@ -72,7 +64,7 @@ class AssetSupply:
         members, parts = [], []
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
-                members.append(Member.of(kind.weight, response.ladder))
+                members.append(Member.of(kind.weight, response.ladder, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
                 parts.append((own or add_by_neutral_law)(response.ladder.population))
         weights = np.array([member.weight for member in members])
@@ -85,7 +77,7 @@ class AssetSupply:
         return Trial(responses, members, totals)
 
     def measure_excess(
-        self, make_trial: Callable[[], Trial], demand: float
+        self, make_trial: Callable[[], Trial], demand: float, scale: float = 0.0
     ) -> tuple[float, Trial | None]:
         """Excess supply between minus one and one. Infinite assets or debts give its sign alone."""
         try:
@@ -93,7 +85,7 @@ class AssetSupply:
         except (NoSolutionError, NoSteadyStateError, ConvergenceError) as error:
             self.obstacle = f" The last obstacle was: {error}"
             return (-1.0 if isinstance(error, UnboundedDebtError) else 1.0), None
-        return compare(trial.totals.assets, demand), trial
+        return compare(trial.totals.assets, demand, scale), trial
 
     def guess_return(self) -> float:
         return min(kind.guess_return() for kind in self.types)

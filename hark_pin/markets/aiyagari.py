@@ -19,12 +19,12 @@ from hark_pin._checks import (
 )
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.bridge.pricing import PricedAgent, list_agents
+from hark_pin.agents.population import PINPopulation
+from hark_pin.bridge.pricing import commit_trial, list_agents
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.records import fingerprint_life, get_record
 from hark_pin.bridge.shifting import list_shocks
-from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.export import HouseholdBlock
 from hark_pin.equilibrium.accounts import Equilibrium, find_supporting_firm, make_equilibrium
@@ -62,7 +62,7 @@ class AiyagariMarket(HarkLoop):
 
     Parameters
     ----------
-    agents : list
+    agents : list or PINPopulation
         Basic, Markov or kinked-rate consumers, of any mix of classes. The market sets their
         ``Rfree`` (or ``Rsave``), and solves them with the compiled solver unless they have
         their own.
@@ -70,7 +70,8 @@ class AiyagariMarket(HarkLoop):
     annuities : bool
         Survivors earn ``R / LivPrb``. Without annuities, estates are lost.
     type_weights : list, optional
-        The types' shares of all households; by default in proportion to ``AgentCount``.
+        The types' shares of all households; by default a population's own, or else in
+        proportion to ``AgentCount``.
     neutral_measure : bool
         ``False`` aggregates on a joint grid with permanent income, or simulates under the
         ordinary measure, for comparison.
@@ -95,7 +96,7 @@ class AiyagariMarket(HarkLoop):
 
     def __init__(
         self,
-        agents: Sequence[Agent] | None = None,
+        agents: Sequence[Agent] | PINPopulation | None = None,
         CapShare: float = 0.36,
         DeprRte: float = 0.025,
         TFP: float = 1.0,
@@ -270,8 +271,7 @@ class AiyagariMarket(HarkLoop):
         return self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True))
 
     def _make_types(self) -> list[HouseholdType]:
-        weights = self._read_weights().tolist()
-        return [PricedAgent(x, self.annuities).make_type(w) for x, w in zip(self.agents, weights)]
+        return self._get_population()._make_types(self.annuities)
 
     def _make_supply(self) -> AssetSupply:
         types = self._make_types()
@@ -299,12 +299,7 @@ class AiyagariMarket(HarkLoop):
 
     def _commit(self, supply: AssetSupply, firm: Firm, clearing: Clearing) -> Equilibrium:
         equilibrium = make_equilibrium(supply, firm, clearing, self.progress)
-        for kind in supply.types:
-            warn_about_timing(kind.household)
-        for member in clearing.trial.members:
-            warn_about_last_age(member.population)
-        pairs = zip(list_agents(supply.types), clearing.trial.responses)
-        households = [agent.commit(x.gross_return, x.ladder) for agent, x in pairs]
+        households = commit_trial(supply, clearing.trial)
         self.equilibrium = equilibrium
         self._solved_for = _Memo(self._describe(households), clearing.trial.populations)
         return equilibrium

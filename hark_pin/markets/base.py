@@ -1,4 +1,4 @@
-"""What the markets share: strict parameter names, and the weights of the types."""
+"""What the markets share: strict parameter names, and the population of types."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-import numpy as np
 from HARK.core import AgentType, Market
 
-from hark_pin._checks import as_number, as_numbers, in_index_order, require_choice
+from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
+from hark_pin.agents.population import PINPopulation
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.restoring import restoring_on_error
 from hark_pin.equilibrium.firm import Firm
@@ -23,6 +23,7 @@ class StrictMarket(Market):
     """A HARK `Market` that refuses parameters it does not know."""
 
     agents: list[Agent]
+    _population: PINPopulation | None = None
 
     def assign_parameters(self, **parameters: Any) -> None:
         """Set parameters, as in HARK. A misspelt name raises, and the nearest is suggested."""
@@ -43,6 +44,9 @@ class StrictMarket(Market):
             known = [x.lower() for x in self._list_parameters()]
             if name == "DeprFac" or get_close_matches(name.lower(), known, cutoff=0.85):
                 require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
+        if name == "agents":  # HARK's own methods need a list.
+            self._population = value if isinstance(value, PINPopulation) else None
+            value = value if self._population is None else list(value)
         super().__setattr__(name, value)
 
     @classmethod
@@ -63,24 +67,22 @@ class StrictMarket(Market):
             tfp,
         )
 
+    def _get_population(self) -> PINPopulation:
+        """The one that was given, or one made of the market's agents and weights."""
+        given = self._population
+        if given is None:
+            return PINPopulation(self.agents, self.type_weights)
+        if list(map(id, self.agents)) != list(map(id, given.agents)):
+            raise InvalidInputError(
+                "The market's agents are no longer those of its PINPopulation, whose weights do "
+                "not cover them. Set market.agents to the population again, or to a list."
+            )
+        if self.type_weights is None:
+            return given
+        reweighted = PINPopulation(self.agents, self.type_weights)
+        reweighted._patterns = given._patterns
+        return reweighted
+
     def _read_weights(self) -> Array:
         """Each type's share of all households."""
-        agents = self.agents
-        if not isinstance(agents, list | tuple) or not agents:
-            raise InvalidInputError(
-                f"The market has no agents (agents={agents!r:.60}); give it a list of at least one."
-            )
-        if strangers := [x for x in agents if not isinstance(x, AgentType)]:
-            raise InvalidInputError(f"agents must be HARK agents, but one is {strangers[0]!r:.60}.")
-        if len({id(agent) for agent in agents}) < len(agents):
-            raise InvalidInputError("The same agent is in the market twice; use copy.deepcopy.")
-        name, given = "type_weights", self.type_weights
-        if given is None:
-            name, given = "AgentCount", [agent.AgentCount for agent in agents]
-        weights = np.ravel(as_numbers(name, in_index_order(name, given), 0.0))
-        if weights.size != len(agents) or weights.sum() == 0.0:
-            raise InvalidInputError(
-                f"{name} must give each of the {len(agents)} types a weight, not all zero, but "
-                f"is {weights.tolist()}."
-            )
-        return weights / weights.sum()
+        return self._get_population().type_weights

@@ -2,35 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from HARK.Calibration.load_data import load_SCF_wealth_weights
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
-    align,
     as_count,
     as_flag,
-    as_fractions,
     as_number,
-    as_numbers,
     require_choice,
 )
-from hark_pin._types import Array
 from hark_pin.agents.income import construct_gauss_hermite_income_process
+from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.seating import separate_seeds
-from hark_pin.distribution.inequality import Ranking
-from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.equilibrium.fitting import Calibration, Fitter
 from hark_pin.equilibrium.price_search import Clearing, Demand
+from hark_pin.equilibrium.spreads import USUAL_TYPES
 from hark_pin.equilibrium.supply import AssetSupply
-from hark_pin.errors import InvalidInputError, NoSteadyStateError, UnsupportedModelError, _warn
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.markets.aiyagari import AiyagariMarket
 
 # Carroll, Slacalek and Tokuoka (2014), table 3; quarterly.
@@ -54,8 +50,6 @@ CST_HOUSEHOLD: dict[str, Any] = {
 }
 # The representative agent's ratio at a discount factor of 0.99.
 CST_CAPITAL_RATIO = 0.36 / (1.0 / 0.99 - 1.0 + 0.025)
-_USUAL_TYPES = 7
-_WORST_LORENZ_GAP = 0.05
 
 
 class CSTWMarket(AiyagariMarket):
@@ -63,10 +57,11 @@ class CSTWMarket(AiyagariMarket):
 
     Parameters
     ----------
-    agents : list, optional
+    agents : list or PINPopulation, optional
         One agent, of which the types are copies; or the types themselves, whose factors keep
-        their order and relative distances. By default the
-        household of Carroll, Slacalek and Tokuoka (2014): log utility, unemployment insurance
+        their order and relative distances. To give every one of several agents every factor, use
+        `PINPopulation.spread`. By default the household
+        of Carroll, Slacalek and Tokuoka (2014): log utility, unemployment insurance
         paid for by a tax, hours of 1/0.9, and a working life of 40 years.
     DiscFac : float, optional
         The centre of the discount factors; by default the agents'.
@@ -85,7 +80,7 @@ class CSTWMarket(AiyagariMarket):
 
     def __init__(
         self,
-        agents: Sequence[Agent] | None = None,
+        agents: Sequence[Agent] | PINPopulation | None = None,
         *,
         DiscFac: float | None = None,
         DiscFacSpread: float | None = None,
@@ -111,8 +106,7 @@ class CSTWMarket(AiyagariMarket):
     @property
     def DiscFac(self) -> float:
         """The centre of the types' discount factors. Setting it moves them all."""
-        factors = self._list_factors()
-        return float(min(factors) + max(factors)) / 2.0
+        return self._get_population()._read_patience().centre
 
     @DiscFac.setter
     def DiscFac(self, value: float) -> None:
@@ -121,8 +115,7 @@ class CSTWMarket(AiyagariMarket):
     @property
     def DiscFacSpread(self) -> float:
         """The half-width of the uniform law of discount factors."""
-        factors, count = self._list_factors(), len(self.agents)
-        return float(np.ptp(factors)) * count / (2.0 * max(count - 1, 1))
+        return self._get_population()._read_patience().width
 
     @DiscFacSpread.setter
     def DiscFacSpread(self, value: float) -> None:
@@ -174,7 +167,7 @@ class CSTWMarket(AiyagariMarket):
         if self.method != "matrix" or not self.neutral_measure:
             raise UnsupportedModelError("calibrate needs method='matrix' and neutral_measure=True.")
         target = self._read_ratio(KtoY)
-        points, targets, sample = _read_targets(percentiles, lorenz_targets, wealth, weights)
+        targets = read_targets(percentiles, lorenz_targets, wealth, weights)
         if fit_spread is None:
             fit_spread = len(self.agents) > 1 or lorenz_targets is not None or wealth is not None
         fit_spread, firm = as_flag("fit_spread", fit_spread), self._check_settings()
@@ -182,61 +175,29 @@ class CSTWMarket(AiyagariMarket):
         gross_return = 1.0 + firm.capital_share / (target * per_output) - firm.depreciation
         with self._restoring_on_error():
             if fit_spread and len(self.agents) == 1:
-                self._set_types(self.DiscFac, 0.0, _USUAL_TYPES)
+                self._set_types(self.DiscFac, 0.0, USUAL_TYPES)
+            people = self._get_population()
+            if fit_spread:
+                people._warn_if_not_crossed()
             supply = AssetSupply(self._make_types())
-            fitter = Fitter(
-                supply,
-                Demand.of_firm(firm, supply).calc_assets(gross_return),
-                gross_return,
-                self.DiscFac,
-                self.DiscFacSpread,
-                self._get_pattern(),
-                np.array(self._list_factors()),
-                self.progress,
-            )
-            fitter.fit(
-                points, targets if fit_spread else None, as_number("tolerance", self.tolerance)
-            )
-            self._set_types(fitter.centre, fitter.spread)
+            fitter = Fitter(supply, people._read_patience(), gross_return, self.progress)
+            demand = Demand.of_firm(firm, supply).calc_assets(gross_return)
+            fitter.fit(demand, targets if fit_spread else None, self.tolerance)
+            people._set_patience(fitter.spread)
             clearing = Clearing.at_given_prices(fitter.trial, firm, fitter.evaluations)
-            equilibrium = self._commit(supply, firm, clearing)
-            shares = _calc_shares(equilibrium.steady_state, points)
-            if fit_spread and (worst := np.abs(shares - targets).max()) > _WORST_LORENZ_GAP:
-                _warn(
-                    f"The Lorenz targets are out of reach: the best spread, {fitter.spread:.5g}, "
-                    f"still misses one by {worst:.3f}. Change the income process, or TypeCount."
-                )
-        ratio = equilibrium.KtoY / per_output
-        return Calibration(
-            fitter.centre,
-            fitter.spread,
-            ratio,
-            target,
-            points,
-            shares,
-            targets,
-            equilibrium,
-            sample,
-        )
-
-    def _list_factors(self) -> list[float]:
-        return [as_number("DiscFac", agent.DiscFac) for agent in self.agents]
+            found = self._commit(supply, firm, clearing)
+            fit = fitter.report(found.steady_state, targets)
+        return replace(fit, KtoY=found.KtoY / per_output, KtoY_target=target, equilibrium=found)
 
     def _read_ratio(self, given: float | None) -> float:
         require_choice("KtoY_over", self.KtoY_over, ["output", "labour_income"])
         return as_number("KtoY", self.KtoY_target if given is None else given, 0.0, exclusive=True)
 
-    def _get_pattern(self) -> Array:
-        """Each type's distance from the centre, per unit of spread."""
-        if self.DiscFacSpread == 0.0:
-            return (2.0 * np.arange(self.TypeCount) + 1.0) / self.TypeCount - 1.0
-        return (np.array(self._list_factors()) - self.DiscFac) / self.DiscFacSpread
-
     def _set_types(self, centre: float, spread: float, count: int | None = None) -> None:
         centre = as_number("DiscFac", centre, 0.0, exclusive=True)
         spread = as_number("DiscFacSpread", spread, 0.0, centre)
         if count is None:
-            count = _USUAL_TYPES if spread > 0.0 and len(self.agents) == 1 else len(self.agents)
+            count = USUAL_TYPES if spread > 0.0 and len(self.agents) == 1 else len(self.agents)
         if (count := as_count("TypeCount", count)) == 1 and spread > 0.0:
             raise InvalidInputError(
                 f"One type cannot have DiscFacSpread = {spread:g}; raise TypeCount."
@@ -253,44 +214,8 @@ class CSTWMarket(AiyagariMarket):
             separate_seeds(self.agents)
             for agent in self.agents:
                 agent.assign_parameters(AgentCount=-(-total // count))
-        for agent, factor in zip(self.agents, (centre + spread * self._get_pattern()).tolist()):
-            agent.assign_parameters(DiscFac=factor)
-
-
-def _calc_shares(steady: SteadyState, percentiles: Array) -> Array:
-    """A fit to the capital ratio alone stands even if wealth in levels has no distribution."""
-    try:
-        return steady.calc_lorenz_shares(percentiles)
-    except NoSteadyStateError:
-        return np.full(percentiles.size, np.nan)
-
-
-def _read_targets(
-    percentiles: ArrayLike,
-    shares: ArrayLike | None,
-    wealth: ArrayLike | None,
-    weights: ArrayLike | None,
-) -> tuple[Array, Array, Ranking | None]:
-    points = np.ravel(as_fractions("percentiles", percentiles))
-    if shares is not None and wealth is not None or (weights is not None and wealth is None):
-        raise InvalidInputError("Give lorenz_targets, or wealth with its weights, but not a mix.")
-    if shares is None:
-        sample = Ranking.from_sample(
-            *(load_SCF_wealth_weights() if wealth is None else (wealth, weights))
-        )
-        return points, sample.calc_lorenz_shares(points), sample
-    if isinstance(shares, pd.Series) and set(shares.index) == set(points.tolist()):
-        shares = shares[points].to_numpy()
-    shares = align("lorenz_targets", shares, "percentiles", percentiles)
-    targets = np.ravel(as_numbers("lorenz_targets", shares))
-    if targets.size != points.size:
-        raise InvalidInputError(
-            f"There are {targets.size} lorenz_targets for {points.size} percentiles; give one each."
-        )
-    if (targets > points).any() or targets.min() < -1.0:
-        raise InvalidInputError(
-            f"lorenz_targets are {targets.tolist()}, but each must be the fraction of wealth held "
-            f"by the poorest, and so at most its percentile {points.tolist()}. Divide percentages "
-            "by 100, and turn top shares into bottom shares."
-        )
-    return points, targets, None
+        people = self._get_population()
+        patience = people._read_patience()
+        if spread > 0.0 and not math.isclose(spread, patience.width):
+            people._warn_if_not_crossed()
+        people._set_patience(replace(patience, centre=centre, width=spread))

@@ -19,6 +19,7 @@ from hark_pin._checks import (
     require_memory,
 )
 from hark_pin._types import Array
+from hark_pin.agents.population import PINPopulation
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request
 from hark_pin.bridge.workers import read_worker
@@ -43,7 +44,7 @@ class KrusellSmithMarket(StrictMarket):
 
     Parameters
     ----------
-    agents : list of PINIndShockConsumerType
+    agents : list of PINIndShockConsumerType, or PINPopulation
         They give preferences, survival, newborns and the shocks of the employed, and need
         ``cycles=0`` and ``PermGroFac=[1.0]``. They are not changed. The grid has the largest
         of their ``aGridCount``; by default it is doubled until ``K_error`` is within
@@ -81,7 +82,7 @@ class KrusellSmithMarket(StrictMarket):
 
     def __init__(
         self,
-        agents: Sequence[Agent] | None = None,
+        agents: Sequence[Agent] | PINPopulation | None = None,
         CapShare: float = 0.36,
         DeprRte: float = 0.025,
         TFP: ArrayLike = (0.99, 1.01),

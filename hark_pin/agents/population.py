@@ -1,0 +1,304 @@
+"""Several types of household, weighted and fitted together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from copy import copy
+from typing import Any
+
+import numpy as np
+from HARK.Calibration.load_data import load_SCF_wealth_weights
+from HARK.core import AgentType
+from numpy.typing import ArrayLike
+
+from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
+from hark_pin._progress import show_progress
+from hark_pin._types import Array
+from hark_pin.bridge.cloning import clone_with
+from hark_pin.bridge.pricing import PricedAgent, UnpricedAgent, commit_trial
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.reading import read_household
+from hark_pin.bridge.records import fingerprint_life
+from hark_pin.bridge.restoring import restoring_on_error
+from hark_pin.bridge.seating import separate_seeds
+from hark_pin.bridge.solving import find_ladder, read_stationary_household, solve_agent
+from hark_pin.distribution.inequality import Ranking
+from hark_pin.distribution.members import Member, find_common_trend
+from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.equilibrium.fitting import Calibration, Fitter
+from hark_pin.equilibrium.household_type import HouseholdType
+from hark_pin.equilibrium.spreads import USUAL_TYPES, Spread, make_midpoints
+from hark_pin.equilibrium.supply import AssetSupply
+from hark_pin.equilibrium.targets import LorenzTargets
+from hark_pin.errors import HarkPinError, InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.household.growth import Growth
+
+_TOLERANCE = 1e-8
+
+
+class PINPopulation:
+    """Several types of household, each at its own return, with no firm.
+
+    It holds the agents themselves, not copies, and every market takes one in place of a list.
+    Incomes are in common units: a type earns more through ``pLogInitMean`` or its shocks.
+
+    Parameters
+    ----------
+    agents : list
+        Any mix of the types that have a steady state, solved or not.
+    type_weights : list, optional
+        The types' shares of the living; by default in proportion to ``AgentCount``.
+    birth_weights : list, optional
+        Their shares of births instead. Types that live longer then make up more of the living.
+    progress : bool
+        Show a bar for work that lasts over a second.
+
+    Attributes
+    ----------
+    agents : list
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[Agent],
+        type_weights: ArrayLike | None = None,
+        birth_weights: ArrayLike | None = None,
+        *,
+        progress: bool = True,
+    ) -> None:
+        if type_weights is not None and birth_weights is not None:
+            raise InvalidInputError("Give type_weights or birth_weights, but not both.")
+        self.agents, self.progress = _read_agents(agents), as_flag("progress", progress)
+        self._name = "type_weights" if birth_weights is None else "birth_weights"
+        given = type_weights if birth_weights is None else birth_weights
+        self._given = None if given is None else _as_shares(self._name, given, len(self))
+        self._patterns: dict[str, Array] = {}  # of the parameters that have been spread
+        self._read_weights()
+
+    def __len__(self) -> int:
+        return len(self.agents)
+
+    def __iter__(self) -> Iterator[Agent]:
+        return iter(self.agents)
+
+    def __getitem__(self, position: int) -> Agent:
+        return self.agents[position]
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(dict.fromkeys(type(agent).__name__ for agent in self))
+        return f"PINPopulation of {len(self)} types ({kinds})"
+
+    @property
+    def type_weights(self) -> Array:
+        """Each type's share of the living."""
+        return self._read_weights()
+
+    def spread(
+        self, name: str, centre: float, spread: float, count: int = USUAL_TYPES
+    ) -> PINPopulation:
+        """A new population with an unsolved copy of every agent at every value of a parameter.
+
+        Parameters
+        ----------
+        name : str
+            A parameter with one value for all ages and states, such as ``DiscFac`` or ``CRRA``.
+        centre, spread : float
+            The values are the midpoints of ``count`` equal parts of the range from
+            ``centre - spread`` to ``centre + spread``.
+        count : int
+
+        Returns
+        -------
+        PINPopulation
+            The first agent's copies come first, in rising order.
+        """
+        count, width = as_count("count", count), as_number("spread", spread, 0.0)
+        require_size("TypeCount", count * len(self))
+        if name in self._patterns:
+            raise InvalidInputError(f"{name} is already spread; spread the original population.")
+        values = Spread(as_number("centre", centre), width, make_midpoints(count))
+        agents = [clone_with(agent, name, x) for agent in self for x in values.values.tolist()]
+        separate_seeds(agents)
+        for agent in agents:
+            agent.assign_parameters(AgentCount=-(-agent.AgentCount // count))
+            read_household(agent)  # It refuses a value outside the parameter's range.
+        shares = self.type_weights if self._given is None else self._given
+        weights: dict[str, Any] = {self._name: shares.repeat(count)}
+        crossed = PINPopulation(agents, **weights, progress=self.progress)
+        crossed._patterns = {key: x.repeat(count) for key, x in self._patterns.items()}
+        crossed._patterns[name] = np.tile(values.pattern, len(self))
+        return crossed
+
+    def solve(self, compiled: bool = True) -> None:
+        """Solve every agent, by the compiled solver where it applies, or else by its own."""
+        compiled = as_flag("compiled", compiled)
+        with self._restoring_on_error(), self._show("Solving") as bar:
+            for agent in self:
+                solve_agent(agent, compiled)
+                bar.update()
+
+    def calc_steady_state(self) -> SteadyState:
+        """The stationary cross-section of all the types together.
+
+        It follows the solution of each agent that has a current one. The others are solved
+        for the purpose, and left as they were. `SteadyState.select` and
+        `SteadyState.calc_profile` give it by type.
+        """
+        members = []
+        with self._show("Finding the steady state") as bar:
+            for position, (agent, weight) in enumerate(zip(self, self.type_weights.tolist())):
+                if weight > 0.0:
+                    members.append(Member.of(weight, find_ladder(agent), position))
+                bar.update()
+            find_common_trend([member.ladder.growth for member in members])
+            return make_steady_state(members, self.progress)
+
+    def calibrate(
+        self,
+        AtoY: float,
+        *,
+        lorenz_targets: ArrayLike | None = None,
+        percentiles: ArrayLike = (0.2, 0.4, 0.6, 0.8),
+        wealth: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        fit_spread: bool | None = None,
+    ) -> Calibration:
+        """Fit the discount factors at the agents' own returns, and leave the agents solved.
+
+        The centre hits the ratio exactly. The spread minimises the sum of squared gaps between
+        the model's Lorenz shares and the targets; the types keep their order and relative
+        distances. If all have one factor and it was never spread, each type first becomes seven.
+
+        Parameters
+        ----------
+        AtoY : float
+            End-of-period assets over a period's labour income, pensions and benefits included.
+        lorenz_targets : list, optional
+            The fractions of wealth held by the poorest ``percentiles``.
+        percentiles : list
+            Fractions of households.
+        wealth, weights : list, array or pandas.Series, optional
+            A sample to take the targets from. With neither these nor ``lorenz_targets``, it is
+            the Survey of Consumer Finances sample that HARK ships.
+        fit_spread : bool, optional
+            By default, true if targets are given.
+
+        Returns
+        -------
+        Calibration
+        """
+        ratio = as_number("AtoY", AtoY)
+        targets = read_targets(percentiles, lorenz_targets, wealth, weights)
+        given = lorenz_targets is not None or wealth is not None
+        fit_spread = given if fit_spread is None else as_flag("fit_spread", fit_spread)
+        with self._restoring_on_error():
+            if fit_spread:
+                self._prepare_spread()
+            pairs = zip(self, self.type_weights.tolist())
+            supply = AssetSupply([UnpricedAgent(agent).make_type(x) for agent, x in pairs])
+            fitter = Fitter(supply, self._read_patience(), 1.0, self.progress)
+            fitter.fit(ratio * supply.labour, targets if fit_spread else None, _TOLERANCE)
+            self._set_patience(fitter.spread)
+            commit_trial(supply, fitter.trial)
+            return fitter.report(make_steady_state(fitter.trial.members, self.progress), targets)
+
+    def _prepare_spread(self) -> None:
+        if "DiscFac" in self._patterns or (patience := self._read_patience()).width > 0.0:
+            return
+        if self._patterns:
+            raise UnsupportedModelError(
+                f"calibrate fits the spread of DiscFac, but this population's is of "
+                f"{', '.join(self._patterns)}. Spread DiscFac too, or set fit_spread=False."
+            )
+        vars(self).update(vars(self.spread("DiscFac", patience.centre, 0.0)))
+
+    def _read_patience(self) -> Spread:
+        factors = np.array([as_number("DiscFac", agent.DiscFac) for agent in self])
+        return Spread.read(factors, self._patterns.get("DiscFac"))
+
+    def _set_patience(self, spread: Spread) -> None:
+        for agent, factor in zip(self, spread.values.tolist()):
+            agent.assign_parameters(DiscFac=factor)
+
+    def _warn_if_not_crossed(self) -> None:
+        """A spread over different agents ties each kind to one discount factor."""
+        if "DiscFac" in self._patterns:
+            return
+        lives = set()
+        for twin in map(copy, self):
+            twin.DiscFac = 1.0
+            with suppress(HarkPinError):  # It is raised when the types are solved.
+                lives.add(fingerprint_life(read_household(twin)))
+        if len(lives) > 1:
+            _warn(
+                f"These {len(self)} agents differ in more than DiscFac, and the spread gives each "
+                "of them a single discount factor. For every agent at every factor, give the "
+                "market PINPopulation(agents).spread('DiscFac', centre, spread)."
+            )
+
+    def _make_types(self, annuities: bool) -> list[HouseholdType]:
+        pairs = zip(self, self.type_weights.tolist())
+        return [PricedAgent(agent, annuities).make_type(weight) for agent, weight in pairs]
+
+    def _read_weights(self) -> Array:
+        count = len(_read_agents(self.agents))
+        if self._given is None:
+            return _as_shares("AgentCount", [agent.AgentCount for agent in self], count)
+        shares = _as_shares(self._name, self._given, count)
+        if self._name == "birth_weights":
+            shares = shares * [_calc_heads_per_birth(agent) for agent in self]
+        return shares / shares.sum()
+
+    def _restoring_on_error(self) -> AbstractContextManager[None]:
+        return restoring_on_error(self, *self.agents)
+
+    def _show(self, task: str) -> Any:
+        return show_progress(task, self.progress, total=len(self), unit="types")
+
+
+def read_targets(
+    percentiles: ArrayLike,
+    shares: ArrayLike | None,
+    wealth: ArrayLike | None,
+    weights: ArrayLike | None,
+) -> LorenzTargets:
+    if (shares is not None and wealth is not None) or (weights is not None and wealth is None):
+        raise InvalidInputError("Give lorenz_targets, or wealth with its weights, but not a mix.")
+    if shares is not None:
+        return LorenzTargets.from_shares(percentiles, shares)
+    sample = load_SCF_wealth_weights() if wealth is None else (wealth, weights)
+    return LorenzTargets.from_sample(percentiles, Ranking.from_sample(*sample))
+
+
+def _read_agents(agents: Sequence[Agent]) -> list[Agent]:
+    if not isinstance(agents, list | tuple) or not agents:
+        raise InvalidInputError(
+            f"There are no agents (agents={agents!r:.60}); give a list of at least one."
+        )
+    if strangers := [x for x in agents if not isinstance(x, AgentType)]:
+        raise InvalidInputError(f"agents must be HARK agents, but one is {strangers[0]!r:.60}.")
+    if len({id(agent) for agent in agents}) < len(agents):
+        raise InvalidInputError("The same agent is in the list twice; use copy.deepcopy.")
+    return list(agents)
+
+
+def _as_shares(name: str, given: ArrayLike, count: int) -> Array:
+    weights = np.ravel(as_numbers(name, in_index_order(name, given), 0.0))
+    if weights.size != count or weights.sum() == 0.0:
+        raise InvalidInputError(
+            f"{name} must give each of the {count} types a weight, not all zero, but is "
+            f"{weights.tolist()}."
+        )
+    return weights / weights.sum()
+
+
+def _calc_heads_per_birth(agent: Agent) -> float:
+    growth = Growth(read_stationary_household(agent))
+    if growth.household.immortal:
+        raise InvalidInputError(
+            f"birth_weights need births, but this {type(agent).__name__} never dies. Give "
+            "type_weights, or set LivPrb below 1."
+        )
+    growth.require_finite(degree=0.0)
+    return 1.0 / growth.birth_rate
