@@ -29,7 +29,7 @@ def add_histograms(parts: Iterable[Histogram]) -> Histogram:
     for part in parts:
         waiting.append(part)
         if (size := size + part[0].size) > _MOST_EDGES_AT_ONCE:
-            waiting, size = [_thin(*_merge(waiting))], 0
+            waiting, size = [thin(*_merge(waiting))], 0
     return _merge(waiting)
 
 
@@ -67,8 +67,10 @@ def _merge(parts: list[Histogram]) -> Histogram:
     return np.repeat(values, 2)[kept], np.column_stack([jump, between]).ravel()[kept][:-1]
 
 
-def _thin(edges: Array, masses: Array) -> Histogram:
+def thin(edges: Array, masses: Array) -> Histogram:
     """Join neighbouring bars, but only those that are few and light."""
+    if masses.size <= _EDGES_KEPT:
+        return edges, masses
     progress = np.abs(masses).cumsum() / np.abs(masses).sum() + np.linspace(0.0, 1.0, masses.size)
     crosses = np.diff(np.floor(_EDGES_KEPT / 4 * progress), prepend=-1.0) > 0.0
     firsts = np.flatnonzero(crosses | np.roll(crosses, 1))

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms
+from hark_pin.distribution.cells import iterate_slabs
+from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.distribution.law import Chain, Law
 from hark_pin.distribution.mellin import invert
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.moments import require_law
 from hark_pin.distribution.population import LEVELS, Arrival, Population
-from hark_pin.errors import NoSteadyStateError
+from hark_pin.errors import InvalidInputError, NoSteadyStateError
 
 RANKED = (*LEVELS, *LEVELS.values(), "pLvl")
-_NEGLIGIBLE = 1e-9
-_TRANSFORM_TOLERANCE = 1e-8
-# With this many branches, their overlapping slabs make a smooth density without being cut.
-_MANY_BRANCHES = 200
-_PIECES = 4
+NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
+# Groups of one type share its laws at the first few batches of frequencies.
+_BATCHES_SHARED = 5
+SharedLaws = dict[bytes, list[Law]]
 
 
 def rank_households(members: Sequence[Member], variable: str) -> Ranking:
@@ -35,6 +36,49 @@ def rank_households(members: Sequence[Member], variable: str) -> Ranking:
     heads = sum(member.weight * member.population.calc_mass(0.0) for member in members)
     total = sum(member.weight * _calc_total(member.population, variable) for member in members)
     return Ranking.from_histograms(parts, total / heads)
+
+
+def rank_groups(
+    members: Sequence[Member], variable: str, by: str, groups: Mapping[Any, Array]
+) -> list[Ranking]:
+    """A ranking for each group of ages, states or types."""
+    sums: list[list[Histogram]] = [[] for _ in groups]
+    for member in members:
+        whole = member.population.follow_ages() if by == "age" else member.population
+        shared: SharedLaws = {}
+        # The oldest go first, since the lumpy young would fill the store with rare frequencies.
+        for parts, labels in zip(sums[::-1], reversed(list(groups.values()))):
+            chosen = whole.select(*(labels if by == x else None for x in ("age", "state")))
+            if chosen.calc_mass(0.0) > 0.0 and (by != "type" or member.position in labels):
+                found = _list_histograms(chosen, variable, shared)
+                parts += ((edges, member.weight * masses) for edges, masses in found)
+                parts[:] = [thin(*add_histograms(parts))]
+    for name, parts in zip(groups, sums):
+        if not parts:
+            raise InvalidInputError(f"No household is in the band {name!r}; leave it out.")
+    return list(map(Ranking.from_histograms, sums))
+
+
+def needs_transform(population: Population, variable: str) -> bool:
+    """Whether it is a level that varies with permanent income within a period."""
+    if not variable.endswith("Lvl") or _is_income_certain(population):
+        return False
+    if population.household.immortal:
+        raise NoSteadyStateError(
+            f"{variable} has no stationary distribution: nobody dies, so permanent incomes "
+            "spread without bound. Set LivPrb below 1 or set T_age, or ask for a normalised "
+            "variable such as aNrm."
+        )
+    return True
+
+
+def list_certain_incomes(population: Population) -> Callable[[int, int], tuple[Array, Array]]:
+    """Permanent incomes in a period and state, and their chances, if birth alone sets them."""
+    heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
+    birth = population.household.birth
+    unit = birth.income * population.calc_level(1.0) / birth.calc_income_moment(1.0).real
+    means = np.divide(incomes, heads, out=np.zeros(heads.shape), where=heads > 0.0)
+    return lambda period, state: (unit * means[period, state], birth.income_prob)
 
 
 def count_affordable_points(members: Sequence[Member], variable: str) -> int:
@@ -55,27 +99,20 @@ def _calc_total(population: Population, variable: str) -> float:
     return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
 
 
-def _list_histograms(population: Population, variable: str) -> Iterator[Histogram]:
-    normalised, household = LEVELS.get(variable, variable), population.household
-    if variable == normalised != "pLvl":
+def _list_histograms(
+    population: Population, variable: str, shared: SharedLaws | None = None
+) -> Iterator[Histogram]:
+    normalised = LEVELS.get(variable, variable)
+    if needs_transform(population, variable):
+        yield from _invert_both_signs(population, normalised, shared)
+    elif variable.endswith("Lvl"):
+        incomes = list_certain_incomes(population)
+        for node, (edges, masses) in _list_by_node(population, normalised):
+            levels, chances = incomes(*node)
+            yield np.outer(levels, edges), np.outer(chances, masses)
+    else:
         require_law(population, 0.0, needs_wealth=True)
         yield from (histogram for _, histogram in _list_by_node(population, normalised))
-    elif _is_income_certain(population):
-        heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
-        birth = household.birth
-        unit = birth.income * population.calc_level(1.0) / birth.calc_income_moment(1.0).real
-        for node, (edges, masses) in _list_by_node(population, normalised):
-            if heads[node] > 0.0:
-                levels = unit * incomes[node] / heads[node]
-                yield np.outer(levels, edges), np.outer(birth.income_prob, masses)
-    elif household.immortal:
-        raise NoSteadyStateError(
-            f"{variable} has no stationary distribution: nobody dies, so permanent incomes "
-            "spread without bound. Set LivPrb below 1 or set T_age, or ask for a normalised "
-            "variable such as aNrm."
-        )
-    else:
-        yield from _invert_both_signs(population, normalised)
 
 
 def _is_income_certain(population: Population) -> bool:
@@ -94,8 +131,7 @@ def _list_by_node(
 ) -> Iterator[tuple[tuple[int, int], Histogram]]:
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
-    branches = population.mask.sum() * population.household.moves[0].prob.shape[1]
-    arrivals = population.iterate_arrivals(pieces=1 if branches > _MANY_BRANCHES else _PIECES)
+    arrivals = iterate_slabs(population)
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
         edges, masses = add_histograms(_spread(arrival, law, variable) for arrival in group)
         if masses.size and variable in ("aNrm", "cNrm"):
@@ -123,17 +159,20 @@ def _cut_at(knots: Array, edges: Array, masses: Array) -> Histogram:
     return np.insert(edges, places, knots), np.diff(totals)
 
 
-def _invert_both_signs(population: Population, variable: str) -> Iterator[Histogram]:
+def _invert_both_signs(
+    population: Population, variable: str, shared: SharedLaws | None
+) -> Iterator[Histogram]:
     chain = Chain(population.growth, population.policy, degree=0.0)
     heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
     everyone = at_zero = population.calc_mass(0.0)
     known: dict[bytes, dict[float, Array]] = {}
 
     def transform(sign: float, powers: Array) -> Array:
-        if sign not in known.get(
-            key := powers.tobytes(), ()
-        ):  # Both signs mostly need the same laws.
-            laws = chain.solve_many(powers, _TRANSFORM_TOLERANCE)
+        key = powers.tobytes()
+        if sign not in known.get(key, ()):  # Both signs mostly need the same laws.
+            laws = (shared or {}).get(key) or chain.solve_many(powers, TRANSFORM_TOLERANCE)
+            if shared is not None and len(shared) < _BATCHES_SHARED:
+                shared[key] = laws
             signs = (1.0, -1.0) if population.policy.assets.min() < 0.0 else (sign,)
             known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
         return known[key][sign]
@@ -141,11 +180,11 @@ def _invert_both_signs(population: Population, variable: str) -> Iterator[Histog
     for sign in (1.0, -1.0):
         total = partial(_sum_powers, population, variable, sign)
         mass = total([heads])[0].real
-        if mass > _NEGLIGIBLE * everyone and (mean := total([incomes])[0].real) > 0.0:
+        if mass > NEGLIGIBLE * everyone and (mean := total([incomes])[0].real) > 0.0:
             edges, masses = invert(partial(transform, sign), mass, mean, mass / everyone)
             at_zero -= mass
             yield sign * edges, masses
-    yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > _NEGLIGIBLE * everyone)]))
+    yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > NEGLIGIBLE * everyone)]))
 
 
 def _sum_powers(population: Population, variable: str, sign: float, laws: list[Law]) -> Array:

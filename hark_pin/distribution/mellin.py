@@ -39,14 +39,24 @@ def invert(
     ``mass`` and ``mean`` are the transform's values at zero and one. These households are
     a ``share`` of all, and matter less if they are few.
     """
-    spread = fit_spread(transform(np.array([0.5 + 0.0j]))[0].real, mass, mean)
-    step = STEP * max(1.0, 0.4 / spread)
-    values = np.empty(0, dtype=complex)
-    while values.size < _MOST_NODES:
-        nodes = make_nodes(_BATCH, step, values.size)
-        values = np.append(values, transform(nodes))
-        remainder = np.abs(values[-4:]).max() / (math.pi * nodes[-1].imag * math.sqrt(mass * mean))
-        remainder *= math.sqrt(share)
+    return invert_together(lambda x: transform(x)[None], np.array([mass]), np.array([mean]), share)[
+        0
+    ]
+
+
+def invert_together(
+    transform: Callable[[Array], Array], masses: Array, means: Array, share: float
+) -> list[Histogram]:
+    """The same for several weightings of the households, at the frequencies of the first."""
+    halves = transform(np.array([0.5 + 0.0j]))[:, 0].real
+    spreads = list(map(fit_spread, halves, masses, means))
+    step = STEP * max(1.0, 0.4 / spreads[0])
+    values = np.empty((masses.size, 0), dtype=complex)
+    while values.shape[1] < _MOST_NODES:
+        nodes = make_nodes(_BATCH, step, values.shape[1])
+        values = np.append(values, transform(nodes), axis=1)
+        size = np.abs(values[0, -4:]).max() * math.sqrt(share / (masses[0] * means[0]))
+        remainder = size / (math.pi * nodes[-1].imag)
         if remainder < _TOLERANCE:
             break
     if remainder > _WORST_ACCEPTED:
@@ -54,7 +64,7 @@ def invert(
             f"Shares may be off by up to {remainder:.2%} of the total, because many households "
             "hold exactly the same amount. Use more shock points, or simulate a cross-section."
         )
-    return recover(values, mass, mean, spread, step)
+    return [recover(*parts, step=step) for parts in zip(values, masses, means, spreads)]
 
 
 def recover(

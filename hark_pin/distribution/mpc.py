@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.distribution.inequality import add_histograms
+from hark_pin.distribution.inequality import Histogram, add_histograms
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
 from hark_pin.household.curves import differentiate_cubics, fit_cubics
@@ -75,29 +75,35 @@ def tabulate_mpc(members: Sequence[Member], periods: int, tops: Array) -> pd.Dat
             sums += cells[(slice(None), *node)]
     everyone = by_group.sum(axis=1)
     rows = {"All households": everyone, "Weighted by income": by_income}
-    richest = _accumulate_from_the_top(list(by_assets.values()))
+    richest = _accumulate_by_assets(list(by_assets.values()))
     for top in tops:
-        rows[f"Top {100 * top:g}%"] = _cut(richest, top * everyone[0])
-    rows["Bottom 50%"] = everyone - _cut(richest, 0.5 * everyone[0])
+        rows[f"Top {100 * top:g}%"] = cut_from_the_top(richest, top * everyone[0])
+    rows["Bottom 50%"] = everyone - cut_from_the_top(richest, 0.5 * everyone[0])
     rows |= {name: sums for name, sums in zip(GROUPS, by_group.T) if sums[0] > 0.0}
     means = {name: sums[1:] / sums[0] for name, sums in rows.items()}
     return pd.DataFrame.from_dict(means, orient="index", columns=["per period", "annual"])
 
 
-def _accumulate_from_the_top(parts: list[tuple[Array, Array]]) -> Array:
-    """Each column's sum above every knot of assets, on both sides of any atom there."""
+def _accumulate_by_assets(parts: list[tuple[Array, Array]]) -> Array:
     points = np.unique(np.concatenate([knots for knots, _ in parts]))
     points = points[:: -(-points.size // 4000)] if points.size > 4000 else points
+    measures = [
+        add_histograms((np.append(knots, knots[-1]), sums[column]) for knots, sums in parts)
+        for column in range(3)
+    ]
+    return accumulate_from_the_top(measures, points)
+
+
+def accumulate_from_the_top(measures: list[Histogram], points: Array) -> Array:
+    """Each measure's sum above every point, on both sides of any atom there; highest first."""
     columns = []
-    for column in range(3):
-        bars = ((np.append(knots, knots[-1]), sums[column]) for knots, sums in parts)
-        edges, masses = add_histograms(bars)
+    for edges, masses in measures:
         above = np.append(masses[::-1].cumsum()[::-1], 0.0)
         sides = [np.interp(np.nextafter(points, x), edges, above) for x in (-np.inf, np.inf)]
         columns.append(np.append(np.column_stack(sides), 0.0)[::-1])
     return np.array(columns)
 
 
-def _cut(richest: Array, mass: float) -> Array:
+def cut_from_the_top(richest: Array, mass: float) -> Array:
     ranks = np.maximum.accumulate(richest[0])
     return np.array([mass, *(np.interp(mass, ranks, column) for column in richest[1:])])

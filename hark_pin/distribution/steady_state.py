@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,16 +19,25 @@ from hark_pin._checks import (
     as_number,
     as_numbers,
     require_choice,
+    require_size,
 )
 from hark_pin._progress import show_progress
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution import groups, moments, mpc
 from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
+from hark_pin.distribution.cells import calc_log_spread
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
-from hark_pin.distribution.levels import RANKED, count_affordable_points, rank_households
+from hark_pin.distribution.levels import (
+    RANKED,
+    count_affordable_points,
+    needs_transform,
+    rank_groups,
+    rank_households,
+)
 from hark_pin.distribution.members import Member, Value, converge
+from hark_pin.distribution.mpc_ranks import tabulate_by_rank
 from hark_pin.distribution.plots import plot_densities
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
 
@@ -117,6 +126,28 @@ class SteadyState(Report):
         least = (0.2 * self._get_least(variable)) ** 2
         return self._converge_number(f"The variance of {variable}", calc, least)
 
+    def calc_log_std(self, variable: str) -> float:
+        """The standard deviation of a variable's log across households.
+
+        Those for whom it is not positive are left out, and a warning gives their share.
+        """
+        require_choice("variable", variable, RANKED)
+        for member in self._members:
+            needs_transform(member.population, variable)  # It refuses a level that has no law.
+        std, missing = self._converge(
+            f"The standard deviation of log {variable}",
+            lambda members: calc_log_spread(members, variable),
+            lambda fine, rough: abs(fine[0] - rough[0]) / max(fine[0], 1.0),
+        )
+        if missing == 1.0:
+            raise InvalidInputError(f"No household has a positive {variable}, so it has no log.")
+        if missing > 1e-6:
+            _warn(
+                f"{variable} is not positive for {100 * missing:.3g}% of households, who are left "
+                "out of the standard deviation of its log. calc_quantiles covers everyone."
+            )
+        return std
+
     def calc_income_covariance(self, variable: str = "cNrm") -> float:
         """The covariance of a variable with permanent income (Harmenberg's equation 12)."""
         return self.P * (self.calc_mean(variable, 1.0) - self.calc_mean(variable, 0.0))
@@ -170,6 +201,34 @@ class SteadyState(Report):
             count_affordable_points(self._members, variable),
         ).calc_quantiles(percentiles)
 
+    def calc_quantile_profile(
+        self,
+        percentiles: ArrayLike,
+        variable: str = "aLvl",
+        by: str = "age",
+        bands: Mapping[Any, ArrayLike] | None = None,
+    ) -> pd.DataFrame:
+        """Quantiles within each "age", "state" or "type", with a column for each percentile.
+
+        ``bands`` pools them under names of your own, such as ``{"26-30": range(1, 6)}``.
+        """
+        require_choice("variable", variable, RANKED)
+        points, least = as_fractions("percentiles", percentiles).ravel(), self._get_least(variable)
+        if bands is None:
+            bands = {label: label for label in self.calc_profile(by).index}
+        require_choice("grouping", by, groups.GROUPINGS)
+        if not isinstance(bands, Mapping) or not bands:
+            raise InvalidInputError(f"bands must map names to lists, but is {bands!r:.60}.")
+        labels = {name: as_labels(by, x) for name, x in bands.items()}
+        rankings = self._converge(
+            f"A quantile of {variable}",
+            lambda members: rank_groups(members, variable, by, labels),
+            lambda fine, rough: max(x.measure_gap(y, points, least) for x, y in zip(fine, rough)),
+            count_affordable_points(self._members, variable),
+        )
+        rows = [ranking.calc_quantiles(points) for ranking in rankings]
+        return pd.DataFrame(rows, pd.Index(labels, name=by), columns=points)
+
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
         """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``."""
         periods, power = as_count("periods", periods), as_number("power", power)
@@ -192,6 +251,17 @@ class SteadyState(Report):
             moments.require_law(member.population, 0.0, needs_wealth=True)
         with show_progress("Adding up", self._progress):
             return mpc.tabulate_mpc(self._members, periods, tops)
+
+    def calc_mpc_by(self, variable: str, count: int = 5, periods_per_year: int = 4) -> pd.DataFrame:
+        """Mean MPCs in ``count`` equal groups by a variable such as ``aLvl`` or ``yLvl``.
+
+        The lowest group comes first. Households who tie at a boundary are split in proportion.
+        """
+        require_choice("variable", variable, RANKED)
+        count, periods = as_count("count", count, 2), as_count("periods_per_year", periods_per_year)
+        require_size("QuantileCount", count)
+        with show_progress("Adding up", self._progress):
+            return tabulate_by_rank(self._members, variable, count, periods)
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
         """Shares of heads, ``P``, ``A``, ``C``, ``M`` and mean levels by "age", "state" or "type".
