@@ -32,6 +32,7 @@ from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.dynamics.export import HouseholdBlock
 from hark_pin.equilibrium.accounts import Equilibrium
 from hark_pin.equilibrium.aggregate_risk.result import KrusellSmithResult
+from hark_pin.equilibrium.bonds import BondEquilibrium
 from hark_pin.equilibrium.fitting import Calibration
 from hark_pin.equilibrium.transition_result import Transition
 from hark_pin.errors import (
@@ -50,6 +51,7 @@ from hark_pin.errors import (
     UnsupportedModelError,
 )
 from hark_pin.markets.aiyagari import AiyagariMarket
+from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.simulation.result import SimulationResult
@@ -60,6 +62,8 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "AiyagariMarket",
+    "BondEquilibrium",
+    "BondMarket",
     "CSTWMarket",
     "Calibration",
     "ConvergenceError",

@@ -69,16 +69,26 @@ class Equilibrium(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the prices and the evidence of their accuracy."""
-        figures = {name: x for name, x in vars(self).items() if name != "steady_state"}
-        grids = {
-            name: getattr(self.steady_state, name)
-            for name in ("A_error", "top_share", "euler_error")
-        }
-        return tabulate(figures | grids)
+        return tabulate_equilibrium(self, self.steady_state)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of normalised assets; return the axes."""
         return self.steady_state.plot(ax)
+
+
+def tabulate_equilibrium(result: Report, steady: SteadyState) -> pd.DataFrame:
+    figures = {name: x for name, x in vars(result).items() if name != "steady_state"}
+    grids = {name: getattr(steady, name) for name in ("A_error", "top_share", "euler_error")}
+    return tabulate(figures | grids)
+
+
+def calc_leakage(trial: Trial, trend: float) -> float:
+    """What assets pay and no household receives, in units of the wage."""
+    paid = trial.gross_return / trend
+    return sum(
+        x.weight * (paid * x.population.aggregates.assets - sum(calc_capital_income(x.population)))
+        for x in trial.members
+    )
 
 
 def find_supporting_firm(
@@ -111,14 +121,7 @@ def make_equilibrium(
     )
     members = trial.members
     check_income_grid(trial.totals.income_found, 1.0)
-    leakage = wage * sum(
-        member.weight
-        * (
-            trial.gross_return * member.population.aggregates.assets / trend
-            - sum(calc_capital_income(member.population))
-        )
-        for member in members
-    )
+    leakage = wage * calc_leakage(trial, trend)
     investment = (trend - 1.0 + firm.depreciation) * capital
     error = wage * trial.totals.assets_se / trend
     steady = make_steady_state(members, progress, wage)

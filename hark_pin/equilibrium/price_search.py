@@ -21,7 +21,7 @@ _JUMPY_TOLERANCE, _WORST_JUMP = 1e-6, 2e-3
 _USUAL_SLOPE = 10.0
 # Supply bends back only through a strong income effect, which shows in one of these.
 _HIGH_CRRA, _WEAK_SLOPE = 3.0, 1.5
-_SCANNED_GAPS, _SCAN_POINTS = (2e-3, 10.0), 28
+_SCAN_POINTS = 28
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Demand:
     calc_assets: Callable[[float], float]
     least_return: float
     name: str
+    scale: float = 0.0  # what a gap is judged against, besides the demand
+    scanned: tuple[float, float] = (2e-3, 10.0)  # where to look for roots, over the least return
 
     @classmethod
     def of_firm(cls, firm: Firm, supply: AssetSupply) -> Demand:
@@ -138,7 +140,9 @@ class _PriceSearch:
         self.evaluations += 1
         gross = self._to_return(x)
         excess, trial = self.supply.measure_excess(
-            lambda: self.supply.try_return(gross, exact), self.demand.calc_assets(gross)
+            lambda: self.supply.try_return(gross, exact),
+            self.demand.calc_assets(gross),
+            self.demand.scale,
         )
         if trial is not None:
             self._trials[x] = trial
@@ -171,7 +175,7 @@ class _PriceSearch:
         return self.compiled and crra > 1.0 and suspect
 
     def _scan(self) -> list[tuple[float, float]]:
-        ends = self.bounds if self.options.bracket else tuple(map(math.log, _SCANNED_GAPS))
+        ends = self.bounds if self.options.bracket else tuple(np.log(self.demand.scanned))
         return find_crossings(self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS))
 
     def _choose_among(self, crossings: list[tuple[float, float]], found: bool) -> None:

@@ -42,6 +42,7 @@ from hark_pin.equilibrium.transition import calc_transition
 from hark_pin.equilibrium.transition_result import Transition
 from hark_pin.errors import InvalidInputError
 from hark_pin.household.model import Household
+from hark_pin.markets.base import read_bracket
 from hark_pin.markets.history import HarkLoop
 from hark_pin.markets.news import find_ending, read_news
 from hark_pin.simulation.run import Plan
@@ -326,18 +327,6 @@ class AiyagariMarket(HarkLoop):
         return SolvedMarket(
             self._check_settings(), types, populations, self.equilibrium, self.annuities, exact
         )
-
-
-def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:
-    if bracket is None:
-        return None
-    bounds = as_numbers("bracket", bracket).ravel().tolist()
-    if len(bounds) != 2 or not max(bounds[0], 0.0) < bounds[1]:
-        raise InvalidInputError(
-            f"bracket must be a lower and a higher bound on the gross return R, such as "
-            f"(0.99, 1.02), but is {bounds}."
-        )
-    return bounds[0], bounds[1]
 
 
 _SETTINGS = (

@@ -59,13 +59,13 @@ def test_any_mix_of_solved_and_unsolved_types_is_pooled_and_left_as_it_was():
     assert table["population"].tolist() == pytest.approx([0.4, 0.3, 0.2, 0.1])
     assert table["A"].tolist() == pytest.approx([x.A for x in alone], rel=1e-6)
     assert steady.select(type=1).calc_gini() == pytest.approx(alone[1].calc_gini(), abs=1e-5)
-    assert steady.A * steady.P == pytest.approx(table["population"] @ table["aLvl"])
+    assert pytest.approx(table["population"] @ table["aLvl"]) == steady.A * steady.P
 
 
 def test_liquid_wealth_needs_no_firm():
     people = PINPopulation([make(DiscFac=x, Rfree=[1.01]) for x in (0.85, 0.95)])
     people.solve()
-    assert people.calc_steady_state().A == pytest.approx(0.307, abs=5e-4)
+    assert pytest.approx(0.307, abs=5e-4) == people.calc_steady_state().A
     assert people[0].solution[0].cFunc(2.0) > people[1].solution[0].cFunc(2.0)
 
 
@@ -88,7 +88,7 @@ def test_a_spread_crosses_every_agent_with_every_value(name, centre, wrap):
     assert people.type_weights == pytest.approx(np.repeat([1, 3], 3) / 12)
     assert len({agent.seed for agent in people}) == 6 and len(groups) == 2
     last = solved(PermGroFac=[1.005], **{name: wrap(centre + 0.02)}).calc_steady_state()
-    assert people.calc_steady_state().select(type=5).A == pytest.approx(last.A, rel=1e-6)
+    assert pytest.approx(last.A, rel=1e-6) == people.calc_steady_state().select(type=5).A
 
 
 def test_a_fit_recovers_the_centre_and_spread_behind_its_targets():
@@ -99,7 +99,7 @@ def test_a_fit_recovers_the_centre_and_spread_behind_its_targets():
     fit = people.calibrate(AtoY=ratio, lorenz_targets=shares)
     assert (fit.DiscFac, fit.DiscFacSpread) == pytest.approx((0.95, 0.025), abs=3e-5)
     assert fit.AtoY == pytest.approx(ratio, rel=1e-7) and fit.equilibrium is None
-    assert people.calc_steady_state().A == pytest.approx(truth.A, rel=2e-4)
+    assert pytest.approx(truth.A, rel=2e-4) == people.calc_steady_state().A
     assert people[0].Rfree == [1.03] and "AtoY" in fit.to_frame().index
 
 
@@ -117,7 +117,7 @@ def test_markets_take_a_population_with_its_weights():
     agents = [make(LivPrb=[0.9]), make(LivPrb=[0.95])]
     people = PINPopulation(agents, birth_weights=[1, 1])
     by_list = AiyagariMarket(agents, type_weights=[1, 2], DeprRte=0.08).solve()
-    assert AiyagariMarket(people, DeprRte=0.08).solve().K == pytest.approx(by_list.K, rel=1e-7)
+    assert pytest.approx(by_list.K, rel=1e-7) == AiyagariMarket(people, DeprRte=0.08).solve().K
     market = CSTWMarket(people.spread("DiscFac", 0.95, 0.01, 3))
     market.DiscFacSpread *= 2
     assert [x.DiscFac for x in market.agents] == pytest.approx(

@@ -1,0 +1,103 @@
+"""The bond market."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hark_pin._checks import as_flag, as_number
+from hark_pin.agents.population import PINPopulation
+from hark_pin.bridge.pricing import commit_trial
+from hark_pin.bridge.protocol import Agent
+from hark_pin.equilibrium.bonds import BondEquilibrium, Government
+from hark_pin.equilibrium.price_search import SearchOptions, clear
+from hark_pin.equilibrium.supply import AssetSupply
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.markets.base import StrictMarket, read_bracket
+
+
+class BondMarket(StrictMarket):
+    """Huggett's (1993) economy: households lend to each other and to a government, with no firm.
+
+    Output is labour income, the mean of ``p * theta``. A flat tax on it pays the interest on
+    the debt, net of growth. Households' variables, ``BoroCnstArt`` among them, are normalised by
+    permanent income after that tax.
+
+    Parameters
+    ----------
+    agents : list or PINPopulation
+        As for `AiyagariMarket`.
+    BondsToY : float
+        Public debt at the start of a period, over that period's output. At zero, some households
+        must be able to borrow.
+    annuities, type_weights, progress
+        As for `AiyagariMarket`.
+    tolerance : float
+        On the gap between bonds and their supply, relative to that supply plus output.
+
+    Attributes
+    ----------
+    equilibrium : BondEquilibrium or None
+        The result of the last solve.
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[Agent] | PINPopulation | None = None,
+        BondsToY: float = 0.0,
+        annuities: bool = True,
+        type_weights: ArrayLike | None = None,
+        *,
+        tolerance: float = 1e-9,
+        progress: bool = True,
+        **unknown: Any,
+    ) -> None:
+        super().__init__(list(agents) if isinstance(agents, tuple) else agents, tolerance=tolerance)
+        self.assign_parameters(
+            BondsToY=BondsToY,
+            annuities=annuities,
+            type_weights=type_weights,
+            progress=progress,
+            **unknown,
+        )
+        self.equilibrium: BondEquilibrium | None = None
+        as_number("BondsToY", BondsToY)
+        if self.agents:  # As in HARK, agents may be added later.
+            self._read_weights()
+
+    def solve(self, bracket: Sequence[float] | None = None) -> BondEquilibrium:
+        """Find the return that clears the market, and give the agents it and their solutions.
+
+        Parameters
+        ----------
+        bracket : pair of float, optional
+            Bounds on ``R``, to choose among several equilibria.
+
+        Returns
+        -------
+        BondEquilibrium
+            Also kept as ``equilibrium``.
+        """
+        options = SearchOptions(
+            as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True),
+            as_flag("progress", self.progress),
+            read_bracket(bracket),
+            preferred=self.equilibrium.R if self.equilibrium else None,
+        )
+        with self._restoring_on_error():
+            annuities = as_flag("annuities", self.annuities)
+            supply = AssetSupply(self._get_population()._make_types(annuities))
+            government = Government(as_number("BondsToY", self.BondsToY), supply)
+            government.require_trade()
+            clearing = clear(supply, government.make_demand(), options)
+            self.equilibrium = government.make_equilibrium(clearing, options.progress)
+            commit_trial(supply, clearing.trial)
+            return self.equilibrium
+
+    def make_history(self) -> None:
+        """Refuse: prices are constant, so the agents' own ``simulate`` gives their histories."""
+        raise UnsupportedModelError(
+            "A BondMarket has no loop of its own. Call solve(), and then simulate its agents."
+        )
