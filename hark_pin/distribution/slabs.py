@@ -20,7 +20,8 @@ class Slabs:
         is_atom = np.append(flat, False) | np.append(False, flat)
         edges = np.append(assets[0], assets[0] + _integrate_weights(assets).cumsum())
         edges[:-1][is_atom] = edges[1:][is_atom] = assets[is_atom]
-        edges = np.maximum.accumulate(np.minimum.accumulate(edges[::-1])[::-1].clip(assets[0]))
+        # Cubics over fast-widening cells have negative weights, which must not move other edges.
+        edges = edges.clip(np.append(assets[0], assets), np.append(assets, assets[-1]))
         self._widths, self._pieces = np.diff(edges), pieces
         self._per_width = 1.0 / np.where(self._widths > 0.0, self._widths, np.inf)
         self._joined = (self._widths[1:] > 0.0) & (self._widths[:-1] > 0.0)
