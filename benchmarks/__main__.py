@@ -24,6 +24,7 @@ from benchmarks.harness import Row, measure, measure_memory, show
 
 # For each: what makes our job, and what compares it with a peer.
 BENCHMARKS = {
+    "life_cycle_fit": (None, sizes.run_life_cycle_fit),  # First, for the peak of its memory.
     "accuracy": (None, accuracy.run),
     "notebook": (equilibrium.prepare_notebook, equilibrium.run_notebook),
     "wealth": (wealth.prepare, wealth.run),

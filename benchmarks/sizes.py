@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from resource import RUSAGE_SELF, getrusage
 from typing import Any
 
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
@@ -16,6 +17,7 @@ from hark_pin import (
     PINMarkovConsumerType,
     make_ar1_parameters,
 )
+from hark_pin.calibrations import make_cstw_life_cycle
 
 _AGES = 384
 
@@ -86,3 +88,23 @@ def run_long_life() -> Iterator[Row]:
     alone = _solve(_make_life(0.989))
     one, many = (measure_memory(x.calc_mpc_table) for x in (alone, steady))
     yield Row("Peak memory of the table of 21 types", many, "MiB", f"{one:.0f} MiB for one type")
+
+
+def run_life_cycle_fit() -> Iterator[Row]:
+    people = make_cstw_life_cycle(progress=False)
+    make_cstw_life_cycle(TypeCount=1).calc_steady_state().calc_gini()  # It compiles.
+    ours, fit = measure(lambda: people.calibrate(10.26, fit_spread=True), 1, warm_up=False)
+    found = f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}, distance {fit.distance:.4f}"
+    # Tracing would double the time, so this is the whole process's peak.
+    peak = getrusage(RUSAGE_SELF).ru_maxrss / 2**10
+    yield Row("Peak memory of the process", peak, "MiB", found, 1024, True)
+
+    def solve_and_simulate(agent: Any) -> None:
+        hark = copy_to_hark(agent, AgentCount=10_000 // 7, T_sim=_AGES)
+        hark.solve()
+        run_simulation(hark)
+
+    sample = people.agents[3::7]
+    peer = 7.0 * measure(lambda: list(map(solve_and_simulate, sample)), 1, warm_up=False)[0]
+    detail = "HARK has 10,000 households in each group; 3 types are timed and scaled to 21"
+    yield compare("The 21-type fit against solving and simulating once", peer, ours, 1, detail)

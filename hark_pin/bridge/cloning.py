@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
@@ -21,15 +22,27 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     known = [x for x in vars(agent) if x[0] != "_" and x not in _NOT_SPREAD]
     require_choice("parameter", name, known)
     filled = _fill(name, getattr(agent, name), value)
-    # deepcopy takes these as already copied, which spares the costliest part.
-    skipped = {id(vars(agent)[x]): None for x in _SOLVED if vars(agent).get(x) is not None}
-    twin = deepcopy(agent, skipped)
+    # deepcopy takes these as already copied, which spares most of its work.
+    known_copies = {id(vars(agent)[x]): None for x in _SOLVED if vars(agent).get(x) is not None}
+    for dstn in (getattr(agent, x, None) for x in agent.distributions):
+        known_copies |= {id(x): x for x in _list_labels(dstn)}
+    twin = deepcopy(agent, known_copies)
     for solved in _SOLVED:
         vars(twin).pop(solved, None)
     twin.assign_parameters(**{name: filled})
     if name in list_constructor_inputs(twin):
         twin.update()
     return twin
+
+
+def _list_labels(dstn: Any) -> Iterator[Any]:
+    """The xarray views of a distribution's atoms, which nothing writes to."""
+    parts = dstn if isinstance(dstn, list) else getattr(dstn, "dstns", ())
+    for part in parts:
+        yield from _list_labels(part)
+    yield from (
+        vars(dstn)[x] for x in ("dataset", "probability") if x in getattr(dstn, "__dict__", ())
+    )
 
 
 def _fill(name: str, old: Any, value: float) -> Any:

@@ -1,4 +1,4 @@
-"""Published economies, each returned as an unsolved market.
+"""Published economies, each returned as an unsolved market or population.
 
 Keyword arguments override the market's parameters or, for every type, the agents'.
 """
@@ -6,10 +6,12 @@ Keyword arguments override the market's parameters or, for every type, the agent
 from hark_pin.calibrations.cst import make_cst, make_cst_krusell_smith, make_cstw_mpc, make_ks_jedc
 from hark_pin.calibrations.druedahl import make_druedahl_hanc
 from hark_pin.calibrations.harmenberg import make_harmenberg_notebook, make_harmenberg_paper
+from hark_pin.calibrations.life_cycle import make_cstw_life_cycle
 
 __all__ = [
     "make_cst",
     "make_cst_krusell_smith",
+    "make_cstw_life_cycle",
     "make_cstw_mpc",
     "make_druedahl_hanc",
     "make_harmenberg_notebook",
