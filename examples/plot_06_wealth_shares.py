@@ -6,36 +6,34 @@ Table 4 of Carroll, Slacalek and Tokuoka (2014), for the economy with no aggrega
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from HARK.Calibration.load_data import load_SCF_wealth_weights
 
 import hark_pin
-from hark_pin.calibrations import make_cst
+from hark_pin.calibrations.published import REPLICATIONS
 
-market = make_cst()
-fit = market.calibrate()
-steady, tops = fit.equilibrium.steady_state, np.array([0.01, 0.1, 0.2, 0.4, 0.6, 0.8])
-table = {
-    "published": [10.0, 38.0, 55.1, 76.9, 90.1, 97.5],
-    "ours": 100 * steady.calc_top_shares(tops),
-    "SCF 2004, published": [33.9, 69.7, 82.9, 94.7, 99.0, 100.2],
-}
-print(pd.DataFrame(table, index=[f"Top {top:.0%}" for top in tops]).round(1))
+replication = REPLICATIONS["cst"](False)  # what python -m hark_pin cst prints
+print(replication.to_frame().round(5).to_string())
 
 # %%
-# The discount factor that hits their capital ratio is not the published 0.9888. With the
-# equations as printed, that one gives about half the assets at their prices. We do not know why.
+# "Ours" is the calibration as the paper prints it. The authors' archived program differs: log
+# permanent shocks have a variance of 0.04/11 and not 0.01/4, both shocks take five equiprobable
+# points, and the policy is linear between 21 points. With all three, aggregated exactly, we get
+# their stored discount factor of 0.9894, and their stored shares within a quarter of a point. Those
+# lie within 0.6 of the published ones. The last column removes the policy's error.
+#
+# So the shares are explained. The published discount factor of 0.9888 is not: with the
+# equations as printed, it gives about half the target assets.
 
-agent = market.agents[0]
-agent.DiscFac = 0.9888
+agent = hark_pin.calibrations.make_cst().agents[0]
+agent.Rfree = [replication.result.equilibrium.R / agent.LivPrb[0]]
 agent.solve(compiled=True)
-print(f"Ours: {fit.DiscFac:.5f}, which is {fit.DiscFac - 0.9888:.5f} above the published factor.")
+steady = replication.result.steady_state
 print(f"Assets at 0.9888: {agent.calc_steady_state().A:.2f}, against a target of {steady.A:.2f}.")
 
 # %%
 # Their table 2 turns the variance of permanent income in the SCF into ``E[psi**2]``. It matches
-# an annual death rate of 2%, not the 2.5% of their model.
+# an annual death rate of 2%, which their program keeps in a comment, not the 2.5% of their model.
 
 variances = [2.5, 7.5, 3.1, 3.6, 5.2, 7.3, 6.4]
 second_moments = {"published": [1.015, 1.018, 1.015, 1.016, 1.017, 1.018, 1.018]}

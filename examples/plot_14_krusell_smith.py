@@ -79,11 +79,12 @@ print(
 )
 
 # %%
-# Table 4, all at the published discount factors.
+# Table 4, all at the published discount factors. Its KS-JEDC column has no aggregate shocks.
 
+calm = make_cst(DiscFac=0.99, LivPrb=1.0, PermShkStd=0.0, TranShkStd=0.0)
 tops = [0.01, 0.1, 0.2, 0.4, 0.6, 0.8]
 models = {
-    "KS-JEDC": results["KS-JEDC"],
+    "KS-JEDC": calm.solve().steady_state,
     "No aggregate shocks": make_cst().solve().steady_state,
     "Aggregate shocks": results["Permanent shocks"],
 }
@@ -97,3 +98,22 @@ for name, model in models.items():
     rows[name, "published"], rows[name, "ours"] = published[name], 100 * model.calc_top_shares(tops)
 rows["SCF 2004", "published"] = [33.9, 69.7, 82.9, 94.7, 99.0, 100.2]
 print(pd.DataFrame(rows, index=[f"top {top:.0%}" for top in tops]).T.round(1).to_string())
+
+# %%
+# Nobody dies in KS-JEDC, so wealth spreads slowly. Here 3,000 households start with equal wealth
+# at the stationary prices. After a run of their length the top holds much less than it will,
+# as in their table and in their later program's results (2.6, 20.5, 35.9, 60.1, 78.5, 92.0).
+# But their published bottom 40% hold as little as in the stationary state, which no one
+# length of run gives together with their top.
+
+agent = calm.agents[0]
+start = np.log(calm.equilibrium.steady_state.A)
+agent.assign_parameters(AgentCount=3000, T_sim=3300, kLogInitMean=start, neutral_measure=False)
+agent.update()
+agent.initialize_sim()
+shares = {}
+for length in (1100, 2200, 3300):
+    agent.simulate(1100)
+    held = np.sort(agent.state_now["aNrm"])[::-1].cumsum()
+    shares[f"{length} periods"] = [100 * held[round(3000 * top) - 1] / held[-1] for top in tops]
+print(pd.DataFrame(shares, index=[f"top {top:.0%}" for top in tops]).T.round(1))

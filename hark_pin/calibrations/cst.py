@@ -12,6 +12,8 @@ from hark_pin.calibrations.overrides import split_overrides
 from hark_pin.markets.cstw import CST_HOUSEHOLD, CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 
+KS_JEDC_CHANGES = {"DiscFac": 0.99, "LivPrb": [1.0], "PermShkStd": [0.0], "TranShkStd": [0.0]}
+
 
 def make_cst(**overrides: Any) -> CSTWMarket:
     """Their economy with no aggregate shocks, at the published discount factor of 0.9888.
@@ -101,8 +103,7 @@ def make_ks_jedc(**overrides: Any) -> KrusellSmithMarket:
     -------
     KrusellSmithMarket
     """
-    changes = {"DiscFac": 0.99, "LivPrb": [1.0], "PermShkStd": [0.0], "TranShkStd": [0.0]}
-    return _make_krusell_smith(changes, overrides)
+    return _make_krusell_smith(KS_JEDC_CHANGES, overrides)
 
 
 def _make_krusell_smith(changes: dict[str, Any], overrides: dict[str, Any]) -> KrusellSmithMarket:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hark_pin.calibrations import cst, druedahl, harmenberg
+from hark_pin.calibrations import cst, cst_program, druedahl, harmenberg
 
 _TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
 
@@ -19,11 +19,12 @@ class Replication:
     result: Any
     figures: Mapping[str, tuple[float | None, float]]  # published, and ours
     note: str
+    variants: Mapping[str, list[float]] = field(default_factory=dict)  # further columns of ours
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame.from_dict(
             self.figures, orient="index", columns=["published", "ours"], dtype=float
-        )
+        ).assign(**self.variants)
 
 
 def _compare_top_shares(result: Any, published: tuple[float, ...]) -> dict[str, Any]:
@@ -49,11 +50,20 @@ def _replicate_cst(progress: bool) -> Replication:
     fit = cst.make_cst(progress=progress).calibrate()
     shares = _compare_top_shares(fit.steady_state, (10.0, 38.0, 55.1, 76.9, 90.1, 97.5))
     figures = {"DiscFac": (0.9888, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
-    return Replication(
-        fit,
-        figures,
-        "With the equations as printed, 0.9888 misses the capital ratio; the cause is not known.",
+    programs = {
+        "their program": cst_program.fit_on_their_grid(),
+        "the same, converged": cst_program.fit_converged(progress),
+    }
+    variants = {
+        name: [factor, steady.A * (1.0 - 0.36), *(100.0 * steady.calc_top_shares(_TOPS))]
+        for name, (factor, steady) in programs.items()
+    }
+    note = (
+        "Ours is the calibration as printed. Their archived program has a larger variance of\n"
+        "permanent shocks and a policy on 21 points. Those give its stored DiscFac, 0.9894,\n"
+        "and its shares, which are near the published ones. The published 0.9888 is not explained."
     )
+    return Replication(fit, figures, note, variants)
 
 
 def _replicate_cstw_mpc(progress: bool) -> Replication:
@@ -82,10 +92,9 @@ def _replicate_hanc(progress: bool) -> Replication:
     return Replication(found, figures, "The gaps have the sign and size of a coarser grid's error.")
 
 
-def _compare_laws(found: Any, laws: tuple[float, ...], shares: tuple[float, ...]) -> dict[str, Any]:
+def _compare_laws(found: Any, laws: tuple[float, ...]) -> dict[str, Any]:
     names = [f"{name}, {state}" for name in ("intercept", "slope") for state in ("bad", "good")]
-    figures = dict(zip(names, zip(laws, np.append(found.intercept, found.slope))))
-    return figures | _compare_top_shares(found, shares)
+    return dict(zip(names, zip(laws, np.append(found.intercept, found.slope))))
 
 
 _SHORT_RUN = "The paper simulated 8,000 households for 1,100 periods."
@@ -93,22 +102,21 @@ _SHORT_RUN = "The paper simulated 8,000 households for 1,100 periods."
 
 def _replicate_cst_krusell_smith(progress: bool) -> Replication:
     found = cst.make_cst_krusell_smith(progress=progress).solve()
-    figures = _compare_laws(
-        found, (0.126, 0.140, 0.965, 0.963), (7.9, 34.2, 51.2, 73.8, 88.2, 96.8)
-    )
+    figures = _compare_laws(found, (0.126, 0.140, 0.965, 0.963))
+    figures |= _compare_top_shares(found, (7.9, 34.2, 51.2, 73.8, 88.2, 96.8))
     return Replication(found, figures, _SHORT_RUN)
 
 
 def _replicate_ks_jedc(progress: bool) -> Replication:
     found = cst.make_ks_jedc(progress=progress).solve()
-    figures = _compare_laws(
-        found, (0.122, 0.138, 0.966, 0.963), (3.0, 22.9, 39.7, 65.4, 83.5, 95.1)
+    calm = cst.make_cst(progress=progress, **cst.KS_JEDC_CHANGES).solve().steady_state
+    figures = _compare_laws(found, (0.122, 0.138, 0.966, 0.963))
+    figures |= _compare_top_shares(calm, (3.0, 22.9, 39.7, 65.4, 83.5, 95.1))
+    note = (
+        "The shares are those with no aggregate shocks, as in the paper. Ours are stationary;\n"
+        "wealth takes far longer to spread than the 1,100 periods that the paper simulated."
     )
-    return Replication(
-        found,
-        figures,
-        "The paper simulated 1,100 periods. Why its poorer households hold less is not known.",
-    )
+    return Replication(found, figures, note)
 
 
 REPLICATIONS: dict[str, Callable[[bool], Replication]] = {
