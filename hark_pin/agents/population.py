@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
+from hark_pin.agents.dynamics import Dynamics
 from hark_pin.bridge.cloning import clone_with
 from hark_pin.bridge.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.bridge.protocol import Agent
@@ -37,7 +38,7 @@ from hark_pin.household.growth import Growth
 _TOLERANCE = 1e-8
 
 
-class PINPopulation:
+class PINPopulation(Dynamics):
     """Several types of household, each at its own return, with no firm.
 
     It holds the agents themselves, not copies, and every market takes one in place of a list.
@@ -202,6 +203,9 @@ class PINPopulation:
             self._set_patience(fitter.spread)
             commit_trial(supply, fitter.trial)
             return fitter.report(make_steady_state(fitter.trial.members, self.progress), targets)
+
+    def _list_types(self) -> list[tuple[float, Agent]]:
+        return [pair for pair in zip(self.type_weights.tolist(), self) if pair[0] > 0.0]
 
     def _prepare_spread(self) -> None:
         if "DiscFac" in self._patterns or (patience := self._read_patience()).width > 0.0:

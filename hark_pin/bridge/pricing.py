@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy, deepcopy
 from typing import Any, cast
 
@@ -26,6 +26,7 @@ from hark_pin.bridge.solving import read_stationary_household, solve_agent, stor
 from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
 from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.distribution.ladder import Ladder, PolicySource
+from hark_pin.dynamics.shocks import Shifts
 from hark_pin.equilibrium.household_type import HouseholdType
 from hark_pin.equilibrium.supply import AssetSupply, Trial
 from hark_pin.errors import UnsupportedModelError, _collect_warnings
@@ -67,7 +68,7 @@ class PricedAgent:
         require_covered(self.agent)
         return Shifter(self.copy_at(gross_return))
 
-    def shift(self, changes: Mapping[str, float], gross_return: float) -> PricedAgent:
+    def shift(self, changes: Shifts, gross_return: float) -> PricedAgent:
         """A copy with lasting additions to its parameters."""
         return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
 

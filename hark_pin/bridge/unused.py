@@ -70,7 +70,7 @@ def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str,
                     f"To keep yours, pass constructors={{{key!r}: None}}.",
                     HarkPinWarning,
                 )
-        inputs = (x for x in _get_arguments(constructor) if x not in _NOT_TRACKED)
+        inputs = (x for x in get_arguments(constructor) if x not in _NOT_TRACKED)
         built[key] = ({x: _digest(getattr(agent, x, None)) for x in inputs}, new)
     agent._built = built
 
@@ -148,10 +148,10 @@ def _list_arguments(agent: Agent) -> set[str]:
 
 
 def _list_arguments_of(functions: Iterable[Any]) -> set[str]:
-    return {name for function in functions for name in _get_arguments(function)}
+    return {name for function in functions for name in get_arguments(function)}
 
 
-def _get_arguments(function: Any) -> tuple[str, ...]:
+def get_arguments(function: Any) -> tuple[str, ...]:
     code = getattr(function, "__code__", None)
     return () if code is None else code.co_varnames[: code.co_argcount]
 

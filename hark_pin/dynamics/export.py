@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from hark_pin._checks import require_choice
 from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
+from hark_pin.dynamics.shocks import Shock, make_label
 from hark_pin.errors import InvalidInputError
 
 if TYPE_CHECKING:  # It is slow to import.
@@ -52,16 +53,19 @@ class HouseholdBlock(Report):
 
 
 def make_block(
-    jacobians: Mapping[str, Array], levels: Mapping[str, float], names: Mapping[str, str] | None
+    jacobians: Mapping[Shock, Array],
+    levels: Mapping[Shock, float],
+    names: Mapping[Shock, str] | None,
 ) -> HouseholdBlock:
     from sequence_jacobian import JacobianDict, SteadyStateDict
 
     names = {} if names is None else names
     if not isinstance(names, Mapping):
         raise InvalidInputError(f"names must map old names to new ones, but is {names!r:.60}.")
-    for name in names:
-        require_choice("variable to rename", name, levels)
-    label = {name: name for name in levels} | dict(names)
+    renamed = {make_label(name): new for name, new in names.items()}
+    for name in renamed:
+        require_choice("variable to rename", name, map(make_label, levels))
+    label = {name: renamed.get(make_label(name), make_label(name)) for name in levels}
     if len(set(label.values())) < len(label):
         raise InvalidInputError(f"names gives two variables one name: {label}.")
     nested = {

@@ -1,12 +1,11 @@
 """Sequence-space Jacobians by the fake-news algorithm (Auclert, Bardóczy, Rognlie, Straub 2021).
 
-Only a parameter's direct effects on one backward and one forward step are differenced. All that
-follows uses the exact derivative of those steps, so no solver drift can pass for a response.
+Ages are taken one at a time from the oldest, so that memory does not grow with the length of life.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,129 +13,180 @@ from scipy import sparse
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.law import Chain
 from hark_pin.distribution.population import Population
-from hark_pin.dynamics.expectations import Expectations
-from hark_pin.dynamics.path import Snapshot, step_forward
-from hark_pin.errors import UnsupportedModelError
+from hark_pin.dynamics.anticipation import (
+    STEP,
+    Changes,
+    Perturbation,
+    iterate_changes,
+    require_slope,
+)
+from hark_pin.dynamics.expectations import Expectations, iterate_expectations
+from hark_pin.dynamics.steps import Group, Timeline
 from hark_pin.household.curves import find_segments, make_basis
-from hark_pin.household.model import Household
-from hark_pin.household.solver import Continuation, linearise_step, step_back
+from hark_pin.household.model import compress_rows
 
-LONGER_STEP = 100.0
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Perturbation:
-    """The household at two values of a parameter that lie ``width`` apart."""
+def calc_jacobians(population: Population, shocks: Sequence[Perturbation], horizon: int) -> Array:
+    """``[shock, output, t, s]``: consumption and assets per head at ``t``, of a change at ``s``."""
+    size = 8.0 * horizon * (len(shocks) + 4) * (population.policy.cons[0].size + 2 * horizon)
+    require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
+    news = _News(Timeline(population), shocks, horizon).add_up()
+    for date in range(1, horizon):
+        news[..., date, 1:] += news[..., date - 1, :-1]
+    return news
 
-    low: Household
-    high: Household
-    width: float
-    name: str = ""
-    further: Household | None = None  # if only one side moved: the same, by a longer step
 
+def make_inattentive(jacobians: Array, update: float) -> Array:
+    """For households who learn news with a probability each date, or else when it comes true.
 
-class Linearisation:
-    """The part of the work that every shock shares.
-
-    Outputs are consumption and then assets, multiplied by ``scale``.
+    The recursion is that of Auclert, Rognlie and Straub (2020).
     """
+    if update == 1.0:
+        return jacobians
+    sticky = jacobians.copy()
+    sticky[..., 1:] *= update
+    for date in range(1, sticky.shape[-2]):
+        sticky[..., date, 1:] += (1.0 - update) * sticky[..., date - 1, :-1]
+    return sticky
 
-    def __init__(self, population: Population, horizon: int, scale: float) -> None:
-        household, policy = population.household, population.policy
-        size = 8.0 * horizon * (7 * policy.cons.size + 6 * horizon)
-        require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
-        self.population, self.horizon, self.start = population, horizon, Snapshot.of(population)
-        self.chain, self.scale = Chain(population.growth, policy), scale
-        self.outlook = (household.crra, Continuation.of(policy, 0))
-        _, self.derivative = linearise_step(self.start.sources, household.beliefs[0], *self.outlook)
-        self.expectations = Expectations(self.chain, horizon)
-        self.knot_shifts = self._respond_to_knots()
 
-    def calc_jacobians(self, shock: Perturbation) -> Array:
-        """``[output, t, s]``: the response at date ``t`` to a change in the move into ``s``."""
-        horizon, sources = self.horizon, self.start.sources
+class _News:
+    """The response at each date to news of a change, if all expect it for one date only."""
+
+    def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
+        self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
+        self.resting = timeline.resting
+        self.news = np.zeros((len(shocks), 2, horizon, horizon))
+        births = timeline.step_heads(timeline.household, self.resting.heads)[1]
+        self.arriving: list[list[Group]] = [[] for _ in range(timeline.ages)]
+        for group in timeline.iterate_groups(timeline.household, self.resting, births):
+            for age, leaving in enumerate(group.leaving, group.first_age):
+                self.arriving[age].append(group._replace(first_age=age, leaving=leaving[None]))
+
+    def add_up(self) -> Array:
+        timeline, later = self.timeline, None
+        for shock in self.shocks:
+            require_slope(timeline, shock)
+        impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
+        stages = zip(
+            iterate_expectations(timeline, self.horizon),
+            iterate_changes(timeline, self.shocks, self.horizon),
+        )
+        for (age, outlook), responses in stages:
+            knot_shifts = self._respond_to_knots(age)
+            later = outlook if timeline.household.max_age is None else later
+            for news, impact, changes in zip(self.news, impacts, responses):
+                dates = len(outlook.assets)
+                news[:, :dates, :1] += outlook.apply(impact[age].reshape(-1, 1))
+                self._add_choices(news[:, :dates], age, changes, knot_shifts, outlook)
+                if later is not None and changes.floors.any():
+                    self._add_departures(news, age, changes.floors, later)
+            later = outlook
+        for news, change in zip(self.news, heads):
+            self._add_births(news, change, outlook)
+        return self.news
+
+    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
         low, high = (
-            step_back(sources, side.beliefs[0], *self.outlook) for side in (shock.low, shock.high)
+            self.timeline.step_forward(side, self.resting, self.timeline.policy)[0]
+            for side in (shock.low, shock.high)
         )
-        if shock.further is not None:
-            self._require_slope(shock, low, high)
-        news = np.empty((2, horizon, horizon))
-        news[:, :, 0] = self.scale * self._respond_on_impact(shock)
-        change = self.scale * (high - low) / shock.width
-        for first in range(1, horizon, _DATES_AT_ONCE):
-            dates = slice(first, min(first + _DATES_AT_ONCE, horizon))
-            changes = self.derivative.pull_repeatedly(change, dates.stop - first + 1)
-            changes, change = changes[:-1].reshape(-1, change.size), changes[-1]
-            news[:, :, dates] = self.expectations.apply(self.knot_shifts @ changes.T)
-            news[0, 0, dates] += changes @ self.start.mass.ravel()
+        return (high.mass - low.mass) / shock.width, (high.heads - low.heads) / shock.width
+
+    def _add_choices(
+        self,
+        news: Array,
+        age: int,
+        changes: Changes,
+        shifts: sparse.csr_array,
+        outlook: Expectations,
+    ) -> None:
+        """Knots move with choices, so both the values at them and the mass on them change."""
+        mass, leads = self.resting.mass[age].ravel(), len(changes.cons)
+        cash = changes.cons.reshape(leads, -1)
+        news[0, 0, :leads] += cash @ mass
+        if changes.floors.any():
+            assets = (changes.floors[..., None] * self._follow_floor(age)).reshape(leads, -1)
+            news[1, 0, :leads] += assets @ mass
+            cash = cash + assets
+        for first in range(0, leads, _DATES_AT_ONCE):
+            dates = slice(first, min(first + _DATES_AT_ONCE, leads))
+            news[:, :, dates] += outlook.apply(shifts @ cash[dates].T)
             tick()
-        for date in range(1, horizon):
-            news[:, date, 1:] += news[:, date - 1, :-1]
-        return news
 
-    def _require_slope(self, shock: Perturbation, low: Array, high: Array) -> None:
-        assert shock.further is not None
-        far = step_back(self.start.sources, shock.further.beliefs[0], *self.outlook)
-        weights = np.abs(self.start.mass) / (self.start.mass.sum() * shock.width)
-        near, longer = (
-            np.vdot(weights, np.abs(x)) for x in (high - low, (far - low) / LONGER_STEP)
-        )
-        if near > 1.1 * longer + 1e-3:
-            raise UnsupportedModelError(
-                f"The response to {shock.name} has no finite derivative at the edge of its range: "
-                f"consumption moves by {near:.3g} per unit over a tiny step, and by {longer:.3g} "
-                "over a longer one. Start from a positive value, or use calc_path."
+    def _follow_floor(self, age: int) -> Array:
+        """How far each knot moves with its state's floor."""
+        assets = self.timeline.policy.assets[self.timeline.get_period(age)]
+        if self.timeline.household.debt_spread and assets[:, 0].max() < 0.0:
+            return np.minimum(assets, 0.0) / assets[:, :1]
+        return np.ones(assets.shape)
+
+    def _add_departures(self, news: Array, age: int, floors: Array, later: Expectations) -> None:
+        """Households on knots that moved with the floor also start the next date elsewhere."""
+        timeline, period = self.timeline, self.timeline.get_period(age)
+        group, mass = self.arriving[(age + 1) % timeline.ages][-1], self.resting.mass[age]
+        by_state = np.eye(len(mass))[..., None] * mass
+        sides = []
+        for step in (-STEP, STEP):
+            assets = timeline.policy.assets[period] + step * self._follow_floor(age)
+            sources = compress_rows(assets, timeline.policy.exposure[period])
+            sides.append(
+                timeline.push(group._replace(sources=sources, leaving=by_state), timeline.policy)
             )
+        moved = (sides[1] - sides[0]).reshape(len(mass), -1).T / (2.0 * STEP)
+        response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
+        news[:, 1 : 1 + response.shape[1], : len(floors)] += response
 
-    def _respond_to_knots(self) -> sparse.csr_array:
-        """How the mass at each knot (row) moves with today's consumption at each knot (column).
+    def _add_births(self, news: Array, heads: Array, outlook: Expectations) -> None:
+        """A shift of heads between ages or states changes later deaths, and so later births."""
+        timeline, household = self.timeline, self.timeline.household
+        all_alike = household.max_age is None and np.ptp(household.moves[0].survival) == 0.0
+        if all_alike or not heads.any():
+            return
+        births = np.zeros(self.horizon)
+        for date in range(1, self.horizon):
+            heads, births[date] = timeline.step_heads(household, heads)
+        newborns = next(timeline.iterate_groups(household, self.resting, 1.0))
+        lives = outlook.apply(timeline.push(newborns, timeline.policy).reshape(-1, 1))[..., 0]
+        news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 
-        Higher consumption moves a knot's cash up, and with it every cubic through that knot.
+    def _respond_to_knots(self, age: int) -> sparse.csr_array:
+        """How the mass at each knot (row) moves with the cash at each knot (column).
+
+        A knot that moves takes with it every cubic through it.
         """
-        population, count = self.population, self.start.mass.shape[1]
-        policy, law = population.policy, population.get_law()
-        diagonals = np.zeros((7, *self.start.mass.shape))
-        for arrival in population.iterate_arrivals():
-            cash = policy.cash[0, arrival.state]
-            knots, basis = make_basis(cash, policy.assets[0, arrival.state])
-            segment, distance = find_segments(cash, arrival.cash.ravel())
-            mass = population.calc_level(1.0) * np.outer(*arrival.weigh(law)).ravel()
-            moments = [np.bincount(segment, mass * distance**power, count) for power in range(4)]
+        policy, period = self.timeline.policy, self.timeline.get_period(age)
+        states, count = policy.cons.shape[1:]
+        diagonals = np.zeros((7, states, count))
+        for state, cash in enumerate(policy.cash[period]):
+            knots, basis = make_basis(cash, policy.assets[period, state])
+            moments = sum(self._measure_landings(x, state, cash) for x in self.arriving[age])
             received = np.einsum("pk,kpn->kn", moments, basis)
             offsets = (cash[knots] - cash[:, None])[:, None]
             linear, square, cube = (basis[:, power, :, None] for power in (1, 2, 3))
             slopes = linear + offsets * (2.0 * square + 3.0 * offsets * cube)
             # A stencil spans four knots, so the matrix has seven diagonals.
             places = (3 + np.arange(4) - np.arange(4)[:, None]) * count + knots[:, None]
-            entries = -slopes * received[:, None]
-            diagonals[:, arrival.state] += np.bincount(
-                places.ravel(), entries.ravel(), 7 * count
-            ).reshape(7, count)
+            entries = (-slopes * received[:, None]).ravel()
+            diagonals[:, state] = np.bincount(places.ravel(), entries, 7 * count).reshape(7, count)
         banded = (diagonals.reshape(7, -1), np.arange(-3, 4))
-        return sparse.dia_array(banded, shape=(self.start.mass.size,) * 2).tocsr()
+        return sparse.dia_array(banded, shape=(states * count,) * 2).tocsr()
 
-    def _respond_on_impact(self, shock: Perturbation) -> Array:
-        population, cash = self.population, self.population.policy.cash[0]
-        low, high = (
-            step_forward(population, side, self.start, cash)[0] for side in (shock.low, shock.high)
-        )
-        change = (high.mass - low.mass).ravel() / shock.width
-        response = self.expectations.apply(change[:, None])[..., 0]
-        move, birth = population.household.moves[0], population.household.birth
-        if np.ptp(move.survival) > 0.0:
-            # Deaths differ by state, so a shift between states changes later births too.
-            heads, mix = (
-                (high.heads - low.heads) / shock.width,
-                population.growth.weigh_states(move),
+    def _measure_landings(self, group: Group, state: int, cash: Array) -> Array:
+        """By ``[power, segment]``, the arriving mass times powers of its distance from the knot."""
+        atoms, moments = self.timeline.growth.weigh_atoms(group.move, 1.0), np.zeros((4, cash.size))
+        leaving = group.chances[:, state, None] * group.leaving[0]
+        rows = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
+        for points, assets, exposure in zip(rows, *group.sources):
+            landings = group.move.calc_cash(assets, exposure, state).ravel()
+            (segment, distance), mass = (
+                find_segments(cash, landings),
+                np.outer(atoms[state], points),
             )
-            births = np.zeros(self.horizon)
-            for date in range(1, self.horizon):
-                births[date] = heads @ (1.0 - mix.sum(axis=1))
-                heads = heads @ mix + births[date] * birth.move.mix[0]
-            newborn = birth.calc_income_moment(1.0).real * self.chain.place_newborns(1.0).ravel()
-            lives = self.expectations.apply(newborn[:, None])[..., 0]
-            response += [np.convolve(births, life)[: self.horizon] for life in lives]
-        return response
+            for moment in moments:
+                moment += np.bincount(segment, mass.ravel(), cash.size)
+                mass = mass.ravel() * distance
+        return moments

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, PolicySource
-from hark_pin.dynamics.jacobian import Perturbation
+from hark_pin.dynamics.anticipation import Perturbation
+from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.household.grid import Grid, GridRequest
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household
@@ -24,11 +24,10 @@ _ROUGH_COUNT_OF_OTHERS = 4 * ROUGH_COUNT
 class ParameterShifts(Protocol):
     """Makes the household with additions to its named parameters."""
 
-    income_parameters: list[str]
-
-    def get_level(self, name: str) -> float: ...
-    def shift(self, changes: Mapping[str, float]) -> Household: ...
-    def perturb(self, name: str) -> Perturbation: ...
+    def list_names(self) -> list[str]: ...
+    def get_level(self, shock: Shock) -> float: ...
+    def shift(self, shifts: Shifts) -> Household: ...
+    def perturb(self, shock: Shock) -> Perturbation: ...
 
 
 class Origin(Protocol):

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
+from hark_pin.dynamics.anticipation import STEP, Perturbation
 from hark_pin.dynamics.export import HouseholdBlock, make_block
-from hark_pin.dynamics.jacobian import Linearisation, Perturbation
-from hark_pin.dynamics.path import require_fixed_grid
+from hark_pin.dynamics.jacobian import calc_jacobians, make_inattentive
+from hark_pin.dynamics.shocks import Shock, get_name
+from hark_pin.dynamics.steps import require_ages
 from hark_pin.equilibrium.accounts import Equilibrium
 from hark_pin.equilibrium.firm import Firm
 from hark_pin.equilibrium.household_type import HouseholdType, ParameterShifts
 from hark_pin.errors import UnsupportedModelError
-
-_STEP = 1e-6
+from hark_pin.household.model import Household
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,53 +40,60 @@ class SolvedMarket:
             )
         self.make_shifters()  # It refuses agents that have no dynamics.
         for kind, population in zip(self.types, self.populations):
-            require_fixed_grid(
-                population.household, population.policy.assets[..., 0], kind.origin.name
-            )
+            require_ages(population.household, kind.origin.name)
 
     def make_shifters(self) -> list[ParameterShifts]:
         return [kind.origin.make_shifter(self.equilibrium.R) for kind in self.types]
 
-    def calc_jacobians(self, shocks: list[str], horizon: int) -> dict[str, Array]:
+    def calc_jacobians(self, shocks: Sequence[Shock], horizon: int) -> dict[Shock, Array]:
         """Of consumption and assets in goods, summed over the types."""
-        equilibrium = self.equilibrium
-        totals = {name: np.zeros((2, horizon, horizon)) for name in shocks}
+        total = np.zeros((len(shocks), 2, horizon, horizon))
         for kind, shifter, population in zip(self.types, self.make_shifters(), self.populations):
-            perturbations = {}
-            for name in shocks:
-                if name in ("R", "wRte"):
-                    ratios = (
-                        (1.0 + x, 1.0) if name == "R" else (1.0, 1.0 + x) for x in (-_STEP, _STEP)
-                    )
-                    low, high = (population.household.reprice(*pair) for pair in ratios)
-                    perturbations[name] = Perturbation(
-                        low, high, 2 * _STEP * getattr(equilibrium, name)
-                    )
-                else:
-                    perturbations[name] = shifter.perturb(name)
-            if self.annuities and (shock := perturbations.get("LivPrb")):
-                # A fair annuity pays survivors less when fewer die.
-                survival = population.household.moves[0].survival[0]
-                low, high = (
-                    x.reprice(survival / x.moves[0].survival[0]) for x in (shock.low, shock.high)
-                )
-                perturbations["LivPrb"] = Perturbation(low, high, shock.width)
-            linear = Linearisation(population, horizon, kind.weight * equilibrium.wRte)
-            for name, shock in perturbations.items():
-                totals[name] += linear.calc_jacobians(shock)
-        return totals
+            changes = [self._perturb(population.household, shifter, x) for x in shocks]
+            total += kind.weight * calc_jacobians(population, changes, horizon)
+        return dict(zip(shocks, self.equilibrium.wRte * total))
+
+    def _perturb(self, steady: Household, shifter: ParameterShifts, shock: Shock) -> Perturbation:
+        if shock in ("R", "wRte"):
+            ratios = ((1.0 + x, 1.0) if shock == "R" else (1.0, 1.0 + x) for x in (-STEP, STEP))
+            low, high = (steady.reprice(*pair) for pair in ratios)
+            return Perturbation(low, high, 2 * STEP * getattr(self.equilibrium, str(shock)))
+        change = shifter.perturb(shock)
+        if not (self.annuities and get_name(shock) == "LivPrb"):
+            return change
+        if shock != "LivPrb":
+            raise UnsupportedModelError(
+                f"With {shock!r}, fair annuities would differ by state. Set annuities=False."
+            )
+        low, high = (_keep_annuities_fair(steady, x) for x in (change.low, change.high))
+        return Perturbation(low, high, change.width)
+
+
+def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
+    """Survivors are paid less when fewer die."""
+    moves = tuple(
+        replace(new, gross=new.gross * (old.survival[0] or 1.0) / (new.survival[0] or 1.0))
+        for old, new in zip(steady.moves, shifted.moves)
+    )
+    paid = moves[0 if steady.states > 1 else -1].gross  # HARK's rule for newborns
+    birth = replace(shifted.birth, move=replace(shifted.birth.move, gross=paid))
+    return replace(shifted, beliefs=moves, moves=moves, birth=birth)
 
 
 def make_market_block(
-    solved: SolvedMarket, shocks: list[str], horizon: int, names: Mapping[str, str] | None
+    solved: SolvedMarket,
+    shocks: Sequence[Shock],
+    horizon: int,
+    names: Mapping[Shock, str] | None,
+    update: float,
 ) -> HouseholdBlock:
     solved.require_dynamics()
     equilibrium, shifters = solved.equilibrium, solved.make_shifters()
     jacobians = solved.calc_jacobians(shocks, horizon)
     steady = equilibrium.steady_state
-    levels = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
-    for name in shocks:
-        levels[name] = getattr(equilibrium, name, None) or sum(
-            kind.weight * shifter.get_level(name) for kind, shifter in zip(solved.types, shifters)
+    levels: dict[Shock, float] = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
+    for shock in shocks:
+        levels[shock] = getattr(equilibrium, str(shock), None) or sum(
+            kind.weight * shifter.get_level(shock) for kind, shifter in zip(solved.types, shifters)
         )
-    return make_block(jacobians, levels, names)
+    return make_block({x: make_inattentive(y, update) for x, y in jacobians.items()}, levels, names)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,10 @@ from scipy.linalg import lu_factor, lu_solve
 from hark_pin._checks import as_number
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.dynamics.path import Snapshot, check_budget, follow_path
+from hark_pin.distribution.population import Population
+from hark_pin.dynamics.path import check_budget, follow_path, make_dated
+from hark_pin.dynamics.shocks import Shifts, Shock, pad_path
+from hark_pin.dynamics.steps import Snapshot, Timeline
 from hark_pin.equilibrium.acceleration import Anderson
 from hark_pin.equilibrium.accounts import Equilibrium, make_equilibrium
 from hark_pin.equilibrium.firm import Firm
@@ -33,21 +35,22 @@ _MOST_UNSETTLED = 0.01  # of the largest deviation in capital
 class News:
     """What is learned at date 0: paths of additions to parameters, and lasting additions."""
 
-    paths: dict[str, Array]
-    lasting: dict[str, float]
+    paths: dict[Shock, Array]
+    lasting: Shifts
     initial: Equilibrium | float | None
     horizon: int
+    moved: Array | None = None  # between Markov states, at date 0
 
 
 def calc_transition(
     solved: SolvedMarket, ending: SolvedMarket, news: News, linear: bool, progress: bool
 ) -> Transition:
     """The path from one equilibrium to that which holds after the lasting changes."""
-    paths, lasting, initial, horizon = news.paths, news.lasting, news.initial, news.horizon
+    lasting, horizon = news.lasting, news.horizon
     if linear:
-        series, iterations = _linearise(solved, paths, lasting, initial, horizon), 1
+        series, iterations = _linearise(solved, news), 1
     else:
-        path = _MarketPath(ending, paths, _make_starts(solved, ending, initial), horizon)
+        path = _MarketPath(ending, news, _make_starts(solved, ending, news.initial))
         series, iterations = path.solve(progress)
     gaps = (series["K"] / ending.equilibrium.K - 1.0).to_numpy()
     # A linear response to a lasting change settles near the new equilibrium, not at it.
@@ -65,16 +68,19 @@ def calc_transition(
 class _MarketPath:
     """The market along a path that ends in an equilibrium, whose wage is the households' unit."""
 
-    def __init__(
-        self, ending: SolvedMarket, paths: dict[str, Array], starts: list[Snapshot], horizon: int
-    ) -> None:
+    def __init__(self, ending: SolvedMarket, news: News, starts: list[Snapshot]) -> None:
+        paths, horizon = news.paths, news.horizon
         self.ending, self.starts, self.horizon = ending, starts, horizon
+        self.timelines = list(map(Timeline, ending.populations))
         tfp = ending.firm.tfp + paths.get("TFP", np.zeros(horizon))
         self.firm = replace(ending.firm, tfp=tfp)
-        changes = [{x: path[t] for x, path in paths.items() if x != "TFP"} for t in range(horizon)]
-        self.dated = [[shifter.shift(x) for x in changes] for shifter in ending.make_shifters()]
+        own = {shock: path for shock, path in paths.items() if shock != "TFP"}
+        self.dated = [make_dated(x.shift, own, news.moved, horizon) for x in ending.make_shifters()]
         self.per_assets = ending.equilibrium.wRte / ending.types[0].trend
-        held = (s.weight * (x.mass * x.sources.assets).sum() for s, x in zip(ending.types, starts))
+        held = (
+            kind.weight * start.add_up([x.assets for x in start.sources])
+            for kind, start in zip(ending.types, starts)
+        )
         self.first_capital = self.per_assets * sum(held)
         if not self.first_capital > 0.0:
             raise InvalidInputError(
@@ -143,11 +149,11 @@ class _MarketPath:
 
     def _follow(self, return_ratios: Array, wage_ratios: Array) -> pd.DataFrame:
         total = 0.0
-        for kind, steady, dated, start in zip(
-            self.ending.types, self.ending.populations, self.dated, self.starts
+        for kind, timeline, dated, start in zip(
+            self.ending.types, self.timelines, self.dated, self.starts
         ):
             priced = list(map(Household.reprice, dated, return_ratios, wage_ratios))
-            total += kind.weight * follow_path(steady, priced, start)
+            total += kind.weight * follow_path(timeline, priced, start, self.horizon)
         return total
 
 
@@ -171,7 +177,7 @@ def _make_starts(
     if isinstance(initial, Equilibrium):
         populations, scale = [m.population for m in initial.steady_state._members], initial.wRte
         theirs, ours = (
-            [(x.household.periods, x.household.states, round(w, 10)) for x, w in zip(*pair)]
+            [(x.household.max_age, x.household.states, round(w, 10)) for x, w in zip(*pair)]
             for pair in (
                 (populations, [member.weight for member in initial.steady_state._members]),
                 (solved.populations, [kind.weight for kind in solved.types]),
@@ -179,43 +185,46 @@ def _make_starts(
         )
         if theirs != ours:
             raise InvalidInputError(
-                f"The initial equilibrium's types have (periods, states, weight) {theirs}, and the "
+                f"The initial equilibrium's types have (T_age, states, weight) {theirs}, and the "
                 f"market's {ours}; they must match."
             )
     elif initial is not None:
         scale *= as_number("initial", initial, 0.0, exclusive=True)
-    return [Snapshot.of(x, scale / ending.equilibrium.wRte) for x in populations]
+    return [
+        _take_snapshot(x, y.household, scale / ending.equilibrium.wRte)
+        for x, y in zip(populations, ending.populations)
+    ]
 
 
-def _linearise(
-    solved: SolvedMarket,
-    paths: dict[str, Array],
-    lasting: Mapping[str, float],
-    initial: Equilibrium | float | None,
-    horizon: int,
-) -> pd.DataFrame:
+def _take_snapshot(population: Population, later: Household, asset_scale: float) -> Snapshot:
+    if population.household.periods != later.periods:
+        raise InvalidInputError(
+            f"The initial equilibrium has T_cycle={population.household.periods}, and the market "
+            f"{later.periods}; they must match."
+        )
+    return Timeline(population).resting.scale_assets(asset_scale)
+
+
+def _linearise(solved: SolvedMarket, news: News) -> pd.DataFrame:
     """One Newton step after a tiny multiple of the news, scaled back up."""
     # A lasting change is one that ends well after the last date reported.
-    dates = 2 * horizon if lasting else horizon
-    news = {
-        name: np.pad(paths.get(name, np.zeros(horizon)), (0, dates - horizon))
-        + lasting.get(name, 0.0)
-        for name in {*paths, *lasting}
-    }
-    size = _STEP / max(
-        [1e-2 if initial is not None else 1e-12, *(np.abs(x).max() for x in news.values())]
+    horizon, dates = news.horizon, news.horizon * (2 if news.lasting else 1)
+    paths = {shock: pad_path(path, dates) for shock, path in news.paths.items()}
+    for shock, change in news.lasting.items():
+        paths[shock] = paths.get(shock, 0.0) + np.multiply.outer(np.ones(dates), change)
+    has_start = news.initial is not None or news.moved is not None
+    size = _STEP / max([1e-2 if has_start else 1e-12, *(np.abs(x).max() for x in paths.values())])
+    starts = resting = _make_starts(solved, solved, None)
+    if news.initial is not None:
+        given = _make_starts(solved, solved, news.initial)
+        starts = [_blend(one, other, size) for one, other in zip(resting, given)]
+    shares = (
+        None if news.moved is None else size * news.moved + (1.0 - size) * np.eye(len(news.moved))
     )
-    resting = _make_starts(solved, solved, None)
-    starts = (
-        resting
-        if initial is None
-        else list(
-            map(_blend, resting, _make_starts(solved, solved, initial), [size] * len(resting))
-        )
-    )
+    tiny = News({shock: size * path for shock, path in paths.items()}, {}, None, dates, shares)
     still, moved = (
-        _MarketPath(solved, {}, resting, dates),
-        _MarketPath(solved, {x: size * path for x, path in news.items()}, starts, dates),
+        _MarketPath(solved, News({}, {}, None, dates), resting),
+        _MarketPath(solved, tiny, starts),
     )
     base = still.evaluate(still.resting)
     step = lu_solve(still.factor_jacobian(), (moved.evaluate(still.resting) - base)["residual"])
@@ -224,12 +233,11 @@ def _linearise(
 
 def _blend(one: Snapshot, other: Snapshot, share: float) -> Snapshot:
     """A population that is mostly ``one``, with a share of ``other``."""
-    states = len(one.mass)
-    assets, exposure = (
-        np.hstack([np.broadcast_to(x, (states, x.shape[1])) for x in pair]).copy()
-        for pair in zip(one.sources, other.sources)
-    )
-    mass = np.hstack([(1.0 - share) * one.mass, share * other.mass])
-    return Snapshot(
-        Holdings(assets, exposure), mass, (1.0 - share) * one.heads + share * other.heads
-    )
+    states = one.mass.shape[1]
+
+    def join(*parts: Array) -> Array:
+        return np.hstack([np.broadcast_to(x, (states, x.shape[1])) for x in parts]).copy()
+
+    sources = [Holdings(*map(join, *pair)) for pair in zip(one.sources, other.sources)]
+    mass = np.concatenate([(1.0 - share) * one.mass, share * other.mass], axis=-1)
+    return Snapshot(sources, mass, (1.0 - share) * one.heads + share * other.heads)

@@ -17,18 +17,26 @@ class UnboundedDebtError(NoSolutionError):
     """The one way of having no solution that a higher return cures."""
 
 
+def step_floor(
+    household: Household, move: Move, later: Array, limit: float, steps: int = 1
+) -> Array:
+    """The lowest assets, by state, that keep to a limit and surely reach later floors."""
+
+    def iterate(exposure: float) -> Array:
+        shocks = (move.calc_returns(exposure), move.growth, move.income, move.prob)
+        iterate_floor(earlier := later.copy(), *shocks, move.mix, limit, steps)
+        return earlier
+
+    if household.debt_spread and (indebted := iterate(1.0)).max() <= 0.0:
+        return indebted
+    return iterate(household.rich_exposure)
+
+
 def calc_floors(household: Household, last: Array | None = None) -> Array:
     """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's."""
 
     def step(move: Move, floor: Array, steps: int) -> Array:
-        def iterate(exposure: float) -> Array:
-            shocks = (move.calc_returns(exposure), move.growth, move.income, move.prob)
-            iterate_floor(earlier := floor.copy(), *shocks, move.mix, move.limit, steps)
-            return earlier
-
-        if household.debt_spread and (indebted := iterate(1.0)).max() <= 0.0:
-            return indebted
-        return iterate(household.rich_exposure)
+        return step_floor(household, move, floor, move.limit, steps)
 
     floors = _walk_back(household, step, np.zeros(household.states) if last is None else last)
     # At the artificial limit the recursion has settled.

@@ -15,6 +15,7 @@ from hark_pin.kernels import lottery, spans
 
 _PUSHES_AT_ONCE = 64
 _EMPTIEST = 3
+_FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for each entry.
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,25 @@ class Operator:
 
     def pull(self, values: Array) -> Array:
         return self.pull_repeatedly(values, 2)[1]
+
+    def pull_each(self, values: Array) -> Array:
+        """Pull many ``[..., state, knot]`` at once, as products of matrices."""
+        rows, states, layers, count = self.spans.first.shape
+        start, columns = self.spans.start, values.reshape(-1, states, values.shape[-1])
+        knots = np.arange(start[-1]) + np.repeat(
+            self.spans.first.ravel() - start[:-1], np.diff(start)
+        )
+        matrix = sparse.csr_array((self.data, knots, start), (start.size - 1, values.shape[-1]))
+        out, size = np.zeros((len(columns), len(self.mix), count)), layers * count
+        for row, to in np.ndindex(rows, states):
+            first = (row * states + to) * size
+            block = matrix if rows * states == 1 else matrix[first : first + size]
+            is_dense = block.nnz > _FULLEST_SPARSE * size * values.shape[-1]
+            pulled = columns[:, to] @ (block.toarray() if is_dense else block).T
+            pulled = pulled.reshape(len(columns), 1, layers, count).sum(axis=2)
+            sources = slice(None) if rows == 1 else slice(row, row + 1)
+            out[:, sources] += self.mix[sources, to, None] * pulled
+        return (out * self.row_scale).reshape(*values.shape[:-2], len(self.mix), count)
 
     def push(self, mass: Array) -> Array:
         return self._list_pushes(mass, 1)[1]

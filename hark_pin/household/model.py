@@ -50,6 +50,29 @@ class Move:
         returns = self.gross[to] + self.excess[to, :, None] * exposure
         return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
 
+    def take_state(self, other: Move, state: int) -> Move:
+        """This move, with another's income and return in a state, and its survival from there."""
+        atoms, parts = max(self.prob.shape[1], other.prob.shape[1]), {}
+        for name in (
+            "survival",
+            "discount",
+            "gross",
+            "excess",
+            "growth",
+            "income",
+            "prob",
+            "employed",
+        ):
+            ours, theirs = (getattr(x, name) for x in (self, other))
+            if ours.ndim == 2:
+                mode: Any = "constant" if name == "prob" else "edge"
+                ours, theirs = (
+                    np.pad(x, ((0, 0), (0, atoms - x.shape[1])), mode) for x in (ours, theirs)
+                )
+            parts[name] = ours.copy()
+            parts[name][state : state + 1] = theirs[state : state + 1]
+        return replace(self, **parts)
+
     def calc_returns(self, exposure: float) -> Array:
         return self.gross[:, None] + exposure * self.excess
 
@@ -120,6 +143,15 @@ class Household:
         beliefs = tuple(map(change, self.beliefs))
         moves = beliefs if self.moves is self.beliefs else tuple(map(change, self.moves))
         birth = replace(self.birth, move=change(self.birth.move))
+        return replace(self, beliefs=beliefs, moves=moves, birth=birth)
+
+    def take_state(self, other: Household, state: int) -> Household:
+        """This household, with another's parameters in one state."""
+        beliefs, moves = (
+            tuple(x.take_state(y, state) for x, y in zip(*pair))
+            for pair in ((self.beliefs, other.beliefs), (self.moves, other.moves))
+        )
+        birth = replace(self.birth, move=self.birth.move.take_state(other.birth.move, state))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
     def reprice(

@@ -20,13 +20,14 @@ from hark_pin._checks import (
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
+from hark_pin.bridge.paths import list_shocks
 from hark_pin.bridge.pricing import commit_trial, list_agents
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.records import fingerprint_life, get_record
-from hark_pin.bridge.shifting import list_shocks
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.export import HouseholdBlock
+from hark_pin.dynamics.shocks import Shock
 from hark_pin.equilibrium.accounts import Equilibrium, find_supporting_firm, make_equilibrium
 from hark_pin.equilibrium.aggregators import (
     Aggregator,
@@ -198,12 +199,13 @@ class AiyagariMarket(HarkLoop):
 
     def calc_transition(
         self,
-        shocks: Mapping[str, ArrayLike] | None = None,
+        shocks: Mapping[Shock, ArrayLike] | None = None,
         *,
-        permanent: Mapping[str, float] | None = None,
+        permanent: Mapping[Shock, ArrayLike] | None = None,
         initial: Equilibrium | float | None = None,
         T: int = 300,
         linear: bool = False,
+        moved: ArrayLike | None = None,
     ) -> Transition:
         """The perfect-foresight path after news that arrives at date 0.
 
@@ -212,9 +214,9 @@ class AiyagariMarket(HarkLoop):
         Parameters
         ----------
         shocks : dict, optional
-            Temporary deviations from date 0 on, of ``TFP``, ``DiscFac``, or a parameter of the
-            income process such as ``PermShkStd``. Households' parameters are dated as in
-            `NeutralMeasureMixin.calc_jacobian`, and change for every type.
+            Temporary deviations from date 0 on, of ``TFP`` or of any shock of
+            `NeutralMeasureMixin.calc_path` but prices, ``LivPrb`` and ``PermGroFac``. Households'
+            parameters change for every type.
         permanent : dict, optional
             Lasting additions to the same parameters, from date 0.
         initial : Equilibrium or float, optional
@@ -225,6 +227,8 @@ class AiyagariMarket(HarkLoop):
             The number of dates. A warning says if the economy has not settled by then.
         linear : bool
             Give the first-order response instead.
+        moved : array, optional
+            Households moved between Markov states, as in `NeutralMeasureMixin.calc_path`.
 
         Returns
         -------
@@ -235,15 +239,17 @@ class AiyagariMarket(HarkLoop):
         with self._restoring_on_error():
             solved = self._get_solved()
             solved.require_dynamics()
-            news = read_news(solved, shocks, permanent, initial, horizon)
+            news = read_news(solved, shocks, permanent, initial, horizon, moved)
             ending = find_ending(solved, list_agents(solved.types), news, self.progress)
             return calc_transition(solved, ending, news, linear, self.progress)
 
     def make_household_block(
         self,
-        shocks: str | Sequence[str] = ("R", "wRte"),
+        shocks: Shock | Sequence[Shock] = ("R", "wRte"),
         T: int = 300,
-        names: Mapping[str, str] | None = None,
+        names: Mapping[Shock, str] | None = None,
+        *,
+        UpdatePrb: float = 1.0,
     ) -> HouseholdBlock:
         """All the households, at the equilibrium, as a block for sequence-jacobian.
 
@@ -257,10 +263,14 @@ class AiyagariMarket(HarkLoop):
         T : int
         names : dict, optional
             New names for outputs or shocks, such as ``{"wRte": "w"}``.
+        UpdatePrb : float
+            As in `NeutralMeasureMixin.calc_jacobian`.
         """
-        horizon = as_count("T", T)
+        horizon, update = as_count("T", T), as_number("UpdatePrb", UpdatePrb, 0.0, 1.0)
         with self._restoring_on_error(), show_progress("Finding Jacobians", self.progress):
-            return make_market_block(self._get_solved(), list_shocks(shocks), horizon, names)
+            return make_market_block(
+                self._get_solved(), list_shocks(shocks), horizon, names, update
+            )
 
     def _check_settings(self) -> Firm:
         require_choice("method", self.method, ["matrix", "simulation"])

@@ -5,7 +5,7 @@ import pytest
 import sequence_jacobian as sj
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from sequence_jacobian.hetblocks import hh_sim
-from truths import LIFE, STATES, correlated_shocks, in_hark, snapshot, solved
+from truths import SEASONS, STATES, correlated_shocks, in_hark, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import (
@@ -179,9 +179,9 @@ def test_agents_and_shocks_that_are_not_covered_are_refused():
     custom = solved()
     custom.IncShkDstn = [correlated_shocks()]
     cases = [
-        (pin.PINKinkedRconsumerType(cycles=0), "Rfree", "PINKinkedRconsumerType"),
-        (solved(**LIFE), "Rfree", "infinite horizon"),
-        (solved(BoroCnstArt=None), "Rfree", "natural limit"),
+        (pin.PINPortfolioConsumerType(cycles=0), "Rfree", "PINPortfolioConsumerType"),
+        (pin.PINIndShockConsumerType(**SEASONS), "Rfree", "one repeating period"),
+        (solved(IncUnemp=0.0), "BoroCnstArt", "binds in one direction"),
         (custom, "PermShkStd", "not the one that its constructor builds"),
         (solved(), "rfree", "Did you mean 'Rfree'"),
     ]

@@ -1,0 +1,97 @@
+"""Add up any function of permanent income, together with wealth, with no grid for income.
+
+A function of ``log p`` on a long enough interval is a Fourier series, and each of its terms is
+``p**(i w)``: a power, whose law the operator gives.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.levels import TRANSFORM_TOLERANCE, list_certain_incomes, needs_transform
+from hark_pin.distribution.population import Arrival, Population
+from hark_pin.errors import _warn
+
+# Gives ``[function, income]`` for an array of permanent incomes.
+Functions = Callable[[Array], Array]
+_LEFT_OUT = 1e-6  # the share of households beyond each end of the interval
+_SAMPLES, _MOST_TERMS = 2**14, 512
+_LEAST_FREQUENCY, _TOLERANCE, _WORST_ACCEPTED = 16.0, 1e-4, 3e-3
+
+
+def find_income_range(population: Population) -> Array:
+    """Permanent incomes, even in logs, that cover all but a few households (Chernoff's bound)."""
+    growth, ends = population.growth, []
+    for sign in (-1.0, 1.0):
+        powers = [x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if growth.is_finite(sign * x)]
+        moments = (abs(population.calc_mass(sign * x)) for x in powers)
+        reach = (math.log(moment / _LEFT_OUT) / x for moment, x in zip(moments, powers))
+        ends.append(sign * (min(reach, default=100.0) + 1.0))
+    return np.exp(np.linspace(ends[0], ends[1], _SAMPLES, endpoint=False))
+
+
+class IncomeWeights:
+    """Weighs the households of an arrival by functions of their permanent income.
+
+    The functions must be bounded over ``incomes``. Their sum decides how many terms are needed.
+    """
+
+    def __init__(self, population: Population, functions: Functions, incomes: Array) -> None:
+        self.population, self.functions = population, functions
+        self.laws: list[Law] = [population.get_law(0.0, degree=0.0)]
+        self.terms: Array | None = None
+        if needs_transform(population, "pLvl"):
+            powers, self.terms = self._expand(incomes)
+            chain = Chain(population.growth, population.policy, degree=0.0)
+            self.laws += chain.solve_many(powers[1:], TRANSFORM_TOLERANCE)
+        else:
+            self._certain = list_certain_incomes(population)
+
+    def weigh(self, arrival: Arrival) -> Array:
+        """As ``[function, atom, cell]``."""
+        if self.terms is None:
+            levels, chances = self._certain(arrival.period, arrival.state)
+            means = self.functions(np.maximum(levels, 1e-300)) @ chances
+            return np.multiply.outer(means, np.outer(*arrival.weigh(self.laws[0])))
+        atoms, cells = map(np.array, zip(*map(arrival.weigh, self.laws)))
+        left = self.terms[:, None] * atoms.T
+        return np.concatenate([left.real, -left.imag], axis=-1) @ np.vstack(
+            [cells.real, cells.imag]
+        )
+
+    def _expand(self, incomes: Array) -> tuple[Array, Array]:
+        length = math.log(incomes[1] / incomes[0]) * incomes.size
+        powers = 2j * math.pi / length * np.arange(_MOST_TERMS)
+        values = self.functions(incomes)
+        series = np.fft.rfft(values)[:, :_MOST_TERMS] * incomes[0] ** -powers * 2.0 / incomes.size
+        series[:, 0] /= 2.0
+        masses: list[complex] = []
+
+        def add_up(count: int) -> float:
+            growth = self.population.growth
+            masses.extend(growth.calc_masses(x)[0].sum() for x in powers[len(masses) : count])
+            return float((_taper(series, count).sum(axis=0) @ masses[:count]).real)
+
+        count = min(math.ceil(_LEAST_FREQUENCY / powers[1].imag), _MOST_TERMS // 2)
+        while (gap := abs(add_up(count) - (finer := add_up(2 * count)))) > _TOLERANCE * abs(finer):
+            if 4 * count > _MOST_TERMS:
+                break
+            count *= 2
+        size = np.abs(values.sum(axis=0)).mean()
+        if gap > _WORST_ACCEPTED * max(abs(finer), 0.01 * size):
+            _warn(
+                f"The cost of the transfer may be off by {gap:.2g} a head, because it jumps where "
+                "many households have the same permanent income. Phase it out gradually, or raise "
+                "pLogInitStd or its number of points."
+            )
+        return powers[:count], _taper(series, count)
+
+
+def _taper(series: Array, count: int) -> Array:
+    """Cutting the series off sharply would make it ring far from any jump."""
+    return series[:, :count] * np.exp(-12.0 * (np.arange(count) / count) ** 6)

@@ -1,0 +1,178 @@
+"""The one backward step and the one forward step that paths, Jacobians and transfers take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.population import Population
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.household.limits import step_floor
+from hark_pin.household.lottery import Lottery
+from hark_pin.household.model import Holdings, Household, Move, Policy, compress_rows
+from hark_pin.household.solver import Continuation, step_back
+
+_SAME_FLOOR = 1e-11
+
+
+def require_ages(household: Household, name: str) -> None:
+    """Refuse a household whose period is neither constant nor its age."""
+    repeats = household.cycles == 0 and household.periods == 1
+    ends = household.cycles == 1 and (household.max_age or np.inf) <= household.periods
+    if not (repeats or ends):
+        raise UnsupportedModelError(
+            f"Paths and Jacobians cover one repeating period, or a life that ends, but this {name} "
+            f"has cycles={household.cycles}, T_cycle={household.periods} and "
+            f"T_age={household.max_age}. Write seasons as Markov states, or end LivPrb with 0."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A population at the end of a date. With no last age, everyone counts as of age zero."""
+
+    sources: list[Holdings]  # by period, the assets and exposure at its knots
+    mass: Array  # [age, state, knot], of permanent income
+    heads: Array  # [age, state]
+
+    def add_up(self, values: Array | list[Array]) -> float:
+        """The sum of permanent income times values by ``[period, state, knot]``."""
+        if len(values) == 1:
+            return float((self.mass.sum(axis=0) * values[0]).sum())
+        return float(sum((mass * x).sum() for mass, x in zip(self.mass, values)))
+
+    def scale_assets(self, factor: float) -> Snapshot:
+        return replace(self, sources=[x._replace(assets=factor * x.assets) for x in self.sources])
+
+
+class Group(NamedTuple):
+    """Households who make one move from one grid, and arrive at consecutive ages."""
+
+    first_age: int
+    move: Move
+    sources: Holdings
+    chances: Array  # [from, to], survival included
+    leaving: Array  # [age, from, point]
+
+
+class Timeline:
+    """A stationary population, and how it chooses and moves when parameters leave their values."""
+
+    def __init__(self, population: Population) -> None:
+        self.population, self.growth = population, population.growth
+        self.household, self.policy = population.household, population.policy
+        self.ages = self.household.max_age or 1
+        self._ending = Continuation.eating_everything(self.household.states)
+
+    @cached_property
+    def resting(self) -> Snapshot:
+        by_age = self.split_by_age()
+        return Snapshot(
+            [self.policy.get_sources(x) for x in range(self.household.periods)],
+            by_age.calc_level(1.0) * by_age.get_law().mass[: self.ages],
+            by_age.growth.calc_masses(0.0)[0][: self.ages],
+        )
+
+    def split_by_age(self) -> Population:
+        return self.population.split_by_age() if self.household.periods == 1 else self.population
+
+    def get_period(self, age: int) -> int:
+        return age % self.household.periods
+
+    def find_next_period(self, period: int) -> int | None:
+        """``None`` follows the last period of a life."""
+        if self.household.cycles == 0:
+            return 0
+        return period + 1 if period + 1 < self.household.periods else None
+
+    def look_ahead(self, policy: Policy, period: int) -> Continuation:
+        later = self.find_next_period(period)
+        return self._ending if later is None else Continuation.of(policy, later)
+
+    def place_knots(self, period: int, floors: Array) -> Array:
+        """The knots follow the borrowing limit; with a kinked rate, only those in debt do."""
+        assets, floors = self.policy.assets[period], floors[:, None]
+        resting = assets[:, :1]
+        if np.abs(floors - resting).max() <= _SAME_FLOOR * np.abs(resting).max():
+            return assets
+        if not self.household.debt_spread or min(floors.min(), resting.min()) >= 0.0:
+            return floors + (assets - resting)
+        if not max(floors.max(), resting.max()) < 0.0:
+            raise UnsupportedModelError(
+                f"The borrowing limit moves from {resting.min():g} to {floors.min():g}, which adds "
+                "or removes the kink in the interest rate. Keep BoroCnstArt on one side of zero."
+            )
+        return np.where(assets < 0.0, assets / resting * floors, assets)
+
+    def choose(
+        self, period: int, limit: float, move: Move, ahead: Continuation
+    ) -> tuple[Array, Array]:
+        """One period's assets and consumption at its knots, under today's limit."""
+        floors = step_floor(self.household, move, ahead.assets[:, 0], limit)
+        assets = self.place_knots(period, floors)
+        sources = compress_rows(assets, self.policy.exposure[period])
+        return assets, step_back(sources, move, self.household.crra, ahead)
+
+    def step_backward(self, today: Household, tomorrow: Household, ahead: Policy) -> Policy:
+        choices = [
+            self.choose(period, now.limit, later, self.look_ahead(ahead, period))
+            for period, (now, later) in enumerate(zip(today.beliefs, tomorrow.beliefs))
+        ]
+        assets, cons = map(np.array, zip(*choices))
+        unmoved = np.array_equal(assets, self.policy.assets)  # Sharing them halves a path's memory.
+        return replace(self.policy, assets=self.policy.assets if unmoved else assets, cons=cons)
+
+    def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
+        """The next date's heads, and its births, which replace the dead."""
+        moves = dated.moves[: self.ages]
+        chances = np.array([self.growth.weigh_states(move) for move in moves])
+        deaths = 1.0 - np.array([move.survival for move in moves]) / dated.population_growth
+        moved, dying = (heads[:, None] @ chances)[:, 0], (heads * deaths).sum(axis=1)
+        if self.household.max_age is not None:
+            dying[-1], moved[-1] = heads[-1].sum(), 0.0
+            moved = np.roll(moved, 1, axis=0)
+        births = float(dying.sum())
+        moved[0] += births * dated.birth.move.mix[0]
+        return moved, births
+
+    def iterate_groups(self, dated: Household, before: Snapshot, births: float) -> Iterator[Group]:
+        if births != 0.0:
+            birth = dated.birth
+            born = births * birth.calc_income_moment(1.0).real * birth.asset_prob[None, None]
+            yield Group(0, birth.move, birth.holdings, birth.move.mix, born)
+        parts = [(0, before.mass)]
+        if self.household.max_age is not None:
+            parts = [(1, before.mass[:-1])] * (self.ages > 1)
+        if self.household.periods > 1:
+            parts = [(age, before.mass[age - 1 : age]) for age in range(1, self.ages)]
+        for (age, leaving), move, sources in zip(parts, dated.moves, before.sources):
+            yield Group(age, move, sources, self.growth.weigh_states(move), leaving)
+
+    def push(self, group: Group, policy: Policy) -> Array:
+        """Where a group's permanent income lands, as ``[age, state, knot]``."""
+        period, factor = self.get_period(group.first_age), self.growth.weigh_atoms(group.move, 1.0)
+        knots = policy.assets[period] + policy.cons[period], policy.assets[period]
+        lottery = Lottery.between(group.sources, group.move, *knots)
+        return np.array([lottery.push(group.chances, factor, mass) for mass in group.leaving])
+
+    def step_forward(
+        self, dated: Household, before: Snapshot, policy: Policy
+    ) -> tuple[Snapshot, float, float]:
+        """Also returns what the population earns, and what its assets bring with their return."""
+        heads, births = self.step_heads(dated, before.heads)
+        mass, earnings, wealth = np.zeros((self.ages, *policy.cons.shape[1:])), 0.0, 0.0
+        for group in self.iterate_groups(dated, before, births):
+            age, move, (assets, exposure), chances, leaving = group
+            mass[age : age + len(leaving)] += self.push(group, policy)
+            pay = (self.growth.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
+            earnings += leaving.sum(axis=(0, 2)) @ chances @ pay
+            held, spread = leaving.sum(axis=0) * assets, (move.prob * move.excess).sum(axis=1)
+            wealth += held.sum(axis=1) @ chances @ move.gross
+            wealth += (held * exposure).sum(axis=1) @ chances @ spread
+        sources = [policy.get_sources(x) for x in range(self.household.periods)]
+        return Snapshot(sources, mass, heads), float(earnings), float(wealth / self.growth.trend)

@@ -1,0 +1,178 @@
+"""The response to a lump sum in levels, which needs the joint law of wealth and income only once.
+
+A household with permanent income ``p`` that gets ``x`` has ``x / p`` more normalised cash. That
+moves income-weighted mass between knots at date 0, and the neutral measure carries it on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from hark_pin._checks import as_number, as_numbers
+from hark_pin._types import Array
+from hark_pin.distribution.cells import iterate_slabs
+from hark_pin.distribution.members import Member, find_common_trend
+from hark_pin.distribution.population import Arrival, Population
+from hark_pin.dynamics.expectations import iterate_expectations
+from hark_pin.dynamics.incomes import IncomeWeights, find_income_range
+from hark_pin.dynamics.steps import Timeline
+from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.household.curves import find_segments, make_basis
+
+Amount = float | Callable[[Array], ArrayLike]
+# In periods' incomes: where sizes turn from even to geometric, and where all act alike.
+_SMALL, _HUGE, _TINY = 0.05, 1e3, 1e-6
+_SIZE_STEP = 0.35
+_MOST_UNPAID = 1e-4  # of all that changes hands
+
+
+def tabulate_transfer(
+    members: Sequence[Member], amount: Amount, horizon: int, gross: float | None
+) -> pd.DataFrame:
+    pay, total, cost = _read_amount(amount), np.zeros((2, horizon)), 0.0
+    for member in members:
+        timeline = Timeline(member.population)
+        transfer = _Transfer(timeline.split_by_age(), pay)
+        moved = transfer.move_mass()
+        cost += member.weight * transfer.cost
+        for age, outlook in iterate_expectations(timeline, horizon):
+            response = outlook.apply(moved[age].reshape(-1, 1))[..., 0]
+            total[:, : response.shape[1]] += member.weight * response
+    trend = find_common_trend([member.ladder.growth for member in members])
+    dates, (consumption, assets) = np.arange(horizon), total
+    # A later head is one of more, with a higher income.
+    spent = consumption * trend**dates / (cost or np.nan)
+    columns = {
+        "C": consumption,
+        "A": assets,
+        "cost": np.where(dates == 0, cost, 0.0),
+        "iMPC": spent,
+        "multiplier": (spent / (gross or _calc_mean_return(members)) ** dates).cumsum(),
+    }
+    return pd.DataFrame(columns).rename_axis("date")
+
+
+def _read_amount(amount: Amount) -> Callable[[Array], Array]:
+    if not callable(amount):
+        flat = as_number("amount", amount)
+        return lambda incomes: np.full(incomes.shape, flat)
+
+    def pay(incomes: Array) -> Array:
+        try:
+            given = amount(incomes.copy())
+        except (TypeError, ValueError):  # It is written for one number at a time.
+            given = np.array([amount(x) for x in incomes.tolist()])
+        paid = as_numbers("The result of amount", given)
+        if paid.shape not in ((), incomes.shape):
+            raise InvalidInputError(
+                f"amount returned shape {paid.shape} for {incomes.size} incomes; return one "
+                "number for each."
+            )
+        return np.broadcast_to(paid, incomes.shape)
+
+    return pay
+
+
+def _calc_mean_return(members: Sequence[Member]) -> float:
+    total = income = 0.0
+    for member in members:
+        incomes = member.weight * member.population.calc_totals()[0]
+        total += (incomes * [move.gross for move in member.population.household.moves]).sum()
+        income += incomes.sum()
+    return float(total / income)
+
+
+class _Transfer:
+    """The effect of each unit paid is interpolated over a few ``sizes`` of normalised transfer.
+
+    The part that is in proportion to income, at the rate that the richest get, is taken apart.
+    The neutral law gives it exactly, and what is left is bounded.
+    """
+
+    def __init__(self, population: Population, pay: Callable[[Array], Array]) -> None:
+        self.population, self.pay, self.cost = population, pay, 0.0
+        self.unit = population.household.income_scale
+        self.incomes = np.geomspace(1e-4, 1e4, 2001) * population.aggregates.income
+        if not population.household.immortal:
+            self.incomes = find_income_range(population)
+        ratios = pay(self.incomes) / self.incomes
+        self.rate = float(ratios[-1])
+        self.is_proportional = np.ptp(ratios) <= 1e-12 * np.abs(ratios).max()
+        places = self._to_place(ratios)
+        low, high = places.min(), max(places.max(), places.min() + _TINY)
+        self.places = np.linspace(low, high, 4 + int((high - low) / _SIZE_STEP))
+
+    @cached_property
+    def sizes(self) -> Array:
+        sizes = _SMALL * np.sinh(self.places)
+        return self.unit * np.where(np.abs(sizes) < _TINY, _TINY, sizes)
+
+    def move_mass(self) -> Array:
+        """The change in the income-weighted mass at date 0, as ``[age, state, knot]``."""
+        population, policy = self.population, self.population.policy
+        weights, law = self._make_weights(), population.get_law()
+        moved, unpaid, turnover = np.zeros(policy.cons.shape), 0.0, 0.0
+        for arrival in iterate_slabs(population):
+            paid = self.rate * population.calc_level(1.0) * np.outer(*arrival.weigh(law))[None]
+            sizes = np.array([self.rate or _TINY])
+            if weights is not None:
+                paid, sizes = (
+                    np.vstack([paid, weights.weigh(arrival)]),
+                    np.append(sizes, self.sizes),
+                )
+            change, short = self._shift_cash(arrival, sizes, paid / sizes[:, None, None])
+            moved[arrival.period, arrival.state] += change
+            self.cost, unpaid = self.cost + paid.sum(), unpaid + short
+            turnover += np.abs(paid.sum(axis=(1, 2))).sum()
+        if unpaid > _MOST_UNPAID * turnover:
+            raise InvalidInputError(
+                f"amount takes more than some households have: {unpaid:.3g} a head would have to "
+                "come from below their borrowing limit. Take less, or make it a function of pLvl "
+                "that spares the poor."
+            )
+        return moved
+
+    def _make_weights(self) -> IncomeWeights | None:
+        if self.is_proportional:
+            return None
+        basis = CubicSpline(self.places, np.eye(self.places.size), axis=1)
+
+        def share_out(incomes: Array) -> Array:
+            paid, of_rate = self.pay(incomes), basis(self._to_place(np.array([self.rate])))
+            places = self._to_place(paid / incomes).clip(self.places[0], self.places[-1])
+            return paid * basis(places) - self.rate * incomes * of_rate
+
+        try:
+            return IncomeWeights(self.population, share_out, self.incomes)
+        except NoSteadyStateError:
+            if not self.population.household.immortal:
+                raise
+            raise NoSteadyStateError(
+                "An amount in levels has no stationary response: nobody dies, so permanent incomes "
+                "spread without bound. Set LivPrb below 1, or pay in proportion to pLvl."
+            ) from None
+
+    def _to_place(self, sizes: Array) -> Array:
+        return np.arcsinh(np.clip(sizes / self.unit, -_HUGE, _HUGE) / _SMALL)
+
+    def _shift_cash(self, arrival: Arrival, sizes: Array, masses: Array) -> tuple[Array, float]:
+        """The change at the knots if each mass gets its size, and what a tax cannot collect."""
+        policy, node = self.population.policy, (arrival.period, arrival.state)
+        cash, middles = policy.cash[node], (arrival.cash[:, 1:] + arrival.cash[:, :-1]) / 2.0
+        before = np.maximum(middles, cash[0])
+        after = before + sizes[:, None, None]
+        segment, distance = find_segments(cash, np.append(after, before))
+        mass, moments = np.append(masses, -masses.sum(axis=0)), []
+        for _ in range(4):
+            moments.append(np.bincount(segment, mass, cash.size))
+            mass = mass * distance
+        knots, basis = make_basis(cash, policy.assets[node])
+        received = np.einsum("pk,kpn->kn", moments, basis)
+        short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
+        return np.bincount(knots.ravel(), received.ravel(), cash.size), short
