@@ -56,7 +56,7 @@ class Chain:
             self._lotteries[period] = lottery
         return lottery
 
-    def weigh(self, period: int, power: complex) -> tuple[Array, Array]:
+    def weigh(self, period: int, power: complex | Array) -> tuple[Array, Array]:
         move = self.household.moves[period]
         return self.growth.weigh_states(move), self.growth.weigh_atoms(move, power)
 
@@ -123,20 +123,18 @@ class Chain:
         return Law(power, mass, mass)
 
     def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
-        periods, cohorts = self.household.periods, [self._make_cohort(s) for s in powers]
-        movers = np.zeros((len(powers), *self.policy.cash.shape), dtype=cohorts[0].dtype)
+        periods, cohorts = self.household.periods, np.array(list(map(self._make_cohort, powers)))
+        movers = np.zeros((len(powers), *self.policy.cash.shape), dtype=cohorts.dtype)
         if periods == 1:
             for n, power in enumerate(powers):
                 operator = self._make_cycle(power)[0]
                 movers[n, 0], cohorts[n] = operator.push_repeatedly(cohorts[n], max_age - 1)
+        stacked = np.array(powers)[:, None, None]
         for age in range(max_age - 1 if periods > 1 else 0):
-            lottery, move = self.get_lottery(age % periods), self.household.moves[age % periods]
-            mix = self.growth.weigh_states(move)
             movers[:, age % periods] += cohorts
-            cohorts = [
-                lottery.push(mix, self.growth.weigh_atoms(move, power), cohort)
-                for power, cohort in zip(powers, cohorts)
-            ]
+            cohorts = self.get_lottery(age % periods).push_each(
+                *self.weigh(age % periods, stacked), cohorts
+            )
             tick()
         masses = movers.copy()
         masses[:, (max_age - 1) % periods] += cohorts

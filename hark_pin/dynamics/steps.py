@@ -158,7 +158,7 @@ class Timeline:
         period, factor = self.get_period(group.first_age), self.growth.weigh_atoms(group.move, 1.0)
         knots = policy.assets[period] + policy.cons[period], policy.assets[period]
         lottery = Lottery.between(group.sources, group.move, *knots)
-        return np.array([lottery.push(group.chances, factor, mass) for mass in group.leaving])
+        return lottery.push_each(group.chances, factor[None], group.leaving)
 
     def step_forward(
         self, dated: Household, before: Snapshot, policy: Policy

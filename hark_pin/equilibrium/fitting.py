@@ -150,7 +150,7 @@ class Fitter:
 
     def _fit_centre(self, width: float, tolerance: float) -> None:
         """Search over the factor of the most patient, who hold most wealth at any spread."""
-        trials: dict[float, Trial | None] = {}
+        least, trial = math.inf, None
         # Debts can bring mean assets to zero, which is no scale for a gap.
         scale = max(LEAST_ASSETS * self.supply.labour - abs(self._demand), 0.0)
 
@@ -159,13 +159,16 @@ class Fitter:
             return replace(self.spread, centre=float(centre), width=width)
 
         def calc_excess(x: float) -> float:
+            nonlocal least, trial
             solve = partial(self._make_trial, make_spread(x))
-            excess, trials[x] = self.supply.measure_excess(solve, self._demand, scale)
+            excess, latest = self.supply.measure_excess(solve, self._demand, scale)
+            if abs(excess) < least:  # Keeping every trial of many long lives costs gigabytes.
+                least, trial = abs(excess), latest
             return excess
 
         guess = self._guess_log_highest(width)
         root = find_root(calc_excess, guess, self._slope, tolerance, _LOG_FACTORS)
-        trial, spread = trials[root.x], make_spread(root.x)
+        spread = make_spread(root.x)
         self.evaluations += root.evaluations
         missed = abs(root.value) > max(tolerance, 1e-4)
         if trial is None or missed or spread.values.min() < _LEAST_FACTOR:

@@ -14,7 +14,7 @@ USUAL_TYPES = 7
 _LEAST, _FIRST, _MOST = 1e-5, (0.002, 0.005), 0.3
 # Far out, one type holds everything and the fit is flat, so the search must not leap there.
 _LONGEST_STEP = 2.5
-_TOLERANCE, _MOST_TRIALS = 2e-3, 25
+_TOLERANCE, _MOST_TRIALS = 1e-2, 25
 
 
 def make_midpoints(count: int) -> Array:

@@ -80,7 +80,7 @@ class Growth:
         """The share of a head that goes from each state to each other."""
         return move.survival[:, None] * move.mix / self.household.population_growth
 
-    def weigh_atoms(self, move: Move, power: complex) -> Array:
+    def weigh_atoms(self, move: Move, power: complex | Array) -> Array:
         """Probabilities under the measure that weights households by ``p**power``."""
         return move.prob * (move.growth / self.trend) ** power
 

@@ -62,9 +62,13 @@ class Lottery:
         return new
 
     def push(self, mix: Array, factor: Array, mass: Array) -> Array:
-        out = np.zeros((mix.shape[1], max(self.knots, 4)), dtype=factor.dtype)
-        lottery.push(self.index, self.weight, mix, factor, mass, out)
-        return out[:, : self.knots]
+        return self.push_each(mix, factor[None], mass[None])[0]
+
+    def push_each(self, mix: Array, factors: Array, masses: Array) -> Array:
+        """Push several masses, each with its own factor or all with one."""
+        out = np.zeros((len(masses), mix.shape[1], max(self.knots, 4)), dtype=factors.dtype)
+        lottery.push(self.index, self.weight, mix, factors, masses, out)
+        return out[..., : self.knots] if self.knots < 4 else out
 
     def to_sparse(self, factor: Array) -> sparse.csr_array:
         """The matrix, to (row) from (column), of a lottery with one state."""

@@ -76,7 +76,7 @@ def follow(
     premium, divisor, shift, chance = moving
     new_points, new_mass, new_divisor, new_shift, new_chance = entering
     types, states, count = mass.shape
-    knots, gap, spread = np.empty(count), np.empty(count), np.empty((states, count))
+    knots, gap, spread = np.empty(count), np.empty(count), np.empty((1, states, count))
     first, basis, moments = np.empty(count, np.int32), np.empty((count, 4, 4)), np.empty((count, 4))
     weights = np.empty(nodes.size)
     for date in range(out.shape[0]):
@@ -89,7 +89,9 @@ def follow(
         for k in range(types):
             base, grid = gross * premium[k], points[k]
             spread.fill(0.0)
-            push(index[k], weight[k], mixes[k, before, z], factor[k], mass[k], spread)
+            push(
+                index[k], weight[k], mixes[k, before, z], factor[k : k + 1], mass[k : k + 1], spread
+            )
             for state in range(states):
                 held = mass[k, state]
                 held.fill(0.0)
@@ -100,7 +102,7 @@ def follow(
                         gap[i] += weights[node] * gaps[k, node, z, state, i]
                 for i in range(count):
                     knots[i] = grid[i] + gap[i]
-                old = (grid, spread[state], base, divisor[k, state], shift[k, z, state], scale)
+                old = (grid, spread[0, state], base, divisor[k, state], shift[k, z, state], scale)
                 _arrive(*old, chance[k, state], knots, moments)
                 new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
                 _arrive(*new, new_shift[k, z, state], scale, new_chance[k, state], knots, moments)

@@ -59,26 +59,30 @@ def locate(
 
 
 @kernel
-def push(index: Array, weight: Array, mix: Array, factor: Array, mass: Array, out: Array) -> None:
-    """Add to ``out[to, knot]`` the mass that arrives from ``mass[from, i]``."""
+def push(
+    index: Array, weight: Array, mix: Array, factors: Array, masses: Array, out: Array
+) -> None:
+    """Add to ``out[n, to, knot]`` the mass that arrives from ``masses[n, from, i]``."""
     rows, states, atoms, count = index.shape
     leaving = np.empty(count, dtype=out.dtype)
-    for row in range(rows):
-        for to in range(states):
-            for i in range(count):
-                leaving[i] = 0.0
-            for source in range(mix.shape[0]):
-                scale = mix[source, to]
-                if scale != 0.0 and (rows == 1 or source == row):
-                    for i in range(count):
-                        leaving[i] += scale * mass[source, i]
-            arriving = out[to]
-            for atom in range(atoms):
-                branch = factor[to, atom]
-                if branch == 0.0:
-                    continue
-                landing, shares = index[row, to, atom], weight[row, to, atom]
+    for n in range(len(masses)):
+        factor, mass = factors[n % len(factors)], masses[n]
+        for row in range(rows):
+            for to in range(states):
                 for i in range(count):
-                    moved, knot = branch * leaving[i], np.uintp(landing[i])
-                    for node in range(4):
-                        arriving[knot + np.uintp(node)] += moved * shares[i, node]
+                    leaving[i] = 0.0
+                for source in range(mix.shape[0]):
+                    scale = mix[source, to]
+                    if scale != 0.0 and (rows == 1 or source == row):
+                        for i in range(count):
+                            leaving[i] += scale * mass[source, i]
+                arriving = out[n, to]
+                for atom in range(atoms):
+                    branch = factor[to, atom]
+                    if branch == 0.0:
+                        continue
+                    landing, shares = index[row, to, atom], weight[row, to, atom]
+                    for i in range(count):
+                        moved, knot = branch * leaving[i], np.uintp(landing[i])
+                        for node in range(4):
+                            arriving[knot + np.uintp(node)] += moved * shares[i, node]
