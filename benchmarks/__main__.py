@@ -34,6 +34,7 @@ BENCHMARKS = {
     "markov": (sizes.prepare_markov, sizes.run_markov),
     "long_life": (None, sizes.run_long_life),
     "jacobians": (jacobians.prepare, jacobians.run),
+    "life_cycle_jacobians": (None, jacobians.run_life_cycle),
     "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
     "saving_rule": (None, saving_rule.run),
 }

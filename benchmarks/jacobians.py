@@ -8,12 +8,19 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
+from HARK.SSJutils import make_flat_LC_SSJ_matrices
 from sequence_jacobian.hetblocks import hh_sim
 
 from benchmarks.harness import Row, compare, measure
 from benchmarks.peers import make_ssj_calibration
-from hark_pin import PINMarkovConsumerType, PINNewKeynesianConsumerType, make_ar1_parameters
+from hark_pin import (
+    PINIndShockConsumerType,
+    PINMarkovConsumerType,
+    PINNewKeynesianConsumerType,
+    make_ar1_parameters,
+)
 
 _T = 300
 
@@ -34,7 +41,7 @@ def _make_markov(**grid: Any) -> Any:
 
 
 def _measure_error(jacobian: Any, truth: Any) -> str:
-    return f"{np.abs(jacobian - truth).max() / np.abs(truth).max():.2%}"
+    return f"{np.abs(jacobian - truth).max() / np.abs(truth).max():.3%}"
 
 
 def prepare() -> Any:
@@ -59,3 +66,33 @@ def run() -> Iterator[Row]:
     peer, theirs = measure(lambda: hh_sim.hh.jacobian(steady, inputs=["r"], T=_T)["A"]["r"], 15)
     errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
     yield compare("Against sequence-jacobian, 7 x 300", peer, ours, 3, errors)
+
+
+def _describe_life(ages: int, last_survival: float) -> dict[str, Any]:
+    lists = {"PermGroFac": 1.0, "Rfree": 1.03, "PermShkStd": 0.1, "TranShkStd": 0.1}
+    rest = {"T_cycle": ages, "LivPrb": [0.99] * (ages - 1) + [last_survival]}
+    return {name: [x] * ages for name, x in lists.items()} | rest | {"NewbornTransShk": True}
+
+
+def run_life_cycle() -> Iterator[Row]:
+    ages = 60
+    agent, fine = (
+        PINIndShockConsumerType(**_describe_life(ages, 0.0), aGridCount=x, progress=False)
+        for x in (None, 1000)
+    )
+    ours, (_, assets) = measure(lambda: agent.calc_jacobian("Rfree", ages), 5)
+    truth = fine.calc_jacobian("Rfree", ages)[1]
+    # HARK's Jacobians count the terminal period as an age.
+    hark = IndShockConsumerType(**_describe_life(ages - 1, 0.99), aXtraCount=100, aXtraMax=40)
+    grids = {
+        "kNrm": {"min": 0.0, "max": 40.0, "N": 301, "order": 2.5},
+        "cNrm": {"min": 0.0, "max": 5.0, "N": 301},
+    }
+    options = {"T_max": ages, "norm": "PermShk", "offset": True, "construct": False}
+    peer, (_, theirs) = measure(
+        lambda: make_flat_LC_SSJ_matrices(hark, "Rfree", ["cNrm", "aNrm"], grids, **options),
+        1,
+        warm_up=False,
+    )
+    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
+    yield compare("Against make_flat_LC_SSJ_matrices, 60 ages", peer, ours, 50, errors)

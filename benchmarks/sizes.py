@@ -92,7 +92,9 @@ def run_long_life() -> Iterator[Row]:
 
 def run_life_cycle_fit() -> Iterator[Row]:
     people = make_cstw_life_cycle(progress=False)
-    make_cstw_life_cycle(TypeCount=1).calc_steady_state().calc_gini()  # It compiles.
+    make_cstw_life_cycle(
+        TypeCount=1, progress=False
+    ).calc_steady_state().calc_gini()  # It compiles.
     ours, fit = measure(lambda: people.calibrate(10.26, fit_spread=True), 1, warm_up=False)
     found = f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}, distance {fit.distance:.4f}"
     # Tracing would double the time, so this is the whole process's peak.

@@ -5,7 +5,8 @@ Estimate preferences from median wealth
 Risk aversion and the discount factor, from median wealth over permanent income by age, with
 ``estimagic.estimate_msm``. The medians are those that Econ-ARK's EstimatingMicroDSOPs takes from
 the Survey of Consumer Finances for college graduates. The model's have no simulation noise, so
-the optimiser and the standard errors can difference them.
+the optimiser and the standard errors can difference them. The model fits those at work, and misses
+the old, who run their wealth down much less than households with no bequest motive would.
 """
 
 import estimagic

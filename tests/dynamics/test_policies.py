@@ -72,6 +72,25 @@ def test_a_late_row_sums_to_the_change_between_steady_states(kind, parameters, s
     assert agent.calc_jacobian(shock, 100)[1][50].sum() == pytest.approx(change, rel=0.01)
 
 
+def test_life_cycle_jacobians_agree_with_harks():
+    utilities = pytest.importorskip("HARK.SSJutils")
+    if not hasattr(utilities, "make_flat_LC_SSJ_matrices"):
+        pytest.skip("This HARK has no life-cycle Jacobians.")
+
+    def describe(survival):
+        lists = {"PermGroFac": 1.0, "Rfree": 1.03, "PermShkStd": 0.1, "TranShkStd": 0.1}
+        lists = {name: [x] * len(survival) for name, x in lists.items()}
+        return lists | {"T_cycle": len(survival), "LivPrb": survival, "NewbornTransShk": True}
+
+    # HARK counts the terminal period as an age.
+    hark = IndShockConsumerType(**describe([0.95] * 4), aXtraCount=200)
+    grids = {"kNrm": {"min": 0.0, "max": 10.0, "N": 301, "order": 2.0}}
+    theirs = utilities.make_flat_LC_SSJ_matrices(
+        hark, "Rfree", "aNrm", grids, T_max=6, norm="PermShk", offset=True, construct=False
+    )
+    assert gap(BASIC(**describe([0.95] * 4 + [0.0])).calc_jacobian("Rfree", 6)[1], theirs) < 0.005
+
+
 def test_the_budget_identity_holds_over_a_life_with_growth():
     life = ENDING | {"LivPrb": [0.9] * 5 + [0.0], "Rfree": [1.05] * 6, "kLogInitMean": -np.inf}
     agent = solved(**SMALL, **life, NewbornTransShk=True, BoroCnstArt=0.0)
