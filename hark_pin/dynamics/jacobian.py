@@ -33,7 +33,7 @@ def calc_jacobians(population: Population, shocks: Sequence[Perturbation], horiz
     """``[shock, output, t, s]``: consumption and assets per head at ``t``, of a change at ``s``."""
     size = 8.0 * horizon * (len(shocks) + 4) * (population.policy.cons[0].size + 2 * horizon)
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
-    news = _News(Timeline(population), shocks, horizon).add_up()
+    news = _FakeNews(Timeline(population), shocks, horizon).add_up()
     for date in range(1, horizon):
         news[..., date, 1:] += news[..., date - 1, :-1]
     return news
@@ -53,7 +53,7 @@ def make_inattentive(jacobians: Array, update: float) -> Array:
     return sticky
 
 
-class _News:
+class _FakeNews:
     """The response at each date to news of a change, if all expect it for one date only."""
 
     def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
