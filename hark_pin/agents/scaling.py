@@ -71,9 +71,17 @@ def require_scaling(agent: Agent) -> None:
 
 
 def refuse(agent: Agent, problem: str) -> None:
+    advice = "Set neutral_measure=False."
+    if isinstance(agent, AggShockConsumerType):
+        advice += (
+            " Or, if pLvl holds perceived income: leave get_shocks and get_states as HARK's, so "
+            "that pLvl is true income; keep error = true / perceived in an array of your own; and "
+            "in get_controls set cNrm = cFunc(mNrm * error, MaggNow * error) / error. "
+            "KrusellSmithMarket(UpdatePrb=...) solves that model with no subclass."
+        )
     raise UnsupportedModelError(
         f"The neutral measure does not apply to {type(agent).__name__}: its own steps "
-        f"({', '.join(list_own_steps(agent))}) {problem}. Set neutral_measure=False."
+        f"({', '.join(list_own_steps(agent))}) {problem}. {advice}"
     )
 
 

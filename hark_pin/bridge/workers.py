@@ -10,7 +10,8 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.household.model import Household
 
 
-def read_worker(agent: Agent) -> Household:
+def read_worker(agent: Agent, has_jobs: bool) -> Household:
+    """``has_jobs`` says that the market's chain sets employment, and with it mean earnings."""
     warn_about_changes(agent)
     name, household = type(agent).__name__, read_stationary_household(agent)
     move = household.moves[0]
@@ -28,10 +29,11 @@ def read_worker(agent: Agent) -> Household:
         )
         == (0, 1, None),
         f"no growth, but PermGroFac * E[psi] is {growth:.6g}": abs(growth - 1.0) < 1e-9,
-        "PermGroFacAgg=1 and PopGroFac=1": household.cohort_growth
+        "PermGroFacAgg=1, since the market has its own, and PopGroFac=1": household.cohort_growth
         == household.population_growth
         == 1.0,
-        f"transitory shocks of mean one, not {earnings:.6g}": abs(earnings - 1.0) < 1e-9,
+        f"transitory shocks of mean one, not {earnings:.6g}": abs(earnings - 1.0) < 1e-9
+        or not has_jobs,
         "BoroCnstArt=0, and no negative income or newborn assets": move.limit
         == 0.0
         <= min(move.income.min(), household.birth.assets.min()),

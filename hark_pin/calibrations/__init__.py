@@ -7,14 +7,17 @@ from hark_pin.calibrations.cst import make_cst, make_cst_krusell_smith, make_cst
 from hark_pin.calibrations.druedahl import make_druedahl_hanc
 from hark_pin.calibrations.harmenberg import make_harmenberg_notebook, make_harmenberg_paper
 from hark_pin.calibrations.life_cycle import make_cstw_life_cycle
+from hark_pin.calibrations.permanent_aggregate import make_cstw_aggregate, make_sticky_expectations
 
 __all__ = [
     "make_cst",
     "make_cst_krusell_smith",
+    "make_cstw_aggregate",
     "make_cstw_life_cycle",
     "make_cstw_mpc",
     "make_druedahl_hanc",
     "make_harmenberg_notebook",
     "make_harmenberg_paper",
     "make_ks_jedc",
+    "make_sticky_expectations",
 ]

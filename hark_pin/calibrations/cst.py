@@ -9,6 +9,7 @@ import numpy as np
 from hark_pin._checks import as_numbers
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.calibrations.overrides import split_overrides
+from hark_pin.equilibrium.aggregate_risk.economy import JEDC_CHAIN
 from hark_pin.markets.cstw import CST_HOUSEHOLD, CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 
@@ -114,4 +115,5 @@ def _make_krusell_smith(changes: dict[str, Any], overrides: dict[str, Any]) -> K
     )
     factors = np.ravel(as_numbers("DiscFac", parameters["DiscFac"])).tolist()
     agents = [PINIndShockConsumerType(**(parameters | {"DiscFac": x})) for x in factors]
+    options.setdefault("MrkvIndArray", np.array(JEDC_CHAIN))  # It stays under further shocks.
     return KrusellSmithMarket(agents, **options)

@@ -10,14 +10,15 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.members import Member
-from hark_pin.distribution.moments import require_law
 from hark_pin.distribution.population import LEVELS, Arrival, Population
+from hark_pin.errors import InvalidInputError, _warn
 
 # With this many branches, their overlapping slabs make a smooth density without being cut.
 _MANY_BRANCHES, _PIECES = 200, 4
 _NARROWEST = 1e-7
 # The step in the power of permanent income whose differences give moments of its log.
 _POWER_STEP = 3e-3
+LOG_POWERS = (0.0, -_POWER_STEP, _POWER_STEP)
 
 
 def iterate_slabs(population: Population) -> Iterator[Arrival]:
@@ -67,11 +68,10 @@ class Cells:
 
 def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, float]:
     """The standard deviation of a variable's log, and the share for whom it is not positive."""
-    powers = (0.0, -_POWER_STEP, _POWER_STEP) if variable.endswith("Lvl") else (0.0,)
+    powers = LOG_POWERS if variable.endswith("Lvl") else (0.0,)
     sums, heads = np.zeros((3, 3)), 0.0  # by power of p, and by power of the log
     for member in members:
         population, normalised = member.population, LEVELS.get(variable, variable)
-        require_law(population, 0.0, needs_wealth=True)
         laws = [population.get_law(power, degree=0.0) for power in powers]
         heads += member.weight * population.calc_mass(0.0)
         for cells in Cells.iterate(population, normalised):
@@ -87,3 +87,14 @@ def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, fl
         first += slopes[0]
         second += 2.0 * slopes[1] + (above[0] + below[0] - 2.0 * positive) / _POWER_STEP**2
     return math.sqrt(max(second / positive - (first / positive) ** 2, 0.0)), 1.0 - positive / heads
+
+
+def check_log_spread(variable: str, std: float, missing: float) -> float:
+    if missing == 1.0:
+        raise InvalidInputError(f"No household has a positive {variable}, so it has no log.")
+    if missing > 1e-6:
+        _warn(
+            f"{variable} is not positive for {100 * missing:.3g}% of households, who are left "
+            "out of the standard deviation of its log. calc_quantiles covers everyone."
+        )
+    return std

@@ -85,6 +85,10 @@ class Population:
             self._laws[key] = Chain(self.growth, self.policy, key[1]).solve(key[0], guess)
         return self._laws[key]
 
+    def set_law(self, law: Law, degree: float) -> None:
+        """Put households who are not in their steady state in its place."""
+        self._laws[float(law.power.real), degree] = law
+
     def calc_probabilities(self) -> Array:
         """The income-weighted law with no negative mass, to draw households from."""
         mass = self.get_law(degree=0.0).mass

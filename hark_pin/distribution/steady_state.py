@@ -26,7 +26,7 @@ from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution import groups, moments, mpc
 from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
-from hark_pin.distribution.cells import calc_log_spread
+from hark_pin.distribution.cells import calc_log_spread, check_log_spread
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
 from hark_pin.distribution.levels import (
@@ -133,20 +133,14 @@ class SteadyState(Report):
         """
         require_choice("variable", variable, RANKED)
         for member in self._members:
+            moments.require_law(member.population, 0.0, needs_wealth=True)
             needs_transform(member.population, variable)  # It refuses a level that has no law.
         std, missing = self._converge(
             f"The standard deviation of log {variable}",
             lambda members: calc_log_spread(members, variable),
             lambda fine, rough: abs(fine[0] - rough[0]) / max(fine[0], 1.0),
         )
-        if missing == 1.0:
-            raise InvalidInputError(f"No household has a positive {variable}, so it has no log.")
-        if missing > 1e-6:
-            _warn(
-                f"{variable} is not positive for {100 * missing:.3g}% of households, who are left "
-                "out of the standard deviation of its log. calc_quantiles covers everyone."
-            )
-        return std
+        return check_log_spread(variable, std, missing)
 
     def calc_income_covariance(self, variable: str = "cNrm") -> float:
         """The covariance of a variable with permanent income (Harmenberg's equation 12)."""

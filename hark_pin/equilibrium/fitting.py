@@ -19,6 +19,7 @@ from hark_pin.distribution.ladder import LEAST_ASSETS
 from hark_pin.distribution.levels import rank_households
 from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.equilibrium.accounts import Equilibrium
+from hark_pin.equilibrium.aggregate_risk.result import KrusellSmithResult
 from hark_pin.equilibrium.roots import find_root
 from hark_pin.equilibrium.spreads import Spread, find_best_width, interpolate_nearby
 from hark_pin.equilibrium.supply import AssetSupply, Trial
@@ -43,9 +44,10 @@ class Calibration(Report):
         End-of-period assets over labour income.
     percentiles, lorenz_shares, lorenz_targets : array
         The shares are NaN if nobody dies, when wealth in levels has no distribution.
-    equilibrium : Equilibrium or None
+    equilibrium : Equilibrium, KrusellSmithResult or None
         ``None`` for a `PINPopulation`.
     steady_state : SteadyState
+        Under aggregate risk, that of the economy with the risk averaged out.
     """
 
     DiscFac: float
@@ -55,7 +57,7 @@ class Calibration(Report):
     percentiles: Array
     lorenz_shares: Array
     lorenz_targets: Array
-    equilibrium: Equilibrium | None
+    equilibrium: Equilibrium | KrusellSmithResult | None
     _sample: Ranking | None
     AtoY: float
     steady_state: SteadyState
@@ -102,7 +104,7 @@ class Fitter:
 
     def fit(self, demand: float, targets: LorenzTargets | None, tolerance: float) -> None:
         """Find the centre at which assets meet a demand, and with targets the width too."""
-        self._demand, self._targets = demand, targets
+        self._demand, self._targets, self._log_highest = demand, targets, {}
         with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
             self.supply.coarsen(1e-8)
             width = self.spread.width

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,13 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import align, as_fractions, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.inequality import Ranking
-from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
 
 _WORST_GAP = 0.05
+
+
+class Unequal(Protocol):
+    def calc_lorenz_shares(self, percentiles: ArrayLike) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class LorenzTargets:
             )
         return cls(points, targets)
 
-    def measure(self, steady: SteadyState) -> Array:
+    def measure(self, steady: Unequal) -> Array:
         """A fit to mean assets alone stands even if wealth in levels has no distribution."""
         try:
             return steady.calc_lorenz_shares(self.percentiles)

@@ -1,11 +1,15 @@
 """Move histograms along a path on which their own mean sets the next step's coefficients."""
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import fill_basis, find_segment
 from hark_pin.kernels.jit import kernel
 from hark_pin.kernels.lottery import push
+
+RATIO, REGIME, SHARE = range(3)  # the columns of `groups` in `follow`
 
 
 @kernel
@@ -52,68 +56,152 @@ def _arrive(
 
 
 @kernel
+def _settle(
+    moments: Array, knots: Array, spacing: Array, work: tuple[Array, Array], out: Array
+) -> None:
+    """Fill ``out`` with the mass at each knot, from the sums that `_arrive` left."""
+    first, basis = work
+    fill_basis(knots, spacing, first, basis)
+    out.fill(0.0)
+    for i in range(knots.size):
+        for node in range(4):
+            share = 0.0
+            for power in range(4):
+                share += moments[i, power] * basis[i, power, node]
+            out[np.uintp(first[i] + node)] += share
+
+
+@kernel
+def _renew(
+    points: Array, mass: Array, groups: Array, newest: int, chance: float, work: tuple[Array, Array]
+) -> None:
+    """Move a share of every group, and all of the oldest, into the newest and into true units."""
+    types, _, states, count = mass.shape
+    one, moved, moments = np.ones(1), np.empty(1), np.empty((count, 4))
+    for k in range(types):
+        for state in range(states):
+            moments.fill(0.0)
+            for group in range(len(groups)):
+                moved[0], held = 1.0 if group == newest else chance, mass[k, group, state]
+                _arrive(
+                    points[k],
+                    held,
+                    1.0 / groups[group, RATIO],
+                    one,
+                    one,
+                    0.0,
+                    moved,
+                    points[k],
+                    moments,
+                )
+                for i in range(count):
+                    held[i] *= 1.0 - chance
+            _settle(moments, points[k], points[k], work, mass[k, newest, state])
+    rest = 0.0
+    for group in range(len(groups)):
+        groups[group, SHARE] *= 0.0 if group == newest else 1.0 - chance
+        rest += groups[group, SHARE]
+    groups[newest, SHARE] = 1.0 - rest
+
+
+def summarise(
+    capital: Any, transitory: Any, ratio: float, kept: float, output: Any, share: float
+) -> Any:
+    """The capital that would give ``ratio`` times these resources with no transitory shock.
+
+    Resources are ``kept * capital + output * capital**share * transitory**(1 - share)``.
+    """
+    made = output * capital**share
+    extra = ratio * (kept * capital + made * transitory ** (1.0 - share)) - (kept * capital + made)
+    return capital + extra / (kept + share * made / capital)
+
+
+_summarise = kernel(summarise)
+
+
+@kernel
 def follow(
-    regimes: Array,
+    history: tuple[Array, Array, Array],
     mean: float,
     terms: tuple[float, float, Array, Array],
     policy: tuple[Array, Array, Array],
     mass: Array,
+    beliefs: tuple[int, float, Array, Array],
     spreading: tuple[Array, Array, Array, Array],
     moving: tuple[Array, Array, Array, Array],
     entering: tuple[Array, Array, Array, Array, Array],
     out: Array,
 ) -> None:
-    """Advance ``mass[type, state, knot]`` in place; ``out[t]`` gets its mean point and mean gap.
+    """Advance ``mass[type, group, state, knot]`` in place; ``out[t]`` gets mean point and mean gap.
 
-    With ``x`` the mean point before a date in regime ``z``, points are multiplied by
-    ``constant + slopes[z] * x**(exponent - 1)`` and shifts by ``scales[z] * x**exponent``. The
-    knots are ``points`` plus ``gaps[type, node, z]`` interpolated at ``log(x)``. Each date applies
-    a fixed lottery, then one that depends on ``x``, and then lets new mass enter.
-    ``regimes[0]`` is the regime before the first date.
+    Each date applies a fixed lottery, then one whose return and wage follow from the last mean,
+    and then lets new mass enter. The knots are ``points`` plus ``gaps[type, node, z]``,
+    read at the log of `summarise`. ``regimes[0]`` is the regime before the first date.
+
+    A group last saw the aggregate state at one date. It chooses, and is held, in units of the
+    productivity that it believes in; ``groups`` gives the true one over that.
     """
-    (exponent, constant, slopes, scales), (nodes, points, gaps) = terms, policy
+    (regimes, growth, transitory), (nodes, points, gaps) = history, policy
+    (exponent, kept, outputs, wages), (clock, update, expected, groups) = terms, beliefs
     index, weight, mixes, factor = spreading
     premium, divisor, shift, chance = moving
     new_points, new_mass, new_divisor, new_shift, new_chance = entering
-    types, states, count = mass.shape
+    types, _, states, count = mass.shape
     knots, gap, spread = np.empty(count), np.empty(count), np.empty((1, states, count))
-    first, basis, moments = np.empty(count, np.int32), np.empty((count, 4, 4)), np.empty((count, 4))
-    weights = np.empty(nodes.size)
+    work, moments = (np.empty(count, np.int32), np.empty((count, 4, 4))), np.empty((count, 4))
+    weights, born = np.empty(nodes.size), np.empty(new_chance.shape[-1])
     for date in range(out.shape[0]):
         if not mean > 0.0:
             return
-        before, z = regimes[date], regimes[date + 1]
-        gross, scale = constant + slopes[z] * mean ** (exponent - 1.0), scales[z] * mean**exponent
-        weigh_nodes(nodes, np.log(mean), weights)
+        before, z, newest = regimes[date], regimes[date + 1], (clock + date) % len(groups)
+        capital, shock = mean / growth[date], transitory[date]
+        gross = kept + exponent * outputs[z] * (capital / shock) ** (exponent - 1.0)
+        pay = wages[z] * (capital / shock) ** exponent * shock
+        if len(groups) > 1:
+            _renew(points, mass, groups, newest, update, work)
         mean = mean_gap = 0.0
-        for k in range(types):
-            base, grid = gross * premium[k], points[k]
-            spread.fill(0.0)
-            push(
-                index[k], weight[k], mixes[k, before, z], factor[k : k + 1], mass[k : k + 1], spread
+        for group in range(len(groups)):
+            if group == newest:
+                believed, ratio, seen = growth[date], 1.0, z
+            else:
+                seen = np.intp(groups[group, REGIME])
+                believed = expected[seen]
+                ratio = groups[group, RATIO] * growth[date] / believed
+            groups[group, RATIO], groups[group, REGIME] = ratio, seen
+            weigh_nodes(
+                nodes,
+                np.log(_summarise(capital, shock, ratio, kept, outputs[z], exponent)),
+                weights,
             )
-            for state in range(states):
-                held = mass[k, state]
-                held.fill(0.0)
-                gap.fill(0.0)
-                moments.fill(0.0)
-                for node in range(nodes.size):
+            for k in range(types):
+                grid, one = points[k], slice(k, k + 1)
+                spread.fill(0.0)
+                push(
+                    index[k],
+                    weight[k],
+                    mixes[k, before, z],
+                    factor[one],
+                    mass[k, group : group + 1],
+                    spread,
+                )
+                for state in range(states):
+                    gap.fill(0.0)
+                    moments.fill(0.0)
+                    for node in range(nodes.size):
+                        for i in range(count):
+                            gap[i] += weights[node] * gaps[k, node, seen, state, i]
                     for i in range(count):
-                        gap[i] += weights[node] * gaps[k, node, z, state, i]
-                for i in range(count):
-                    knots[i] = grid[i] + gap[i]
-                old = (grid, spread[0, state], base, divisor[k, state], shift[k, z, state], scale)
-                _arrive(*old, chance[k, state], knots, moments)
-                new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
-                _arrive(*new, new_shift[k, z, state], scale, new_chance[k, state], knots, moments)
-                fill_basis(knots, grid, first, basis)
-                for i in range(count):
-                    for node in range(4):
-                        share = 0.0
-                        for power in range(4):
-                            share += moments[i, power] * basis[i, power, node]
-                        held[np.uintp(first[i] + node)] += share
-                for i in range(count):
-                    mean += held[i] * grid[i]
-                    mean_gap += held[i] * gap[i]
+                        knots[i] = grid[i] + gap[i]
+                    for atom in range(born.size):
+                        born[atom] = groups[group, SHARE] * new_chance[k, state, atom]
+                    old = (grid, spread[0, state], gross * premium[k] / believed, divisor[k, state])
+                    _arrive(*old, shift[k, z, state], pay * ratio, chance[k, state], knots, moments)
+                    base = gross * premium[k] * ratio / growth[date]
+                    new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
+                    _arrive(*new, new_shift[k, z, state], pay * ratio, born, knots, moments)
+                    held = mass[k, group, state]
+                    _settle(moments, knots, grid, work, held)
+                    for i in range(count):
+                        mean += held[i] * grid[i] / ratio
+                        mean_gap += held[i] * gap[i] / ratio
         out[date, 0], out[date, 1] = mean, mean_gap

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
@@ -14,25 +13,29 @@ from hark_pin._checks import (
     as_flag,
     as_number,
     as_numbers,
-    in_index_order,
     require_choice,
-    require_memory,
 )
-from hark_pin._types import Array
-from hark_pin.agents.population import PINPopulation
+from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request
 from hark_pin.bridge.workers import read_worker
-from hark_pin.equilibrium.aggregate_risk.economy import JEDC_CHAIN, EmploymentChain, RiskyEconomy
+from hark_pin.equilibrium.aggregate_risk.calibrating import calibrate
+from hark_pin.equilibrium.aggregate_risk.economy import JEDC_CHAIN, RiskyEconomy
 from hark_pin.equilibrium.aggregate_risk.forecasting import FitOptions
 from hark_pin.equilibrium.aggregate_risk.paths import follow_histogram, follow_households
 from hark_pin.equilibrium.aggregate_risk.result import (
     KrusellSmithResult,
-    read_states,
 )
 from hark_pin.equilibrium.aggregate_risk.solving import PathFollower, solve_economy
+from hark_pin.equilibrium.fitting import Calibration
+from hark_pin.equilibrium.spreads import Spread
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.household.grid import GridRequest
+from hark_pin.markets.aggregate_shocks import make_history, read_by_state, read_chain, read_shocks
 from hark_pin.markets.base import StrictMarket
+
+_JEDC_TFP, _JEDC_HOURS = (0.99, 1.01), 1.0 / 0.9
+_RAREST_UPDATE = 0.01
 
 
 class KrusellSmithMarket(StrictMarket):
@@ -42,24 +45,41 @@ class KrusellSmithMarket(StrictMarket):
     ``wRte * p * IncUnemp``. Households forecast capital by a log-linear law for each aggregate
     state. The defaults are those of Carroll, Slacalek and Tokuoka (2014).
 
+    Giving any of ``PermShkAggStd``, ``TranShkAggStd``, ``PermGroFacAgg``, ``MrkvArray`` or
+    ``Rfree`` selects HARK's economy instead, in which unemployment is the agents' own. Unless
+    they are given too, ``MrkvIndArray`` is then ``None``, and ``TFP`` and ``LbrInd`` are one.
+
     Parameters
     ----------
     agents : list of PINIndShockConsumerType, or PINPopulation
         They give preferences, survival, newborns and the shocks of the employed, and need
-        ``cycles=0`` and ``PermGroFac=[1.0]``. They are not changed. The grid has the largest
-        of their ``aGridCount``; by default it is doubled until ``K_error`` is within
+        ``cycles=0`` and ``PermGroFac=[1.0]``. Only `calibrate` changes them. The grid has the
+        largest of their ``aGridCount``; by default it is doubled until ``K_error`` is within
         ``aGridTolerance`` of capital.
     CapShare, DeprRte, annuities, type_weights
         As for `AiyagariMarket`.
     TFP : list
         Productivity in each aggregate state.
-    MrkvIndArray : array
+    MrkvIndArray : array or None
         The chain over (aggregate state, employment), unemployed first, from row to column. It
         fixes each state's unemployment rate. By default the JEDC chain, bad state first.
     LbrInd : float
         Hours of the employed.
     IncUnemp : float or list
         The benefit as a share of the wage, for all aggregate states or for each.
+    PermShkAggStd, TranShkAggStd, PermShkAggCount, TranShkAggCount
+        Lognormal shocks to the productivity of labour, on equally likely points as in HARK. The
+        standard deviations may differ by aggregate state.
+    PermGroFacAgg : float or list, optional
+        The expected growth of permanent productivity, in each aggregate state.
+    MrkvArray : array, optional
+        The chain of aggregate states, in place of ``MrkvIndArray``.
+    Rfree, wRte : float, optional
+        Fixed prices, for a small open economy. The wage is one by default.
+    UpdatePrb : float
+        The chance, at each date, that a household learns permanent productivity and the aggregate
+        state. The others extrapolate what they last learned. All see their own cash and the
+        economy's in levels, and follow the rules of the informed. It is at least 0.01.
     method : {"matrix", "simulation"}
         Move the income-weighted histogram, or each agent's ``AgentCount`` households.
     neutral_measure : bool
@@ -68,6 +88,8 @@ class KrusellSmithMarket(StrictMarket):
         The length of the path, and the first periods left out of the fit.
     MrkvHist : array, optional
         The aggregate states; by default ``act_T`` are drawn with ``seed``.
+    PermShkAggHist, TranShkAggHist : array, optional
+        The shocks, in place of drawn ones. The first includes ``PermGroFacAgg``, as in HARK.
     KGridCount, KGridWidth
         The nodes in log capital, and how far they reach either side of its stationary value.
     tolerance, max_loops
@@ -85,15 +107,26 @@ class KrusellSmithMarket(StrictMarket):
         agents: Sequence[Agent] | PINPopulation | None = None,
         CapShare: float = 0.36,
         DeprRte: float = 0.025,
-        TFP: ArrayLike = (0.99, 1.01),
+        TFP: ArrayLike = _JEDC_TFP,
         annuities: bool = True,
         type_weights: ArrayLike | None = None,
         neutral_measure: bool = True,
         method: str = "matrix",
         *,
-        MrkvIndArray: ArrayLike = JEDC_CHAIN,
-        LbrInd: float = 1.0 / 0.9,
+        MrkvIndArray: ArrayLike | None = JEDC_CHAIN,
+        LbrInd: float = _JEDC_HOURS,
         IncUnemp: ArrayLike = 0.15,
+        PermShkAggStd: ArrayLike | None = None,
+        TranShkAggStd: ArrayLike | None = None,
+        PermShkAggCount: int = 3,
+        TranShkAggCount: int = 3,
+        PermGroFacAgg: ArrayLike | None = None,
+        MrkvArray: ArrayLike | None = None,
+        Rfree: float | None = None,
+        wRte: float | None = None,
+        UpdatePrb: float = 1.0,
+        PermShkAggHist: ArrayLike | None = None,
+        TranShkAggHist: ArrayLike | None = None,
         act_T: int = 11_000,
         T_discard: int = 1000,
         MrkvHist: ArrayLike | None = None,
@@ -106,6 +139,13 @@ class KrusellSmithMarket(StrictMarket):
         **unknown: Any,
     ) -> None:
         given = {name: x for name, x in locals().items() if name in self._list_parameters()}
+        is_harks = any(
+            x is not None for x in (PermShkAggStd, TranShkAggStd, PermGroFacAgg, MrkvArray, Rfree)
+        )
+        if is_harks and (MrkvIndArray is JEDC_CHAIN or MrkvIndArray is None):
+            given["MrkvIndArray"] = None
+            given["TFP"] = 1.0 if TFP is _JEDC_TFP else TFP
+            given["LbrInd"] = 1.0 if LbrInd is _JEDC_HOURS else LbrInd
         super().__init__(seed=as_count("seed", seed, 0))
         self.assign_parameters(**(given | {"agents": [] if agents is None else agents} | unknown))
         self.equilibrium: KrusellSmithResult | None = None
@@ -121,11 +161,52 @@ class KrusellSmithMarket(StrictMarket):
             Also kept as ``equilibrium``; ``history`` receives its series.
         """
         economy = self._read_economy()
-        states, search = self._read_history(economy), self._read_search()
-        grids = [read_grid_request(agent) for agent in self.agents]
-        self.equilibrium = solve_economy(economy, grids, states, self._make_follower(), search)
+        history, search = make_history(self, economy), self._read_search()
+        self.equilibrium = solve_economy(
+            economy, self._read_grids(), history, self._make_follower(), search, self._read_update()
+        )
         self.history = {name: column.tolist() for name, column in self.equilibrium.series.items()}
         return self.equilibrium
+
+    def calibrate(
+        self,
+        KtoY: float,
+        *,
+        lorenz_targets: ArrayLike | None = None,
+        percentiles: ArrayLike = (0.2, 0.4, 0.6, 0.8),
+        wealth: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        fit_spread: bool | None = None,
+    ) -> Calibration:
+        """Fit the discount factors under aggregate risk, and leave the market solved with them.
+
+        Parameters
+        ----------
+        KtoY : float
+            The mean of capital over output along the path. It is met to 0.01%.
+        lorenz_targets, percentiles, wealth, weights, fit_spread
+            As in `PINPopulation.calibrate`.
+
+        Returns
+        -------
+        Calibration
+        """
+        ratio = as_number("KtoY", KtoY, 0.0, exclusive=True)
+        targets = read_targets(percentiles, lorenz_targets, wealth, weights)
+        given = lorenz_targets is not None or wealth is not None
+        fit_spread = given if fit_spread is None else as_flag("fit_spread", fit_spread)
+        people = self._get_population()
+
+        def solve(spread: Spread) -> KrusellSmithResult:
+            people._set_patience(spread)
+            return self.solve()
+
+        with self._restoring_on_error(), people._restoring_on_error():
+            if fit_spread:
+                people._prepare_spread()
+                self.assign_parameters(agents=people, type_weights=None)
+            start = (self._read_economy(), self._read_grids(), people._read_patience())
+            return calibrate(*start, solve, ratio, targets, fit_spread, self.progress)
 
     def make_history(self) -> None:
         """Solve the market, which fills ``history``; the agents are not simulated by HARK."""
@@ -138,34 +219,40 @@ class KrusellSmithMarket(StrictMarket):
                 "KrusellSmithMarket has no joint grid. For neutral_measure=False, set "
                 "method='simulation'."
             )
-        weights, chain = self._read_weights(), EmploymentChain.read(self.MrkvIndArray)
-        tfp, benefit = (
-            self._read_by_state(name, len(chain.aggregate)) for name in ("TFP", "IncUnemp")
-        )
+        self._read_update()
+        weights, chain = self._read_weights(), read_chain(self)
+        count = len(chain.aggregate)
+        tfp, benefit = (read_by_state(self, name, count) for name in ("TFP", "IncUnemp"))
         return RiskyEconomy(
             firm=self._read_firm(as_numbers("TFP", tfp, 0.0, exclusive=True)),
             chain=chain,
             hours=as_number("LbrInd", self.LbrInd, 0.0, exclusive=True),
             benefit=benefit,
             annuities=as_flag("annuities", self.annuities),
-            households=[read_worker(agent) for agent in self.agents],
+            households=[read_worker(agent, chain.jobs > 1) for agent in self.agents],
             weights=weights,
+            shocks=read_shocks(self, count),
+            fixed_prices=self._read_prices(),
         )
 
-    def _read_by_state(self, name: str, count: int) -> Array:
-        values = np.ravel(as_numbers(name, in_index_order(name, getattr(self, name)), 0.0))
-        if values.size not in (1, count):
-            raise InvalidInputError(
-                f"{name} has {values.size} entries, but MrkvIndArray has {count} aggregate states."
-            )
-        return np.resize(values, count)
+    def _read_prices(self) -> tuple[float, float] | None:
+        if self.Rfree is None:
+            if self.wRte is not None:
+                raise InvalidInputError(
+                    "wRte fixes the wage of a small open economy; give Rfree too."
+                )
+            return None
+        wage = as_number("wRte", 1.0 if self.wRte is None else self.wRte, 0.0, exclusive=True)
+        return as_number("Rfree", self.Rfree, 0.0, exclusive=True), wage
 
-    def _read_history(self, economy: RiskyEconomy) -> Array:
-        if self.MrkvHist is not None:
-            return read_states("MrkvHist", self.MrkvHist, len(economy.labour))
-        periods = as_count("act_T", self.act_T, 2)
-        require_memory(600.0 * periods, f"A path of {periods:,} periods", "lower act_T")
-        return economy.chain.draw(periods, 0, as_count("seed", self.seed, 0))
+    def _read_update(self) -> float:
+        update = as_number("UpdatePrb", self.UpdatePrb, _RAREST_UPDATE, 1.0)
+        if update < 1.0 and self.method != "matrix":
+            raise UnsupportedModelError(f"UpdatePrb = {update:g} needs method='matrix'.")
+        return update
+
+    def _read_grids(self) -> list[GridRequest]:
+        return [read_grid_request(agent) for agent in self.agents]
 
     def _read_search(self) -> FitOptions:
         return FitOptions(

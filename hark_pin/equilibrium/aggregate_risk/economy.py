@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_probabilities, in_index_order
 from hark_pin._types import Array
+from hark_pin.equilibrium.aggregate_risk.shocks import AggregateShocks
 from hark_pin.equilibrium.firm import Firm
 from hark_pin.errors import InvalidInputError
+from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household, Move
 from hark_pin.kernels import feedback
 
@@ -25,11 +27,6 @@ JEDC_CHAIN = (
     (0.009115, 0.115885, 0.024306, 0.850694),
 )
 _ROUNDING = 1e-4
-
-
-def weigh_nodes(nodes: Array, log_capital: float) -> Array:
-    feedback.weigh_nodes(nodes, log_capital, weights := np.empty(nodes.size))
-    return weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +79,24 @@ class EmploymentChain:
             law.sum(axis=1),
         )
 
+    @classmethod
+    def without_jobs(cls, given: ArrayLike) -> EmploymentChain:
+        """A chain of aggregate states alone, in which everyone is in one state of employment."""
+        chain = as_probabilities("MrkvArray", in_index_order("MrkvArray", given), _ROUNDING)
+        if chain.ndim != 2 or chain.shape[0] != chain.shape[1]:
+            raise InvalidInputError(f"MrkvArray has shape {chain.shape}; it must be square.")
+        count = len(chain)
+        system = np.eye(count) - chain.T + 1.0
+        law = np.linalg.lstsq(system, np.ones(count), rcond=None)[0]
+        if np.linalg.matrix_rank(system) < count or law.min() < 1e-9:
+            raise InvalidInputError("In MrkvArray every aggregate state must recur.")
+        return cls(chain, np.ones((count, count, 1, 1)), np.ones((count, 1)), law)
+
+    @property
+    def jobs(self) -> int:
+        """The states of employment; the employed come last."""
+        return self.shares.shape[1]
+
     def draw(self, periods: int, first: int, seed: int) -> Array:
         cumulative, states = self.aggregate.cumsum(axis=1)[:, :-1], [first]
         draws = np.random.default_rng(seed).random(periods - 1)
@@ -93,7 +108,10 @@ class EmploymentChain:
 
 @dataclass(frozen=True, eq=False)
 class RiskyEconomy:
-    """Households are normalised by their permanent income alone, so their income is in goods."""
+    """Households are normalised by their permanent income alone, so their income is in goods.
+
+    All quantities are over aggregate permanent productivity.
+    """
 
     firm: Firm  # with a TFP for each aggregate state
     chain: EmploymentChain
@@ -102,6 +120,8 @@ class RiskyEconomy:
     annuities: bool
     households: list[Household]  # as read, with the shocks of the employed
     weights: Array
+    shocks: AggregateShocks
+    fixed_prices: tuple[float, float] | None  # the return and the wage of a small open economy
 
     @cached_property
     def incomes(self) -> Array:
@@ -110,11 +130,33 @@ class RiskyEconomy:
 
     @cached_property
     def labour(self) -> Array:
-        return self.hours * self.chain.shares[:, 1] * self.incomes.sum()
+        earnings = [Growth(household).calc_mean_earnings() for household in self.households]
+        return self.hours * self.chain.shares[:, -1] * (self.incomes @ earnings)
+
+    @cached_property
+    def mean_growth(self) -> float:
+        return float(np.exp(self.chain.long_run @ np.log(self.shocks.growth)))
+
+    @cached_property
+    def price_terms(self) -> tuple[float, float, Array, Array]:
+        """Capital's share, what is left of it, and by state the scales of output and the wage."""
+        if self.fixed_prices is not None:
+            gross, wage = self.fixed_prices
+            return 0.0, gross, np.zeros(self.labour.size), np.full(self.labour.size, wage)
+        firm = self.firm
+        wages = firm.calc_wage(1.0 / self.labour)
+        return (
+            firm.capital_share,
+            1.0 - firm.depreciation,
+            firm.calc_output(1.0, self.labour),
+            wages,
+        )
 
     @cached_property
     def pay(self) -> Array:
         """``[z, e]``: the benefit, and hours net of the tax that pays for it."""
+        if self.chain.jobs == 1:
+            return np.full(self.chain.shares.shape, self.hours)
         unemployed, employed = self.chain.shares.T
         pay = np.column_stack([self.benefit, self.hours - self.benefit * unemployed / employed])
         if pay[:, 1].min() <= 0.0:
@@ -127,28 +169,37 @@ class RiskyEconomy:
     @property
     def is_predictable(self) -> bool:
         """Whether capital settles in each aggregate state, so that no slope can be fitted."""
-        spreads = (np.ptp(self.firm.tfp), np.ptp(self.labour), np.ptp(self.benefit))
-        return bool(min(max(spreads), 1.0 - self.chain.aggregate.max(axis=1).min()) < _ROUNDING)
+        spread = max(map(np.ptp, (self.firm.tfp, self.labour, self.pay[:, 0], self.shocks.growth)))
+        chance = 1.0 - self.chain.aggregate.max(axis=1).min()
+        return bool(min(spread, chance) < _ROUNDING) and not self.shocks.are_random
 
-    def calc_prices(self, capital: Any, state: Any) -> tuple[Any, Any]:
-        firm, per_worker = (
-            replace(self.firm, tfp=self.firm.tfp[state]),
-            capital / self.labour[state],
-        )
-        return firm.calc_return(per_worker), firm.calc_wage(per_worker)
+    def calc_prices(self, capital: Any, state: Any, transitory: Any) -> tuple[Any, Any]:
+        """The return, and the wage of a unit of effective labour."""
+        share, kept, outputs, wages = self.price_terms
+        intensity = capital / transitory
+        return kept + share * outputs[state] * intensity ** (share - 1.0), wages[
+            state
+        ] * intensity**share
+
+    def summarise(self, capital: Any, state: Any, transitory: Any) -> Any:
+        """What households forecast from: capital, adjusted for the transitory shock's output."""
+        share, kept, outputs, _ = self.price_terms
+        return feedback.summarise(capital, transitory, 1.0, kept, outputs[state], share)
 
     def make_household(
-        self, kind: int, mix: Array, born: Array, gross: Array, pay: Array
+        self, kind: int, mix: Array, born: Array, gross: Array, pay: Array, growth: Any = 1.0
     ) -> Household:
-        """A type whose states alternate between unemployed and employed.
+        """A type whose states run through those of employment, again and again.
 
-        ``gross`` and ``pay`` are the return on capital and mean income on arrival in each state.
+        ``gross``, ``pay`` and ``growth`` are the return on capital, mean income and aggregate
+        growth on arrival in each state.
         """
+        jobs = self.chain.jobs
         household = self.households[kind]
         premium = 1.0 / household.moves[0].survival.item() if self.annuities else 1.0
 
         def expand(move: Move, chances: Array) -> Move:
-            working = (np.arange(gross.size) % 2 == 1)[:, None]
+            working = (np.arange(gross.size) % jobs == jobs - 1)[:, None]
             # The unemployed have no transitory shock, so their atoms merge by permanent shock.
             _, first, group = np.unique(move.growth[0], return_index=True, return_inverse=True)
             merged = np.zeros(group.size)
@@ -160,7 +211,7 @@ class RiskyEconomy:
                 mix=np.ascontiguousarray(chances),
                 gross=gross * premium,
                 excess=ones * move.excess,
-                growth=ones * move.growth,
+                growth=ones * np.reshape(growth, (-1, 1)) * move.growth,
                 income=pay[:, None] * np.where(working, move.income, 1.0),
                 prob=np.where(working, move.prob, merged),
                 employed=working & move.employed,
@@ -174,20 +225,16 @@ class RiskyEconomy:
     def make_dated(self, kind: int, before: int, state: int) -> Household:
         """The move between two aggregate states, at a return and a wage of one."""
         mix, born = self.chain.employment[before, state], self.chain.shares[state]
-        return self.make_household(kind, mix, born, np.ones(2), self.pay[state])
+        return self.make_household(kind, mix, born, np.ones(born.size), self.pay[state])
 
-    def make_forecaster(self, kind: int, nodes: Array, intercept: Array, slope: Array) -> Household:
-        """The household whose state is a node of log capital, the aggregate state and employment.
-
-        Marginal value between nodes is a polynomial, whose weights join the transition matrix.
-        """
-        chain, count = self.chain, len(self.chain.aggregate)
-        forecasts = intercept + slope * nodes[:, None]
-        spread = np.array([[weigh_nodes(nodes, x) for x in row] for row in forecasts])
-        mix = np.einsum("kzl,zy,zyef->kzelyf", spread, chain.aggregate, chain.employment)
-        gross, wage = self.calc_prices(np.exp(nodes)[:, None], np.arange(count))
-        size = 2 * count * nodes.size
-        pay = (wage[..., None] * self.pay).ravel()
-        return self.make_household(
-            kind, mix.reshape(size, size), np.full(size, 1.0 / size), np.repeat(gross, 2), pay
+    def make_averaged(self, kind: int, gross: float, wage: float) -> Household:
+        """The household of the economy whose aggregate states are averaged out."""
+        chain = self.chain
+        flows = np.einsum(
+            "z,zy,ze,zyef->ef", chain.long_run, chain.aggregate, chain.shares, chain.employment
         )
+        shares = flows.sum(axis=1)
+        mix = np.where(shares[:, None] > 0.0, flows / np.maximum(shares, 1e-300)[:, None], shares)
+        prices = np.full(chain.jobs, gross), wage * chain.long_run @ self.pay
+        household = self.make_household(kind, mix, shares, *prices, self.mean_growth)
+        return replace(household, cohort_growth=self.mean_growth)

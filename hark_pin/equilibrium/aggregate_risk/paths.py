@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,9 +11,10 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.slabs import make_probabilities
-from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy, weigh_nodes
+from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy
+from hark_pin.equilibrium.aggregate_risk.rules import DecisionRules
+from hark_pin.equilibrium.aggregate_risk.shocks import History
 from hark_pin.equilibrium.aggregate_risk.start import StartingPoint
-from hark_pin.household.curves import interpolate
 from hark_pin.household.growth import Growth
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Birth, Holdings, Move
@@ -22,60 +24,37 @@ from hark_pin.simulation.sampler import build_lookup, make_sampler, tabulate_pol
 
 # Between returns to Python, where Ctrl-C is heard.
 _DATES_AT_ONCE = 4000
-
-
-@dataclass(frozen=True, eq=False)
-class DecisionRules:
-    """Consumption at the knots of assets, as a polynomial in log capital."""
-
-    nodes: Array
-    assets: Array  # [type, knot]
-    cons: Array  # [type, node, aggregate state, employment, knot]
-
-    def interpolate(self, capital: float, state: int) -> Array:
-        return np.tensordot(
-            weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
-        )
-
-    def straighten(self, pieces: int = 4) -> DecisionRules:
-        """The rules on more knots, between which a simulation may take straight lines."""
-        inner = np.linspace(self.assets[:, 1:-1], self.assets[:, 2:], pieces, False, axis=-1)
-        parts = (self.assets[:, :1], inner.reshape(len(inner), -1), self.assets[:, -1:])
-        assets = np.hstack(parts)
-        cons = np.zeros((*self.cons.shape[:-1], assets.shape[1]))
-        for node in np.ndindex(*cons.shape[:-1]):
-            knots = self.assets[node[0]]
-            cons[node][1:] = interpolate(knots, knots, self.cons[node], assets[node[0], 1:])
-        return DecisionRules(self.nodes, assets, cons)
+# Households are made to learn the aggregate state when only this share have not done so.
+_NEVER_UPDATED = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
 class CapitalPath:
-    states: Array
-    capital: Array  # used at each date, and after the last
+    history: History
+    capital: Array  # brought into each date before its growth, and saved at the last
     consumption: Array
     top_share: float = 0.0
 
 
 def follow_histogram(
-    economy: RiskyEconomy, start: StartingPoint, rules: DecisionRules, states: Array
+    economy: RiskyEconomy,
+    start: StartingPoint,
+    rules: DecisionRules,
+    history: History,
+    update: float = 1.0,
 ) -> CapitalPath:
-    """Move the income-weighted distribution, with no simulated households."""
-    kinds, regimes, firm = range(len(rules.assets)), range(len(economy.labour)), economy.firm
+    """Move the income-weighted distribution, by date of last update, with no sampling."""
+    kinds, regimes, states = range(len(rules.assets)), range(len(economy.labour)), history.states
     dated = [[economy.make_dated(kind, z, z) for z in regimes] for kind in kinds]
-    stages = [[_split(household.moves[0]) for household in row] for row in dated]
+    stages = [[split_move(household.moves[0]) for household in row] for row in dated]
     spreads, arrivals = [row[0][0] for row in stages], [row[0][1] for row in stages]
     births, survival = [row[0].birth for row in dated], np.array([m.survival[0] for m in arrivals])
     lotteries = [
         Lottery.between(
-            Holdings(x[None], 0.0 * x[None]), move, np.tile(x, (2, 1)), np.tile(x, (2, 1))
+            Holdings(x[None], 0.0 * x[None]), move, *np.tile(x, (2, economy.chain.jobs, 1))
         )
         for x, move in zip(rules.assets, spreads)
     ]
-    mass = economy.incomes[:, None, None] * start.get_masses(economy, states[0])
-    out, first = np.zeros((states.size, 2)), np.einsum("tek,tk->", mass, rules.assets)
-    share, scale = firm.capital_share, firm.tfp * economy.labour**-firm.capital_share
-    prices = (share, 1.0 - firm.depreciation, share * scale * economy.labour, (1.0 - share) * scale)
     spreading = (
         _stack([x.index for x in lotteries]),
         _stack([x.weight for x in lotteries]),
@@ -101,32 +80,54 @@ def follow_histogram(
         _stack([np.array([move.income for move in row]) for row in firsts]),
         _stack([x * row[0].prob * row[0].growth for x, row in zip(newborns > 0, firsts)]),
     )
-    policy, history = (
-        (rules.nodes, rules.assets, rules.cons),
-        np.append(states[0], states),
+    groups = _make_groups(update, states[0])
+    mass = np.einsum(
+        "t,g,tek->tgek",
+        economy.incomes,
+        groups[:, feedback.SHARE],
+        start.get_masses(economy, states[0]),
+        order="C",
     )
-    for date in range(0, states.size, _DATES_AT_ONCE):
-        capital, block = out[date - 1, 0] if date else first, out[date : date + _DATES_AT_ONCE]
-        tables = (spreading, moving, entering)
-        feedback.follow(history[date:], capital, prices, policy, mass, *tables, block)
+    out, first = np.zeros((states.size, 2)), np.einsum("tgek,tk->", mass, rules.assets)
+    fixed = (economy.price_terms, (rules.nodes, rules.assets, rules.cons), mass)
+    padded, step = np.append(states[0], states), max(_DATES_AT_ONCE // len(groups), 1)
+    for date in range(0, states.size, step):
+        shocks = (padded[date:], history.growth[date:], history.transitory[date:])
+        capital, beliefs = (
+            out[date - 1, 0] if date else first,
+            (date, update, economy.shocks.growth, groups),
+        )
+        feedback.follow(
+            shocks, capital, *fixed, beliefs, spreading, moving, entering, out[date : date + step]
+        )
         tick()
-    at_top = np.einsum("tek,tk->", mass[..., -2:], rules.assets[:, -2:]) / first
-    return CapitalPath(states, np.append(first, out[:, 0]), out[:, 1], max(float(at_top), 0.0))
+    at_top = np.einsum("tgek,tk->", mass[..., -2:], rules.assets[:, -2:]) / first
+    return CapitalPath(history, np.append(first, out[:, 0]), out[:, 1], max(float(at_top), 0.0))
+
+
+def _make_groups(update: float, state: int) -> Array:
+    """By date of last update; at first everyone is informed."""
+    count = 1 if update == 1.0 else 1 + math.ceil(math.log(_NEVER_UPDATED) / math.log1p(-update))
+    groups = np.zeros((count, 3))
+    groups[:, feedback.RATIO], groups[:, feedback.REGIME] = 1.0, state
+    groups[-1, feedback.SHARE] = 1.0
+    return groups
 
 
 def follow_households(
     economy: RiskyEconomy,
     start: StartingPoint,
     rules: DecisionRules,
-    states: Array,
+    history: History,
     counts: Sequence[int],
     neutral: bool,
     seed: int,
 ) -> CapitalPath:
     """Simulate households with the same draws on every call, which balanced ones would not be."""
     regimes, panels, samplers, fine = range(len(economy.labour)), [], [], rules.straighten()
+    states, jobs = history.states, economy.chain.jobs
     for kind, mass in enumerate(start.get_masses(economy, states[0])):
-        knots = np.tile(rules.assets[kind], (2, 1))
+        knots = np.tile(rules.assets[kind], (jobs, 1))
         seeds, income = (
             np.random.SeedSequence([seed, kind, 1]),
             economy.households[kind].birth.calc_income_moment(1.0).real,
@@ -136,7 +137,7 @@ def follow_households(
                 counts[kind],
                 seeds,
                 np.array([make_probabilities(rules.assets[kind], x) for x in mass]),
-                (knots, 0.0 * knots, np.full(2, income)),
+                (knots, 0.0 * knots, np.full(jobs, income)),
                 stratified=True,
                 blocks=2,
             )
@@ -152,11 +153,13 @@ def follow_households(
     capital[0] = economy.incomes @ [x.get_variables()["aNrm"].mean() for x in panels]
     consumption = np.zeros(states.size)
     for date, (before, state) in enumerate(zip(np.append(states[0], states), states)):
-        gross, wage = economy.calc_prices(capital[date], state)
-        prices, cons, totals = np.ones(4), fine.interpolate(capital[date], state), np.zeros(2)
-        prices[panel.FIXED], prices[panel.SHIFT] = gross, wage
+        growth, shock = history.growth[date], history.transitory[date]
+        gross, wage = economy.calc_prices(capital[date] / growth, state, shock)
+        cons = fine.interpolate(economy.summarise(capital[date] / growth, state, shock), state)
+        prices, totals = np.ones(4), np.zeros(2)
+        prices[panel.FIXED], prices[panel.SHIFT] = gross / growth, wage * shock
         for kind, households in enumerate(panels):
-            sampler, assets = samplers[kind][before][state], np.tile(fine.assets[kind], (2, 1))
+            sampler, assets = samplers[kind][before][state], np.tile(fine.assets[kind], (jobs, 1))
             knots = tabulate_policy(assets + cons[kind], assets, None)
             priced = replace(sampler, outcomes=sampler.outcomes * prices)
             sums = households.advance(1, priced, knots, build_lookup(knots, wage), wage)[0].sum(
@@ -168,23 +171,23 @@ def follow_households(
         if not totals[0] > 0.0:
             capital[date + 1 :] = totals[0]
             break
-    return CapitalPath(states, capital, consumption)
+    return CapitalPath(history, capital, consumption)
 
 
 def _get_first_move(birth: Birth) -> Move:
     """With no assets to divide, a newborn's permanent shock need not be followed."""
-    return birth.move if birth.assets.any() else _split(birth.move)[1]
+    return birth.move if birth.assets.any() else split_move(birth.move)[1]
 
 
-def _split(move: Move) -> tuple[Move, Move]:
+def split_move(move: Move) -> tuple[Move, Move]:
     """A move as its permanent shock, which no price affects, followed by the rest.
 
     Two lotteries of a few atoms each are much cheaper than one with every pair of them.
     """
-    shocks, group = np.unique(move.growth[1], return_inverse=True)
-    incomes, column = np.unique(move.income[1], return_inverse=True)
+    shocks, group = np.unique(move.growth[-1], return_inverse=True)
+    incomes, column = np.unique(move.income[-1], return_inverse=True)
     joint = np.zeros((shocks.size, incomes.size))
-    np.add.at(joint, (group, column), move.prob[1])
+    np.add.at(joint, (group, column), move.prob[-1])
 
     def make(growth: Array, income: Array, prob: Array, gross: Array) -> Move:
         growth, income, prob = (
@@ -194,12 +197,12 @@ def _split(move: Move) -> tuple[Move, Move]:
             move, gross=gross, excess=0.0 * prob, growth=growth, income=income, prob=prob
         )
 
-    ones = np.ones((2, 1))
+    ones = np.ones((jobs := move.gross.size, 1))
     if not np.allclose(joint, np.outer(joint.sum(axis=1), joint.sum(axis=0)), 0.0, 1e-14):
-        return make(ones, 0.0 * ones, ones, np.ones(2)), move
-    income = np.array([np.full(incomes.size, move.income[0, 0]), incomes])
-    prob = np.array([np.arange(incomes.size) == 0, joint.sum(axis=0)])
-    return make(ones * shocks, 0.0 * ones, joint.sum(axis=1), np.ones(2)), make(
+        return make(ones, 0.0 * ones, ones, np.ones(jobs)), move
+    income = np.array([np.full(incomes.size, move.income[0, 0]), incomes])[-jobs:]
+    prob = np.array([np.arange(incomes.size) == 0, joint.sum(axis=0)])[-jobs:]
+    return make(ones * shocks, 0.0 * ones, joint.sum(axis=1), np.ones(jobs)), make(
         ones, income, prob, move.gross
     )
 

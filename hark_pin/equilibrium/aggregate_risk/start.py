@@ -55,23 +55,18 @@ def _clear(
     economy: RiskyEconomy, requests: list[GridRequest], grids: list[Grid] | None
 ) -> StartingPoint:
     """The equilibrium on some grids, or on rough ones."""
-    chain = economy.chain
-    flows = np.einsum(
-        "z,zy,ze,zyef->ef", chain.long_run, chain.aggregate, chain.shares, chain.employment
-    )
-    shares = flows.sum(axis=1)
-    mix = np.where(shares[:, None] > 0.0, flows / np.maximum(shares, 1e-300)[:, None], shares)
+    chain, trend = economy.chain, economy.mean_growth
     firm = replace(economy.firm, tfp=float(chain.long_run @ economy.firm.tfp))
-    labour, pay = float(chain.long_run @ economy.labour), chain.long_run @ economy.pay
+    labour, shares = float(chain.long_run @ economy.labour), chain.long_run @ chain.shares
     solvers = dict(enumerate(map(Solver, grids or [])))
     found = {}
 
     def populate(log_product: float, finite: bool = True) -> tuple[float, list[Ladder]]:
         gross = 1.0 - firm.depreciation + math.exp(log_product)
         per_worker = firm.find_capital_per_worker(gross)
-        prices, ladders = (np.full(2, gross), firm.calc_wage(per_worker) * pay), []
+        prices, ladders = economy.fixed_prices or (gross, firm.calc_wage(per_worker)), []
         for kind, request in enumerate(requests):
-            problem = Problem(household := economy.make_household(kind, mix, shares, *prices))
+            problem = Problem(household := economy.make_averaged(kind, *prices))
             if kind not in solvers:
                 grid = Grid.fit(
                     household, problem.floors, problem.top_mpc, ROUGH_COUNT, request.top
@@ -83,20 +78,28 @@ def _clear(
             ladders[-1].add(solvers[kind].solve(problem))
         return per_worker * labour, ladders
 
+    def add_up(ladders: list[Ladder]) -> float:
+        return float(economy.weights @ [x.population.aggregates.assets for x in ladders]) / trend
+
+    def describe(capital: float, ladders: list[Ladder], elasticity: float) -> StartingPoint:
+        laws = [ladder.population.get_law().mass[0] for ladder in ladders]
+        error = float(economy.incomes @ [ladder.calc_error() for ladder in ladders]) / elasticity
+        return StartingPoint(capital, error, ladders, [mass / mass.sum() for mass in laws])
+
     def excess(log_product: float) -> float:
         try:
             capital, ladders = found[log_product] = populate(log_product)
-            return compare(
-                float(economy.weights @ [x.population.aggregates.assets for x in ladders]), capital
-            )
+            return compare(add_up(ladders), capital)
         except (NoSolutionError, NoSteadyStateError):
             return 1.0
 
-    ones = np.ones(2)
-    moves = [
-        economy.make_household(k, mix, shares, ones, ones).moves[0] for k in range(len(requests))
-    ]
-    patience = max((move.discount * move.gross).max() for move in moves)
+    if economy.fixed_prices is not None:
+        ladders = populate(0.0)[1]
+        if not add_up(ladders) > 0.0:
+            raise NoEquilibriumError("At these prices nobody saves; raise DiscFac or Rfree.")
+        return describe(add_up(ladders), ladders, 1.0)
+    averaged = [economy.make_averaged(kind, 1.0, 1.0) for kind in range(len(requests))]
+    patience = max((x.moves[0].discount * x.moves[0].gross).max() / trend**x.crra for x in averaged)
     guess = math.log(max(1.0 / patience - 1.0 + firm.depreciation, 0.005))
     if _is_riskless(economy):
         # Any distribution is stationary then, so all start with the representative agent's assets.
@@ -105,7 +108,10 @@ def _clear(
         masses = [
             np.diff(
                 np.clip(
-                    (x[1:] - capital / economy.incomes.sum()) / np.maximum(np.diff(x), 1e-300), 0, 1
+                    (x[1:] - trend * capital / economy.incomes.sum())
+                    / np.maximum(np.diff(x), 1e-300),
+                    0,
+                    1,
                 ),
                 prepend=0.0,
                 append=1.0,
@@ -120,11 +126,7 @@ def _clear(
             f"out, the gap between assets and capital is {2 * root.value:.3g} of capital at best. "
             "Change DiscFac."
         )
-    capital, ladders = found[root.x]
-    laws = [ladder.population.get_law().mass[0] for ladder in ladders]
-    elasticity = 2.0 * root.slope * (1.0 - firm.capital_share)
-    error = float(economy.incomes @ [ladder.calc_error() for ladder in ladders]) / elasticity
-    return StartingPoint(capital, error, ladders, [mass / mass.sum() for mass in laws])
+    return describe(*found[root.x], 2.0 * root.slope * (1.0 - firm.capital_share))
 
 
 def _is_riskless(economy: RiskyEconomy) -> bool:
