@@ -18,6 +18,7 @@ from benchmarks import (
     monte_carlo,
     saving_rule,
     sizes,
+    sticky,
     wealth,
 )
 from benchmarks.harness import Row, measure, measure_memory, show
@@ -36,6 +37,8 @@ BENCHMARKS = {
     "jacobians": (jacobians.prepare, jacobians.run),
     "life_cycle_jacobians": (None, jacobians.run_life_cycle),
     "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
+    "markov_economy": (None, sticky.run_against_hark),
+    "sticky": (None, sticky.run_full_size),
     "saving_rule": (None, saving_rule.run),
 }
 _FIRST_RUN = """

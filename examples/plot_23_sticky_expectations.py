@@ -1,0 +1,97 @@
+"""
+Sticky expectations
+===================
+
+Carroll, Crawley, Slacalek, Tokuoka and White (2020). Households who learn aggregate news only now
+and then make aggregate consumption smooth and its growth persistent, although their own is neither.
+The paths here are half as long as the paper's.
+"""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from HARK.distributions import MeanOneLogNormal
+
+from hark_pin.calibrations import make_sticky_expectations
+
+published = {
+    ("Open", "frictionless"): [7.494, 2.710, 0.01038, 0.00978, 0.295, 0.660],
+    ("Open", "sticky"): [7.431, 2.708, 0.00654, 0.00978, 0.508, 0.802],
+    ("DSGE", "frictionless"): [56.85, 3.445, 0.00966, 0.00743, 0.189, 0.476],
+    ("DSGE", "sticky"): [56.72, 3.442, 0.00545, 0.00745, 0.467, 0.773],
+}
+rng = np.random.default_rng(0)
+
+
+def regress_on_lag(series, length=200):
+    """The mean OLS and IV slopes over samples, with their error of measurement in log C."""
+    logs = np.log(series[["C", "Y"]].mul(series["P"], axis=0))
+    logs["C"] += rng.normal(0.0, 5.99e-6**0.5, len(logs))
+    growth = logs.diff()
+    known = [growth.shift(2), growth.shift(3), series["A"].shift(2), logs.diff(8).shift(2)]
+    data = pd.concat([growth["C"], growth["C"].shift(), *known], axis=1).dropna().to_numpy()
+    slopes = []
+    for sample in np.array_split(data, len(data) // length):
+        centred = sample - sample.mean(axis=0)
+        now, lag, instruments = centred[:, 0], centred[:, 1], centred[:, 2:]
+        fitted = instruments @ np.linalg.lstsq(instruments, lag, rcond=None)[0]
+        slopes.append([now @ lag / (lag @ lag), now @ fitted / (fitted @ lag)])
+    return np.mean(slopes, axis=0)
+
+
+def draw_as_they_did(market):
+    """One uniform draw sets a quarter's shocks, and also the next quarter's change of regime."""
+    draws = np.random.RandomState(0).rand(market.act_T)
+    states = [5]
+    for draw in draws[:-1]:
+        states.append(market.MrkvArray[states[-1]].cumsum().searchsorted(draw))
+    psi, xi = (MeanOneLogNormal(x**0.5).discretize(5).atoms[0] for x in (4e-5, 1e-5))
+    permanent, transitory = divmod((25 * draws).astype(int), 5)
+    return states, market.PermGroFacAgg[states] * psi[permanent], xi[transitory]
+
+
+def summarise(series):
+    growth = np.log(series[["C", "Y"]].mul(series["P"], axis=0)).diff()
+    return [*series[["A", "C"]].mean(), *growth.std(), *regress_on_lag(series)]
+
+
+rows, results = {}, {}
+for (economy, beliefs), figures in published.items():
+    update = 0.25 if beliefs == "sticky" else 1.0
+    market = make_sticky_expectations(economy == "Open", update, act_T=11_000, progress=False)
+    results[economy, beliefs] = found = market.solve()
+    rows[economy, beliefs, "published"] = figures
+    rows[economy, beliefs, "ours"] = summarise(found.series)
+    rows[economy, beliefs, "ours, their draws"] = summarise(
+        found.calc_path(*draw_as_they_did(market))[1000:]
+    )
+columns = ["mean A", "mean C", "sd of dC", "sd of dY", "OLS", "IV"]
+print(pd.DataFrame(rows, index=columns).T.round(5).to_string())
+informed = results["Open", "frictionless"]
+print("sd of log a, c and p; published 0.926, 0.790 and 0.796:")
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", ".* is not positive")  # A few newborns have no income.
+    print([round(informed.calc_log_std(name), 3) for name in ("aLvl", "cLvl", "pLvl")])
+
+# %%
+# With independent shocks, informed households' consumption growth does not follow its lag, against
+# the published 0.295. The HARK of 2019 drew the aggregate shocks and the changes of regime from one
+# seed, so that a good shock foretold a better regime. Drawn that way, the open economy's OLS slopes
+# and all four standard deviations of consumption growth come close to the published ones.
+#
+# Growth regimes last for decades, so mean wealth depends on the history drawn. Their 20,000
+# households add sampling noise to income growth, which ours has not. The instruments are our
+# choice, and are weak when households are informed.
+#
+# After a 1% rise in permanent productivity, the informed raise spending at once, and the others
+# as they learn of it.
+
+states, shock = np.full(440, 5), np.where(np.arange(440) == 400, 1.01, 1.0)
+for beliefs in ("frictionless", "sticky"):
+    calm, moved = (results["Open", beliefs].calc_path(states, x) for x in (np.ones(440), shock))
+    plt.plot(100 * (moved["C"] * moved["P"] / calm["C"] - 1).to_numpy()[400:420], label=beliefs)
+plt.gca().set(xlabel="Quarter", ylabel="Consumption, % above its path", ylim=(0, None))
+plt.legend()
+plt.show()
