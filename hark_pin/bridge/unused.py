@@ -30,6 +30,7 @@ _RETIRED = {
 }
 _OTHER_SETTINGS = (
     *("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "neutral_measure", "progress"),
+    "state_grids",
     *("T_sim", "track_vars", "tolerance", "verbose", "quiet", "seed", "constructors"),
 )
 _OF_ONE_FAMILY = {
@@ -64,7 +65,9 @@ def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str,
         # The aggregate-shock types add to their own constructed distributions.
         if key in before and not isinstance(agent, AggShockConsumerType):
             ours = built[key][1] if key in built else _digest(agent.default_["params"].get(key))
-            if old not in (ours, new) and (built or not hasattr(agent, "time_vary")):
+            # An old pickle has no record, and another machine's rounding is not a user's value.
+            is_known = key in built or not hasattr(agent, "time_vary")
+            if old not in (ours, new) and is_known:
                 _warn(
                     f"The {key} that was given has no effect: its constructor has replaced it. "
                     f"To keep yours, pass constructors={{{key!r}: None}}.",

@@ -71,6 +71,7 @@ def test_a_solved_agent_of_the_first_release_loads_with_its_solution_and_works(n
     agent.DiscFac -= 0.01
     with pytest.raises(pin.NotSolvedError):
         agent.calc_steady_state()
+    agent.aXtraGrid = np.nextafter(agent.aXtraGrid, 0.0)  # as another machine might round it
     agent.update()
     agent.solve(compiled=True)
     assert assets > agent.calc_steady_state().A
