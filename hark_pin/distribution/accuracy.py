@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.distribution.gridded import GridPopulation
 from hark_pin.distribution.ladder import LEAST_ASSETS
 from hark_pin.distribution.members import Member, advise, get_tolerance
 from hark_pin.distribution.population import Population
@@ -39,6 +40,13 @@ def assess(members: Sequence[Member]) -> Accuracy:
     fixes = set()
     for member in members:
         population, request = member.population, member.ladder.request
+        if isinstance(population, GridPopulation):
+            total, beyond = (member.weight * x for x in population.measure_top())
+            wealth, at_top = wealth + total, at_top + beyond
+            if math.isfinite(population.solved_up_to):
+                at_risk += beyond
+                fixes.add("Raise aXtraMax and aXtraCount.")
+            continue
         _require_feasible(population)
         policy, weight = population.policy, member.weight * population.calc_level(1.0)
         held = weight * population.get_law().mass * np.abs(policy.assets)
@@ -79,7 +87,7 @@ def calc_assets_error(members: Sequence[Member]) -> float:
     allowed = get_tolerance(members)
     if any(member.cuts or member.ladder.request.count for member in members):
         allowed = max(allowed, _MOST_ERROR_UNREFINED)
-    if not error <= allowed * size:
+    if not (error <= allowed * size or members[0].ladder.own_advice):
         _warn(
             f"Mean assets may be off by {error / size:.3%} on a grid of "
             f"{max(member.count for member in members):,} points, against the {allowed:.3%} "
@@ -90,6 +98,8 @@ def calc_assets_error(members: Sequence[Member]) -> float:
 
 def calc_capital_income(population: Population) -> tuple[float, float]:
     """What survivors bring into a period with its return, and what newborns do, in levels."""
+    if isinstance(population, GridPopulation):
+        return population.calc_capital_income(), 0.0
     household, policy, growth = population.household, population.policy, population.growth
 
     def pay(move_index: int | None, mass: Array, assets: Array, exposure: Array) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.members import Member
-from hark_pin.distribution.population import LEVELS, Arrival, Population
+from hark_pin.distribution.population import Arrival, Population
 from hark_pin.errors import InvalidInputError, _warn
 
 # With this many branches, their overlapping slabs make a smooth density without being cut.
@@ -37,7 +37,7 @@ class Cells:
     def iterate(cls, population: Population, variable: str) -> Iterator[Cells]:
         for arrival in iterate_slabs(population):
             values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
-            yield cls(arrival, np.broadcast_to(values, arrival.cash.shape))
+            yield cls(arrival, np.broadcast_to(values, arrival.shape))
 
     def calc_mpc(self) -> Array:
         """The mean over each cell."""
@@ -71,14 +71,18 @@ def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, fl
     powers = LOG_POWERS if variable.endswith("Lvl") else (0.0,)
     sums, heads = np.zeros((3, 3)), 0.0  # by power of p, and by power of the log
     for member in members:
-        population, normalised = member.population, LEVELS.get(variable, variable)
+        population, normalised = member.population, member.population.normalise(variable)
         laws = [population.get_law(power, degree=0.0) for power in powers]
         heads += member.weight * population.calc_mass(0.0)
         for cells in Cells.iterate(population, normalised):
-            logs = cells.integrate_logs(normalised == "aNrm")
+            logs = cells.integrate_logs(normalised == "aNrm" and population.is_standard)
             for power, law, row in zip(powers, laws, sums):
                 atoms, slabs = cells.arrival.weigh(law)
-                row += member.weight * population.calc_level(power) * (logs @ slabs @ atoms)
+                row += (
+                    member.weight
+                    * population.calc_level(power)
+                    * ((logs * slabs).sum(axis=-1) @ atoms)
+                )
     (positive, first, second), below, above = sums
     if not positive > 0.0:
         return 0.0, 1.0

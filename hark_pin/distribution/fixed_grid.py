@@ -14,7 +14,7 @@ from hark_pin._checks import as_number, as_probabilities
 from hark_pin._types import Array
 from hark_pin.distribution import joint
 from hark_pin.distribution.accuracy import MOST_AT_TOP
-from hark_pin.distribution.law import Chain
+from hark_pin.distribution.chain import Chain
 from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.household.growth import Growth
 from hark_pin.household.limits import calc_top_mpcs

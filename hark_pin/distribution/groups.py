@@ -29,18 +29,18 @@ def tabulate_profile(members: Sequence[Member], by: str) -> pd.DataFrame:
     for member in members:
         population = member.population.follow_ages() if by == "age" else member.population
         heads = population.growth.calc_masses(0.0)[0] * population.mask
-        sums = member.weight * np.array([heads, *population.calc_totals()])
+        sums = member.weight * np.array([heads, *population.calc_totals(), population.calc_cash()])
         rows = sums.sum(axis=2 if by == "age" else 1).T
         labels = [member.position] * len(rows) if by == "type" else None
-        frames.append(pd.DataFrame(rows, labels, columns=["heads", "p", "a", "c"]))
-    total = pd.concat(frames).groupby(level=0).sum()
+        frames.append(pd.DataFrame(rows, labels, columns=["heads", "p", "a", "c", "m"]))
+    total = pd.concat(frames).groupby(level=0).sum(min_count=1)
     total = total[total.heads > 0.0]
     columns = {
         "population": total.heads / total.heads.sum(),
         "P": total.p / total.heads,
         "A": total.a / total.p,
         "C": total.c / total.p,
-        "M": (total.a + total.c) / total.p,
+        "M": total.m / total.p,
         "aLvl": total.a / total.heads,
         "cLvl": total.c / total.heads,
     }

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.distribution.gridded import PopulationSource
 from hark_pin.distribution.population import Population
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
 from hark_pin.household.curves import interpolate
@@ -22,7 +23,7 @@ ROUGH_COUNT, FIRST_COUNT = 50, 100
 _FEWEST_TO_HALVE = 40
 # Kinks between knots make errors erratic, so two grids may agree by luck. The gap before guards
 # against that, in proportion to how fast errors fall.
-_EARLIER_GAP = 0.2
+EARLIER_GAP = 0.2
 # The limits of refinement: in points, in entries of the bands, and in outcomes of a sweep.
 MOST_POINTS, _MOST_BAND, _MOST_OUTCOMES = 6400, 5e7, 1e8
 # Assets near zero are judged against this share of a period's income.
@@ -40,6 +41,9 @@ class PolicySource(Protocol):
     def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy: ...
 
 
+Source = PolicySource | PopulationSource
+
+
 class Ladder:
     """``count`` is the grid that results come from. Each grid is solved when first needed.
 
@@ -50,7 +54,7 @@ class Ladder:
     def __init__(
         self,
         household: Household,
-        source: PolicySource,
+        source: Source,
         request: GridRequest,
         grid: Grid,
         hint: Policy | None = None,
@@ -61,9 +65,11 @@ class Ladder:
         self.growth = (lives or Growth(household)).reprice(household, source.top_mpc)
         self.errors: dict[int, float] = {}
         self._populations: dict[int, Population] = {}
+        # The same model on other halves of a given grid, since one half may agree by luck.
+        self.rival: Ladder | None = None
 
     @classmethod
-    def start(cls, household: Household, source: PolicySource, request: GridRequest) -> Ladder:
+    def start(cls, household: Household, source: Source, request: GridRequest) -> Ladder:
         """On grids that do not yet follow the households, who may have no steady state."""
         count = request.count or FIRST_COUNT
         grid = Grid.fit(household, source.floors, source.top_mpc, count, request.top)
@@ -73,13 +79,15 @@ class Ladder:
     def fit(
         cls,
         household: Household,
-        source: PolicySource,
+        source: Source,
         request: GridRequest,
         rough: Population | None = None,
     ) -> Ladder:
         """On grids that follow a rough steady state. It raises if assets are infinite."""
         plain = cls.start(household, source, request)
         plain.growth.require_finite()
+        if isinstance(source, PopulationSource):
+            return plain
         with suppress(*_COARSE_FAULTS):
             rough = rough or plain.get(ROUGH_COUNT)
             grid = plain.grid.follow(rough.policy, rough.get_law().mass)
@@ -90,11 +98,20 @@ class Ladder:
     def population(self) -> Population:
         return self.get(self.count)
 
+    @property
+    def own_advice(self) -> str | None:
+        return self.source.advice if isinstance(self.source, PopulationSource) else None
+
     def add(self, policy: Policy) -> None:
         self._populations[policy.cons.shape[-1]] = Population(self.household, policy, self.growth)
 
     def get(self, count: int) -> Population:
-        if count not in self._populations:
+        if count in self._populations:
+            return self._populations[count]
+        if isinstance(self.source, PopulationSource):
+            population = self.source.make_population(self.grid.resize(count), self.growth)
+            self._populations[count] = population
+        else:
             nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
             nearby = self._hint if nearest is None else self._populations[nearest].policy
             self.add(self.source.make_policy(self.grid.resize(count), nearby))
@@ -106,6 +123,9 @@ class Ladder:
 
     def can_refine(self, count: int) -> bool:
         household, finer = self.household, 2 * count
+        if isinstance(self.source, PopulationSource):
+            is_free = self.request.count is None and finer <= MOST_POINTS
+            return is_free and self.source.can_afford(finer)
         outcomes = sum(move.prob.size for move in household.moves) * max(household.cycles, 1)
         banded = household.cycles == 0 or household.max_age is None
         bands = household.states * household.periods * banded
@@ -124,7 +144,10 @@ class Ladder:
                 error *= 2.0
             elif half >= _FEWEST_TO_HALVE and math.isfinite(error):
                 earlier = self._calc_gap(half)
-                error = max(error, _EARLIER_GAP * earlier if math.isfinite(earlier) else 0.0)
+                error = max(error, EARLIER_GAP * earlier if math.isfinite(earlier) else 0.0)
+            if self.rival is not None:
+                other = self.rival.get(half).assets_ratio
+                error = max(error, abs(self.population.assets_ratio - other))
             self.errors[self.count] = error
         return self.errors[self.count]
 

@@ -13,11 +13,11 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.distribution.cells import iterate_slabs
 from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
-from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.law import Law
 from hark_pin.distribution.mellin import invert
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.moments import require_law
-from hark_pin.distribution.population import LEVELS, Arrival, Population
+from hark_pin.distribution.population import LEVELS, Entry, Population
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
 
 RANKED = (*LEVELS, *LEVELS.values(), "pLvl")
@@ -88,12 +88,12 @@ def count_affordable_points(members: Sequence[Member], variable: str) -> int:
 
 
 def _calc_total(population: Population, variable: str) -> float:
-    normalised, power = LEVELS.get(variable, variable), float(variable.endswith("Lvl"))
+    normalised, power = population.normalise(variable), float(variable.endswith("Lvl"))
     if variable == "pLvl":
         return population.calc_mass(1.0)
-    if variable == "aLvl":
+    if variable == "aLvl" and population.is_standard:
         return population.aggregates.assets
-    degree = float(normalised != "yNrm")
+    degree = float(population.degrees[normalised])
     if not population.growth.is_finite(power, degree):
         return math.inf
     return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
@@ -102,7 +102,7 @@ def _calc_total(population: Population, variable: str) -> float:
 def _list_histograms(
     population: Population, variable: str, shared: SharedLaws | None = None
 ) -> Iterator[Histogram]:
-    normalised = LEVELS.get(variable, variable)
+    normalised = population.normalise(variable)
     if needs_transform(population, variable):
         yield from _invert_both_signs(population, normalised, shared)
     elif variable.endswith("Lvl"):
@@ -132,22 +132,21 @@ def _list_by_node(
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
     arrivals = iterate_slabs(population)
+    spanned = "mNrm" if variable in population.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
-        edges, masses = add_histograms(_spread(arrival, law, variable) for arrival in group)
-        if masses.size and variable in ("aNrm", "cNrm"):
+        edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
+        if masses.size and variable in population.chosen:
             edges, masses = _cut_at(population.policy.cash[node], edges, masses)
             edges = population.evaluate(variable, node, edges)
         if masses.size:
             yield node, (edges, masses)
 
 
-def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
-    """The histogram of a variable, or of the cash that determines it."""
+def _spread(arrival: Entry, law: Law, variable: str) -> Histogram:
     atoms, slabs = arrival.weigh(law)
-    if variable in ("pLvl", "yNrm"):
-        values = np.ones(atoms.size) if variable == "pLvl" else arrival.evaluate(variable)
-        return make_atoms(values, atoms * slabs.sum())
-    edges = arrival.evaluate("bNrm" if variable == "bNrm" else "mNrm")
+    edges = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
+    if edges.shape[1] == 1:
+        return make_atoms(edges, atoms * slabs.sum())
     return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], slabs)
 
 
@@ -162,7 +161,7 @@ def _cut_at(knots: Array, edges: Array, masses: Array) -> Histogram:
 def _invert_both_signs(
     population: Population, variable: str, shared: SharedLaws | None
 ) -> Iterator[Histogram]:
-    chain = Chain(population.growth, population.policy, degree=0.0)
+    chain = population.make_chain(0.0)
     heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
     everyone = at_zero = population.calc_mass(0.0)
     known: dict[bytes, dict[float, Array]] = {}
@@ -173,7 +172,7 @@ def _invert_both_signs(
             laws = (shared or {}).get(key) or chain.solve_many(powers, TRANSFORM_TOLERANCE)
             if shared is not None and len(shared) < _BATCHES_SHARED:
                 shared[key] = laws
-            signs = (1.0, -1.0) if population.policy.assets.min() < 0.0 else (sign,)
+            signs = (1.0, -1.0) if population.may_be_negative() else (sign,)
             known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
         return known[key][sign]
 
@@ -192,7 +191,7 @@ def _sum_powers(population: Population, variable: str, sign: float, laws: list[L
     powers = np.array([law.power for law in laws])
     if variable == "pLvl":
         return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
-    if variable == "aNrm":
+    if variable == "aNrm" and population.is_standard:
         terms = raise_to_powers(sign * population.policy.assets[population.mask], powers)
         return np.array([(law.mass[population.mask] * x).sum() for law, x in zip(laws, terms)])
     totals = np.zeros(len(laws), dtype=complex)

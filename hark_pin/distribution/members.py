@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
+from hark_pin._checks import require_choice
 from hark_pin._types import Array
 from hark_pin.distribution.ladder import Ladder
 from hark_pin.distribution.population import Population
@@ -68,6 +69,18 @@ def find_common_trend(lives: Sequence[Growth]) -> float:
     return trends[0]
 
 
+def require_variable(members: Sequence[Member], variable: str, ranked: bool = True) -> None:
+    """Refuse a name that is not a variable of every type."""
+    first, *others = (member.population.list_variables(ranked) for member in members)
+    require_choice("variable", variable, [x for x in first if all(x in y for y in others)])
+
+
+def describe_grid(members: Sequence[Member]) -> str:
+    if any(member.ladder.own_advice for member in members):
+        return "the grid"
+    return f"the grid of {max(member.count for member in members):,} points"
+
+
 def make_comparison(members: Sequence[Member]) -> list[Member]:
     return [replace(x, count=x.ladder.choose_comparison(x.count)) for x in members]
 
@@ -103,13 +116,15 @@ def converge(
             gap = measure_gap(value, rough)
     if not gap <= _ACCEPTED * max(tolerance, TOLERANCE):
         _warn(
-            f"{name} has not converged: it still moves by {gap:.2%} when the grid of "
-            f"{max(member.count for member in members):,} points is halved. {advise(members)}"
+            f"{name} has not converged: it still moves by {gap:.2%} when "
+            f"{describe_grid(members)} is halved. {advise(members)}"
         )
     return value
 
 
 def advise(members: Sequence[Member]) -> str:
+    if advice := members[0].ladder.own_advice:
+        return advice
     if any(member.ladder.request.count for member in members):
         return "Raise aGridCount, or leave it unset so that the grid refines itself."
     count = max(member.count for member in members)

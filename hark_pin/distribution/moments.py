@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hark_pin._checks import require_choice
 from hark_pin._types import Array
-from hark_pin.distribution.members import Member
+from hark_pin.distribution.ladder import EARLIER_GAP
+from hark_pin.distribution.members import Member, make_comparison, require_variable
 from hark_pin.distribution.mpc import Propensities
-from hark_pin.distribution.population import DEGREES, LEVELS, Population
+from hark_pin.distribution.population import Population
 from hark_pin.distribution.tails import calc_bottom_factor
-from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, NoSteadyStateError, _warn
+from hark_pin.errors import (
+    InfiniteMomentWarning,
+    InvalidInputError,
+    NoSteadyStateError,
+    _collect_warnings,
+    _warn,
+)
 from hark_pin.household.growth import KNIFE_EDGE
 
 # The power that stands for a log, which is the limit of powers near zero.
@@ -22,10 +29,10 @@ _LOG_DEGREE = -1e-6
 
 def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
     """The mean of ``variable**order`` with households weighted by ``p**power``."""
-    require_choice("variable", variable, [*DEGREES, *LEVELS, "pLvl"])
-    normalised = LEVELS.get(variable, variable)
+    require_variable(members, variable, ranked=False)
+    normalised = members[0].population.normalise(variable)
     total_power = power + order * variable.endswith("Lvl")
-    degree = max(order, 0.0) * DEGREES.get(normalised, 0)
+    degree = max(order, 0.0) * members[0].population.degrees.get(normalised, 0)
     name = f"The mean of {variable}**{order:g}" + (f" weighted by p**{power:g}" if power else "")
     weighed, base_growth = _keep_fastest(members, power)
     summed, growth = _keep_fastest(members, total_power)
@@ -41,7 +48,7 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
         if not population.growth.is_finite(total_power, degree):
             factor = population.growth.calc_factor(total_power, degree)
             return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
-        if order < 0.0 and normalised in ("cNrm", "mNrm"):
+        if order < 0.0 and normalised in ("cNrm", "mNrm") and population.is_standard:
             factor = _calc_bottom_factor(population, normalised, total_power, order)
             if factor >= 1.0:
                 fix = (
@@ -55,6 +62,16 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     if math.isinf(total):
         _warn(f"{name} is infinite: some households have {variable} = 0.", InfiniteMomentWarning)
     return total / sum(member.weight * member.population.calc_mass(power) for member in weighed)
+
+
+def measure_aggregate(members: Sequence[Member], variable: str) -> tuple[float, float]:
+    """A variable's mean, weighted by permanent income, and a bound on the grid's error in it."""
+    half = make_comparison(members)
+    other_half = [replace(x, ladder=x.ladder.rival or x.ladder) for x in half]
+    grids = members, half, other_half, make_comparison(half)
+    with _collect_warnings():  # The steady state gave them when it was made.
+        fine, rough, other, roughest = (calc_moment(x, variable, 1.0, 1.0) for x in grids)
+    return fine, max(abs(fine - rough), abs(fine - other), EARLIER_GAP * abs(rough - roughest))
 
 
 def calc_mean_propensity(
@@ -73,6 +90,7 @@ def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
     """Mean period utility of consumption in levels, each type with its own risk aversion."""
     total = mass = 0.0
     for member in members:
+        member.population.require_utility()
         crra, heads = member.population.household.crra, member.population.calc_mass(0.0)
         if crra == 1.0:
             utility = math.log(wage) + _calc_mean_log_consumption(member.population)
@@ -128,7 +146,7 @@ def _sum_power(
 
     if variable != "yNrm" and population.household.immortal:
         require_law(population, power, needs_wealth=True)
-    if variable == "MPC":
+    if variable == "MPC" and population.is_standard:
         return _sum_propensities(population, raise_to_order, power)
     law = population.get_law(power, order if order < 0.0 and variable != "Share" else degree)
     total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))

@@ -14,7 +14,7 @@ import pandas as pd
 from hark_pin._types import Array
 from hark_pin.distribution.cells import Cells
 from hark_pin.distribution.inequality import Histogram, Ranking, add_histograms, make_atoms
-from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.law import Law
 from hark_pin.distribution.levels import (
     NEGLIGIBLE,
     TRANSFORM_TOLERANCE,
@@ -35,6 +35,7 @@ def tabulate_by_rank(
     measures: list[list[Histogram]] = [[], [], []]
     for member in members:
         population = member.population
+        _ = population.policy  # It refuses a model that has no MPC.
         require_law(population, 0.0, needs_wealth=True)
         rank = _invert if needs_transform(population, variable) else _spread
         for measure, parts in zip(measures, zip(*rank(population, variable, periods))):
@@ -70,7 +71,7 @@ def _spread(population: Population, variable: str, periods: int) -> Iterator[lis
 
 
 def _invert(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
-    chain = Chain(population.growth, population.policy, degree=0.0)
+    chain = population.make_chain(0.0)
     listed = [
         (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods))
         for x in Cells.iterate(population, LEVELS.get(variable, variable))

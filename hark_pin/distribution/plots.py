@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from hark_pin._types import Array
 from hark_pin.distribution.members import Member
-from hark_pin.distribution.slabs import Slabs
+from hark_pin.distribution.population import Population
+from hark_pin.distribution.slabs import Atoms, Slabs
 
 
 def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
@@ -17,7 +18,7 @@ def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
     growths = [member.population.growth for member in members]
     if not any(growth.household.immortal and growth.calc_drift(0.0) >= 0.0 for growth in growths):
         weightings["Households"] = 0.0
-    knots = np.unique(np.concatenate([m.population.policy.assets.ravel() for m in members]))
+    knots = np.unique(np.concatenate([_fold(m.population, 1.0)[0].ravel() for m in members]))
     knots = knots[:: max(1, knots.size // 2000)]
     shares = _accumulate(members, 1.0, knots)
     low, high = knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)]
@@ -27,9 +28,13 @@ def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
         if edges[0] <= knots[0]:
             below[0] = 0.0  # The first bin holds those at the borrowing limit.
         ax.plot((edges[1:] + edges[:-1]) / 2.0, np.diff(below) / np.diff(edges), label=label)
-    ax.set(xlabel="Assets over permanent income", ylabel="Density", ylim=(0.0, None))
+    ax.set(xlabel=members[0].population.asset_label, ylabel="Density", ylim=(0.0, None))
     ax.legend()
     return ax
+
+
+def _fold(population: Population, power: float) -> tuple[Array, Array]:
+    return population.fold(population.get_law(power, degree=0.0).mass)
 
 
 def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array:
@@ -37,13 +42,9 @@ def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array
     below, total = np.zeros(levels.size), 0.0
     for member in members:
         population = member.population
-        masses = (
-            member.weight
-            * population.calc_level(power)
-            * population.get_law(power, degree=0.0).mass
-        )
-        for knots, mass in zip(population.policy.assets[population.mask], masses[population.mask]):
-            slabs = Slabs(knots, 4)
+        assets, masses = (x[population.mask] for x in _fold(population, power))
+        for knots, mass in zip(assets, member.weight * population.calc_level(power) * masses):
+            slabs = Slabs(knots, 4) if knots.size >= 4 else Atoms(knots)
             below += np.interp(levels, slabs.edges, np.append(0.0, slabs.spread(mass).cumsum()))
             total += mass.sum()
     return below / total

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.chain import Chain
+from hark_pin.distribution.law import Law, LawSolver
 from hark_pin.distribution.slabs import Atoms, Slabs, make_probabilities
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.household.curves import interpolate
@@ -24,8 +26,25 @@ DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Sha
 LEVELS = {f"{letter}Lvl": f"{letter}Nrm" for letter in "acmby"}
 
 
-@dataclass(frozen=True, eq=False)
-class Arrival:
+class Entry(Protocol):
+    """Some of the households who enter a period and state, as ``[atom, point]``."""
+
+    period: int
+    state: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of atoms, and of edges if the points are slabs."""
+
+    def evaluate(self, variable: str) -> Array:
+        """A variable; it may have one column if the point makes no difference."""
+
+    def weigh(self, law: Law) -> tuple[Array, Array]:
+        """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
+
+
+@dataclass(eq=False)
+class Arrival(Entry):
     """Everyone who enters a period and state from one grid, as ``[atom, point]``.
 
     Evaluating the last move exactly gives variables that knots do not determine, such as income.
@@ -41,6 +60,10 @@ class Arrival:
     cash: Array
     slabs: Slabs | Atoms | None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cash.shape
+
     def evaluate(self, variable: str) -> Array:
         if variable in ("yNrm", "bNrm", "mNrm"):
             income = self.move.income[self.state, :, None]
@@ -48,7 +71,6 @@ class Arrival:
         return self.population.evaluate(variable, (self.period, self.state), self.cash)
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
-        """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
         growth = self.population.growth
         atoms = growth.weigh_atoms(self.move, law.power)[self.state] / law.radius
         if self.source is None:
@@ -72,6 +94,13 @@ class Aggregates:
 class Population:
     """A household and its policy, in the stationary state; ``mask`` keeps some of its nodes."""
 
+    is_standard = True  # whether it follows HARK's standard budget, by its policy
+    degrees: Mapping[str, int] = DEGREES
+    levels: Mapping[str, str] = LEVELS
+    chosen: tuple[str, ...] = ("aNrm", "cNrm")  # the variables that follow from cash by the policy
+    listed: tuple[str, ...] = ()  # those whose aggregates its table shows, besides the usual ones
+    asset_label = "Assets over permanent income"
+
     def __init__(self, household: Household, policy: Policy, growth: Growth | None = None) -> None:
         self.household, self.policy = household, policy
         self.growth = growth or Growth(household, policy.top_mpc)
@@ -82,8 +111,36 @@ class Population:
         """The law weighted by ``p**power``, for adding up what grows like ``a**degree``."""
         key = (float(power), float(degree))
         if key not in self._laws:
-            self._laws[key] = Chain(self.growth, self.policy, key[1]).solve(key[0], guess)
+            self._laws[key] = self.make_chain(key[1]).solve(key[0], guess)
         return self._laws[key]
+
+    def make_chain(self, degree: float) -> LawSolver:
+        return Chain(self.growth, self.policy, degree)
+
+    def list_variables(self, ranked: bool) -> list[str]:
+        """The names that have moments, or those by which households can be ``ranked``."""
+        return [*(self.levels.values() if ranked else self.degrees), *self.levels, "pLvl"]
+
+    def normalise(self, variable: str) -> str:
+        return self.levels.get(variable, variable)
+
+    def fold(self, mass: Array) -> tuple[Array, Array]:
+        """The knots of assets as ``[period, state, knot]``, and a law's mass at each."""
+        return self.policy.assets, mass
+
+    def may_be_negative(self) -> bool:
+        return bool(self.policy.assets.min() < 0.0)
+
+    def calc_cash(self) -> Array:
+        """The sum of ``p * m`` by ``[period, state]``."""
+        return self.calc_totals()[1:].sum(axis=0)
+
+    def calc_labour(self) -> float | None:
+        """Mean labour income, if it may depend on choices."""
+        return None
+
+    def require_utility(self) -> None:
+        """Refuse a welfare figure if consumption alone does not give utility."""
 
     def set_law(self, law: Law, degree: float) -> None:
         """Put households who are not in their steady state in its place."""
@@ -129,7 +186,7 @@ class Population:
     def assets_ratio(self) -> float:
         return self.aggregates.assets / self.aggregates.income
 
-    def calc_sum(self, law: Law, function: Callable[[Arrival], Array]) -> float:
+    def calc_sum(self, law: Law, function: Callable[[Entry], Array]) -> float:
         """The sum of ``p**law.power`` times a function of the outcomes."""
         total = 0.0
         for arrival in self.iterate_arrivals():
@@ -191,13 +248,16 @@ class Population:
         if ages is None or ages == household.periods:
             return self
         require_memory(
-            ages * self.policy.cons[0].size * 64.0, f"Following {ages:,} ages", "lower T_age"
+            ages * self.make_chain(1.0).size * 64.0, f"Following {ages:,} ages", "lower T_age"
         )
         periods = np.arange(ages) % household.periods
         beliefs, moves = (
             tuple(cycle[t] for t in periods) for cycle in (household.beliefs, household.moves)
         )
         unrolled = replace(household, beliefs=beliefs, moves=moves)
-        split = Population(unrolled, self.policy.select(periods))
+        split = self._unroll(unrolled, periods)
         split.mask = self.mask[periods]
         return split
+
+    def _unroll(self, household: Household, periods: Array) -> Population:
+        return Population(household, self.policy.select(periods))

@@ -30,13 +30,13 @@ from hark_pin.distribution.cells import calc_log_spread, check_log_spread
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
 from hark_pin.distribution.levels import (
-    RANKED,
     count_affordable_points,
     needs_transform,
     rank_groups,
     rank_households,
 )
-from hark_pin.distribution.members import Member, Value, converge
+from hark_pin.distribution.members import Member, Value, converge, require_variable
+from hark_pin.distribution.moments import measure_aggregate
 from hark_pin.distribution.mpc_ranks import tabulate_by_rank
 from hark_pin.distribution.plots import plot_densities
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
@@ -108,7 +108,9 @@ class SteadyState(Report):
             return moments.calc_moment(members, variable, order, power)
 
         is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
-        if is_aggregate or order == 0.0 or variable in ("pLvl", "yLvl", "yNrm"):
+        is_covered = is_aggregate or variable in ("yLvl", "yNrm")
+        is_standard = all(member.population.is_standard for member in self._members)
+        if (is_covered and is_standard) or order == 0.0 or variable == "pLvl":
             with show_progress("Adding up", self._progress):
                 return calc(self._members)  # A_error covers it, or no grid affects it.
         least = self._get_least(variable) ** order if order > 0.0 else 0.0
@@ -131,7 +133,7 @@ class SteadyState(Report):
 
         Those for whom it is not positive are left out, and a warning gives their share.
         """
-        require_choice("variable", variable, RANKED)
+        require_variable(self._members, variable)
         for member in self._members:
             moments.require_law(member.population, 0.0, needs_wealth=True)
             needs_transform(member.population, variable)  # It refuses a level that has no law.
@@ -206,7 +208,7 @@ class SteadyState(Report):
 
         ``bands`` pools them under names of your own, such as ``{"26-30": range(1, 6)}``.
         """
-        require_choice("variable", variable, RANKED)
+        require_variable(self._members, variable)
         points, least = as_fractions("percentiles", percentiles).ravel(), self._get_least(variable)
         if bands is None:
             bands = {label: label for label in self.calc_profile(by).index}
@@ -251,7 +253,7 @@ class SteadyState(Report):
 
         The lowest group comes first. Households who tie at a boundary are split in proportion.
         """
-        require_choice("variable", variable, RANKED)
+        require_variable(self._members, variable)
         count, periods = as_count("count", count, 2), as_count("periods_per_year", periods_per_year)
         require_size("QuantileCount", count)
         with show_progress("Adding up", self._progress):
@@ -290,7 +292,10 @@ class SteadyState(Report):
     def to_frame(self) -> pd.DataFrame:
         """The aggregates and the evidence of their accuracy."""
         names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
-        return tabulate({name: getattr(self, name) for name in names})
+        figures = {name: getattr(self, name) for name in names}
+        for name in self._members[0].population.listed:
+            figures[name], figures[f"{name}_error"] = measure_aggregate(self._members, name)
+        return tabulate(figures).dropna()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density of normalised assets, by income and by household; return the axes."""
@@ -356,7 +361,7 @@ class SteadyState(Report):
         return shares(self._converge_shares(variable, shares))
 
     def _rank(self, members: Sequence[Member], variable: str) -> Ranking:
-        require_choice("variable", variable, RANKED)
+        require_variable(members, variable)
         key = (variable, *(member.count for member in members))
         if key not in self._rankings:
             self._rankings[key] = rank_households(members, variable)
@@ -366,19 +371,21 @@ class SteadyState(Report):
 def make_steady_state(
     members: Sequence[Member], progress: bool, wage: float = 1.0, accuracy: Accuracy | None = None
 ) -> SteadyState:
-    sums = np.zeros(4)
+    sums = np.zeros(5)
     for member in members:
         population = member.population
         population.growth.require_finite()
         totals = population.aggregates
         heads = 1.0 if population.mask.all() else population.calc_mass(0.0)
-        sums += member.weight * np.array([heads, totals.income, totals.assets, totals.consumption])
-    heads, income, assets, consumption = sums.tolist()
+        sums += member.weight * np.array(
+            [heads, totals.income, totals.assets, totals.consumption, population.calc_cash().sum()]
+        )
+    heads, income, assets, consumption, cash = sums.tolist()
     accuracy = accuracy or assess(members)
     return SteadyState(
         A=assets / income,
         C=consumption / income,
-        M=(assets + consumption) / income,
+        M=cash / income,
         P=income / heads,
         top_share=accuracy.top_share,
         euler_error=accuracy.euler_error,

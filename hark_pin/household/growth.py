@@ -94,6 +94,9 @@ class Growth:
     def calc_matrices(
         self, power: complex, degree: float = 0.0, deaths: bool = True
     ) -> list[Array]:
+        if (rates := self.household.rates) is not None:
+            top_mpc = 0.0 if self.top_mpc is None else self.top_mpc.flat[0]
+            return [rates.calc_matrix(power, degree, top_mpc, deaths)]
         matrices = []
         for period, move in enumerate(self.household.moves):
             atoms = self.weigh_atoms(move, power)
@@ -150,6 +153,15 @@ class Growth:
 
     def require_finite(self, degree: float = 1.0) -> None:
         """Refuse a household whose mean income, or mean assets, is infinite."""
+        if self.household.rates is not None and not self.is_finite(1.0, degree):
+            rate = (self.calc_factor(1.0, degree) - 1.0) / self.household.rates.instant
+            cause, fix = ("assets", "Raise DiscRte or lower IntRte")
+            if not self.is_finite(1.0):
+                cause, fix = "permanent income", "Make DeathRte exceed PermGroRte"
+            raise NoSteadyStateError(
+                f"The mean of {cause} is infinite: net of deaths, its top grows at the rate "
+                f"{rate:.4g}, which must be negative. {fix}."
+            )
         if not self.is_finite(0.0):
             raise NoSteadyStateError(
                 "The population has no stationary age structure: a cohort's share of it is "

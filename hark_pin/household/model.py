@@ -97,6 +97,41 @@ class Birth:
 
 
 @dataclass(frozen=True, eq=False)
+class Rates:
+    """A household in continuous time. Its moves are then those of one short ``instant``."""
+
+    discount: float
+    interest: float
+    death: float
+    growth: float
+    variance: float
+    switching: Array  # [from, to]
+    incomes: Array  # [state]
+    instant: float
+
+    def calc_drift(self, power: complex) -> complex:
+        """The growth rate of unspent normalised wealth, under the ``p**power``-weighted measure."""
+        return self.interest - self.growth + (1.0 - power) * self.variance
+
+    def calc_income_growth(self, power: complex) -> complex:
+        """The growth rate of a survivor's expected ``p**power``."""
+        return power * self.growth + power * (power - 1.0) * self.variance / 2.0
+
+    def calc_cohort_growth(self, power: complex, deaths: bool = True) -> complex:
+        """The same net of deaths; if there are none, net of the trend instead."""
+        trend = self.growth if self.death == 0.0 else 0.0
+        return self.calc_income_growth(power) - power * trend - deaths * self.death
+
+    def calc_matrix(self, power: complex, degree: float, top_mpc: float, deaths: bool) -> Array:
+        """What an instant does to the sums of ``p**power * a**degree`` of the very rich."""
+        wealth = self.calc_drift(power) - top_mpc + (degree - 1.0) * self.variance / 2.0
+        rate = self.calc_cohort_growth(power, deaths) + degree * wealth
+        return (1.0 + self.instant * rate) * np.eye(
+            self.incomes.size
+        ) + self.instant * self.switching
+
+
+@dataclass(frozen=True, eq=False)
 class Household:
     """A household's problem and life, over a cycle of periods and a set of discrete states.
 
@@ -115,6 +150,7 @@ class Household:
     population_growth: float = 1.0
     debt_spread: bool = False
     rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
+    rates: Rates | None = None
 
     @property
     def periods(self) -> int:
@@ -163,7 +199,11 @@ class Household:
             gross, income = return_ratio * move.gross, wage_ratio * move.income
             return replace(move, gross=gross, income=income, discount=patience * move.discount)
 
-        return self.map_moves(change)
+        repriced = self.map_moves(change)
+        if self.rates is None:
+            return repriced
+        rates = replace(self.rates, interest=self.rates.interest + return_ratio - 1.0)
+        return replace(repriced, rates=rates)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,9 @@ from hark_pin.household.lottery import Operator
 from hark_pin.kernels import band, spans
 
 TOLERANCE = 1e-12
+ALWAYS_FACTOR = 10**9  # as the number of a system's uses
 # Makes the system of a chain with no deaths regular; each solve then gains about ten digits.
-_SHIFT = 1e-11
+SHIFT = 1e-11
 # An iterative solve costs about as much as this many multiplications in factoring.
 _ITERATION_OVERHEAD, _ITERATION_WORK_PER_ENTRY = 3e6, 60.0
 _MOST_OWN_WORK, _MOST_BAND_ENTRIES = 5e8, 1e8
@@ -27,11 +28,17 @@ class Resolvent:
 
     Factoring all states together costs the cube of their number. With many, each state's own
     band is factored, and serves to precondition GMRES. ``scale`` weights its residuals, and
-    ``uses`` is about how many systems will be solved.
+    ``uses`` is about how many systems will be solved. A ``wide`` band, as on a product of grids, is
+    factored only if that is cheap, or if GMRES fails unaided.
     """
 
     def __init__(
-        self, operators: Sequence[Operator], scale: Array, shift: float = 1.0, uses: int = 1
+        self,
+        operators: Sequence[Operator],
+        scale: Array,
+        shift: float = 1.0,
+        uses: int = 1,
+        wide: bool = False,
     ) -> None:
         self.operators, self.scale, self.shift = operators, scale, shift
         self._factors: _Factors | None = None
@@ -40,16 +47,12 @@ class Resolvent:
         if len(operators) == 1:
             layout = self._whole = _Layout(operators[0], joined=True)
             affordable = uses * _estimate_iteration(operators[0])
-            self.direct = layout.work < (_MOST_OWN_WORK if len(scale) == 1 else affordable)
+            is_line = len(scale) == 1 and not wide
+            self.direct = layout.work < (_MOST_OWN_WORK if is_line else affordable)
             layout = layout if self.direct else _Layout(operators[0], joined=False)
             # A band this wide means large shocks, under which GMRES is quick unaided.
-            if self.direct or layout.work < _MOST_OWN_WORK * len(scale):
+            if self.direct or (layout.work < _MOST_OWN_WORK * len(scale) and not wide):
                 self._factors = _Factors(layout, operators[0], shift)
-
-    @classmethod
-    def at_radius(cls, operators: Sequence[Operator], scale: Array, radius: float) -> Resolvent:
-        """For `find_stationary`, where ``radius`` is the growth of total mass over a cycle."""
-        return cls(operators, scale, radius * (1.0 + _SHIFT))
 
     def solve(self, values: Array, tolerance: float) -> Array:
         """The ``x`` with ``shift * x - pull(x) = values``."""
@@ -71,8 +74,11 @@ class Resolvent:
         return self._get_factors().solve_transposed(inflow) if found is None else found
 
     def find_stationary(self, start: Array, guess: Array | None = None) -> Array:
-        """The mass of one, in the long run, that grows from ``start``."""
-        radius = self.shift / (1.0 + _SHIFT)
+        """The mass of one, in the long run, that grows from ``start``.
+
+        ``shift`` must be the growth of total mass over a cycle, times ``1 + SHIFT``.
+        """
+        radius = self.shift / (1.0 + SHIFT)
 
         def apply(x: Array) -> Array:
             return radius * x - self._push(x) + start * x.sum()
@@ -80,7 +86,7 @@ class Resolvent:
         mass = self._iterate(apply, start, TOLERANCE, guess)
         if mass is None:
             solve = self._get_factors().solve_transposed
-            mass = solve(_SHIFT * solve(start))
+            mass = solve(SHIFT * solve(start))
         return mass / mass.sum()
 
     def _push(self, mass: Array) -> Array:
