@@ -5,6 +5,7 @@ private and may change.
 """
 
 from hark_pin import calibrations
+from hark_pin.agents.continuous import PINContinuousTimeConsumerType
 from hark_pin.agents.income import (
     construct_ar1_income_process,
     construct_gauss_hermite_income_process,
@@ -13,14 +14,18 @@ from hark_pin.agents.income import (
 from hark_pin.agents.measure import make_neutral_dstn
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.population import PINPopulation
+from hark_pin.agents.scaling_model import ScalingModel
 from hark_pin.agents.types import (
     PINAggShockConsumerType,
     PINAggShockMarkovConsumerType,
     PINIndShockConsumerType,
     PINKinkedRconsumerType,
+    PINKinkyPrefConsumerType,
+    PINLaborIntMargConsumerType,
     PINMarkovConsumerType,
     PINNewKeynesianConsumerType,
     PINPortfolioConsumerType,
+    PINPrefShockConsumerType,
     PINRiskyAssetConsumerType,
 )
 from hark_pin.distribution.stationarity import (
@@ -82,13 +87,18 @@ __all__ = [
     "NotSolvedError",
     "PINAggShockConsumerType",
     "PINAggShockMarkovConsumerType",
+    "PINContinuousTimeConsumerType",
     "PINIndShockConsumerType",
     "PINKinkedRconsumerType",
+    "PINKinkyPrefConsumerType",
+    "PINLaborIntMargConsumerType",
     "PINMarkovConsumerType",
     "PINNewKeynesianConsumerType",
     "PINPopulation",
     "PINPortfolioConsumerType",
+    "PINPrefShockConsumerType",
     "PINRiskyAssetConsumerType",
+    "ScalingModel",
     "SimulationResult",
     "StationarityReport",
     "SteadyState",

@@ -11,10 +11,12 @@ LARGEST = {
     "cycles * T_cycle": 100_000,
     "act_T": 10_000_000,
     "PermShkCount * TranShkCount": 100_000,
+    "The number of combinations of shocks": 1_000_000,
     "AgentCount * T_sim": 10**13,
     "AR1Count": 1_000,
     "TypeCount": 1_000,
     "KGridCount": 100,
+    "len(IncLevels)": 100,
 }
 # Any other parameter whose name ends in "Count" is the number of points of a shock or a grid.
 LARGEST_COUNT = 10_000

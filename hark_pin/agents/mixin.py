@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
+from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, require_size
 from hark_pin._progress import show_progress
@@ -71,6 +73,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         tail of wealth.
     PopGroFac : float, default 1.0
         The growth factor of the population, and so of each cohort over the last.
+    state_grids : dict, optional
+        For a class with simulation steps of its own: a grid for each array, other than ``aNrm``,
+        that carries something from one period to the next. Integers mark a discrete state.
     progress : bool, default True
         Show a bar for work that lasts over a second.
     """
@@ -80,6 +85,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     aGridMax: float | None = None
     PopGroFac = 1.0
     progress = True
+    state_grids: Mapping[str, ArrayLike] | None = None
     _solved_ladder: tuple[bytes, Ladder] | None = None
 
     def __init__(self: Agent, *args: Any, **kwargs: Any) -> None:

@@ -23,7 +23,7 @@ from hark_pin.bridge.reading import read_household
 from hark_pin.bridge.records import fingerprint_life
 from hark_pin.bridge.restoring import restoring_on_error
 from hark_pin.bridge.seating import separate_seeds
-from hark_pin.bridge.solving import find_ladder, read_stationary_household, solve_agent
+from hark_pin.bridge.solving import find_ladder, read_lives, solve_agent
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.members import Member, find_common_trend
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
@@ -298,7 +298,7 @@ def _as_shares(name: str, given: ArrayLike, count: int) -> Array:
 
 
 def _calc_heads_per_birth(agent: Agent) -> float:
-    growth = Growth(read_stationary_household(agent))
+    growth = Growth(read_lives(agent))
     if growth.household.immortal:
         raise InvalidInputError(
             f"birth_weights need births, but this {type(agent).__name__} never dies. Give "

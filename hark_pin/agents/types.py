@@ -10,9 +10,11 @@ from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockMarkovConsumerType,
 )
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, KinkedRconsumerType
+from HARK.ConsumptionSaving.ConsLaborModel import LaborIntMargConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
+from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType, PrefShockConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from HARK.distributions import DiscreteDistribution
 
@@ -111,7 +113,24 @@ class PINRiskyAssetConsumerType(NeutralMeasureMixin, RiskyAssetConsumerType):
 class PINPortfolioConsumerType(NeutralMeasureMixin, PortfolioConsumerType):
     """HARK's ``PortfolioConsumerType`` with the flag.
 
-    A steady state needs ``AdjustPrb=1`` and ``sim_common_Rrisky=False``.
+    A steady state needs ``sim_common_Rrisky=False``. With ``AdjustPrb`` below one, the share is a
+    second state.
+    """
+
+
+class PINPrefShockConsumerType(NeutralMeasureMixin, PrefShockConsumerType):
+    """HARK's ``PrefShockConsumerType`` with the flag. Its steady state has ``PrefShk`` too."""
+
+
+class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
+    """HARK's ``KinkyPrefConsumerType`` with the flag. A market keeps its spread of rates."""
+
+
+class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType):
+    """HARK's ``LaborIntMargConsumerType`` with the flag.
+
+    Its steady state has ``Lbr`` and ``LbrEff`` too. In a market, labour is the aggregate of
+    ``yNrm``, so that ``WageRte`` counts units of efficiency.
     """
 
 

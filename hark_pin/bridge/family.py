@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockConsumerType,
     AggShockMarkovConsumerType,
@@ -51,12 +52,15 @@ _SIMULATION_STEPS = (
     "_sim_period_prologue",
     "_sim_period_epilogue",
 )
+_STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
 _STANDARD_ENDINGS = (make_basic_CRRA_solution_terminal, make_markov_solution_terminal)
 
 
 def get_family(agent: Agent) -> type:
     """The HARK class that the agent builds on; models that do not scale are refused."""
     name = type(agent).__name__
+    if is_continuous(agent):
+        raise UnsupportedModelError(f"{name} is in continuous time, which this does not cover.")
     if isinstance(agent, GenIncProcessConsumerType | RepAgentConsumerType):
         raise UnsupportedModelError(
             f"{name} does not scale with idiosyncratic permanent income, so the neutral measure "
@@ -82,6 +86,28 @@ def list_own_steps(agent: Agent, steps: tuple[str, ...] = _SIMULATION_STEPS) -> 
     return [step for step in steps if any(step in owner for owner in owners)]
 
 
+def is_continuous(agent: Agent) -> bool:
+    """Whether it lives in continuous time, and so belongs to none of HARK's families."""
+    return getattr(agent, "_in_continuous_time", False)
+
+
+def needs_stepping(agent: Agent) -> bool:
+    """Whether only its own simulation can say how its households move."""
+    if is_continuous(agent) or isinstance(agent, AggShockConsumerType):
+        return False
+    is_sticky = isinstance(agent, RiskyAssetConsumerType) and np.min(agent.AdjustPrb) < 1.0
+    return bool(list_own_steps(agent) or is_sticky)
+
+
+def require_standard_lives(agent: Agent) -> None:
+    if own := list_own_steps(agent, _STEPS_OF_LIFE):
+        raise UnsupportedModelError(
+            f"{type(agent).__name__} has its own {', '.join(own)}, so its deaths or Markov states "
+            "cannot be followed. Put them in LivPrb, T_age and MrkvArray, or use simulate() with "
+            "neutral_measure=True."
+        )
+
+
 def require_standard_motion(agent: Agent) -> type:
     """Refuse an agent whose simulation the compiled operator cannot follow."""
     family, name = get_family(agent), type(agent).__name__
@@ -92,8 +118,8 @@ def require_standard_motion(agent: Agent) -> type:
         )
     if own := list_own_steps(agent):
         raise UnsupportedModelError(
-            f"{name} has its own {', '.join(own)}, which the transition operator cannot follow. "
-            "Use simulate() with neutral_measure=True."
+            f"{name} has its own {', '.join(own)}, which this method cannot follow. "
+            "Use calc_steady_state(), or simulate() with neutral_measure=True."
         )
     return family
 
@@ -107,6 +133,8 @@ def has_standard_preferences(agent: Agent) -> bool:
 
 
 def can_compile(agent: Agent) -> bool:
+    if is_continuous(agent):
+        return False
     return get_family(agent) in _COMPILED and has_standard_preferences(agent)
 
 

@@ -15,17 +15,18 @@ from hark_pin._types import Array
 from hark_pin.bridge.family import (
     can_compile,
     has_standard_preferences,
+    is_continuous,
     is_plainly_solved,
+    needs_stepping,
 )
 from hark_pin.bridge.inputs import tidy_parameters
-from hark_pin.bridge.policies import SolutionReader
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.shifting import Shifter, require_covered
-from hark_pin.bridge.solving import read_stationary_household, solve_agent, store_solution
+from hark_pin.bridge.solving import follow_solution, read_lives, solve_agent, store_solution
 from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
 from hark_pin.bridge.unused import warn_about_changes
-from hark_pin.distribution.ladder import Ladder, PolicySource
+from hark_pin.distribution.ladder import Ladder, Source
 from hark_pin.dynamics.shocks import Shifts
 from hark_pin.equilibrium.household_type import HouseholdType
 from hark_pin.equilibrium.supply import AssetSupply, Trial
@@ -47,22 +48,30 @@ class PricedAgent:
         tidy_parameters(agent)
         warn_about_changes(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
-        given = read_stationary_household(agent)
+        given = read_lives(agent)
+        if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
+            raise UnsupportedModelError(
+                f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
+                "economy grow between a market's dates. Set DeathRte above PermGroRte."
+            )
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
-        self._states, self.compiled = given.states, is_plainly_solved(agent)
+        self._states = given.states
+        self.compiled = is_plainly_solved(agent) and not needs_stepping(agent)
 
     def make_type(self, weight: float) -> HouseholdType:
         household = read_household(self.copy_at(1.0))
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
-    def solve_at(self, household: Household, gross_return: float) -> PolicySource:
+    def solve_at(self, household: Household, gross_return: float) -> Source:
         """The agent's own solver's solution, found on a copy."""
-        if has_standard_preferences(self.agent):
+        if is_continuous(self.agent):
+            return follow_solution(self.agent, household)
+        if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Growth(household, calc_top_mpcs(household)).require_finite()
         twin = deepcopy(self.copy_at(gross_return))
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
             solve_agent(twin)
-        return SolutionReader(twin, household)
+        return follow_solution(twin, household)
 
     def make_shifter(self, gross_return: float) -> Shifter:
         require_covered(self.agent)
@@ -79,6 +88,8 @@ class PricedAgent:
 
     def get_rates(self, gross_return: float) -> dict[str, Any]:
         """The agent's own interest parameters when capital earns a return."""
+        if is_continuous(self.agent):
+            return {"IntRte": gross_return - 1.0 + self.annuities * self.agent.DeathRte}
         rates = (self._premium * gross_return).tolist()
         if isinstance(self.agent, KinkedRconsumerType):
             return {"Rsave": rates[0], "Rboro": rates[0] + self.agent.Rboro - self.agent.Rsave}
@@ -104,9 +115,10 @@ class UnpricedAgent(PricedAgent):
     """An agent that keeps its own return, which a trial counts as a return of one."""
 
     def __init__(self, agent: Agent) -> None:
-        if not can_compile(agent):
+        if not can_compile(agent) or needs_stepping(agent):
             raise UnsupportedModelError(
-                f"calibrate needs the compiled solver; {type(agent).__name__} has its own."
+                f"calibrate needs the compiled solver and HARK's budget; {type(agent).__name__} "
+                "has a solver or steps of its own."
             )
         super().__init__(agent, annuities=False)
 

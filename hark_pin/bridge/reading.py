@@ -20,7 +20,8 @@ from hark_pin._checks import (
     require_size,
 )
 from hark_pin._types import Array
-from hark_pin.bridge.family import get_family
+from hark_pin.bridge.family import get_family, is_continuous
+from hark_pin.bridge.flows import read_flows
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.shocks import get_entry, read_income_shocks, read_univariate
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
@@ -35,6 +36,8 @@ _HIGHEST_CRRA = 200.0
 
 def read_household(agent: Agent) -> Household:
     """Validate the agent's parameters and copy them. The agent is not changed."""
+    if is_continuous(agent):
+        return read_flows(agent)
     reader = _Reader(agent)
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
     require_size("cycles * T_cycle", cycles * periods)
@@ -86,11 +89,6 @@ def require_supported_options(agent: Agent) -> None:
             )
     if not isinstance(agent, RiskyAssetConsumerType):
         return
-    if (adjusting := np.min(agent.AdjustPrb)) < 1.0:
-        raise UnsupportedModelError(
-            f"{name} has sticky portfolio shares (AdjustPrb = {adjusting:g}), which add a state "
-            "that the matrices lack. Set AdjustPrb=1.0, or use simulate()."
-        )
     for period in range(0 if agent.IndepDstnBool else agent.T_cycle):
         shocks = agent.ShockDstn[period]
         if np.abs(np.cov(shocks.atoms, aweights=shocks.pmv, ddof=0)[2, :2]).max() > 1e-12:

@@ -10,8 +10,11 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
 from hark_pin.bridge.family import (
     has_standard_ending,
+    is_continuous,
     is_plainly_solved,
     list_own_steps,
+    needs_stepping,
+    require_standard_lives,
     require_standard_motion,
 )
 from hark_pin.bridge.inputs import tidy_parameters
@@ -28,10 +31,12 @@ from hark_pin.bridge.records import (
     record_solution,
     require_current,
 )
+from hark_pin.bridge.stepping import AgentSteps
 from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
 from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.bridge.writing import make_solutions
-from hark_pin.distribution.ladder import Ladder
+from hark_pin.distribution.flows import Flows
+from hark_pin.distribution.ladder import Ladder, Source
 from hark_pin.errors import (
     ConvergenceError,
     NoSteadyStateError,
@@ -110,6 +115,25 @@ def read_stationary_household(agent: Agent) -> Household:
     return household
 
 
+def read_lives(agent: Agent) -> Household:
+    """The same for any agent with a steady state, of which the budget may not say everything."""
+    if is_continuous(agent):
+        return read_household(agent)
+    if not needs_stepping(agent):
+        return read_stationary_household(agent)
+    require_standard_lives(agent)
+    require_supported_options(agent)
+    _require_one_cycle(household := read_household(agent))
+    return household
+
+
+def follow_solution(agent: Agent, household: Household) -> Source:
+    """What moves the households of a solved agent."""
+    if is_continuous(agent):
+        return Flows(household)
+    return (AgentSteps if needs_stepping(agent) else SolutionReader)(agent, household)
+
+
 def _require_one_cycle(household: Household) -> None:
     if household.cycles > 1:
         raise UnsupportedModelError(
@@ -136,7 +160,7 @@ def find_ladder(agent: Agent) -> Ladder:
     try:
         return read_ladder(agent)
     except NotSolvedError:
-        if not is_plainly_solved(agent):
+        if not is_plainly_solved(agent) or needs_stepping(agent):
             solve_agent(twin := deepcopy(agent))
             return read_ladder(twin)
     tidy_parameters(agent := copy(agent))
@@ -147,12 +171,12 @@ def find_ladder(agent: Agent) -> Ladder:
 
 def read_ladder(agent: Agent) -> Ladder:
     """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
-    household = read_stationary_household(agent)
+    household = read_lives(agent)
     require_current(agent, household)
     Growth(household).require_finite(degree=0.0)
-    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
-        household, SolutionReader(agent, household), read_grid_request(agent)
-    )
+    ladder = None if needs_stepping(agent) else find_compiled_ladder(agent, household)
+    if ladder is None:
+        ladder = Ladder.fit(household, follow_solution(agent, household), read_grid_request(agent))
     return _finish(agent, ladder)
 
 

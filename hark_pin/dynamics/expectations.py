@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.law import Chain
+from hark_pin.distribution.chain import Chain
 from hark_pin.dynamics.steps import Timeline
 
 

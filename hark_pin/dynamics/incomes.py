@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.law import Law
 from hark_pin.distribution.levels import TRANSFORM_TOLERANCE, list_certain_incomes, needs_transform
 from hark_pin.distribution.population import Arrival, Population
 from hark_pin.errors import _warn
@@ -47,7 +47,7 @@ class IncomeWeights:
         self.terms: Array | None = None
         if needs_transform(population, "pLvl"):
             powers, self.terms = self._expand(incomes)
-            chain = Chain(population.growth, population.policy, degree=0.0)
+            chain = population.make_chain(0.0)
             self.laws += chain.solve_many(powers[1:], TRANSFORM_TOLERANCE)
         else:
             self._certain = list_certain_incomes(population)

@@ -96,7 +96,7 @@ def find_supporting_firm(
 ) -> Firm:
     """The firm that pays the trial's return and a wage when it uses the households' assets."""
     rate = trial.gross_return - 1.0
-    per_worker = wage * trial.totals.assets / (supply.trend * supply.labour)
+    per_worker = wage * trial.totals.assets / (supply.trend * trial.labour)
     output = wage / (1.0 - capital_share)
     depreciation = capital_share * output / per_worker - rate if per_worker > 0.0 else math.inf
     if not 0.0 <= depreciation <= 1.0:
@@ -111,7 +111,7 @@ def find_supporting_firm(
 def make_equilibrium(
     supply: AssetSupply, firm: Firm, clearing: Clearing, progress: bool
 ) -> Equilibrium:
-    trial, labour, trend = clearing.trial, supply.labour, supply.trend
+    trial, labour, trend = clearing.trial, clearing.trial.labour, supply.trend
     per_worker = firm.find_capital_per_worker(trial.gross_return)
     elasticity = clearing.slope * (1.0 - firm.capital_share)  # of excess supply in capital
     capital, wage = per_worker * labour, firm.calc_wage(per_worker)

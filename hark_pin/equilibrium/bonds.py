@@ -98,7 +98,7 @@ class Government:
             )
 
     def make_equilibrium(self, clearing: Clearing, progress: bool) -> BondEquilibrium:
-        trial, output, trend = clearing.trial, self.supply.labour, self.supply.trend
+        trial, output, trend = clearing.trial, clearing.trial.labour, self.supply.trend
         gross, totals = trial.gross_return, trial.totals
         wage, debt = self.calc_net_wage(gross), self.debt_ratio * output
         leakage = wage * calc_leakage(trial, trend)

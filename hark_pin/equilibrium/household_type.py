@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, PolicySource
+from hark_pin.distribution.gridded import PopulationSource
+from hark_pin.distribution.ladder import ROUGH_COUNT, Ladder, Source
 from hark_pin.dynamics.anticipation import Perturbation
 from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.household.grid import Grid, GridRequest
@@ -36,7 +37,7 @@ class Origin(Protocol):
     name: str
     compiled: bool  # whether our solver gives its solution
 
-    def solve_at(self, household: Household, gross_return: float) -> PolicySource: ...
+    def solve_at(self, household: Household, gross_return: float) -> Source: ...
     def make_shifter(self, gross_return: float) -> ParameterShifts: ...
 
 
@@ -119,7 +120,8 @@ class HouseholdType:
             typical = typical_assets / ladder.population.aggregates.income
             ladder.refine(lambda x: (x.calc_size() + typical) / 2.0)
         if self._measured is None or ladder.count > count:
-            self._solver = Solver(ladder.grid.resize(ladder.count), ladder.population.policy)
+            policy = ladder.population.policy if self.origin.compiled else None
+            self._solver = Solver(ladder.grid.resize(ladder.count), policy)
         self._measured = ladder
         return ladder.count > count
 
@@ -129,8 +131,9 @@ class HouseholdType:
             if abs(moved) < _BARELY * known.calc_size():
                 ladder.errors[ladder.count] = known.calc_error()
 
-    def _make_rough_solver(self, household: Household, source: PolicySource) -> Solver:
-        count = ROUGH_COUNT if self.origin.compiled else _ROUGH_COUNT_OF_OTHERS
+    def _make_rough_solver(self, household: Household, source: Source) -> Solver:
+        is_smooth = self.origin.compiled or isinstance(source, PopulationSource)
+        count = ROUGH_COUNT if is_smooth else _ROUGH_COUNT_OF_OTHERS
         count = min(self.request.count or count, count)
         grid = Grid.fit(household, source.floors, source.top_mpc, count, self.request.top)
         return Solver(grid, tolerance=self._rough_tolerance)

@@ -28,6 +28,7 @@ class Trial:
     responses: list[Response]
     members: list[Member]  # the types that have any weight
     totals: Totals
+    labour: float
 
     @property
     def gross_return(self) -> float:
@@ -61,12 +62,14 @@ class AssetSupply:
         return self.try_return(gross_return)
 
     def add_up(self, responses: list[Response], exact: bool = True) -> Trial:
-        members, parts = [], []
+        members, parts, labour = [], [], 0.0
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
                 members.append(Member.of(kind.weight, response.ladder, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
                 parts.append((own or add_by_neutral_law)(response.ladder.population))
+                supplied = response.ladder.population.calc_labour()
+                labour += kind.weight * (kind.earnings if supplied is None else supplied)
         weights = np.array([member.weight for member in members])
         totals = Totals(
             assets=float(weights @ [x.assets for x in parts]),
@@ -74,7 +77,7 @@ class AssetSupply:
             assets_se=float(np.linalg.norm(weights * [x.assets_se for x in parts])),
             income_found=float(weights @ [x.income_found for x in parts]),
         )
-        return Trial(responses, members, totals)
+        return Trial(responses, members, totals, labour)
 
     def measure_excess(
         self, make_trial: Callable[[], Trial], demand: float, scale: float = 0.0
@@ -85,7 +88,8 @@ class AssetSupply:
         except (NoSolutionError, NoSteadyStateError, ConvergenceError) as error:
             self.obstacle = f" The last obstacle was: {error}"
             return (-1.0 if isinstance(error, UnboundedDebtError) else 1.0), None
-        return compare(trial.totals.assets, demand, scale), trial
+        # Demand is given for a fixed supply of labour, and grows in proportion to it.
+        return compare(trial.totals.assets, demand * trial.labour / self.labour, scale), trial
 
     def guess_return(self) -> float:
         return min(kind.guess_return() for kind in self.types)

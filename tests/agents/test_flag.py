@@ -194,8 +194,8 @@ def test_a_subclass_gets_the_flag_from_the_mixin():
     neutral, ordinary = simulate_means(agent, 2000), simulate_means(in_hark(agent), 2000)
     assert abs(neutral["A"][0] - ordinary["A"][0]) < 4 * np.hypot(neutral["A"][1], ordinary["A"][1])
     assert np.unique(agent.state_now["pLvl"].round(9)).size <= agent.t_age.max()
-    with pytest.raises(pin.UnsupportedModelError, match="Moody has its own get_shocks"):
-        agent.calc_steady_state()
+    steady = agent.calc_steady_state()
+    assert abs(steady.A - neutral["A"][0]) < 4 * neutral["A"][1]
 
 
 def test_steps_that_call_the_parent_by_name_are_reweighted_too():

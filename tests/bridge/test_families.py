@@ -203,7 +203,6 @@ def test_population_growth_reweights_the_cohorts(growth):
     ("kind", "parameters", "cause"),
     [
         (pin.PINPortfolioConsumerType, {}, "sim_common_Rrisky"),
-        (pin.PINPortfolioConsumerType, {"sim_common_Rrisky": False, "AdjustPrb": 0.5}, "sticky"),
         (pin.PINMarkovConsumerType, {"global_markov": True}, "global_markov"),
         (pin.PINIndShockConsumerType, {"cycles": 3}, "cycles=3"),
         (pin.PINAggShockConsumerType, {}, "aggregate shocks"),

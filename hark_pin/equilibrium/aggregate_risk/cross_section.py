@@ -14,7 +14,7 @@ from hark_pin._types import Array
 from hark_pin.distribution import mellin
 from hark_pin.distribution.cells import LOG_POWERS
 from hark_pin.distribution.inequality import Histogram, Ranking, make_atoms
-from hark_pin.distribution.law import Chain, Law
+from hark_pin.distribution.law import Law
 from hark_pin.distribution.levels import raise_to_powers
 from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
@@ -126,7 +126,7 @@ class CrossSections:
             self.start.ladders[kind].population,
         )
         if self._risky[kind]:
-            chain = Chain(population.growth, population.policy, degree=0.0)
+            chain = population.make_chain(0.0)
             masses = [law.mass[0] for law in chain.solve_many(powers, 1e-10)]
         elif not population.household.immortal:
             masses = [

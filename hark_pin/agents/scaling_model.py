@@ -1,0 +1,241 @@
+"""Any model that scales with permanent income, given by its step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from HARK.distributions import DiscreteDistributionLabeled
+from numpy.typing import ArrayLike
+
+from hark_pin._checks import as_flag, as_number
+from hark_pin._progress import show_progress
+from hark_pin._types import Array
+from hark_pin.bridge import user_step
+from hark_pin.bridge.user_step import Arrays
+from hark_pin.distribution.gridded import PopulationSource
+from hark_pin.distribution.ladder import FIRST_COUNT, LEAST_ASSETS, Ladder
+from hark_pin.distribution.members import Member
+from hark_pin.distribution.moments import measure_aggregate
+from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.distribution.stepped import Motion, Route, SteppedPopulation
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings, _warn
+from hark_pin.household.grid import Grid, GridRequest
+from hark_pin.household.growth import Growth
+from hark_pin.household.model import Birth, Household, Move
+from hark_pin.household.product import Branches, Space
+
+_MOST_CONTINUOUS = 3
+
+
+class ScalingModel:
+    """Households whose state, divided by permanent income, moves by a rule that you give.
+
+    Each period a household dies or draws its shocks, and ``step`` gives its next state. The
+    arguments are kept as attributes, and may be changed.
+
+    Parameters
+    ----------
+    grids : dict
+        The rising points of each normalised state. One to three may be continuous. A state is
+        discrete if ``step`` always lands on its points; a grid of integers must be, and reaches
+        ``step`` as integers.
+    shocks : HARK.distributions.DiscreteDistributionLabeled
+        All of a period's shocks. One is labelled ``PermShk``.
+    step : callable
+        ``step(state, shocks)`` takes two dicts of flat arrays, with one entry for each household,
+        and returns a dict of the next states. ``shocks["PermShk"]`` includes ``PermGroFac``.
+    newborn : dict
+        The state at which newborns stand, with permanent income of one.
+    LivPrb, PermGroFac : float
+    variables : dict, optional
+        Further variables, each a function of the dict of states, such as consumption.
+    tolerance : float
+        An aggregate whose relative error may be above this gives a warning.
+    progress : bool
+        Show a bar for work that lasts over a second.
+
+    Examples
+    --------
+    >>> from HARK.distributions import DiscreteDistributionLabeled
+    >>> import numpy as np, hark_pin
+    >>> shocks = DiscreteDistributionLabeled(
+    ...     np.array([0.5, 0.5]), np.array([[0.9, 1.1]]), var_names=["PermShk"]
+    ... )
+    >>> def step(state, shocks):
+    ...     return {"x": 0.5 * state["x"] / shocks["PermShk"] + 1.0}
+    >>> model = hark_pin.ScalingModel({"x": np.linspace(0, 3, 41)}, shocks, step, {"x": 0}, 0.98)
+    >>> round(model.calc_steady_state().calc_mean("x", power=1), 4)
+    1.9216
+    """
+
+    def __init__(
+        self,
+        grids: Mapping[str, ArrayLike],
+        shocks: DiscreteDistributionLabeled,
+        step: Callable[[dict[str, Array], dict[str, Array]], Mapping[str, ArrayLike]],
+        newborn: Mapping[str, float],
+        LivPrb: float = 0.98,
+        PermGroFac: float = 1.0,
+        *,
+        variables: Mapping[str, Callable[[dict[str, Array]], ArrayLike]] | None = None,
+        tolerance: float = 1e-3,
+        progress: bool = True,
+    ) -> None:
+        self.grids, self.shocks, self.step, self.newborn = grids, shocks, step, newborn
+        self.LivPrb, self.PermGroFac, self.variables = LivPrb, PermGroFac, variables
+        self.tolerance, self.progress = tolerance, progress
+        _GivenGrids(self)  # It refuses bad input now.
+
+    def calc_steady_state(self) -> SteadyState:
+        """The stationary cross-section.
+
+        A state or variable ``x``, or ``xNrm``, has the level ``xLvl``. The result's table gives
+        the aggregate of each, with its error from grids of every second point. ``A``, ``C`` and
+        ``M`` are those of ``a``, ``c`` and ``m``, or NaN; with no ``a``, ``A`` is that of the
+        first continuous state.
+        """
+        progress = as_flag("progress", self.progress)
+        with show_progress("Finding the steady state", progress):
+            source = _GivenGrids(self)
+            Growth(source.household).require_finite(degree=0.0)
+            source.explore()
+            request = GridRequest(FIRST_COUNT, 1.0, source.tolerance / 10.0)
+            ladder = Ladder.start(source.household, source, request)
+            ladder.rival = Ladder.start(source.household, source.shift(), request)
+            members = [Member.of(1.0, ladder)]
+            steady = make_steady_state(members, progress)
+            _warn_about_errors(members, source.tolerance)
+        return steady
+
+
+class _GivenGrids(PopulationSource):
+    """The user's grids stand for `FIRST_COUNT` points, and every second point for half of that."""
+
+    advice = "Use finer grids, most of all where the households are."
+    floors, top_mpc, offset = np.zeros((1, 1)), np.ones((1, 1)), 0
+
+    def __init__(self, model: ScalingModel) -> None:
+        self.grids, self.step = user_step.read_grids(model.grids), model.step
+        growth = as_number("PermGroFac", model.PermGroFac, 0.0, exclusive=True)
+        self.prob, self.shocks = user_step.read_shocks(model.shocks, growth)
+        self.newborn = user_step.read_newborn(model.newborn, self.grids)
+        self.tolerance = as_number("tolerance", model.tolerance, 0.0, 1.0, exclusive=True)
+        self.variables = _read_functions(model, self.grids)
+        user_step.require_room(self.grids, self.prob.size, len(self.variables))
+        survival = as_number("LivPrb", model.LivPrb, 0.0, 1.0)
+        self.household = _make_lives(survival, self.prob, self.shocks["PermShk"])
+
+    def explore(self) -> None:
+        """Take the step from every point, and see from it which states are discrete."""
+        self.whole = Space(self.grids)
+        self.branches = user_step.take_step(self.step, self.whole.points, self.prob, self.shocks)
+        self.discrete = frozenset(filter(self._lands_on_points, self.grids))
+        continuous = [name for name in self.grids if name not in self.discrete]
+        if len(continuous) > _MOST_CONTINUOUS:
+            raise UnsupportedModelError(
+                f"The model has {len(continuous)} continuous states ({', '.join(continuous)}), and "
+                f"at most {_MOST_CONTINUOUS} are supported. A discrete one must land on its grid."
+            )
+        wealth = [name for name in continuous if name in ("a", "aNrm")]
+        self.main = [*wealth, *continuous, *self.grids][0]
+        self.branches.outcomes.update(self._evaluate(self.branches.outcomes))
+        born = {name: values[None] for name, values in self.newborn.items()}
+        self.birth = Branches(np.ones(1), np.ones(1), born | self._evaluate(born))
+
+    def shift(self) -> _GivenGrids:
+        """The source whose half grids keep the points that this one's leave out."""
+        shifted = copy(self)
+        shifted.offset = 1
+        return shifted
+
+    def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
+        stride = FIRST_COUNT // grid.count
+        order = sorted(self.grids, key=lambda name: name == self.main)
+        kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
+        space = Space({name: self.grids[name][kept[name]] for name in order}, self.discrete)
+        numbers = Space(kept).points
+        points = np.ravel_multi_index([numbers[name] for name in self.grids], self.whole.shape)
+        outcomes = {name: values[:, points] for name, values in self.branches.outcomes.items()}
+        moving = replace(self.branches, outcomes=outcomes)
+
+        def step(route: Route, _: object) -> Branches:
+            return self.birth if route[0] is None else moving
+
+        degrees = dict.fromkeys(outcomes, 1)
+        population = SteppedPopulation(growth, Motion(step, [[space]], "ScalingModel", degrees))
+        population.levels = {user_step.name_level(name): name for name in outcomes}
+        population.listed = tuple(outcomes)
+        population.assets = population.levels.get("aLvl", self.main)
+        population.consumption, population.cash = (
+            population.levels.get(level, "") for level in ("cLvl", "mLvl")
+        )
+        population.asset_label = self.main
+        return population
+
+    def _thin(self, name: str, stride: int) -> Array:
+        last = self.grids[name].size - 1
+        return np.unique([0, *range(self.offset, last, stride), last])
+
+    def _lands_on_points(self, name: str) -> bool:
+        grid, values = self.grids[name], np.append(self.branches.outcomes[name], self.newborn[name])
+        lands = np.isin(values[:100], grid).all() and np.isin(values, grid).all()
+        if not lands and (grid.dtype.kind == "i" or grid.size < 3):
+            raise InvalidInputError(
+                f"{name} reaches {values[~np.isin(values, grid)][0]:g}, which is not on its grid. "
+                "A grid of integers, or of two points, marks a discrete state; for a continuous "
+                "one give at least three floats."
+            )
+        return bool(lands)
+
+    def _evaluate(self, outcomes: Arrays) -> Arrays:
+        found = {}
+        for name, function in self.variables.items():
+            state = {x: outcomes[x].ravel().astype(grid.dtype) for x, grid in self.grids.items()}
+            values = user_step.check_values(f"The variable {name!r}", function(state), state)
+            found[name] = values.astype(float).reshape(outcomes[self.main].shape)
+        return found
+
+
+def _read_functions(model: ScalingModel, grids: Arrays) -> dict[str, Callable[..., Any]]:
+    if not isinstance(model.variables or {}, Mapping):
+        raise InvalidInputError(f"variables must be a dict, but is {model.variables!r:.60}.")
+    functions: dict[str, Any] = {}
+    for name, function in (model.variables or {}).items():
+        user_step.require_free_name(name, grids | functions)
+        functions[name] = function
+    for name, given in (("step", model.step), *functions.items()):
+        if not callable(given):
+            raise InvalidInputError(f"{name} must be a function, but is {given!r:.60}.")
+    return functions
+
+
+def _make_lives(survival: float, prob: Array, growth: Array) -> Household:
+    """A household that has only deaths and permanent income."""
+
+    def make_move(prob: Array, growth: Array) -> Move:
+        lives, ones = np.array([survival]), np.ones((1, prob.size))
+        one = np.ones(1)
+        return Move(
+            lives, lives, one[None], one, 0 * ones, growth[None], ones, prob[None], ones > 0
+        )
+
+    zero, one, moves = np.zeros(1), np.ones(1), (make_move(prob, growth),)
+    return Household(1.0, moves, moves, Birth(make_move(one, one), zero, one, zero, one, one))
+
+
+def _warn_about_errors(members: list[Member], tolerance: float) -> None:
+    population = members[0].population
+    for name in population.listed:
+        value, error = measure_aggregate(members, name)
+        with _collect_warnings():
+            size = population.calc_sum(population.get_law(), lambda x, n=name: abs(x.evaluate(n)))  # type: ignore[misc]
+        size = max(abs(value), LEAST_ASSETS * size / population.aggregates.income)
+        if error > tolerance * size + 1e-12:
+            _warn(
+                f"The aggregate of {name} is {value:.6g}, and may be off by {error:.2g}: more than "
+                f"the tolerance of {tolerance:g} of it. {_GivenGrids.advice}"
+            )

@@ -1,0 +1,132 @@
+"""Stand-ins for an agent's distributions, which hand out chosen atoms instead of random ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from HARK.distributions import Distribution, IndexDistribution
+
+from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
+
+GENERATORS = (np.random.Generator, np.random.RandomState)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One call for random draws: the distinct events that it can give, and their chances."""
+
+    name: str
+    events: Array
+    prob: Array
+
+
+class Dealer:
+    """Records the draws that a period makes. Given ``hands``, it deals one to each draw in turn."""
+
+    def __init__(self, owner: str) -> None:
+        self.owner, self.count = owner, 0
+        self.hands: list[Array] | None = None
+        self.made: list[Draw] = []
+        self.fixed: dict[str, Array] = {}  # what is drawn from some distributions, by name
+
+    def start(self, count: int, hands: list[Array] | None) -> None:
+        self.count, self.hands, self.made = count, hands, []
+
+    def deal(self, draw: Draw, size: int) -> Array:
+        if size == 0:
+            return np.zeros(0, dtype=int)
+        if size != self.count or (self.hands is not None and len(self.made) == len(self.hands)):
+            self.refuse(
+                f"draw from {draw.name} for some households only. Draw AgentCount values each "
+                "period, and use those that you need"
+            )
+        self.made.append(draw)
+        return (
+            np.full(size, draw.events[0]) if self.hands is None else self.hands[len(self.made) - 1]
+        )
+
+    def refuse(self, problem: str) -> NoReturn:
+        raise UnsupportedModelError(
+            f"{self.owner} has no steady state here: its own steps {problem}."
+        )
+
+    def refuse_randomness(self, source: str) -> NoReturn:
+        self.refuse(
+            f"draw from {source}, whose outcomes cannot be listed. Keep a HARK "
+            "DiscreteDistribution as an attribute of the agent, and call its draw method"
+        )
+
+
+class Forbidden:
+    """Stands in for a generator of random numbers."""
+
+    def __init__(self, dealer: Dealer, name: str) -> None:
+        self._dealer, self._name = dealer, name
+
+    def __getattr__(self, _: str) -> NoReturn:
+        self._dealer.refuse_randomness(self._name)
+
+
+class Forced:
+    """Stands in for a distribution, and has all its other attributes."""
+
+    def __init__(self, dealer: Dealer, name: str, dstn: Distribution) -> None:
+        self._dealer, self._name, self._dstn = dealer, name, dstn
+        self._draw: Draw | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._dstn, name)
+
+    def __getitem__(self, position: int) -> Forced:
+        return Forced(self._dealer, self._name, self._dstn[position])
+
+    def reset(self) -> None:
+        """The user's own generator stays where it is."""
+
+    def draw_events(self, N: int, *_: Any, **__: Any) -> Array:
+        if not hasattr(self._dstn, "pmv"):
+            self._dealer.refuse_randomness(f"the continuous {self._name}")
+        if self._draw is None:
+            prob = np.ravel(self._dstn.pmv).astype(float)
+            atoms = np.reshape(self._dstn.atoms, (-1, prob.size))
+            events, same = np.unique(atoms, return_index=True, return_inverse=True, axis=1)[1:]
+            prob = np.bincount(same.ravel(), prob / prob.sum())
+            self._draw = Draw(self._name, events[prob > 0.0], prob[prob > 0.0])
+        return self._dealer.deal(self._draw, int(N))
+
+    def draw(self, N: Any = None, atoms: Any = None, *_: Any, **named: Any) -> Array:
+        if isinstance(self._dstn, IndexDistribution):
+            return self._draw_given(np.asarray(named.get("condition", N)))
+        if self._name in self._dealer.fixed:
+            return self._dealer.fixed[self._name][:N]
+        events = self.draw_events(N)
+        values = self._dstn.atoms if atoms is None else atoms
+        drawn = (self._dstn.atoms[atoms] if isinstance(atoms, int) else values)[..., events]
+        return drawn[0] if drawn.ndim == 2 and len(drawn) == 1 else drawn
+
+    def _draw_given(self, condition: Array) -> Array:
+        is_single = len(getattr(self._dstn, "dstns", ())) == 1
+        first = 0 if is_single or not condition.size else int(condition.flat[0])
+        return self[first].draw(condition.size if is_single else (condition == first).sum())
+
+
+def make_stand_ins(attributes: dict[str, Any], dealer: Dealer) -> dict[int, Any]:
+    """By the identity of what they replace, as `copy.deepcopy` takes them."""
+    stand_ins: dict[int, Any] = {}
+    # Dictionaries come last, since HARK's own hold the attributes again, under other names.
+    for name, value in sorted(attributes.items(), key=lambda item: isinstance(item[1], dict)):
+        for dstn in _find_distributions(value):
+            stand_ins.setdefault(id(dstn), Forced(dealer, name, dstn))
+    return stand_ins
+
+
+def _find_distributions(value: Any) -> Iterator[Distribution]:
+    if isinstance(value, Distribution):
+        yield value
+    elif isinstance(value, list | tuple | dict):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _find_distributions(entry)

@@ -1,0 +1,215 @@
+"""The population of an agent whose simulation has steps of its own, found by taking them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+
+from hark_pin._checks import require_memory
+from hark_pin._progress import tick
+from hark_pin._types import Array
+from hark_pin.bridge.probing import probe
+from hark_pin.bridge.protocol import Agent
+from hark_pin.bridge.puppet import Cast, Puppet
+from hark_pin.bridge.user_step import BATCH, read_grids
+from hark_pin.distribution.gridded import PopulationSource
+from hark_pin.distribution.ladder import FIRST_COUNT
+from hark_pin.distribution.stepped import (
+    FAILED,
+    Motion,
+    Route,
+    SteppedPopulation,
+    get_arrival_period,
+    list_routes,
+)
+from hark_pin.errors import InvalidInputError
+from hark_pin.household.grid import Grid
+from hark_pin.household.growth import Growth
+from hark_pin.household.model import Household
+from hark_pin.household.product import FEWER_POINTS, Branches, Space
+
+_MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
+_ABOVE_LIMIT = 1e-9  # At a natural limit itself, rounding can give NaN.
+_SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
+_NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
+
+
+class AgentSteps(PopulationSource):
+    """The state is end-of-period assets, with any risky share and the agent's ``state_grids``."""
+
+    def __init__(self, agent: Agent, household: Household) -> None:
+        self.household, self.name = household, type(agent).__name__
+        self.grids = _read_state_grids(agent)
+        self.puppet = Puppet(agent, self.grids)
+        self.solved_up_to = float(np.max(getattr(agent, "aXtraGrid", np.inf)))
+        self.floors = _guess_floors(agent, household)
+        self.scripts = {
+            route: probe(self.puppet, household, route, self._sample_states(route))
+            for route in list_routes(household)
+        }
+        scripts = list(self.scripts.values())
+        self.variables = [
+            name
+            for name in scripts[0].variables
+            if all(name in script.variables for script in scripts)
+            and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
+        ]
+        self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
+        self._lower_floors()
+        self.top_mpc = self._measure_top_mpcs()
+
+    def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
+        assets = grid.place(self.household, self.floors)[0][..., 1:]
+        others = self._resize(grid.count)
+        spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
+        names = dict.fromkeys([*self.variables, "yNrm"])
+        degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
+        motion = Motion(self.step, spaces, self.name, degrees, True, self.solved_up_to)
+        return SteppedPopulation(growth, motion)
+
+    def can_afford(self, count: int) -> bool:
+        points = count * math.prod(grid.size for grid in self._resize(count).values())
+        atoms = sum(x.prob.size for route, x in self.scripts.items() if route[0] is not None)
+        return points * atoms * 2 ** len(self.grids) <= _MOST_OUTCOMES
+
+    def step(self, route: Route, points: Mapping[str, Array]) -> Branches:
+        script, count = self.scripts[route], next((x.size for x in points.values()), 1)
+        atoms, names = script.prob.size, ["pLvl", *self.variables]
+        require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
+        if route[0] is None:
+            points = self._sample_states(route)
+        outcomes = {name: np.empty((atoms, count)) for name in names}
+        batch = math.ceil(BATCH / count)
+        for part in (slice(first, first + batch) for first in range(0, atoms, batch)):
+            size = script.prob[part].size
+            values = {name: np.tile(x, size) for name, x in points.items()}
+            hands = [events[part].repeat(count) for events in script.events]
+            found = self.puppet.run(Cast(route, size * count, values, hands))
+            for name, out in outcomes.items():
+                out[part] = found[name].reshape(size, count)
+            tick()
+        growth = self._check_growth(route, script.prob, outcomes.pop("pLvl"))
+        self._check_discrete(outcomes)
+        outcomes = _mark_failures(outcomes, self.grids)
+        return Branches(script.prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
+
+    def _resize(self, count: int) -> dict[str, Array]:
+        """The further states' grids, as much finer or coarser as that of assets."""
+        grids = dict(self.grids)
+        for name in set(grids) - self.discrete:
+            size = grids[name].size
+            places = np.linspace(0, size - 1, max(round((size - 1) * count / FIRST_COUNT), 1) + 1)
+            grids[name] = np.interp(places, np.arange(size), grids[name])
+        return grids
+
+    def _sample_states(self, route: Route) -> dict[str, Array]:
+        period, row, _ = route
+        if period is None:  # Only one of HARK's types sets the newborns' share.
+            return {"Share": self.household.birth.exposure[:1]} if "Share" in self.grids else {}
+        spare = self.household.income_scale * np.append(0.0, np.geomspace(1e-2, 1e2, 200))
+        return self.grids | {"aNrm": self.floors[period, row] + spare}
+
+    def _lower_floors(self) -> None:
+        """Follow the poorest down, in case the steps take them below the solver's limit."""
+        for _ in range(_MOST_SWEEPS):
+            before = self.floors.copy()
+            for route in self.scripts:
+                period, row, to = route
+                points = {} if period is None else self._cross(self.floors[period, row : row + 1])
+                lowest = self.step(route, points).outcomes["aNrm"].min()
+                node = get_arrival_period(self.household, route), to
+                if lowest < self.floors[node] - 10.0 * _ABOVE_LIMIT:
+                    self.floors[node] = lowest
+            if np.array_equal(before, self.floors):
+                return
+
+    def _measure_top_mpcs(self) -> Array:
+        """The share of their assets' return that the very rich do not keep."""
+        household = self.household
+        mpcs, assets = np.ones(self.floors.shape), household.income_scale * np.logspace(1, 5, 5)
+        for route in self.scripts:
+            period, _, to = route
+            if period is None:
+                continue
+            rich = {
+                name: np.full(assets.size, grid[grid.size // 2])
+                for name, grid in self.grids.items()
+            }
+            if "Share" in rich:
+                rich["Share"] = np.full(assets.size, household.rich_exposure)
+            branches, move = self.step(route, rich | {"aNrm": assets}), household.moves[period]
+            kept = (branches.prob * branches.growth) @ branches.outcomes["aNrm"]
+            earned = move.prob[to] @ move.calc_returns(household.rich_exposure)[to] * assets
+            saving = np.diff(kept) / np.diff(earned)
+            # HARK's extrapolation can explode far above its grid.
+            sane = np.logical_and.accumulate((saving > 0.0) & (saving < 1.5))
+            if sane.any():
+                mpcs[get_arrival_period(household, route), to] = 1.0 - saving[sane][-1]
+        return mpcs
+
+    def _cross(self, assets: Array) -> dict[str, Array]:
+        return Space(self.grids | {"aNrm": assets}).points
+
+    def _check_growth(self, route: Route, prob: Array, growth: Array) -> Array:
+        period, _, to = route
+        move = self.household.birth.move if period is None else self.household.moves[period]
+        powers = np.array([[-1.0], [1.0], [2.0]])
+        found, expected = growth[:, 0] ** powers @ prob, move.growth[to] ** powers @ move.prob[to]
+        if not (np.allclose(found, expected, 1e-9) and np.ptp(growth, axis=1).max() < 1e-9):
+            self.puppet.dealer.refuse(
+                "do not grow pLvl by PermGroFac times the first variable of IncShkDstn, from a "
+                "draw of pLvlInitDstn. Put all permanent risk there"
+            )
+        return growth[:, 0]
+
+    def _check_discrete(self, outcomes: Mapping[str, Array]) -> None:
+        for name in self.discrete:
+            if (strays := outcomes[name][~np.isin(outcomes[name], self.grids[name])]).size:
+                raise InvalidInputError(
+                    f"{name} reaches {strays[0]:g}, which is not in state_grids[{name!r}]. A grid "
+                    "of integers marks a discrete state; for a continuous one give floats."
+                )
+
+
+def _read_state_grids(agent: Agent) -> dict[str, Array]:
+    given = getattr(agent, "state_grids", None)
+    grids = read_grids(given) if given else {}
+    if "aNrm" in grids:
+        raise InvalidInputError("state_grids must leave out aNrm, whose grid refines itself.")
+    if isinstance(agent, RiskyAssetConsumerType):
+        fixed = getattr(agent, "RiskyShareFixed", None) or 0.0
+        grids.setdefault("Share", np.linspace(min(fixed, 0.0), max(fixed, 1.0), _SHARE_POINTS))
+    if len(continuous := [x for x, grid in grids.items() if grid.dtype.kind == "f"]) > 2:
+        raise InvalidInputError(
+            f"At most two continuous states are supported besides aNrm, but there are "
+            f"{', '.join(continuous)}. Give discrete ones a grid of integers."
+        )
+    return grids
+
+
+def _guess_floors(agent: Agent, household: Household) -> Array:
+    floors = np.zeros((household.periods, household.states))
+    for row, solution, move in zip(floors, agent.solution, household.beliefs):
+        lowest = np.asarray(getattr(solution, "mNrmMin", None))
+        if lowest.dtype.kind == "f" and np.isfinite(lowest).all():
+            row[:] = lowest + _ABOVE_LIMIT * ((lowest < 0.0) & (lowest > move.limit))
+    return floors
+
+
+def _mark_failures(outcomes: dict[str, Array], grids: Mapping[str, Array]) -> dict[str, Array]:
+    """A point that nobody reaches may give NaN. Outcomes that ignore the point keep one column."""
+    failed = ~np.isfinite(sum(outcomes[name] for name in ("aNrm", "cNrm", *grids)))
+    for name, values in outcomes.items():
+        if failed.any():
+            values[failed & ~np.isfinite(values)] = grids[name][0] if name in grids else 0.0
+        is_state = name == "aNrm" or name in grids
+        if (
+            not is_state
+            and (values[:, 0] == values[:, -1]).all()
+            and not np.ptp(values, axis=1).any()
+        ):
+            outcomes[name] = values[:, :1].copy()
+    return outcomes | {FAILED: failed.astype(float)} if failed.any() else outcomes

@@ -1,0 +1,150 @@
+"""Any model that scales, against closed forms, the compiled steady state and simulation."""
+
+import numpy as np
+import pytest
+from HARK.distributions import DiscreteDistributionLabeled
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from truths import solved
+
+import hark_pin as pin
+
+PSI, THETA = np.repeat([0.85, 1.0, 1.15], 3), np.tile([0.4, 1.0, 1.6], 3)
+SHOCKS = DiscreteDistributionLabeled(
+    np.full(9, 1 / 9), np.array([PSI, THETA]), var_names=["PermShk", "TranShk"]
+)
+GRIDS = {"x": np.linspace(0.0, 5.0, 40), "d": np.linspace(0.0, 5.0, 30)}
+MATRIX, BORN = np.array([[0.4, 0.1], [0.2, 0.5]]), np.array([1.0, 0.3])
+
+
+def step(state, shocks):
+    x, d = MATRIX @ [state["x"], state["d"]] / shocks["PermShk"]
+    return {"x": x + shocks["TranShk"], "d": d}
+
+
+def make_model(**changes):
+    model = {"grids": GRIDS, "shocks": SHOCKS, "step": step, "newborn": {"x": 1.0, "d": 0.3}}
+    return pin.ScalingModel(**model | {"LivPrb": 0.9, "PermGroFac": 1.01} | changes)
+
+
+def calc_linear_moments(power, survival=0.9, growth=1.01):
+    """The weighted mean and second moment of the two states."""
+    same, once, twice = (survival * np.mean((growth * PSI) ** (power - n)) for n in range(3))
+    first = np.array([1.0, 0.0])
+    mean = np.linalg.solve(np.eye(2) - once * MATRIX, same * first + (1 - same) * BORN)
+    cross = once * np.outer(MATRIX @ mean, first)
+    flow = cross + cross.T + same * np.mean(THETA**2) * np.outer(first, first)
+    flow += (1 - same) * np.outer(BORN, BORN)
+    second = np.linalg.solve(np.eye(4) - twice * np.kron(MATRIX, MATRIX), flow.ravel())
+    return mean, second[[0, 3]]
+
+
+@settings(max_examples=10)
+@given(st.floats(-1.0, 2.0), st.floats(0.0, 0.9), st.floats(1.0, 1.02))
+def test_a_linear_model_has_its_closed_form(power, survival, growth):
+    steady = make_model(LivPrb=survival, PermGroFac=growth).calc_steady_state()
+    mean, second = calc_linear_moments(power, survival, growth)
+    assert [steady.calc_mean(x, power) for x in "xd"] == pytest.approx(mean, rel=1e-7)
+    assert [steady.calc_moment(x, 2, power) for x in "xd"] == pytest.approx(second, rel=1e-6)
+
+
+def test_with_no_deaths_the_aggregates_are_those_of_the_neutral_chain():
+    steady = make_model(LivPrb=1.0).calc_steady_state()
+    expected = np.linalg.solve(np.eye(2) - MATRIX / 1.01, [1.0, 0.0])
+    assert [steady.calc_mean(x, 1) for x in "xd"] == pytest.approx(expected, rel=1e-7)
+
+
+def test_it_reproduces_the_compiled_steady_state():
+    agent = solved(compiled=True)
+    rule, truth = agent.solution[0].cFunc, agent.calc_steady_state()
+
+    def save(state):
+        return state["mNrm"] - rule(state["mNrm"])
+
+    steady = pin.ScalingModel(
+        {"mNrm": 15.0 * np.linspace(0.0, 1.0, 200) ** 2},
+        agent.IncShkDstn[0],
+        lambda x, shocks: {"mNrm": 1.03 * save(x) / shocks["PermShk"] + shocks["TranShk"]},
+        {"mNrm": 1.0},
+        0.98,
+        1.01,
+        variables={"aNrm": save},
+    ).calc_steady_state()
+    assert abs(steady.A - truth.A) < steady.A_error + truth.A_error < 2e-4 * truth.A
+    assert steady.calc_gini("aNrm") == pytest.approx(truth.calc_gini("aNrm"), abs=5e-4)
+    assert steady.to_frame().value["aNrm_error"] == pytest.approx(steady.A_error)
+
+
+def test_three_states_a_jump_and_a_discrete_state_agree_with_ordinary_simulation():
+    def move(state, shocks):
+        rich = np.where(shocks["TranShk"] == 1.0, state["rich"], shocks["TranShk"] > 1.0)
+        x = (0.5 + np.array([0.0, 0.1])[state["rich"]]) * state["x"] / shocks["PermShk"]
+        d = np.where(state["d"] < 0.5, 0.3 + 0.5 * x, 0.8 * state["d"] / shocks["PermShk"])
+        return {"rich": rich, "x": x + shocks["TranShk"], "d": d, "h": 0.5 * (state["h"] + d)}
+
+    grids = {"rich": [0, 1], "x": np.linspace(0, 6, 25), "d": np.linspace(0.25, 2.75, 151)}
+    newborn = {"rich": 0, "x": 1.0, "d": 0.8, "h": 0.0}
+    model = make_model(grids=grids | {"h": np.linspace(0, 2.5, 5)}, step=move, newborn=newborn)
+    model.tolerance = 0.05
+    steady, rng, count = model.calc_steady_state(), np.random.default_rng(0), 20_000
+    state, income = {name: np.full(count, x) for name, x in newborn.items()}, np.ones(count)
+    for _ in range(100):
+        atoms, dead = rng.integers(9, size=count), rng.random(count) > 0.9
+        state = move(state, {"PermShk": 1.01 * PSI[atoms], "TranShk": THETA[atoms]})
+        state = {name: np.where(dead, newborn[name], x) for name, x in state.items()}
+        income = np.where(dead, 1.0, income * 1.01 * PSI[atoms])
+    for name, values in state.items():
+        levels = values * income
+        assert abs(steady.calc_mean(f"{name}Lvl") - levels.mean()) < 4 * levels.std() / count**0.5
+    model.grids, model.newborn = {"rich": [0, 1], "x": grids["x"]}, {"rich": 0, "x": 1.0}
+    model.step = lambda old, shocks: {x: move(old | {"d": 0, "h": 0}, shocks)[x] for x in old}
+    steady = model.calc_steady_state()
+    levels, points = np.sort(state["x"] * income), np.array([0.25, 0.5, 0.9])
+    assert steady.calc_quantiles(points, "xLvl") == pytest.approx(np.quantile(levels, points), 0.02)
+    shares = levels.cumsum()[(points * count).astype(int)] / levels.sum()
+    assert steady.calc_lorenz_shares(points, "xLvl") == pytest.approx(shares, abs=0.005)
+    assert steady.plot().get_xlabel() == "x"
+
+
+def test_a_short_or_coarse_grid_warns():
+    with pytest.warns(pin.AccuracyWarning, match="leave the grid of d, from 0 to 1"):
+        make_model(grids=GRIDS | {"d": np.linspace(0, 1, 30)}, tolerance=0.1).calc_steady_state()
+
+    def bend(state, shocks):
+        return {"x": shocks["TranShk"] + np.abs(np.sin(3 * state["x"]))}
+
+    model = make_model(grids={"x": np.linspace(0, 3, 9)}, step=bend, newborn={"x": 1.0})
+    with pytest.warns(pin.AccuracyWarning, match="aggregate of x"):
+        rough = model.calc_steady_state()
+    model.grids = {"x": np.linspace(0, 3, 900)}
+    assert abs(rough.A - model.calc_steady_state().A) < rough.A_error
+
+
+@pytest.mark.parametrize(
+    ("changes", "text"),
+    [
+        ({"step": lambda x, _: {"x": x["x"], "D": x["d"]}}, "'D'. Did you mean 'd'"),
+        ({"step": lambda x, _: {"x": x["x"]}}, "'d' is missing"),
+        ({"step": lambda x, _: x | {"d": x["d"][1:]}}, "'d' has shape"),
+        ({"step": lambda x, _: x | {"d": np.where(x["x"] > 4, np.nan, 1)}}, "'d' is NaN at x = 4"),
+        ({"step": lambda x, _: (x["x"], x["d"])}, "must return a dict"),
+        ({"step": None}, "step must be a function"),
+        ({"newborn": {"x": 9.0, "d": 0.0}}, r"newborn\['x'\]"),
+        ({"grids": GRIDS | {"d": np.arange(9)}}, "grid of integers"),
+        ({"grids": GRIDS | {"d": [2.0, 1.0, 0.0]}}, "rising"),
+        ({"shocks": pin.PINIndShockConsumerType().kNrmInitDstn}, "labelled PermShk"),
+        ({"variables": {"x": len}}, "cannot name"),
+        ({"PermGroFac": 1.2}, "permanent income is infinite"),
+        ({"grids": {"x": np.linspace(0, 5, 10**6), "d": np.linspace(0, 5, 10**5)}}, "GiB"),
+    ],
+)
+def test_bad_input_is_refused_by_name(changes, text):
+    with pytest.raises(pin.HarkPinError, match=text):
+        make_model(**changes).calc_steady_state()
+
+
+def test_what_needs_a_budget_or_a_utility_is_refused():
+    steady = make_model().calc_steady_state()
+    for ask in (steady.calc_mpc, steady.calc_mpc_table, steady.calc_welfare):
+        with pytest.raises(pin.UnsupportedModelError, match="ScalingModel"):
+            ask()
