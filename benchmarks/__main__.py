@@ -17,6 +17,7 @@ from benchmarks import (
     jacobians,
     monte_carlo,
     saving_rule,
+    scaling,
     sizes,
     sticky,
     wealth,
@@ -39,6 +40,8 @@ BENCHMARKS = {
     "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
     "markov_economy": (None, sticky.run_against_hark),
     "sticky": (None, sticky.run_full_size),
+    "durables": (None, scaling.run_durables),
+    "preference_shocks": (None, scaling.run_preference_shocks),
     "saving_rule": (None, saving_rule.run),
 }
 _FIRST_RUN = """

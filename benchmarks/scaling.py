@@ -1,0 +1,59 @@
+"""Models beyond HARK's standard budget."""
+
+from __future__ import annotations
+
+import runpy
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsPrefShockModel import PrefShockConsumerType
+
+from benchmarks.harness import Row, compare, measure
+from benchmarks.peers import run_simulation
+from hark_pin import PINPrefShockConsumerType
+
+_DURABLES = Path(__file__).parent.parent / "examples/plot_25_durables.py"
+
+
+def run_durables() -> Iterator[Row]:
+    """Monte Carlo's time is scaled to our error, by the square of the ratio of errors.
+
+    A jump makes one grid's error a matter of luck, so ours is the root mean square over ten sizes.
+    """
+    example = runpy.run_path(str(_DURABLES))
+
+    def solve(points: int) -> np.ndarray:
+        table = example["make_model"](points).calc_steady_state().to_frame()["value"]
+        return table[["a", "d"]].to_numpy()
+
+    truth = np.mean([solve(points) for points in (481, 561)], axis=0)
+    times, means = zip(*(measure(partial(solve, points), 3) for points in range(80, 100, 2)))
+    errors = np.sqrt(np.mean((means - truth) ** 2, axis=0))
+    peer, (_, noise) = measure(lambda: example["simulate"](10_000, 1000), 3, warm_up=False)
+    for name, ours, theirs in zip(("liquid assets", "durables"), errors, noise):
+        detail = f"our error is {ours:.1e}, and Monte Carlo's {theirs:.1e} after {peer:.1f} s"
+        needed = peer * (theirs / ours) ** 2
+        yield compare(f"Aggregate {name} to our error", needed, np.mean(times), 20, detail)
+
+
+def run_preference_shocks() -> Iterator[Row]:
+    agent = PINPrefShockConsumerType(cycles=0, progress=False)
+    hark = PrefShockConsumerType(cycles=0, AgentCount=10_000, T_sim=1200)
+    for each in (agent, hark):
+        each.solve()
+
+    def aggregate() -> tuple[float, float]:
+        vars(agent).pop("_solved_ladder", None)
+        steady = agent.calc_steady_state()
+        return steady.A, steady.A_error
+
+    ours, (assets, error) = measure(aggregate, 3)
+    hark.track_vars = ["aLvl", "pLvl"]
+    peer = measure(lambda: run_simulation(hark), 1, warm_up=False)[0]
+    wealth, income = (hark.history[name][400:].mean(axis=0) for name in hark.track_vars)
+    theirs = wealth.mean() / income.mean()
+    noise = (wealth - theirs * income).std() / income.mean() / wealth.size**0.5
+    detail = f"A {assets:.5f} within {error:.1e}, against {theirs:.5f} with s.e. {noise:.1e}"
+    yield compare("A steady state against HARK's 10,000 x 1,200", peer, ours, 20, detail)
