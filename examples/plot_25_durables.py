@@ -98,9 +98,9 @@ def simulate(count, periods, burn_in=100):
 
 
 # %%
-# The two methods agree within the simulation's standard error. Our own errors are cautious, being
-# the gap to half the points. In the figure, nobody keeps a stock outside the white band: households drift down
-# through it as the good wears out, and then jump.
+# The two methods agree within two of the simulation's standard errors. Our own errors are
+# cautious, being the gap to half the points. In the figure, nobody keeps a stock outside the white
+# band: households drift down through it as the good wears out, and then jump.
 
 if __name__ == "__main__":
     print(f"Gini of durables: {make_model(81).calc_steady_state().calc_gini('dLvl'):.3f}")
