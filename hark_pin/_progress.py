@@ -1,14 +1,19 @@
-"""Progress bars, which appear only once the work has lasted a second."""
+"""Progress bars, for work that lasts a second and is watched; and the notice of compiling."""
 
 from __future__ import annotations
 
+import multiprocessing
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 _DELAY = 1.0
+_NOTICE = "hark_pin is compiling, which takes some seconds. This happens once for each kind of job."
 _running: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
@@ -18,21 +23,59 @@ class Progress:
     def __init__(self, label: str, show: bool, total: int | None, unit: str) -> None:
         self.show, self.counts_steps = show, unit == "steps" and total is None
         self._options = {"desc": label, "total": total, "unit": f" {unit}", "leave": False}
-        self._done, self._due = 0, time.monotonic() + _DELAY
+        if total is None:
+            self._options["bar_format"] = "{desc}: {n}{unit} [{elapsed}]"
+        self._done, self.due = 0, time.monotonic() + _DELAY
         self._bar: Any = None
 
     def update(self, amount: int = 1) -> None:
         self._done += amount
         if self._bar is not None:
             self._bar.update(amount)
-        elif self.show and time.monotonic() > self._due:
-            from tqdm import tqdm
-
-            self._bar = tqdm(initial=self._done, **self._options)
+        elif self.show and time.monotonic() > self.due:
+            self._bar = _make_bar(initial=self._done, **self._options)
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _is_in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _make_bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    if not _is_in_notebook():
+        return tqdm(disable=None, **options)  # None draws only on a terminal.
+    if find_spec("ipywidgets") is None:
+        return tqdm(file=sys.stdout, **options)  # A notebook shows stderr in red.
+    from tqdm.notebook import tqdm_notebook
+
+    return tqdm_notebook(**options)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say why the work waits, unless progress is off. The wait does not make a bar due."""
+    progress = _running.get()
+    if (progress is None or progress.show) and multiprocessing.parent_process() is None:
+        _announce_compiling()
+    yield
+    if progress is not None:
+        progress.due = time.monotonic() + _DELAY
+
+
+@cache
+def _announce_compiling() -> None:
+    from tqdm import tqdm
+
+    stream = sys.stdout if _is_in_notebook() else sys.stderr
+    if stream is not None:
+        tqdm.write(_NOTICE, stream)
+        stream.flush()
 
 
 @contextmanager

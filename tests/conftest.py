@@ -1,3 +1,5 @@
+import io
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -12,6 +14,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def terminal(monkeypatch):
+    """Call it to make stderr a terminal, whose text it returns."""
+
+    class Screen(io.StringIO):
+        def isatty(self):
+            return True
+
+    def attach():
+        monkeypatch.setattr("sys.stderr", screen := Screen())
+        return screen
+
+    return attach
 
 
 @pytest.fixture(autouse=True)

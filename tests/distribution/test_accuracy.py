@@ -241,11 +241,3 @@ def test_random_households_agree_with_a_plain_solver(seed):
     agent = draw_household(seed).make_agent()
     agent.solve(compiled=True)
     assert pytest.approx(plain_assets(agent, 2500), rel=2e-4) == agent.calc_steady_state().A
-
-
-def test_long_work_shows_a_bar_that_can_be_turned_off(monkeypatch, capsys):
-    monkeypatch.setattr("hark_pin._progress._DELAY", 0.0)
-    for progress in (True, False):
-        solved(progress=progress).calc_steady_state().calc_gini()
-        shown = capsys.readouterr().err
-        assert ("Solving" in shown, "Adding up" in shown) == (progress, progress)

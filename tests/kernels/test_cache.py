@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 
 import hark_pin
+from hark_pin.calibrations import make_harmenberg_notebook
+from hark_pin.kernels.helper import list_work
 
 POUR = """
 import numpy as np
@@ -17,16 +19,21 @@ print(out[0, :, 0].argmax(), sum(pour.stats.cache_hits.values()))
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path, monkeypatch):
     source, copy = Path(hark_pin.__file__).parent, tmp_path / "hark_pin"
     shutil.copytree(source / "kernels", copy / "kernels", ignore=lambda *_: ["__pycache__"])
-    shutil.copy(source / "_types.py", copy)
+    for name in ("_types.py", "_progress.py"):
+        shutil.copy(source / name, copy)
     (copy / "__init__.py").touch()
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
 
     def run():
-        return subprocess.check_output(
-            [sys.executable, "-c", POUR], cwd=tmp_path, text=True
-        ).split()
+        done = subprocess.run([sys.executable, "-c", POUR], cwd=tmp_path, capture_output=True)
+        return [*map(int, done.stdout.split()), done.stderr.count(b"is compiling")]
 
-    assert [run(), run()] == [["1", "0"], ["1", "1"]]
+    assert [run(), run()] == [[1, 0, 1], [1, 1, 0]]
     callee = copy / "kernels" / "cubics.py"
     callee.write_text(callee.read_text().replace("np.intp(segment)", "np.intp(segment + one)"))
-    assert run() == ["2", "0"]
+    assert run() == [2, 0, 1]
+
+
+def test_the_helper_compiles_only_what_a_first_solve_uses():
+    make_harmenberg_notebook().solve()
+    assert all(signature in kernel.signatures for kernel, signature in list_work())

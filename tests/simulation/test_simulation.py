@@ -155,7 +155,8 @@ def test_memory_does_not_grow_with_households_times_periods():
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
-def test_a_long_run_shows_progress_and_stops_on_an_interrupt(capsys):
+def test_a_long_run_shows_progress_and_stops_on_an_interrupt(terminal):
+    screen = terminal()
     agent = solved(neutral_measure=True)
     agent.simulate_aggregates(200, 10)
     handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -165,7 +166,7 @@ def test_a_long_run_shows_progress_and_stops_on_an_interrupt(capsys):
             agent.simulate_aggregates(100_000, 200_000)
     finally:
         signal.signal(signal.SIGALRM, handler)
-    assert "Simulating" in capsys.readouterr().err
+    assert "Simulating" in screen.getvalue()
 
 
 def test_alias_tables_keep_probabilities_to_ten_digits():
