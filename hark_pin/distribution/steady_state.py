@@ -89,6 +89,12 @@ class SteadyState(Report):
 
     _title = "Steady state"
 
+    def _explain(self, label: str) -> str:
+        """Rows beyond the usual ones are the variables of a `ScalingModel`."""
+        if label not in self._members[0].population.listed:
+            return super()._explain(label) or "the grid's error in the row above"
+        return "its aggregate, per unit of permanent income"
+
     def calc_mean(self, variable: str, power: float = 0.0) -> float:
         """The mean of a variable, with households weighted by ``p**power``.
 

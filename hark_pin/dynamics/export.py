@@ -37,6 +37,10 @@ class HouseholdBlock(Report):
 
     _title = "Household block, steady state"
 
+    def _explain(self, label: str) -> str:
+        is_output = label in self.jacobian.outputs
+        return "an output: assets or consumption" if is_output else "an input that can be shocked"
+
     def to_frame(self) -> pd.DataFrame:
         """The steady state."""
         return tabulate(dict(self.steady_state.items()))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hark_pin._reports import Report, tabulate
+from hark_pin._reports import PER_HEAD, Report, tabulate
 from hark_pin.distribution.accuracy import calc_capital_income
 from hark_pin.distribution.joint import check_income_grid
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
@@ -66,6 +66,7 @@ class Equilibrium(Report):
     K_error: float
 
     _title = "Stationary equilibrium"
+    _meanings = PER_HEAD
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the prices and the evidence of their accuracy."""

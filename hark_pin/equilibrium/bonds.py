@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hark_pin._reports import Report
+from hark_pin._reports import PER_HEAD, Report
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
 from hark_pin.equilibrium.accounts import calc_leakage, tabulate_equilibrium
 from hark_pin.equilibrium.price_search import Clearing, Demand
@@ -56,6 +56,13 @@ class BondEquilibrium(Report):
     steady_state: SteadyState
 
     _title = "Bond market equilibrium"
+    _meanings = PER_HEAD | {
+        "B": "public debt",
+        "Y": "labour income before tax",
+        "tax_rate": "tax on labour income",
+        "bond_residual": "households' bonds less the debt, over income",
+        "R_error": "bound on the grid's error in the return",
+    }
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the return and the evidence of their accuracy."""

@@ -63,6 +63,16 @@ class Calibration(Report):
     steady_state: SteadyState
 
     _title = "Calibration"
+    _meanings = {
+        "DiscFac": "centre of the discount factors",
+        "DiscFacSpread": "half the width of their range",
+        "KtoY": "capital over income",
+        "AtoY": "assets over labour income",
+        "distance": "Euclidean distance of the shares from their targets",
+    }
+
+    def _explain(self, label: str) -> str:
+        return super()._explain(label) or "of all wealth"
 
     @property
     def distance(self) -> float:

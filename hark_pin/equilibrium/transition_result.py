@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hark_pin._checks import require_choice
-from hark_pin._reports import Report, get_axes
+from hark_pin._reports import PER_HEAD, Report, get_axes
 from hark_pin.equilibrium.accounts import Equilibrium
 
 
@@ -36,6 +36,7 @@ class Transition(Report):
     after: Equilibrium
 
     _title = "Transition"
+    _meanings = PER_HEAD | {"residual": "saving over next period's capital, less one"}
 
     def to_frame(self) -> pd.DataFrame:
         """The series."""

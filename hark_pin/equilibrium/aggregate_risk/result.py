@@ -21,7 +21,7 @@ from hark_pin._checks import (
     in_index_order,
     require_choice,
 )
-from hark_pin._reports import Report, get_axes, tabulate
+from hark_pin._reports import PER_HEAD, Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution.cells import calc_log_spread, check_log_spread
 from hark_pin.distribution.inequality import Ranking
@@ -101,6 +101,15 @@ class KrusellSmithResult(Report):
     _solution: ForecastSolution
 
     _title = "Krusell-Smith equilibrium"
+    _meanings = PER_HEAD | {
+        "intercept": "of the law for log capital, in this aggregate state",
+        "slope": "of that law, on log capital today",
+        "r_squared": "fit of that law, one period ahead",
+        "mean K": "mean capital along the path",
+        "den_haan_max": "largest error in logs of a forecast that is never updated",
+        "den_haan_mean": "mean error of that forecast",
+        "distance": "largest gap between a believed and a fitted coefficient",
+    }
 
     def calc_statistics(self, series: pd.DataFrame | None = None) -> pd.Series:
         """The correlations in table 5 of Carroll, Slacalek and Tokuoka (2014).

@@ -1,0 +1,64 @@
+"""What a user sees: bars, and results as tables."""
+
+import sys
+from types import SimpleNamespace
+
+import pytest
+from truths import solved
+
+import hark_pin as pin
+from hark_pin import _progress
+from hark_pin.calibrations import make_harmenberg_notebook, make_ks_jedc
+
+
+@pytest.fixture
+def at_once(monkeypatch):
+    solved(compiled=True).calc_steady_state().calc_gini()  # It may compile.
+    monkeypatch.setattr(_progress, "_DELAY", 0.0)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_long_work_shows_a_bar_that_can_be_turned_off(progress, at_once, terminal):
+    screen = terminal()
+    solved(progress=progress).calc_steady_state().calc_gini()
+    assert [task in screen.getvalue() for task in ("Solving", "Adding up")] == [progress] * 2
+
+
+def test_no_bar_is_drawn_into_a_file(at_once, capsys):
+    solved(compiled=True).calc_steady_state().calc_gini()
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_notebook_without_widgets_gets_a_plain_bar(at_once, monkeypatch, capsys):
+    shell = SimpleNamespace(kernel=None)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    monkeypatch.setattr(_progress, "find_spec", lambda name: None)
+    with _progress.show_progress("Waiting", True) as bar:
+        bar.due = 0.0
+        bar.update()
+    out, err = capsys.readouterr()
+    assert "Waiting" in out and not err
+
+
+def test_every_result_is_an_html_table_that_explains_its_rows():
+    market = make_harmenberg_notebook()
+    found, agent = market.solve(), market.agents[0]
+    people = pin.PINPopulation([pin.PINIndShockConsumerType(cycles=0)])
+    results = [
+        found,
+        found.steady_state,
+        agent.check_stationarity(),
+        agent.simulate_aggregates(200, 200),
+        agent.make_household_block("wage", 5),
+        people.calibrate(AtoY=1.0),
+        pin.BondMarket(people, BondsToY=0.5).solve(),
+        make_ks_jedc(act_T=1500).solve(),
+    ]
+    for result in results:
+        page, rows = result._repr_html_(), result.to_frame().index
+        assert all(f"{row}</th>" in page for row in rows)
+        assert page.count('<td style="text-align: left">') == len(rows)
+        assert 'left"></td>' not in page
+    assert f"{found.K:.6g}" in found._repr_html_()
+    assert "wRte: wage" in market.calc_transition({"TFP": [0.01]})._repr_html_()
