@@ -14,7 +14,7 @@ from benchmarks.harness import Row, compare, measure
 from benchmarks.peers import run_simulation
 from hark_pin import PINPrefShockConsumerType
 
-_DURABLES = Path(__file__).parent.parent / "examples/plot_25_durables.py"
+_DURABLES = Path(__file__).parent.parent / "examples/methods/plot_durables.py"
 
 
 def run_durables() -> Iterator[Row]:

@@ -20,7 +20,8 @@ numpydoc_attributes_as_param_list = True
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "within_subsection_order": "FileNameSortKey",
-    "download_all_examples": False,
+    "subsection_order": [f"../examples/{x}" for x in ("start", "papers", "research", "methods")],
+    "within_subsection_order": "ExampleTitleSortKey",
+    "nested_sections": False,
     "write_computation_times": False,
 }
