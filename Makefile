@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs bench wheel-check clean
+.PHONY: run test figures lint docs bench wheel-check clean
 
 run: $(VENV)/.base
 	$(BIN)/python -m hark_pin
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2
+
+figures: $(VENV)/.test
+	$(BIN)/python -m pytest -q -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,7 +5,8 @@ Why 54.48 and not 53.12
 Wealth has a Pareto tail, and the notebook's grid ends at cash of 400. That costs capital twice.
 Wealth that would grow past the top is lost. And the value function is flat beyond the top, so
 households who might get there see less reason to save. Here the market is cleared on grids that
-end ever higher, with the first effect alone and with both.
+end ever higher, with the first effect alone and with both. Both together give the published
+figure, and both fade as the top rises.
 """
 
 import warnings
@@ -18,7 +19,7 @@ from HARK.interpolation import LinearInterp
 from scipy.optimize import brentq
 
 from hark_pin import AccuracyWarning
-from hark_pin.calibrations import make_harmenberg_notebook
+from hark_pin.calibrations import compare_with_published, make_harmenberg_notebook
 
 market = make_harmenberg_notebook()
 converged, agent = market.solve().K, market.agents[0]
@@ -61,9 +62,11 @@ with warnings.catch_warnings():
     }
 table = pd.DataFrame(capitals, tops)
 print(table.round(2))
+compared = compare_with_published("harmenberg_grid_top", table.loc[400, "Value capped too"])
+print(compared)
 
 ax = table.plot(logx=True, marker="o", xlabel="Top of the grid for cash", ylabel="Capital")
-ax.plot(400, 53.1196, "k*", markersize=12, label="Published")
+ax.plot(400, compared.loc["Published", "K"], "k*", markersize=12, label="Published")
 ax.axhline(converged, color="black", linewidth=0.8, label=f"Default grid: {converged:.2f}")
 ax.legend()
 plt.show()

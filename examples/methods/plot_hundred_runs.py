@@ -3,13 +3,13 @@ The notebook's hundred runs
 ===========================
 
 Harmenberg's notebook follows one household for a million periods, a hundred times in each
-measure. It finds standard errors of 0.150 and 0.062 for the mean of the runs, a ratio of 0.42.
+measure. Both centre on the matrices' answer, and the neutral runs scatter about half as widely.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from hark_pin.calibrations import make_harmenberg_notebook
+from hark_pin.calibrations import compare_with_published, make_harmenberg_notebook
 
 market = make_harmenberg_notebook()
 equilibrium, agent = market.solve(), market.agents[0]
@@ -24,7 +24,8 @@ for name, agent.neutral_measure in (("Ordinary", False), ("Neutral", True)):
     errors.append(savings.std(ddof=1) / 10)
     print(f"{name}: {savings.mean():.2f} with standard error {errors[-1]:.3f}")
     ax.hist(savings, np.linspace(48, 64, 41), alpha=0.6, label=name)
-print(f"Ratio {errors[1] / errors[0]:.2f}; by matrices, savings are {equilibrium.K:.2f}")
+print(compare_with_published("harmenberg_hundred_runs", errors).round(3))
+print(f"By matrices, savings are {equilibrium.K:.2f}")
 
 ax.axvline(equilibrium.K, color="black", label="Matrices")
 ax.set(xlabel="Mean savings in a run", ylabel="Runs")

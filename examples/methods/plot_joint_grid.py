@@ -3,8 +3,8 @@ One dimension against two
 =========================
 
 Without the neutral measure, aggregates need a grid for permanent income too. The notebook uses
-31 and 101 points between -10 and 10 in logs, and finds savings of 50.86 and 53.11 against 53.12
-in one dimension. Here the same comparison is made at our equilibrium prices.
+31 and 101 points between -10 and 10 in logs, and so do we, at our equilibrium prices. The small
+grid is several percent off, and the large one takes far longer than the neutral measure.
 """
 
 import time
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from hark_pin import AccuracyWarning
-from hark_pin.calibrations import make_harmenberg_notebook
+from hark_pin.calibrations import compare_with_published, make_harmenberg_notebook
 
 market = make_harmenberg_notebook()
 wage, agent = market.solve().wRte, market.agents[0]
@@ -37,6 +37,7 @@ with warnings.catch_warnings(record=True) as caught:
     table = pd.DataFrame({points: aggregate(points) for points in (1, 31, 101)}).T
 table["error, %"] = 100 * (table["savings"] / table["savings"][1] - 1)
 print(table.rename_axis("income points").round(3))
+print(compare_with_published("harmenberg_joint_grid", table["error, %"].iloc[1:]).round(2))
 print(*(f"\nWarning: {warning.message}" for warning in caught))
 
 _, ax = plt.subplots(layout="constrained")

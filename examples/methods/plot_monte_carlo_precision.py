@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hark_pin import InfiniteMomentWarning
-from hark_pin.calibrations import make_harmenberg_paper
+from hark_pin.calibrations import compare_with_published, make_harmenberg_paper
 
 warnings.simplefilter("ignore", InfiniteMomentWarning)  # We know, and it is the point.
 ESTIMATORS = {
@@ -43,15 +43,14 @@ ax.set_ylabel("Standard error of savings")
 plt.show()
 
 # %%
-# The paper finds that the plain neutral estimator's error is 0.17 of the ordinary one's, in a run
-# of a billion steps. The ratio swings with the seed.
+# The paper's ratio of errors comes from one run of a billion steps. It swings with the seed.
 
 ratios = [
     calc_error("Neutral", 10_000, seed) / calc_error("Ordinary", 10_000, seed) for seed in range(40)
 ]
-low, median, high = np.quantile(ratios, [0.05, 0.5, 0.95])
-print(f"40 seeds of 1e7 steps: median {median:.2f}, with 90% between {low:.2f} and {high:.2f}")
-print(f"One run of 1e9 steps: {errors['Neutral'].iloc[-1] / errors['Ordinary'].iloc[-1]:.2f}")
+long_run = errors["Neutral"].iloc[-1] / errors["Ordinary"].iloc[-1]
+quantiles = np.quantile(ratios, [0.5, 0.05, 0.95])
+print(compare_with_published("harmenberg_precision", long_run, *quantiles).round(2))
 
 # %%
 # Table 4.2 solves the market at equal precision. The paper's times were 3,612 s for the ordinary

@@ -3,7 +3,8 @@ A sweep over risk and mortality
 ===============================
 
 Wealth inequality and welfare in the economy of Carroll, Slacalek and Tokuoka (2014), as permanent
-risk and the length of working life vary.
+risk and the length of working life vary. More risk and longer lives both spread permanent income,
+which raises the Gini and lowers welfare.
 """
 
 import matplotlib.pyplot as plt

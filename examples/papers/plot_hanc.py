@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from hark_pin.calibrations import make_druedahl_hanc
+from hark_pin.calibrations import compare_with_published, make_druedahl_hanc
 
 market = make_druedahl_hanc()
 ways = {
@@ -19,32 +19,27 @@ ways = {
     "indirect": market.solve_indirect(0.01),
 }
 table = pd.DataFrame({name: found.to_frame()["value"] for name, found in ways.items()})
-table["published"] = pd.Series(
-    {"K": 2.78, "R": 1.01, "KtoY": 1.776, "TFP": 1.082, "DeprRte": 0.193}
-)
-print(table.dropna().round(4))
+print(table.round(4))
+found = ways["indirect"]
+firm = [found.K, 100 * (found.R - 1), found.KtoY, found.TFP, found.DeprRte]
+print(compare_with_published("druedahl_firm", firm).round(3))
 
 # %%
 # More income risk raises saving at a given interest rate, and lowers the equilibrium rate.
 
-rows = {}
-for std, published in {
-    0.30: (2.78, 1.00, 2.78),
-    0.45: (7.39, 0.12, 2.97),
-    0.60: (13.68, -1.11, 3.30),
-}.items():
+rows = []
+for std in (0.30, 0.45, 0.60):
     riskier = make_druedahl_hanc(AR1Std=std, Rfree=1.01)
     for agent in riskier.agents:
         agent.solve(compiled=True)
     partial = np.mean([agent.calc_steady_state().A for agent in riskier.agents])
     found = riskier.solve()
-    rows[std, "published"], rows[std, "ours"] = published, (partial, 100 * (found.R - 1), found.K)
-print(
-    pd.DataFrame(rows, index=["assets at 1%", "equilibrium r, %", "equilibrium assets"]).T.round(3)
-)
+    rows.append([partial, 100 * (found.R - 1), found.K])
+print(compare_with_published("druedahl_risk", *rows).round(3))
 
 # %%
-# Policies of the least and the most patient type, in the lowest, middle and highest state:
+# Policies of the least and the most patient type, in the lowest, middle and highest state. MPCs
+# are high only for the poorest, near the borrowing limit.
 
 assets = np.linspace(0.0, 5.0, 300)
 _, axes = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")

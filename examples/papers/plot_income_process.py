@@ -13,7 +13,7 @@ import pandas as pd
 from quantecon import MarkovChain
 from scipy.optimize import least_squares
 
-from hark_pin.calibrations import make_ks_jedc
+from hark_pin.calibrations import compare_with_published, make_ks_jedc
 
 rng, households, years = np.random.default_rng(0), 50_000, 11
 
@@ -60,7 +60,7 @@ logs = panels["KS-JEDC"]
 kept = logs[(np.exp(logs) >= 0.2 * np.exp(logs).mean(axis=1, keepdims=True)).all(axis=1)]
 far = horizons[2:]
 slope, intercept = np.polyfit(far, [(kept[:, r:] - kept[:, :-r]).var() for r in far], 1)
-print(f"KS-JEDC: permanent variance {abs(slope):.3f}, transitory variance {intercept / 2:.3f}")
+print(compare_with_published("cst_income", [abs(slope), intercept / 2]).round(3))
 
 # %%
 # Table 6 fits a random walk plus an ARMA(1, 1) to the six covariances of three years of income.
@@ -87,22 +87,17 @@ def fit_arma(permanent_variance, held=()):
         [0.01, 0.03, 0.01, 0.02, 0.5, -0.5][:free],
         bounds=([0.0, 0.0, 0.0, 0.0, -1.0, -1.0][:free], 1.0),
     )
-    return [*fit.x[2:], *held, np.abs(fit.fun).max() / 100.0]
+    return [*fit.x[2:], *held]
 
 
-sources = {
-    "The paper": (0.01 / 4, [0.009, 0.025, 0.578, -0.613]),
-    "Their later program": (0.04 / 11, [0.013, 0.025, 0.644, -0.685]),
-}
-rows = {}
-for source, (variance, theirs) in sources.items():
-    rows[source, "theirs"] = [*theirs, np.nan]
-    rows[source, "ours, at their a1 and m1"] = fit_arma(variance, theirs[2:])
-    rows |= {(source, f"ours, sample {n}"): fit_arma(variance) for n in (1, 2, 3)}
-names = ["permanent", "innovation", "a1", "m1", "largest gap"]
-print(pd.DataFrame(rows, index=names).T.round(4).to_string())
+theirs = compare_with_published("cst_arma")[["a1", "m1"]].to_numpy()
+rows = [fit_arma(variance, held) for variance, held in zip((0.01 / 4, 0.04 / 11), theirs)]
+table = compare_with_published("cst_arma", *rows)
+for sample in range(1, 5):
+    table.loc[f"Ours, all free, sample {sample}"] = fit_arma(0.01 / 4)
+print(table.round(3).to_string())
 
 # %%
 # The two variances are close to theirs. The coefficients are not determined by these six
 # covariances: ``m1`` is near ``-a1`` in every sample, where the two cancel, and ``a1`` moves
-# over most of its range from one sample to the next. Their pair fits about as well as any.
+# over most of its range from one sample to the next.

@@ -14,14 +14,8 @@ import numpy as np
 import pandas as pd
 from HARK.distributions import MeanOneLogNormal
 
-from hark_pin.calibrations import make_sticky_expectations
+from hark_pin.calibrations import compare_with_published, make_sticky_expectations
 
-published = {
-    ("Open", "frictionless"): [7.494, 2.710, 0.01038, 0.00978, 0.295, 0.660],
-    ("Open", "sticky"): [7.431, 2.708, 0.00654, 0.00978, 0.508, 0.802],
-    ("DSGE", "frictionless"): [56.85, 3.445, 0.00966, 0.00743, 0.189, 0.476],
-    ("DSGE", "sticky"): [56.72, 3.442, 0.00545, 0.00745, 0.467, 0.773],
-}
 rng = np.random.default_rng(0)
 
 
@@ -54,30 +48,26 @@ def draw_as_they_did(market):
 
 def summarise(series):
     growth = np.log(series[["C", "Y"]].mul(series["P"], axis=0)).diff()
-    return [*series[["A", "C"]].mean(), *growth.std(), *regress_on_lag(series)]
+    return [*series[["A", "C"]].mean(), *(100 * growth.std()), *regress_on_lag(series)]
 
 
-rows, results = {}, {}
-for (economy, beliefs), figures in published.items():
-    update = 0.25 if beliefs == "sticky" else 1.0
-    market = make_sticky_expectations(economy == "Open", update, act_T=11_000, progress=False)
-    results[economy, beliefs] = found = market.solve()
-    rows[economy, beliefs, "published"] = figures
-    rows[economy, beliefs, "ours"] = summarise(found.series)
-    rows[economy, beliefs, "ours, their draws"] = summarise(
-        found.calc_path(*draw_as_they_did(market))[1000:]
-    )
-columns = ["mean A", "mean C", "sd of dC", "sd of dY", "OLS", "IV"]
-print(pd.DataFrame(rows, index=columns).T.round(5).to_string())
+rows, results = [], {}
+for economy in ("Open", "DSGE"):
+    for beliefs, update in (("frictionless", 1.0), ("sticky", 0.25)):
+        market = make_sticky_expectations(economy == "Open", update, act_T=11_000)
+        results[economy, beliefs] = found = market.solve()
+        their_draws = found.calc_path(*draw_as_they_did(market))[1000:]
+        rows += [summarise(found.series), summarise(their_draws)]
+print(compare_with_published("sticky_aggregates", *rows).round(3).to_string())
 informed = results["Open", "frictionless"]
-print("sd of log a, c and p; published 0.926, 0.790 and 0.796:")
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", ".* is not positive")  # A few newborns have no income.
-    print([round(informed.calc_log_std(name), 3) for name in ("aLvl", "cLvl", "pLvl")])
+    spreads = [informed.calc_log_std(name) for name in ("aLvl", "cLvl", "pLvl")]
+print(compare_with_published("sticky_cross_section", spreads).round(3))
 
 # %%
 # With independent shocks, informed households' consumption growth does not follow its lag, against
-# the published 0.295. The HARK of 2019 drew the aggregate shocks and the changes of regime from one
+# the published slope. The HARK of 2019 drew the aggregate shocks and the changes of regime from one
 # seed, so that a good shock foretold a better regime. Drawn that way, the open economy's OLS slopes
 # and all four standard deviations of consumption growth come close to the published ones.
 #

@@ -4,7 +4,9 @@ A HANK model in sequence-jacobian
 
 Households with permanent shocks and deaths become one block of a model. Wages are sticky, so
 output is set by demand, and the central bank holds the real rate fixed. The government spends
-more, and pays either with taxes at once or with debt that it runs down slowly.
+more, and pays either with taxes at once or with debt that it runs down slowly. With taxes the
+multiplier is one. With debt it is larger at first, since households spend part of the income
+that is not yet taxed.
 """
 
 import matplotlib.pyplot as plt

@@ -3,7 +3,8 @@ Portfolio choice
 ================
 
 The model of section 3 in Harmenberg (2020), with deaths: a safe and a risky asset, and a return
-that each household draws for itself.
+that each household draws for itself. The poor hold only the risky asset, and the share falls as
+wealth outgrows future income. Wealth is more unequal than consumption.
 """
 
 import matplotlib.pyplot as plt

@@ -3,7 +3,8 @@ Transition paths
 ================
 
 The notebook's economy after a fall in productivity that fades, and after a lasting rise in
-permanent income risk.
+permanent income risk. The linear response to the slump is close to the exact one. More risk
+builds capital slowly, and consumption first falls to pay for it.
 """
 
 import matplotlib.pyplot as plt

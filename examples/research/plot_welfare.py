@@ -4,7 +4,8 @@ The welfare cost of permanent risk
 
 Weighting households by ``p**(1 - CRRA)`` gives utilitarian welfare exactly. The cost of risk is
 the rise in everyone's consumption that would make up for it. It is a comparison of steady states,
-so it includes the extra capital that precautionary saving brings.
+so it includes the extra capital that precautionary saving brings. The cost grows with the variance
+of the shocks, and with risk aversion.
 """
 
 import matplotlib.pyplot as plt

@@ -34,10 +34,10 @@ print(f"Noise in mean assets: {original[200:].std():.4f} off, {flag_on[200:].std
 steady = agent.calc_steady_state()
 print(steady)
 
-_, ax = plt.subplots(layout="constrained")
+_, ax = plt.subplots(figsize=(8, 3), layout="constrained")
 ax.plot(original, linewidth=0.8, label="HARK")
 ax.plot(flag_on, linewidth=0.8, label="neutral_measure=True")
 ax.axhline(steady.A * steady.P, color="black", label="calc_steady_state()")
 ax.set(xlabel="Period", ylabel="Mean assets", ylim=np.array([0.88, 1.12]) * steady.A * steady.P)
-ax.legend()
+ax.legend(ncols=3)
 plt.show()

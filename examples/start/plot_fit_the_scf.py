@@ -3,15 +3,14 @@ Fit the distribution of wealth
 ==============================
 
 One discount factor cannot match the Survey of Consumer Finances, but a small spread of them can.
-The spread also raises the mean propensity to consume, as in Econ-ARK's cstwMPC, whose stored
-results for one factor are 0.98911 to 0.98913 with a mean annual MPC of 0.099.
+The spread also raises the mean propensity to consume, as in Econ-ARK's cstwMPC.
 """
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from HARK.Calibration.load_data import load_SCF_wealth_weights
 
-from hark_pin.calibrations import make_cstw_mpc
+from hark_pin.calibrations import compare_with_published, make_cstw_mpc
 
 fits = {
     "One factor": make_cstw_mpc(progress=False).calibrate(),
@@ -25,6 +24,8 @@ for name, fit in fits.items():
 
 steady = {name: fit.equilibrium.steady_state for name, fit in fits.items()}
 print(pd.DataFrame({name: x.calc_mpc_table()["annual"] for name, x in steady.items()}).round(3))
+one = [fits["One factor"].DiscFac, steady["One factor"].calc_mpc(periods=4)]
+print(compare_with_published("cstw_mpc", one).round(5))
 
 wealth, weights = load_SCF_wealth_weights()
 ax = steady["One factor"].plot_lorenz(label="One factor")

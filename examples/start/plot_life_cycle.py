@@ -3,7 +3,7 @@ Wealth over the life cycle
 ==========================
 
 HARK's ``init_lifecycle``: mean wealth by age from one simulated cohort, with and without the flag,
-and from the steady state.
+and from the steady state. The cohorts with the flag on stay closer to the exact line.
 """
 
 import matplotlib.pyplot as plt

@@ -2,22 +2,24 @@
 Harmenberg's equilibrium
 ========================
 
-The Aiyagari economy of Harmenberg's notebook (2021), and its consumption function.
+The Aiyagari economy of Harmenberg's notebook (2021), and its consumption function. Capital is
+above the published figure, because the notebook's grid cuts off the tail of wealth.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from hark_pin.calibrations import make_harmenberg_notebook
+from hark_pin.calibrations import compare_with_published, make_harmenberg_notebook
 
 market = make_harmenberg_notebook()
 equilibrium = market.solve()
 print(equilibrium)
-print("\nPublished: K = 53.1196 and K/Y = 12.71, on a grid that ends at m = 400.")
+print(compare_with_published("harmenberg_notebook", [equilibrium.K, equilibrium.KtoY]))
 
 # %%
 # The agent now holds the equilibrium return and an ordinary HARK solution. Cash and consumption
-# are measured in units of the household's permanent labour income.
+# are measured in units of the household's permanent labour income. Consumption bends sharply where
+# the borrowing limit stops binding, and is nearly straight beyond.
 
 cash = np.linspace(0.0, 40.0, 500)
 _, ax = plt.subplots(layout="constrained")

@@ -8,8 +8,10 @@ from hark_pin.calibrations.druedahl import make_druedahl_hanc
 from hark_pin.calibrations.harmenberg import make_harmenberg_notebook, make_harmenberg_paper
 from hark_pin.calibrations.life_cycle import make_cstw_life_cycle
 from hark_pin.calibrations.permanent_aggregate import make_cstw_aggregate, make_sticky_expectations
+from hark_pin.calibrations.tables import compare_with_published
 
 __all__ = [
+    "compare_with_published",
     "make_cst",
     "make_cst_krusell_smith",
     "make_cstw_aggregate",

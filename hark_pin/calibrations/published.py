@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hark_pin.calibrations import cst, cst_program, druedahl, harmenberg
+from hark_pin.calibrations.tables import get_published
 
 _TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
 
@@ -27,14 +28,15 @@ class Replication:
         ).assign(**self.variants)
 
 
-def _compare_top_shares(result: Any, published: tuple[float, ...]) -> dict[str, Any]:
+def _compare_top_shares(result: Any, published: Sequence[float]) -> dict[str, Any]:
     ours = 100.0 * result.calc_top_shares(_TOPS)
     return {f"wealth of the top {top:.0%}, %": pair for top, *pair in zip(_TOPS, published, ours)}
 
 
 def _replicate_notebook(progress: bool) -> Replication:
     found = harmenberg.make_harmenberg_notebook(progress=progress).solve()
-    figures = {"K": (53.1196, found.K), "K/Y": (12.71, found.KtoY), "R": (None, found.R)}
+    capital, ratio = get_published("harmenberg_notebook")
+    figures = {"K": (capital, found.K), "K/Y": (ratio, found.KtoY), "R": (None, found.R)}
     return Replication(
         found, figures, "The notebook's grid ends at m = 400, which cuts off the tail of wealth."
     )
@@ -48,8 +50,9 @@ def _replicate_paper(progress: bool) -> Replication:
 
 def _replicate_cst(progress: bool) -> Replication:
     fit = cst.make_cst(progress=progress).calibrate()
-    shares = _compare_top_shares(fit.steady_state, (10.0, 38.0, 55.1, 76.9, 90.1, 97.5))
-    figures = {"DiscFac": (0.9888, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
+    published_factor, *published = get_published("cst_shares")
+    shares = _compare_top_shares(fit.steady_state, published)
+    figures = {"DiscFac": (published_factor, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
     programs = {
         "their program": cst_program.fit_on_their_grid(),
         "the same, converged": cst_program.fit_converged(progress),
@@ -68,10 +71,11 @@ def _replicate_cst(progress: bool) -> Replication:
 
 def _replicate_cstw_mpc(progress: bool) -> Replication:
     fit = cst.make_cstw_mpc(progress=progress).calibrate()
+    factor, mpc = get_published("cstw_mpc", "Stored")
     figures: dict[str, Any] = {
-        "DiscFac": (0.98912, fit.DiscFac),
+        "DiscFac": (factor, fit.DiscFac),
         "wealth / labour income": (10.26, fit.KtoY),
-        "mean annual MPC": (0.099, fit.steady_state.calc_mpc(periods=4)),
+        "mean annual MPC": (mpc, fit.steady_state.calc_mpc(periods=4)),
     }
     return Replication(
         fit,
@@ -82,17 +86,19 @@ def _replicate_cstw_mpc(progress: bool) -> Replication:
 
 def _replicate_hanc(progress: bool) -> Replication:
     found = druedahl.make_druedahl_hanc(progress=progress).solve()
+    capital, rate, ratio, productivity, wear = get_published("druedahl_firm")
     figures: dict[str, Any] = {
-        "r, %": (1.0, 100.0 * (found.R - 1.0)),
-        "K": (2.78, found.K),
-        "K/Y": (1.776, found.KtoY),
-        "TFP": (1.082, found.TFP),
-        "DeprRte": (0.193, found.DeprRte),
+        "r, %": (rate, 100.0 * (found.R - 1.0)),
+        "K": (capital, found.K),
+        "K/Y": (ratio, found.KtoY),
+        "TFP": (productivity, found.TFP),
+        "DeprRte": (wear, found.DeprRte),
     }
     return Replication(found, figures, "The gaps have the sign and size of a coarser grid's error.")
 
 
-def _compare_laws(found: Any, laws: tuple[float, ...]) -> dict[str, Any]:
+def _compare_laws(found: Any, economy: str) -> dict[str, Any]:
+    laws = get_published("cst_laws", f"{economy}, published")
     names = [f"{name}, {state}" for name in ("intercept", "slope") for state in ("bad", "good")]
     return dict(zip(names, zip(laws, np.append(found.intercept, found.slope))))
 
@@ -102,16 +108,17 @@ _SHORT_RUN = "The paper simulated 8,000 households for 1,100 periods."
 
 def _replicate_cst_krusell_smith(progress: bool) -> Replication:
     found = cst.make_cst_krusell_smith(progress=progress).solve()
-    figures = _compare_laws(found, (0.126, 0.140, 0.965, 0.963))
-    figures |= _compare_top_shares(found, (7.9, 34.2, 51.2, 73.8, 88.2, 96.8))
+    figures = _compare_laws(found, "Permanent shocks")
+    shares = get_published("cst_other_shares", "Aggregate shocks, published")
+    figures |= _compare_top_shares(found, shares)
     return Replication(found, figures, _SHORT_RUN)
 
 
 def _replicate_ks_jedc(progress: bool) -> Replication:
     found = cst.make_ks_jedc(progress=progress).solve()
     calm = cst.make_cst(progress=progress, **cst.KS_JEDC_CHANGES).solve().steady_state
-    figures = _compare_laws(found, (0.122, 0.138, 0.966, 0.963))
-    figures |= _compare_top_shares(calm, (3.0, 22.9, 39.7, 65.4, 83.5, 95.1))
+    figures = _compare_laws(found, "KS-JEDC")
+    figures |= _compare_top_shares(calm, get_published("cst_other_shares", "KS-JEDC, published"))
     note = (
         "The shares are those with no aggregate shocks, as in the paper. Ours are stationary;\n"
         "wealth takes far longer to spread than the 1,100 periods that the paper simulated."

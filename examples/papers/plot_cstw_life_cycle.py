@@ -1,0 +1,36 @@
+"""
+Wealth and MPCs over the life cycle
+===================================
+
+The life cycle of Carroll, Slacalek, Tokuoka and White (2017): three education groups over 384
+quarters. With one discount factor, wealth is too equal. The published spread of seven brings the
+Lorenz curve to the data, and doubles the MPC.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from HARK.Calibration.load_data import load_SCF_wealth_weights
+
+from hark_pin.calibrations import compare_with_published, make_cstw_life_cycle
+
+one = make_cstw_life_cycle(TypeCount=1, aGridTolerance=1e-3).calibrate(AtoY=10.26)
+seven = make_cstw_life_cycle(aGridTolerance=1e-3).calc_steady_state()
+
+
+def summarise(steady):
+    gaps = steady.calc_lorenz_shares(one.percentiles) - one.lorenz_targets
+    mpcs = steady.calc_mpc_table()["annual"][["All households", "Employed", "Unemployed"]]
+    return [steady.A / steady.calc_mean("yNrm", 1), 100 * np.linalg.norm(gaps), *mpcs]
+
+
+rows = [one.DiscFac, *summarise(one.steady_state)], [0.9814, *summarise(seven)]
+print(compare_with_published("cstw_life_cycle", *rows).round(4).to_string())
+
+# %%
+# The seven factors are the published ones. ``calibrate(AtoY=10.26, fit_spread=True)`` fits them
+# anew, in a minute or two.
+
+wealth, weights = load_SCF_wealth_weights()
+ax = one.steady_state.plot_lorenz(label="One factor")
+seven.plot_lorenz(ax, label="Seven factors", wealth=wealth, weights=weights)
+plt.show()
