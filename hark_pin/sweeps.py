@@ -55,6 +55,13 @@ def sweep(
         A row for each point, in order: its parameters, the figures of the result's
         ``to_frame()``, those of ``summarise``, and the text of any ``warnings`` and ``error``.
         A point that fails has an error; the others' errors are missing values.
+
+    Examples
+    --------
+    >>> from hark_pin import calibrations, sweep
+    >>> table = sweep(calibrations.make_cst, {"CRRA": [1.0, 2.0]}, n_jobs=1)
+    >>> table["KtoY"].round(1).tolist()
+    [9.9, 10.3]
     """
     for name, function in (("make_market", make_market), ("summarise", summarise or dict)):
         if not callable(function):

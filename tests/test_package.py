@@ -1,5 +1,6 @@
 """The package as a stranger meets it: import, command line, README and manual."""
 
+import doctest
 import re
 import subprocess
 import sys
@@ -68,6 +69,15 @@ def test_the_manuals_code_runs_without_our_warnings(page):
     blocks = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", page.read_text(encoding="utf-8"))
     assert blocks
     exec("".join(map(textwrap.dedent, blocks)), {"__name__": "manual"})
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in hark_pin.__all__ if ">>>" in (getattr(hark_pin, name).__doc__ or "")]
+)
+def test_the_references_examples_print_what_they_say(name):
+    example = doctest.DocTestParser().get_doctest(getattr(hark_pin, name).__doc__, {}, name, "", 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 def test_every_public_name_is_in_the_reference():

@@ -78,6 +78,17 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         that carries something from one period to the next. Integers mark a discrete state.
     progress : bool, default True
         Show a bar for work that lasts over a second.
+
+    Examples
+    --------
+    >>> from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
+    >>> from hark_pin import NeutralMeasureMixin
+    >>> class Mine(NeutralMeasureMixin, BequestWarmGlowConsumerType):
+    ...     pass
+    >>> agent = Mine(cycles=0, neutral_measure=True, aXtraMax=500, aXtraCount=100)
+    >>> agent.solve()
+    >>> round(agent.calc_steady_state().A, 1)
+    3.3
     """
 
     aGridTolerance = TOLERANCE

@@ -58,6 +58,14 @@ class PINPopulation(Dynamics):
     Attributes
     ----------
     agents : list
+
+    Examples
+    --------
+    >>> from hark_pin import PINIndShockConsumerType, PINPopulation
+    >>> one = PINPopulation([PINIndShockConsumerType(cycles=0)])
+    >>> people = one.spread("DiscFac", 0.95, 0.02, count=3)
+    >>> round(people.calibrate(AtoY=1.0).DiscFac, 3)
+    0.973
     """
 
     def __init__(

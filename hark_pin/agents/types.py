@@ -29,6 +29,14 @@ class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockC
     """HARK's ``IndShockConsumerType`` with the flag and the transition-matrix methods.
 
     It takes HARK's parameters and those of `NeutralMeasureMixin`.
+
+    Examples
+    --------
+    >>> from hark_pin import PINIndShockConsumerType
+    >>> agent = PINIndShockConsumerType(cycles=0, neutral_measure=True)
+    >>> agent.solve(compiled=True)
+    >>> round(agent.calc_steady_state().A, 3)
+    0.512
     """
 
     def post_solve(self) -> None:
@@ -96,6 +104,14 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
 
     ``simulate`` keeps HARK's timing. The steady state and ``simulate_aggregates`` draw newborns'
     states from ``MrkvPrbsInit``, and date ``MrkvArray`` and ``Rfree`` as the solver does.
+
+    Examples
+    --------
+    >>> from hark_pin import PINMarkovConsumerType
+    >>> agent = PINMarkovConsumerType(cycles=0, Mrkv_p11=[0.9], Mrkv_p22=[0.4])
+    >>> agent.solve(compiled=True)
+    >>> round(agent.calc_steady_state().select(state=1).A, 2)
+    1.44
     """
 
 

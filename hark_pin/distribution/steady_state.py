@@ -73,6 +73,13 @@ class SteadyState(Report):
     euler_error : float or None
         The income-weighted mean relative error of consumption in the Euler equation; ``None``
         for an agent with its own solver.
+
+    Examples
+    --------
+    >>> from hark_pin.calibrations import make_cst
+    >>> steady = make_cst().solve().steady_state
+    >>> steady.calc_top_shares([0.01, 0.1]).round(2)
+    array([0.09, 0.37])
     """
 
     A: float

@@ -65,9 +65,9 @@ class AiyagariMarket(HarkLoop):
     Parameters
     ----------
     agents : list or PINPopulation
-        Basic, Markov or kinked-rate consumers, of any mix of classes. The market sets their
-        ``Rfree`` (or ``Rsave``), and solves them with the compiled solver unless they have
-        their own.
+        Consumers with one safe asset, of any mix of classes. The market sets their
+        ``Rfree`` (or ``Rsave``, or ``IntRte``), and solves them with the compiled solver unless
+        they have their own.
     CapShare, DeprRte, TFP : float
     annuities : bool
         Survivors earn ``R / LivPrb``. Without annuities, estates are lost.
@@ -94,6 +94,13 @@ class AiyagariMarket(HarkLoop):
     ----------
     equilibrium : Equilibrium or None
         The result of the last solve.
+
+    Examples
+    --------
+    >>> from hark_pin import AiyagariMarket, PINIndShockConsumerType
+    >>> market = AiyagariMarket([PINIndShockConsumerType(cycles=0)], DeprRte=0.08)
+    >>> round(market.solve().R, 3)
+    1.051
     """
 
     def __init__(

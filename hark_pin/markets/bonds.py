@@ -41,6 +41,13 @@ class BondMarket(StrictMarket):
     ----------
     equilibrium : BondEquilibrium or None
         The result of the last solve.
+
+    Examples
+    --------
+    >>> from hark_pin import BondMarket, PINIndShockConsumerType
+    >>> market = BondMarket([PINIndShockConsumerType(cycles=0)], BondsToY=0.5)
+    >>> round(market.solve().R, 4)
+    1.0083
     """
 
     def __init__(

@@ -76,6 +76,12 @@ class CSTWMarket(AiyagariMarket):
         What capital is divided by in that target.
     **options
         Any parameters of `AiyagariMarket`.
+
+    Examples
+    --------
+    >>> from hark_pin import CSTWMarket
+    >>> round(CSTWMarket().calibrate(KtoY=10.26).DiscFac, 4)
+    0.9899
     """
 
     def __init__(

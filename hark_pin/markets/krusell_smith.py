@@ -100,6 +100,14 @@ class KrusellSmithMarket(StrictMarket):
     ----------
     equilibrium : KrusellSmithResult or None
         The result of the last solve.
+
+    Examples
+    --------
+    >>> from hark_pin import KrusellSmithMarket, PINIndShockConsumerType
+    >>> agent = PINIndShockConsumerType(cycles=0, PermGroFac=[1.0])
+    >>> market = KrusellSmithMarket([agent], DeprRte=0.08, PermShkAggStd=0.01, act_T=2000)
+    >>> market.solve().slope.round(2)
+    array([0.92])
     """
 
     def __init__(
