@@ -1,8 +1,20 @@
+import sys
+from pathlib import Path
+
 import hark_pin
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "hark_pin"
 release = hark_pin.__version__
-extensions = ["sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",
+    "links",
+]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 
@@ -16,6 +28,10 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = {"optional", "default", "or", "of", "and"}
+numpydoc_xref_aliases = {"array": "numpy.ndarray", "array_like": "numpy.ndarray"}
+autosummary_generate = False
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
