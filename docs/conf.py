@@ -29,7 +29,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 numpydoc_xref_param_type = True
-numpydoc_xref_ignore = {"optional", "default", "or", "of", "and"}
+numpydoc_xref_ignore = {"optional", "default", "or", "of", "and", "bool"}
 numpydoc_xref_aliases = {"array": "numpy.ndarray", "array_like": "numpy.ndarray"}
 autosummary_generate = False
 

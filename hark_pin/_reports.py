@@ -61,7 +61,8 @@ class Report:
             legend = "; ".join(f"{label}: {self._explain(label)}" for label in table)
         elif "meaning" not in table:
             table = table.assign(meaning=[self._explain(str(label)) for label in table.index])
-        head = "".join(f"<th>{escape(str(x))}</th>" for x in (table.index.name or "", *table))
+        titles = (table.index.name or "", *table.rename(columns={"meaning": ""}))
+        head = "".join(f"<th>{escape(str(title))}</th>" for title in titles)
         rows = "".join(
             f"<tr><th>{escape(str(label))}</th>{''.join(map(_make_cell, values))}</tr>"
             for label, *values in table.itertuples()
