@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,13 @@ from hark_pin.distribution.members import Member
 from hark_pin.distribution.moments import measure_aggregate
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
 from hark_pin.distribution.stepped import Motion, Route, SteppedPopulation
-from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings, _warn
+from hark_pin.errors import (
+    InvalidInputError,
+    NoSteadyStateError,
+    UnsupportedModelError,
+    _collect_warnings,
+    _warn,
+)
 from hark_pin.household.grid import Grid, GridRequest
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Birth, Household, Move
@@ -52,7 +59,8 @@ class ScalingModel:
         The state at which newborns stand, with permanent income of one.
     LivPrb, PermGroFac : float
     variables : dict, optional
-        Further variables, each a function of the dict of states, such as consumption.
+        Further variables, each a function of the dict of states, such as consumption. To add up
+        within a discrete state, multiply by its indicator; ``select(state=...)`` does not see it.
     tolerance : float
         An aggregate whose relative error may be above this gives a warning.
     progress : bool
@@ -93,15 +101,15 @@ class ScalingModel:
     def calc_steady_state(self) -> SteadyState:
         """The stationary cross-section.
 
-        A state or variable ``x``, or ``xNrm``, has the level ``xLvl``. The result's table gives
-        the aggregate of each, with its error from grids of every second point. ``A``, ``C`` and
-        ``M`` are those of ``a``, ``c`` and ``m``, or NaN; with no ``a``, ``A`` is that of the
+        A state or variable named ``x`` (or ``xNrm``) has the level ``xLvl``. The result's table
+        gives the aggregate of each, with its error from grids of every second point. ``A``, ``C``
+        and ``M`` are those of ``a``, ``c`` and ``m``, or NaN; with no ``a``, ``A`` is that of the
         first continuous state.
         """
         progress = as_flag("progress", self.progress)
         with show_progress("Finding the steady state", progress):
             source = _GivenGrids(self)
-            Growth(source.household).require_finite(degree=0.0)
+            _require_finite_income(source.household)
             source.explore()
             request = GridRequest(FIRST_COUNT, 1.0, source.tolerance / 10.0)
             ladder = Ladder.start(source.household, source, request)
@@ -162,9 +170,7 @@ class _GivenGrids(PopulationSource):
         outcomes = {name: values[:, points] for name, values in self.branches.outcomes.items()}
         moving = replace(self.branches, outcomes=outcomes)
 
-        def step(route: Route, _: object) -> Branches:
-            return self.birth if route[0] is None else moving
-
+        step = partial(_choose_branches, self.birth, moving)
         degrees = dict.fromkeys(outcomes, 1)
         population = SteppedPopulation(growth, Motion(step, [[space]], "ScalingModel", degrees))
         population.levels = {user_step.name_level(name): name for name in outcomes}
@@ -198,6 +204,18 @@ class _GivenGrids(PopulationSource):
             values = user_step.check_values(f"The variable {name!r}", function(state), state)
             found[name] = values.astype(float).reshape(outcomes[self.main].shape)
         return found
+
+
+def _choose_branches(birth: Branches, moving: Branches, route: Route, _: object) -> Branches:
+    return birth if route[0] is None else moving
+
+
+def _require_finite_income(household: Household) -> None:
+    if not (growth := Growth(household)).is_finite(1.0):
+        raise NoSteadyStateError(
+            "Mean permanent income is infinite: LivPrb times the mean growth of income is "
+            f"{growth.calc_factor(1.0):.6g}, and must be below 1. Lower PermGroFac or LivPrb."
+        )
 
 
 def _read_functions(model: ScalingModel, grids: Arrays) -> dict[str, Callable[..., Any]]:

@@ -17,6 +17,7 @@ from hark_pin.household.product import FEWER_POINTS, Branches
 
 Arrays = dict[str, Array]
 # So many households at a time keep a step's temporary arrays in the processor's cache.
+_REPEATED = 1000
 BATCH = 2**16
 
 
@@ -96,7 +97,25 @@ def take_step(step: Callable[..., Any], points: Arrays, prob: Array, shocks: Arr
             values = check_values(f"step's next {name!r}", result[name], state | drawn)
             out[atoms] = values.reshape(-1, count)
         tick()
+    _require_repeatable(
+        step, state, drawn, {name: x[atoms].ravel() for name, x in outcomes.items()}
+    )
     return Branches(prob, shocks["PermShk"], outcomes)
+
+
+def _require_repeatable(
+    step: Callable[..., Any], state: Arrays, drawn: Arrays, found: Arrays
+) -> None:
+    """Some households, taken again without the others, must end where they did."""
+    some = np.s_[:: max(len(drawn["PermShk"]) // _REPEATED, 2)]
+    again = step(*({name: x[some].copy() for name, x in given.items()} for given in (state, drawn)))
+    for name, values in found.items():
+        same = np.shape(again[name]) == values[some].shape
+        if not (same and np.allclose(again[name], values[some], 1e-5, 1e-7)):
+            raise InvalidInputError(
+                f"step gives another {name!r} when some households take it again. It must draw "
+                "nothing itself, and treat each household alone; put all risk in shocks."
+            )
 
 
 def check_values(what: str, result: Any, inputs: Arrays) -> Array:

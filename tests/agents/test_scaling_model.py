@@ -1,5 +1,7 @@
 """Any model that scales, against closed forms, the compiled steady state and simulation."""
 
+import pickle
+
 import numpy as np
 import pytest
 from HARK.distributions import DiscreteDistributionLabeled
@@ -104,6 +106,21 @@ def test_three_states_a_jump_and_a_discrete_state_agree_with_ordinary_simulation
     shares = levels.cumsum()[(points * count).astype(int)] / levels.sum()
     assert steady.calc_lorenz_shares(points, "xLvl") == pytest.approx(shares, abs=0.005)
     assert steady.plot().get_xlabel() == "x"
+
+
+@pytest.mark.parametrize("extra", [lambda x: np.random.rand(), lambda x: x.sum() / 1e5])
+def test_a_step_that_draws_or_mixes_households_is_refused(extra):
+    def move(state, shocks):
+        return {"x": 0.5 * state["x"] + extra(state["x"])}
+
+    model = make_model(grids={"x": np.linspace(0, 3, 9)}, step=move, newborn={"x": 1.0})
+    with pytest.raises(pin.InvalidInputError, match="draw nothing itself"):
+        model.calc_steady_state()
+
+
+def test_its_steady_state_pickles():
+    steady = make_model().calc_steady_state()
+    assert pickle.loads(pickle.dumps(steady)).calc_variance("x") == steady.calc_variance("x")
 
 
 def test_a_short_or_coarse_grid_warns():
