@@ -90,6 +90,7 @@ class Dynamics:
         moves = None if moved is None else as_probabilities("moved", moved)
         with show_progress("Following the path", self.progress):
             members = self._solve_types()
+            self._check_births(members, list(paths), moves is not None)
             for member, (_, agent) in zip(members, self._list_types()):
                 timeline = Timeline(member.population)
                 dated = make_dated(Shifter(agent).shift, paths, moves)
@@ -160,6 +161,9 @@ class Dynamics:
         """The agents that have any weight, with their shares of all households."""
         return [(1.0, cast(Agent, self))]
 
+    def _check_births(self, members: list[Member], shocks: list[Shock], moved: bool) -> None:
+        """Newborns replace the dead of their own type. A population may have meant otherwise."""
+
     def _solve_types(self) -> list[Member]:
         members = [Member.of(x, solve_for_dynamics(agent)) for x, agent in self._list_types()]
         find_common_trend([member.ladder.growth for member in members])
@@ -174,6 +178,7 @@ class Dynamics:
         listed, total = list_shocks(shocks), None
         with show_progress("Finding Jacobians", self.progress):
             members = self._solve_types()
+            self._check_births(members, listed, False)
             for member, (_, agent) in zip(members, self._list_types()):
                 perturbations = list(map(Shifter(agent).perturb, listed))
                 part = calc_jacobians(member.population, perturbations, horizon)

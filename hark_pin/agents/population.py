@@ -27,12 +27,19 @@ from hark_pin.bridge.solving import find_ladder, read_lives, solve_agent
 from hark_pin.distribution.inequality import Ranking
 from hark_pin.distribution.members import Member, find_common_trend
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.equilibrium.fitting import Calibration, Fitter
 from hark_pin.equilibrium.household_type import HouseholdType
 from hark_pin.equilibrium.spreads import USUAL_TYPES, Spread, make_midpoints
 from hark_pin.equilibrium.supply import AssetSupply
 from hark_pin.equilibrium.targets import LorenzTargets
-from hark_pin.errors import HarkPinError, InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.errors import (
+    HarkPinError,
+    HarkPinWarning,
+    InvalidInputError,
+    UnsupportedModelError,
+    _warn,
+)
 from hark_pin.household.growth import Growth
 
 _TOLERANCE = 1e-8
@@ -214,6 +221,21 @@ class PINPopulation(Dynamics):
 
     def _list_types(self) -> list[tuple[float, Agent]]:
         return [pair for pair in zip(self.type_weights.tolist(), self) if pair[0] > 0.0]
+
+    def _check_births(self, members: list[Member], shocks: list[Shock], moved: bool) -> None:
+        names = [get_name(shock) for shock in shocks]
+        moves = [move for member in members for move in member.ladder.household.moves]
+        changes_states = moved or any(name.startswith("Mrkv") for name in names)
+        changes_lives = "LivPrb" in names or (
+            changes_states and any(np.ptp(move.survival) > 0.0 for move in moves)
+        )
+        if changes_lives and self._name == "birth_weights" and len(members) > 1:
+            _warn(
+                "This shock changes how long households live, but along a path each type keeps its "
+                f"share of the living, {self.type_weights.round(3).tolist()}, and not its share of "
+                "births. Compare steady states for the long run, or give type_weights.",
+                HarkPinWarning,
+            )
 
     def _prepare_spread(self) -> None:
         if "DiscFac" in self._patterns or (patience := self._read_patience()).width > 0.0:

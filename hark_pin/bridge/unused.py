@@ -112,6 +112,8 @@ def _explain_name(agent: Agent, name: str) -> str | None:
         if is_input and _digest(value) != _digest(defaults[name]):
             return "it is an input of a constructor that has been replaced"
         return None
+    if name == "UpdatePrb":
+        return "give it to KrusellSmithMarket, calc_jacobian or make_household_block"
     if name in _RETIRED:
         is_stock = _digest(value) == _digest(init_lifecycle.get(name))  # It still holds four.
         return None if is_stock else f"HARK has retired that name; {_RETIRED[name]}"
@@ -176,7 +178,9 @@ def _list_names_in_code(kind: type) -> frozenset[str]:
     for member in (x for base in kind.__mro__ for x in vars(base).values()):
         function = inspect.unwrap(member) if inspect.isfunction(member) else member
         if code := getattr(getattr(function, "fget", function), "__code__", None):
-            names.update(walk(code))
+            is_ours = str(getattr(function, "__module__", "")).startswith("hark_pin.")
+            # Our methods take it as an argument, and never read it from the agent.
+            names.update(set(walk(code)) - ({"UpdatePrb"} if is_ours else set()))
     return frozenset(names)
 
 

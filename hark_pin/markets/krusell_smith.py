@@ -29,11 +29,12 @@ from hark_pin.equilibrium.aggregate_risk.result import (
 from hark_pin.equilibrium.aggregate_risk.solving import PathFollower, solve_economy
 from hark_pin.equilibrium.fitting import Calibration
 from hark_pin.equilibrium.spreads import Spread
-from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn
 from hark_pin.household.grid import GridRequest
 from hark_pin.markets.aggregate_shocks import make_history, read_by_state, read_chain, read_shocks
 from hark_pin.markets.base import StrictMarket
 
+_JEDC_BENEFIT = 0.15
 _JEDC_TFP, _JEDC_HOURS = (0.99, 1.01), 1.0 / 0.9
 _RAREST_UPDATE = 0.01
 
@@ -123,7 +124,7 @@ class KrusellSmithMarket(StrictMarket):
         *,
         MrkvIndArray: ArrayLike | None = JEDC_CHAIN,
         LbrInd: float = _JEDC_HOURS,
-        IncUnemp: ArrayLike = 0.15,
+        IncUnemp: ArrayLike = _JEDC_BENEFIT,
         PermShkAggStd: ArrayLike | None = None,
         TranShkAggStd: ArrayLike | None = None,
         PermShkAggCount: int = 3,
@@ -231,6 +232,12 @@ class KrusellSmithMarket(StrictMarket):
         weights, chain = self._read_weights(), read_chain(self)
         count = len(chain.aggregate)
         tfp, benefit = (read_by_state(self, name, count) for name in ("TFP", "IncUnemp"))
+        if chain.jobs == 1 and (benefit != _JEDC_BENEFIT).any():
+            _warn(
+                f"The market's IncUnemp = {self.IncUnemp} has no effect, since it has no "
+                "MrkvIndArray and unemployment is the agents' own. Give IncUnemp to the agents.",
+                HarkPinWarning,
+            )
         return RiskyEconomy(
             firm=self._read_firm(as_numbers("TFP", tfp, 0.0, exclusive=True)),
             chain=chain,

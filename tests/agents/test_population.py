@@ -151,3 +151,14 @@ def test_bad_input_is_refused_by_name(call, message):
 def test_types_with_different_trends_are_refused():
     with pytest.raises(hark_pin.UnsupportedModelError, match="different rates"):
         PINPopulation([make(), make(PermGroFacAgg=1.01)]).calc_steady_state()
+
+
+def test_a_shock_to_survival_warns_that_shares_of_births_are_not_kept():
+    agents = [PINIndShockConsumerType(cycles=0, LivPrb=[x]) for x in (0.9, 0.96)]
+    people = PINPopulation(agents, birth_weights=[0.5, 0.5])
+    with pytest.warns(hark_pin.HarkPinWarning, match="share of the living"):
+        people.calc_path({"LivPrb": [0.01]}, 5)
+    with pytest.warns(hark_pin.HarkPinWarning, match="share of the living"):
+        people.calc_jacobian(["Rfree", "LivPrb"], 5)
+    people.calc_jacobian("Rfree", 5)
+    PINPopulation(agents, people.type_weights).calc_jacobian("LivPrb", 5)

@@ -160,3 +160,10 @@ def test_perceived_income_is_refused_in_plvl_and_works_as_the_manual_has_it():
 def test_bad_input_is_refused_by_name(options, cause):
     with pytest.raises(pin.InvalidInputError, match=cause):
         make(**options).solve()
+
+
+def test_a_setting_given_to_the_wrong_side_warns():
+    with pytest.warns(pin.HarkPinWarning, match="UpdatePrb has no effect.*KrusellSmithMarket"):
+        agent = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], UpdatePrb=0.25)
+    with pytest.warns(pin.HarkPinWarning, match="Give IncUnemp to the agents"):
+        pin.KrusellSmithMarket([agent], PermShkAggStd=0.01, IncUnemp=0.8)

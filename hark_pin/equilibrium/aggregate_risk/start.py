@@ -124,7 +124,7 @@ def _clear(
         raise NoEquilibriumError(
             "There is no stationary equilibrium to start from: with the aggregate states averaged "
             f"out, the gap between assets and capital is {2 * root.value:.3g} of capital at best. "
-            "Change DiscFac."
+            "Change DiscFac, and check that any PermGroFacAgg is a factor, such as 1.02."
         )
     return describe(*found[root.x], 2.0 * root.slope * (1.0 - firm.capital_share))
 
