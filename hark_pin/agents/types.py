@@ -20,6 +20,7 @@ from HARK.distributions import DiscreteDistribution
 
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
+from hark_pin.agents.tastes import with_taste_shocks
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.records import get_record
 from hark_pin.errors import HarkPinWarning, _warn
@@ -137,9 +138,13 @@ class PINPortfolioConsumerType(NeutralMeasureMixin, PortfolioConsumerType):
 class PINPrefShockConsumerType(NeutralMeasureMixin, PrefShockConsumerType):
     """HARK's ``PrefShockConsumerType`` with the flag. Its steady state has ``PrefShk`` too."""
 
+    default_ = with_taste_shocks(PrefShockConsumerType.default_)
+
 
 class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
     """HARK's ``KinkyPrefConsumerType`` with the flag. A market keeps its spread of rates."""
+
+    default_ = with_taste_shocks(KinkyPrefConsumerType.default_)
 
 
 class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType):

@@ -61,13 +61,20 @@ class Dealer:
         )
 
 
+def _require_ordinary(name: str) -> None:
+    """Pickling asks for special methods, before a stand-in has anything to pass them on to."""
+    if name.startswith("__"):
+        raise AttributeError(name)
+
+
 class Forbidden:
     """Stands in for a generator of random numbers."""
 
     def __init__(self, dealer: Dealer, name: str) -> None:
         self._dealer, self._name = dealer, name
 
-    def __getattr__(self, _: str) -> NoReturn:
+    def __getattr__(self, name: str) -> NoReturn:
+        _require_ordinary(name)
         self._dealer.refuse_randomness(self._name)
 
 
@@ -79,6 +86,7 @@ class Forced:
         self._draw: Draw | None = None
 
     def __getattr__(self, name: str) -> Any:
+        _require_ordinary(name)
         return getattr(self._dstn, name)
 
     def __getitem__(self, position: int) -> Forced:

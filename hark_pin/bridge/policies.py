@@ -11,6 +11,7 @@ from HARK.interpolation import LinearInterp, LowerEnvelope
 from hark_pin._types import Array
 from hark_pin.bridge.family import has_standard_preferences
 from hark_pin.bridge.protocol import Agent
+from hark_pin.distribution.stepped import ZERO_SURVIVAL
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
 from hark_pin.household.grid import Grid
 from hark_pin.household.limits import calc_top_mpcs
@@ -101,7 +102,7 @@ class SolutionReader:
             if end < 2 or samples[end] < floor + self.solved_up_to:
                 raise UnsupportedModelError(
                     f"The solution of this {self.name} gives NaN, or saves less out of "
-                    f"more cash, at m = {samples[end]:.4g}. Check its solver."
+                    f"more cash, at m = {samples[end]:.4g}. Check its solver. {ZERO_SURVIVAL}"
                 )
             samples, rising = samples[:end], rising[:end]
         # The last point moves far out, for those who would never save as much as the highest knot.

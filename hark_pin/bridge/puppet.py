@@ -48,8 +48,7 @@ class Puppet:
         for name, value in vars(twin).items():
             if isinstance(value, GENERATORS):
                 setattr(twin, name, Forbidden(self.dealer, f"self.{name}"))
-        twin.get_mortality = lambda: None
-        twin.get_markov_states = lambda: twin.shocks.update(Mrkv=self._entered.copy())
+        twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
         # Some arrays exist only after a first period.
         self._remember()
         self.run(Cast((None, 0, 0), TRIAL_COUNT, {}))
@@ -62,6 +61,12 @@ class Puppet:
         """One household's entry in every array that could carry something into the next period."""
         merged = {name: x for typical in self._typical[::-1] for name, x in typical.items()}
         return {name: x for name, x in merged.items() if name not in _SET_HERE}
+
+    def _let_live(self) -> None:
+        """Deaths are in the law, not in the step."""
+
+    def _dictate_states(self) -> None:
+        self._twin.shocks["Mrkv"] = self._entered.copy()
 
     def _require_state(self, name: str) -> None:
         if name not in self.memory or self.memory[name].ndim > 1:

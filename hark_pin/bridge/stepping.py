@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
@@ -11,6 +12,8 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.bridge.extrapolation import explodes, run_up_to
+from hark_pin.bridge.policies import read_solved_range
 from hark_pin.bridge.probing import probe
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.puppet import Cast, Puppet
@@ -25,7 +28,7 @@ from hark_pin.distribution.stepped import (
     get_arrival_period,
     list_routes,
 )
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.household.grid import Grid
 from hark_pin.household.growth import Growth
 from hark_pin.household.model import Household
@@ -44,7 +47,7 @@ class AgentSteps(PopulationSource):
         self.household, self.name = household, type(agent).__name__
         self.grids = _read_state_grids(agent)
         self.puppet = Puppet(agent, self.grids)
-        self.solved_up_to = float(np.max(getattr(agent, "aXtraGrid", np.inf)))
+        self.solved_up_to = _read_range(agent)
         self.floors = _guess_floors(agent, household)
         self.scripts = {
             route: probe(self.puppet, household, route, self._sample_states(route))
@@ -58,6 +61,7 @@ class AgentSteps(PopulationSource):
             and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
         ]
         self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
+        self._tops = {route: top for route in self.scripts if (top := self._find_top(route))}
         self._lower_floors()
         self.top_mpc = self._measure_top_mpcs()
 
@@ -76,6 +80,14 @@ class AgentSteps(PopulationSource):
         return points * atoms * 2 ** len(self.grids) <= _MOST_OUTCOMES
 
     def step(self, route: Route, points: Mapping[str, Array]) -> Branches:
+        run, prob = partial(self._run, route), self.scripts[route].prob
+        outcomes = run_up_to(run, self._tops[route], points) if route in self._tops else run(points)
+        growth = self._check_growth(route, prob, outcomes.pop("pLvl"))
+        self._check_discrete(outcomes)
+        outcomes = _mark_failures(outcomes, self.grids)
+        return Branches(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
+
+    def _run(self, route: Route, points: Mapping[str, Array]) -> dict[str, Array]:
         script, count = self.scripts[route], next((x.size for x in points.values()), 1)
         atoms, names = script.prob.size, ["pLvl", *self.variables]
         require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
@@ -91,10 +103,18 @@ class AgentSteps(PopulationSource):
             for name, out in outcomes.items():
                 out[part] = found[name].reshape(size, count)
             tick()
-        growth = self._check_growth(route, script.prob, outcomes.pop("pLvl"))
-        self._check_discrete(outcomes)
-        outcomes = _mark_failures(outcomes, self.grids)
-        return Branches(script.prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
+        return outcomes
+
+    def _find_top(self, route: Route) -> float | None:
+        """The top of the solver's grid, if the solution cannot be followed beyond it."""
+        if route[0] is None or math.isinf(top := self.solved_up_to):
+            return None
+        return top if explodes(partial(self._run, route), top, self._describe_rich()) else None
+
+    def _describe_rich(self) -> dict[str, float]:
+        """Their states other than assets."""
+        rich = {name: grid[grid.size // 2] for name, grid in self.grids.items()}
+        return rich | {"Share": self.household.rich_exposure} if "Share" in rich else rich
 
     def _resize(self, count: int) -> dict[str, Array]:
         """The further states' grids, as much finer or coarser as that of assets."""
@@ -134,17 +154,12 @@ class AgentSteps(PopulationSource):
             period, _, to = route
             if period is None:
                 continue
-            rich = {
-                name: np.full(assets.size, grid[grid.size // 2])
-                for name, grid in self.grids.items()
-            }
-            if "Share" in rich:
-                rich["Share"] = np.full(assets.size, household.rich_exposure)
+            rich = {name: np.full(assets.size, x) for name, x in self._describe_rich().items()}
             branches, move = self.step(route, rich | {"aNrm": assets}), household.moves[period]
             kept = (branches.prob * branches.growth) @ branches.outcomes["aNrm"]
             earned = move.prob[to] @ move.calc_returns(household.rich_exposure)[to] * assets
             saving = np.diff(kept) / np.diff(earned)
-            # HARK's extrapolation can explode far above its grid.
+            # A step of the user's own may have a cliff.
             sane = np.logical_and.accumulate((saving > 0.0) & (saving < 1.5))
             if sane.any():
                 mpcs[get_arrival_period(household, route), to] = 1.0 - saving[sane][-1]
@@ -188,6 +203,14 @@ def _read_state_grids(agent: Agent) -> dict[str, Array]:
             f"{', '.join(continuous)}. Give discrete ones a grid of integers."
         )
     return grids
+
+
+def _read_range(agent: Agent) -> float:
+    """A compiled solution reaches beyond ``aXtraGrid``, and a user's may have no ``cFunc``."""
+    try:
+        return read_solved_range(agent)
+    except UnsupportedModelError:
+        return float(np.max(getattr(agent, "aXtraGrid", np.inf)))
 
 
 def _guess_floors(agent: Agent, household: Household) -> Array:

@@ -12,6 +12,7 @@ from hark_pin.errors import (
 from hark_pin.household.model import Household
 
 _MOST_LEFT_OVER = 0.01
+_FOR_HARKS_SOLVERS = "Unless the solver is compiled, use 1e-12 for that 0, and set T_age."
 
 
 def warn_about_timing(household: Household) -> None:
@@ -19,7 +20,7 @@ def warn_about_timing(household: Household) -> None:
         _warn(
             f"This life cycle has {household.periods} period(s), and its survivors start it again "
             f"with their assets, as in HARK's simulation. End LivPrb with 0 to end their lives "
-            "there, or set cycles=0 for an infinite horizon.",
+            f"there, or set cycles=0 for an infinite horizon. {_FOR_HARKS_SOLVERS}",
             TimingWarning,
         )
     if household.beliefs is not household.moves and not all(
@@ -46,6 +47,6 @@ def warn_about_last_age(population: Population) -> None:
         _warn(
             f"{held[last] / held.sum():.1%} of wealth is saved for a period that nobody lives: "
             f"T_age={last + 1} ends lives that households expect to go on. Set LivPrb[{last}] to 0 "
-            "so that they know it.",
+            f"so that they know it. {_FOR_HARKS_SOLVERS}",
             TimingWarning,
         )

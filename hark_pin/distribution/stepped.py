@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from hark_pin.household.resolvent import Resolvent
 # The period left, or None for birth; the exogenous state left; and the one entered.
 Route = tuple[int | None, int, int]
 Step = Callable[[Route, Mapping[str, Array]], Branches]
+ZERO_SURVIVAL = (
+    "HARK's solvers can give NaN where LivPrb is 0: put 1e-12 there, and end the life with T_age."
+)
 FAILED = "_failed"  # an outcome that is one where the step gave no number
 # Mass that piles up at an edge stays for a while, so a small flow across it can matter.
 _MOST_LEAVING, _MOST_OF_A_MOMENT = 1e-4, 1e-3
@@ -208,18 +212,18 @@ class SteppedPopulation(GridPopulation):
                 failed += abs(float((atoms @ arrival.evaluate(FAILED) * points).sum()))
         if failed > 1e-9 * law.mass.sum():
             raise UnsupportedModelError(
-                f"The steps of this {self.name} give NaN for {failed / law.mass.sum():.3g} of "
+                f"The steps of this {self.name} give NaN for {failed / law.mass.sum():.2%} of "
                 "households. That happens when cash falls below the lowest that the solution "
-                "covers; solve the model that the steps simulate."
+                f"covers; solve the model that the steps simulate. {ZERO_SURVIVAL}"
             )
 
-    def _unroll(self, household: Household, periods: Array) -> SteppedPopulation:
-        def step(route: Route, _: Mapping[str, Array]) -> Branches:
-            period, row, to = route
-            return self.get_branches((period and int(periods[period]), row, to))
+    def _step_at_age(self, periods: Array, route: Route, _: Mapping[str, Array]) -> Branches:
+        age, row, to = route
+        return self.get_branches((age and int(periods[age]), row, to))
 
+    def _unroll(self, household: Household, periods: Array) -> SteppedPopulation:
         spaces = [self.motion.spaces[period] for period in periods]
-        motion = replace(self.motion, step=step, spaces=spaces)
+        motion = replace(self.motion, step=partial(self._step_at_age, periods), spaces=spaces)
         assert self.growth.top_mpc is not None
         return SteppedPopulation(Growth(household, self.growth.top_mpc[periods]), motion)
 

@@ -1,5 +1,7 @@
 """Steady states from an agent's own simulation steps."""
 
+import pickle
+
 import numpy as np
 import pytest
 from HARK.distributions import DiscreteDistribution, Lognormal
@@ -16,6 +18,9 @@ TASTES = {"PrefShkCount": 3, "PrefShk_tail_N": 0}
 RISKY = {"sim_common_Rrisky": False, "RiskyCount": 2, "ShareCount": 6, "aXtraMax": 500}
 TWO_AGES = {"cycles": 1, "T_cycle": 2, "LivPrb": [0.9, 0.0], "PermGroFac": [1.1, 0.9]}
 TWO_AGES |= {"Rfree": [1.0, 1.05], "PermShkStd": [0.1, 0.2], "TranShkStd": [0.3, 0.1]}
+EXPLODING = {"LivPrb": [0.93], "PermGroFac": [1.0], "DiscFac": 0.97, "PrefShkCount": 5}
+EXPLODING |= {"aXtraMax": 200, "aXtraCount": 60}  # HARK's cFunc is -3e59 times cash at 1e5.
+TASTES_BY_AGE = TASTES | TWO_AGES | {"PrefShkStd": [0.4, 0.1], "LivPrb": [0.9, 1e-12], "T_age": 2}
 
 
 class Medical(pin.PINIndShockConsumerType):
@@ -60,6 +65,8 @@ BILLS = {"BillDstn": DiscreteDistribution(np.array([0.8, 0.2]), np.array([0.0, 0
 CASES = {
     "tastes": (pin.PINPrefShockConsumerType, TASTES, "cNrm"),
     "kinked tastes": (pin.PINKinkyPrefConsumerType, TASTES | {"Rboro": 1.08}, "cNrm"),
+    "tastes that explode": (pin.PINPrefShockConsumerType, EXPLODING, "cNrm"),
+    "tastes by age": (pin.PINPrefShockConsumerType, TASTES_BY_AGE, "cNrm"),
     "labour": (pin.PINLaborIntMargConsumerType, {}, "Lbr"),
     "sticky shares": (pin.PINPortfolioConsumerType, RISKY | {"AdjustPrb": 0.3}, "Share"),
     "a shock": (Medical, BILLS | {"kLogInitMean": 0.0, "kLogInitStd": 0.5, "T_age": 9}, "cNrm"),
@@ -68,12 +75,12 @@ CASES = {
 }
 
 
-def assert_agrees_with_simulation(agent, variable, count=8000):
+def assert_agrees_with_simulation(agent, variable, count=8000, periods=70):
     steady = agent.calc_steady_state()
-    agent.AgentCount, agent.T_sim, agent.track_vars = count, 70, ["aNrm", "pLvl", variable]
+    agent.AgentCount, agent.T_sim, agent.track_vars = count, periods, ["aNrm", "pLvl", variable]
     agent.initialize_sim()
     agent.simulate()
-    wealth, income, other = (agent.history[name][40:] for name in agent.track_vars)
+    wealth, income, other = (agent.history[name][-30:] for name in agent.track_vars)
     for ours, draws in (
         (steady.A * steady.P, wealth * income),
         (steady.calc_mean("aNrm"), wealth),
@@ -81,8 +88,8 @@ def assert_agrees_with_simulation(agent, variable, count=8000):
     ):
         means = draws.mean(axis=0)
         assert abs(ours - means.mean()) < 4 * means.std() / count**0.5 < 0.1 * abs(ours)
-    below = wealth * income < steady.calc_quantiles(0.8)
-    assert below.mean() == pytest.approx(0.8, abs=0.01)
+    low, high = np.quantile(wealth * income, [0.79, 0.81])
+    assert low - 0.005 < steady.calc_quantiles(0.8) < high + 0.005
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -90,6 +97,15 @@ def test_each_type_agrees_with_its_ordinary_simulation(name):
     kind, parameters, variable = CASES[name]
     agent = solved(kind, **SMALL | parameters, aGridTolerance=1e-3)
     assert_agrees_with_simulation(agent, variable)
+
+
+def test_a_market_clears_although_harks_solution_explodes_above_its_grid():
+    agent = pin.PINPrefShockConsumerType(cycles=0, **SMALL | EXPLODING, aGridTolerance=1e-3)
+    found = pin.AiyagariMarket([agent], DeprRte=0.16).solve()
+    assert abs(found.goods_residual) < 1e-3
+    assert_agrees_with_simulation(agent, "cNrm", count=4000, periods=140)
+    copied = pickle.loads(pickle.dumps(found)).steady_state
+    assert copied.calc_variance("cNrm") == found.steady_state.calc_variance("cNrm")
 
 
 def test_a_step_may_depend_on_the_markov_state_that_was_left():
