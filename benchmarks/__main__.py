@@ -14,6 +14,7 @@ from benchmarks import (
     accuracy,
     aggregate_shocks,
     equilibrium,
+    first_run,
     jacobians,
     monte_carlo,
     saving_rule,
@@ -28,6 +29,7 @@ from benchmarks.harness import Row, measure, measure_memory, show
 BENCHMARKS = {
     "life_cycle_fit": (None, sizes.run_life_cycle_fit),  # First, for the peak of its memory.
     "accuracy": (None, accuracy.run),
+    "first_run": (None, first_run.run),
     "notebook": (equilibrium.prepare_notebook, equilibrium.run_notebook),
     "wealth": (wealth.prepare, wealth.run),
     "monte_carlo": (monte_carlo.prepare, monte_carlo.run),
