@@ -14,6 +14,7 @@ from hark_pin.bridge.unused import list_constructor_inputs
 from hark_pin.errors import InvalidInputError
 
 _SOLVED = ("solution", "_solution_record", "_solved_ladder")
+_LABELS = ("dataset", "probability", "limit")
 _NOT_SPREAD = ("cycles", "T_cycle", "T_retire", "seed", "AgentCount")
 
 
@@ -36,13 +37,11 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
 
 
 def _list_labels(dstn: Any) -> Iterator[Any]:
-    """The xarray views of a distribution's atoms, which nothing writes to."""
+    """A distribution's xarray views and the record of its origin, which nothing writes to."""
     parts = dstn if isinstance(dstn, list) else getattr(dstn, "dstns", ())
     for part in parts:
         yield from _list_labels(part)
-    yield from (
-        vars(dstn)[x] for x in ("dataset", "probability") if x in getattr(dstn, "__dict__", ())
-    )
+    yield from (vars(dstn)[x] for x in _LABELS if x in getattr(dstn, "__dict__", ()))
 
 
 def _fill(name: str, old: Any, value: float) -> Any:

@@ -117,6 +117,11 @@ class Ladder:
             self.add(self.source.make_policy(self.grid.resize(count), nearby))
         return self._populations[count]
 
+    def shed(self) -> None:
+        """Free the other grids, once they have given the error. They are solved again if needed."""
+        if self.count in self.errors:
+            self._populations = {self.count: self.population}
+
     @staticmethod
     def choose_comparison(count: int) -> int:
         return count // 2 if count >= _FEWEST_TO_HALVE else max(4 * count, FIRST_COUNT)

@@ -163,6 +163,7 @@ class Fitter:
     def _fit_centre(self, width: float, tolerance: float) -> None:
         """Search over the factor of the most patient, who hold most wealth at any spread."""
         least, trial = math.inf, None
+        vars(self).pop("trial", None)  # It would hold its memory throughout the search.
         # Debts can bring mean assets to zero, which is no scale for a gap.
         scale = max(LEAST_ASSETS * self.supply.labour - abs(self._demand), 0.0)
 

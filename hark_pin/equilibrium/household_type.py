@@ -76,6 +76,8 @@ class HouseholdType:
         last = self._last
         if last is not None and (last.gross_return, last.patience) == (gross_return, patience):
             return last
+        if self._measured is not None:
+            self._measured.shed()
         household = self.household.reprice(gross_return, patience=patience)
         own_solver = not self.origin.compiled
         source = self.origin.solve_at(household, gross_return) if own_solver else Problem(household)
