@@ -29,8 +29,12 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 numpydoc_xref_param_type = True
-numpydoc_xref_ignore = {"optional", "default", "or", "of", "and", "bool"}
+numpydoc_xref_ignore = {"optional", "default", "or", "of", "and"}
 numpydoc_xref_aliases = {"array": "numpy.ndarray", "array_like": "numpy.ndarray"}
+# numpydoc would look for these in Python's own manual, which needs the network.
+_BUILT_IN = "None True False bool int float str list tuple dict callable"
+for name in _BUILT_IN.split():
+    numpydoc_xref_aliases[name] = f"``{name}``"
 autosummary_generate = False
 
 sphinx_gallery_conf = {

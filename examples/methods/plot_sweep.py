@@ -3,8 +3,8 @@ A sweep over risk and mortality
 ===============================
 
 Wealth inequality and welfare in the economy of Carroll, Slacalek and Tokuoka (2014), as permanent
-risk and the length of working life vary. More risk and longer lives both spread permanent income,
-which raises the Gini and lowers welfare.
+risk and the length of working life vary. Risk lowers welfare, most of all in long lives. It
+mostly lowers the Gini too, and raises it only where both are large.
 """
 
 import matplotlib.pyplot as plt

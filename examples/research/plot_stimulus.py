@@ -5,7 +5,7 @@ Three ways to support spending in a recession
 A cheque, longer benefits and a tax cut, in the setting of Carroll, Crawley, Du, Frankovic and
 Tretvoll, *Welfare and Spending Effects of Consumption Stimulus Policies*. It is no replication:
 the discount factors are our own, and prices are given. Benefits go to those who spend most, so
-they are spent soonest; a tax cut is paid slowly, and spent more slowly still.
+they are spent most fully; a tax cut is paid slowly, and spent more slowly still.
 """
 
 import matplotlib.pyplot as plt
