@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._checks import as_numbers
+from hark_pin._progress import show_progress
 from hark_pin.agents.income import make_ar1_parameters
 from hark_pin.agents.types import PINMarkovConsumerType
 from hark_pin.calibrations.overrides import split_overrides
@@ -43,7 +44,9 @@ def make_druedahl_hanc(**overrides: Any) -> AiyagariMarket:
     parameters, options = split_overrides(
         AiyagariMarket, PINMarkovConsumerType, _HOUSEHOLD, overrides
     )
-    return AiyagariMarket(_make_agents(parameters), **(_calibrate_firm() | options))
+    with show_progress("Calibrating the firm", options.get("progress", True)):
+        firm = _calibrate_firm()
+    return AiyagariMarket(_make_agents(parameters), **(firm | options))
 
 
 def _make_agents(parameters: dict[str, Any]) -> list[PINMarkovConsumerType]:
