@@ -25,7 +25,9 @@ def run_durables() -> Iterator[Row]:
     example = runpy.run_path(str(_DURABLES))
 
     def solve(points: int) -> np.ndarray:
-        table = example["make_model"](points).calc_steady_state().to_frame()["value"]
+        model = example["make_model"](points)
+        model.tolerance = 0.05  # The error is measured here, so it need not warn.
+        table = model.calc_steady_state().to_frame()["value"]
         return table[["a", "d"]].to_numpy()
 
     truth = np.mean([solve(points) for points in (481, 561)], axis=0)
