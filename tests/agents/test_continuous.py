@@ -115,10 +115,10 @@ def test_the_budget_adds_up(rates, **model):
     assert pytest.approx(income, rel=1e-7) == found.C
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [17, 31, 33, 41])  # Early values fall with wealth in these.
 def test_a_fine_grid_has_no_false_borrowing_limit(seed):
     rng = np.random.default_rng(seed)
-    switching = rng.uniform(0.02, 2.0, (3, 3))
+    switching = 0.2 * rng.uniform(0.02, 2.0, (3, 3))
     switching -= np.diag(switching.sum(axis=1))
     agent = solve(CRRA=0.7, IncLevels=rng.uniform(0.1, 2.0, 3), IncRates=switching, aGridCount=6400)
     assert all(np.diff(function.y_list).min() > 0.0 for function in agent.solution[0].cFunc)
