@@ -103,7 +103,7 @@ def simulate(count, periods, burn_in=100):
 # band: households drift down through it as the good wears out, and then jump.
 
 if __name__ == "__main__":
-    print(f"Gini of durables: {make_model(81).calc_steady_state().calc_gini('dLvl'):.3f}")
+    print(f"Gini of durables: {make_model(101).calc_steady_state().calc_gini('dLvl'):.3f}")
     start = time.perf_counter()
     steady = make_model(161).calc_steady_state()
     middle, (means, errors) = time.perf_counter(), simulate(10_000, 400)
