@@ -1,8 +1,9 @@
 """Record what the hark_pin on the path offers and stores, for the tests of later releases.
 
 ``python record.py interface`` adds new public names to ``interface.json``; run it for a release.
-``python record.py pickles`` made ``agents_format_1.pkl.gz`` and ``labels_format_1.json`` with
-commit f6c2548 on the path. They are that commit's data: never make them again with a later one.
+``python record.py pickles N`` makes ``agents_format_N.pkl.gz`` and ``labels_format_N.json``. Format
+1 was made with commit f6c2548 on the path, and format 2 with 2c3e8c9. They are those commits'
+data: never make them again with a later one.
 """
 
 import dataclasses
@@ -83,11 +84,38 @@ def make_agents():
     return agents
 
 
+def make_second_agents():
+    """The first release's agents, and the kinds that the second added or first gave a state."""
+    small = {"PermShkCount": 3, "TranShkCount": 3, "aXtraCount": 24, "aXtraMax": 500}
+    small |= {"cycles": 0, "LivPrb": [0.85], "AgentCount": 30, "T_sim": 4}
+    tastes = {"PrefShkCount": 3, "PrefShk_tail_N": 0}
+    risky = {"sim_common_Rrisky": False, "RiskyCount": 2, "ShareCount": 6}
+    agents = {
+        "continuous": pin.PINContinuousTimeConsumerType(aGridCount=200, AgentCount=30),
+        "tastes": pin.PINPrefShockConsumerType(**small, **tastes),
+        "kinky tastes": pin.PINKinkyPrefConsumerType(**small, **tastes),
+        "portfolio": pin.PINPortfolioConsumerType(**small, **risky),
+        "risky": pin.PINRiskyAssetConsumerType(**small, **risky),
+        "labour": pin.PINLaborIntMargConsumerType(**small),
+        "new Keynesian": pin.PINNewKeynesianConsumerType(**small),
+    }
+    for agent in agents.values():
+        agent.solve()
+    people = pin.PINPopulation([pin.PINIndShockConsumerType(**small)]).spread(
+        "DiscFac", 0.9, 0.02, 2
+    )
+    people.solve()
+    return make_agents() | agents | {"spread": people[1]}
+
+
 def consume(agent):
-    return np.array([function(CASH) for function in np.ravel(agent.solution[0].cFunc)])
+    first = agent.solution[0]
+    functions = np.ravel(getattr(first, "cFuncAdj", None) or first.cFunc)
+    takes_shock = hasattr(agent, "PrefShkDstn") or hasattr(first, "LbrFunc")
+    return np.array([f(CASH, np.ones(CASH.size)) if takes_shock else f(CASH) for f in functions])
 
 
-def list_labels():
+def list_labels(version):
     """The rows and columns of every kind of result's ``to_frame()``."""
     agent = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], LivPrb=[0.9])
     market = pin.CSTWMarket([agent], DeprRte=0.08)
@@ -96,7 +124,29 @@ def list_labels():
     results += [agent.make_household_block("Rfree", 3), market.calc_transition(T=3)]
     results.append(pin.calibrations.make_ks_jedc(act_T=600, T_discard=100).solve())
     frames = {type(result).__name__: result.to_frame() for result in results}
+    if version >= 2:
+        frames |= _make_second_frames()
     return {name: [x.index.tolist(), x.columns.tolist()] for name, x in frames.items()}
+
+
+def _make_second_frames():
+    from HARK.distributions import DiscreteDistributionLabeled
+
+    def step(state, shocks):
+        return {"x": 0.5 * state["x"] / shocks["PermShk"] + 1.0}
+
+    atoms = np.array([[0.9, 1.1]])
+    shocks = DiscreteDistributionLabeled(np.full(2, 0.5), atoms, var_names=["PermShk"])
+    debtor = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], BoroCnstArt=-1.0)
+    people = pin.PINPopulation([pin.PINIndShockConsumerType(cycles=0)])
+    results = {
+        "BondEquilibrium": pin.BondMarket([debtor]).solve(),
+        "Calibration of a population": people.calibrate(AtoY=1.0),
+        "SteadyState of a ScalingModel": pin.ScalingModel(
+            {"x": np.linspace(0, 3, 41)}, shocks, step, {"x": 0}
+        ).calc_steady_state(),
+    }
+    return {name: result.to_frame() for name, result in results.items()}
 
 
 def _write_json(name, entries):
@@ -110,12 +160,14 @@ if __name__ == "__main__" and sys.argv[1] == "interface":
         path.name, (json.loads(path.read_text()) if path.exists() else {}) | describe_interface()
     )
 elif __name__ == "__main__":
+    version = int(sys.argv[2])
     stored = {
         name: (
             pickle.dumps(x),
             (consume(x), x.calc_steady_state().A) if name != "unsolved" else None,
         )
-        for name, x in make_agents().items()
+        for name, x in (make_agents if version == 1 else make_second_agents)().items()
     }
-    (HERE / "agents_format_1.pkl.gz").write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
-    _write_json("labels_format_1.json", list_labels())
+    packed = gzip.compress(pickle.dumps(stored), mtime=0)
+    (HERE / f"agents_format_{version}.pkl.gz").write_bytes(packed)
+    _write_json(f"labels_format_{version}.json", list_labels(version))
