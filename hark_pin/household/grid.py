@@ -114,6 +114,11 @@ class Grid:
         """A finer grid also reaches further, so that comparing two shows what the top cuts off."""
         return self.top if self.top_is_given else self.top * self.count / _USUAL_COUNT
 
+    @property
+    def _near_zero(self) -> float:
+        """The width of the stretch around zero assets in which a debtor's cells narrow."""
+        return self.income * (0.1 if self.kinked else 2.0)
+
     @cached_property
     def _knots_in_debt(self) -> int:
         floor = self.lowest_floor
@@ -131,7 +136,7 @@ class Grid:
         index = _AT_LIMIT * np.log1p(distance / self.edge)
         index += (1.0 - _AT_LIMIT) * np.log1p(distance / self.income)
         if self.lowest_floor < 0.0:
-            near = self.income * (0.1 if self.kinked else 2.0)
+            near = self._near_zero
 
             def around_zero(assets: Array) -> Array:
                 return np.arcsinh(assets / near) - np.arcsinh(assets / (near - floor))
@@ -141,8 +146,7 @@ class Grid:
 
     def _space(self, low: float, high: float, count: int, floor: float) -> Array:
         """Distances from ``low`` to ``high`` that are even in the index."""
-        first, last = math.log1p(low / self.edge), math.log1p(high / self.edge)
-        logs = np.linspace(first, last, 300 if floor == 0.0 else 2000)
+        logs = self._sample_logs(low, high, floor)
         index = self._calc_index(self.edge * np.expm1(logs), floor)
         wanted = np.linspace(index[0], index[-1], count)
         # Reading the table again for what was missed removes most of its roughness.
@@ -150,6 +154,16 @@ class Grid:
         distances = self.edge * np.expm1(np.interp(2.0 * wanted - found, index, logs))
         distances[0], distances[-1] = low, high
         return distances
+
+    def _sample_logs(self, low: float, high: float, floor: float) -> Array:
+        """The distances, in logs, at which the index is tabulated."""
+        first, last = math.log1p(low / self.edge), math.log1p(high / self.edge)
+        if floor == 0.0:
+            return np.linspace(first, last, 300)
+        # Seen from a deep limit, the stretch around zero is too narrow for even logs to find.
+        ends = np.arcsinh((floor + np.array([low, high])) / self._near_zero)
+        around_zero = self._near_zero * np.sinh(np.linspace(*ends, 1000)[1:-1]) - floor
+        return np.union1d(np.linspace(first, last, 1000), np.log1p(around_zero / self.edge))
 
 
 def _blur(position: Array, amounts: Array, step: float) -> Array:

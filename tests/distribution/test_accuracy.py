@@ -157,6 +157,17 @@ def test_a_deep_natural_limit_is_solved():
     assert floor < agent.calc_steady_state().A < floor + 5.0
 
 
+@pytest.mark.parametrize("gross", [1.0002, 1.00046, 1.0006])
+def test_a_limit_of_a_thousand_incomes_is_solved_on_any_grid(gross):
+    parameters = {"CRRA": 9.4, "DiscFac": 1.0016, "Rfree": [gross], "LivPrb": [0.999]}
+    parameters |= {"PermGroFac": [1.0], "PermShkStd": [0.0], "PermShkCount": 1, "IncUnemp": 0.57}
+    assets = [
+        solved(BoroCnstArt=None, aGridCount=n, **parameters).calc_steady_state().A
+        for n in (200, 400, 3200)
+    ]
+    assert assets == pytest.approx([assets[-1]] * 3, rel=1e-4)
+
+
 def test_statistics_can_be_differenced_at_any_step():
     agent = pin.PINIndShockConsumerType(**init_lifecycle)
 
