@@ -1,13 +1,15 @@
 """How choices respond to a small change in parameters, by how many dates ahead it lies.
 
-Only a parameter's direct effect on one step is differenced, and that of a moving borrowing limit.
-The rest uses the step's exact derivative, so no solver drift can pass for a response.
+Only a parameter's direct effect on one step is differenced, and that of a policy's two ends: the
+borrowing limit, and the MPC of those beyond the grid. The rest uses the step's exact derivative, so
+no solver drift can pass for a response.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.household.model import Household
-from hark_pin.household.solver import linearise_step
+from hark_pin.household.solver import Continuation, linearise_step
 
 STEP, LONGER_STEP = 1e-6, 100.0
 
@@ -37,6 +39,10 @@ class Changes(NamedTuple):
 
     cons: Array  # [lead, state, knot]
     floors: Array  # [lead, state]
+    top_mpc: Array  # [lead, state]
+
+    def cut(self, leads: int) -> Changes:
+        return Changes(*(x[:leads] for x in self))
 
 
 def iterate_changes(
@@ -90,48 +96,55 @@ class _LinearStep:
         if timeline.find_next_period(period) is not None and self.move.discount.any():
             sources, crra = timeline.policy.get_sources(period), timeline.household.crra
             self.derivative = linearise_step(sources, self.move, crra, self.ahead)[1]
-        self._to_floors: dict[bytes, tuple[Array, Array]] = {}
+        self._to_floors: dict[bytes, Changes] = {}
 
     def extend(self, shock: Perturbation, later: Changes | None, horizon: int) -> Changes:
         """From the next period's response."""
         leads = 2 if later is None else len(later.cons) + 1
         changes = self._respond_directly(shock, max(min(leads, horizon), 2))
         if later is not None:
-            leads = len(changes.cons) - 1
+            later = later.cut(len(changes.cons) - 1)
             if self.derivative is not None:
-                changes.cons[1:] += self.derivative.pull_each(later.cons[:leads])
-            for lead in np.flatnonzero(later.floors[:leads].any(axis=1)).tolist():
+                changes.cons[1:] += self.derivative.pull_each(later.cons)
+            if self.derivative is not None and later.top_mpc.any():
+                changes.cons[1:] += np.tensordot(later.top_mpc, self._to_top_mpcs.cons, 1)
+                changes.top_mpc[1:] += later.top_mpc @ self._to_top_mpcs.top_mpc
+            for lead in np.flatnonzero(later.floors.any(axis=1)).tolist():
                 self._add_floors(changes, lead + 1, later.floors[lead])
-        return Changes(changes.cons[:horizon], changes.floors[:horizon])
+        return changes.cut(horizon)
 
     def repeat(self, shock: Perturbation, horizon: int) -> Changes:
-        """For a period that follows itself."""
+        """For a period that follows itself. The two ends move on their own, and drive the rest."""
         changes = self._respond_directly(shock, max(horizon, 2))
-        for lead in range(1, horizon if self.derivative else 0):
-            assert self.derivative is not None
-            changes.cons[lead] += self.derivative.pull(changes.cons[lead - 1])
-            if changes.floors[lead - 1].any():
-                self._add_floors(changes, lead, changes.floors[lead - 1])
-            if not changes.floors[lead].any():
-                changes.cons[lead:] = self.derivative.pull_repeatedly(
-                    changes.cons[lead], horizon - lead
-                )
+        if self.derivative is None:
+            return changes.cut(horizon)
+        cons, floors, top_mpc = changes
+        for lead in range(1, horizon):
+            if floors[lead - 1].any():
+                self._add_floors(changes, lead, floors[lead - 1])
+            elif lead > 1:
                 break
-        return Changes(changes.cons[:horizon], changes.floors[:horizon])
+        if top_mpc.any():
+            for lead in range(2, horizon):
+                top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
+            cons[1:] += np.tensordot(top_mpc[:-1], self._to_top_mpcs.cons, 1)
+        cons = self.derivative.pull_repeatedly(cons[0], len(cons), cons[1:])
+        return Changes(cons, floors, top_mpc).cut(horizon)
 
     def _respond_directly(self, shock: Perturbation, leads: int) -> Changes:
         """Today's limit matters today, and tomorrow's move one date ahead."""
         shape = self.timeline.policy.cons.shape[1:]
-        changes = Changes(np.zeros((leads, *shape)), np.zeros((leads, shape[0])))
+        changes = Changes(np.zeros((leads, *shape)), *np.zeros((2, leads, shape[0])))
         sides = [side.beliefs[self.period] for side in (shock.low, shock.high)]
         cases = {1: [(self.move.limit, side) for side in sides]}
         if sides[0].limit != sides[1].limit:
             cases[0] = [(side.limit, self.move) for side in sides]
         for lead, pair in cases.items():
             low, high = (self.timeline.choose(self.period, *x, self.ahead) for x in pair)
-            changes.cons[lead], changes.floors[lead] = self._difference(low, high, shock.width)
+            for whole, part in zip(changes, self._difference(low, high, shock.width)):
+                whole[lead] = part
             if shock.further is None:
-                self._require_one_limit(low[0][:, 0], high[0][:, 0], shock)
+                self._require_one_limit(low.assets[:, 0], high.assets[:, 0], shock)
         return changes
 
     def _require_one_limit(self, low: Array, high: Array, shock: Perturbation) -> None:
@@ -143,24 +156,39 @@ class _LinearStep:
                 "calc_path, or give the worst income a floor."
             )
 
+    @cached_property
+    def _to_top_mpcs(self) -> Changes:
+        """The response to the next period's MPC of the very rich, by its state."""
+        top_mpc, responses = self.ahead.top_mpc, []
+        for step in STEP * np.diag(top_mpc):
+            low, high = (self._choose_before(top_mpc=top_mpc + x) for x in (-step, step))
+            responses.append(self._difference(low, high, 2.0 * step.sum()))
+        return Changes(*map(np.array, zip(*responses)))
+
     def _add_floors(self, changes: Changes, lead: int, later: Array) -> None:
         size = np.abs(later).max()
         direction = np.round(later / size, 9)
         if (key := direction.tobytes()) not in self._to_floors:
-            period, sides = self.timeline.find_next_period(self.period) or 0, []
-            for step in (-STEP, STEP):
-                knots = self.timeline.place_knots(
-                    period, self.ahead.assets[:, 0] + step * direction
+            period, floors = (
+                self.timeline.find_next_period(self.period) or 0,
+                self.ahead.assets[:, 0],
+            )
+            low, high = (
+                self._choose_before(
+                    assets=self.timeline.place_knots(period, floors + x * direction)
                 )
-                ahead = self.ahead._replace(assets=knots)
-                sides.append(self.timeline.choose(self.period, self.move.limit, self.move, ahead))
-            self._to_floors[key] = self._difference(sides[0], sides[1], 2.0 * STEP)
-        cons, floors = self._to_floors[key]
-        changes.cons[lead] += size * cons
-        changes.floors[lead] += size * floors
+                for x in (-STEP, STEP)
+            )
+            self._to_floors[key] = self._difference(low, high, 2.0 * STEP)
+        changes.cons[lead] += size * self._to_floors[key].cons
+        changes.floors[lead] += size * self._to_floors[key].floors
 
-    def _difference(
-        self, low: tuple[Array, Array], high: tuple[Array, Array], width: float
-    ) -> tuple[Array, Array]:
-        cons = (high[1] - low[1]) * (self.move.discount[:, None] > 0.0)
-        return cons / width, (high[0] - low[0])[:, 0] / width
+    def _choose_before(self, **changed: Array) -> Continuation:
+        ahead = self.ahead._replace(**changed)
+        return self.timeline.choose(self.period, self.move.limit, self.move, ahead)
+
+    def _difference(self, low: Continuation, high: Continuation, width: float) -> Changes:
+        """For one lead."""
+        cons = (high.cons - low.cons) * (self.move.discount[:, None] > 0.0)
+        floors = high.assets[:, 0] - low.assets[:, 0]
+        return Changes(cons / width, floors / width, (high.top_mpc - low.top_mpc) / width)

@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.distribution.population import Population
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.household.limits import step_floor
+from hark_pin.household.limits import step_floor, step_top_mpc
 from hark_pin.household.lottery import Lottery
 from hark_pin.household.model import Holdings, Household, Move, Policy, compress_rows
 from hark_pin.household.solver import Continuation, step_back
@@ -109,23 +109,23 @@ class Timeline:
             )
         return np.where(assets < 0.0, assets / resting * floors, assets)
 
-    def choose(
-        self, period: int, limit: float, move: Move, ahead: Continuation
-    ) -> tuple[Array, Array]:
-        """One period's assets and consumption at its knots, under today's limit."""
+    def choose(self, period: int, limit: float, move: Move, ahead: Continuation) -> Continuation:
+        """One period's choices, at its knots and beyond them, under today's limit."""
         floors = step_floor(self.household, move, ahead.assets[:, 0], limit)
         assets = self.place_knots(period, floors)
         sources = compress_rows(assets, self.policy.exposure[period])
-        return assets, step_back(sources, move, self.household.crra, ahead)
+        cons = step_back(sources, move, self.household.crra, ahead)
+        return Continuation(assets, cons, step_top_mpc(self.household, move, ahead.top_mpc))
 
     def step_backward(self, today: Household, tomorrow: Household, ahead: Policy) -> Policy:
         choices = [
             self.choose(period, now.limit, later, self.look_ahead(ahead, period))
             for period, (now, later) in enumerate(zip(today.beliefs, tomorrow.beliefs))
         ]
-        assets, cons = map(np.array, zip(*choices))
-        unmoved = np.array_equal(assets, self.policy.assets)  # Sharing them halves a path's memory.
-        return replace(self.policy, assets=self.policy.assets if unmoved else assets, cons=cons)
+        assets, cons, top_mpc = map(np.array, zip(*choices))
+        if np.array_equal(assets, self.policy.assets):
+            assets = self.policy.assets  # Sharing them halves a path's memory.
+        return replace(self.policy, assets=assets, cons=cons, top_mpc=top_mpc)
 
     def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
         """The next date's heads, and its births, which replace the dead."""

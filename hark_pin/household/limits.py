@@ -1,6 +1,7 @@
 """The two ends of the consumption function: the borrowing limit and the slope for the rich."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -53,15 +54,17 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
     return floors
 
 
+def step_top_mpc(household: Household, move: Move, later: Array, steps: int = 1) -> Array:
+    """The propensity to consume of the very rich, by state, given the later one."""
+    earlier = later.copy()
+    if later.any():  # If they will never consume a share of their wealth, they do not now.
+        iterate_slope(earlier, _calc_patience(household, move), household.crra, steps)
+    return earlier
+
+
 def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     """The propensity to consume of the very rich by ``[period, state]``."""
-
-    def step(move: Move, slope: Array, steps: int) -> Array:
-        iterate_slope(
-            earlier := slope.copy(), _calc_patience(household, move), household.crra, steps
-        )
-        return earlier
-
+    step = partial(step_top_mpc, household)
     if household.cycles > 0:
         return _walk_back(household, step, np.ones(household.states) if last is None else last)
     impatience = 1.0 - calc_return_patience(household)

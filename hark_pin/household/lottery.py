@@ -122,10 +122,15 @@ class Operator:
     mix: Array
     row_scale: Array
 
-    def pull_repeatedly(self, values: Array, count: int) -> Array:
-        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``."""
+    def pull_repeatedly(self, values: Array, count: int, added: Array | None = None) -> Array:
+        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``.
+
+        ``added[k]`` joins the result of pull ``k + 1``, in the rows whose scale is not zero.
+        """
         out = np.zeros((count, *values.shape))
         out[:1] = values
+        if added is not None:
+            np.divide(added, self.row_scale, out=out[1:], where=self.row_scale != 0.0)
         spans.pull(self.spans.first, self.spans.start, self.data, self.mix, self.row_scale, out)
         return out
 

@@ -119,7 +119,7 @@ def scatter(
 
 @kernel
 def pull(first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array) -> None:
-    """Fill ``out[k, from, i]``, zero on entry, with the weighted sum of ``out[k - 1]``."""
+    """Add the weighted sum of ``out[k - 1]`` to each ``out[k, from, i]``, and then scale it."""
     rows, states, layers, count = first.shape
     expected = np.empty(count)
     for k in range(1, len(out)):
