@@ -60,7 +60,7 @@ from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.simulation.result import SimulationResult
-from hark_pin.sweeps import sweep
+from hark_pin.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 

@@ -45,11 +45,18 @@ def _is_in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
+def _is_terminal(stream: Any) -> bool:
+    try:
+        return bool(stream.isatty())
+    except (AttributeError, ValueError):  # There is none under pythonw, and it may be closed.
+        return False
+
+
 def _make_bar(**options: Any) -> Any:
     from tqdm import tqdm
 
     if not _is_in_notebook():
-        return tqdm(disable=None, **options)  # None draws only on a terminal.
+        return tqdm(disable=not _is_terminal(sys.stderr), **options)
     if find_spec("ipywidgets") is None:
         return tqdm(file=sys.stdout, **options)  # A notebook shows stderr in red.
     from tqdm.notebook import tqdm_notebook
@@ -73,7 +80,7 @@ def _announce_compiling() -> None:
     from tqdm import tqdm
 
     stream = sys.stdout if _is_in_notebook() else sys.stderr
-    if stream is not None:
+    if stream is not None and not getattr(stream, "closed", False):
         tqdm.write(_NOTICE, stream)
         stream.flush()
 

@@ -1,6 +1,10 @@
 import os
+import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import joblib
 import numba
@@ -13,6 +17,24 @@ import hark_pin as pin
 from hark_pin.calibrations import make_cst, make_harmenberg_notebook
 
 GRID = {"CRRA": [1.0, 2.0], "PermShkStd": [0.03, 0.04, 0.05]}
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+
+
+def make_doubler():
+    """Makes a stand-in for a market. Being local, it reaches workers without this module."""
+
+    def make(x, action=None, **_):
+        if action == "exit":
+            sys.exit(3)
+        if action == "die":
+            os._exit(1)
+        if action == "interrupt":
+            time.sleep(0.5)
+            raise KeyboardInterrupt
+        frame = pd.DataFrame({"value": {"K": 2.0 * x, "x": x}})
+        return SimpleNamespace(solve=lambda: SimpleNamespace(to_frame=lambda: frame, x=x))
+
+    return make
 
 
 def test_each_row_is_that_points_equilibrium():
@@ -63,13 +85,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
         (tmp_path / "go").touch()
         return busy
 
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster), ThreadPoolExecutor(1) as pool:
+    with (
+        LocalCluster(n_workers=2, **LOCAL) as cluster,
+        Client(cluster),
+        ThreadPoolExecutor(1) as pool,
+    ):
         ended = pool.submit(end_a_busy_worker)
         with joblib.parallel_config(backend="dask"):
             clustered = pin.sweep(make, GRID, summarise=count_threads)
@@ -87,3 +107,87 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
 def test_a_bad_grid_is_refused(grid):
     with pytest.raises(pin.InvalidInputError, match="grid_of_parameters"):
         pin.sweep(make_cst, grid)
+
+
+def test_labels_of_points_and_columns_with_one_name_are_all_kept():
+    index = pd.MultiIndex.from_tuples([("b", 1), ("a", 1)], names=["kind", "run"])
+    points = pd.DataFrame({"x": [1.0, 2.0], "error": [0.1, 0.2]}, index=index)
+    table = pin.sweep(
+        make_doubler(), points, n_jobs=1, summarise=lambda r: {"x": -r.x, "K": 7, "warnings": 0}
+    )
+    assert table.index.equals(index)
+    assert table.drop(columns=["error", "warnings"]).to_dict("list") == {
+        "x": [1.0, 2.0],
+        "error_parameter": [0.1, 0.2],
+        "K_result": [2.0, 4.0],
+        "x_summary": [-1.0, -2.0],
+        "K": [7, 7],
+        "warnings_summary": [0, 0],
+    }
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_exit_costs_one_row_and_an_interrupt_keeps_those_so_far(jobs):
+    points = [{"x": n, "action": x} for n, x in enumerate([None, "exit", None, "interrupt"])]
+    with pytest.raises(KeyboardInterrupt, match="table") as stop:
+        pin.sweep(make_doubler(), points, n_jobs=jobs)
+    table = stop.value.table
+    assert table["K"].dropna().tolist() == [0.0, 4.0]
+    assert table["error"][1] == "SystemExit: 3"
+    assert "stopped before" in table["error"][3]
+
+
+def test_a_warning_that_is_raised_keeps_the_rows():
+    with pytest.raises(pin.HarkPinWarning) as stop:
+        pin.sweep(make_doubler(), {"x": [1], "action": [None, "exit"]}, n_jobs=1)
+    assert stop.value.table["K"][0] == 2.0
+
+
+def test_what_cannot_travel_costs_only_itself_and_the_advice_works(monkeypatch):
+    @dataclass
+    class Prices:
+        R: float
+
+    def summarise(result):
+        return {"prices": Prices(result.x), "lock": threading.Lock() if result.x == 2 else None}
+
+    points = [{"x": 1}, {"x": 2}, {"x": 3, "unused": threading.Lock()}]
+    monkeypatch.setattr("sys.stderr", None)
+    with pytest.warns(pin.HarkPinWarning, match="2 of 3"):
+        table = pin.sweep(make_doubler(), points, summarise=summarise, n_jobs=2)
+    assert table["prices"][:2].tolist() == [Prices(1), Prices(2)]
+    assert table["error"][1:].str.contains("cannot pass.*n_jobs=1").all()
+    assert pin.sweep(make_doubler(), points, summarise=summarise, n_jobs=1)["error"].isna().all()
+
+
+def test_a_bar_needs_no_stream(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    monkeypatch.setattr("hark_pin._progress._DELAY", 0.0)
+    assert pin.sweep(make_doubler(), {"x": [1, 2]}, n_jobs=1)["K"].tolist() == [2.0, 4.0]
+
+
+@pytest.mark.slow
+def test_the_standard_librarys_pool_does_not_hang_on_a_dead_worker():
+    with joblib.parallel_config(backend="multiprocessing"), pytest.warns(pin.HarkPinWarning):
+        table = pin.sweep(make_doubler(), {"x": [1], "action": [None, "die", None]}, n_jobs=2)
+    assert table["error"].notna().tolist() == [False, True, False]
+
+
+@pytest.mark.slow
+def test_a_cluster_does_not_hang_on_a_deadly_point_or_with_no_workers(monkeypatch):
+    grid, strict = {"x": [1], "action": [None, "die", None]}, {"allowed_failures": 0}
+    with (
+        LocalCluster(n_workers=2, scheduler_kwargs=strict, silence_logs=50, **LOCAL) as cluster,
+        Client(cluster),
+        pytest.warns(pin.HarkPinWarning, match="1 of 3"),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert pin.sweep(make_doubler(), grid)["error"].notna().tolist() == [False, True, False]
+    monkeypatch.setattr("hark_pin.sweeps.workers._PATIENCE", 0.0)
+    with (
+        LocalCluster(n_workers=0, **LOCAL) as cluster,
+        Client(cluster),
+        pytest.warns(pin.HarkPinWarning, match="3 of 3"),
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=0.5),
+    ):
+        assert pin.sweep(make_doubler(), grid)["error"].str.contains("no worker").all()

@@ -1,0 +1,1 @@
+"""Solve many economies, on processes or on a cluster. Private."""
