@@ -41,7 +41,6 @@ def run_against_hark() -> Iterator[Row]:
     market = KrusellSmithMarket(
         [PINIndShockConsumerType(**household)],
         MrkvHist=economy.MrkvNow_hist[: economy.act_T],
-        KGridWidth=0.9,
         progress=False,
         **{name: getattr(economy, name) for name in names},
     )

@@ -44,7 +44,8 @@ class KrusellSmithMarket(StrictMarket):
 
     The employed earn ``wRte * p * theta * LbrInd``, less a tax that pays the unemployed
     ``wRte * p * IncUnemp``. Households forecast capital by a log-linear law for each aggregate
-    state. The defaults are those of Carroll, Slacalek and Tokuoka (2014).
+    state, with higher powers of log capital if its error would be 1% or more. The defaults are
+    those of Carroll, Slacalek and Tokuoka (2014).
 
     Giving any of ``PermShkAggStd``, ``TranShkAggStd``, ``PermGroFacAgg``, ``MrkvArray`` or
     ``Rfree`` selects HARK's economy instead, in which unemployment is the agents' own. Unless
@@ -93,6 +94,7 @@ class KrusellSmithMarket(StrictMarket):
         The shocks, in place of drawn ones. The first includes ``PermGroFacAgg``, as in HARK.
     KGridCount, KGridWidth
         The nodes in log capital, and how far they reach either side of its stationary value.
+        If capital leaves them along the path, they move out and grow in number.
     tolerance, max_loops
         On the gap between believed and fitted coefficients.
     seed, progress

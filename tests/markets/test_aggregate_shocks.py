@@ -131,7 +131,9 @@ def test_simulated_households_give_nearly_the_same_law(neutral):
         "aGridCount": 100,
     }
     exact = make_cst_krusell_smith(**shared).solve()
-    found = make_cst_krusell_smith(method="simulation", neutral_measure=neutral, **shared).solve()
+    drawn = make_cst_krusell_smith(method="simulation", neutral_measure=neutral, **shared)
+    with pytest.warns(pin.AccuracyWarning, match="Den Haan.*method='matrix'"):
+        found = drawn.solve()
     assert found.slope == pytest.approx(exact.slope, abs=0.015)
     assert found.series["K"].to_numpy() == pytest.approx(exact.series["K"].to_numpy(), rel=0.02)
     assert (found.r_squared < exact.r_squared).all()
@@ -169,7 +171,6 @@ def test_one_fully_insured_household_is_the_representative_agent():
 @pytest.mark.parametrize(
     ("overrides", "error", "cause"),
     [
-        ({"KGridWidth": 0.02}, pin.ConvergenceError, r"left its grid: it ranges from \d"),
         ({"max_loops": 2}, pin.ConvergenceError, r"did not converge in 2 loops.*differ by \d"),
         ({"TFP": [1.0, 1.0, 1.0]}, pin.InvalidInputError, "TFP has 3 entries"),
         ({"MrkvIndArray": np.full((4, 4), 0.2)}, pin.InvalidInputError, "sum to 0.8"),

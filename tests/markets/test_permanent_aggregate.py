@@ -94,7 +94,8 @@ def test_it_agrees_with_harks_economies(is_open):
 
 def test_simulated_households_follow_the_histogram():
     exact = make(**SHOCKS).solve().series["K"].tolist()
-    drawn = make({"AgentCount": 4000}, **SHOCKS, method="simulation", tolerance=1e-3).solve()
+    with pytest.warns(pin.AccuracyWarning, match="Den Haan.*AgentCount"):
+        drawn = make({"AgentCount": 4000}, **SHOCKS, method="simulation", tolerance=1e-3).solve()
     assert np.corrcoef(drawn.series["K"], exact)[0, 1] > 0.8
     assert drawn.series["K"].mean() == pytest.approx(np.mean(exact), rel=0.005)
 
@@ -167,3 +168,45 @@ def test_a_setting_given_to_the_wrong_side_warns():
         agent = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], UpdatePrb=0.25)
     with pytest.warns(pin.HarkPinWarning, match="Give IncUnemp to the agents"):
         pin.KrusellSmithMarket([agent], PermShkAggStd=0.01, IncUnemp=0.8)
+
+
+def make_regimes(**changes):
+    agent = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], PermShkCount=3, TranShkCount=3)
+    regimes = {"PermGroFacAgg": [0.98, 1.02], "MrkvArray": [[0.9, 0.1], [0.04, 0.96]]}
+    return pin.KrusellSmithMarket([agent], act_T=1200, T_discard=200, **regimes | changes)
+
+
+def test_growth_regimes_get_a_wider_grid_and_a_curved_rule_that_households_follow():
+    found = (market := make_regimes()).solve()
+    series, agent = found.series, market.agents[0]
+    assert found.degree > 1
+    assert found.den_haan_max == np.abs(np.log(series["K"] / series["K_forecast"])).max() < 0.01
+    for state, dates in series.groupby("state"):
+        line = np.polyfit(np.log(dates["K"]), np.log(dates["A"]), 1)
+        assert line == pytest.approx([found.slope[state], found.intercept[state]])
+    # At its highest, where a straight law errs most, the Euler equation holds at the true saving.
+    today, (psi, theta) = series.loc[series["K"].idxmax()], agent.IncShkDstn[0].atoms
+    cons = found.calc_consumption(30.0, True, today["K"], int(today["state"]))
+    expected = 0.0
+    for state, chance in enumerate(market.MrkvArray[int(today["state"])]):
+        growth = market.PermGroFacAgg[state]
+        capital = today["A"] / growth
+        gross = 0.975 + 0.36 * capital**-0.64
+        cash = gross / 0.98 * (30.0 - cons) / (growth * psi) + 0.64 * capital**0.36 * theta
+        later = growth * psi * found.calc_consumption(cash, True, capital, state)
+        expected += chance * 0.96 * gross * agent.IncShkDstn[0].pmv @ later**-2.0
+    assert expected**-0.5 == pytest.approx(cons, rel=1e-4)
+
+
+def test_a_forecast_that_no_degree_mends_warns_and_smaller_shocks_end_it():
+    with pytest.warns(pin.AccuracyWarning, match="Den Haan.*smaller aggregate shocks"):
+        assert make_regimes(PermGroFacAgg=[0.94, 1.05]).solve().den_haan_max > 0.01
+    assert make_regimes(PermGroFacAgg=[0.998, 1.002]).solve().degree == 1
+
+
+def test_a_history_beyond_the_grid_is_refused_until_the_grid_is_widened():
+    boom = np.ones(60, dtype=int), np.full(60, 1.03)
+    with pytest.raises(pin.ConvergenceError, match=r"left its grid: it ranges from \d.*KGridWidth"):
+        make_regimes(PermGroFacAgg=[0.998, 1.002]).solve().calc_path(*boom)
+    wide = make_regimes(PermGroFacAgg=[0.998, 1.002], KGridWidth=0.8, KGridCount=7).solve()
+    assert wide.calc_path(*boom)["K"].is_monotonic_decreasing

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +29,7 @@ from hark_pin.distribution.members import Member
 from hark_pin.distribution.mpc import tabulate_mpc
 from hark_pin.equilibrium.aggregate_risk.cross_section import CrossSections
 from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy
+from hark_pin.equilibrium.aggregate_risk.law_of_motion import LawOfMotion, Sample
 from hark_pin.equilibrium.aggregate_risk.paths import CapitalPath
 from hark_pin.equilibrium.aggregate_risk.shocks import History
 from hark_pin.errors import ConvergenceError, InvalidInputError, _warn
@@ -43,6 +43,7 @@ class ForecastSolution:
     sections: CrossSections
     follow: Callable[[History], CapitalPath]
     is_sticky: bool
+    law: LawOfMotion
 
     @cached_property
     def rankings(self) -> list[Ranking]:
@@ -72,10 +73,14 @@ class KrusellSmithResult(Report):
     Attributes
     ----------
     intercept, slope, r_squared : array
-        One entry for each aggregate state, in the order of ``MrkvIndArray`` (bad first).
+        The log-linear law that fits the path best, with one entry for each aggregate state, in the
+        order of ``MrkvIndArray`` (bad first).
+    degree : int
+        The degree in log capital of the rule that households use. It is one, and their rule is
+        that law, unless the law's ``den_haan_max`` would be 1% or more.
     den_haan_max, den_haan_mean : float
         The largest and the mean absolute gap, in logs, between capital and the forecast that
-        iterates the law from the first kept date without ever seeing capital again. With
+        iterates that rule from the first kept date without ever seeing capital again. With
         sticky expectations they are those of the informed economy, whose law households use.
     series : pandas.DataFrame
         By date, after the discarded ones: ``state``, ``K``, ``K_forecast``, ``L``, ``Y``, ``C``,
@@ -99,12 +104,14 @@ class KrusellSmithResult(Report):
     distance: float
     K_error: float
     _solution: ForecastSolution
+    degree: int = 1
 
     _title = "Krusell-Smith equilibrium"
     _meanings = PER_HEAD | {
         "intercept": "of the law for log capital, in this aggregate state",
         "slope": "of that law, on log capital today",
         "r_squared": "fit of that law, one period ahead",
+        "degree": "of the rule that households forecast by, in log capital",
         "mean K": "mean capital along the path",
         "den_haan_max": "largest error in logs of a forecast that is never updated",
         "den_haan_mean": "mean error of that forecast",
@@ -188,7 +195,8 @@ class KrusellSmithResult(Report):
         calm = sections.economy.shocks.keep_calm(read_states("states", states, self.slope.size))
         path = self._solution.follow(read_history(calm, PermShkAggHist, TranShkAggHist))
         require_inside(path, sections.rules.nodes)
-        return tabulate_path(sections.economy, path, self.intercept, self.slope, 0)
+        predicted = Sample(sections.economy, path, 0).forecast(self._solution.law)
+        return tabulate_path(sections.economy, path, predicted, 0)
 
     def calc_consumption(
         self, m: ArrayLike, employed: bool, K: float, state: int, agent: int = 0
@@ -209,10 +217,8 @@ class KrusellSmithResult(Report):
             for name in ("intercept", "slope", "r_squared")
             for state, value in enumerate(getattr(self, name))
         }
-        rest = {
-            x: getattr(self, x)
-            for x in ("den_haan_max", "den_haan_mean", "iterations", "distance", "K_error")
-        }
+        names = ("den_haan_max", "den_haan_mean", "iterations", "distance", "K_error", "degree")
+        rest = {name: getattr(self, name) for name in names}
         return tabulate(by_state | {"mean K": self.series["K"].mean()} | rest)
 
     def plot(self, ax: Axes | None = None, periods: int = 400) -> Axes:
@@ -276,9 +282,14 @@ def _get_range(nodes: Array) -> tuple[float, float]:
     return (np.exp(nodes[0]), np.exp(nodes[-1])) if nodes.size > 1 else (1e-300, np.inf)
 
 
+def is_inside(path: CapitalPath, nodes: Array) -> bool:
+    low, high = _get_range(nodes)
+    return bool(low <= path.capital.min() and path.capital.max() <= high)
+
+
 def require_inside(path: CapitalPath, nodes: Array) -> None:
     (low, high), least, most = _get_range(nodes), path.capital.min(), path.capital.max()
-    if not low <= least <= most <= high:
+    if not is_inside(path, nodes):
         raise ConvergenceError(
             f"Capital left its grid: it ranges from {least:.5g} to {most:.5g}, and the grid from "
             f"{low:.5g} to {high:.5g}. Raise KGridWidth, and KGridCount with it."
@@ -286,17 +297,10 @@ def require_inside(path: CapitalPath, nodes: Array) -> None:
 
 
 def tabulate_path(
-    economy: RiskyEconomy, path: CapitalPath, intercept: Array, slope: Array, first: int
+    economy: RiskyEconomy, path: CapitalPath, forecast: Array, first: int
 ) -> pd.DataFrame:
     states, growth, transitory = path.history.skip(first)
     capital, labour = path.capital[first:-1] / growth, economy.labour[states] * transitory
-    forecast = [float(capital[0])]
-    for state, shock, later in zip(states.tolist(), transitory.tolist(), growth[1:].tolist()):
-        saved = (
-            math.exp(intercept[state])
-            * economy.summarise(forecast[-1], state, shock) ** slope[state]
-        )
-        forecast.append(saved / later)
     gross, wage = economy.calc_prices(capital, states, transitory)
     with np.errstate(over="ignore"):
         trend = growth.cumprod()

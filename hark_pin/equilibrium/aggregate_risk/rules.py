@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,6 +13,9 @@ from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy
 from hark_pin.equilibrium.aggregate_risk.start import StartingPoint
 from hark_pin.household.curves import interpolate
 from hark_pin.household.solver import Problem, Solver
+
+if TYPE_CHECKING:  # It is fitted to paths, which follow these rules.
+    from hark_pin.equilibrium.aggregate_risk.law_of_motion import LawOfMotion
 
 # Polynomials are trusted this far beyond their nodes, in halves of the nodes' range.
 _REACH = 1.05
@@ -80,9 +84,10 @@ class Forecasters:
             guess = replace(policy, assets=assets, cons=cons)
             self.solvers.append(Solver(ladder.grid, guess, min(1e-7, 0.01 * tolerance)))
 
-    def solve(self, intercept: Array, slope: Array) -> DecisionRules:
+    def solve(self, law: LawOfMotion) -> DecisionRules:
         economy, chain, size = self.economy, self.economy.chain, int(np.prod(self.shape))
-        spread = weigh_nodes(self.nodes, intercept[:, None] + slope[:, None] * self.logs)
+        states = np.arange(len(chain.aggregate))[:, None]
+        spread = weigh_nodes(self.nodes, law.predict(self.logs, states))
         chances = (chain.aggregate, economy.shocks.outcomes[2], chain.employment)
         mix = np.einsum("kzsl,zy,yt,zyef->kzselytf", spread, *chances).reshape(size, size)
         born, policies = np.full(size, 1.0 / size), []

@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
-from hark_pin._checks import require_memory
 from hark_pin.distribution.accuracy import MOST_AT_TOP
 from hark_pin.distribution.ladder import FIRST_COUNT
 from hark_pin.equilibrium.aggregate_risk.cross_section import CrossSections
 from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy
-from hark_pin.equilibrium.aggregate_risk.forecasting import FitOptions, find_forecast
+from hark_pin.equilibrium.aggregate_risk.forecasting import (
+    MOST_FORECAST_ERROR,
+    FitOptions,
+    find_forecast,
+    require_room,
+)
+from hark_pin.equilibrium.aggregate_risk.law_of_motion import Sample
 from hark_pin.equilibrium.aggregate_risk.paths import CapitalPath, follow_histogram
 from hark_pin.equilibrium.aggregate_risk.result import (
     ForecastSolution,
@@ -38,12 +41,7 @@ def solve_economy(
     update: float,
 ) -> KrusellSmithResult:
     count = max(grid.count or FIRST_COUNT for grid in grids)
-    size = float(economy.chain.jobs * economy.shocks.outcomes[0].size * search.nodes)
-    require_memory(
-        8.0 * size * (size + 100.0 * count * len(grids)),
-        "The state space",
-        "lower KGridCount or aGridCount",
-    )
+    require_room(economy, search.nodes, count, len(grids))
     start = find_start(economy, grids)
     follow = partial(follow_path, economy, start)
     found = find_forecast(economy, start, history, follow, search)
@@ -52,23 +50,38 @@ def solve_economy(
             f"{found.path.top_share:.2%} of wealth lies at the top of the grid, where "
             "consumption is only extrapolated. Raise aGridMax, or leave it unset."
         )
-    series = tabulate_path(economy, found.path, found.intercept, found.slope, search.discard)
-    errors = np.abs(np.log(series["K"] / series["K_forecast"]))
-    path = found.path
+    path, sample, predicted, errors = found.path, found.sample, found.predicted, found.errors
+    if economy.fixed_prices is None and not errors.max() < MOST_FORECAST_ERROR:
+        _warn_about_forecast(errors.max(), found.law.degree, follow_path is not follow_histogram)
+    line, r_squared = sample.fit(found.law, 1)
     if update < 1.0:  # Everyone keeps the rules of the informed.
         follow = partial(follow_histogram, economy, start, update=update)
         require_inside(path := follow(found.rules, history), found.rules.nodes)
-        series = tabulate_path(economy, path, found.intercept, found.slope, search.discard)
+        predicted = Sample(economy, path, search.discard).forecast(found.law)
     sections = CrossSections(economy, found.rules, start, path, search.discard, search.progress)
     return KrusellSmithResult(
-        intercept=found.intercept,
-        slope=found.slope,
-        r_squared=found.r_squared,
+        intercept=line.intercept,
+        slope=line.slope,
+        r_squared=r_squared,
         den_haan_max=float(errors.max()),
         den_haan_mean=float(errors.mean()),
-        series=series,
+        series=tabulate_path(economy, path, predicted, search.discard),
         iterations=found.iterations,
         distance=found.distance,
         K_error=start.error,
-        _solution=ForecastSolution(sections, partial(follow, found.rules), update < 1.0),
+        _solution=ForecastSolution(sections, partial(follow, found.rules), update < 1.0, found.law),
+        degree=found.law.degree,
+    )
+
+
+def _warn_about_forecast(error: float, degree: int, is_sampled: bool) -> None:
+    fix = (
+        "Raise the agents' AgentCount, or set method='matrix', which has no sampling noise"
+        if is_sampled
+        else "Mean capital alone does not predict saving here; smaller aggregate shocks would help"
+    )
+    _warn(
+        f"Households' forecast of capital is off by up to {error:.2%} (Den Haan's error), with a "
+        f"rule of degree {degree}, and no higher degree brings that under "
+        f"{MOST_FORECAST_ERROR:.0%}. {fix}."
     )
