@@ -206,4 +206,21 @@ def _choose_top(household: Household, top_mpc: Array) -> float:
     """The nearer mean assets are to being infinite, the further out wealth lies."""
     margin = 1.0 - Growth(household, top_mpc[: household.periods]).calc_factor(1.0, 1.0)
     top = 30.0 / max(margin, 1e-9) ** 1.5
+    if household.cycles == 0 and household.rates is None:
+        top = max(top, 30.0 * 1e5 ** (1.0 / max(_measure_fading(household, top_mpc), 0.5)))
     return household.income_scale * min(max(top, _LOWEST_TOP), _HIGHEST_TOP)
+
+
+def _measure_fading(household: Household, top_mpc: Array) -> float:
+    """The power of the top at which its effect on everyone's consumption fades.
+
+    It is the distance between the two roots of the Euler equation linearised for the very rich,
+    who look far up the grid if their MPC is small beside their permanent risk.
+    """
+    move, mpc = household.beliefs[0], min(float(top_mpc.mean()), 0.5)
+    logs = np.log(move.growth / ((1.0 - mpc) * move.gross[:, None]))
+    means = (move.prob * logs).sum(axis=1, keepdims=True)
+    variance = (move.prob * (logs - means) ** 2).sum() / len(means)
+    if variance < 1e-12:
+        return math.inf
+    return 2.0 * math.sqrt(means.mean() ** 2 + 2.0 * variance * mpc) / variance

@@ -168,6 +168,14 @@ def test_a_limit_of_a_thousand_incomes_is_solved_on_any_grid(gross):
     assert assets == pytest.approx([assets[-1]] * 3, rel=1e-4)
 
 
+def test_the_grid_reaches_far_when_the_rich_consume_little_beside_their_risk():
+    parameters = {"CRRA": 5.7, "DiscFac": 0.9993, "Rfree": [0.9989], "LivPrb": [0.9935]}
+    parameters |= {"PermGroFac": [1.0003], "PermShkStd": [0.07], "TranShkCount": 3}
+    steady = solved(**parameters).calc_steady_state()
+    wide = solved(aGridMax=1e11, aGridCount=1600, **parameters).calc_steady_state()
+    assert abs(steady.A - wide.A) < steady.A_error < 1e-4 * steady.A
+
+
 def test_statistics_can_be_differenced_at_any_step():
     agent = pin.PINIndShockConsumerType(**init_lifecycle)
 
