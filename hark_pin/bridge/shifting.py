@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from copy import copy
 from typing import Any
 
@@ -20,7 +21,7 @@ from hark_pin.bridge.solving import find_compiled_ladder, read_stationary_househ
 from hark_pin.bridge.timing import warn_about_last_age
 from hark_pin.bridge.unused import get_arguments, warn_about_changes
 from hark_pin.distribution.ladder import Ladder
-from hark_pin.dynamics.anticipation import LONGER_STEP, STEP, Perturbation
+from hark_pin.dynamics.anticipation import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.shocks import Shifts, Shock, get_name
 from hark_pin.dynamics.steps import require_ages
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
@@ -111,21 +112,27 @@ class Shifter:
                 "going from state i to j, or an input of its constructor, such as Mrkv_p11."
             )
         self._require_known(shock)
-        sides = []
+        sides = {}
         for step in (-STEP, STEP):
-            try:
-                sides.append((step, self.shift({shock: step})))
-            except InvalidInputError:
-                sides.append((0.0, self.shift({})))
-        (down, low), (up, high) = sides
-        if down == up:
+            with suppress(InvalidInputError):
+                sides[step] = self.shift({shock: step})
+        if len(sides) == 2:
+            return Perturbation(sides[-STEP], sides[STEP], 2.0 * STEP, str(shock))
+        if not sides:
             raise InvalidInputError(
                 f"{shock} is at both edges of its range, in different ages or states, so it cannot "
                 "shift. Shock it in one state."
             )
-        # At an edge the response may have no finite slope, which a longer step reveals.
-        further = None if down * up else self.shift({shock: LONGER_STEP * (up + down)})
-        return Perturbation(low, high, up - down, str(shock), further)
+        (step,) = sides
+        change = self._step_from_edge(shock, step)
+        # Next to no income, the poorest have so little that even the usual step is not small.
+        return (
+            self._step_from_edge(shock, step / MANY_STEPS) if change.lifts_zero_income else change
+        )
+
+    def _step_from_edge(self, shock: Shock, step: float) -> Perturbation:
+        low, high, *further = (self.shift({shock: x * step}) for x in (0.0, 1.0, 2.0, MANY_STEPS))
+        return Perturbation(low, high, step, str(shock), tuple(further))
 
     def _require_known(self, shock: Shock) -> None:
         name, kind = get_name(shock), type(self.agent).__name__

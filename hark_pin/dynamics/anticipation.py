@@ -7,7 +7,7 @@ no solver drift can pass for a response.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,22 +16,44 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.errors import UnsupportedModelError
-from hark_pin.household.model import Household
+from hark_pin.errors import UnsupportedModelError, _warn
+from hark_pin.household.model import Household, Move
 from hark_pin.household.solver import Continuation, linearise_step
 
-STEP, LONGER_STEP = 1e-6, 100.0
+STEP, MANY_STEPS = 1e-6, 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Perturbation:
-    """The household at two values of a parameter that lie ``width`` apart."""
+    """The household at two values of a parameter; the second is ``width`` above the first.
+
+    At the edge of the parameter's range, the first is the steady state, the width may be negative,
+    and ``further`` holds the household after two such steps, and after `MANY_STEPS`.
+    """
 
     low: Household
     high: Household
     width: float
     name: str = ""
-    further: Household | None = None  # if only one side moved: the same, by a longer step
+    further: tuple[Household, ...] = ()
+
+    @cached_property
+    def lifts_zero_income(self) -> bool:
+        """Whether an outcome that had no income gets some."""
+        return bool(self.further) and any(
+            (new.income == 0.0).sum() < (old.income == 0.0).sum()
+            for old, new in zip(self.low.beliefs, self.high.beliefs)
+        )
+
+    def differentiate(self, function: Callable[[Household], Sequence[Array]]) -> list[Array]:
+        """The slope of each array that a function gives."""
+        low = function(self.low)
+        slopes = [(y - x) / self.width for x, y in zip(low, function(self.high))]
+        if not self.further:
+            return slopes
+        # A step to one side errs in proportion to its length, so two of them cancel that error.
+        twice = zip(slopes, low, function(self.further[0]))
+        return [2.0 * slope - (y - x) / (2.0 * self.width) for slope, x, y in twice]
 
 
 class Changes(NamedTuple):
@@ -48,11 +70,11 @@ class Changes(NamedTuple):
 def iterate_changes(
     timeline: Timeline, shocks: Sequence[Perturbation], horizon: int
 ) -> Iterator[list[Changes]]:
-    """For each age, from the oldest, the response to each shock."""
+    """For each stage of `Timeline.list_stages`, the response to each shock."""
     if timeline.household.cycles == 0:
         step = _LinearStep(timeline, 0)
         changes = [step.repeat(shock, horizon) for shock in shocks]
-        yield from [changes] * timeline.ages
+        yield from [changes] * len(timeline.list_stages(horizon))
         return
     later: Sequence[Changes | None] = [None] * len(shocks)
     for period in reversed(range(timeline.household.periods)):
@@ -64,23 +86,29 @@ def iterate_changes(
 
 def require_slope(timeline: Timeline, shock: Perturbation) -> None:
     """At the edge of a parameter's range there may be no finite slope, as a longer step shows."""
-    if shock.further is None:
+    if not shock.further:
         return
     low, high, far = (
         timeline.step_backward(timeline.household, side, timeline.policy).cons
-        for side in (shock.low, shock.high, shock.further)
+        for side in (shock.low, shock.high, shock.further[1])
     )
     resting, saves = timeline.resting, timeline.policy.cons < 1e12
-    unit = np.abs(resting.mass).sum() * shock.width
+    unit = np.abs(resting.mass).sum() * abs(shock.width)
     near, longer = (
         abs(resting.add_up(np.abs(x) * saves)) / unit
-        for x in (high - low, (far - low) / LONGER_STEP)
+        for x in (high - low, (far - low) / MANY_STEPS)
     )
     if near > 1.1 * longer + 1e-3:
         raise UnsupportedModelError(
             f"The response to {shock.name} has no finite derivative at the edge of its range: "
             f"consumption moves by {near:.3g} per unit over a tiny step, and by {longer:.3g} "
             "over a longer one. Start from a positive value, or use calc_path."
+        )
+    if shock.lifts_zero_income and (timeline.policy.cons[..., 1] == 0.0).any():
+        _warn(
+            f"At {shock.name} = 0 the response is far from linear: these derivatives hold only for "
+            "tiny changes, and the tinier the further ahead they lie. Start from a positive "
+            "value, or use calc_path."
         )
 
 
@@ -97,6 +125,7 @@ class _LinearStep:
             sources, crra = timeline.policy.get_sources(period), timeline.household.crra
             self.derivative = linearise_step(sources, self.move, crra, self.ahead)[1]
         self._to_floors: dict[bytes, Changes] = {}
+        self.is_starving = timeline.policy.cons[period, :, 1] == 0.0
 
     def extend(self, shock: Perturbation, later: Changes | None, horizon: int) -> Changes:
         """From the next period's response."""
@@ -111,6 +140,8 @@ class _LinearStep:
                 changes.top_mpc[1:] += later.top_mpc @ self._to_top_mpcs.top_mpc
             for lead in np.flatnonzero(later.floors.any(axis=1)).tolist():
                 self._add_floors(changes, lead + 1, later.floors[lead])
+        if shock.lifts_zero_income:
+            self._approach_limit(changes.cons)
         return changes.cut(horizon)
 
     def repeat(self, shock: Perturbation, horizon: int) -> Changes:
@@ -128,27 +159,43 @@ class _LinearStep:
             for lead in range(2, horizon):
                 top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
             cons[1:] += np.tensordot(top_mpc[:-1], self._to_top_mpcs.cons, 1)
-        cons = self.derivative.pull_repeatedly(cons[0], len(cons), cons[1:])
-        return Changes(cons, floors, top_mpc).cut(horizon)
+        if shock.lifts_zero_income:
+            for lead in range(1, horizon):
+                cons[lead] += self.derivative.pull(cons[lead - 1])
+                self._approach_limit(cons[lead])
+        else:
+            cons[:] = self.derivative.pull_repeatedly(cons[0], len(cons), cons[1:])
+        return changes.cut(horizon)
+
+    def _approach_limit(self, cons: Array) -> None:
+        """Those with nothing cannot respond, but those with next to nothing do, and are meant."""
+        cons[..., self.is_starving, 1] = cons[..., self.is_starving, 2]
 
     def _respond_directly(self, shock: Perturbation, leads: int) -> Changes:
         """Today's limit matters today, and tomorrow's move one date ahead."""
         shape = self.timeline.policy.cons.shape[1:]
         changes = Changes(np.zeros((leads, *shape)), *np.zeros((2, leads, shape[0])))
-        sides = [side.beliefs[self.period] for side in (shock.low, shock.high)]
-        cases = {1: [(self.move.limit, side) for side in sides]}
-        if sides[0].limit != sides[1].limit:
-            cases[0] = [(side.limit, self.move) for side in sides]
-        for lead, pair in cases.items():
-            low, high = (self.timeline.choose(self.period, *x, self.ahead) for x in pair)
-            for whole, part in zip(changes, self._difference(low, high, shock.width)):
+
+        def respond_to_move(side: Household) -> Changes:
+            return self._choose(self.move.limit, side.beliefs[self.period], self.ahead)
+
+        def respond_to_limit(side: Household) -> Changes:
+            return self._choose(side.beliefs[self.period].limit, self.move, self.ahead)
+
+        responses = {1: respond_to_move}
+        if shock.low.beliefs[self.period].limit != shock.high.beliefs[self.period].limit:
+            self._require_one_limit(shock)
+            responses[0] = respond_to_limit
+        for lead, respond in responses.items():
+            for whole, part in zip(changes, shock.differentiate(respond)):
                 whole[lead] = part
-            if shock.further is None:
-                self._require_one_limit(low.assets[:, 0], high.assets[:, 0], shock)
         return changes
 
-    def _require_one_limit(self, low: Array, high: Array, shock: Perturbation) -> None:
-        resting = self.timeline.policy.assets[self.period, :, 0]
+    def _require_one_limit(self, shock: Perturbation) -> None:
+        low, resting, high = (
+            self._choose(side.beliefs[self.period].limit, self.move, self.ahead).floors
+            for side in (shock.low, self.timeline.household, shock.high)
+        )
         if np.abs(low + high - 2.0 * resting).max() > 0.1 * np.abs(high - low).max() + 1e-9:
             raise UnsupportedModelError(
                 f"The response to {shock.name} has no derivative: BoroCnstArt equals the natural "
@@ -159,36 +206,35 @@ class _LinearStep:
     @cached_property
     def _to_top_mpcs(self) -> Changes:
         """The response to the next period's MPC of the very rich, by its state."""
-        top_mpc, responses = self.ahead.top_mpc, []
-        for step in STEP * np.diag(top_mpc):
-            low, high = (self._choose_before(top_mpc=top_mpc + x) for x in (-step, step))
-            responses.append(self._difference(low, high, 2.0 * step.sum()))
+        top_mpc = self.ahead.top_mpc
+        responses = [
+            self._difference("top_mpc", top_mpc - step, top_mpc + step, 2.0 * step.sum())
+            for step in STEP * np.diag(top_mpc)
+        ]
         return Changes(*map(np.array, zip(*responses)))
 
     def _add_floors(self, changes: Changes, lead: int, later: Array) -> None:
         size = np.abs(later).max()
         direction = np.round(later / size, 9)
         if (key := direction.tobytes()) not in self._to_floors:
-            period, floors = (
-                self.timeline.find_next_period(self.period) or 0,
-                self.ahead.assets[:, 0],
-            )
+            period = self.timeline.find_next_period(self.period) or 0
             low, high = (
-                self._choose_before(
-                    assets=self.timeline.place_knots(period, floors + x * direction)
-                )
-                for x in (-STEP, STEP)
+                self.timeline.place_knots(period, self.ahead.assets[:, 0] + step * direction)
+                for step in (-STEP, STEP)
             )
-            self._to_floors[key] = self._difference(low, high, 2.0 * STEP)
+            self._to_floors[key] = self._difference("assets", low, high, 2.0 * STEP)
         changes.cons[lead] += size * self._to_floors[key].cons
         changes.floors[lead] += size * self._to_floors[key].floors
 
-    def _choose_before(self, **changed: Array) -> Continuation:
-        ahead = self.ahead._replace(**changed)
-        return self.timeline.choose(self.period, self.move.limit, self.move, ahead)
+    def _difference(self, part: str, low: Array, high: Array, width: float) -> Changes:
+        """The response, at one lead, to a part of the next period's choices."""
+        below, above = (
+            self._choose(self.move.limit, self.move, self.ahead._replace(**{part: x}))
+            for x in (low, high)
+        )
+        return Changes(*((y - x) / width for x, y in zip(below, above)))
 
-    def _difference(self, low: Continuation, high: Continuation, width: float) -> Changes:
-        """For one lead."""
-        cons = (high.cons - low.cons) * (self.move.discount[:, None] > 0.0)
-        floors = high.assets[:, 0] - low.assets[:, 0]
-        return Changes(cons / width, floors / width, (high.top_mpc - low.top_mpc) / width)
+    def _choose(self, limit: float, move: Move, ahead: Continuation) -> Changes:
+        """The levels whose changes are wanted."""
+        assets, cons, top_mpc = self.timeline.choose(self.period, limit, move, ahead)
+        return Changes(cons * (self.move.discount[:, None] > 0.0), assets[:, 0], top_mpc)

@@ -42,14 +42,14 @@ class Expectations:
         return out
 
 
-def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[int, Expectations]]:
-    """For each age, from the oldest, up to the horizon or the end of life."""
+def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[slice, Expectations]]:
+    """For each stage of `Timeline.list_stages`, up to the horizon or the end of life."""
     chain, policy = Chain(timeline.growth, timeline.policy), timeline.policy
     if timeline.household.cycles == 0:
         lifetime = timeline.household.max_age or horizon
         whole = _follow_repeating(chain, min(lifetime, horizon))
-        for age in reversed(range(timeline.ages)):
-            yield age, whole.cut(lifetime - age)
+        for ages in timeline.list_stages(horizon):
+            yield ages, whole.cut(lifetime - ages.start)
         return
     values = np.empty((0, 2, *policy.cons.shape[1:]))
     for age in reversed(range(timeline.ages)):
@@ -57,7 +57,7 @@ def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[int
             values = chain.make_operator(age, 1.0).pull_each(values[: horizon - 1])
         values = np.concatenate([[[policy.cons[age], policy.assets[age]]], values])
         tick()
-        yield age, Expectations(*values.reshape(len(values), 2, -1).swapaxes(0, 1))
+        yield slice(age, age + 1), Expectations(*values.reshape(len(values), 2, -1).swapaxes(0, 1))
 
 
 def _follow_repeating(chain: Chain, dates: int) -> Expectations:

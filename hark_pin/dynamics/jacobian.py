@@ -1,6 +1,6 @@
 """Sequence-space Jacobians by the fake-news algorithm (Auclert, Bardóczy, Rognlie, Straub 2021).
 
-Ages are taken one at a time from the oldest, so that memory does not grow with the length of life.
+Ages are taken in stages from the oldest, so that memory does not grow with the length of life.
 """
 
 from __future__ import annotations
@@ -24,9 +24,10 @@ from hark_pin.dynamics.anticipation import (
 from hark_pin.dynamics.expectations import Expectations, iterate_expectations
 from hark_pin.dynamics.steps import Group, Timeline
 from hark_pin.household.curves import find_segments, make_basis
-from hark_pin.household.model import compress_rows
+from hark_pin.household.model import Household, compress_rows
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
+_ROUNDING = 1e-14
 
 
 def calc_jacobians(population: Population, shocks: Sequence[Perturbation], horizon: int) -> Array:
@@ -61,10 +62,7 @@ class _FakeNews:
         self.resting = timeline.resting
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
         births = timeline.step_heads(timeline.household, self.resting.heads)[1]
-        self.arriving: list[list[Group]] = [[] for _ in range(timeline.ages)]
-        for group in timeline.iterate_groups(timeline.household, self.resting, births):
-            for age, leaving in enumerate(group.leaving, group.first_age):
-                self.arriving[age].append(group._replace(first_age=age, leaving=leaving[None]))
+        self.groups = list(timeline.iterate_groups(timeline.household, self.resting, births))
 
     def add_up(self) -> Array:
         timeline, later = self.timeline, None
@@ -75,41 +73,56 @@ class _FakeNews:
             iterate_expectations(timeline, self.horizon),
             iterate_changes(timeline, self.shocks, self.horizon),
         )
-        for (age, outlook), responses in stages:
-            knot_shifts = self._respond_to_knots(age)
+        for (ages, outlook), responses in stages:
+            knot_shifts = self._respond_to_knots(ages)
             later = outlook if timeline.household.max_age is None else later
             for news, impact, changes in zip(self.news, impacts, responses):
                 dates = len(outlook.assets)
-                news[:, :dates, :1] += outlook.apply(impact[age].reshape(-1, 1))
-                self._add_choices(news[:, :dates], age, changes, knot_shifts, outlook)
+                news[:, :dates, :1] += outlook.apply(impact[ages].sum(axis=0).reshape(-1, 1))
+                self._add_choices(news[:, :dates], ages, changes, knot_shifts, outlook)
                 if later is not None and changes.floors.any():
-                    self._add_departures(news, age, changes.floors, later)
+                    self._add_departures(news, ages, changes.floors, later)
             later = outlook
         for news, change in zip(self.news, heads):
             self._add_births(news, change, outlook)
         return self.news
 
     def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
-        low, high = (
-            self.timeline.step_forward(side, self.resting, self.timeline.policy)[0]
-            for side in (shock.low, shock.high)
-        )
-        return (high.mass - low.mass) / shock.width, (high.heads - low.heads) / shock.width
+        """The changes in the mass and in the heads, under the steady state's choices."""
+        timeline, policy = self.timeline, self.timeline.policy
+
+        def step(side: Household) -> tuple[Array, ...]:
+            after, earnings, wealth = timeline.step_forward(side, self.resting, policy)
+            return after.mass, after.heads, np.array([earnings, wealth])
+
+        mass, heads, resources = shock.differentiate(step)
+        if timeline.ages == 1:
+            self._restore_cash(mass[0], resources.sum(), abs(shock.width))
+        return mass, heads
+
+    def _restore_cash(self, change: Array, resources: float, width: float) -> None:
+        """Rounding the fortunes of a heavy tail can lose more cash than a weak shock brings."""
+        cash = self.timeline.policy.cash[0]
+        held = np.abs(self.resting.mass[0] * cash)
+        lost = resources - (change * cash).sum()
+        if abs(lost) * width < _ROUNDING * held.sum():
+            state = held[:, -1].argmax()
+            change[state, -2:] += lost / (cash[state, -1] - cash[state, -2]) * np.array([-1.0, 1.0])
 
     def _add_choices(
         self,
         news: Array,
-        age: int,
+        ages: slice,
         changes: Changes,
         shifts: sparse.csr_array,
         outlook: Expectations,
     ) -> None:
         """Knots move with choices, so both the values at them and the mass on them change."""
-        mass, leads = self.resting.mass[age].ravel(), len(changes.cons)
+        mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
         cash = changes.cons.reshape(leads, -1)
         news[0, 0, :leads] += cash @ mass
         if changes.floors.any():
-            assets = (changes.floors[..., None] * self._follow_floor(age)).reshape(leads, -1)
+            assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
             news[1, 0, :leads] += assets @ mass
             cash = cash + assets
         for first in range(0, leads, _DATES_AT_ONCE):
@@ -124,10 +137,12 @@ class _FakeNews:
             return np.minimum(assets, 0.0) / assets[:, :1]
         return np.ones(assets.shape)
 
-    def _add_departures(self, news: Array, age: int, floors: Array, later: Expectations) -> None:
+    def _add_departures(self, news: Array, ages: slice, floors: Array, later: Expectations) -> None:
         """Households on knots that moved with the floor also start the next date elsewhere."""
-        timeline, period = self.timeline, self.timeline.get_period(age)
-        group, mass = self.arriving[(age + 1) % timeline.ages][-1], self.resting.mass[age]
+        timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
+        following = (age + 1) % timeline.ages
+        group = self._list_arrivals(slice(following, following + 1))[-1]
+        mass = self.resting.mass[ages].sum(axis=0)
         by_state = np.eye(len(mass))[..., None] * mass
         sides = []
         for step in (-STEP, STEP):
@@ -153,17 +168,27 @@ class _FakeNews:
         lives = outlook.apply(timeline.push(newborns, timeline.policy).reshape(-1, 1))[..., 0]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 
-    def _respond_to_knots(self, age: int) -> sparse.csr_array:
+    def _list_arrivals(self, ages: slice) -> list[Group]:
+        """The groups that reach some ages, each as if it reached the first of them."""
+        arrivals = []
+        for group in self.groups:
+            first, last = (max(age - group.first_age, 0) for age in (ages.start, ages.stop))
+            if first < min(last, len(group.leaving)):
+                leaving = group.leaving[first:last].sum(axis=0, keepdims=True)
+                arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
+        return arrivals
+
+    def _respond_to_knots(self, ages: slice) -> sparse.csr_array:
         """How the mass at each knot (row) moves with the cash at each knot (column).
 
         A knot that moves takes with it every cubic through it.
         """
-        policy, period = self.timeline.policy, self.timeline.get_period(age)
-        states, count = policy.cons.shape[1:]
+        policy, period = self.timeline.policy, self.timeline.get_period(ages.start)
+        (states, count), arrivals = policy.cons.shape[1:], self._list_arrivals(ages)
         diagonals = np.zeros((7, states, count))
         for state, cash in enumerate(policy.cash[period]):
             knots, basis = make_basis(cash, policy.assets[period, state])
-            moments = sum(self._measure_landings(x, state, cash) for x in self.arriving[age])
+            moments = sum(self._measure_landings(x, state, cash) for x in arrivals)
             received = np.einsum("pk,kpn->kn", moments, basis)
             offsets = (cash[knots] - cash[:, None])[:, None]
             linear, square, cube = (basis[:, power, :, None] for power in (1, 2, 3))

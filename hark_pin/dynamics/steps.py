@@ -84,6 +84,14 @@ class Timeline:
     def get_period(self, age: int) -> int:
         return age % self.household.periods
 
+    def list_stages(self, horizon: int) -> list[slice]:
+        """The ages from the oldest. Those who choose alike and outlive the horizon are together."""
+        young = max(self.ages - horizon, 1) if self.household.cycles == 0 else 1
+        return [
+            *(slice(age, age + 1) for age in reversed(range(young, self.ages))),
+            slice(0, young),
+        ]
+
     def find_next_period(self, period: int) -> int | None:
         """``None`` follows the last period of a life."""
         if self.household.cycles == 0:

@@ -41,8 +41,8 @@ def tabulate_transfer(
         transfer = _Transfer(timeline.split_by_age(), pay)
         moved = transfer.move_mass()
         cost += member.weight * transfer.cost
-        for age, outlook in iterate_expectations(timeline, horizon):
-            response = outlook.apply(moved[age].reshape(-1, 1))[..., 0]
+        for ages, outlook in iterate_expectations(timeline, horizon):
+            response = outlook.apply(moved[ages].sum(axis=0).reshape(-1, 1))[..., 0]
             total[:, : response.shape[1]] += member.weight * response
     trend = find_common_trend([member.ladder.growth for member in members])
     dates, (consumption, assets) = np.arange(horizon), total

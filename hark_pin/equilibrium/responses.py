@@ -66,7 +66,8 @@ class SolvedMarket:
                 f"With {shock!r}, fair annuities would differ by state. Set annuities=False."
             )
         low, high = (_keep_annuities_fair(steady, x) for x in (change.low, change.high))
-        return Perturbation(low, high, change.width)
+        further = tuple(_keep_annuities_fair(steady, x) for x in change.further)
+        return replace(change, low=low, high=high, further=further)
 
 
 def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:

@@ -139,22 +139,29 @@ class Operator:
 
     def pull_each(self, values: Array) -> Array:
         """Pull many ``[..., state, knot]`` at once, as products of matrices."""
-        rows, states, layers, count = self.spans.first.shape
-        start, columns = self.spans.start, values.reshape(-1, states, values.shape[-1])
-        knots = np.arange(start[-1]) + np.repeat(
-            self.spans.first.ravel() - start[:-1], np.diff(start)
-        )
-        matrix = sparse.csr_array((self.data, knots, start), (start.size - 1, values.shape[-1]))
-        out, size = np.zeros((len(columns), len(self.mix), count)), layers * count
-        for row, to in np.ndindex(rows, states):
-            first = (row * states + to) * size
-            block = matrix if rows * states == 1 else matrix[first : first + size]
-            is_dense = block.nnz > _FULLEST_SPARSE * size * values.shape[-1]
-            pulled = columns[:, to] @ (block.toarray() if is_dense else block).T
-            pulled = pulled.reshape(len(columns), 1, layers, count).sum(axis=2)
+        rows, states, _, count = self.spans.first.shape
+        columns = values.reshape(-1, states, values.shape[-1])
+        out = np.zeros((len(columns), len(self.mix), count))
+        for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
             sources = slice(None) if rows == 1 else slice(row, row + 1)
-            out[:, sources] += self.mix[sources, to, None] * pulled
+            out[:, sources] += self.mix[sources, to, None] * (block @ columns[:, to].T).T[:, None]
         return (out * self.row_scale).reshape(*values.shape[:-2], len(self.mix), count)
+
+    @cached_property
+    def _blocks(self) -> list[Array | sparse.csr_array]:
+        """For each ``[row, to]``, the matrix from points to knots, with its layers summed."""
+        layers, count = self.spans.first.shape[2:]
+        start, size = self.spans.start, layers * count
+        lengths = np.diff(start)
+        knots = np.arange(start[-1]) + np.repeat(self.spans.first.ravel() - start[:-1], lengths)
+        points = np.repeat(np.arange(lengths.size) % count, lengths)
+        blocks = []
+        for entries in map(slice, start[:-1:size], start[size::size]):
+            places = points[entries], knots[entries]
+            block = sparse.coo_array((self.data[entries], places), (count, count))
+            is_dense = block.nnz > _FULLEST_SPARSE * count**2
+            blocks.append(block.toarray() if is_dense else block.tocsr())
+        return blocks
 
     def push(self, mass: Array) -> Array:
         return self._list_pushes(mass, 1)[1]

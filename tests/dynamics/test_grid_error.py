@@ -45,3 +45,29 @@ def test_the_rich_of_every_state_respond_to_news_of_one_state():
         agent.calc_jacobian(("DiscFac", 1), 20), calc_riskless_jacobians(parameters, "DiscFac", 20)
     ):
         assert gap(2.0 * found, exact) < 1e-5
+
+
+def test_the_response_to_an_income_of_zero_is_a_true_derivative_and_warns_of_its_reach():
+    def calc(count, horizon):
+        agent = BASIC(cycles=0, IncUnemp=0.0, UnempPrb=0.01, aGridCount=count, TranShkCount=3)
+        with pytest.warns(pin.AccuracyWarning, match="far from linear"):
+            return agent, agent.calc_jacobian("IncUnemp", horizon)[0]
+
+    assert gap(calc(400, 15)[1], calc(1600, 15)[1]) < 1e-3
+    agent, consumption = calc(1600, 5)
+    still, moved = (agent.calc_path({"IncUnemp": [0, 0, 0, 0, x]}, 5)["C"] for x in (0.0, 1e-7))
+    assert gap(consumption[:, 4], (moved - still) / 1e-7) < 1e-3
+
+
+def test_a_spread_that_starts_from_zero_has_no_first_order_effect():
+    agent = BASIC(cycles=0, PermShkStd=[0.0], IncUnemp=0.0, PermShkCount=3)
+    assert np.abs(agent.calc_jacobian("PermShkStd", 10)).max() < 1e-7
+
+
+def test_rounding_the_largest_fortunes_does_not_swamp_a_weak_shock():
+    parameters = describe_riskless(1.03) | {"TranShkStd": [0.1], "TranShkCount": 3}
+    coarse, fine = (
+        BASIC(**parameters, aGridCount=n).calc_jacobian("TranShkStd", 5) for n in (400, 3200)
+    )
+    assert abs(fine[0][0, 0] + fine[1][0, 0]) < 1e-8  # It brings no income.
+    assert gap(coarse[1], fine[1]) < 1e-3
