@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.distribution.gridded import GridPopulation
 from hark_pin.distribution.ladder import LEAST_ASSETS
-from hark_pin.distribution.members import Member, advise, get_tolerance
+from hark_pin.distribution.members import RAISE_OUR_TOP, Member, advise, get_tolerance
 from hark_pin.distribution.population import Population
 from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.household.curves import differentiate_cubics, evaluate_cubics, fit_cubics
@@ -22,7 +22,6 @@ from hark_pin.household.solver import Continuation, calc_euler_choice
 MOST_AT_TOP = 1e-3
 _MOST_EULER_ERROR = 1e-3
 _MOST_BUDGET_GAP = 1e-5
-_RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
 _RAISE_THEIR_TOP = "Raise aXtraMax and aXtraCount, or use solve(compiled=True)."
 # On a grid of the user's choice, or in part of a population, a larger error than this warns.
 _MOST_ERROR_UNREFINED = 1e-3
@@ -56,7 +55,7 @@ def assess(members: Sequence[Member]) -> Accuracy:
         if math.isfinite(policy.solved_up_to) or request.top:
             at_risk += ((held * above).sum(axis=-1) * curvature).sum()
             ours = (request.top or math.inf) < policy.solved_up_to
-            fixes.add(_RAISE_OUR_TOP if ours else _RAISE_THEIR_TOP)
+            fixes.add(RAISE_OUR_TOP if ours else _RAISE_THEIR_TOP)
         if policy.solves_euler:
             missed = weight * _sum_euler_errors(population)
             error, income = error + missed, income + member.weight * population.aggregates.income
@@ -77,11 +76,12 @@ def assess(members: Sequence[Member]) -> Accuracy:
 
 def calc_assets_error(members: Sequence[Member]) -> float:
     """A bound on the grid's error in assets per unit of permanent income. It warns if too large."""
-    error = size = income = 0.0
+    error = cut = size = income = 0.0
     for member in members:
         totals = member.population.aggregates
         floor = LEAST_ASSETS * member.ladder.household.income_scale * totals.income
         error += member.weight * totals.income * member.calc_error()
+        cut += member.weight * totals.income * member.calc_truncation()
         size += member.weight * max(abs(totals.assets), floor)
         income += member.weight * totals.income
     allowed = get_tolerance(members)
@@ -93,7 +93,12 @@ def calc_assets_error(members: Sequence[Member]) -> float:
             f"{max(member.count for member in members):,} points, against the {allowed:.3%} "
             f"allowed. {advise(members)}"
         )
-    return float(error / income)
+    elif not cut <= 2.0 * error + max(allowed, _MOST_ERROR_UNREFINED) * size:
+        _warn(
+            f"Mean assets may be off by {cut / size:.3%}, because of the top of a grid. "
+            f"{RAISE_OUR_TOP}"
+        )
+    return float((error + cut) / income)
 
 
 def calc_capital_income(population: Population) -> tuple[float, float]:

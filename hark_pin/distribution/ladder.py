@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -102,6 +104,18 @@ class Ladder:
     def own_advice(self) -> str | None:
         return self.source.advice if isinstance(self.source, PopulationSource) else None
 
+    @cached_property
+    def wider(self) -> Ladder | None:
+        """The ladder with the model's own top, if the user gave a lower one."""
+        if self.request.top is None or self.own_advice:
+            return None
+        request = replace(self.request, top=None)
+        if self.request.top >= Ladder.start(self.household, self.source, request).grid.top:
+            return None
+        wider = Ladder.fit(self.household, self.source, request)
+        wider.count = self.count
+        return wider
+
     def add(self, policy: Policy) -> None:
         self._populations[policy.cons.shape[-1]] = Population(self.household, policy, self.growth)
 
@@ -153,7 +167,7 @@ class Ladder:
             if self.rival is not None:
                 other = self.rival.get(half).assets_ratio
                 error = max(error, abs(self.population.assets_ratio - other))
-            self.errors[self.count] = error
+            self.errors[self.count] = max(error, self.population.calc_jump_error())
         return self.errors[self.count]
 
     def calc_size(self) -> float:

@@ -68,7 +68,7 @@ class LawSolver(ABC):
             )
         return laws
 
-    def _make_cohort(self, power: complex) -> Array:
+    def make_cohort(self, power: complex) -> Array:
         return self.growth.calc_newborn_mass(power) * self.place_newborns(power)
 
     def _make_cycle(self, power: complex) -> list[Operator]:
@@ -79,12 +79,12 @@ class LawSolver(ABC):
         self, power: complex, tolerance: float, guess: Array | None = None
     ) -> Law:
         cycle = self._make_cycle(power)
-        first = self._make_system(cycle).accumulate(self._make_cohort(power), tolerance, guess)
+        first = self._make_system(cycle).accumulate(self.make_cohort(power), tolerance, guess)
         mass = _walk(cycle, first, 1.0)
         return Law(power, mass, mass)
 
     def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
-        periods, cohorts = self.household.periods, np.array(list(map(self._make_cohort, powers)))
+        periods, cohorts = self.household.periods, np.array(list(map(self.make_cohort, powers)))
         movers = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
         if periods == 1:
             for n, power in enumerate(powers):

@@ -81,6 +81,21 @@ def list_certain_incomes(population: Population) -> Callable[[int, int], tuple[A
     return lambda period, state: (unit * means[period, state], birth.income_prob)
 
 
+def find_log_income_range(population: Population, left_out: float) -> tuple[float, float]:
+    """Logs of permanent income with at most a share of heads beyond each (Chernoff's bound)."""
+
+    def find_end(sign: float) -> float:
+        powers = [
+            x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if population.growth.is_finite(sign * x)
+        ]
+        moments = (abs(population.calc_mass(sign * x)) for x in powers)
+        return sign * min(
+            (math.log(y / left_out) / x for x, y in zip(powers, moments)), default=100.0
+        )
+
+    return find_end(-1.0), find_end(1.0)
+
+
 def count_affordable_points(members: Sequence[Member], variable: str) -> int:
     """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
     certain = all(_is_income_certain(member.population) for member in members)

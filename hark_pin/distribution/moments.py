@@ -71,7 +71,9 @@ def measure_aggregate(members: Sequence[Member], variable: str) -> tuple[float, 
     grids = members, half, other_half, make_comparison(half)
     with _collect_warnings():  # The steady state gave them when it was made.
         fine, rough, other, roughest = (calc_moment(x, variable, 1.0, 1.0) for x in grids)
-    return fine, max(abs(fine - rough), abs(fine - other), EARLIER_GAP * abs(rough - roughest))
+    jumps = max(member.population.calc_jump_error(variable) for member in members)
+    gaps = abs(fine - rough), abs(fine - other), EARLIER_GAP * abs(rough - roughest)
+    return fine, max(*gaps, jumps)
 
 
 def calc_mean_propensity(

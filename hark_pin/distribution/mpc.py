@@ -56,6 +56,12 @@ def compound(mpc: Array, periods: int) -> Array:
     return 1.0 - (1.0 - mpc) ** periods
 
 
+def measure_gap(fine: pd.DataFrame, rough: pd.DataFrame) -> float:
+    """The largest gap between two tables, relative to the largest entry of its column."""
+    gaps = np.abs(fine.to_numpy() - rough.reindex(fine.index).to_numpy())
+    return float(np.nanmax(gaps / fine.to_numpy().max(axis=0)))
+
+
 def tabulate_mpc(members: Sequence[Member], periods: int, tops: Array) -> pd.DataFrame:
     """The columns that are summed are the mass, and the mass times each of the two MPCs."""
     by_group, by_income = np.zeros((3, len(GROUPS))), np.zeros(3)

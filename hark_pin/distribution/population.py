@@ -139,6 +139,10 @@ class Population:
         """Mean labour income, if it may depend on choices."""
         return None
 
+    def calc_jump_error(self, variable: str | None = None) -> float:
+        """The error in assets, or in another aggregate, that jumps between knots may cause."""
+        return 0.0
+
     def require_utility(self) -> None:
         """Refuse a welfare figure if consumption alone does not give utility."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,16 +29,16 @@ from hark_pin.distribution import groups, moments, mpc
 from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
 from hark_pin.distribution.cells import calc_log_spread, check_log_spread
 from hark_pin.distribution.inequality import Ranking
-from hark_pin.distribution.ladder import LEAST_ASSETS, MOST_POINTS
+from hark_pin.distribution.ladder import FIRST_COUNT, LEAST_ASSETS, MOST_POINTS
 from hark_pin.distribution.levels import (
     count_affordable_points,
     needs_transform,
     rank_groups,
     rank_households,
 )
-from hark_pin.distribution.members import Member, Value, converge, require_variable
+from hark_pin.distribution.members import Member, Value, converge, limit_points, require_variable
 from hark_pin.distribution.moments import measure_aggregate
-from hark_pin.distribution.mpc_ranks import tabulate_by_rank
+from hark_pin.distribution.mpc_ranks import RankedPropensities, is_lumpy
 from hark_pin.distribution.plots import plot_densities
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
 
@@ -55,8 +56,9 @@ class SteadyState(Report):
     levels ``aLvl``, ``cLvl``, ``mLvl``, ``bLvl`` and ``yLvl``; ``pLvl``; ``MPC``; and the risky
     ``Share``. In a market, levels are in units of the wage.
 
-    Each moment, share and quantile is checked against a grid of half the size. It is taken on a
-    finer grid if it needs one, and warns if it has not converged.
+    Each moment, share, quantile and MPC is checked against a grid of half the size. It is taken on
+    a finer grid if it needs one, and warns if it has not converged. A table of MPCs gives each
+    column's error in ``attrs["error"]``.
 
     Attributes
     ----------
@@ -66,8 +68,9 @@ class SteadyState(Report):
         Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
         nobody dies, it is measured against the households' own trend.
     A_error : float
-        A bound on the grid's error in ``A``. On a solution from another solver, it is the error
-        of aggregating that solution, and leaves out the solver's own.
+        A bound on the grid's error in ``A``, with what a given ``aGridMax`` cuts off. On a solution
+        from another solver, it is the error of aggregating that solution, and leaves out the
+        solver's own.
     top_share : float
         The share of wealth at or beyond the top of the solver's or the distribution's grid.
     euler_error : float or None
@@ -241,10 +244,11 @@ class SteadyState(Report):
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
         """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``."""
         periods, power = as_count("periods", periods), as_number("power", power)
-        with show_progress("Adding up", self._progress):
-            return moments.calc_mean_propensity(
-                self._members, lambda x: mpc.compound(x, periods), power
-            )
+
+        def calc(members: Sequence[Member]) -> float:
+            return moments.calc_mean_propensity(members, lambda x: mpc.compound(x, periods), power)
+
+        return self._converge_number("The mean MPC", calc, 0.0)
 
     def calc_mpc_table(
         self, periods_per_year: int = 4, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
@@ -258,8 +262,7 @@ class SteadyState(Report):
         periods = as_count("periods_per_year", periods_per_year)
         for member in self._members:
             moments.require_law(member.population, 0.0, needs_wealth=True)
-        with show_progress("Adding up", self._progress):
-            return mpc.tabulate_mpc(self._members, periods, tops)
+        return self._converge_mpcs(lambda members: mpc.tabulate_mpc(members, periods, tops))
 
     def calc_mpc_by(self, variable: str, count: int = 5, periods_per_year: int = 4) -> pd.DataFrame:
         """Mean MPCs in ``count`` equal groups by a variable such as ``aLvl`` or ``yLvl``.
@@ -269,8 +272,21 @@ class SteadyState(Report):
         require_variable(self._members, variable)
         count, periods = as_count("count", count, 2), as_count("periods_per_year", periods_per_year)
         require_size("QuantileCount", count)
-        with show_progress("Adding up", self._progress):
-            return tabulate_by_rank(self._members, variable, count, periods)
+        rank = partial(RankedPropensities, variable=variable, groups=count, periods=periods)
+        most_points = count_affordable_points(self._members, variable)
+        table = self._converge_mpcs(lambda members: rank(members).tabulate(), most_points)
+        if any(is_lumpy(member.population, variable) for member in self._members):
+            # Telling incomes apart takes many laws, but no fine grid of wealth.
+            with show_progress("Adding up", self._progress):
+                change, error = rank(
+                    [limit_points(x, 2 * FIRST_COUNT) for x in self._members]
+                ).sharpen()
+            errors = {
+                name: x + error * float(table[name].max())
+                for name, x in table.attrs["error"].items()
+            }
+            (table := table + change).attrs["error"] = errors
+        return table
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
         """Shares of heads, ``P``, ``A``, ``C``, ``M`` and mean levels by "age", "state" or "type".
@@ -342,7 +358,15 @@ class SteadyState(Report):
         most_points: int = MOST_POINTS,
     ) -> Value:
         with show_progress("Adding up", self._progress):
-            return converge(self._members, name, statistic, measure_gap, most_points)
+            return converge(self._members, name, statistic, measure_gap, most_points).value
+
+    def _converge_mpcs(
+        self, tabulate: Callable[[Sequence[Member]], pd.DataFrame], most_points: int = MOST_POINTS
+    ) -> pd.DataFrame:
+        with show_progress("Adding up", self._progress):
+            found = converge(self._members, "An MPC", tabulate, mpc.measure_gap, most_points)
+        found.value.attrs["error"] = (float(found.error) * found.value.max()).to_dict()
+        return found.value
 
     def _converge_number(
         self, name: str, statistic: Callable[[Sequence[Member]], float], least: float

@@ -12,6 +12,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.gridded import GridPopulation, Lines
+from hark_pin.distribution.jumps import add_up_jumps, measure_jumps
 from hark_pin.distribution.law import Law, LawSolver
 from hark_pin.distribution.population import Entry
 from hark_pin.errors import UnsupportedModelError, _warn
@@ -92,6 +93,7 @@ class SteppedPopulation(GridPopulation):
         self.motion, self.solved_up_to = motion, motion.solved_up_to
         self._branches: dict[Route, Branches] = {}
         self._lotteries: dict[tuple[int, bool], ProductLottery] = {}
+        self._jump_errors: dict[str, float] = {}
 
     def get_branches(self, route: Route) -> Branches:
         if route in self._branches:
@@ -152,6 +154,19 @@ class SteppedPopulation(GridPopulation):
                 if share > _MOST_OF_A_MOMENT:
                     self._warn_of_leak(state, f"{share:.2%} of this statistic comes from")
         return total
+
+    def calc_jump_error(self, variable: str | None = None) -> float:
+        variable = variable or self.assets
+        if variable not in self._jump_errors:
+            law, ahead = self.get_law(), _SteppedChain(self, 1.0).add_up_future(variable)
+            parts = [
+                measure_jumps(
+                    self.motion.spaces[period][row], ahead[period, row], law.movers[period, row]
+                )
+                for period, row in np.ndindex(self.mask.shape)
+            ]
+            self._jump_errors[variable] = add_up_jumps(parts) / law.mass.sum()
+        return self._jump_errors[variable]
 
     def measure_top(self) -> tuple[float, float]:
         law, worst = self.get_law(), 0.0
@@ -247,6 +262,35 @@ class _SteppedChain(LawSolver):
                 self._births[to] = self.population.make_block((None, 0, to), self.capped)
             mass[to] = shares[to] * self._births[to].spread(power, self.growth.trend, self.shape[2])
         return mass
+
+    def add_up_future(self, variable: str) -> Array:
+        """What a unit of income at each point adds to a variable's sum, over all later periods."""
+        household, values = self.household, np.zeros(self.shape)
+        for period, row, to in list_routes(household):
+            if period is not None:
+                branches = self.population.get_branches((period, row, to))
+                chance = self.growth.weigh_states(household.moves[period])[row, to]
+                atoms = chance * branches.prob * branches.growth / self.growth.trend
+                values[period, row] += atoms @ branches.outcomes[variable]
+        ends = (household.max_age or math.inf) <= household.periods
+        moves = range((household.max_age or 0) - 1 if ends else household.periods)
+        cycle, flows = [self.make_operator(period, 1.0) for period in moves], values.copy()
+
+        def walk_back(later: Array) -> Array:
+            for period in reversed(moves):
+                later = values[period] = flows[period] + cycle[period].pull(later)
+            return later
+
+        first = walk_back(np.zeros(self.shape[1:]))
+        if (
+            not ends
+        ):  # A last age acts roughly as a chance of death, and the immortal need a little.
+            shift = 1.0 + len(cycle) / (household.max_age or 1e4)
+            system = Resolvent(
+                cycle, 1.0 / self._get_scale(), shift, wide=len(self.space.grids) > 1
+            )
+            walk_back(system.solve(first, 1e-6))
+        return values
 
     def _make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         return Resolvent(cycle, self._get_scale(), shift, wide=len(self.space.grids) > 1)

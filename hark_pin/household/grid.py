@@ -162,7 +162,7 @@ class Grid:
             return np.linspace(first, last, 300)
         # Seen from a deep limit, the stretch around zero is too narrow for even logs to find.
         ends = np.arcsinh((floor + np.array([low, high])) / self._near_zero)
-        around_zero = self._near_zero * np.sinh(np.linspace(*ends, 1000)[1:-1]) - floor
+        around_zero = self._near_zero * np.sinh(np.linspace(ends[0], ends[1], 1000)[1:-1]) - floor
         return np.union1d(np.linspace(first, last, 1000), np.log1p(around_zero / self.edge))
 
 

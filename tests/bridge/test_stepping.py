@@ -184,3 +184,15 @@ def test_what_would_ignore_the_steps_is_refused_and_the_agent_is_left_alone():
         with pytest.raises(pin.UnsupportedModelError, match="Medical"):
             ask()
     assert before == (agent.RNG.bit_generator.state, agent.BillDstn._rng.bit_generator.state)
+
+
+@pytest.mark.filterwarnings("ignore:Mean assets may be off")
+@pytest.mark.parametrize("life", [{}, {"T_age": 12}, {"LivPrb": [1.0], "DiscFac": 0.9}])
+def test_the_stated_error_holds_across_a_means_test(life):
+    for threshold in np.linspace(0.3, 0.7, 5):
+        kind = with_step(lambda x, below=threshold: 0.1 * (x.state_prev["aNrm"] < below))
+        agent = solved(kind, **SMALL | life, PermGroFac=[1.0], aGridCount=700)
+        steady, agent.aGridCount = agent.calc_steady_state(), 15_000
+        exact = agent.calc_steady_state()
+        assert abs(steady.A - exact.A) < steady.A_error < 0.03 * exact.A
+        assert steady.A_error > 5.0 * exact.A_error  # No lucky pair of grids hides the jump.

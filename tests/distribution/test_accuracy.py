@@ -201,6 +201,19 @@ def test_a_given_count_is_obeyed_and_warns_if_it_is_too_small():
             statistic()
 
 
+@pytest.mark.filterwarnings("ignore:.*top of a grid")
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize("top", [6.0, 20.0, 60.0])
+def test_what_a_given_top_cuts_off_is_in_the_stated_error(top, compiled):
+    cut, whole = (
+        solved(compiled=compiled, DiscFac=0.985, aXtraMax=200, aXtraCount=100, **grid)
+        for grid in ({"aGridMax": top}, {"aGridTolerance": 1e-6})
+    )
+    steady = cut.calc_steady_state()
+    error = abs(steady.A - whole.calc_steady_state().A)
+    assert error < steady.A_error < 1.1 * error + 2e-4
+
+
 def test_the_tolerance_sets_the_error_and_warns_when_out_of_reach():
     loose, tight = (solved(aGridTolerance=x, **MONTHLY).calc_steady_state() for x in (1e-2, 1e-6))
     assert tight.A_error < 1e-6 * tight.A < abs(loose.A - tight.A) < loose.A_error < 1e-2 * loose.A

@@ -1,6 +1,7 @@
 """The tables that papers print, against ordinary samples."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,3 +72,25 @@ def test_a_wide_top_leaves_the_lower_slabs_where_they_are(ratios):
     widths = np.append(np.ones(10), np.cumprod(ratios))
     edges = Slabs(np.append(0.0, widths.cumsum()), 1).edges
     assert edges[4:8] == pytest.approx([3.5, 4.5, 5.5, 6.5]) and (np.diff(edges) >= 0).all()
+
+
+@pytest.mark.parametrize("variable", ["pLvl", "yLvl"])
+def test_mpcs_by_income_when_many_incomes_nearly_tie(variable):
+    lumpy = {"LivPrb": [0.92], "PermGroFac": [1.0], "PermShkStd": [0.056], "PermShkCount": 3}
+    agent = solved(DiscFac=0.97, IncUnemp=0.0, TranShkCount=3, **lumpy)
+    sample, table = draw_cross_section(agent), agent.calc_steady_state().calc_mpc_by(variable)
+    incomes = sample["p"] * (sample["y"] if variable == "yLvl" else 1.0)
+    ranked = sample["mpc"][np.argsort(incomes.round(10), kind="stable")].reshape(5, -1)
+    assert table["per period"].tolist() == pytest.approx(ranked.mean(axis=1), rel=0.01)
+    assert 0.0 < table.attrs["error"]["per period"] < 0.003
+
+
+def test_mpcs_are_checked_against_a_second_grid():
+    table, exact = (solved(aGridCount=n).calc_steady_state().calc_mpc_table() for n in (None, 3000))
+    assert ((table - exact).abs().max() < pd.Series(table.attrs["error"])).all()
+    coarse = solved(aGridCount=10, DiscFac=0.985)
+    with pytest.warns(hark_pin.AccuracyWarning, match="Mean assets"):
+        steady = coarse.calc_steady_state()
+    for ask in (steady.calc_mpc, steady.calc_mpc_table, lambda: steady.calc_mpc_by("aNrm")):
+        with pytest.warns(hark_pin.AccuracyWarning, match="MPC has not converged"):
+            ask()

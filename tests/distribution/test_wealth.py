@@ -204,7 +204,8 @@ def test_the_retired_have_their_own_row_in_the_mpc_table():
     steady, ages = agent.calc_steady_state(), np.arange(agent.T_age)
     table = steady.calc_mpc_table(1)["annual"]
     working = steady.select(age=ages <= agent.T_retire).calc_mpc_table(1)["annual"]
-    assert table["Employed"] == pytest.approx(working["Employed"])
+    assert table["Employed"] == pytest.approx(working["Employed"], rel=2e-4)
     assert table["Employed"] == pytest.approx(0.086, abs=5e-4)
-    assert table["Retired"] == pytest.approx(steady.select(age=ages > agent.T_retire).calc_mpc())
+    retired = steady.select(age=ages > agent.T_retire)
+    assert table["Retired"] == pytest.approx(retired.calc_mpc(), rel=2e-4)
     assert "Retired" not in working

@@ -9,6 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.ladder import FIRST_COUNT, ROUGH_COUNT, Ladder
+from hark_pin.distribution.members import RAISE_OUR_TOP
 from hark_pin.equilibrium.aggregate_risk.economy import RiskyEconomy
 from hark_pin.equilibrium.roots import compare, find_root
 from hark_pin.errors import NoEquilibriumError, NoSolutionError, NoSteadyStateError, _warn
@@ -43,12 +44,22 @@ def find_start(economy: RiskyEconomy, requests: list[GridRequest]) -> StartingPo
     while start.error > tolerance * start.capital and start.ladders[0].can_refine(count):
         count *= 2
         start = _clear(economy, requests, [grid.resize(count) for grid in grids])
-    if start.error > max(tolerance, 1e-3 if given else 0.0) * start.capital:
+    allowed = max(tolerance, 1e-3 if given else 0.0) * start.capital
+    if start.error > allowed:
         _warn(
             f"Capital may be off by {start.error / start.capital:.3%} on a grid of {count:,} "
             "points. Raise aGridCount, or accept the error by raising aGridTolerance."
         )
-    return start
+    if all(ladder.wider is None for ladder in start.ladders):
+        return start
+    wide = find_start(economy, [replace(request, top=None) for request in requests])
+    cut = abs(start.capital - wide.capital)
+    if cut > max(allowed, 1e-3 * start.capital):
+        _warn(
+            f"Capital may be off by {cut / start.capital:.3%}, because of the top of the grid. "
+            f"{RAISE_OUR_TOP}"
+        )
+    return replace(start, error=max(start.error, wide.error) + cut)
 
 
 def _clear(
