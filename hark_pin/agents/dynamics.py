@@ -15,12 +15,12 @@ from hark_pin.bridge.paths import is_one_shock, list_shocks, read_deviations, re
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.shifting import Shifter, solve_for_dynamics
 from hark_pin.distribution.accuracy import assess, calc_assets_error
-from hark_pin.distribution.members import Member, find_common_trend
-from hark_pin.dynamics.export import HouseholdBlock, make_block
-from hark_pin.dynamics.jacobian import calc_jacobians, make_inattentive
-from hark_pin.dynamics.path import check_budget, follow_path, make_dated
+from hark_pin.distribution.members import Member, add_up, find_common_trend
+from hark_pin.dynamics.export import HouseholdBlock, make_block, pack_jacobians
+from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
+from hark_pin.dynamics.path import find_path, make_dated
+from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock
-from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers import tabulate_transfer
 
 
@@ -56,13 +56,12 @@ class Dynamics:
         Returns
         -------
         CJac, AJac : array or dict
-            ``T`` by ``T`` arrays; for a list of parameters, dictionaries of them.
+            ``T`` by ``T`` arrays; for a list of parameters, dictionaries of them. The pair's
+            attribute ``error`` has the same form, and estimates the grid's largest error in each.
         """
         jacobians = self._calc_jacobians(shk_param, T, UpdatePrb)[1]
-        if is_one_shock(shk_param):
-            consumption, assets = jacobians[read_shock(shk_param)]
-            return consumption, assets
-        return {x: y[0] for x, y in jacobians.items()}, {x: y[1] for x, y in jacobians.items()}
+        only = read_shock(shk_param) if is_one_shock(shk_param) else None
+        return cast(Any, pack_jacobians(jacobians, only))
 
     def calc_path(
         self, shocks: Mapping[Shock, ArrayLike], T: int = 300, *, moved: ArrayLike | None = None
@@ -84,21 +83,17 @@ class Dynamics:
         -------
         pandas.DataFrame
             Assets ``A``, consumption ``C``, permanent income ``P`` and earnings ``L`` by date.
+            ``attrs["error"]`` estimates the grid's largest error in the deviations of ``A`` and
+            ``C`` from the steady state.
         """
-        horizon, parts = as_count("T", T), []
+        horizon = as_count("T", T)
         paths = read_deviations(shocks, horizon)
         moves = None if moved is None else as_probabilities("moved", moved)
         with show_progress("Following the path", self.progress):
             members = self._solve_types()
             self._check_births(members, list(paths), moves is not None)
-            for member, (_, agent) in zip(members, self._list_types()):
-                timeline = Timeline(member.population)
-                dated = make_dated(Shifter(agent).shift, paths, moves)
-                part = follow_path(timeline, dated, timeline.resting, horizon)
-                parts.append(member.weight * part)
-        path: pd.DataFrame = sum(parts)
-        check_budget(path)
-        return path.drop(columns="gap") / _add_up(members, "income")
+            dated = [make_dated(Shifter(x).shift, paths, moves) for _, x in self._list_types()]
+            return find_path(members, dated, horizon)
 
     def calc_transfer_response(
         self, amount: float | Callable[[Array], ArrayLike], T: int = 40, *, R: float | None = None
@@ -121,7 +116,7 @@ class Dynamics:
             By date: extra consumption ``C`` and assets ``A``, in levels per head and net of the
             trend in income; the ``cost`` per head, paid at date 0; ``iMPC``, the share of it that
             is spent at that date; and ``multiplier``, the present value of all spending so far,
-            over the cost.
+            over the cost. ``attrs["error"]`` estimates the grid's largest error in ``C`` and ``A``.
         """
         horizon = as_count("T", T)
         gross = None if R is None else as_number("R", R, 0.0, exclusive=True)
@@ -146,10 +141,10 @@ class Dynamics:
             New names for outputs or shocks, such as ``{"wage": "w"}``.
         """
         members, jacobians = self._calc_jacobians(shocks, T, UpdatePrb)
-        income = _add_up(members, "income")
+        income = add_up(members, "income")
         levels: dict[Shock, float] = {
-            "C": _add_up(members, "consumption") / income,
-            "A": _add_up(members, "assets") / income,
+            "C": add_up(members, "consumption") / income,
+            "A": add_up(members, "assets") / income,
         }
         for shock in jacobians:
             levels[shock] = sum(
@@ -173,20 +168,13 @@ class Dynamics:
 
     def _calc_jacobians(
         self, shocks: Shock | Sequence[Shock], T: int, update: float
-    ) -> tuple[list[Member], dict[Shock, Array]]:
+    ) -> tuple[list[Member], dict[Shock, Response]]:
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)
-        listed, total = list_shocks(shocks), None
+        listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):
             members = self._solve_types()
             self._check_births(members, listed, False)
-            for member, (_, agent) in zip(members, self._list_types()):
-                perturbations = list(map(Shifter(agent).perturb, listed))
-                part = calc_jacobians(member.population, perturbations, horizon)
-                part *= member.weight / _add_up(members, "income")
-                total = part if total is None else total + part
-        assert total is not None
-        return members, dict(zip(listed, make_inattentive(total, update)))
-
-
-def _add_up(members: Sequence[Member], name: str) -> float:
-    return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
+            changes = [list(map(Shifter(x).perturb, listed)) for _, x in self._list_types()]
+            found = find_jacobians(members, changes, horizon)
+        scaled = (response.scale(1.0 / add_up(members, "income")) for response in found)
+        return members, {x: make_inattentive(y, update) for x, y in zip(listed, scaled)}

@@ -13,7 +13,12 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.law import Law
-from hark_pin.distribution.levels import TRANSFORM_TOLERANCE, list_certain_incomes, needs_transform
+from hark_pin.distribution.levels import (
+    TRANSFORM_TOLERANCE,
+    find_log_income_range,
+    list_certain_incomes,
+    needs_transform,
+)
 from hark_pin.distribution.population import Arrival, Population
 from hark_pin.errors import _warn
 
@@ -24,15 +29,10 @@ _SAMPLES, _MOST_TERMS = 2**14, 512
 _LEAST_FREQUENCY, _TOLERANCE, _WORST_ACCEPTED = 16.0, 1e-4, 3e-3
 
 
-def find_income_range(population: Population) -> Array:
-    """Permanent incomes, even in logs, that cover all but a few households (Chernoff's bound)."""
-    growth, ends = population.growth, []
-    for sign in (-1.0, 1.0):
-        powers = [x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if growth.is_finite(sign * x)]
-        moments = (abs(population.calc_mass(sign * x)) for x in powers)
-        reach = (math.log(moment / _LEFT_OUT) / x for moment, x in zip(moments, powers))
-        ends.append(sign * (min(reach, default=100.0) + 1.0))
-    return np.exp(np.linspace(ends[0], ends[1], _SAMPLES, endpoint=False))
+def sample_incomes(population: Population) -> Array:
+    """Permanent incomes, even in logs, that cover all but a few households."""
+    low, high = find_log_income_range(population, _LEFT_OUT)
+    return np.exp(np.linspace(low - 1.0, high + 1.0, _SAMPLES, endpoint=False))
 
 
 class IncomeWeights:

@@ -6,6 +6,7 @@ Ages are taken in stages from the oldest, so that memory does not grow with the 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy import sparse
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.distribution.members import Estimate, Member, add_up
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.anticipation import (
     STEP,
@@ -22,12 +24,14 @@ from hark_pin.dynamics.anticipation import (
     require_slope,
 )
 from hark_pin.dynamics.expectations import Expectations, iterate_expectations
-from hark_pin.dynamics.steps import Group, Timeline
+from hark_pin.dynamics.refinement import Response, Yardstick, refine_responses
+from hark_pin.dynamics.steps import Group, Timeline, make_spare_resources
 from hark_pin.household.curves import find_segments, make_basis
 from hark_pin.household.model import Household, compress_rows
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
 _ROUNDING = 1e-14
+_NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the parameter, is zero.
 
 
 def calc_jacobians(population: Population, shocks: Sequence[Perturbation], horizon: int) -> Array:
@@ -40,18 +44,58 @@ def calc_jacobians(population: Population, shocks: Sequence[Perturbation], horiz
     return news
 
 
-def make_inattentive(jacobians: Array, update: float) -> Array:
+def find_jacobians(
+    members: Sequence[Member], shocks: Sequence[Sequence[Perturbation]], horizon: int
+) -> list[Response]:
+    """Of each shock, which ``shocks`` gives for each type, summed over the types."""
+
+    def make_yardstick(members: Sequence[Member]) -> Yardstick:
+        mean = add_up(members, "income") / sum(member.weight for member in members)
+        income = mean * max(member.ladder.household.income_scale for member in members)
+        return Yardstick(_NEGLIGIBLE * income, 100.0 * _NEGLIGIBLE * income)
+
+    def refine(member: Member, own: Sequence[Perturbation]) -> list[Response]:
+        def respond(grids: Sequence[Member], keys: list[int]) -> dict[int, Array]:
+            found = calc_jacobians(grids[0].population, [own[key] for key in keys], horizon)
+            return dict(zip(keys, found))
+
+        yardstick, dates = (
+            make_yardstick([member]),
+            min(horizon, member.ladder.household.max_age or horizon),
+        )
+        estimates = refine_responses([member], respond, range(len(own)), yardstick, dates)
+        for shock, estimate in zip(own, estimates.values()):
+            _consume_spare_resources(member, shock, estimate)
+        return [Response.of(estimate, yardstick) for estimate in estimates.values()]
+
+    totals: list[Response] = []
+    for member, own in zip(members, shocks):
+        parts = [part.scale(member.weight) for part in refine(member, own)]
+        totals = [x + y for x, y in zip(totals, parts)] or parts
+    for shock, total in zip(shocks[0], totals):
+        total.check(f"The Jacobian of {shock.name}", make_yardstick(members), members)
+    return totals
+
+
+def _consume_spare_resources(member: Member, shock: Perturbation, found: Estimate[Array]) -> None:
+    if (refined := found.members[0]).count != member.count:
+        spare = make_spare_resources(member, refined)
+        (change,) = shock.differentiate(lambda side: [np.array(spare(side))])
+        found.value[0][np.diag_indices(found.value.shape[-1])] += change
+
+
+def make_inattentive(response: Response, update: float) -> Response:
     """For households who learn news with a probability each date, or else when it comes true.
 
     The recursion is that of Auclert, Rognlie and Straub (2020).
     """
     if update == 1.0:
-        return jacobians
-    sticky = jacobians.copy()
+        return response
+    sticky = response.value.copy()
     sticky[..., 1:] *= update
     for date in range(1, sticky.shape[-2]):
         sticky[..., date, 1:] += (1.0 - update) * sticky[..., date - 1, :-1]
-    return sticky
+    return replace(response, value=sticky)  # Each entry is a mean of those that it was made of.
 
 
 class _FakeNews:
@@ -59,7 +103,8 @@ class _FakeNews:
 
     def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
         self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
-        self.resting = timeline.resting
+        # Those who stay in the youngest stage for another date need not be told apart.
+        self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
         births = timeline.step_heads(timeline.household, self.resting.heads)[1]
         self.groups = list(timeline.iterate_groups(timeline.household, self.resting, births))

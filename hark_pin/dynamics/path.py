@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,19 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.distribution.members import Member, add_up
+from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import Shifts, Shock, list_dated_shifts
-from hark_pin.dynamics.steps import Snapshot, Timeline
+from hark_pin.dynamics.steps import Snapshot, Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, _warn
 from hark_pin.household.model import Household
 
 _MOST_BUDGET_GAP = 1e-8
+_COLUMNS = ["C", "A", "P", "L", "gap"]
+# As shares of resources. A small deviation is taken from a path with no shock, which drifts by the
+# solver's tolerance as it does. The least is hard to tell from rounding.
+_SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
+_DATE_COST = 10  # in dates of a Jacobian
 
 
 def follow_path(
@@ -42,6 +51,63 @@ def follow_path(
         saved, eaten = start.add_up(policy.assets), start.add_up(policy.cons)
         rows.append((saved, eaten, start.mass.sum(), earnings, saved + eaten - earnings - wealth))
     return pd.DataFrame(rows, columns=["A", "C", "P", "L", "gap"]).rename_axis("date")
+
+
+def find_path(
+    members: Sequence[Member], dated: Sequence[Sequence[Household]], horizon: int
+) -> pd.DataFrame:
+    """The path of all types, per unit of their steady-state income.
+
+    Only its deviation is refined. Paths thus share the steady state's levels, whatever grids they
+    needed, and can be subtracted.
+    """
+
+    def refine(member: Member, own: Sequence[Household]) -> Response:
+        def deviate(grids: Sequence[Member]) -> Array:
+            return _deviate(Timeline(grids[0].population), own, horizon)
+
+        yardstick = _make_yardstick([replace(member, weight=1.0)])
+        estimate = refine_response([member], deviate, yardstick, count_path_work(member, horizon))
+        if (refined := estimate.members[0]).count != member.count:
+            spare = make_spare_resources(member, refined)
+            estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(
+                member.ladder.household
+            )
+        return Response.of(estimate, yardstick).scale(member.weight)
+
+    total = reduce(add, map(refine, members, dated))
+    total.check("The path's deviation", _make_yardstick(members), members)
+    path = pd.DataFrame(total.value.T, columns=_COLUMNS).rename_axis("date")
+    path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]
+    check_budget(path)
+    path = path[["A", "C", "P", "L"]] / (income := add_up(members, "income"))
+    path.attrs["error"] = total.scale(1.0 / income).get_errors()
+    return path
+
+
+def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
+    """The columns as rows, with consumption and assets as deviations from the steady state."""
+
+    def follow(dated: Sequence[Household]) -> Array:
+        return follow_path(timeline, dated, timeline.resting, horizon)[_COLUMNS].to_numpy().T.copy()
+
+    path, totals = follow(dated), timeline.population.aggregates
+    resting = np.array([[totals.consumption], [totals.assets]])
+    if np.abs(path[:2] - resting).max(axis=1).min() < _SMALL_DEVIATION * np.abs(resting).sum():
+        resting = follow([timeline.household] * len(dated))[:2]
+    path[:2] -= resting
+    return path
+
+
+def _make_yardstick(members: Sequence[Member]) -> Yardstick:
+    least = _LEAST_DEVIATION * (abs(add_up(members, "assets")) + add_up(members, "consumption"))
+    return Yardstick(least, least)
+
+
+def count_path_work(member: Member, horizon: int) -> int:
+    household = member.ladder.household
+    cohorts = (household.max_age or 1) if household.periods == 1 else 1
+    return horizon * (_DATE_COST + cohorts // 4)
 
 
 def make_dated(

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hark_pin._checks import require_memory
 from hark_pin._types import Array
+from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.household.limits import step_floor, step_top_mpc
@@ -46,6 +48,14 @@ class Snapshot:
             return float((self.mass.sum(axis=0) * values[0]).sum())
         return float(sum((mass * x).sum() for mass, x in zip(self.mass, values)))
 
+    def pool(self, ages: int) -> Snapshot:
+        """With the mass of the first so many ages at the last of them. The heads stay."""
+        if ages <= 1:
+            return self
+        mass = self.mass.copy()
+        mass[: ages - 1], mass[ages - 1] = 0.0, self.mass[:ages].sum(axis=0)
+        return replace(self, mass=mass)
+
     def scale_assets(self, factor: float) -> Snapshot:
         return replace(self, sources=[x._replace(assets=factor * x.assets) for x in self.sources])
 
@@ -71,12 +81,26 @@ class Timeline:
 
     @cached_property
     def resting(self) -> Snapshot:
-        by_age = self.split_by_age()
-        return Snapshot(
-            [self.policy.get_sources(x) for x in range(self.household.periods)],
-            by_age.calc_level(1.0) * by_age.get_law().mass[: self.ages],
-            by_age.growth.calc_masses(0.0)[0][: self.ages],
+        population, household = self.population, self.household
+        if household.periods == 1 and household.max_age is not None:
+            mass, heads = self._follow_cohort()
+        else:
+            mass = population.calc_level(1.0) * population.get_law().mass[: self.ages]
+            heads = self.growth.calc_masses(0.0)[0][: self.ages]
+        return Snapshot([self.policy.get_sources(x) for x in range(household.periods)], mass, heads)
+
+    def _follow_cohort(self) -> tuple[Array, Array]:
+        """The mass and the heads at each age, when all ages make the same move."""
+        chain, household = self.population.make_chain(1.0), self.household
+        require_memory(
+            64.0 * self.ages * chain.size, f"Following {self.ages:,} ages", "lower T_age"
         )
+        mass = chain.make_operator(0, 1.0).list_pushes(chain.make_cohort(1.0), self.ages - 1)
+        heads = [self.growth.birth_rate * household.birth.move.mix[0]]
+        chances = self.growth.weigh_states(household.moves[0])
+        for _ in range(self.ages - 1):
+            heads.append(heads[-1] @ chances)
+        return mass, np.array(heads)
 
     def split_by_age(self) -> Population:
         return self.population.split_by_age() if self.household.periods == 1 else self.population
@@ -154,8 +178,9 @@ class Timeline:
             born = births * birth.calc_income_moment(1.0).real * birth.asset_prob[None, None]
             yield Group(0, birth.move, birth.holdings, birth.move.mix, born)
         parts = [(0, before.mass)]
-        if self.household.max_age is not None:
-            parts = [(1, before.mass[:-1])] * (self.ages > 1)
+        if self.household.max_age is not None and self.household.periods == 1:
+            first = int(before.mass[:-1].any(axis=(1, 2)).argmax()) if self.ages > 1 else 0
+            parts = [(first + 1, before.mass[first:-1])] * (self.ages > 1)
         if self.household.periods > 1:
             parts = [(age, before.mass[age - 1 : age]) for age in range(1, self.ages)]
         for (age, leaving), move, sources in zip(parts, dated.moves, before.sources):
@@ -173,14 +198,34 @@ class Timeline:
     ) -> tuple[Snapshot, float, float]:
         """Also returns what the population earns, and what its assets bring with their return."""
         heads, births = self.step_heads(dated, before.heads)
-        mass, earnings, wealth = np.zeros((self.ages, *policy.cons.shape[1:])), 0.0, 0.0
-        for group in self.iterate_groups(dated, before, births):
-            age, move, (assets, exposure), chances, leaving = group
-            mass[age : age + len(leaving)] += self.push(group, policy)
+        mass = np.zeros((self.ages, *policy.cons.shape[1:]))
+        groups = list(self.iterate_groups(dated, before, births))
+        for group in groups:
+            mass[group.first_age : group.first_age + len(group.leaving)] += self.push(group, policy)
+        sources = [policy.get_sources(x) for x in range(self.household.periods)]
+        return Snapshot(sources, mass, heads), *self._add_up_resources(groups)
+
+    def calc_resting_resources(self, dated: Household) -> float:
+        """The cash that the stationary population would have after one move at other parameters."""
+        births = self.step_heads(dated, self.resting.heads)[1]
+        return sum(self._add_up_resources(self.iterate_groups(dated, self.resting, births)))
+
+    def _add_up_resources(self, groups: Iterable[Group]) -> tuple[float, float]:
+        earnings = wealth = 0.0
+        for _, move, (assets, exposure), chances, leaving in groups:
             pay = (self.growth.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
             earnings += leaving.sum(axis=(0, 2)) @ chances @ pay
             held, spread = leaving.sum(axis=0) * assets, (move.prob * move.excess).sum(axis=1)
             wealth += held.sum(axis=1) @ chances @ move.gross
             wealth += (held * exposure).sum(axis=1) @ chances @ spread
-        sources = [policy.get_sources(x) for x in range(self.household.periods)]
-        return Snapshot(sources, mass, heads), float(earnings), float(wealth / self.growth.trend)
+        return float(earnings), float(wealth / self.growth.trend)
+
+
+def make_spare_resources(member: Member, refined: Member) -> Callable[[Household], float]:
+    """The cash that a steady state has beyond its twin's on a finer grid, at any parameters.
+
+    A response is found on the finer grid and added to the steady state. If changes in this small
+    difference are consumed, the sum still meets the budget exactly.
+    """
+    base, fine = Timeline(member.population), Timeline(refined.population)
+    return lambda dated: base.calc_resting_resources(dated) - fine.calc_resting_resources(dated)

@@ -7,7 +7,8 @@ moves income-weighted mass between knots at date 0, and the neutral measure carr
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from hark_pin.distribution.cells import iterate_slabs
 from hark_pin.distribution.members import Member, find_common_trend
 from hark_pin.distribution.population import Arrival, Population
 from hark_pin.dynamics.expectations import iterate_expectations
-from hark_pin.dynamics.incomes import IncomeWeights, find_income_range
+from hark_pin.dynamics.incomes import IncomeWeights, sample_incomes
+from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
 from hark_pin.household.curves import find_segments, make_basis
@@ -30,32 +32,58 @@ Amount = float | Callable[[Array], ArrayLike]
 _SMALL, _HUGE, _TINY = 0.05, 1e3, 1e-6
 _SIZE_STEP = 0.35
 _MOST_UNPAID = 1e-4  # of all that changes hands
+_LEAST_SHARE = 0.01  # of the transfer, against which a smaller response is judged
+_COST_IN_DATES = 2000  # The work of finding who gets what, in dates of a Jacobian.
 
 
 def tabulate_transfer(
     members: Sequence[Member], amount: Amount, horizon: int, gross: float | None
 ) -> pd.DataFrame:
-    pay, total, cost = _read_amount(amount), np.zeros((2, horizon)), 0.0
-    for member in members:
-        timeline = Timeline(member.population)
-        transfer = _Transfer(timeline.split_by_age(), pay)
-        moved = transfer.move_mass()
-        cost += member.weight * transfer.cost
-        for ages, outlook in iterate_expectations(timeline, horizon):
-            response = outlook.apply(moved[ages].sum(axis=0).reshape(-1, 1))[..., 0]
-            total[:, : response.shape[1]] += member.weight * response
+    pay = _read_amount(amount)
+
+    def refine(member: Member) -> Response:
+        first = _respond(member, pay, horizon)
+        yardstick = _make_yardstick(first)
+
+        def respond(grids: Sequence[Member]) -> Array:
+            return first if grids[0] is member else _respond(grids[0], pay, horizon)
+
+        estimate = refine_response([member], respond, yardstick, horizon + _COST_IN_DATES)
+        return Response.of(estimate, yardstick).scale(member.weight)
+
+    total = reduce(add, map(refine, members))
+    total.check("The response to the transfer", _make_yardstick(total.value), members)
     trend = find_common_trend([member.ladder.growth for member in members])
-    dates, (consumption, assets) = np.arange(horizon), total
+    dates, (consumption, assets, costs) = np.arange(horizon), total.value
     # A later head is one of more, with a higher income.
-    spent = consumption * trend**dates / (cost or np.nan)
+    spent = consumption * trend**dates / (costs[0] or np.nan)
     columns = {
         "C": consumption,
         "A": assets,
-        "cost": np.where(dates == 0, cost, 0.0),
+        "cost": costs,
         "iMPC": spent,
         "multiplier": (spent / (gross or _calc_mean_return(members)) ** dates).cumsum(),
     }
-    return pd.DataFrame(columns).rename_axis("date")
+    table = pd.DataFrame(columns).rename_axis("date")
+    table.attrs["error"] = total.get_errors()
+    return table
+
+
+def _respond(member: Member, pay: Callable[[Array], Array], horizon: int) -> Array:
+    """Extra consumption, extra assets and the cost, by date."""
+    timeline, response = Timeline(member.population), np.zeros((3, horizon))
+    transfer = _Transfer(timeline.split_by_age(), pay)
+    moved = transfer.move_mass()
+    for ages, outlook in iterate_expectations(timeline, horizon):
+        part = outlook.apply(moved[ages].sum(axis=0).reshape(-1, 1))[..., 0]
+        response[:2, : part.shape[1]] += part
+    response[2, 0] = transfer.cost
+    return response
+
+
+def _make_yardstick(response: Array) -> Yardstick:
+    least = _LEAST_SHARE * float(np.abs(response).max()) or 1.0
+    return Yardstick(least, least)
 
 
 def _read_amount(amount: Amount) -> Callable[[Array], Array]:
@@ -100,7 +128,7 @@ class _Transfer:
         self.unit = population.household.income_scale
         self.incomes = np.geomspace(1e-4, 1e4, 2001) * population.aggregates.income
         if not population.household.immortal:
-            self.incomes = find_income_range(population)
+            self.incomes = sample_incomes(population)
         ratios = pay(self.incomes) / self.incomes
         self.rate = float(ratios[-1])
         self.is_proportional = np.ptp(ratios) <= 1e-12 * np.abs(ratios).max()

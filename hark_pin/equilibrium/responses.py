@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from hark_pin._types import Array
+from hark_pin.distribution.members import Member
 from hark_pin.distribution.population import Population
 from hark_pin.dynamics.anticipation import STEP, Perturbation
 from hark_pin.dynamics.export import HouseholdBlock, make_block
-from hark_pin.dynamics.jacobian import calc_jacobians, make_inattentive
+from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.dynamics.steps import require_ages
 from hark_pin.equilibrium.accounts import Equilibrium
@@ -32,6 +30,11 @@ class SolvedMarket:
     annuities: bool
     exact: bool = True  # whether the neutral measure's matrices cleared it
 
+    @property
+    def members(self) -> Sequence[Member]:
+        """The types that have any weight."""
+        return self.equilibrium.steady_state._members
+
     def require_dynamics(self) -> None:
         if not self.exact:
             raise UnsupportedModelError(
@@ -39,25 +42,28 @@ class SolvedMarket:
                 "neutral_measure=True; set those."
             )
         self.make_shifters()  # It refuses agents that have no dynamics.
-        for kind, population in zip(self.types, self.populations):
-            require_ages(population.household, kind.origin.name)
+        for kind in self.types:
+            require_ages(kind.household, kind.origin.name)
 
     def make_shifters(self) -> list[ParameterShifts]:
-        return [kind.origin.make_shifter(self.equilibrium.R) for kind in self.types]
+        """For each of the members."""
+        origins = (self.types[member.position].origin for member in self.members)
+        return [origin.make_shifter(self.equilibrium.R) for origin in origins]
 
-    def calc_jacobians(self, shocks: Sequence[Shock], horizon: int) -> dict[Shock, Array]:
-        """Of consumption and assets in goods, summed over the types."""
-        total = np.zeros((len(shocks), 2, horizon, horizon))
-        for kind, shifter, population in zip(self.types, self.make_shifters(), self.populations):
-            changes = [self._perturb(population.household, shifter, x) for x in shocks]
-            total += kind.weight * calc_jacobians(population, changes, horizon)
-        return dict(zip(shocks, self.equilibrium.wRte * total))
+    def list_perturbations(self, shocks: Sequence[Shock]) -> list[list[Perturbation]]:
+        """By member and shock."""
+        return [
+            [self._perturb(member.ladder.household, shifter, shock) for shock in shocks]
+            for member, shifter in zip(self.members, self.make_shifters())
+        ]
 
     def _perturb(self, steady: Household, shifter: ParameterShifts, shock: Shock) -> Perturbation:
         if shock in ("R", "wRte"):
             ratios = ((1.0 + x, 1.0) if shock == "R" else (1.0, 1.0 + x) for x in (-STEP, STEP))
             low, high = (steady.reprice(*pair) for pair in ratios)
-            return Perturbation(low, high, 2 * STEP * getattr(self.equilibrium, str(shock)))
+            return Perturbation(
+                low, high, 2 * STEP * getattr(self.equilibrium, str(shock)), str(shock)
+            )
         change = shifter.perturb(shock)
         if not (self.annuities and get_name(shock) == "LivPrb"):
             return change
@@ -90,11 +96,14 @@ def make_market_block(
 ) -> HouseholdBlock:
     solved.require_dynamics()
     equilibrium, shifters = solved.equilibrium, solved.make_shifters()
-    jacobians = solved.calc_jacobians(shocks, horizon)
+    found = find_jacobians(solved.members, solved.list_perturbations(shocks), horizon)
+    jacobians = {
+        x: make_inattentive(y.scale(equilibrium.wRte), update) for x, y in zip(shocks, found)
+    }
     steady = equilibrium.steady_state
     levels: dict[Shock, float] = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
     for shock in shocks:
         levels[shock] = getattr(equilibrium, str(shock), None) or sum(
-            kind.weight * shifter.get_level(shock) for kind, shifter in zip(solved.types, shifters)
+            x.weight * shifter.get_level(shock) for x, shifter in zip(solved.members, shifters)
         )
-    return make_block({x: make_inattentive(y, update) for x, y in jacobians.items()}, levels, names)
+    return make_block(jacobians, levels, names)

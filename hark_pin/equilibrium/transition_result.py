@@ -27,6 +27,8 @@ class Transition(Report):
     iterations : int
     before, after : Equilibrium
         The market's equilibrium, and the one that the path leads to.
+    K_error, C_error : float
+        Estimates of the grid's largest error in the deviations of ``K`` and ``C`` from equilibrium.
     """
 
     series: pd.DataFrame
@@ -34,6 +36,8 @@ class Transition(Report):
     iterations: int
     before: Equilibrium
     after: Equilibrium
+    K_error: float
+    C_error: float
 
     _title = "Transition"
     _meanings = PER_HEAD | {"residual": "saving over next period's capital, less one"}

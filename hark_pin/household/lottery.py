@@ -164,17 +164,17 @@ class Operator:
         return blocks
 
     def push(self, mass: Array) -> Array:
-        return self._list_pushes(mass, 1)[1]
+        return self.list_pushes(mass, 1)[1]
 
     def push_repeatedly(self, mass: Array, times: int) -> tuple[Array, Array]:
         """The sum of the masses before each push, and the mass after the last."""
         total = np.zeros_like(mass)
         for done in range(0, times, _PUSHES_AT_ONCE):
-            masses = self._list_pushes(mass, min(_PUSHES_AT_ONCE, times - done))
+            masses = self.list_pushes(mass, min(_PUSHES_AT_ONCE, times - done))
             total, mass = total + masses[:-1].sum(axis=0), masses[-1]
         return total, mass
 
-    def _list_pushes(self, mass: Array, times: int) -> Array:
+    def list_pushes(self, mass: Array, times: int) -> Array:
         out = np.zeros((times + 1, *mass.shape), dtype=self.data.dtype)
         out[0] = mass
         spans.push(self.spans.first, self.spans.start, self.data, self.mix, out)

@@ -43,7 +43,7 @@ def gap(ours, theirs):
     ],
 )
 def test_columns_are_differences_of_the_nonlinear_path(kind, parameters):
-    agent = solved(kind, aGridCount=200, **parameters)
+    agent = solved(kind, aGridCount=200, aGridTolerance=1e-3, **parameters)
     before, (consumption, assets) = snapshot(agent), agent.calc_jacobian(SHOCKS, T)
     assert snapshot(agent) == before
     for shock in SHOCKS:

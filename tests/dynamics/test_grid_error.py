@@ -1,5 +1,7 @@
 """Responses over time are right where mean assets are, and say how wrong they may be."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -71,3 +73,91 @@ def test_rounding_the_largest_fortunes_does_not_swamp_a_weak_shock():
     )
     assert abs(fine[0][0, 0] + fine[1][0, 0]) < 1e-8  # It brings no income.
     assert gap(coarse[1], fine[1]) < 1e-3
+
+
+POOR = {"cycles": 0, "DiscFac": 0.996, "Rfree": [1.012], "LivPrb": [0.994], "PermGroFac": [0.9975]}
+POOR |= {"PermShkStd": [0.0], "PermShkCount": 1, "TranShkStd": [0.225], "TranShkCount": 3}
+POOR |= {"UnempPrb": 0.09, "IncUnemp": 0.5, "NewbornTransShk": True, "kLogInitMean": -1.7}
+ON_THE_POOR = ["IncUnemp", "UnempPrb", "TranShkStd", "BoroCnstArt"]
+
+
+@pytest.fixture(scope="module")
+def fine():
+    return BASIC(**POOR, aGridCount=30_000)
+
+
+def test_jacobians_that_act_on_the_poor_are_within_their_stated_error(fine):
+    ours, truth = (x.calc_jacobian(ON_THE_POOR, 12) for x in (BASIC(**POOR), fine))
+    for found, errors, exact in zip(ours, ours.error, truth):
+        for shock in ON_THE_POOR:
+            size = np.abs(exact[shock]).max()
+            assert gap(found[shock], exact[shock]) < 1.5 * errors[shock] / size < 1e-3
+    alone = BASIC(**POOR).calc_jacobian("IncUnemp", 12)
+    assert np.array_equal(alone[0], ours[0]["IncUnemp"])
+    assert alone.error[0] == ours.error[0]["IncUnemp"]
+    assert b"hark_pin" not in pickle.dumps(alone)
+
+
+def test_a_path_is_refined_on_its_own_error_and_keeps_the_steady_states_levels(fine):
+    agent, shocks = BASIC(**POOR), {"IncUnemp": [1e-4, 0.0, 1e-4]}
+    (ours, still), (truth, resting) = (
+        [x.calc_path(path, 8) for path in (shocks, {})] for x in (agent, fine)
+    )
+    for name in "CA":
+        error = np.abs((ours - still - truth + resting)[name]).max()
+        assert error < 1.5 * ours.attrs["error"][name] < 1e-3 * (ours - still)[name].abs().max()
+
+
+def test_a_refined_path_still_meets_the_budget():
+    agent, returns = BASIC(**POOR | {"kLogInitMean": -np.inf}), np.array([1e-4, 0.0, -1e-4, 0.0])
+    path, steady = agent.calc_path({"Rfree": returns}, 4), agent.calc_path({}, 1)
+    brought = 0.994 * (1.012 + returns) * np.append(steady["A"], path["A"][:-1])
+    assert (path["A"] + path["C"] - path["L"]).to_numpy() == pytest.approx(brought, abs=1e-10)
+
+
+def test_a_cheque_states_its_error(fine):
+    ours, truth = (x.calc_transfer_response(lambda p: 0.01 * p, 6) for x in (BASIC(**POOR), fine))
+    for name in "CA":
+        assert (ours - truth)[name].abs().max() < ours.attrs["error"][name] < 1e-5
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_transition_and_a_markets_block_state_their_errors(linear):
+    def make(**grid):
+        return pin.AiyagariMarket([BASIC(**POOR | {"DiscFac": 0.9}, **grid)], DeprRte=0.3)
+
+    markets, news = (make(), make(aGridCount=8000)), {"IncUnemp": [0.001] * 3}
+    ours, truth = (x.calc_transition(news, T=30, linear=linear) for x in markets)
+    for name, stated in (("K", ours.K_error), ("C", ours.C_error)):
+        found, exact = (x.series[name] - getattr(x.before, name) for x in (ours, truth))
+        assert (found - exact).abs().max() < 1.5 * stated < 2e-3 * exact.abs().max()
+    assert ours.series["K"][0] == pytest.approx(ours.before.K, rel=1e-9)
+    block, exact = (x.make_household_block("IncUnemp", 10) for x in markets)
+    found, exact = (x.jacobian["C"]["IncUnemp"] for x in (block, exact))
+    assert np.abs(found - exact).max() < 1.5 * block.error["C"]["IncUnemp"] < 1e-3 * exact.max()
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda x: x.calc_jacobian("IncUnemp", 8),
+        lambda x: x.calc_path({"IncUnemp": [1e-4]}, 8),
+        lambda x: x.calc_transfer_response(lambda p: 0.01 * p, 8),
+    ],
+    ids=["Jacobian", "path", "cheque"],
+)
+def test_a_given_grid_that_is_too_coarse_for_a_response_warns(ask):
+    with pytest.warns(pin.AccuracyWarning) as given:
+        ask(BASIC(**POOR, aGridCount=24))
+    assert any("largest entry, on a grid of 24 points" in str(x.message) for x in given)
+
+
+def test_a_given_top_counts_in_a_jacobians_error():
+    patient = {"cycles": 0, "DiscFac": 0.985, "PermShkCount": 3, "TranShkCount": 3}
+    with pytest.warns(pin.AccuracyWarning) as given:
+        cut = BASIC(**patient, aGridMax=3.0).calc_jacobian("Rfree", 20)
+    assert any(
+        "Jacobian of Rfree" in str(x.message) and "aGridMax" in str(x.message) for x in given
+    )
+    error = np.abs(cut[1] - BASIC(**patient).calc_jacobian("Rfree", 20)[1]).max()
+    assert 0.8 * cut.error[1] < error < cut.error[1]

@@ -1,0 +1,114 @@
+"""Responses over time, each on a grid that is fine enough for it, with its error.
+
+Mean assets add up a continuous policy. A response adds up the MPC, which jumps, so it may need a
+far finer grid, and its error falls slowly and erratically.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.members import Estimate, Member, get_tolerance, refine_each
+from hark_pin.errors import _warn
+from hark_pin.household.grid import TOLERANCE
+
+Key = TypeVar("Key", bound=Hashable)
+# Errors halve with the grid, so the gap before the last guards against luck at this weight.
+_EARLIER_GAP = 0.5
+_ACCEPTED = 50.0  # in units of the tolerance on assets
+# The limits of refinement: in points, in points of all states, and in outcomes of all dates.
+_MOST_POINTS, _MOST_KNOTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
+_LEAST_DATES = 20  # A grid's steady state costs about as much as these.
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What a response's error is judged against: the largest entry of each output.
+
+    An output whose entries are all under ``negligible`` is judged against ``instead``.
+    """
+
+    negligible: float | Array
+    instead: float | Array
+
+    def measure(self, response: Array) -> Array:
+        sizes = _find_largest(response)
+        return np.where(sizes > self.negligible, sizes, self.instead)
+
+    def measure_gap(self, fine: Array, rough: Array) -> Array:
+        return _find_largest(fine[:2] - rough[:2]) / self.measure(fine)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """``value[0]`` is consumption and ``value[1]`` assets; ``error`` bounds each one's entries."""
+
+    value: Array
+    error: Array
+    points: int
+    advice: str
+
+    @classmethod
+    def of(cls, estimate: Estimate[Array], yardstick: Yardstick) -> Response:
+        error = estimate.error * yardstick.measure(estimate.value)
+        points = max(member.count for member in estimate.members)
+        return cls(estimate.value, error, points, estimate.advise())
+
+    def scale(self, factor: float) -> Response:
+        return replace(self, value=factor * self.value, error=factor * self.error)
+
+    def __add__(self, other: Response) -> Response:
+        worse = max(self, other, key=lambda part: part.error.max())
+        return replace(worse, value=self.value + other.value, error=self.error + other.error)
+
+    def get_errors(self) -> dict[str, float]:
+        return dict(zip("CA", self.error.tolist()))
+
+    def check(self, name: str, yardstick: Yardstick, members: Sequence[Member]) -> None:
+        share = (self.error / yardstick.measure(self.value)).max()
+        if not share <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
+            _warn(
+                f"{name} may be off by {share:.2%} of its largest entry, on a grid of "
+                f"{self.points:,} points. {self.advice}"
+            )
+
+
+def refine_responses(
+    members: Sequence[Member],
+    respond: Callable[[Sequence[Member], list[Key]], Mapping[Key, Array]],
+    keys: Sequence[Key],
+    yardstick: Yardstick,
+    dates: int,
+) -> dict[Key, Estimate[Array]]:
+    """``dates`` measures the work of one response, in dates of a Jacobian."""
+
+    def can_double(member: Member) -> bool:
+        household, finer = member.ladder.household, 2 * member.count
+        outcomes = sum(move.prob.size for move in household.moves) * (dates + _LEAST_DATES)
+        return (
+            member.ladder.request.count is None
+            and finer <= _MOST_POINTS
+            and finer * household.states <= _MOST_KNOTS
+            and finer * outcomes <= _MOST_OUTCOMES
+        )
+
+    return refine_each(members, respond, keys, yardstick.measure_gap, can_double, _EARLIER_GAP)
+
+
+def refine_response(
+    members: Sequence[Member],
+    respond: Callable[[Sequence[Member]], Array],
+    yardstick: Yardstick,
+    dates: int,
+) -> Estimate[Array]:
+    return refine_responses(members, lambda x, _: {0: respond(x)}, [0], yardstick, dates)[0]
+
+
+def _find_largest(response: Array) -> Array:
+    rows = response[:2].reshape(2, -1)
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
