@@ -29,6 +29,7 @@ from benchmarks.harness import Row, measure, measure_memory, show
 BENCHMARKS = {
     "life_cycle_fit": (None, sizes.run_life_cycle_fit),  # First, for the peak of its memory.
     "accuracy": (None, accuracy.run),
+    "jacobian_accuracy": (None, accuracy.run_jacobians),
     "first_run": (None, first_run.run),
     "notebook": (equilibrium.prepare_notebook, equilibrium.run_notebook),
     "wealth": (wealth.prepare, wealth.run),

@@ -6,18 +6,25 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.harness import Row
-from benchmarks.households import Draw, iterate_households
-from hark_pin import AccuracyWarning
+from benchmarks.households import Draw, draw_very_patient, iterate_households
+from hark_pin import AccuracyWarning, HarkPinError, PINIndShockConsumerType
+from hark_pin.bridge.shifting import Shifter, solve_for_dynamics
+from hark_pin.dynamics.jacobian import calc_jacobians
+from tests import riskless
 from tests.plain_solver import plain_assets
 
 # The grid's constants were chosen on seeds below this one.
 FIRST_SEED = 10_000
 _HOUSEHOLDS, _CHECKED = 1050, 20
+_DYNAMIC, _VERY_PATIENT, _RISKLESS, _T = 300, 30, 30, 20
+# A Jacobian with no entry above this is zero but for rounding, and has no relative error.
+_ZERO = 1e-5
 
 
 @dataclass(frozen=True)
@@ -70,3 +77,114 @@ def run() -> Iterator[Row]:
     families = len({draw.family for draw, _ in annual})
     detail = f"{len(gaps)} annual households of {families} families; median {np.median(gaps):.4%}"
     yield Row("Largest gap to the tests' plain solver", 100 * max(gaps), "%", detail)
+
+
+@dataclass(frozen=True)
+class JacobianOutcome:
+    """Of one output and shock. Errors are absolute, and ``size`` is the largest entry."""
+
+    family: str
+    seed: int
+    shock: str
+    size: float
+    error: float
+    stated: float
+    warned: bool
+
+
+def list_shocks(agent: Any) -> list[Any]:
+    """Every parameter that has a Jacobian; with Markov states, one of each form by state."""
+    names, shocks = Shifter(agent).list_names(), []
+    for shock in [*names, *[("MrkvArray", 0, 1), ("wage", 0)] * ("MrkvArray" in names)]:
+        try:
+            calc_reference(agent, [shock], 50, 2)
+        except HarkPinError:
+            continue
+        shocks.append(shock)
+    return shocks
+
+
+def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T) -> Any:
+    """On a given number of points, with no refinement."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        population = solve_for_dynamics(agent).get(points)
+        found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
+    return found / population.aggregates.income
+
+
+def make_wide(make_agent: Any) -> Any:
+    """Its grid reaches 10,000 times as far as the default's first one."""
+    wide = make_agent(aGridMax=1e4 * solve_for_dynamics(make_agent()).grid.top, aGridCount=200)
+    wide.solve(compiled=True)
+    return wide
+
+
+def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
+    agent, wide = draw.make_agent(), make_wide(draw.make_agent)
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        found = agent._calc_jacobians(list_shocks(wide), _T, 1.0)[1]
+    messages = " ".join(str(x.message) for x in given)
+    # A wider grid, with two or three times the points, is one that the refinement never saw.
+    least = 1200 if agent.T_cycle > 1 else 4800
+    counts = {x: max(2 * y.points, min(3 * y.points, 2 * least), least) for x, y in found.items()}
+    outcomes = []
+    for count in set(counts.values()):
+        shocks = [shock for shock in found if counts[shock] == count]
+        for shock, truths in zip(shocks, calc_reference(wide, shocks, count)):
+            warned = f"of {shock} may" in messages or f"At {shock} =" in messages
+            for ours, stated, truth in zip(found[shock].value, found[shock].error, truths):
+                figures = np.abs(truth).max(), np.abs(ours - truth).max(), stated
+                outcomes.append(
+                    JacobianOutcome(draw.family, draw.seed, str(shock), *figures, warned)
+                )
+    return outcomes
+
+
+def measure_riskless(seed: int) -> tuple[float, float]:
+    """The largest gap to the closed form, at default settings and on the reference's grid."""
+    ranges = (1.02, 2.0), (0.8, 6.0), (1.06, 1.1), (0.97, 0.99), (0.995, 1.003)
+    parameters = riskless.describe_riskless(*np.random.default_rng(seed).uniform(*zip(*ranges)))
+
+    def make_agent(**changes: Any) -> Any:
+        return PINIndShockConsumerType(**parameters | changes)
+
+    shocks = list(riskless.SHOCKS)
+    exact = np.array([riskless.calc_riskless_jacobians(parameters, x, _T) for x in shocks])
+    ours = np.array([make_agent().calc_jacobian(shock, _T) for shock in shocks])
+    sizes = np.abs(exact).max(axis=(2, 3), keepdims=True)
+    reference = calc_reference(make_wide(make_agent), shocks, 4800)
+    return np.abs((ours - exact) / sizes).max(), np.abs((reference - exact) / sizes).max()
+
+
+def run_jacobians() -> Iterator[Row]:
+    draws = list(islice(iterate_households(FIRST_SEED), _DYNAMIC))
+    draws += [draw_very_patient(FIRST_SEED + n) for n in range(_VERY_PATIENT)]
+    by_household = Parallel(-1)(delayed(measure_jacobians)(draw) for draw in draws)
+    yield from summarise_jacobians([x for outcomes in by_household for x in outcomes])
+    gaps = 100 * np.max([measure_riskless(FIRST_SEED + n) for n in range(_RISKLESS)], axis=0)
+    detail = f"{_RISKLESS} households with no risk; on the reference's grid, {gaps[1]:.2g}%"
+    yield Row("Largest gap to the closed form", gaps[0], "%", detail, 0.1, at_most=True)
+
+
+def summarise_jacobians(everything: list[JacobianOutcome]) -> Iterator[Row]:
+    outcomes, zeros = ([x for x in everything if (x.size > _ZERO) == y] for y in (True, False))
+    errors = np.array([x.error / x.size for x in outcomes])
+    families = np.array([x.family for x in outcomes])
+    shares = {name: np.mean(errors[families == name] < 1e-3) for name in np.unique(families)}
+    worst = min(shares, key=shares.__getitem__)
+    detail = (
+        f"of {errors.size:,}, for {len({x.seed for x in outcomes})} households; median "
+        f"{np.median(errors):.4%}; {shares[worst]:.1%} in the worst family, {worst}"
+    )
+    yield Row("Jacobians within 0.1%", 100 * np.mean(errors < 1e-3), "%", detail, 98)
+    silent = errors[[not x.warned for x in outcomes]]
+    detail = f"{errors.size - silent.size} warned; the worst of the rest is {silent.max():.2%}"
+    yield Row("Over 1% with no warning", (silent > 0.01).sum(), "Jacobians", detail, 0, True)
+    covered = np.mean([x.stated >= x.error for x in outcomes])
+    matters = np.mean([x.stated >= x.error or x.error < 1e-4 * x.size for x in outcomes])
+    detail = f"{matters:.1%} if errors under 0.01% are let pass"
+    yield Row("Stated error at least the error", 100 * covered, "%", detail)
+    detail = f"of {len(zeros):,} with no entry above {_ZERO:g}, left out above"
+    yield Row("Largest error of a zero Jacobian", max(x.error for x in zeros), "per unit", detail)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -51,6 +51,13 @@ def iterate_households(first_seed: int = 0) -> Iterator[Draw]:
             pass
         if holds["finite_mean_income"] and holds["finite_mean_assets"]:
             yield draw
+
+
+def draw_very_patient(seed: int) -> Draw:
+    """Wealth has a Pareto index so near to one that its mean is only just finite."""
+    draw = draw_household(len(FAMILIES) * seed + FAMILIES.index("heavy tail"))
+    _set_tail_index(draw.parameters, np.random.default_rng(seed).uniform(1.02, 1.15))
+    return replace(draw, family="very patient")
 
 
 def draw_household(seed: int) -> Draw:
@@ -168,11 +175,14 @@ def _make_immortal(parameters: dict[str, Any], rng: np.random.Generator, per_yea
 
 
 def _make_heavy_tail(parameters: dict[str, Any], rng: np.random.Generator, per_year: int) -> None:
-    """Wealth grows by this factor, which gives it a Pareto index between 1.15 and 2.5."""
-    survival, gross = parameters["LivPrb"][0], 1.07 ** (1.0 / per_year)
-    growth = survival ** (-1.0 / rng.uniform(1.15, 2.5))
-    discount = growth ** parameters["CRRA"] / (gross * survival)
-    parameters.update(DiscFac=discount, Rfree=[gross], PermGroFac=[1.0])
+    """Wealth has a Pareto index between 1.15 and 2.5."""
+    parameters.update(Rfree=[1.07 ** (1.0 / per_year)], PermGroFac=[1.0])
+    _set_tail_index(parameters, rng.uniform(1.15, 2.5))
+
+
+def _set_tail_index(parameters: dict[str, Any], index: float) -> None:
+    survival, gross = parameters["LivPrb"][0], parameters["Rfree"][0]
+    parameters["DiscFac"] = survival ** (-parameters["CRRA"] / index) / (gross * survival)
 
 
 def _make_last_age(parameters: dict[str, Any], rng: np.random.Generator, per_year: int) -> None:
