@@ -185,7 +185,7 @@ class _FakeNews:
     def _add_departures(self, news: Array, ages: slice, floors: Array, later: Expectations) -> None:
         """Households on knots that moved with the floor also start the next date elsewhere."""
         timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
-        following = (age + 1) % timeline.ages
+        following = ages.stop % timeline.ages
         group = self._list_arrivals(slice(following, following + 1))[-1]
         mass = self.resting.mass[ages].sum(axis=0)
         by_state = np.eye(len(mass))[..., None] * mass

@@ -24,6 +24,7 @@ CASES = {
     "life cycle": (BASIC, ENDING, ["Rfree", "LivPrb", "PermGroFac", "IncUnemp", "BoroCnstArt"]),
     "life with debt": (BASIC, ENDING | {"BoroCnstArt": None}, ["Rfree", "wage"]),
     "life cut short": (BASIC, LIFE | {"T_age": 4}, ["Rfree", "LivPrb"]),
+    "far last age": (BASIC, {"T_age": 25}, ["Rfree", "LivPrb", "BoroCnstArt"]),
     "last age": (BASIC, {"T_age": 8, "PopGroFac": 1.01}, ["Rfree", "LivPrb", "BoroCnstArt"]),
     "natural limit": (BASIC, {"BoroCnstArt": None}, ["Rfree", "IncUnemp"]),
     "kinked": (KINKED, {"BoroCnstArt": -0.5}, ["Rfree", "Rboro", "BoroCnstArt"]),
