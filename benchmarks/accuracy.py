@@ -13,7 +13,13 @@ from joblib import Parallel, delayed
 
 from benchmarks.harness import Row
 from benchmarks.households import Draw, draw_very_patient, iterate_households
-from hark_pin import AccuracyWarning, HarkPinError, PINIndShockConsumerType
+from hark_pin import (
+    AccuracyWarning,
+    ConvergenceError,
+    HarkPinError,
+    PINIndShockConsumerType,
+    UnsupportedModelError,
+)
 from hark_pin.bridge.shifting import Shifter, solve_for_dynamics
 from hark_pin.dynamics.jacobian import calc_jacobians
 from tests import riskless
@@ -105,11 +111,16 @@ def list_shocks(agent: Any) -> list[Any]:
 
 
 def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T) -> Any:
-    """On a given number of points, with no refinement."""
+    """On a given number of points, with no refinement; on fewer if that system is too large."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        population = solve_for_dynamics(agent).get(points)
-        found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
+        try:
+            population = solve_for_dynamics(agent).get(points)
+            found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
+        except ConvergenceError:
+            if points < 10_000:
+                raise
+            return calc_reference(agent, shocks, int(0.7 * points), horizon)
     return found / population.aggregates.income
 
 
@@ -120,11 +131,20 @@ def make_wide(make_agent: Any) -> Any:
     return wide
 
 
+def calc_unless_refused(agent: Any, shocks: list[Any]) -> dict[Any, Any]:
+    """A parameter at the edge of its range may turn out to have no finite derivative."""
+    try:
+        return dict(agent._calc_jacobians(shocks, _T, 1.0)[1])
+    except UnsupportedModelError:
+        parts = [calc_unless_refused(agent, [x]) for x in shocks if len(shocks) > 1]
+        return {shock: found for part in parts for shock, found in part.items()}
+
+
 def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
     agent, wide = draw.make_agent(), make_wide(draw.make_agent)
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
-        found = agent._calc_jacobians(list_shocks(wide), _T, 1.0)[1]
+        found = calc_unless_refused(agent, list_shocks(wide))
     messages = " ".join(str(x.message) for x in given)
     # A wider grid, with two or three times the points, is one that the refinement never saw.
     least = 1200 if agent.T_cycle > 1 else 4800
