@@ -70,14 +70,18 @@ class Stencils:
         return weights + 0.5 * variance * self.knots[:, None] ** 2 * self.second
 
     def close_top(self, weights: Array, drift: Array, variance: float, degree: float) -> None:
-        """Keep the growth of wealth to a ``degree`` exact at the last knot, or else reflect."""
+        """Keep the growth of wealth to a ``degree`` exact at the top, or else reflect."""
         if degree <= 0.0:
             weights[:, -1] *= drift[:, -1:].real < 0.0
         elif degree != 1.0:
-            ratios, orders = self.knots[-3:] / self.knots[-1], np.array([degree - 1.0, degree])
-            at_knots = np.vstack([np.ones(3), boxcox(ratios, orders[:, None])])
-            growth = drift[:, -1] / self.knots[-1] + 0.5 * variance * (orders[:, None] - 1.0)
-            weights[:, -1, :3] = np.linalg.solve(at_knots, np.pad(growth, ((1, 0), (0, 0)))).T
+            # The last three knots stand in for the whole tail, so no error is small at any of them.
+            orders = np.array([[degree - 1.0], [degree]])
+            for knot, columns in ((-3, slice(1, 4)), (-2, slice(1, 4)), (-1, slice(0, 3))):
+                ratios = self.knots[self._near[knot, columns]] / self.knots[knot]
+                at_knots = np.vstack([np.ones(3), boxcox(ratios, orders)])
+                growth = drift[:, knot] / self.knots[knot] + 0.5 * variance * (orders - 1.0)
+                exact = np.linalg.solve(at_knots, np.pad(growth, ((1, 0), (0, 0)))).T
+                weights[:, knot], weights[:, knot, columns] = 0.0, exact
 
 
 def make_operator(weights: Array, rates: Rates, switching: Array | None = None) -> Operator:
