@@ -7,10 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.linalg import lu_factor, lu_solve
 
-from hark_pin._checks import as_number, as_probabilities
+from hark_pin._checks import as_number, as_probabilities, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution import joint
 from hark_pin.distribution.accuracy import MOST_AT_TOP
@@ -108,20 +107,47 @@ def solve_matrix(matrix: Any, incomes: Array) -> Array:
     """The one distribution that a column-stochastic matrix leaves as it is."""
     if isinstance(matrix, joint.JointMatrix) and matrix.deaths.max() > 0.0 and not matrix.is_edited:
         return joint.solve_joint(matrix, np.asarray(incomes, dtype=float))
-    dense = as_probabilities(
-        "the columns of the transition matrix", np.asarray(matrix).T.clip(min=0.0)
+    size = len(matrix)
+    require_memory(
+        8.0 * size**2, f"Solving a dense {size:,} by {size:,} matrix", "use fewer points"
     )
-    count, labels = connected_components(sparse.csr_array(dense), connection="strong")
-    sources, targets = np.nonzero(dense)
-    closed = count - np.unique(labels[sources[labels[sources] != labels[targets]]]).size
+    # One copy is checked, turned into the system and factored, all in place.
+    system = np.array(matrix, dtype=float, order="F")
+    system.clip(min=0.0, out=system)
+    for columns in np.array_split(system, min(size, 32), axis=1):
+        columns[:] = as_probabilities("the columns of the transition matrix", columns.T).T
+    closed = _count_closed_sets(system)
     if closed > 1:
         raise NoSteadyStateError(
             f"There is no unique stationary distribution: the chain has {closed} sets of states "
             "that it never leaves. Add income risk or deaths, or refine the grid."
         )
-    system = np.eye(len(dense)) - dense.T + 1.0 / len(dense)
-    mass = np.linalg.solve(system, np.full(len(dense), 1.0 / len(dense))).clip(min=0.0)
+    system *= -1.0
+    system += 1.0 / size
+    system[np.diag_indices(size)] += 1.0
+    factors = lu_factor(system, overwrite_a=True, check_finite=False)
+    mass = lu_solve(factors, np.full(size, 1.0 / size), check_finite=False).clip(min=0.0)
     return mass / mass.sum()
+
+
+def _count_closed_sets(matrix: Array) -> int:
+    """The sets of states that a chain, to (row) from (column), never leaves."""
+    links, unplaced, count = matrix > 0.0, np.ones(len(matrix), dtype=bool), 0
+
+    def spread(links: Array, state: int) -> Array:
+        reached = newest = np.arange(len(links)) == state
+        while newest.any():
+            newest = links[:, newest].any(axis=1) & ~reached
+            reached = reached | newest
+        return reached
+
+    while unplaced.any():
+        # Walk on to a state that everything after it leads back to, and drop all that lead there.
+        state = int(unplaced.argmax())
+        while (onward := spread(links, state) & ~(back := spread(links.T, state))).any():
+            state = int(np.flatnonzero(onward)[onward.sum() // 2])
+        unplaced, count = unplaced & ~back, count + 1
+    return count
 
 
 def check_grids(household: Household, policy: Policy, mass: Array, incomes: Array | None) -> None:

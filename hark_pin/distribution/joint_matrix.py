@@ -37,7 +37,9 @@ class JointMatrix(NDArrayOperatorsMixin):
 
     @property
     def is_edited(self) -> bool:
-        return self._dense is not None and not np.array_equal(self._dense, self._build())
+        if self._dense is None:
+            return False
+        return not all(np.array_equal(self._dense[x], self._build_rows(x)) for x in self._split())
 
     def dot(self, other: Any) -> Array:
         other = np.asarray(other)
@@ -93,8 +95,19 @@ class JointMatrix(NDArrayOperatorsMixin):
 
     def _build(self) -> Array:
         what = f"A dense {len(self):,} by {len(self):,} matrix"
-        require_memory(16.0 * len(self) ** 2, what, "multiply by it with np.dot or @ instead")
-        return self.survivors.toarray() + np.outer(self.newborns, self.deaths)
+        require_memory(8.0 * len(self) ** 2, what, "multiply by it with np.dot or @ instead")
+        dense = np.empty(self.shape)
+        for rows in self._split():
+            dense[rows] = self._build_rows(rows)
+        return dense
+
+    def _split(self) -> list[slice]:
+        """Runs of rows, so short that working on one needs no second copy of the matrix."""
+        step = len(self) // 32 + 1
+        return [slice(first, first + step) for first in range(0, len(self), step)]
+
+    def _build_rows(self, rows: slice) -> Array:
+        return self.survivors[rows].toarray() + np.outer(self.newborns[rows], self.deaths)
 
 
 def _multiply(left: Any, right: Any) -> Array:

@@ -1,11 +1,16 @@
 """The transition-matrix methods under HARK's names."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
+from hypothesis import given
+from hypothesis import strategies as st
 from truths import assert_agrees, in_hark, simulate_means, snapshot, solved
 
 import hark_pin as pin
+from hark_pin.distribution.fixed_grid import solve_matrix
 
 # Where HARK's matrices are right: no growth, and newborns who start at m = 1.
 PENNILESS = {
@@ -173,3 +178,35 @@ def test_a_reducible_chain_and_an_infinite_income_are_refused():
     with pytest.raises(pin.NoSteadyStateError, match="income is infinite"):
         agent.compute_pe_steady_state()
     assert snapshot(agent) == before
+
+
+def test_editing_and_solving_a_matrix_take_one_dense_copy_each():
+    agent = solved(PermGroFac=[1.0], LivPrb=[0.95])
+    agent.define_distribution_grid(num_pointsM=30, num_pointsP=15)
+    agent.calc_transition_matrix()
+    agent.calc_ergodic_dist()
+    size, before = agent.tran_matrix.shape[0], agent.vec_erg_dstn.copy()
+    tracemalloc.start()
+    agent.tran_matrix *= 0.5  # Half stand still, which leaves the distribution as it is.
+    agent.tran_matrix[np.diag_indices(size)] += 0.5
+    edited = tracemalloc.get_traced_memory()[1]
+    agent.calc_ergodic_dist()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert edited < 1.5 * 8 * size**2
+    assert peak < 2.5 * 8 * size**2
+    assert agent.vec_erg_dstn == pytest.approx(before, abs=1e-7)
+
+
+@given(st.integers(0, 10_000), st.integers(1, 12))
+def test_a_chain_is_solved_just_when_its_distribution_is_unique(seed, size):
+    rng = np.random.default_rng(seed)
+    matrix = 1.0 * (rng.random((size, size)) < 0.12)
+    matrix[rng.integers(size, size=size), np.arange(size)] = 1.0
+    matrix /= matrix.sum(axis=0)
+    if np.linalg.matrix_rank(np.eye(size) - matrix, tol=1e-9) < size - 1:
+        with pytest.raises(pin.NoSteadyStateError, match="never leaves"):
+            solve_matrix(matrix, np.ones(1))
+    else:
+        mass = solve_matrix(matrix, np.ones(1))
+        assert matrix @ mass == pytest.approx(mass, abs=1e-12)
