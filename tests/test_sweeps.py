@@ -64,6 +64,7 @@ def test_a_point_that_fails_or_ends_its_process_loses_no_other():
     assert frame["K"][0] == make_harmenberg_notebook().solve().K
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_results(tmp_path):
     def make(**point):
         (tmp_path / str(os.getpid())).touch()

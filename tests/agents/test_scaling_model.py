@@ -70,9 +70,10 @@ def test_it_reproduces_the_compiled_steady_state():
         {"mNrm": 1.0},
         0.98,
         1.01,
-        variables={"aNrm": save},
+        variables={"aNrm": save, "cNrm": lambda x: rule(x["mNrm"])},
     ).calc_steady_state()
     assert abs(steady.A - truth.A) < steady.A_error + truth.A_error < 2e-4 * truth.A
+    assert pytest.approx((truth.C, truth.M), rel=2e-4) == (steady.C, steady.M)
     assert steady.calc_gini("aNrm") == pytest.approx(truth.calc_gini("aNrm"), abs=5e-4)
     assert steady.to_frame().value["aNrm_error"] == pytest.approx(steady.A_error)
 

@@ -36,9 +36,10 @@ def gap(ours, theirs):
     ("kind", "parameters"),
     [
         (pin.PINIndShockConsumerType, {"kLogInitMean": -1.0, "PermGroFacAgg": 1.003}),
-        (
+        pytest.param(
             pin.PINMarkovConsumerType,
             STATES | {"UnempPrb": np.array([0.1, 0.02]), "BoroCnstArt": -0.3},
+            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -312,3 +313,12 @@ def test_infeasible_paths_and_infinite_slopes_are_reported():
     assets = agent.calc_jacobian(["UnempPrb", "LivPrb", "PermShkStd"], 8)[1]["UnempPrb"]
     still, moved = (agent.calc_path({"UnempPrb": [0, 0, x]}, 8)["A"] for x in (0.0, 1e-5))
     assert gap(assets[:, 2], (moved - still) / 1e-5) < 1e-3
+
+
+def test_a_markets_inattentive_households_learn_news_a_share_at_a_time(market):
+    full, sticky = (
+        market.make_household_block("wRte", 6, UpdatePrb=x).jacobian["C"]["wRte"] for x in (1, 0.3)
+    )
+    assert sticky[0, 1:] == pytest.approx(0.3 * full[0, 1:])
+    assert sticky[1, 3] == pytest.approx(0.3 * full[1, 3] + 0.7 * 0.3 * full[0, 2])
+    assert sticky[:, 0] == pytest.approx(full[:, 0])

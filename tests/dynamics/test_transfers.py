@@ -85,3 +85,11 @@ def test_impossible_transfers_are_refused_by_name():
     with pytest.raises(pin.NoSteadyStateError, match="nobody dies"):
         immortal.calc_transfer_response(1.0)
     assert immortal.calc_transfer_response(lambda p: 0.1 * p)["cost"][0] == pytest.approx(0.1)
+
+
+def test_the_multiplier_discounts_spending_by_the_given_return():
+    agent = solved(**GROWING)
+    for given, gross in ((None, 1.03), (1.25, 1.25)):
+        table = agent.calc_transfer_response(0.5, 6, R=given)
+        value = sum(spent / gross**date for date, spent in enumerate(table["iMPC"]))
+        assert table["multiplier"].iloc[-1] == pytest.approx(value)

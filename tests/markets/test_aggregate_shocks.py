@@ -190,7 +190,9 @@ def test_failures_come_with_their_figures(overrides, error, cause):
     ("kind", "economy"),
     [
         (pin.PINAggShockConsumerType, CobbDouglasEconomy),
-        (pin.PINAggShockMarkovConsumerType, CobbDouglasMarkovEconomy),
+        pytest.param(
+            pin.PINAggShockMarkovConsumerType, CobbDouglasMarkovEconomy, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_flag_in_harks_own_economies(kind, economy, monkeypatch):

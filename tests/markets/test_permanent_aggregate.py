@@ -77,7 +77,7 @@ def make_harks(kind, agent_kind=hark.AggShockConsumerType, **options):
     return agent, economy
 
 
-@pytest.mark.parametrize("is_open", [False, True])
+@pytest.mark.parametrize("is_open", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_it_agrees_with_harks_economies(is_open):
     if is_open:
         agent, economy = make_harks(hark.SmallOpenEconomy, **OPEN)
@@ -210,3 +210,14 @@ def test_a_history_beyond_the_grid_is_refused_until_the_grid_is_widened():
         make_regimes(PermGroFacAgg=[0.998, 1.002]).solve().calc_path(*boom)
     wide = make_regimes(PermGroFacAgg=[0.998, 1.002], KGridWidth=0.8, KGridCount=7).solve()
     assert wide.calc_path(*boom)["K"].is_monotonic_decreasing
+
+
+def test_only_the_informed_respond_to_a_new_regime():
+    def respond(update):
+        """To a switch at date 30 that leaves that date's growth as it was."""
+        regimes = {"PermGroFacAgg": [1.0, 1.01], "MrkvArray": [[0.95, 0.05], [0.05, 0.95]]}
+        found = make(**OPEN, **regimes, UpdatePrb=update).solve()
+        calm, switch = (found.calc_path([0] * 30 + [x], np.ones(31)) for x in (0, 1))
+        return (switch["C"] - calm["C"]).iloc[30]
+
+    assert respond(0.25) == pytest.approx(0.25 * respond(1.0), rel=0.05)

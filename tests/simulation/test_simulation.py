@@ -52,6 +52,7 @@ def test_one_household_over_a_long_time_has_honest_errors():
         agent.simulate_aggregates(2, 100)
 
 
+@pytest.mark.slow
 def test_a_billion_steps_show_no_bias():
     agent = in_equilibrium(aGridCount=1500)
     result, exact = (
