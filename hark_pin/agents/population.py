@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 from HARK.Calibration.load_data import load_SCF_wealth_weights
-from HARK.core import AgentType
+from HARK.core import AgentPopulation, AgentType
+from HARK.distributions import combine_indep_dstns
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
@@ -53,8 +54,9 @@ class PINPopulation(Dynamics):
 
     Parameters
     ----------
-    agents : list
-        Any mix of the types that have a steady state, solved or not.
+    agents : list, or HARK's AgentPopulation
+        Any mix of the types that have a steady state, solved or not. An ``AgentPopulation`` gives
+        its agents, weighted by the probabilities of its discretised parameters.
     type_weights : list, optional
         The types' shares of the living; by default in proportion to ``AgentCount``.
     birth_weights : list, optional
@@ -77,7 +79,7 @@ class PINPopulation(Dynamics):
 
     def __init__(
         self,
-        agents: Sequence[Agent],
+        agents: Sequence[Agent] | AgentPopulation,
         type_weights: ArrayLike | None = None,
         birth_weights: ArrayLike | None = None,
         *,
@@ -85,6 +87,11 @@ class PINPopulation(Dynamics):
     ) -> None:
         if type_weights is not None and birth_weights is not None:
             raise InvalidInputError("Give type_weights or birth_weights, but not both.")
+        if isinstance(agents, AgentPopulation):
+            agents, chances = _unpack_population(agents)
+            type_weights = (
+                chances if type_weights is None and birth_weights is None else type_weights
+            )
         self.agents, self.progress = _read_agents(agents), as_flag("progress", progress)
         self._name = "type_weights" if birth_weights is None else "birth_weights"
         given = type_weights if birth_weights is None else birth_weights
@@ -303,6 +310,22 @@ def read_targets(
         return LorenzTargets.from_shares(percentiles, shares)
     sample = load_SCF_wealth_weights() if wealth is None else (wealth, weights)
     return LorenzTargets.from_sample(percentiles, Ranking.from_sample(*sample))
+
+
+def _unpack_population(people: AgentPopulation) -> tuple[list[Agent], Array | None]:
+    """Its agents, which are created if need be, and their probabilities if it has any."""
+    if people.agent_type_count is None:
+        raise InvalidInputError(
+            "This AgentPopulation has continuous distributions of parameters. Call, for example, "
+            f"approx_distributions({ {x: {'N': 7} for x in people.distributed_params} }) first."
+        )
+    if not hasattr(people, "agents"):
+        people.create_distributed_agents()
+    drawn = list(getattr(people, "discrete_distributions", {}).values())
+    if not drawn:
+        return people.agents, None
+    chances = (combine_indep_dstns(*drawn) if len(drawn) > 1 else drawn[0]).pmv
+    return people.agents, chances if len(chances) == len(people.agents) else None
 
 
 def _read_agents(agents: Sequence[Agent]) -> list[Agent]:

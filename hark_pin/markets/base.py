@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-from HARK.core import AgentType, Market
+from HARK.core import AgentPopulation, AgentType, Market
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_number, as_numbers, require_choice
@@ -46,6 +46,7 @@ class StrictMarket(Market):
             if name == "DeprFac" or get_close_matches(name.lower(), known, cutoff=0.85):
                 require_choice(f"{type(self).__name__} parameter", name, self._list_parameters())
         if name == "agents":  # HARK's own methods need a list.
+            value = PINPopulation(value) if isinstance(value, AgentPopulation) else value
             self._population = value if isinstance(value, PINPopulation) else None
             value = value if self._population is None else list(value)
         super().__setattr__(name, value)

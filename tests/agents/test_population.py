@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+from HARK.core import AgentPopulation
+from HARK.distributions import Normal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from truths import STATES, draw_cross_section, lorenz, snapshot, solved, with_error
@@ -162,3 +164,24 @@ def test_a_shock_to_survival_warns_that_shares_of_births_are_not_kept():
         people.calc_jacobian(["Rfree", "LivPrb"], 5)
     people.calc_jacobian("Rfree", 5)
     PINPopulation(agents, people.type_weights).calc_jacobian("LivPrb", 5)
+
+
+@pytest.mark.parametrize("created", [False, True])
+def test_harks_agent_population_gives_its_agents_and_their_probabilities(created):
+    factors = Normal(0.9, 0.02)
+    people = AgentPopulation(PINIndShockConsumerType, {"cycles": 0, "DiscFac": factors})
+    people.approx_distributions({"DiscFac": {"N": 3, "method": "hermite"}})
+    if created:
+        people.create_distributed_agents()
+    nodes = 0.9 + 0.02 * np.sqrt(3.0) * np.array([-1.0, 0.0, 1.0])
+    same = [PINIndShockConsumerType(cycles=0, DiscFac=x) for x in nodes]
+    truth = PINPopulation(same, type_weights=[1, 4, 1])
+    assert pytest.approx(truth.calc_steady_state().A) == PINPopulation(people).calc_steady_state().A
+    assert pytest.approx(AiyagariMarket(truth).solve().K) == AiyagariMarket(people).solve().K
+
+
+def test_a_spread_keeps_weights_that_are_shares_of_births():
+    agents = [PINIndShockConsumerType(cycles=0, **x) for x in UNEQUAL]
+    people = PINPopulation(agents, birth_weights=[0.8, 0.2]).spread("CRRA", 2.0, 0.5, 2)
+    # The first type lives for 10 periods, and the second for 20.
+    assert people.type_weights == pytest.approx(np.array([4.0, 4.0, 2.0, 2.0]) / 12.0)
