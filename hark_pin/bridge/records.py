@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hark_pin.bridge.dependence import digest_attributes, digest_solver_inputs
 from hark_pin.bridge.policies import (
     get_functions,
     require_solved,
@@ -29,6 +30,12 @@ class Provenance:
     grid: tuple[Any, ...] | None = None  # the request, if our solver can repeat the solution
     last: tuple[Any, ...] | None = None  # what followed a finite horizon
     compiled: bool = False
+    inputs: dict[str, Any] | None = None  # digests of what else the solver was given
+
+    def list_changes(self, agent: Agent) -> list[str]:
+        """The solver's inputs that are no longer what they were."""
+        then = self.inputs or {}
+        return [name for name, now in digest_attributes(agent, then).items() if now != then[name]]
 
     def describes(self, agent: Agent) -> bool:
         current = _list_functions(agent)
@@ -39,7 +46,8 @@ class Provenance:
 
 def record_solution(agent: Agent, household: Household, **ours: Any) -> None:
     vars(agent).pop("_solved_ladder", None)
-    record = Provenance(_list_functions(agent), fingerprint(household), **ours)
+    inputs = digest_solver_inputs(agent, ours.get("compiled", False))
+    record = Provenance(_list_functions(agent), fingerprint(household), inputs=inputs, **ours)
     agent._solution_record = dict(vars(record))
 
 
@@ -65,10 +73,12 @@ def require_current(agent: Agent, household: Household) -> Provenance | None:
     """Refuse an agent with no solution, or with one for other parameters."""
     require_solved(agent, household)
     record = get_record(agent)
-    if record is not None and record.problem != fingerprint(household):
+    changed = [] if record is None else record.list_changes(agent)
+    if record is not None and (changed or record.problem != fingerprint(household)):
+        which = f" ({', '.join(changed)})" if changed else ""
         raise NotSolvedError(
-            f"The parameters of this {type(agent).__name__} changed after it was solved; call "
-            "solve() again."
+            f"The parameters of this {type(agent).__name__} changed after it was solved{which}; "
+            "call solve() again."
         )
     return record
 

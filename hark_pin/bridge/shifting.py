@@ -13,13 +13,14 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
+from hark_pin.bridge.dependence import get_arguments
 from hark_pin.bridge.family import is_plainly_solved
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.records import fingerprint_life
 from hark_pin.bridge.solving import find_compiled_ladder, read_stationary_household
 from hark_pin.bridge.timing import warn_about_last_age
-from hark_pin.bridge.unused import get_arguments, warn_about_changes
+from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.distribution.ladder import Ladder
 from hark_pin.dynamics.anticipation import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.shocks import Shifts, Shock, get_name

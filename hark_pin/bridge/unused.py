@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from functools import cache
-from hashlib import blake2b
-from types import CodeType
 from typing import Any
 
-import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType, init_lifecycle
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin.bridge.dependence import digest, get_arguments, list_class_names, list_own_names
 from hark_pin.bridge.protocol import Agent
 from hark_pin.errors import HarkPinWarning, _warn
 
@@ -33,6 +29,7 @@ _OTHER_SETTINGS = (
     "state_grids",
     *("T_sim", "track_vars", "tolerance", "verbose", "quiet", "seed", "constructors"),
 )
+_READ_BY_US = ("T_retire", "UnempPrb", "IncUnemp")
 _OF_ONE_FAMILY = {
     "Rboro": KinkedRconsumerType,
     "Rsave": KinkedRconsumerType,
@@ -48,11 +45,37 @@ def warn_about_names(agent: Agent) -> None:
     if not (names := [name for name in vars(agent) if name not in seen and name[0] != "_"]):
         return
     agent._checked_names = seen | set(names)
-    arguments = _list_arguments(agent)
+    unread = _list_unread(agent, names)
     for name in names:
-        is_passed = name in arguments or name in agent.time_vary or name in agent.time_inv
-        if reason := _explain_rate(agent, name) or (not is_passed and _explain_name(agent, name)):
+        if reason := _explain_rate(agent, name) or (name in unread and _explain_name(agent, name)):
             _warn(f"{name} has no effect on this {type(agent).__name__}: {reason}.", HarkPinWarning)
+
+
+def _warn_about_unknown(agent: Agent) -> None:
+    """Parameters that nothing reads. It waits for their use, as their reader may be added later."""
+    seen: frozenset[str] = getattr(agent, "_checked_parameters", frozenset())
+    stock = agent.default_["params"].keys() | init_lifecycle.keys() | seen
+    if not (names := [x for x in agent.parameters if x not in stock and x[0] != "_"]):
+        return
+    agent._checked_parameters = seen | set(names)
+    for name in _list_unread(agent, names):
+        is_number = isinstance(digest(getattr(agent, name, "")), bytes | int | float)
+        if is_number and not _explain_name(agent, name):  # A likelier cause has had its warning.
+            _warn(
+                f"{name} has no effect on this {type(agent).__name__}: no constructor, solver or "
+                f"method of it reads that name. Leave it out; or, if it is only a label, set it as "
+                f"an attribute: agent.{name} = ...",
+                HarkPinWarning,
+            )
+
+
+def _list_unread(agent: Agent, names: Iterable[str]) -> list[str]:
+    kind: Any = type(agent)
+    passed = {*_list_arguments(agent), *agent.constructors, *_OTHER_SETTINGS, *_READ_BY_US}
+    passed |= {getattr(x, "name", "") for x in agent.constructors.values()}
+    unread = [x for x in names if x not in passed and x not in list_class_names(kind)]
+    own = list_own_names(agent) if unread else ()
+    return [name for name in unread if name not in own]
 
 
 def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str, Any]) -> None:
@@ -61,10 +84,10 @@ def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str,
     for key in keys:
         if key in _NOT_TRACKED or (constructor := agent.constructors.get(key)) is None:
             continue
-        new, old = _digest(getattr(agent, key, None)), _digest(before.get(key))
+        new, old = digest(getattr(agent, key, None)), digest(before.get(key))
         # The aggregate-shock types add to their own constructed distributions.
         if key in before and not isinstance(agent, AggShockConsumerType):
-            ours = built[key][1] if key in built else _digest(agent.default_["params"].get(key))
+            ours = built[key][1] if key in built else digest(agent.default_["params"].get(key))
             # An old pickle has no record, and another machine's rounding is not a user's value.
             is_known = key in built or not hasattr(agent, "time_vary")
             if old not in (ours, new) and is_known:
@@ -74,7 +97,7 @@ def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str,
                     HarkPinWarning,
                 )
         inputs = (x for x in get_arguments(constructor) if x not in _NOT_TRACKED)
-        built[key] = ({x: _digest(getattr(agent, x, None)) for x in inputs}, new)
+        built[key] = ({x: digest(getattr(agent, x, None)) for x in inputs}, new)
     agent._built = built
 
 
@@ -83,7 +106,8 @@ def warn_about_changes(agent: Agent) -> None:
     if not hasattr(agent, "_built"):
         return
     warn_about_names(agent)
-    now = cache(lambda name: _digest(getattr(agent, name, None)))
+    _warn_about_unknown(agent)
+    now = cache(lambda name: digest(getattr(agent, name, None)))
     for key, (inputs, output) in agent._built.items():
         changed = [x for x, was in inputs.items() if x not in agent._built and now(x) != was]
         if changed and agent.constructors.get(key) is not None and now(key) == output:
@@ -98,24 +122,23 @@ def warn_about_changes(agent: Agent) -> None:
 def _explain_rate(agent: Agent, name: str) -> str | None:
     if name != "Rfree" or not isinstance(agent, KinkedRconsumerType):
         return None
-    stock = (_digest(x.get(name)) for x in (agent.default_["params"], init_lifecycle))
-    return None if _digest(agent.Rfree) in stock else "it saves at Rsave and borrows at Rboro"
+    stock = (digest(x.get(name)) for x in (agent.default_["params"], init_lifecycle))
+    return None if digest(agent.Rfree) in stock else "it saves at Rsave and borrows at Rboro"
 
 
 def _explain_name(agent: Agent, name: str) -> str | None:
     value, defaults = getattr(agent, name), agent.default_["params"]
-    kind: Any = type(agent)
-    if name in _list_names_in_code(kind) or name in agent.constructors or value is None:
+    if value is None or name in agent.time_vary or name in agent.time_inv:
         return None
     if name in defaults:
         is_input = name in _list_arguments_of(defaults.get("constructors", {}).values())
-        if is_input and _digest(value) != _digest(defaults[name]):
+        if is_input and digest(value) != digest(defaults[name]):
             return "it is an input of a constructor that has been replaced"
         return None
     if name == "UpdatePrb":
         return "give it to KrusellSmithMarket, calc_jacobian or make_household_block"
     if name in _RETIRED:
-        is_stock = _digest(value) == _digest(init_lifecycle.get(name))  # It still holds four.
+        is_stock = digest(value) == digest(init_lifecycle.get(name))  # It still holds four.
         return None if is_stock else f"HARK has retired that name; {_RETIRED[name]}"
     if name in _OF_ONE_FAMILY and not isinstance(agent, _OF_ONE_FAMILY[name]):
         return f"it belongs to {_OF_ONE_FAMILY[name].__name__}"
@@ -154,44 +177,3 @@ def _list_arguments(agent: Agent) -> set[str]:
 
 def _list_arguments_of(functions: Iterable[Any]) -> set[str]:
     return {name for function in functions for name in get_arguments(function)}
-
-
-def get_arguments(function: Any) -> tuple[str, ...]:
-    code = getattr(function, "__code__", None)
-    return () if code is None else code.co_varnames[: code.co_argcount]
-
-
-@cache
-def _list_names_in_code(kind: type) -> frozenset[str]:
-    """Every attribute and string that the class's own code, HARK's included, mentions."""
-
-    def walk(code: CodeType) -> Iterator[str]:
-        yield from code.co_names
-        for constant in code.co_consts:
-            if isinstance(constant, CodeType):
-                yield from walk(constant)
-            for text in constant if isinstance(constant, tuple) else (constant,):
-                if isinstance(text, str):
-                    yield text
-
-    names = {*dir(kind), *_OTHER_SETTINGS, "T_retire", "UnempPrb", "IncUnemp"}
-    for member in (x for base in kind.__mro__ for x in vars(base).values()):
-        function = inspect.unwrap(member) if inspect.isfunction(member) else member
-        if code := getattr(getattr(function, "fget", function), "__code__", None):
-            is_ours = str(getattr(function, "__module__", "")).startswith("hark_pin.")
-            # Our methods take it as an argument, and never read it from the agent.
-            names.update(set(walk(code)) - ({"UpdatePrb"} if is_ours else set()))
-    return frozenset(names)
-
-
-def _digest(value: Any) -> Any:
-    """What tells plain data and distributions apart; ``None`` for other objects."""
-    if value is None or isinstance(value, int | float | str):
-        return "NaN" if value != value else value
-    if isinstance(value, list | tuple | np.ndarray | np.number):
-        with suppress(TypeError, ValueError):
-            return blake2b(np.array(value, dtype=float).tobytes(), digest_size=8).digest()
-        return tuple(map(_digest, value))  # type: ignore[arg-type]
-    if hasattr(value, "pmv"):
-        return _digest(value.pmv), _digest(value.atoms)
-    return _digest(value.dstns) if hasattr(value, "dstns") else None

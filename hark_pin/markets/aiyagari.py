@@ -328,7 +328,7 @@ class AiyagariMarket(HarkLoop):
         weights = self._read_weights().tolist()
         lives = list(map(fingerprint_life, households))
         solutions = [
-            (record and record.functions, read_grid_request(agent))
+            (record and (record.functions, record.list_changes(agent)), read_grid_request(agent))
             for agent, record in zip(self.agents, map(get_record, self.agents))
         ]
         return settings, weights, lives, solutions

@@ -29,7 +29,8 @@ def test_the_equiprobable_row():
     )
 
     # HARK's incomes have mean one, so the benefit is rescaled by mean hours.
-    fit = make_cst(constructors={"IncShkDstn": construct}, IncUnemp=0.15 / (0.93 / 0.9)).calibrate()
+    income = {"IncUnemp": 0.15 / (0.93 / 0.9), "LbrInd": None}
+    fit = make_cst(constructors={"IncShkDstn": construct}, **income).calibrate()
     assert fit.DiscFac == pytest.approx(0.99001, abs=2e-5)
     assert 100 * fit.equilibrium.steady_state.calc_top_shares(TOPS) == pytest.approx(
         [8.99, 36.44, 53.63, 75.84, 89.52, 97.30], abs=0.1
