@@ -31,10 +31,10 @@ class InheritedMethods:
         method = super().calc_impulse_response_manually  # type: ignore[misc]
         return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
 
-    def symulate(self: Agent, *args: Any, **kwargs: Any) -> Any:
+    def symulate(self: Agent, T: int | None = None, *args: Any, **kwargs: Any) -> Any:
         """Simulate from HARK's model file, always under the objective measure."""
         _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
-        return super().symulate(*args, **kwargs)  # type: ignore[misc]
+        return super().symulate(T, *args, **kwargs)  # type: ignore[misc]
 
 
 def _warn_if_flag_is_on(agent: Agent, name: str, advice: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from types import FunctionType
@@ -21,7 +22,7 @@ from hark_pin.bridge.family import (
     get_family,
     require_standard_motion,
 )
-from hark_pin.bridge.inputs import tidy_parameters, tidy_value
+from hark_pin.bridge.inputs import sort_by_variation, tidy_parameters, tidy_value
 from hark_pin.bridge.policies import read_top_mpcs
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_household
@@ -99,8 +100,17 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     state_grids: Mapping[str, ArrayLike] | None = None
     _solved_ladder: tuple[bytes, Ladder] | None = None
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        """Show the parent's parameters in ``help()`` and in editors, and not the mixin's stars."""
+        super().__init_subclass__(**kwargs)
+        bases = (x for x in cls.__mro__ if "__init__" in vars(x) and x is not NeutralMeasureMixin)
+        signature = inspect.signature(vars(next(bases))["__init__"])
+        shown = signature.replace(parameters=list(signature.parameters.values())[1:])
+        cls.__signature__ = shown  # type: ignore[attr-defined]
+
     def __init__(self: Agent, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        sort_by_variation(self)
         warn_about_names(self)
 
     def assign_parameters(self: Agent, **kwds: Any) -> None:
@@ -127,6 +137,15 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             self.neutral_measure = flag
             if tracked:
                 record_constructions(self, args or list(self.constructors), before)
+
+    def check_restrictions(self: Agent) -> None:
+        """As in HARK, whose check takes one discount factor, for each age's."""
+        factors = self.DiscFac
+        try:
+            for self.DiscFac in factors if isinstance(factors, list) else [factors]:
+                super().check_restrictions()  # type: ignore[misc]
+        finally:
+            self.DiscFac = factors
 
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""

@@ -16,6 +16,7 @@ from hark_pin.errors import InvalidInputError
 
 _WHOLE = {"T_cycle": 1, "T_age": 1, "T_sim": 1, "T_retire": 0, "cycles": 0, "seed": 0}
 _NUMBERS = ("CRRA", "DiscFac", "BoroCnstArt", "Rboro", "Rsave", "PermGroFacAgg", "PopGroFac")
+MAY_VARY = ("DiscFac", "BoroCnstArt", "Rboro", "Rsave")  # HARK lists them as constant.
 _BY_PERIOD = ("LivPrb", "PermGroFac", "Rfree", "PermShkStd", "TranShkStd", "MrkvArray")
 
 
@@ -42,6 +43,7 @@ def tidy_parameters(agent: Agent) -> None:
     for name in (*agent.default_["params"], *_WHOLE, *_BY_PERIOD):
         if name in vars(agent):
             _replace(agent, name, tidy_value(agent, name, getattr(agent, name)))
+    sort_by_variation(agent)
     for name in _NUMBERS if hasattr(agent, "time_vary") else ():
         value: Any = getattr(agent, name, None)
         is_list = name in agent.time_vary or isinstance(agent, AggShockMarkovConsumerType)
@@ -56,6 +58,25 @@ def tidy_parameters(agent: Agent) -> None:
         sizes = getattr(agent, one, None), getattr(agent, other, None)
         if all(isinstance(size, int) for size in sizes):
             require_size(f"{one} * {other}", sizes[0] * sizes[1])  # type: ignore[operator]
+
+
+def sort_by_variation(agent: Agent) -> None:
+    """Tell HARK's solver which of those parameters vary by period, as their values show."""
+    if not hasattr(agent, "time_vary") or isinstance(agent, AggShockMarkovConsumerType):
+        return
+    for name in MAY_VARY:
+        if name not in (*agent.time_vary, *agent.time_inv) or not hasattr(agent, name):
+            continue
+        value = getattr(agent, name)
+        size = len(value) if isinstance(value, list | tuple) or np.ndim(value) > 0 else 1
+        if size not in (1, agent.T_cycle):  # It is refused, unless a solver of the user's takes it.
+            continue
+        if (varies := size > 1) and not isinstance(value, list):
+            _replace(agent, name, list(value))
+        joined, left = ("time_vary", "time_inv") if varies else ("time_inv", "time_vary")
+        if name in getattr(agent, left):  # The lists are replaced, since copies may share them.
+            setattr(agent, left, [x for x in getattr(agent, left) if x != name])
+            setattr(agent, joined, list(dict.fromkeys([*getattr(agent, joined), name])))
 
 
 def _replace(agent: Agent, name: str, value: Any) -> None:

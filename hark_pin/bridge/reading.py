@@ -22,6 +22,7 @@ from hark_pin._checks import (
 from hark_pin._types import Array
 from hark_pin.bridge.family import get_family, is_continuous
 from hark_pin.bridge.flows import read_flows
+from hark_pin.bridge.inputs import MAY_VARY
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.shocks import get_entry, read_income_shocks, read_univariate
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
@@ -190,11 +191,16 @@ class _Reader:
     def _read_table(self, name: str) -> Array:
         """A parameter as ``[period, state]``, whether it is a number or a list by period."""
         value = getattr(self.agent, name)
+        is_listed = isinstance(value, list | tuple) or np.ndim(value) > 0
         by_period = name in self.agent.time_vary
-        if by_period != (isinstance(value, list | tuple) or np.ndim(value) > 0):
+        if name in MAY_VARY:
+            by_period = is_listed and (by_period or np.size(value) == self.periods)
+        if by_period != is_listed:
             wanted = (
                 f"a list with one entry for each period, such as [{value!r}]"
                 if by_period
+                else f"one number, or a list of T_cycle = {self.periods} of them"
+                if name in MAY_VARY
                 else "one number, unless it is added to time_vary"
             )
             raise InvalidInputError(f"{name} must be {wanted}, but is {value!r:.60}.")

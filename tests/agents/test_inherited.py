@@ -1,6 +1,7 @@
 """HARK's own methods on our agents and solutions."""
 
 import pickle
+from inspect import signature
 
 import numpy as np
 import pytest
@@ -90,3 +91,11 @@ def test_default_newborns_warn_that_the_matrices_differ_from_harks():
         assert agent.compute_pe_steady_state()[0] == pytest.approx(1.18, abs=0.01)
     restored = pin.PINNewKeynesianConsumerType(kLogInitMean=-np.inf)
     assert restored.compute_pe_steady_state()[0] == pytest.approx(0.83, abs=0.01)
+
+
+def test_help_shows_harks_parameters():
+    for ours, theirs in (
+        (pin.PINIndShockConsumerType, IndShockConsumerType),
+        (pin.PINIndShockConsumerType.symulate, IndShockConsumerType.symulate),
+    ):
+        assert set(signature(theirs).parameters) <= set(signature(ours).parameters)

@@ -10,10 +10,10 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import correlated_shocks, solved
+from truths import LIFE, assert_agrees, correlated_shocks, simulate_means, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import make_cst
@@ -67,8 +67,11 @@ def test_clean_input_and_names_of_the_users_own_stay_silent():
             return self.DiscFak
 
     own = {"label": "poor", "DiscFacs": [0.9], "Rfree2": 1.0, "bXtraMax": 3, "DiscFacMean": 0.9}
-    for kind, parameters in ((Agent, own), (Mine, {"DiscFak": 0.9}), (Agent, init_lifecycle)):
-        agent = solved(kind, **parameters)
+    cases = ((Agent, {"label": "poor"}), (Mine, {"DiscFak": 0.9}), (Agent, init_lifecycle))
+    for kind, parameters in cases:
+        agent = kind(**parameters)
+        vars(agent).update(own)
+        agent.solve(compiled=True)
         agent.update()
         assert kind(**agent.parameters).DiscFac == agent.DiscFac
 
@@ -229,3 +232,26 @@ def test_ctrl_c_is_always_a_keyboard_interrupt():
             child.send_signal(signal.SIGINT)
             outcomes.append(child.stdout.readline().strip())
     assert outcomes == 18 * ["KeyboardInterrupt"]
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("form", [list, np.array, pd.Series])
+def test_discount_factors_may_vary_by_age(form, compiled):
+    factors, life = np.linspace(0.99, 0.8, 6), LIFE | {"aXtraCount": 200}
+    # HARK discounts by DiscFac * LivPrb, so this is the same problem.
+    same = life | {"DiscFac": 1.0, "LivPrb": list(factors * LIFE["LivPrb"])}
+    truth = IndShockConsumerType(**same)
+    truth.solve()
+    agent = solved(compiled=compiled, **life, DiscFac=form(factors))
+    for ours, theirs in zip(agent.solution, truth.solution):
+        assert ours.cFunc(3.0) == pytest.approx(theirs.cFunc(3.0), rel=3e-4)
+    assert_agrees(agent.calc_steady_state(), simulate_means(agent, 8000, 40, 12), "A")
+    agent.assign_parameters(DiscFac=0.9)
+    agent.solve(compiled=compiled)
+    constant = solved(compiled=compiled, **life, DiscFac=0.9)
+    assert agent.solution[0].cFunc(3.0) == constant.solution[0].cFunc(3.0)
+
+
+def test_a_shock_to_discount_factors_by_age_moves_them_all():
+    jacobians = [solved(**LIFE, DiscFac=x).calc_jacobian("DiscFac", 5) for x in (0.9, [0.9] * 6)]
+    assert np.allclose(*jacobians, atol=1e-7)
