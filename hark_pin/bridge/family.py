@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,14 @@ def can_compile(agent: Agent) -> bool:
     if is_continuous(agent):
         return False
     return get_family(agent) in _COMPILED and has_standard_preferences(agent)
+
+
+def offer_compiling(agent: Agent) -> str:
+    """The end of a piece of advice, if the compiled solver would take this agent."""
+    with suppress(UnsupportedModelError):
+        if can_compile(agent):
+            return ", or use solve(compiled=True)"
+    return ""
 
 
 def has_standard_ending(agent: Agent) -> bool:

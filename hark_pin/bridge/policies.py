@@ -9,7 +9,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from HARK.interpolation import LinearInterp, LowerEnvelope
 
 from hark_pin._types import Array
-from hark_pin.bridge.family import has_standard_preferences
+from hark_pin.bridge.family import can_compile, has_standard_preferences
 from hark_pin.bridge.protocol import Agent
 from hark_pin.distribution.stepped import ZERO_SURVIVAL
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
@@ -51,6 +51,7 @@ class SolutionReader:
         self.top_mpc = read_top_mpcs(agent, household)
         self.solved_up_to = read_solved_range(agent)
         self.solves_euler = has_standard_preferences(agent)
+        self.can_compile = can_compile(agent)
 
     def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
         """Find, for each knot of assets, the cash at which the solution saves that much."""
@@ -96,6 +97,7 @@ class SolutionReader:
             cons = function(samples)
         rising = np.maximum.accumulate(samples - cons)
         sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
+        sane[1:] &= (np.diff(cons) >= -1e-9 * cons[1:]) | (rising[1:] <= floor + self.solved_up_to)
         if not sane.all():
             # HARK's extrapolation can explode far above its grid. Results warn if anyone is there.
             end = int(sane.argmin())
@@ -104,6 +106,8 @@ class SolutionReader:
                     f"The solution of this {self.name} gives NaN, or saves less out of "
                     f"more cash, at m = {samples[end]:.4g}. Check its solver. {ZERO_SURVIVAL}"
                 )
+            # It has strayed long before it explodes, so nothing above that grid is kept.
+            end = min(end, max(int(rising[:end].searchsorted(floor + self.solved_up_to)) + 1, 2))
             samples, rising = samples[:end], rising[:end]
         # The last point moves far out, for those who would never save as much as the highest knot.
         rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
@@ -127,7 +131,9 @@ def read_top_mpcs(agent: Agent, household: Household) -> Array:
         return calc_top_mpcs(household)[: household.periods]
     require_solved(agent, household)
     solutions = agent.solution[: household.periods]
-    return np.array([_measure_top_slopes(s, household) for s in solutions])
+    return np.array(
+        [_measure_top_slopes(x, household, read_solved_range(agent)) for x in solutions]
+    )
 
 
 def read_continuation(solution: ConsumerSolution, household: Household) -> Continuation:
@@ -147,15 +153,21 @@ def require_solved(agent: Agent, household: Household) -> None:
         )
 
 
-def _measure_top_slopes(solution: ConsumerSolution, household: Household) -> Array:
-    """Each function's slope at the highest cash where it is still that of a consumption rule."""
+def _measure_top_slopes(
+    solution: ConsumerSolution, household: Household, solved_up_to: float = np.inf
+) -> Array:
+    """Each function's slope far out; or at the top of its solver's grid, if it explodes beyond."""
     cash = household.income_scale * np.geomspace(10.0, 1e9, 25)
     slopes = []
     for function in get_functions(solution):
         with np.errstate(all="ignore"):
             chords = np.diff(function(cash)) / np.diff(cash)
         sane = np.logical_and.accumulate((chords >= -1e-12) & (chords <= 1.0 + 1e-12))
-        slopes.append(chords[sane][-1] if sane.any() else 0.0)
+        if sane.all() or np.isinf(solved_up_to):
+            slopes.append(chords[sane][-1] if sane.any() else 0.0)
+        else:
+            ends = solved_up_to * np.array([0.9, 1.0])
+            slopes.append((np.diff(function(ends)) / np.diff(ends)).item())
     return np.clip(slopes, 0.0, 1.0)
 
 

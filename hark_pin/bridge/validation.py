@@ -11,7 +11,12 @@ from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.utilities import get_arg_names
 
 from hark_pin._checks import as_count, as_numbers
-from hark_pin.bridge.family import can_compile, has_standard_preferences, list_own_steps
+from hark_pin.bridge.family import (
+    can_compile,
+    has_standard_preferences,
+    list_own_steps,
+    offer_compiling,
+)
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.errors import (
@@ -116,7 +121,7 @@ def explaining_solver(agent: Agent) -> Iterator[None]:
         raise UnsupportedModelError(
             f"HARK's solver failed with vFuncBool={agent.vFuncBool} and CubicBool="
             f"{agent.CubicBool} at CRRA = {agent.CRRA} ({type(error).__name__}: {error}). Turn "
-            "them off, or use solve(compiled=True)."
+            f"them off{offer_compiling(agent)}."
         ) from error
 
 

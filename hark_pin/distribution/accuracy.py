@@ -22,7 +22,6 @@ from hark_pin.household.solver import Continuation, calc_euler_choice
 MOST_AT_TOP = 1e-3
 _MOST_EULER_ERROR = 1e-3
 _MOST_BUDGET_GAP = 1e-5
-_RAISE_THEIR_TOP = "Raise aXtraMax and aXtraCount, or use solve(compiled=True)."
 # On a grid of the user's choice, or in part of a population, a larger error than this warns.
 _MOST_ERROR_UNREFINED = 1e-3
 
@@ -40,11 +39,10 @@ def assess(members: Sequence[Member]) -> Accuracy:
     for member in members:
         population, request = member.population, member.ladder.request
         if isinstance(population, GridPopulation):
-            total, beyond = (member.weight * x for x in population.measure_top())
-            wealth, at_top = wealth + total, at_top + beyond
-            if math.isfinite(population.solved_up_to):
-                at_risk += beyond
-                fixes.add("Raise aXtraMax and aXtraCount.")
+            total, outside, beyond = (member.weight * x for x in population.measure_top())
+            wealth, at_top, at_risk = wealth + total, at_top + outside, at_risk + beyond
+            if beyond:
+                fixes.add(_advise_on_top(member, population.solved_up_to))
             continue
         _require_feasible(population)
         policy, weight = population.policy, member.weight * population.calc_level(1.0)
@@ -54,8 +52,7 @@ def assess(members: Sequence[Member]) -> Accuracy:
         # A top that the model chose moves out with the grid, and so shows in the grid's error.
         if math.isfinite(policy.solved_up_to) or request.top:
             at_risk += ((held * above).sum(axis=-1) * curvature).sum()
-            ours = (request.top or math.inf) < policy.solved_up_to
-            fixes.add(RAISE_OUR_TOP if ours else _RAISE_THEIR_TOP)
+            fixes.add(_advise_on_top(member, policy.solved_up_to))
         if policy.solves_euler:
             missed = weight * _sum_euler_errors(population)
             error, income = error + missed, income + member.weight * population.aggregates.income
@@ -69,9 +66,20 @@ def assess(members: Sequence[Member]) -> Accuracy:
     if foreign_error > _MOST_EULER_ERROR * income:
         _warn(
             f"Consumption misses the Euler equation by {foreign_error / income:.2%} on average. "
-            "Raise aXtraCount, or use solve(compiled=True)."
+            f"Raise aXtraCount{_offer_compiling(members)}."
         )
     return Accuracy(share, error / income if income else None)
+
+
+def _advise_on_top(member: Member, solved_up_to: float) -> str:
+    if (member.ladder.request.top or math.inf) <= 1.001 * solved_up_to:
+        return RAISE_OUR_TOP
+    return f"Raise aXtraMax and aXtraCount{_offer_compiling([member])}."
+
+
+def _offer_compiling(members: Sequence[Member]) -> str:
+    helps = all(member.ladder.source.can_compile for member in members)
+    return ", or use solve(compiled=True)" if helps else ""
 
 
 def calc_assets_error(members: Sequence[Member]) -> float:

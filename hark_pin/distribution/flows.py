@@ -68,9 +68,9 @@ class FlowPopulation(GridPopulation):
     def may_be_negative(self) -> bool:
         return False
 
-    def measure_top(self) -> tuple[float, float]:
+    def measure_top(self) -> tuple[float, float, float]:
         held = self.calc_level(1.0) * self.get_law().mass * self.knots
-        return float(held.sum()), float(held[..., -2:].sum())
+        return float(held.sum()), float(held[..., -2:].sum()), 0.0
 
     def calc_capital_income(self) -> float:
         return (1.0 + self.rates.interest - self.rates.death) * self.aggregates.assets

@@ -40,8 +40,11 @@ class GridPopulation(Population, ABC):
         )
 
     @abstractmethod
-    def measure_top(self) -> tuple[float, float]:
-        """All wealth, and that at or beyond the top of a grid. It warns of its own limits."""
+    def measure_top(self) -> tuple[float, float, float]:
+        """All wealth, that at or beyond any grid's end, and that beyond a solver's grid.
+
+        It warns of its own limits.
+        """
 
     @abstractmethod
     def calc_capital_income(self) -> float:
@@ -79,6 +82,7 @@ class PopulationSource(ABC):
 
     floors: Array
     top_mpc: Array
+    can_compile = False
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
     advice: str | None = None
 

@@ -39,6 +39,7 @@ class PolicySource(Protocol):
 
     floors: Array
     top_mpc: Array
+    can_compile: bool  # whether solve(compiled=True) would replace another solver's solution
 
     def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy: ...
 

@@ -168,7 +168,7 @@ class SteppedPopulation(GridPopulation):
             self._jump_errors[variable] = add_up_jumps(parts) / law.mass.sum()
         return self._jump_errors[variable]
 
-    def measure_top(self) -> tuple[float, float]:
+    def measure_top(self) -> tuple[float, float, float]:
         law, worst = self.get_law(), 0.0
         self._require_numbers(law)
         for state in self.motion.spaces[0][0].grids:
@@ -183,7 +183,7 @@ class SteppedPopulation(GridPopulation):
         knots, mass = self.fold(law.mass)
         held = self.calc_level(1.0) * mass * np.abs(knots)
         beyond = held[knots - knots[..., :1] >= self.motion.solved_up_to].sum()
-        return float(held.sum()), float(max(beyond, worst * held.sum()))
+        return float(held.sum()), float(max(beyond, worst * held.sum())), float(beyond)
 
     def _measure_leaks(
         self,

@@ -81,6 +81,8 @@ class Problem:
     ``last`` is what follows a finite horizon; by default everything is eaten.
     """
 
+    can_compile = True
+
     def __init__(self, household: Household, last: Continuation | None = None) -> None:
         self.household, self.last = household, last
         self.top_mpc = calc_top_mpcs(household, None if last is None else last.top_mpc)
