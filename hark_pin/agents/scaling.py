@@ -10,6 +10,7 @@ from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
 from hark_pin._types import Array
 from hark_pin.bridge.family import list_own_steps
+from hark_pin.bridge.patches import adopt_patches
 from hark_pin.bridge.protocol import Agent
 from hark_pin.errors import UnsupportedModelError
 
@@ -89,7 +90,7 @@ def _try_period(
     agent: Agent, income: float = 1.0, riskless: bool = False, neutral: bool = False
 ) -> Agent:
     shared = (agent.solution, agent.history, agent.shock_history, agent.newborn_init_history)
-    twin = deepcopy(agent, {id(item): item for item in shared})
+    twin = adopt_patches(deepcopy(agent, {id(item): item for item in shared}), agent)
     twin._on_trial, twin.neutral_measure, twin.read_shocks = True, neutral, False
     twin.state_now["pLvl"] = twin.state_now["pLvl"] * income
     for entry in (twin.IncShkDstn[t] for t in range(twin.T_cycle) if riskless):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._checks import require_choice
+from hark_pin.bridge.patches import adopt_patches
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.unused import list_constructor_inputs
 from hark_pin.errors import InvalidInputError
@@ -27,7 +28,7 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     known_copies = {id(vars(agent)[x]): None for x in _SOLVED if vars(agent).get(x) is not None}
     for dstn in (getattr(agent, x, None) for x in agent.distributions):
         known_copies |= {id(x): x for x in _list_labels(dstn)}
-    twin = deepcopy(agent, known_copies)
+    twin = adopt_patches(deepcopy(agent, known_copies), agent)
     for solved in _SOLVED:
         vars(twin).pop(solved, None)
     twin.assign_parameters(**{name: filled})

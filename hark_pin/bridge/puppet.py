@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from copy import deepcopy
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.bridge.forcing import GENERATORS, Dealer, Forbidden, make_stand_ins
+from hark_pin.bridge.patches import adopt_patches
 from hark_pin.bridge.protocol import Agent
 from hark_pin.distribution.stepped import Route
-from hark_pin.errors import InvalidInputError, _collect_warnings
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 
 # An unusual number of households tells their arrays from grids and parameters.
 TRIAL_COUNT = 421
@@ -39,11 +41,14 @@ class Puppet:
         self.dealer, self.declared = Dealer(type(agent).__name__), declared
         known = {id(x): x for x in map(vars(agent).get, (*_SHARED, "_solved_ladder"))}
         twin = self._twin = deepcopy(agent, make_stand_ins(vars(agent), self.dealer) | known)
-        vars(twin).pop("_built", None)
+        vars(adopt_patches(twin, agent)).pop("_built", None)
+        self.newborn_income = float(
+            np.ravel(agent.pLvlInitDstn.atoms)[np.argmax(agent.pLvlInitDstn.pmv)]
+        )
         vars(twin).update(neutral_measure=False, read_shocks=False, track_vars=[], history={})
         twin.AgentCount, twin.T_sim = TRIAL_COUNT, getattr(agent, "T_sim", 10)
         self.dealer.start(TRIAL_COUNT, None)
-        with _collect_warnings():  # They are about simulating.
+        with _collect_warnings(), self._explaining_failure():  # The warnings are about simulating.
             twin.initialize_sim()
         for name, value in vars(twin).items():
             if isinstance(value, GENERATORS):
@@ -51,7 +56,8 @@ class Puppet:
         twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
         # Some arrays exist only after a first period.
         self._remember()
-        self.run(Cast((None, 0, 0), TRIAL_COUNT, {}))
+        with self._explaining_failure():
+            self.run(Cast((None, 0, 0), TRIAL_COUNT, {}))
         self._remember()
         for name in declared:
             self._require_state(name)
@@ -61,6 +67,17 @@ class Puppet:
         """One household's entry in every array that could carry something into the next period."""
         merged = {name: x for typical in self._typical[::-1] for name, x in typical.items()}
         return {name: x for name, x in merged.items() if name not in _SET_HERE}
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (TypeError, AttributeError, LookupError) as error:
+            raise UnsupportedModelError(
+                f"{self.dealer.owner} has no steady state here: its own steps fail on the first "
+                f"households to be born ({type(error).__name__}: {error}). Newborns have no "
+                "state_prev; give their assets and income in kNrmInitDstn and pLvlInitDstn."
+            ) from error
 
     def _let_live(self) -> None:
         """Deaths are in the law, not in the step."""
@@ -80,7 +97,8 @@ class Puppet:
         twin, (period, _, to) = self._twin, cast.route
         self._seat(cast)
         self._entered = np.full(cast.count, to)
-        income = cast.values.get("pLvl", np.ones(cast.count))
+        usual = np.full(cast.count, self.newborn_income if period is None else 1.0)
+        income = cast.values.get("pLvl", usual)
         self.dealer.start(cast.count, cast.hands)
         self.dealer.fixed = {"pLvlInitDstn": income, "MrkvInitDstn": self._entered}
         before = _describe_global_generator()
@@ -126,6 +144,7 @@ class Puppet:
                     is_whole = entry.dtype.kind != "f" and not (given % 1).any()
                     holder[name] = given.astype(entry.dtype if is_whole else float)
         twin.state_now["PlvlAgg"] = 1.0
+        twin.state_prev = {name: copy(x) for name, x in twin.state_now.items()}
         twin.AgentCount, twin.t_sim, twin.who_dies = count, cast.date, np.full(count, age == 0)
 
 

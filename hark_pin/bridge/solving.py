@@ -14,10 +14,12 @@ from hark_pin.bridge.family import (
     is_plainly_solved,
     list_own_steps,
     needs_stepping,
+    offer_compiling,
     require_standard_lives,
     require_standard_motion,
 )
 from hark_pin.bridge.inputs import tidy_parameters
+from hark_pin.bridge.patches import adopt_patches
 from hark_pin.bridge.policies import (
     SolutionReader,
     read_continuation,
@@ -102,7 +104,7 @@ def require_converged(agent: Agent) -> None:
         raise ConvergenceError(
             f"HARK's solver stopped after {agent.completed_cycles} cycles with a distance of "
             f"{agent.solution_distance:.3g}, above the tolerance {agent.tolerance:g}. Lower "
-            "DiscFac, or use solve(compiled=True)."
+            f"DiscFac{offer_compiling(agent)}."
         )
 
 
@@ -161,7 +163,7 @@ def find_ladder(agent: Agent) -> Ladder:
         return read_ladder(agent)
     except NotSolvedError:
         if not is_plainly_solved(agent) or needs_stepping(agent):
-            solve_agent(twin := deepcopy(agent))
+            solve_agent(twin := adopt_patches(deepcopy(agent), agent))
             return read_ladder(twin)
     tidy_parameters(agent := copy(agent))
     household = read_stationary_household(agent)

@@ -12,11 +12,15 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.bridge.dependence import list_own_names
 from hark_pin.bridge.extrapolation import explodes, run_up_to
+from hark_pin.bridge.family import can_compile, list_own_steps
 from hark_pin.bridge.policies import read_solved_range
-from hark_pin.bridge.probing import probe
+from hark_pin.bridge.probing import NEWBORN_INCOME, find_last_distinct_age, probe, require_no_dates
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.puppet import Cast, Puppet
+from hark_pin.bridge.reading import read_grid_request
+from hark_pin.bridge.records import get_record
 from hark_pin.bridge.user_step import BATCH, read_grids
 from hark_pin.distribution.gridded import PopulationSource
 from hark_pin.distribution.ladder import FIRST_COUNT
@@ -35,20 +39,25 @@ from hark_pin.household.model import Household
 from hark_pin.household.product import FEWER_POINTS, Branches, Space
 
 _MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
+_ROUTES_DATED = 8  # Trying every date is slow, so a long life has a sample of its ages tried.
 _ABOVE_LIMIT = 1e-9  # At a natural limit itself, rounding can give NaN.
 _SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
 _NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
 
 
 class AgentSteps(PopulationSource):
-    """The state is end-of-period assets, with any risky share and the agent's ``state_grids``."""
+    """The state is end-of-period assets, with any risky share and the agent's ``state_grids``.
+
+    If the steps depend on age, it is a state too, up to the last age that they tell apart.
+    """
 
     def __init__(self, agent: Agent, household: Household) -> None:
         self.household, self.name = household, type(agent).__name__
-        self.grids = _read_state_grids(agent)
-        self.puppet = Puppet(agent, self.grids)
-        self.solved_up_to = _read_range(agent)
+        self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
+        self.puppet = Puppet(agent, list(self.grids))
+        self.solved_up_to, self.can_compile = _read_range(agent), can_compile(agent)
         self.floors = _guess_floors(agent, household)
+        self._read_clocks(list_own_names(agent))
         self.scripts = {
             route: probe(self.puppet, household, route, self._sample_states(route))
             for route in list_routes(household)
@@ -64,6 +73,18 @@ class AgentSteps(PopulationSource):
         self._tops = {route: top for route in self.scripts if (top := self._find_top(route))}
         self._lower_floors()
         self.top_mpc = self._measure_top_mpcs()
+
+    def _read_clocks(self, names: set[str]) -> None:
+        """Steps that mention the date or the age are tried at every one."""
+        household, routes = self.household, list(list_routes(self.household))
+        if "t_sim" in names:
+            for route in routes[:: len(routes) // _ROUTES_DATED + 1]:
+                require_no_dates(self.puppet, route, self._sample_states(route))
+        if "t_age" in names and (household.max_age or math.inf) > household.periods:
+            samples = ((route, self._sample_states(route)) for route in routes)
+            last = max(find_last_distinct_age(self.puppet, household, *x) for x in samples)
+            if last > 1:
+                self.grids["t_age"] = np.arange(1, last + 1)
 
     def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
         assets = grid.place(self.household, self.floors)[0][..., 1:]
@@ -89,7 +110,7 @@ class AgentSteps(PopulationSource):
 
     def _run(self, route: Route, points: Mapping[str, Array]) -> dict[str, Array]:
         script, count = self.scripts[route], next((x.size for x in points.values()), 1)
-        atoms, names = script.prob.size, ["pLvl", *self.variables]
+        atoms, names = script.prob.size, ["pLvl", *self.variables, *({"t_age"} & set(self.grids))]
         require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
         if route[0] is None:
             points = self._sample_states(route)
@@ -103,6 +124,8 @@ class AgentSteps(PopulationSource):
             for name, out in outcomes.items():
                 out[part] = found[name].reshape(size, count)
             tick()
+        if "t_age" in outcomes:
+            np.minimum(outcomes["t_age"], self.grids["t_age"][-1], out=outcomes["t_age"])
         return outcomes
 
     def _find_top(self, route: Route) -> float | None:
@@ -113,7 +136,7 @@ class AgentSteps(PopulationSource):
 
     def _describe_rich(self) -> dict[str, float]:
         """Their states other than assets."""
-        rich = {name: grid[grid.size // 2] for name, grid in self.grids.items()}
+        rich = {x: grid[-1 if x == "t_age" else grid.size // 2] for x, grid in self.grids.items()}
         return rich | {"Share": self.household.rich_exposure} if "Share" in rich else rich
 
     def _resize(self, count: int) -> dict[str, Array]:
@@ -174,9 +197,12 @@ class AgentSteps(PopulationSource):
         powers = np.array([[-1.0], [1.0], [2.0]])
         found, expected = growth[:, 0] ** powers @ prob, move.growth[to] ** powers @ move.prob[to]
         if not (np.allclose(found, expected, 1e-9) and np.ptp(growth, axis=1).max() < 1e-9):
+            is_birth = period is None and "sim_birth" in self.own_steps
             self.puppet.dealer.refuse(
-                "do not grow pLvl by PermGroFac times the first variable of IncShkDstn, from a "
-                "draw of pLvlInitDstn. Put all permanent risk there"
+                NEWBORN_INCOME
+                if is_birth
+                else "do not grow pLvl by PermGroFac times the first variable of IncShkDstn, from "
+                "a draw of pLvlInitDstn. Put all permanent risk there"
             )
         return growth[:, 0]
 
@@ -206,7 +232,10 @@ def _read_state_grids(agent: Agent) -> dict[str, Array]:
 
 
 def _read_range(agent: Agent) -> float:
-    """A compiled solution reaches beyond ``aXtraGrid``, and a user's may have no ``cFunc``."""
+    """The compiled solver goes on to where consumption is linear. A user's may have no cFunc."""
+    record = get_record(agent)
+    if record is not None and record.compiled and read_grid_request(agent).top is None:
+        return math.inf
     try:
         return read_solved_range(agent)
     except UnsupportedModelError:

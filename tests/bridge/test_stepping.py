@@ -159,7 +159,7 @@ def test_those_with_a_safe_asset_clear_a_market(name):
         (lambda x: x.WideDstn.draw(x.AgentCount), "continuous WideDstn"),
         (lambda x: x.BillDstn.draw(1), "some households only"),
         (lambda x: x.state_prev["pLvl"] < 0.1, "level of permanent income"),
-        (lambda x: x.t_age > 300, "t_age"),
+        (lambda x: x.t_age % 2, "t_age"),
         (lambda x: 0.1 * (x.t_sim > 50), "t_sim"),
         (lambda x: 0.1 * x.state_prev["aNrm"].mean(), "other households"),
         (lambda x: 0.1 * x.controls.get("cNrm", 0.0), "state_grids={'cNrm'"),
