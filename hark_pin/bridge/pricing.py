@@ -12,6 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin._types import Array
+from hark_pin.bridge.dependence import list_class_names, list_own_names
 from hark_pin.bridge.family import (
     can_compile,
     has_standard_preferences,
@@ -20,12 +21,13 @@ from hark_pin.bridge.family import (
     needs_stepping,
 )
 from hark_pin.bridge.inputs import tidy_parameters
+from hark_pin.bridge.patches import adopt_patches
 from hark_pin.bridge.protocol import Agent
 from hark_pin.bridge.reading import read_grid_request, read_household
 from hark_pin.bridge.shifting import Shifter, require_covered
 from hark_pin.bridge.solving import follow_solution, read_lives, solve_agent, store_solution
 from hark_pin.bridge.timing import warn_about_last_age, warn_about_timing
-from hark_pin.bridge.unused import warn_about_changes
+from hark_pin.bridge.unused import list_constructor_inputs, warn_about_changes
 from hark_pin.distribution.ladder import Ladder, Source
 from hark_pin.dynamics.shocks import Shifts
 from hark_pin.equilibrium.household_type import HouseholdType
@@ -68,10 +70,20 @@ class PricedAgent:
             return follow_solution(self.agent, household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Growth(household, calc_top_mpcs(household)).require_finite()
-        twin = deepcopy(self.copy_at(gross_return))
+        priced = self.copy_at(gross_return)
+        twin = adopt_patches(deepcopy(priced), priced)
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
             solve_agent(twin)
         return follow_solution(twin, household)
+
+    def calc_gross_earnings(self, earned: float, drawn: float) -> float:
+        """Before taxes and transfers, from what households get and the mean of their shocks."""
+        kind: Any = type(self.agent)
+        states_earnings = "yNrm" in list_class_names(kind) | list_own_names(self.agent)
+        if states_earnings:
+            return earned
+        is_taxed = "tax_rate" in list_constructor_inputs(self.agent)
+        return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
 
     def make_shifter(self, gross_return: float) -> Shifter:
         require_covered(self.agent)
@@ -82,7 +94,7 @@ class PricedAgent:
         return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
 
     def copy_at(self, gross_return: float) -> Agent:
-        twin = copy(self.agent)
+        twin = adopt_patches(copy(self.agent), self.agent)
         vars(twin).update(self.get_rates(gross_return))
         return twin
 

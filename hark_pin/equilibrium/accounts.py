@@ -13,6 +13,7 @@ from hark_pin.distribution.accuracy import calc_capital_income
 from hark_pin.distribution.joint import check_income_grid
 from hark_pin.distribution.steady_state import SteadyState, make_steady_state
 from hark_pin.equilibrium.firm import Firm
+from hark_pin.equilibrium.labour import warn_about_labour
 from hark_pin.equilibrium.price_search import Clearing
 from hark_pin.equilibrium.supply import AssetSupply, Trial
 from hark_pin.errors import NoEquilibriumError
@@ -122,6 +123,7 @@ def make_equilibrium(
     )
     members = trial.members
     check_income_grid(trial.totals.income_found, 1.0)
+    warn_about_labour(members, labour, supply.calc_adjustment(trial))
     leakage = wage * calc_leakage(trial, trend)
     investment = (trend - 1.0 + firm.depreciation) * capital
     error = wage * trial.totals.assets_se / trend

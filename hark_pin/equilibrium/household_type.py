@@ -39,9 +39,10 @@ class Origin(Protocol):
 
     def solve_at(self, household: Household, gross_return: float) -> Source: ...
     def make_shifter(self, gross_return: float) -> ParameterShifts: ...
+    def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
 
-class Response(NamedTuple):
+class Reaction(NamedTuple):
     gross_return: float
     patience: float  # what multiplies the discount factor
     ladder: Ladder
@@ -60,15 +61,15 @@ class HouseholdType:
         self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
         self._solver: Solver | None = None
         self._rough_tolerance = 1e-5
-        self._last: Response | None = None
+        self._last: Reaction | None = None
         self._measured: Ladder | None = None
 
     @property
-    def latest(self) -> Response:
+    def latest(self) -> Reaction:
         assert self._last is not None
         return self._last
 
-    def respond(self, gross_return: float, patience: float = 1.0) -> Response:
+    def respond(self, gross_return: float, patience: float = 1.0) -> Reaction:
         """The stationary population; it raises if assets are infinite.
 
         The grid is rough until `refit`, and stays as it is from one call to the next.
@@ -90,10 +91,10 @@ class HouseholdType:
         if self.weight > 0.0:
             similar = None if last is None else last.ladder.population.get_law().mass[0]
             ladder.population.get_law(guess=similar)
-        self._last = Response(gross_return, patience, ladder)
+        self._last = Reaction(gross_return, patience, ladder)
         return self._last
 
-    def rest_at(self, response: Response) -> None:
+    def rest_at(self, response: Reaction) -> None:
         """Make an earlier response the latest one."""
         self._last = response
 

@@ -10,7 +10,7 @@ import numpy as np
 from hark_pin.distribution.members import Member, find_common_trend
 from hark_pin.distribution.population import Population
 from hark_pin.equilibrium.aggregators import Aggregator, Totals, add_by_neutral_law
-from hark_pin.equilibrium.household_type import HouseholdType, Response
+from hark_pin.equilibrium.household_type import HouseholdType, Reaction
 from hark_pin.equilibrium.roots import compare
 from hark_pin.errors import (
     ConvergenceError,
@@ -25,7 +25,7 @@ from hark_pin.household.limits import UnboundedDebtError
 class Trial:
     """What the households do at one return: each type's response, and the weighted totals."""
 
-    responses: list[Response]
+    responses: list[Reaction]
     members: list[Member]  # the types that have any weight
     totals: Totals
     labour: float
@@ -61,7 +61,7 @@ class AssetSupply:
         self.refit()
         return self.try_return(gross_return)
 
-    def add_up(self, responses: list[Response], exact: bool = True) -> Trial:
+    def add_up(self, responses: list[Reaction], exact: bool = True) -> Trial:
         members, parts, labour = [], [], 0.0
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
@@ -90,6 +90,17 @@ class AssetSupply:
             return (-1.0 if isinstance(error, UnboundedDebtError) else 1.0), None
         # Demand is given for a fixed supply of labour, and grows in proportion to it.
         return compare(trial.totals.assets, demand * trial.labour / self.labour, scale), trial
+
+    def calc_adjustment(self, trial: Trial) -> float:
+        """What the agents' own taxes and transfers add to mean labour income."""
+        total = 0.0
+        for member in trial.members:
+            kind, supplied = self.types[member.position], member.population.calc_labour()
+            earned = kind.earnings if supplied is None else supplied
+            total += member.weight * (
+                earned - kind.origin.calc_gross_earnings(earned, kind.earnings)
+            )
+        return total
 
     def guess_return(self) -> float:
         return min(kind.guess_return() for kind in self.types)

@@ -27,6 +27,7 @@ from hark_pin.equilibrium.acceleration import Anderson
 from hark_pin.equilibrium.accounts import Equilibrium, make_equilibrium
 from hark_pin.equilibrium.firm import Firm
 from hark_pin.equilibrium.household_type import HouseholdType
+from hark_pin.equilibrium.labour import warn_about_reform
 from hark_pin.equilibrium.price_search import Demand, SearchOptions, clear
 from hark_pin.equilibrium.responses import SolvedMarket
 from hark_pin.equilibrium.supply import AssetSupply
@@ -58,6 +59,8 @@ def calc_transition(
 ) -> Transition:
     """The path from one equilibrium to that which holds after the lasting changes."""
     lasting, horizon = news.lasting, news.horizon
+    if isinstance(news.initial, Equilibrium):
+        warn_about_reform(news.initial.steady_state._members, ending.members)
     if linear:
         solver: _Linear | _Nonlinear = _Linear(solved, news)
     else:
