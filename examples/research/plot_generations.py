@@ -5,7 +5,12 @@ A transition of overlapping generations
 Households live for 60 years and retire after 40. At date 0 they learn that their permanent shocks
 will be larger for good. They save more, so capital climbs and its return falls. The move takes
 40 years, until those who lived under the old risk have retired.
+
+There is no government, so the firm pays pensions as if they were wages. The market warns of that, and
+we accept it here.
 """
+
+import warnings
 
 import matplotlib.pyplot as plt
 
@@ -30,6 +35,7 @@ agent = hark_pin.PINIndShockConsumerType(
     aGridTolerance=1e-3,
     constructors={"IncShkDstn": hark_pin.construct_gauss_hermite_income_process},
 )
+warnings.filterwarnings("ignore", "This market counts pensions")
 market = hark_pin.AiyagariMarket([agent], DeprRte=0.06, progress=False)
 path = market.calc_transition(permanent={"PermShkStd": 0.05}, T=120)
 print(f"K goes from {path.before.K:.3f} to {path.after.K:.3f}")
