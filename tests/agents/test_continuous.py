@@ -150,21 +150,21 @@ def test_what_has_no_answer_is_refused(parameters, error, text):
         solve(**parameters).calc_steady_state()
 
 
-PATIENT = {"IntRte": 0.09, "DeathRte": 0.03, "PermShkVol": 0.12, "PermGroRte": 0.0}
+PATIENT = {"IntRte": 0.09, "DeathRte": 0.03, "PermShkVol": 0.12, "PermGroRte": 0.0, "DiscRte": 0.08}
 
 
 def test_normalised_wealth_has_the_tail_of_a_geometric_brownian_motion():
     # The rich consume a fixed share of wealth, and 1 / p has the drift variance - PermGroRte.
-    variance, mpc = 0.12**2, 0.09 - (0.09 - 0.03 - 0.03) / 2.0
+    variance, mpc = 0.12**2, 0.09 - (0.09 - 0.03 - 0.08) / 2.0
     drift = 0.09 - mpc + variance
     index = np.roots([variance / 2.0, drift - variance / 2.0, -0.03]).max()
-    steady = solve(**PATIENT, DiscRte=0.03, IncLevels=[0.9, 1.0]).calc_steady_state()
+    steady = solve(**PATIENT).calc_steady_state()
     assert np.isfinite(steady.calc_moment("aNrm", 0.85 * index))
     with pytest.warns(pin.InfiniteMomentWarning):
         assert steady.calc_moment("aNrm", 1.02 * index) == np.inf
 
 
 def test_a_moment_does_not_depend_on_where_the_grid_ends_in_the_tail():
-    model = PATIENT | {"DiscRte": 0.08, "aGridCount": 1500}
+    model = PATIENT | {"aGridCount": 1500}
     short, long = (solve(**model, aGridMax=x).calc_steady_state() for x in (1e5, 1e7))
     assert short.calc_moment("aNrm", 2.0) == pytest.approx(long.calc_moment("aNrm", 2.0), rel=1e-3)

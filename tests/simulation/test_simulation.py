@@ -9,6 +9,7 @@ import pytest
 from truths import LIFE, STATES, snapshot, solved
 
 import hark_pin as pin
+from hark_pin.simulation.estimates import estimate_means
 from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
 from hark_pin.simulation.sampler import build_aliases
 
@@ -196,3 +197,10 @@ def test_a_market_by_simulation_has_an_honest_error(neutral):
     assert error == pytest.approx(capital.std(ddof=1), rel=0.4)
     assert abs(capital.mean() - exact.K) < 4 * error / 5 + 2e-4 * exact.K
     assert solve(method="simulation", neutral_measure=neutral, seed=0).K == runs[0].K
+
+
+def test_the_error_of_a_mean_of_few_batches_is_the_textbooks():
+    values = np.random.default_rng(0).normal(size=(4, 2))
+    means, errors = estimate_means(values, np.ones(4))
+    assert means == pytest.approx(values.mean(axis=0))
+    assert errors == pytest.approx(values.std(axis=0, ddof=1) / 2.0)
