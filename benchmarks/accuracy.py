@@ -118,7 +118,7 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
             population = solve_for_dynamics(agent).get(points)
             found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
         except ConvergenceError:
-            if points < 10_000:
+            if points < 4800:
                 raise
             return calc_reference(agent, shocks, int(0.7 * points), horizon)
     return found / population.aggregates.income

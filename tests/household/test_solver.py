@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution, solve_one_period_ConsIndShock
-from truths import LIFE, SEASONS, STATES, make_shocks, plain_consumption, snapshot, solved
+from truths import LIFE, RISKY, SEASONS, STATES, make_shocks, plain_consumption, snapshot, solved
 
 import hark_pin as pin
+from hark_pin.bridge.reading import read_household
+from hark_pin.household.growth import calc_cycle_radius
+from hark_pin.household.limits import calc_top_mpcs
 
 CASH = np.array([0.3, 0.9, 1.3, 2.0, 5.0, 20.0])
 
@@ -230,3 +233,16 @@ def test_the_log_value_function_ranks_incomes_as_a_crra_next_to_one_does(kind, p
 
     # The constant 1 / (1 - CRRA) cancels between the two sides.
     assert calc_value(1.0) == pytest.approx((calc_value(0.999) + calc_value(1.001)) / 2, abs=2e-3)
+
+
+def test_the_growth_of_a_cycle_is_the_root_of_its_products_largest_eigenvalue():
+    matrices = list(np.random.default_rng(0).uniform(0.0, 0.6, (3, 4, 4)))
+    largest = np.abs(np.linalg.eigvals(np.linalg.multi_dot(matrices))).max()
+    assert calc_cycle_radius(matrices) == pytest.approx(largest ** (1 / 3))
+
+
+def test_the_rich_who_hold_a_risky_asset_consume_mertons_share():
+    agent = solved(pin.PINRiskyAssetConsumerType, **RISKY, CRRA=3.0)
+    returns, household = agent.RiskyDstn, read_household(agent)
+    patience = agent.DiscFac * agent.LivPrb[0] * returns.pmv @ returns.atoms[0] ** -2.0
+    assert calc_top_mpcs(household).item() == pytest.approx(1.0 - patience ** (1 / 3))

@@ -9,8 +9,8 @@ import pytest
 from truths import LIFE, STATES, snapshot, solved
 
 import hark_pin as pin
-from hark_pin.simulation.estimates import estimate_means
 from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
+from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.sampler import build_aliases
 
 
@@ -197,6 +197,8 @@ def test_a_market_by_simulation_has_an_honest_error(neutral):
     assert error == pytest.approx(capital.std(ddof=1), rel=0.4)
     assert abs(capital.mean() - exact.K) < 4 * error / 5 + 2e-4 * exact.K
     assert solve(method="simulation", neutral_measure=neutral, seed=0).K == runs[0].K
+    richer = solve(method="simulation", neutral_measure=neutral, seed=0, TFP=3.0)
+    assert richer.K_se / richer.K == pytest.approx(runs[0].K_se / runs[0].K, rel=0.01)
 
 
 def test_the_error_of_a_mean_of_few_batches_is_the_textbooks():
