@@ -6,8 +6,8 @@ Households live for 60 years and retire after 40. At date 0 they learn that thei
 will be larger for good. They save more, so capital climbs and its return falls. The move takes
 40 years, until those who lived under the old risk have retired.
 
-There is no government, so the firm pays pensions as if they were wages. The market warns of that, and
-we accept it here.
+There is no government, so the firm pays pensions as if they were wages. The market warns of that,
+and we accept it here.
 """
 
 import warnings
