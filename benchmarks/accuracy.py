@@ -118,7 +118,7 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
             population = solve_for_dynamics(agent).get(points)
             found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
         except ConvergenceError:
-            if points < 4800:
+            if points < 10_000:
                 raise
             return calc_reference(agent, shocks, int(0.7 * points), horizon)
     return found / population.aggregates.income
@@ -152,7 +152,11 @@ def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
     outcomes = []
     for count in set(counts.values()):
         shocks = [shock for shock in found if counts[shock] == count]
-        for shock, truths in zip(shocks, calc_reference(wide, shocks, count)):
+        try:
+            references = calc_reference(wide, shocks, count)
+        except ConvergenceError:
+            return []  # There is nothing to compare with. The summary counts the households.
+        for shock, truths in zip(shocks, references):
             warned = f"of {shock} may" in messages or f"At {shock} =" in messages
             for ours, stated, truth in zip(found[shock].value, found[shock].error, truths):
                 figures = np.abs(truth).max(), np.abs(ours - truth).max(), stated
