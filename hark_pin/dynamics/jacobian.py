@@ -188,15 +188,17 @@ class _FakeNews:
         following = ages.stop % timeline.ages
         group = self._list_arrivals(slice(following, following + 1))[-1]
         mass = self.resting.mass[ages].sum(axis=0)
-        by_state = np.eye(len(mass))[..., None] * mass
-        sides = []
-        for step in (-STEP, STEP):
-            assets = timeline.policy.assets[period] + step * self._follow_floor(age)
+        resting = timeline.policy.assets[period]
+        # A step grows with the knot's height, or rounding would swallow it among the rich.
+        steps, sides = STEP * np.maximum(resting - resting[:, :1], 1.0), []
+        by_state = np.eye(len(mass))[..., None] * mass / (2.0 * steps)
+        for sign in (-1.0, 1.0):
+            assets = resting + sign * steps * self._follow_floor(age)
             sources = compress_rows(assets, timeline.policy.exposure[period])
             sides.append(
                 timeline.push(group._replace(sources=sources, leaving=by_state), timeline.policy)
             )
-        moved = (sides[1] - sides[0]).reshape(len(mass), -1).T / (2.0 * STEP)
+        moved = (sides[1] - sides[0]).reshape(len(mass), -1).T
         response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
         news[:, 1 : 1 + response.shape[1], : len(floors)] += response
 

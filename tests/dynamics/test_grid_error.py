@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from riskless import SHOCKS, calc_riskless_jacobians, describe_riskless, follow_riskless
 
 import hark_pin as pin
+from benchmarks.households import draw_very_patient
 
 BASIC = pin.PINIndShockConsumerType
 
@@ -161,3 +162,9 @@ def test_a_given_top_counts_in_a_jacobians_error():
     )
     error = np.abs(cut[1] - BASIC(**patient).calc_jacobian("Rfree", 20)[1]).max()
     assert 0.8 * cut.error[1] < error < cut.error[1]
+
+
+def test_rounding_among_the_rich_does_not_pass_for_a_response_to_the_limit():
+    # Nobody comes near the limit, and wealth has a tail index near one.
+    agent = draw_very_patient(10_006).make_agent(aGridMax=1e10, aGridCount=2400)
+    assert np.abs(agent.calc_jacobian("BoroCnstArt", 20)).max() < 1e-6
