@@ -20,8 +20,8 @@ from hark_pin import (
     PINIndShockConsumerType,
     UnsupportedModelError,
 )
-from hark_pin.bridge.shifting import Shifter, solve_for_dynamics
 from hark_pin.dynamics.jacobian import calc_jacobians
+from hark_pin.hark_io.copies.shifting import Shifter, solve_for_dynamics
 from tests import riskless
 from tests.plain_solver import plain_assets
 

@@ -4,7 +4,7 @@ The public names are those listed here and in `hark_pin.calibrations`. All other
 private and may change.
 """
 
-from hark_pin import calibrations
+from hark_pin import _old_pickles, calibrations
 from hark_pin.agents.continuous import PINContinuousTimeConsumerType
 from hark_pin.agents.income import (
     construct_ar1_income_process,
@@ -28,18 +28,7 @@ from hark_pin.agents.types import (
     PINPrefShockConsumerType,
     PINRiskyAssetConsumerType,
 )
-from hark_pin.distribution.stationarity import (
-    StationarityReport,
-    calc_income_variance,
-    calc_perm_shk_second_moment,
-)
-from hark_pin.distribution.steady_state import SteadyState
-from hark_pin.dynamics.export import HouseholdBlock
-from hark_pin.equilibrium.accounts import Equilibrium
-from hark_pin.equilibrium.aggregate_risk.result import KrusellSmithResult
-from hark_pin.equilibrium.bonds import BondEquilibrium
-from hark_pin.equilibrium.fitting import Calibration
-from hark_pin.equilibrium.transition_result import Transition
+from hark_pin.economy.aggregate_risk.result import KrusellSmithResult
 from hark_pin.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -59,8 +48,20 @@ from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
-from hark_pin.simulation.result import SimulationResult
+from hark_pin.results.calibration import Calibration
+from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
+from hark_pin.results.household_block import HouseholdBlock
+from hark_pin.results.simulation import SimulationResult
+from hark_pin.results.stationarity import (
+    StationarityReport,
+    calc_income_variance,
+    calc_perm_shk_second_moment,
+)
+from hark_pin.results.steady_state import SteadyState
+from hark_pin.results.transition import Transition
 from hark_pin.sweeps.sweep import sweep
+
+_old_pickles.register_old_modules()
 
 __version__ = "0.1.0"
 

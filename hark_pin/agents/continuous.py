@@ -15,16 +15,16 @@ from scipy.linalg import expm
 from hark_pin._checks import as_count, as_flag, require_choice, require_memory
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.bridge.flows import calc_long_run
-from hark_pin.bridge.reading import read_grid_request, read_household
-from hark_pin.bridge.records import record_solution, require_current
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.bridge.solving import read_ladder
-from hark_pin.distribution.flows import Flows
-from hark_pin.distribution.members import Member
-from hark_pin.distribution.steady_state import SteadyState, make_steady_state
-from hark_pin.household.grid import TOLERANCE
-from hark_pin.household.model import Rates
+from hark_pin.distribution.convergence import Member
+from hark_pin.hark_io.checks.records import record_solution, require_current
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.read.continuous import calc_long_run
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.solving import read_ladder
+from hark_pin.households.continuous.problem import Flows
+from hark_pin.households.grid import TOLERANCE
+from hark_pin.households.model import Rates
+from hark_pin.results.steady_state import SteadyState, make_steady_state
 
 _SOLUTION_POINTS = 1600
 _HARKS_SETTINGS = ("constructors", "track_vars", "seed", "tolerance", "verbose", "quiet", "T_sim")

@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_count, as_number, as_probabilities
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.bridge.paths import is_one_shock, list_shocks, read_deviations, read_shock
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.shifting import Shifter, solve_for_dynamics
 from hark_pin.distribution.accuracy import assess, calc_assets_error
-from hark_pin.distribution.members import Member, add_up, find_common_trend
-from hark_pin.dynamics.export import HouseholdBlock, make_block, pack_jacobians
+from hark_pin.distribution.convergence import Member, add_up, find_common_trend
+from hark_pin.dynamics.block import make_block, pack_jacobians
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock
 from hark_pin.dynamics.transfers import tabulate_transfer
+from hark_pin.hark_io.copies.shifting import Shifter, solve_for_dynamics
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
+from hark_pin.results.household_block import HouseholdBlock
 
 
 class Dynamics:

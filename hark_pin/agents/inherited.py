@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.records import get_record, transfer_record
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.bridge.validation import unchecked
 from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.hark_io.checks.records import get_record, transfer_record
+from hark_pin.hark_io.checks.validation import unchecked
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.protocol import Agent
 
 # HARK divides its solver's drift by the step, so the solution must not drift.
 _SETTLED = 1e-12

@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
 from hark_pin._types import Array
-from hark_pin.bridge.family import has_standard_preferences, require_standard_motion
-from hark_pin.bridge.policies import get_functions, read_solved_range
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.reading import read_household
-from hark_pin.bridge.records import get_record, require_current
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
-from hark_pin.household.growth import Growth
-from hark_pin.household.limits import calc_floors
-from hark_pin.household.model import Household, Policy
+from hark_pin.hark_io.checks.family import has_standard_preferences, require_standard_motion
+from hark_pin.hark_io.checks.records import get_record, require_current
+from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.read.solutions import get_functions, read_solved_range
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.standard.limits import calc_floors
 
 _DEFAULT_POINTS = 450
 

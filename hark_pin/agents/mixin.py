@@ -17,20 +17,23 @@ from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.inherited import InheritedMethods
 from hark_pin.agents.neutral_simulation import NeutralSimulation
-from hark_pin.bridge.family import (
+from hark_pin.distribution.accuracy import assess
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.refinement import Ladder
+from hark_pin.errors import HarkPinError, UnsupportedModelError
+from hark_pin.hark_io.checks.family import (
     can_compile,
     get_family,
     require_standard_motion,
 )
-from hark_pin.bridge.inputs import sort_by_variation, tidy_parameters, tidy_value
-from hark_pin.bridge.policies import read_top_mpcs
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.reading import read_household
-from hark_pin.bridge.records import record_solution
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.bridge.solving import read_ladder, require_converged, solve_compiled
-from hark_pin.bridge.unused import record_constructions, warn_about_changes, warn_about_names
-from hark_pin.bridge.validation import (
+from hark_pin.hark_io.checks.inputs import sort_by_variation, tidy_parameters, tidy_value
+from hark_pin.hark_io.checks.records import record_solution
+from hark_pin.hark_io.checks.unused import (
+    record_constructions,
+    warn_about_changes,
+    warn_about_names,
+)
+from hark_pin.hark_io.checks.validation import (
     check_constructor_inputs,
     check_problem,
     explaining_constructors,
@@ -38,15 +41,16 @@ from hark_pin.bridge.validation import (
     has_standard_problem,
     is_checking,
 )
-from hark_pin.distribution.accuracy import assess
-from hark_pin.distribution.ladder import Ladder
-from hark_pin.distribution.members import Member
-from hark_pin.distribution.stationarity import StationarityReport, report_stationarity
-from hark_pin.distribution.steady_state import SteadyState, make_steady_state
-from hark_pin.errors import HarkPinError, UnsupportedModelError
-from hark_pin.household.grid import TOLERANCE
-from hark_pin.household.growth import Growth
-from hark_pin.simulation.result import SimulationResult
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.read.solutions import read_top_mpcs
+from hark_pin.hark_io.solving import read_ladder, require_converged, solve_compiled
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import TOLERANCE
+from hark_pin.results.simulation import SimulationResult
+from hark_pin.results.stationarity import StationarityReport, report_stationarity
+from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.simulation.run import Plan, simulate
 
 

@@ -21,10 +21,6 @@ from hark_pin.agents.scaling import (
     require_no_rescaling,
     require_scaling,
 )
-from hark_pin.bridge.family import get_family
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.shocks import get_entry
-from hark_pin.bridge.unused import warn_about_changes
 from hark_pin.errors import (
     InvalidInputError,
     NotSolvedError,
@@ -32,6 +28,10 @@ from hark_pin.errors import (
     UnsupportedModelError,
     _warn,
 )
+from hark_pin.hark_io.checks.family import get_family
+from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.shocks import get_entry
 
 Step = Callable[..., Any]
 _MEASURE_KEY = "neutral_measure"  # in a shock history that was drawn with the flag on

@@ -17,23 +17,13 @@ from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.dynamics import Dynamics
-from hark_pin.bridge.cloning import clone_with
-from hark_pin.bridge.pricing import PricedAgent, UnpricedAgent, commit_trial
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.reading import read_household
-from hark_pin.bridge.records import fingerprint_life
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.bridge.seating import separate_seeds
-from hark_pin.bridge.solving import find_ladder, read_lives, solve_agent
-from hark_pin.distribution.inequality import Ranking
-from hark_pin.distribution.members import Member, find_common_trend
-from hark_pin.distribution.steady_state import SteadyState, make_steady_state
+from hark_pin.distribution.convergence import Member, find_common_trend
 from hark_pin.dynamics.shocks import Shock, get_name
-from hark_pin.equilibrium.fitting import Calibration, Fitter
-from hark_pin.equilibrium.household_type import HouseholdType
-from hark_pin.equilibrium.spreads import USUAL_TYPES, Spread, make_midpoints
-from hark_pin.equilibrium.supply import AssetSupply
-from hark_pin.equilibrium.targets import LorenzTargets
+from hark_pin.economy.calibration.fitting import Fitter
+from hark_pin.economy.calibration.spreads import USUAL_TYPES, Spread, make_midpoints
+from hark_pin.economy.calibration.targets import LorenzTargets
+from hark_pin.economy.clearing.household_type import HouseholdType
+from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.errors import (
     HarkPinError,
     HarkPinWarning,
@@ -41,7 +31,18 @@ from hark_pin.errors import (
     UnsupportedModelError,
     _warn,
 )
-from hark_pin.household.growth import Growth
+from hark_pin.hark_io.checks.records import fingerprint_life
+from hark_pin.hark_io.copies.cloning import clone_with
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.solving import find_ladder, read_lives, solve_agent
+from hark_pin.hark_io.write.sample import separate_seeds
+from hark_pin.households.demography import Growth
+from hark_pin.results.calibration import Calibration
+from hark_pin.results.steady_state import SteadyState, make_steady_state
+from hark_pin.statistics.inequality import Ranking
 
 _TOLERANCE = 1e-8
 

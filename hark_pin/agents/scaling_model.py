@@ -15,14 +15,8 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_flag, as_number
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.bridge import user_step
-from hark_pin.bridge.user_step import Arrays
-from hark_pin.distribution.gridded import PopulationSource
-from hark_pin.distribution.ladder import FIRST_COUNT, LEAST_ASSETS, Ladder
-from hark_pin.distribution.members import Member
-from hark_pin.distribution.moments import measure_aggregate
-from hark_pin.distribution.steady_state import SteadyState, make_steady_state
-from hark_pin.distribution.stepped import Motion, Route, SteppedPopulation
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.refinement import FIRST_COUNT, LEAST_ASSETS, Ladder
 from hark_pin.errors import (
     InvalidInputError,
     NoSteadyStateError,
@@ -30,10 +24,16 @@ from hark_pin.errors import (
     _collect_warnings,
     _warn,
 )
-from hark_pin.household.grid import Grid, GridRequest
-from hark_pin.household.growth import Growth
-from hark_pin.household.model import Birth, Household, Move
-from hark_pin.household.product import Branches, Space
+from hark_pin.hark_io.read import scaling_model as given_model
+from hark_pin.hark_io.read.scaling_model import Arrays
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid, GridRequest
+from hark_pin.households.model import Birth, Household, Move
+from hark_pin.households.movement import PopulationSource
+from hark_pin.households.stepped import Motion, Route, SteppedPopulation
+from hark_pin.numerics.product_grids import Branches, Space
+from hark_pin.results.steady_state import SteadyState, make_steady_state
+from hark_pin.statistics.moments import measure_aggregate
 
 _MOST_CONTINUOUS = 3
 
@@ -127,20 +127,20 @@ class _GivenGrids(PopulationSource):
     floors, top_mpc, offset = np.zeros((1, 1)), np.ones((1, 1)), 0
 
     def __init__(self, model: ScalingModel) -> None:
-        self.grids, self.step = user_step.read_grids(model.grids), model.step
+        self.grids, self.step = given_model.read_grids(model.grids), model.step
         growth = as_number("PermGroFac", model.PermGroFac, 0.0, exclusive=True)
-        self.prob, self.shocks = user_step.read_shocks(model.shocks, growth)
-        self.newborn = user_step.read_newborn(model.newborn, self.grids)
+        self.prob, self.shocks = given_model.read_shocks(model.shocks, growth)
+        self.newborn = given_model.read_newborn(model.newborn, self.grids)
         self.tolerance = as_number("tolerance", model.tolerance, 0.0, 1.0, exclusive=True)
         self.variables = _read_functions(model, self.grids)
-        user_step.require_room(self.grids, self.prob.size, len(self.variables))
+        given_model.require_room(self.grids, self.prob.size, len(self.variables))
         survival = as_number("LivPrb", model.LivPrb, 0.0, 1.0)
         self.household = _make_lives(survival, self.prob, self.shocks["PermShk"])
 
     def explore(self) -> None:
         """Take the step from every point, and see from it which states are discrete."""
         self.whole = Space(self.grids)
-        self.branches = user_step.take_step(self.step, self.whole.points, self.prob, self.shocks)
+        self.branches = given_model.take_step(self.step, self.whole.points, self.prob, self.shocks)
         self.discrete = frozenset(filter(self._lands_on_points, self.grids))
         continuous = [name for name in self.grids if name not in self.discrete]
         if len(continuous) > _MOST_CONTINUOUS:
@@ -173,7 +173,7 @@ class _GivenGrids(PopulationSource):
         step = partial(_choose_branches, self.birth, moving)
         degrees = dict.fromkeys(outcomes, 1)
         population = SteppedPopulation(growth, Motion(step, [[space]], "ScalingModel", degrees))
-        population.levels = {user_step.name_level(name): name for name in outcomes}
+        population.levels = {given_model.name_level(name): name for name in outcomes}
         population.listed = tuple(outcomes)
         population.assets = population.levels.get("aLvl", self.main)
         population.consumption, population.cash = (
@@ -201,7 +201,7 @@ class _GivenGrids(PopulationSource):
         found = {}
         for name, function in self.variables.items():
             state = {x: outcomes[x].ravel().astype(grid.dtype) for x, grid in self.grids.items()}
-            values = user_step.check_values(f"The variable {name!r}", function(state), state)
+            values = given_model.check_values(f"The variable {name!r}", function(state), state)
             found[name] = values.astype(float).reshape(outcomes[self.main].shape)
         return found
 
@@ -223,7 +223,7 @@ def _read_functions(model: ScalingModel, grids: Arrays) -> dict[str, Callable[..
         raise InvalidInputError(f"variables must be a dict, but is {model.variables!r:.60}.")
     functions: dict[str, Any] = {}
     for name, function in (model.variables or {}).items():
-        user_step.require_free_name(name, grids | functions)
+        given_model.require_free_name(name, grids | functions)
         functions[name] = function
     for name, given in (("step", model.step), *functions.items()):
         if not callable(given):

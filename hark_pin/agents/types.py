@@ -21,9 +21,9 @@ from HARK.distributions import DiscreteDistribution
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.tastes import with_taste_shocks
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.records import get_record
 from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.hark_io.checks.records import get_record
+from hark_pin.hark_io.protocol import Agent
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):

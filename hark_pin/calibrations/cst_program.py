@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 
 from hark_pin.agents.population import PINPopulation
 from hark_pin.agents.types import PINIndShockConsumerType
-from hark_pin.distribution.steady_state import SteadyState
 from hark_pin.errors import ConvergenceError, _collect_warnings
 from hark_pin.markets.cstw import CST_CAPITAL_RATIO
+from hark_pin.results.steady_state import SteadyState
 
 _SURVIVAL, _MEAN_INCOME = 1.0 - 0.00625, 0.93 / 0.9
 _ASSETS_OVER_EARNINGS = CST_CAPITAL_RATIO / (1.0 - 0.36)

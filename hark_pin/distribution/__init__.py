@@ -1,1 +1,1 @@
-"""Stationary laws, their moments, and inequality in levels. Private."""
+"""The stationary distribution, and the error of its grid. Private."""

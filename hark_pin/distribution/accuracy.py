@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.gridded import GridPopulation
-from hark_pin.distribution.ladder import LEAST_ASSETS
-from hark_pin.distribution.members import RAISE_OUR_TOP, Member, advise, get_tolerance
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.convergence import RAISE_OUR_TOP, Member, advise, get_tolerance
+from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.errors import NoSteadyStateError, _warn
-from hark_pin.household.curves import differentiate_cubics, evaluate_cubics, fit_cubics
-from hark_pin.household.model import Policy, compress_rows
-from hark_pin.household.solver import Continuation, calc_euler_choice
+from hark_pin.households.model import Policy, compress_rows
+from hark_pin.households.movement import GridPopulation
+from hark_pin.households.standard.solver import Continuation, calc_euler_choice
+from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
 MOST_AT_TOP = 1e-3
 _MOST_EULER_ERROR = 1e-3

@@ -13,11 +13,11 @@ from hark_pin._checks import as_number, as_probabilities, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution import joint
 from hark_pin.distribution.accuracy import MOST_AT_TOP
-from hark_pin.distribution.chain import Chain
 from hark_pin.errors import NoSteadyStateError, _warn
-from hark_pin.household.growth import Growth
-from hark_pin.household.limits import calc_top_mpcs
-from hark_pin.household.model import Household, Policy
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.standard.limits import calc_top_mpcs
+from hark_pin.households.standard.movement import Chain
 
 
 def choose_cash(household: Household, count: int) -> Array:

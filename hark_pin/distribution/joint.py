@@ -12,10 +12,10 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.joint_matrix import JointMatrix
 from hark_pin.errors import ConvergenceError, NoSteadyStateError, _warn
-from hark_pin.household.growth import Growth
-from hark_pin.household.krylov import VECTORS, solve_iteratively
-from hark_pin.household.lottery import Lottery
-from hark_pin.household.model import Move
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Move
+from hark_pin.households.standard.lottery import Lottery
+from hark_pin.numerics.krylov import VECTORS, solve_iteratively
 
 _MOST_INCOME_LOST = 5e-3
 

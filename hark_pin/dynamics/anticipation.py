@@ -17,8 +17,8 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
-from hark_pin.household.model import Household, Move
-from hark_pin.household.solver import Continuation, linearise_step
+from hark_pin.households.model import Household, Move
+from hark_pin.households.standard.solver import Continuation, linearise_step
 
 STEP, MANY_STEPS = 1e-6, 100.0
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.chain import Chain
 from hark_pin.dynamics.steps import Timeline
+from hark_pin.households.standard.movement import Chain
 
 
 @dataclass(frozen=True, eq=False)

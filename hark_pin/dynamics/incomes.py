@@ -12,15 +12,15 @@ from collections.abc import Callable
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.law import Law
-from hark_pin.distribution.levels import (
+from hark_pin.distribution.cross_section import Arrival, Population
+from hark_pin.distribution.stationary import Law
+from hark_pin.errors import _warn
+from hark_pin.statistics.levels import (
     TRANSFORM_TOLERANCE,
     find_log_income_range,
     list_certain_incomes,
     needs_transform,
 )
-from hark_pin.distribution.population import Arrival, Population
-from hark_pin.errors import _warn
 
 # Gives ``[function, income]`` for an array of permanent incomes.
 Functions = Callable[[Array], Array]

@@ -14,8 +14,8 @@ from scipy import sparse
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.members import Estimate, Member, add_up
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.convergence import Estimate, Member, add_up
+from hark_pin.distribution.cross_section import Population
 from hark_pin.dynamics.anticipation import (
     STEP,
     Changes,
@@ -26,8 +26,8 @@ from hark_pin.dynamics.anticipation import (
 from hark_pin.dynamics.expectations import Expectations, iterate_expectations
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_responses
 from hark_pin.dynamics.steps import Group, Timeline, make_spare_resources
-from hark_pin.household.curves import find_segments, make_basis
-from hark_pin.household.model import Household, compress_rows
+from hark_pin.households.model import Household, compress_rows
+from hark_pin.numerics.cubics import find_segments, make_basis
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
 _ROUNDING = 1e-14

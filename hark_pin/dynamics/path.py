@@ -13,12 +13,12 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.members import Member, add_up
+from hark_pin.distribution.convergence import Member, add_up
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import Shifts, Shock, list_dated_shifts
 from hark_pin.dynamics.steps import Snapshot, Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, _warn
-from hark_pin.household.model import Household
+from hark_pin.households.model import Household
 
 _MOST_BUDGET_GAP = 1e-8
 _COLUMNS = ["C", "A", "P", "L", "gap"]

@@ -13,9 +13,9 @@ from typing import TypeVar
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.members import Estimate, Member, get_tolerance, refine_each
+from hark_pin.distribution.convergence import Estimate, Member, get_tolerance, refine_each
 from hark_pin.errors import _warn
-from hark_pin.household.grid import TOLERANCE
+from hark_pin.households.grid import TOLERANCE
 
 Key = TypeVar("Key", bound=Hashable)
 # Errors halve with the grid, so the gap before the last guards against luck at this weight.

@@ -11,13 +11,13 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.distribution.members import Member
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.household.limits import step_floor, step_top_mpc
-from hark_pin.household.lottery import Lottery
-from hark_pin.household.model import Holdings, Household, Move, Policy, compress_rows
-from hark_pin.household.solver import Continuation, step_back
+from hark_pin.households.model import Holdings, Household, Move, Policy, compress_rows
+from hark_pin.households.standard.limits import step_floor, step_top_mpc
+from hark_pin.households.standard.lottery import Lottery
+from hark_pin.households.standard.solver import Continuation, step_back
 
 _SAME_FLOOR = 1e-11
 

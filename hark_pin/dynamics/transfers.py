@@ -17,15 +17,15 @@ from scipy.interpolate import CubicSpline
 
 from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
-from hark_pin.distribution.cells import iterate_slabs
-from hark_pin.distribution.members import Member, find_common_trend
-from hark_pin.distribution.population import Arrival, Population
+from hark_pin.distribution.convergence import Member, find_common_trend
+from hark_pin.distribution.cross_section import Arrival, Population
 from hark_pin.dynamics.expectations import iterate_expectations
 from hark_pin.dynamics.incomes import IncomeWeights, sample_incomes
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
-from hark_pin.household.curves import find_segments, make_basis
+from hark_pin.numerics.cubics import find_segments, make_basis
+from hark_pin.statistics.log_spread import iterate_slabs
 
 Amount = float | Callable[[Array], ArrayLike]
 # In periods' incomes: where sizes turn from even to geometric, and where all act alike.

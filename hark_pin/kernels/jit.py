@@ -9,7 +9,7 @@ import numba
 from numba.core.compiler import Compiler
 
 from hark_pin._progress import compiling
-from hark_pin.kernels.helper import start_helper
+from hark_pin.kernels.precompile import start_helper
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {

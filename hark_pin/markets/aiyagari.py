@@ -20,32 +20,33 @@ from hark_pin._checks import (
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
-from hark_pin.bridge.paths import list_shocks
-from hark_pin.bridge.pricing import commit_trial, list_agents
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.reading import read_grid_request, read_household
-from hark_pin.bridge.records import fingerprint_life, get_record
-from hark_pin.distribution.population import Population
-from hark_pin.dynamics.export import HouseholdBlock
+from hark_pin.distribution.cross_section import Population
 from hark_pin.dynamics.shocks import Shock
-from hark_pin.equilibrium.accounts import Equilibrium, find_supporting_firm, make_equilibrium
-from hark_pin.equilibrium.aggregators import (
+from hark_pin.economy.clearing.aggregators import (
     Aggregator,
     make_joint_aggregator,
     make_simulation_aggregator,
 )
-from hark_pin.equilibrium.firm import Firm
-from hark_pin.equilibrium.household_type import HouseholdType
-from hark_pin.equilibrium.price_search import Clearing, Demand, SearchOptions, clear
-from hark_pin.equilibrium.responses import SolvedMarket, make_market_block
-from hark_pin.equilibrium.supply import AssetSupply
-from hark_pin.equilibrium.transition import calc_transition
-from hark_pin.equilibrium.transition_result import Transition
+from hark_pin.economy.clearing.household_type import HouseholdType
+from hark_pin.economy.clearing.price_search import Clearing, Demand, SearchOptions, clear
+from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.sectors.capital import find_supporting_firm, make_equilibrium
+from hark_pin.economy.sectors.firm import Firm
+from hark_pin.economy.transition.path import calc_transition
+from hark_pin.economy.transition.responses import SolvedMarket, make_market_block
 from hark_pin.errors import InvalidInputError
-from hark_pin.household.model import Household
+from hark_pin.hark_io.checks.records import fingerprint_life, get_record
+from hark_pin.hark_io.pricing import commit_trial, list_agents
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.read.paths import list_shocks
+from hark_pin.households.model import Household
 from hark_pin.markets.base import read_bracket
+from hark_pin.markets.changes import find_ending, read_news
 from hark_pin.markets.history import HarkLoop
-from hark_pin.markets.news import find_ending, read_news
+from hark_pin.results.equilibrium import Equilibrium
+from hark_pin.results.household_block import HouseholdBlock
+from hark_pin.results.transition import Transition
 from hark_pin.simulation.run import Plan
 
 

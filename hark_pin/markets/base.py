@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.restoring import restoring_on_error
-from hark_pin.equilibrium.firm import Firm
+from hark_pin.economy.sectors.firm import Firm
 from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.copies.restoring import restoring_on_error
+from hark_pin.hark_io.protocol import Agent
 
 
 class StrictMarket(Market):

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_flag, as_number
 from hark_pin.agents.population import PINPopulation
-from hark_pin.bridge.pricing import commit_trial
-from hark_pin.bridge.protocol import Agent
-from hark_pin.equilibrium.bonds import BondEquilibrium, Government
-from hark_pin.equilibrium.price_search import SearchOptions, clear
-from hark_pin.equilibrium.supply import AssetSupply
+from hark_pin.economy.clearing.price_search import SearchOptions, clear
+from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.sectors.bonds import Government
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.hark_io.pricing import commit_trial
+from hark_pin.hark_io.protocol import Agent
 from hark_pin.markets.base import StrictMarket, read_bracket
+from hark_pin.results.equilibrium import BondEquilibrium
 
 
 class BondMarket(StrictMarket):

@@ -7,10 +7,10 @@ import numpy as np
 from hark_pin._checks import as_count
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
-from hark_pin.bridge.pricing import list_agents
-from hark_pin.bridge.seating import seat_households, separate_seeds
-from hark_pin.equilibrium.responses import SolvedMarket
+from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
+from hark_pin.hark_io.pricing import list_agents
+from hark_pin.hark_io.write.sample import seat_households, separate_seeds
 from hark_pin.markets.base import StrictMarket
 
 

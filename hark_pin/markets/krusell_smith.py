@@ -16,23 +16,23 @@ from hark_pin._checks import (
     require_choice,
 )
 from hark_pin.agents.population import PINPopulation, read_targets
-from hark_pin.bridge.protocol import Agent
-from hark_pin.bridge.reading import read_grid_request
-from hark_pin.bridge.workers import read_worker
-from hark_pin.equilibrium.aggregate_risk.calibrating import calibrate
-from hark_pin.equilibrium.aggregate_risk.economy import JEDC_CHAIN, RiskyEconomy
-from hark_pin.equilibrium.aggregate_risk.forecasting import FitOptions
-from hark_pin.equilibrium.aggregate_risk.paths import follow_histogram, follow_households
-from hark_pin.equilibrium.aggregate_risk.result import (
+from hark_pin.economy.aggregate_risk.calibrating import calibrate
+from hark_pin.economy.aggregate_risk.economy import JEDC_CHAIN, RiskyEconomy
+from hark_pin.economy.aggregate_risk.forecasting import FitOptions
+from hark_pin.economy.aggregate_risk.paths import follow_histogram, follow_households
+from hark_pin.economy.aggregate_risk.result import (
     KrusellSmithResult,
 )
-from hark_pin.equilibrium.aggregate_risk.solving import PathFollower, solve_economy
-from hark_pin.equilibrium.fitting import Calibration
-from hark_pin.equilibrium.spreads import Spread
+from hark_pin.economy.aggregate_risk.solving import PathFollower, solve_economy
+from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn
-from hark_pin.household.grid import GridRequest
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.aggregate_risk import read_worker
+from hark_pin.hark_io.read.household import read_grid_request
+from hark_pin.households.grid import GridRequest
 from hark_pin.markets.aggregate_shocks import make_history, read_by_state, read_chain, read_shocks
 from hark_pin.markets.base import StrictMarket
+from hark_pin.results.calibration import Calibration
 
 _JEDC_BENEFIT = 0.15
 _JEDC_TFP, _JEDC_HOURS = (0.99, 1.01), 1.0 / 0.9

@@ -11,13 +11,13 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.population import Population
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
-from hark_pin.household.curves import straighten
-from hark_pin.household.growth import KNIFE_EDGE
+from hark_pin.households.demography import KNIFE_EDGE
+from hark_pin.households.standard.sampling import straighten
+from hark_pin.results.simulation import SimulationResult
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
-from hark_pin.simulation.result import SimulationResult
 from hark_pin.simulation.sampler import (
     Measure,
     Sampler,

@@ -15,8 +15,8 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.household.growth import Growth, calc_cycle_radius, solve_backward
-from hark_pin.household.model import Move, Policy
+from hark_pin.households.demography import Growth, calc_cycle_radius, solve_backward
+from hark_pin.households.model import Move, Policy
 from hark_pin.kernels import panel
 
 Measure = Literal["ordinary", "neutral", "tilted"]

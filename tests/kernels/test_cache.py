@@ -5,7 +5,7 @@ from pathlib import Path
 
 import hark_pin
 from hark_pin.calibrations import make_harmenberg_notebook
-from hark_pin.kernels.helper import list_work
+from hark_pin.kernels.precompile import list_work
 
 POUR = """
 import numpy as np

@@ -1,1 +1,0 @@
-"""Translation between HARK agents and our households, both ways. Private."""

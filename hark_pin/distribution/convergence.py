@@ -1,0 +1,231 @@
+"""The types of an economy, and statistics of them that are checked against a second grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from hark_pin._checks import require_choice
+from hark_pin._types import Array
+from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.refinement import Ladder
+from hark_pin.errors import (
+    ConvergenceError,
+    NoSteadyStateError,
+    TooLargeError,
+    UnsupportedModelError,
+    _collect_warnings,
+    _warn,
+)
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import TOLERANCE
+
+Value = TypeVar("Value")
+Key = TypeVar("Key", bound=Hashable)
+RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
+# The gap to the half grid is several times the error. In units of the tolerance on assets, a
+# statistic is refined until its gap is under the first, and warns if it stays over the second.
+_WANTED, _ACCEPTED = 5.0, 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One type in an economy, with its share of all households, on one grid of its ladder."""
+
+    weight: float
+    ladder: Ladder
+    count: int
+    position: int = 0  # among the economy's types
+    cuts: tuple[tuple[Array | None, Array | None], ...] = ()  # the ages and states to keep
+
+    @classmethod
+    def of(cls, weight: float, ladder: Ladder, position: int = 0) -> Member:
+        return cls(weight, ladder, ladder.count, position)
+
+    @cached_property
+    def population(self) -> Population:
+        population = self.ladder.get(self.count)
+        for ages, states in self.cuts:
+            population = population.select(ages, states)
+        return population
+
+    def calc_error(self) -> float:
+        """A bound on the error of its assets per unit of permanent income."""
+        if not self.cuts:
+            return self.ladder.calc_error()
+        (other,) = make_comparison([self])
+        gap = abs(self.population.assets_ratio - other.population.assets_ratio)
+        return max(gap, self.ladder.get(self.count).calc_jump_error())
+
+    def widen(self) -> Member:
+        """The same households with no top of the user's, if one cuts their grid short."""
+        wider = self.ladder.wider
+        return self if wider is None else replace(self, ladder=wider)
+
+    def calc_truncation(self) -> float:
+        """What a top of the user's adds to the error of its assets per unit of income."""
+        if (wide := self.widen()) is self:
+            return 0.0
+        try:
+            gap = abs(self.population.assets_ratio - wide.population.assets_ratio)
+            return gap + max(wide.calc_error() - self.calc_error(), 0.0)
+        except (ConvergenceError, NoSteadyStateError):
+            return math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Generic[Value]):
+    """A statistic on the members' grids, with relative errors from their spacing and their top."""
+
+    value: Value
+    members: Sequence[Member]
+    gap: Any
+    truncation: Any = 0.0
+
+    @property
+    def error(self) -> Any:
+        return self.gap + self.truncation
+
+    def advise(self) -> str:
+        if np.max(self.truncation) > 2.0 * np.max(self.gap):
+            return f"The cause is the top of the grid. {RAISE_OUR_TOP}"
+        return advise(self.members)
+
+
+def add_up(members: Sequence[Member], name: str) -> float:
+    """One of the `Aggregates`, over all types."""
+    return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
+
+
+def find_common_trend(lives: Sequence[Growth]) -> float:
+    """The growth factor of total income, which every type must share."""
+    trends = sorted(x.trend * x.household.population_growth for x in lives)
+    if trends[-1] - trends[0] > 1e-10:
+        raise UnsupportedModelError(
+            f"The types' total incomes grow at different rates, from {trends[0]:.6g} to "
+            f"{trends[-1]:.6g}, so their shares are not stationary. Give them one "
+            "PermGroFacAgg and PopGroFac, and one PermGroFac if nobody dies."
+        )
+    return trends[0]
+
+
+def require_variable(members: Sequence[Member], variable: str, ranked: bool = True) -> None:
+    """Refuse a name that is not a variable of every type."""
+    first, *others = (member.population.list_variables(ranked) for member in members)
+    require_choice("variable", variable, [x for x in first if all(x in y for y in others)])
+
+
+def describe_grid(members: Sequence[Member]) -> str:
+    if any(member.ladder.own_advice for member in members):
+        return "the grid"
+    return f"the grid of {max(member.count for member in members):,} points"
+
+
+def make_comparison(members: Sequence[Member]) -> list[Member]:
+    return [replace(x, count=x.ladder.choose_comparison(x.count)) for x in members]
+
+
+def get_tolerance(members: Sequence[Member]) -> float:
+    return max(member.ladder.request.tolerance for member in members)
+
+
+def refine_each(
+    members: Sequence[Member],
+    statistics: Callable[[Sequence[Member], list[Key]], Mapping[Key, Value]],
+    keys: Sequence[Key],
+    measure_gap: Callable[[Value, Value], Any],
+    can_double: Callable[[Member], bool],
+    earlier_gap: float = 0.0,
+) -> dict[Key, Estimate[Value]]:
+    """Statistics that share their work, each on the first grid that is fine enough for it.
+
+    ``measure_gap`` takes the values on a grid and on the one that it is compared with. Since two
+    grids may agree by luck, the gap is at least ``earlier_gap`` times the one before it.
+    """
+
+    def attempt(members: Sequence[Member], keys: list[Key]) -> Mapping[Key, Value]:
+        try:
+            with _collect_warnings():  # They would repeat those of the first grid.
+                return statistics(members, keys) if keys else {}
+        except (ConvergenceError, NoSteadyStateError, TooLargeError):
+            return {}
+
+    def compare(fine: Mapping[Key, Value], rough: Mapping[Key, Value]) -> dict[Key, Any]:
+        return {x: measure_gap(fine[x], rough[x]) if x in rough else math.inf for x in fine}
+
+    values, found = dict(statistics(members, list(keys))), dict[Key, Estimate[Value]]()
+    for key in keys:
+        if isinstance(values[key], float) and values[key] in (math.inf, -math.inf):
+            found[key] = Estimate(values.pop(key), members, 0.0)
+    halves, wanted = make_comparison(members), _WANTED * get_tolerance(members)
+    rough = attempt(halves, list(values))
+    gaps, before = compare(values, rough), dict[Key, Any]()
+    if earlier_gap and all(x.count > y.count for x, y in zip(halves, make_comparison(halves))):
+        rougher = attempt(make_comparison(halves), list(rough))
+        before = compare(rough, rougher) if rougher else {}
+    while values:
+        errors = {
+            x: np.maximum(y, earlier_gap * _finite(before.get(x, 0.0))) for x, y in gaps.items()
+        }
+        finer = [replace(x, count=2 * x.count) if can_double(x) else x for x in members]
+        unsettled = [x for x in values if not np.max(errors[x]) <= wanted]
+        better = attempt(finer, unsettled) if any(map(can_double, members)) else {}
+        done = {key: value for key, value in values.items() if key not in better}
+        wide, cut = [member.widen() for member in members], dict[Key, Any]()
+        if any(x is not y for x, y in zip(wide, members)):
+            cut = compare(done, attempt(wide, list(done)))
+        found |= {x: Estimate(y, members, errors[x], cut.get(x, 0.0)) for x, y in done.items()}
+        members, before, gaps, values = finer, gaps, compare(better, values), dict(better)
+    return {key: found[key] for key in keys}
+
+
+def converge(
+    members: Sequence[Member],
+    name: str,
+    statistic: Callable[[Sequence[Member]], Value],
+    measure_gap: Callable[[Value, Value], float],
+    most_points: int,
+) -> Estimate[Value]:
+    """One statistic, on finer grids than the members' own if it needs them. It warns if it fails.
+
+    A costly statistic has few ``most_points``, and starts from at most half of them.
+    """
+
+    def can_double(member: Member) -> bool:
+        return member.count < most_points and member.ladder.can_refine(member.count)
+
+    members = [limit_points(member, most_points // 2) for member in members]
+    found = refine_each(members, lambda x, _: {0: statistic(x)}, [0], measure_gap, can_double)[0]
+    if not found.error <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
+        _warn(
+            f"{name} has not converged: it still moves by {found.error:.2%} when "
+            f"{describe_grid(found.members)} is changed. {found.advise()}"
+        )
+    return found
+
+
+def advise(members: Sequence[Member]) -> str:
+    if advice := members[0].ladder.own_advice:
+        return advice
+    if any(member.ladder.request.count for member in members):
+        return "Raise aGridCount, or leave it unset so that the grid refines itself."
+    count = max(member.count for member in members)
+    return (
+        f"The grid refines itself no further. Try aGridCount={2 * count}, which is slow, or accept "
+        "the error by raising aGridTolerance."
+    )
+
+
+def limit_points(member: Member, points: int) -> Member:
+    needless = member.count > points and member.ladder.request.count is None
+    return replace(member, count=points) if needless else member
+
+
+def _finite(gap: Any) -> Any:
+    """A coarse grid that failed says nothing against a finer one."""
+    return np.nan_to_num(gap, posinf=0.0)

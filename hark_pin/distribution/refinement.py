@@ -1,0 +1,221 @@
+"""One household on grids of doubling size. The gap between two of them measures the error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.cross_section import Population
+from hark_pin.errors import ConvergenceError, NoSteadyStateError
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid, GridRequest
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.movement import PopulationSource
+from hark_pin.numerics.cubics import interpolate
+
+ROUGH_COUNT, FIRST_COUNT = 50, 100
+# Half of a smaller grid than this says nothing, so it is compared with a finer one.
+_FEWEST_TO_HALVE = 40
+# Kinks between knots make errors erratic, so two grids may agree by luck. The gap before guards
+# against that, in proportion to how fast errors fall.
+EARLIER_GAP = 0.2
+# The limits of refinement: in points, in entries of the bands, and in outcomes of a sweep.
+MOST_POINTS, _MOST_BAND, _MOST_OUTCOMES = 6400, 5e7, 1e8
+# Assets near zero are judged against this share of a period's income.
+LEAST_ASSETS = 0.05
+# A grid that is too coarse can cause these, as well as the model.
+_COARSE_FAULTS = (ConvergenceError, NoSteadyStateError)
+
+
+class PolicySource(Protocol):
+    """Gives a household's policy on any grid: by solving for it, or by reading a solution."""
+
+    floors: Array
+    top_mpc: Array
+    can_compile: bool  # whether solve(compiled=True) would replace another solver's solution
+
+    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy: ...
+
+
+Source = PolicySource | PopulationSource
+
+
+class Ladder:
+    """``count`` is the grid that results come from. Each grid is solved when first needed.
+
+    ``grid`` gives their shape and the first count, ``hint`` is a guess at the policy, and
+    ``lives`` is the growth of the same household at any prices.
+    """
+
+    def __init__(
+        self,
+        household: Household,
+        source: Source,
+        request: GridRequest,
+        grid: Grid,
+        hint: Policy | None = None,
+        lives: Growth | None = None,
+    ) -> None:
+        self.household, self.source, self.request = household, source, request
+        self.grid, self.count, self._hint = grid, grid.count, hint
+        self.growth = (lives or Growth(household)).reprice(household, source.top_mpc)
+        self.errors: dict[int, float] = {}
+        self._populations: dict[int, Population] = {}
+        # The same model on other halves of a given grid, since one half may agree by luck.
+        self.rival: Ladder | None = None
+
+    @classmethod
+    def start(cls, household: Household, source: Source, request: GridRequest) -> Ladder:
+        """On grids that do not yet follow the households, who may have no steady state."""
+        count = request.count or FIRST_COUNT
+        grid = Grid.fit(household, source.floors, source.top_mpc, count, request.top)
+        return cls(household, source, request, grid)
+
+    @classmethod
+    def fit(
+        cls,
+        household: Household,
+        source: Source,
+        request: GridRequest,
+        rough: Population | None = None,
+    ) -> Ladder:
+        """On grids that follow a rough steady state. It raises if assets are infinite."""
+        plain = cls.start(household, source, request)
+        plain.growth.require_finite()
+        if isinstance(source, PopulationSource):
+            return plain
+        with suppress(*_COARSE_FAULTS):
+            rough = rough or plain.get(ROUGH_COUNT)
+            grid = plain.grid.follow(rough.policy, rough.get_law().mass)
+            return cls(household, source, request, grid, rough.policy, rough.growth)
+        return plain
+
+    @property
+    def population(self) -> Population:
+        return self.get(self.count)
+
+    @property
+    def own_advice(self) -> str | None:
+        return self.source.advice if isinstance(self.source, PopulationSource) else None
+
+    @cached_property
+    def wider(self) -> Ladder | None:
+        """The ladder with the model's own top, if the user gave a lower one."""
+        if self.request.top is None or self.own_advice:
+            return None
+        request = replace(self.request, top=None)
+        if self.request.top >= Ladder.start(self.household, self.source, request).grid.top:
+            return None
+        wider = Ladder.fit(self.household, self.source, request)
+        wider.count = self.count
+        return wider
+
+    def add(self, policy: Policy) -> None:
+        self._populations[policy.cons.shape[-1]] = Population(self.household, policy, self.growth)
+
+    def get(self, count: int) -> Population:
+        if count in self._populations:
+            return self._populations[count]
+        if isinstance(self.source, PopulationSource):
+            population = self.source.make_population(self.grid.resize(count), self.growth)
+            self._populations[count] = population
+        else:
+            nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
+            nearby = self._hint if nearest is None else self._populations[nearest].policy
+            self.add(self.source.make_policy(self.grid.resize(count), nearby))
+        return self._populations[count]
+
+    def shed(self) -> None:
+        """Free the other grids, once they have given the error. They are solved again if needed."""
+        if self.count in self.errors:
+            self._populations = {self.count: self.population}
+
+    @staticmethod
+    def choose_comparison(count: int) -> int:
+        return count // 2 if count >= _FEWEST_TO_HALVE else max(4 * count, FIRST_COUNT)
+
+    def can_refine(self, count: int) -> bool:
+        household, finer = self.household, 2 * count
+        if isinstance(self.source, PopulationSource):
+            is_free = self.request.count is None and finer <= MOST_POINTS
+            return is_free and self.source.can_afford(finer)
+        outcomes = sum(move.prob.size for move in household.moves) * max(household.cycles, 1)
+        banded = household.cycles == 0 or household.max_age is None
+        bands = household.states * household.periods * banded
+        return (
+            self.request.count is None
+            and finer <= MOST_POINTS
+            and finer * outcomes <= _MOST_OUTCOMES
+            and finer**2 * bands <= _MOST_BAND
+        )
+
+    def calc_error(self) -> float:
+        """A bound on the error of mean assets per unit of permanent income."""
+        if self.count not in self.errors:
+            error, half = self._calc_gap(self.count), self.choose_comparison(self.count)
+            if half > self.count:
+                error *= 2.0
+            elif half >= _FEWEST_TO_HALVE and math.isfinite(error):
+                earlier = self._calc_gap(half)
+                error = max(error, EARLIER_GAP * earlier if math.isfinite(earlier) else 0.0)
+            if self.rival is not None:
+                other = self.rival.get(half).assets_ratio
+                error = max(error, abs(self.population.assets_ratio - other))
+            self.errors[self.count] = max(error, self.population.calc_jump_error())
+        return self.errors[self.count]
+
+    def calc_size(self) -> float:
+        """What the error in assets is judged against."""
+        return max(abs(self.population.assets_ratio), LEAST_ASSETS * self.household.income_scale)
+
+    def refine(self, calc_size: Callable[[Ladder], float] = calc_size) -> Ladder:
+        """Double the grid until the error in assets is within the tolerance, or a limit is met."""
+
+        def is_enough() -> bool:
+            allowed = self.request.tolerance * calc_size(self)
+            # The first gap alone often says no, and spares a third grid.
+            hopeful = self.count in self.errors or self._calc_gap(self.count) <= allowed
+            return hopeful and self.calc_error() <= allowed
+
+        return self._double_until(is_enough)
+
+    def refine_policy(self) -> Ladder:
+        """The same by the error in consumption, for a household that has no steady state."""
+        return self._double_until(lambda: self._calc_policy_gap() <= self.request.tolerance)
+
+    def _double_until(self, is_enough: Callable[[], bool]) -> Ladder:
+        while self.can_refine(self.count):
+            try:
+                if is_enough():
+                    break
+            except _COARSE_FAULTS:
+                if self.count >= 4 * FIRST_COUNT:
+                    raise
+            self.count *= 2
+        return self
+
+    def _calc_gap(self, count: int) -> float:
+        assets = self.get(count).assets_ratio
+        try:
+            return abs(assets - self.get(self.choose_comparison(count)).assets_ratio)
+        except _COARSE_FAULTS:
+            return math.inf
+
+    def _calc_policy_gap(self) -> float:
+        fine, coarse = self.population.policy, self.get(self.choose_comparison(self.count)).policy
+        gaps = []
+        for state in range(self.household.states):
+            knots, cons = fine.cash[0, state], fine.cons[0, state]
+            inside = (cons > 0.0) & (knots <= min(coarse.cash[0, state, -1], 1e12))
+            cash, assets, rough = (x[0, state] for x in (coarse.cash, coarse.assets, coarse.cons))
+            gaps.extend(
+                np.abs(interpolate(cash, assets, rough, knots[inside]) / cons[inside] - 1.0)
+            )
+        return float(np.mean(gaps)) if gaps else 0.0

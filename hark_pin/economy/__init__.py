@@ -1,0 +1,1 @@
+"""Prices, fits and transitions of an economy of households. Private."""

@@ -1,0 +1,1 @@
+"""Economies with aggregate shocks, solved as Krusell and Smith do. Private."""

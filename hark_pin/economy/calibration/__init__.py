@@ -1,0 +1,1 @@
+"""Fit discount factors to data. Private."""

@@ -1,0 +1,1 @@
+"""The search for the return that clears the asset market. Private."""

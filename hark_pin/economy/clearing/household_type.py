@@ -1,0 +1,149 @@
+"""How one type of household responds to the return on its assets, and to its patience."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hark_pin.distribution.refinement import ROUGH_COUNT, Ladder, Source
+from hark_pin.dynamics.anticipation import Perturbation
+from hark_pin.dynamics.shocks import Shifts, Shock
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid, GridRequest
+from hark_pin.households.model import Household
+from hark_pin.households.movement import PopulationSource
+from hark_pin.households.standard.solver import Problem, Solver
+
+# Assets that move by less than this share leave the grid's error as it was.
+_BARELY = 0.01
+# Another solver's kinks need more knots than our own smooth policy.
+_ROUGH_COUNT_OF_OTHERS = 4 * ROUGH_COUNT
+
+
+class ParameterShifts(Protocol):
+    """Makes the household with additions to its named parameters."""
+
+    def list_names(self) -> list[str]: ...
+    def get_level(self, shock: Shock) -> float: ...
+    def shift(self, shifts: Shifts) -> Household: ...
+    def perturb(self, shock: Shock) -> Perturbation: ...
+
+
+class Origin(Protocol):
+    """What a household was read from, for the questions that only it can answer."""
+
+    name: str
+    compiled: bool  # whether our solver gives its solution
+
+    def solve_at(self, household: Household, gross_return: float) -> Source: ...
+    def make_shifter(self, gross_return: float) -> ParameterShifts: ...
+    def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
+
+
+class Reaction(NamedTuple):
+    gross_return: float
+    patience: float  # what multiplies the discount factor
+    ladder: Ladder
+
+
+class HouseholdType:
+    """A share of all households. ``household`` has a return of one, so any other is a multiple."""
+
+    def __init__(
+        self, household: Household, weight: float, request: GridRequest, origin: Origin
+    ) -> None:
+        self.household, self.weight, self.request, self.origin = household, weight, request, origin
+        growth = self.lives = Growth(household)
+        growth.require_finite(degree=0.0)
+        self.trend = growth.trend * household.population_growth
+        self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
+        self._solver: Solver | None = None
+        self._rough_tolerance = 1e-5
+        self._last: Reaction | None = None
+        self._measured: Ladder | None = None
+
+    @property
+    def latest(self) -> Reaction:
+        assert self._last is not None
+        return self._last
+
+    def respond(self, gross_return: float, patience: float = 1.0) -> Reaction:
+        """The stationary population; it raises if assets are infinite.
+
+        The grid is rough until `refit`, and stays as it is from one call to the next.
+        """
+        last = self._last
+        if last is not None and (last.gross_return, last.patience) == (gross_return, patience):
+            return last
+        if self._measured is not None:
+            self._measured.shed()
+        household = self.household.reprice(gross_return, patience=patience)
+        own_solver = not self.origin.compiled
+        source = self.origin.solve_at(household, gross_return) if own_solver else Problem(household)
+        self._solver = self._solver or self._make_rough_solver(household, source)
+        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self.lives)
+        if self.weight > 0.0:
+            ladder.growth.require_finite()
+        if isinstance(source, Problem):
+            ladder.add(self._solver.solve(source))
+        if self.weight > 0.0:
+            similar = None if last is None else last.ladder.population.get_law().mass[0]
+            ladder.population.get_law(guess=similar)
+        self._last = Reaction(gross_return, patience, ladder)
+        return self._last
+
+    def rest_at(self, response: Reaction) -> None:
+        """Make an earlier response the latest one."""
+        self._last = response
+
+    def coarsen(self, tolerance: float) -> None:
+        """Start again on a rough grid, and solve on it only to a tolerance."""
+        self._rough_tolerance, self._solver, self._last = tolerance, None, None
+
+    def refit(self) -> None:
+        """Move the knots to where the households are in the latest response."""
+        rough = self.latest.ladder
+        if self.weight > 0.0:
+            ladder = Ladder.fit(rough.household, rough.source, self.request, rough.population)
+        else:
+            ladder = Ladder.start(rough.household, rough.source, self.request)
+        self._last, self._measured = self.latest._replace(ladder=ladder), None
+
+    def refine(self, typical_assets: float) -> bool:
+        """Add points if the latest price needs them, and say whether it did.
+
+        The error is judged against the mean of the type's assets and the market's typical ones,
+        so that the types' errors add up to no more than the tolerance.
+        """
+        ladder, count = self.latest.ladder, self.latest.ladder.count
+        if self.weight > 0.0:
+            self._reuse_error(ladder)
+            typical = typical_assets / ladder.population.aggregates.income
+            ladder.refine(lambda x: (x.calc_size() + typical) / 2.0)
+        if self._measured is None or ladder.count > count:
+            policy = ladder.population.policy if self.origin.compiled else None
+            self._solver = Solver(ladder.grid.resize(ladder.count), policy)
+        self._measured = ladder
+        return ladder.count > count
+
+    def _reuse_error(self, ladder: Ladder) -> None:
+        if (known := self._measured) is not None and known.count == ladder.count:
+            moved = ladder.population.assets_ratio - known.population.assets_ratio
+            if abs(moved) < _BARELY * known.calc_size():
+                ladder.errors[ladder.count] = known.calc_error()
+
+    def _make_rough_solver(self, household: Household, source: Source) -> Solver:
+        is_smooth = self.origin.compiled or isinstance(source, PopulationSource)
+        count = ROUGH_COUNT if is_smooth else _ROUGH_COUNT_OF_OTHERS
+        count = min(self.request.count or count, count)
+        grid = Grid.fit(household, source.floors, source.top_mpc, count, self.request.top)
+        return Solver(grid, tolerance=self._rough_tolerance)
+
+    def guess_return(self) -> float:
+        """The return at which consumption would grow with the economy, absent risk."""
+        moves = self.household.beliefs
+        patience = np.mean([np.log(max((m.discount * m.gross).max(), 0.5)) for m in moves])
+        growth = self.trend / self.household.population_growth
+        return math.exp(self.household.crra * math.log(growth) - patience)

@@ -1,0 +1,218 @@
+"""Find the return at which households' assets meet a demand for them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hark_pin._progress import Progress, show_progress
+from hark_pin.economy.clearing.supply import AssetSupply, Trial
+from hark_pin.economy.sectors.firm import Firm
+from hark_pin.errors import HarkPinWarning, NoEquilibriumError, _warn
+from hark_pin.numerics.roots import Root, find_root
+from hark_pin.numerics.scan import find_crossings, narrow_down
+
+_ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
+# HARK's solver stops at a tolerance, so the supply that it gives has small jumps.
+_JUMPY_TOLERANCE, _WORST_JUMP = 1e-6, 2e-3
+_USUAL_SLOPE = 10.0
+# Supply bends back only through a strong income effect, which shows in one of these.
+_HIGH_CRRA, _WEAK_SLOPE = 3.0, 1.5
+_SCAN_POINTS = 28
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The assets, in units of the wage, that households must hold at each return above a least."""
+
+    calc_assets: Callable[[float], float]
+    least_return: float
+    name: str
+    scale: float = 0.0  # what a gap is judged against, besides the demand
+    scanned: tuple[float, float] = (2e-3, 10.0)  # where to look for roots, over the least return
+
+    @classmethod
+    def of_firm(cls, firm: Firm, supply: AssetSupply) -> Demand:
+        per_product = firm.capital_share / (1.0 - firm.capital_share) * supply.labour
+        least = 1.0 - firm.depreciation
+        return cls(
+            lambda gross: per_product * supply.trend / (gross - least),
+            least,
+            "the firm's demand for capital",
+        )
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    tolerance: float
+    progress: bool
+    bracket: tuple[float, float] | None = None  # bounds on the return
+    guess: float | None = None
+    noisy: bool = False
+    preferred: float | None = None  # of several equilibria, the nearest to this return is taken
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    trial: Trial
+    evaluations: int
+    slope: float  # of excess supply, relative to demand, in the log of the return over the least
+
+    @classmethod
+    def at_given_prices(cls, trial: Trial, firm: Firm, evaluations: int = 1) -> Clearing:
+        """Where no price can adjust, an error in assets passes whole into capital."""
+        return cls(trial, evaluations, 1.0 / (1.0 - firm.capital_share))
+
+
+def clear(supply: AssetSupply, demand: Demand, options: SearchOptions) -> Clearing:
+    """Search on rough grids, then on full ones, and last by the economy's own way of adding up."""
+    with show_progress("Clearing the market", options.progress, unit="prices") as bar:
+        search = _PriceSearch(supply, demand, options, bar)
+        search.find_roughly()
+        trial = search.polish()
+        slope = search.root.slope
+        if supply.aggregators is not None:
+            trial = search.repeat_inexactly()
+        search.warn_if_unsettled()
+    return Clearing(
+        trial, search.evaluations, 2.0 * (slope if options.noisy else search.root.slope)
+    )
+
+
+class _PriceSearch:
+    """The unknown ``x`` is the log of the return's gap over the least one."""
+
+    def __init__(
+        self, supply: AssetSupply, demand: Demand, options: SearchOptions, bar: Progress
+    ) -> None:
+        self.supply, self.demand, self.options, self.bar = supply, demand, options, bar
+        self.compiled = all(kind.origin.compiled for kind in supply.types)
+        self.tolerance = max(options.tolerance, 0.0 if self.compiled else _JUMPY_TOLERANCE) / 2.0
+        low, high = options.bracket or (-math.inf, math.inf)
+        self.bounds = (self._to_unknown(low), self._to_unknown(high))
+        guess = options.guess or max(supply.guess_return(), demand.least_return + 0.005)
+        self.root = Root(self._to_unknown(guess), 1.0, _USUAL_SLOPE, False, 0)
+        self.direction, self.evaluations = 1.0, 0  # It is -1 where excess supply falls.
+        self._trials: dict[float, Trial] = {}
+
+    def find_roughly(self) -> None:
+        self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE)
+        self._find(_ROUGH_TOLERANCE, 1e-9)
+        found = self._is_root(0.5)
+        if not found or self._may_have_other_roots():
+            self._choose_among(self._scan(), found)
+        self._settle(0.5)
+
+    def polish(self) -> Trial:
+        """Refine the grids at the rough price, and again if the exact price needs it."""
+        self.supply.refit()
+        while True:
+            self._find(self.tolerance, 0.0 if self.compiled else 1e-8)
+            trial = self._settle(_WORST_JUMP)
+            if not self.supply.refine():
+                return trial
+
+    def repeat_inexactly(self) -> Trial:
+        noisy = self.options.noisy
+        self.tolerance = max(self.tolerance, 2e-6 if noisy else 1e-8)
+        self._find(self.tolerance, 1e-7 if noisy else 0.0, exact=False)
+        return self._settle(_WORST_JUMP)
+
+    def warn_if_unsettled(self) -> None:
+        is_jumpy = self.options.noisy or not self.compiled
+        if abs(self.root.value) > max(10.0 * self.tolerance, 1e-4 if is_jumpy else 0.0):
+            _warn(
+                f"The market clears only to {2 * abs(self.root.value):.2g} of assets, because "
+                "supply jumps there. Tighten the agents' tolerance, or simulate more households."
+            )
+
+    def _to_unknown(self, gross_return: float) -> float:
+        return math.log(min(max(gross_return - self.demand.least_return, 1e-7), 1e3))
+
+    def _to_return(self, x: float) -> float:
+        return self.demand.least_return + math.exp(x)
+
+    def _calc_excess(self, x: float, exact: bool = True) -> float:
+        self.bar.update()
+        self.evaluations += 1
+        gross = self._to_return(x)
+        excess, trial = self.supply.measure_excess(
+            lambda: self.supply.try_return(gross, exact),
+            self.demand.calc_assets(gross),
+            self.demand.scale,
+        )
+        if trial is not None:
+            self._trials[x] = trial
+        return self.direction * excess
+
+    def _find(self, tolerance: float, width: float, exact: bool = True) -> None:
+        self._trials = {}
+        self.root = find_root(
+            lambda x: self._calc_excess(x, exact),
+            guess=self.root.x,
+            slope=self.root.slope,
+            tolerance=tolerance,
+            bounds=self.bounds,
+            width=width,
+        )
+
+    def _is_root(self, worst: float) -> bool:
+        small = abs(self.root.value) <= max(worst, self.tolerance)
+        return self.root.bracketed and small and self.root.x in self._trials
+
+    def _settle(self, worst: float) -> Trial:
+        if not self._is_root(worst):
+            raise NoEquilibriumError(self._explain())
+        self.supply.rest_at(trial := self._trials[self.root.x])
+        return trial
+
+    def _may_have_other_roots(self) -> bool:
+        crra = max(kind.household.crra for kind in self.supply.types)
+        suspect = crra > _HIGH_CRRA or self.root.slope < _WEAK_SLOPE
+        return self.compiled and crra > 1.0 and suspect
+
+    def _scan(self) -> list[tuple[float, float]]:
+        ends = self.bounds if self.options.bracket else tuple(np.log(self.demand.scanned))
+        return find_crossings(self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS))
+
+    def _choose_among(self, crossings: list[tuple[float, float]], found: bool) -> None:
+        """Take the preferred root, or else the one found, or else the highest; warn of others."""
+        preferred = None if len(crossings) < 2 else self.options.preferred
+        roots = {narrow_down(self._calc_excess, pair): pair for pair in crossings}
+        if preferred or (crossings and not found):
+            wanted = self._to_unknown(preferred or math.inf)
+            low, high = roots[nearest := min(roots, key=lambda x: abs(x - wanted))]
+            self.direction = math.copysign(1.0, self._calc_excess(high) - self._calc_excess(low))
+            slope = (self._calc_excess(nearest + 1e-3) - self._calc_excess(nearest - 1e-3)) / 2e-3
+            self.root = Root(nearest, 1.0, max(slope, 1e-3), False, 0)
+            self._find(_ROUGH_TOLERANCE, 1e-9)
+        others = sorted(roots, key=lambda x: abs(x - self.root.x))[1:]
+        if returns := sorted(map(self._to_return, others)):
+            _warn(
+                f"The market has several equilibria. This one has R near "
+                f"{self._to_return(self.root.x):.4g}, and others have R near "
+                f"{', '.join(f'{x:.4g}' for x in returns)}. Choose one with "
+                "solve(bracket=(low, high)).",
+                HarkPinWarning,
+            )
+
+    def _explain(self) -> str:
+        gross, obstacle = self._to_return(self.root.x), self.supply.obstacle
+        if self.root.bracketed:
+            return (
+                f"No return clears the market: households' assets jump past {self.demand.name} at "
+                f"R = {gross:.6g}. That happens with no income risk and no deaths, when any wealth "
+                f"is stationary there; add some of either.{obstacle}"
+            )
+        too_many = self.direction * self.root.value > 0.0
+        where = "" if self.options.bracket is None else " with R in [{:g}, {:g}]"
+        fix = "Widen the bracket" if where else f"{'Lower' if too_many else 'Raise'} DiscFac"
+        return (
+            f"There is no equilibrium{where.format(*self.options.bracket or ())}: households' "
+            f"assets {'exceed' if too_many else 'fall short of'} {self.demand.name} at every "
+            f"return tried, even at R = {gross:.6g}. {fix}, or check BoroCnstArt and the newborns' "
+            f"assets.{obstacle}"
+        )

@@ -1,0 +1,127 @@
+"""The types of an economy, as one supplier of assets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hark_pin.distribution.convergence import Member, find_common_trend
+from hark_pin.distribution.cross_section import Population
+from hark_pin.economy.clearing.aggregators import Aggregator, Totals, add_by_neutral_law
+from hark_pin.economy.clearing.household_type import HouseholdType, Reaction
+from hark_pin.errors import (
+    ConvergenceError,
+    NoEquilibriumError,
+    NoSolutionError,
+    NoSteadyStateError,
+)
+from hark_pin.households.standard.limits import UnboundedDebtError
+from hark_pin.numerics.roots import compare
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What the households do at one return: each type's response, and the weighted totals."""
+
+    responses: list[Reaction]
+    members: list[Member]  # the types that have any weight
+    totals: Totals
+    labour: float
+
+    @property
+    def gross_return(self) -> float:
+        return self.responses[0].gross_return
+
+    @property
+    def populations(self) -> list[Population]:
+        return [response.ladder.population for response in self.responses]
+
+
+class AssetSupply:
+    """``aggregators`` add each type up, if that is not to be done by the neutral measure's law."""
+
+    def __init__(
+        self, types: Sequence[HouseholdType], aggregators: Sequence[Aggregator] | None = None
+    ) -> None:
+        self.types, self.aggregators = types, aggregators
+        self.trend = find_common_trend([kind.lives for kind in types])
+        self.labour = sum(kind.weight * kind.earnings for kind in types)
+        if not self.labour > 0.0:
+            raise NoEquilibriumError(f"Mean labour income is {self.labour:g}; it must be positive.")
+        self.obstacle = ""  # the last reason why a trial failed
+
+    def try_return(self, gross_return: float, exact: bool = False) -> Trial:
+        return self.add_up([kind.respond(gross_return) for kind in self.types], exact)
+
+    def solve_at(self, gross_return: float) -> Trial:
+        """The households at a given return, on grids that are fine enough."""
+        self.try_return(gross_return, exact=True)
+        self.refit()
+        return self.try_return(gross_return)
+
+    def add_up(self, responses: list[Reaction], exact: bool = True) -> Trial:
+        members, parts, labour = [], [], 0.0
+        for position, (kind, response) in enumerate(zip(self.types, responses)):
+            if kind.weight > 0.0:
+                members.append(Member.of(kind.weight, response.ladder, position))
+                own = None if exact or self.aggregators is None else self.aggregators[position]
+                parts.append((own or add_by_neutral_law)(response.ladder.population))
+                supplied = response.ladder.population.calc_labour()
+                labour += kind.weight * (kind.earnings if supplied is None else supplied)
+        weights = np.array([member.weight for member in members])
+        totals = Totals(
+            assets=float(weights @ [x.assets for x in parts]),
+            consumption=float(weights @ [x.consumption for x in parts]),
+            assets_se=float(np.linalg.norm(weights * [x.assets_se for x in parts])),
+            income_found=float(weights @ [x.income_found for x in parts]),
+        )
+        return Trial(responses, members, totals, labour)
+
+    def measure_excess(
+        self, make_trial: Callable[[], Trial], demand: float, scale: float = 0.0
+    ) -> tuple[float, Trial | None]:
+        """Excess supply between minus one and one. Infinite assets or debts give its sign alone."""
+        try:
+            trial = make_trial()
+        except (NoSolutionError, NoSteadyStateError, ConvergenceError) as error:
+            self.obstacle = f" The last obstacle was: {error}"
+            return (-1.0 if isinstance(error, UnboundedDebtError) else 1.0), None
+        # Demand is given for a fixed supply of labour, and grows in proportion to it.
+        return compare(trial.totals.assets, demand * trial.labour / self.labour, scale), trial
+
+    def calc_adjustment(self, trial: Trial) -> float:
+        """What the agents' own taxes and transfers add to mean labour income."""
+        total = 0.0
+        for member in trial.members:
+            kind, supplied = self.types[member.position], member.population.calc_labour()
+            earned = kind.earnings if supplied is None else supplied
+            total += member.weight * (
+                earned - kind.origin.calc_gross_earnings(earned, kind.earnings)
+            )
+        return total
+
+    def guess_return(self) -> float:
+        return min(kind.guess_return() for kind in self.types)
+
+    def coarsen(self, tolerance: float) -> None:
+        for kind in self.types:
+            kind.coarsen(tolerance)
+
+    def rest_at(self, trial: Trial) -> None:
+        """Make a trial the latest, at which grids are fitted and refined."""
+        for kind, response in zip(self.types, trial.responses):
+            kind.rest_at(response)
+
+    def refit(self) -> None:
+        for kind in self.types:
+            kind.refit()
+        self.refine()
+
+    def refine(self) -> bool:
+        """Add points wherever the latest trial needs them, and say whether any did."""
+        ladders = [(kind.weight, kind.latest.ladder) for kind in self.types if kind.weight > 0.0]
+        typical = sum(w * x.calc_size() * x.population.aggregates.income for w, x in ladders)
+        refined = [kind.refine(typical) for kind in self.types]
+        return any(refined)

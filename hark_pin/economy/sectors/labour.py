@@ -1,0 +1,65 @@
+"""A firm takes all of households' income for labour. Warn where some of it plainly is not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hark_pin.distribution.convergence import Member
+from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.households.model import Household
+
+# A fall in permanent income by this factor, after which it has no risk, marks retirement too.
+_RETIREMENT_FALL = 0.9
+_NEGLIGIBLE = 1e-3  # as a share of all income
+_ACCEPT = "If that is what you mean, filter this warning."
+
+
+def find_retirement(household: Household) -> int | None:
+    """The first age at which income is a pension."""
+    moves, ages = household.moves, min(household.max_age or 0, household.periods)
+    is_certain = [np.ptp(move.growth, axis=1).max() == 0.0 for move in moves[: ages - 1]]
+    for period in range(ages - 1):
+        falls = moves[period].growth.max() < _RETIREMENT_FALL and all(is_certain[period:])
+        if moves[period].retired or falls:
+            return period + 1
+    return None
+
+
+def warn_about_labour(members: Sequence[Member], labour: float, adjustment: float) -> None:
+    """``adjustment`` is what the agents' taxes and transfers add to mean labour income."""
+    pensions = 0.0
+    for member in members:
+        if (age := find_retirement(member.ladder.household)) is not None:
+            incomes = member.ladder.growth.calc_masses(1.0)[0]
+            pensions += member.weight * float(incomes[age:].sum())
+    if pensions > _NEGLIGIBLE * labour:
+        _warn(
+            f"This market counts pensions as labour: about {pensions / labour:.0%} of L = "
+            f"{labour:.4g} is the income of the retired, which the firm pays and nobody is taxed "
+            f"for. So K, R and wRte are those of an economy in which they work. {_ACCEPT}",
+            HarkPinWarning,
+        )
+    if abs(adjustment) > _NEGLIGIBLE * labour:
+        _warn(
+            f"This market counts income after taxes and transfers as labour: L is {labour:.4g}, "
+            f"and would be about {labour - adjustment:.3g} without them. It has no government to "
+            f"collect or pay them. {_ACCEPT}",
+            HarkPinWarning,
+        )
+
+
+def warn_about_reform(initial: Sequence[Member], final: Sequence[Member]) -> None:
+    """Those who have retired carry their permanent income, and so their pension, into a path."""
+    for old, new in ((x.ladder.household, y.ladder.household) for x, y in zip(initial, final)):
+        ages = [age for age in map(find_retirement, (old, new)) if age is not None]
+        pairs = zip(old.moves[min(ages) - 1 :], new.moves[min(ages) - 1 :]) if ages else ()
+        if any(not np.allclose(*((z.prob * z.growth).sum(axis=1) for z in pair)) for pair in pairs):
+            _warn(
+                "Pensions differ between the initial equilibrium and this market, but this path is "
+                "no pension reform. Those already retired keep their old pensions, and new ones "
+                f"count as a change in labour, which moves L and prices at once. {_ACCEPT}",
+                HarkPinWarning,
+            )
+            return

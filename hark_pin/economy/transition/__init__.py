@@ -1,0 +1,1 @@
+"""Perfect-foresight paths of an economy. Private."""

@@ -1,1 +1,0 @@
-"""Prices, fits, transitions and aggregate risk, on households. Private."""

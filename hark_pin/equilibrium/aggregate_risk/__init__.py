@@ -1,1 +1,0 @@
-"""The Krusell-Smith economy with permanent income shocks. Private."""

@@ -1,0 +1,1 @@
+"""From a HARK agent to a household problem, and back. Private."""

@@ -1,0 +1,1 @@
+"""What an agent supports, and what is wrong with its inputs. Private."""

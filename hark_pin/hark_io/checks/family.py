@@ -1,0 +1,161 @@
+"""Which of HARK's models an agent is, and which of its steps are its own."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsAggShockModel import (
+    AggShockConsumerType,
+    AggShockMarkovConsumerType,
+)
+from HARK.ConsumptionSaving.ConsGenIncProcessModel import GenIncProcessConsumerType
+from HARK.ConsumptionSaving.ConsIndShockModel import (
+    IndShockConsumerType,
+    KinkedRconsumerType,
+    make_basic_CRRA_solution_terminal,
+)
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType, make_markov_solution_terminal
+from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
+from HARK.ConsumptionSaving.ConsRepAgentModel import RepAgentConsumerType
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, select_risky_solver
+
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.hark_io.protocol import Agent
+
+# Subclasses come before their parents.
+_FAMILIES = (
+    AggShockMarkovConsumerType,
+    AggShockConsumerType,
+    PortfolioConsumerType,
+    RiskyAssetConsumerType,
+    MarkovConsumerType,
+    KinkedRconsumerType,
+    IndShockConsumerType,
+)
+_COMPILED = (IndShockConsumerType, MarkovConsumerType, KinkedRconsumerType)
+_SIMULATION_STEPS = (
+    "sim_one_period",
+    "get_mortality",
+    "sim_death",
+    "sim_birth",
+    "get_shocks",
+    "get_markov_states",
+    "get_Risky",
+    "get_Rport",
+    "get_states",
+    "transition",
+    "get_controls",
+    "get_poststates",
+    "post_state_hook",
+    "read_shocks_from_history",
+    "_sim_period_prologue",
+    "_sim_period_epilogue",
+)
+_STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
+_STANDARD_ENDINGS = (make_basic_CRRA_solution_terminal, make_markov_solution_terminal)
+
+
+def get_family(agent: Agent) -> type:
+    """The HARK class that the agent builds on; models that do not scale are refused."""
+    name = type(agent).__name__
+    if is_continuous(agent):
+        raise UnsupportedModelError(f"{name} is in continuous time, which this does not cover.")
+    if isinstance(agent, GenIncProcessConsumerType | RepAgentConsumerType):
+        raise UnsupportedModelError(
+            f"{name} does not scale with idiosyncratic permanent income, so the neutral measure "
+            "does not apply. Use HARK's ordinary simulation."
+        )
+    for family in _FAMILIES:
+        if isinstance(agent, family):
+            return family
+    raise UnsupportedModelError(
+        f"{name} is not an IndShockConsumerType, so its permanent shock cannot be found. Build "
+        "on that class or on one of its subclasses."
+    )
+
+
+def list_own_steps(agent: Agent, steps: tuple[str, ...] = _SIMULATION_STEPS) -> list[str]:
+    """The methods that come neither from the agent's family nor from this package."""
+    inherited = get_family(agent).__mro__
+    owners = [vars(agent)] + [
+        vars(cls)
+        for cls in type(agent).__mro__
+        if cls not in inherited and not cls.__module__.startswith("hark_pin.")
+    ]
+    return [step for step in steps if any(step in owner for owner in owners)]
+
+
+def is_continuous(agent: Agent) -> bool:
+    """Whether it lives in continuous time, and so belongs to none of HARK's families."""
+    return getattr(agent, "_in_continuous_time", False)
+
+
+def needs_stepping(agent: Agent) -> bool:
+    """Whether only its own simulation can say how its households move."""
+    if is_continuous(agent) or isinstance(agent, AggShockConsumerType):
+        return False
+    is_sticky = isinstance(agent, RiskyAssetConsumerType) and np.min(agent.AdjustPrb) < 1.0
+    return bool(list_own_steps(agent) or is_sticky)
+
+
+def require_standard_lives(agent: Agent) -> None:
+    if own := list_own_steps(agent, _STEPS_OF_LIFE):
+        raise UnsupportedModelError(
+            f"{type(agent).__name__} has its own {', '.join(own)}, so its deaths or Markov states "
+            "cannot be followed. Put them in LivPrb, T_age and MrkvArray, or use simulate() with "
+            "neutral_measure=True."
+        )
+
+
+def require_standard_motion(agent: Agent) -> type:
+    """Refuse an agent whose simulation the compiled operator cannot follow."""
+    family, name = get_family(agent), type(agent).__name__
+    if issubclass(family, AggShockConsumerType):
+        raise UnsupportedModelError(
+            f"{name} faces aggregate shocks, so it has no steady state of its own. Simulate it in "
+            "HARK's CobbDouglasEconomy, or use KrusellSmithMarket."
+        )
+    if own := list_own_steps(agent):
+        raise UnsupportedModelError(
+            f"{name} has its own {', '.join(own)}, which this method cannot follow. "
+            "Use calc_steady_state(), or simulate() with neutral_measure=True."
+        )
+    return family
+
+
+def has_standard_preferences(agent: Agent) -> bool:
+    """Whether the agent's solver is the one of its family, and so obeys our Euler equation."""
+    family: Any = get_family(agent)
+    if family is RiskyAssetConsumerType:
+        return agent.solve_one_period is select_risky_solver(agent.RiskyShareFixed)
+    return agent.solve_one_period is family.default_["solver"]
+
+
+def can_compile(agent: Agent) -> bool:
+    if is_continuous(agent):
+        return False
+    return get_family(agent) in _COMPILED and has_standard_preferences(agent)
+
+
+def offer_compiling(agent: Agent) -> str:
+    """The end of a piece of advice, if the compiled solver would take this agent."""
+    with suppress(UnsupportedModelError):
+        if can_compile(agent):
+            return ", or use solve(compiled=True)"
+    return ""
+
+
+def has_standard_ending(agent: Agent) -> bool:
+    """Whether the household eats everything in the terminal period."""
+    return agent.constructors.get("solution_terminal") in _STANDARD_ENDINGS
+
+
+def is_plainly_solved(agent: Agent) -> bool:
+    """Whether its `Household` says all that there is to say about how the agent is solved."""
+    return (
+        can_compile(agent)
+        and (agent.cycles == 0 or has_standard_ending(agent))
+        and not list_own_steps(agent, ("solve", "pre_solve", "post_solve"))
+    )

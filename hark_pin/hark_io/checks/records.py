@@ -1,0 +1,107 @@
+"""Keep track of what an agent's solution was solved for."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hark_pin.errors import (
+    NotSolvedError,
+    UnsupportedModelError,
+)
+from hark_pin.hark_io.checks.dependence import digest_attributes, digest_solver_inputs
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.solutions import (
+    get_functions,
+    require_solved,
+)
+from hark_pin.households.model import Household
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Ties a solution to the problem that it solves. The agent keeps its fields as a dictionary."""
+
+    functions: list[Any]
+    problem: bytes
+    grid: tuple[Any, ...] | None = None  # the request, if our solver can repeat the solution
+    last: tuple[Any, ...] | None = None  # what followed a finite horizon
+    compiled: bool = False
+    inputs: dict[str, Any] | None = None  # digests of what else the solver was given
+
+    def list_changes(self, agent: Agent) -> list[str]:
+        """The solver's inputs that are no longer what they were."""
+        then = self.inputs or {}
+        return [name for name, now in digest_attributes(agent, then).items() if now != then[name]]
+
+    def describes(self, agent: Agent) -> bool:
+        current = _list_functions(agent)
+        return len(current) == len(self.functions) and all(
+            ours is theirs for ours, theirs in zip(self.functions, current)
+        )
+
+
+def record_solution(agent: Agent, household: Household, **ours: Any) -> None:
+    vars(agent).pop("_solved_ladder", None)
+    inputs = digest_solver_inputs(agent, ours.get("compiled", False))
+    record = Provenance(_list_functions(agent), fingerprint(household), inputs=inputs, **ours)
+    agent._solution_record = dict(vars(record))
+
+
+def transfer_record(agent: Agent, record: Provenance | None) -> None:
+    """Say that the agent's solution is a copy of the one that a record was made for."""
+    vars(agent).pop("_solution_record", None)
+    if record is not None:
+        agent._solution_record = vars(record) | {"functions": _list_functions(agent)}
+
+
+def get_record(agent: Agent) -> Provenance | None:
+    stored = getattr(agent, "_solution_record", None)
+    if stored is None:
+        return None
+    if isinstance(stored, dict):
+        record = Provenance(**stored)
+    else:  # As the first release pickled it. Its solution is followed as any solver's is.
+        record = Provenance(stored.functions, stored.problem, compiled=bool(stored.policy))
+    return record if record.describes(agent) else None
+
+
+def require_current(agent: Agent, household: Household) -> Provenance | None:
+    """Refuse an agent with no solution, or with one for other parameters."""
+    require_solved(agent, household)
+    record = get_record(agent)
+    changed = [] if record is None else record.list_changes(agent)
+    if record is not None and (changed or record.problem != fingerprint(household)):
+        which = f" ({', '.join(changed)})" if changed else ""
+        raise NotSolvedError(
+            f"The parameters of this {type(agent).__name__} changed after it was solved{which}; "
+            "call solve() again."
+        )
+    return record
+
+
+def _list_functions(agent: Agent) -> list[Any]:
+    try:
+        return [f for period in getattr(agent, "solution", []) for f in get_functions(period)]
+    except UnsupportedModelError:
+        return []
+
+
+def fingerprint(household: Household) -> bytes:
+    digest = hashlib.blake2b(repr((household.crra, household.cycles)).encode())
+    for move in household.beliefs:
+        for values in (*move.budget, move.prob, move.mix, move.discount, np.array(move.limit)):
+            digest.update(values.tobytes())
+    return digest.digest()
+
+
+def fingerprint_life(household: Household) -> bytes:
+    """Like `fingerprint`, with all that moves the population but not its choices."""
+    birth = household.birth
+    rest = (household.max_age, household.cohort_growth, household.population_growth)
+    arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
+    parts = (*arrays, birth.move.income, *(move.survival for move in household.moves))
+    return fingerprint(household) + repr(rest).encode() + b"".join(x.tobytes() for x in parts)

@@ -1,0 +1,155 @@
+"""Checks on what HARK's constructors and solver would accept in silence, or fail on obscurely."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
+from HARK.utilities import get_arg_names
+
+from hark_pin._checks import as_count, as_numbers
+from hark_pin.errors import (
+    HarkPinError,
+    InvalidInputError,
+    UnsupportedModelError,
+    _make_input_error,
+)
+from hark_pin.hark_io.checks.family import (
+    can_compile,
+    has_standard_preferences,
+    list_own_steps,
+    offer_compiling,
+)
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+
+_UPPER_BOUNDS = {
+    "PermShkStd": np.inf,
+    "TranShkStd": np.inf,
+    "UnempPrb": 1.0,
+    "IncUnemp": np.inf,
+    "UnempPrbRet": 1.0,
+    "IncUnempRet": np.inf,
+    "kLogInitStd": np.inf,
+    "pLogInitStd": np.inf,
+    "aXtraMin": np.inf,
+    "aXtraMax": np.inf,
+}
+_COUNTS = (
+    "T_cycle",
+    "PermShkCount",
+    "TranShkCount",
+    "aXtraCount",
+    "kNrmInitCount",
+    "pLvlInitCount",
+)
+
+
+_checking = ContextVar("checking", default=True)
+
+
+@contextmanager
+def unchecked() -> Iterator[None]:
+    """Inside, parameters may leave their range, as HARK's own differencing makes them."""
+    token = _checking.set(False)
+    try:
+        yield
+    finally:
+        _checking.reset(token)
+
+
+def is_checking() -> bool:
+    return _checking.get()
+
+
+def check_constructor_inputs(agent: Agent) -> None:
+    for name, most in _UPPER_BOUNDS.items():
+        if (value := getattr(agent, name, None)) is not None:
+            for entry in value if isinstance(value, list) and np.ndim(value[:1]) > 1 else [value]:
+                as_numbers(name, entry, 0.0, most)
+    for name in _COUNTS:
+        if np.isscalar(getattr(agent, name, None)):
+            as_count(name, getattr(agent, name))
+    chance, benefit = getattr(agent, "UnempPrb", None), getattr(agent, "IncUnemp", None)
+    scalars = np.isscalar(chance) and np.isscalar(benefit) and not hasattr(agent, "LbrInd")
+    if scalars and (agent.UnempPrb == 1.0 or agent.UnempPrb * agent.IncUnemp > 1.0):
+        raise InvalidInputError(
+            f"UnempPrb = {chance} with IncUnemp = {benefit} leaves nothing for the employed out "
+            "of a mean income of one; lower them."
+        )
+
+
+@contextmanager
+def explaining_constructors(agent: Agent) -> Iterator[None]:
+    """Name the input that one of HARK's own constructors failed to build, and what it was given."""
+    try:
+        yield
+    except (HarkPinError, Warning):
+        raise
+    except Exception as error:
+        failed = [
+            x
+            for x, text in getattr(agent, "_constructor_errors", {}).items()
+            if text.endswith(str(error))
+        ]
+        constructor = agent.constructors.get(failed[-1]) if failed else None
+        if not getattr(constructor, "__module__", "").startswith("HARK.") or not hasattr(
+            constructor, "__code__"
+        ):
+            raise
+        names = [x for x in get_arg_names(constructor) if x not in ("RNG", "neutral_measure")]
+        given = ", ".join(f"{name}={getattr(agent, name, None)!r:.40}" for name in names)
+        raise _make_input_error(
+            f"HARK could not build {failed[-1]} from {given} ({type(error).__name__}: {error}). "
+            "What varies by period must be a list of T_cycle entries, such as PermShkStd=[0.1]; "
+            "what varies by Markov state must be a numpy array.",
+            type(error),
+        ) from error
+
+
+@contextmanager
+def explaining_solver(agent: Agent) -> Iterator[None]:
+    """HARK's value function fails at log utility, and overflows at a high CRRA."""
+    try:
+        yield
+    except (ArithmeticError, ValueError) as error:
+        if isinstance(error, HarkPinError) or not (agent.vFuncBool or agent.CubicBool):
+            raise
+        raise UnsupportedModelError(
+            f"HARK's solver failed with vFuncBool={agent.vFuncBool} and CubicBool="
+            f"{agent.CubicBool} at CRRA = {agent.CRRA} ({type(error).__name__}: {error}). Turn "
+            f"them off{offer_compiling(agent)}."
+        ) from error
+
+
+def has_standard_problem(agent: Agent) -> bool:
+    """Whether the agent solves, with HARK's solver, a problem that a `Household` describes."""
+    with suppress(UnsupportedModelError):
+        return (
+            not isinstance(agent, AggShockConsumerType)
+            and has_standard_preferences(agent)
+            and "CRRA" not in agent.time_vary
+        )
+    return False
+
+
+def check_problem(agent: Agent, compiled: bool) -> None:
+    """Stop bad input before HARK's own checks trip on it."""
+    if list_own_steps(agent, ("pre_solve",)):  # It may be about to set the parameters.
+        return
+    read_grid_request(agent)
+    with suppress(UnsupportedModelError):  # HARK's solver may still cope.
+        read_household(agent)
+    first = agent.IncShkDstn[0]
+    if (
+        can_compile(agent)
+        and not compiled
+        and not hasattr(first[0] if isinstance(first, list) else first, "dataset")
+    ):
+        raise InvalidInputError(
+            "HARK's solver needs labels on IncShkDstn. Use DiscreteDistributionLabeled with "
+            "var_names=['PermShk', 'TranShk'], or solve(compiled=True)."
+        )

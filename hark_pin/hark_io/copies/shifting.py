@@ -1,0 +1,266 @@
+"""An agent's `Household` at shifted parameters, for paths and Jacobians."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+
+from hark_pin._checks import as_number, require_choice
+from hark_pin._types import Array
+from hark_pin.distribution.refinement import Ladder
+from hark_pin.dynamics.anticipation import MANY_STEPS, STEP, Perturbation
+from hark_pin.dynamics.shocks import Shifts, Shock, get_name
+from hark_pin.dynamics.steps import require_ages
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
+from hark_pin.hark_io.checks.dependence import get_arguments
+from hark_pin.hark_io.checks.family import is_plainly_solved
+from hark_pin.hark_io.checks.records import fingerprint_life
+from hark_pin.hark_io.checks.timing import warn_about_last_age
+from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.solving import find_compiled_ladder, read_stationary_household
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Household
+from hark_pin.households.standard.solver import Problem
+
+_DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac", "BoroCnstArt")
+_BUILT = ("IncShkDstn", "MrkvArray", "kNrmInitDstn", "pLvlInitDstn", "MrkvInitDstn")
+_NOT_SHOCKS = ("RNG", "neutral_measure", "T_cycle", "T_retire", "AR1Method")
+_KINKED_RATES = ("Rsave", "Rboro")
+
+
+def require_covered(agent: Agent) -> None:
+    if not is_plainly_solved(agent):
+        raise UnsupportedModelError(
+            f"{type(agent).__name__} has no paths or Jacobians: they cover the basic, Markov and "
+            "kinked-rate consumers with HARK's standard solver."
+        )
+
+
+def solve_for_dynamics(agent: Agent) -> Ladder:
+    """The agent's steady state on the compiled solution, whatever ``agent.solution`` holds."""
+    require_covered(agent)
+    warn_about_changes(agent)
+    household = read_stationary_household(agent)
+    require_ages(household, type(agent).__name__)
+    Growth(household).require_finite(degree=0.0)
+    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
+        household, Problem(household), read_grid_request(agent)
+    )
+    ladder.growth.require_finite()
+    warn_about_last_age(ladder.refine().population)
+    return ladder
+
+
+class Shifter:
+    """Makes households that differ from an agent's by additions to its parameters."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
+        is_markov = isinstance(agent, MarkovConsumerType)
+        self._states = len(agent.MrkvArray[0]) if is_markov else 0
+        self._inputs = _list_inputs(agent, (*_BUILT, *_DIRECT))
+        inputs = (x for names in self._inputs.values() for x in names if _is_shock(agent, x))
+        others = [*_KINKED_RATES * self._is_kinked, *["MrkvArray"] * is_markov]
+        self._names = list(dict.fromkeys([*_DIRECT, *inputs, *others]))
+        self._made: dict[tuple[Any, ...], Household] = {}
+        self._rebuildable: set[str] = set()
+
+    def list_names(self) -> list[str]:
+        return list(dict.fromkeys([*self._names, "wage"]))
+
+    def get_level(self, shock: Shock) -> float:
+        name = "Rsave" if self._is_kinked and get_name(shock) == "Rfree" else get_name(shock)
+        if name not in self._names:
+            return 1.0
+        values = np.array(getattr(self.agent, name), dtype=float)
+        return float((values[(..., *shock[1:])] if self._is_indexed(shock) else values).mean())
+
+    def shift(self, shifts: Shifts) -> Household:
+        for shock in shifts:
+            self._require_known(shock)
+        shifts = {shock: x for shock, x in shifts.items() if np.any(x)}
+        key = tuple((shock, np.asarray(x).tobytes()) for shock, x in shifts.items())
+        if key not in self._made:
+            self._made[key] = self._make_household(shifts)
+        return self._made[key]
+
+    def shift_agent(self, shifts: Shifts) -> Agent:
+        """A copy of the agent, for shifts that its own parameters can hold."""
+        for shock in shifts:
+            self._require_known(shock)
+            if get_name(shock) not in self._names or self._needs_splice(shock):
+                raise UnsupportedModelError(
+                    f"{shock!r} is not a parameter of this {type(self.agent).__name__}, so it "
+                    "cannot change for good. Shock it for a time, or change the agent."
+                )
+        stale = self._list_dependants(map(get_name, shifts))
+        self._require_rebuildable(stale)
+        return self._copy(shifts, stale)
+
+    def perturb(self, shock: Shock) -> Perturbation:
+        """Step both ways, or one way from the edge of the parameter's range."""
+        if shock == "MrkvArray":
+            raise InvalidInputError(
+                "A Jacobian needs one number to move. Give ('MrkvArray', i, j) for the chance of "
+                "going from state i to j, or an input of its constructor, such as Mrkv_p11."
+            )
+        self._require_known(shock)
+        sides = {}
+        for step in (-STEP, STEP):
+            with suppress(InvalidInputError):
+                sides[step] = self.shift({shock: step})
+        if len(sides) == 2:
+            return Perturbation(sides[-STEP], sides[STEP], 2.0 * STEP, str(shock))
+        if not sides:
+            raise InvalidInputError(
+                f"{shock} is at both edges of its range, in different ages or states, so it cannot "
+                "shift. Shock it in one state."
+            )
+        (step,) = sides
+        change = self._step_from_edge(shock, step)
+        # Next to no income, the poorest have so little that even the usual step is not small.
+        return (
+            self._step_from_edge(shock, step / MANY_STEPS) if change.lifts_zero_income else change
+        )
+
+    def _step_from_edge(self, shock: Shock, step: float) -> Perturbation:
+        low, high, *further = (self.shift({shock: x * step}) for x in (0.0, 1.0, 2.0, MANY_STEPS))
+        return Perturbation(low, high, step, str(shock), tuple(further))
+
+    def _require_known(self, shock: Shock) -> None:
+        name, kind = get_name(shock), type(self.agent).__name__
+        require_choice("shock", name, self.list_names())
+        if name == "BoroCnstArt" and self.agent.BoroCnstArt in (None, -np.inf):
+            raise InvalidInputError(f"This {kind} has no BoroCnstArt to shock; set one.")
+        if isinstance(shock, str):
+            return
+        if max(shock[1:]) >= self._states:
+            known = f"states 0 to {self._states - 1}" if self._states else "no Markov states"
+            raise InvalidInputError(
+                f"{shock!r} names state {max(shock[1:])}, but this {kind} has {known}."
+            )
+        if name == "MrkvArray":
+            if len(shock) != 3 or shock[1] == shock[2]:
+                raise InvalidInputError(
+                    f"{shock!r} must name two different states, as in ('MrkvArray', 0, 1). The "
+                    "chance of staying in the first changes by the opposite amount."
+                )
+        elif len(shock) != 2 or not (name in (*_DIRECT[:-1], "wage") or self._sets_income(name)):
+            raise InvalidInputError(f"{shock!r} is not a parameter in one state; give {name!r}.")
+
+    def _sets_income(self, name: str) -> bool:
+        return set(self._list_dependants([name])) & set(_BUILT) == {"IncShkDstn"}
+
+    def _is_indexed(self, shock: Shock) -> bool:
+        """Whether it names an entry of a parameter whose last axis runs over the states."""
+        if isinstance(shock, str) or shock[0] not in self._names:
+            return False
+        shape = np.shape(value := getattr(self.agent, shock[0]))
+        by_period = len(shape) == 1 and isinstance(value, list) and shape[0] == self.agent.T_cycle
+        return shape[-1:] == (self._states,) and not by_period
+
+    def _needs_splice(self, shock: Shock) -> bool:
+        return not isinstance(shock, str) and not self._is_indexed(shock)
+
+    def _make_household(self, shifts: Shifts) -> Household:
+        """A parameter that is common to the states is shifted in all, and one state's part kept."""
+        spliced = {shock: x for shock, x in shifts.items() if self._needs_splice(shock)}
+        common = {shock: x for shock, x in shifts.items() if shock not in spliced}
+        household = self._read(common)
+        for state in {int(shock[1]) for shock in spliced}:
+            own = {x[0]: common.get(x[0], 0.0) + y for x, y in spliced.items() if x[1] == state}
+            household = household.take_state(self._read(common | own), state)
+        return household
+
+    def _read(self, shifts: Shifts) -> Household:
+        own = {shock: x for shock, x in shifts.items() if get_name(shock) in self._names}
+        household = read_household(self.shift_agent(own))
+        if len(own) == len(shifts):
+            return household
+        return household.reprice(1.0, as_number("The wage", 1.0 + shifts["wage"], 0.0))
+
+    def _list_dependants(self, names: Iterable[str]) -> list[str]:
+        """What constructors build from some parameters, in the order of building."""
+        changed, stale = set(names), []
+        for key, inputs in self._inputs.items():
+            if changed & set(inputs):
+                changed.add(key)
+                stale.append(key)
+        return stale
+
+    def _copy(self, shifts: Shifts, stale: list[str]) -> Agent:
+        twin = copy(self.agent)
+        twin.parameters, twin._constructor_errors = dict(twin.parameters), {}
+        twin.RNG = np.random.default_rng(0) if stale else twin.RNG
+        for key in [None, *stale]:
+            if key is not None:
+                with _collect_warnings():  # The twin's old value is meant to be replaced.
+                    twin.construct(key)
+            for shock, change in shifts.items():
+                if get_name(shock) == key or (key is None and get_name(shock) not in stale):
+                    self._add(twin, shock, change)
+        return twin
+
+    def _add(self, twin: Agent, shock: Shock, change: float | Array) -> None:
+        name, states = get_name(shock), np.eye(max(self._states, 1))
+        if name == "MrkvArray" and not isinstance(shock, str):
+            change = change * np.outer(states[shock[1]], states[shock[2]] - states[shock[1]])
+        elif not isinstance(shock, str):
+            change = change * states[shock[1]]
+        elif name == "MrkvArray":
+            _require_balanced(np.asarray(change), self._states)
+        for target in _KINKED_RATES if self._is_kinked and name == "Rfree" else (name,):
+            # A life that ends keeps its end.
+            setattr(twin, target, _add_to(getattr(twin, target), change, name == "LivPrb"))
+
+    def _require_rebuildable(self, stale: list[str]) -> None:
+        if set(stale) <= self._rebuildable:
+            return
+        rebuilt, given = (read_household(x) for x in (self._copy({}, stale), self.agent))
+        if fingerprint_life(rebuilt) != fingerprint_life(given):
+            raise UnsupportedModelError(
+                f"This {type(self.agent).__name__}'s {' or '.join(stale)} is not the one that its "
+                "constructor builds from its parameters, so they cannot be shocked. Call "
+                "update(), or register your own in constructors."
+            )
+        self._rebuildable |= set(stale)
+
+
+def _list_inputs(agent: Agent, keys: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """The inputs of each constructor behind some attributes; what is built first comes first."""
+    found: dict[str, tuple[str, ...]] = {}
+    for key in keys:
+        if names := get_arguments(agent.constructors.get(key)):
+            found |= _list_inputs(agent, (x for x in names if x != key)) | {key: names}
+    return found
+
+
+def _is_shock(agent: Agent, name: str) -> bool:
+    if name in _NOT_SHOCKS or name.endswith("Count"):
+        return False
+    try:
+        return np.asarray(getattr(agent, name, None)).dtype.kind in "fi"
+    except ValueError:
+        return False
+
+
+def _add_to(value: Any, change: float | Array, keep_zeros: bool) -> Any:
+    if isinstance(value, list | tuple) and np.ndim(value) > np.ndim(change):
+        return [_add_to(entry, change, keep_zeros) for entry in value]
+    return value if keep_zeros and not np.any(value) else np.add(value, change)
+
+
+def _require_balanced(change: Array, states: int) -> None:
+    if change.shape != (states, states) or np.abs(change.sum(axis=1)).max() > 1e-10:
+        raise InvalidInputError(
+            f"A change in MrkvArray must be {states} by {states}, with rows that sum to zero, but "
+            f"is {change.tolist()!r:.80}. Give the new matrix less the old one."
+        )

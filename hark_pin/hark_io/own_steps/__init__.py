@@ -1,0 +1,1 @@
+"""Follow an agent by running its own simulation steps. Private."""

@@ -1,0 +1,159 @@
+"""A copy of an agent that takes one period of its own simulation, from chosen states and draws."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy, deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
+from hark_pin.hark_io.copies.patches import adopt_patches
+from hark_pin.hark_io.own_steps.draws import GENERATORS, Dealer, Forbidden, make_stand_ins
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.households.stepped import Route
+
+# An unusual number of households tells their arrays from grids and parameters.
+TRIAL_COUNT = 421
+_SHARED = ("solution", "solution_terminal", "history", "shock_history", "newborn_init_history")
+_SET_HERE = ("t_age", "t_cycle", "who_dies", "Mrkv", "pLvl")
+
+
+@dataclass(frozen=True, eq=False)
+class Cast:
+    """Households about to take a route. What ``values`` leaves out is the same for all."""
+
+    route: Route
+    count: int
+    values: Mapping[str, Array]
+    hands: list[Array] | None = None
+    date: int = 1
+
+
+class Puppet:
+    """Nobody dies, Markov states are dictated, and every draw comes from the `Dealer`."""
+
+    def __init__(self, agent: Agent, declared: Collection[str]) -> None:
+        self.dealer, self.declared = Dealer(type(agent).__name__), declared
+        known = {id(x): x for x in map(vars(agent).get, (*_SHARED, "_solved_ladder"))}
+        twin = self._twin = deepcopy(agent, make_stand_ins(vars(agent), self.dealer) | known)
+        vars(adopt_patches(twin, agent)).pop("_built", None)
+        self.newborn_income = float(
+            np.ravel(agent.pLvlInitDstn.atoms)[np.argmax(agent.pLvlInitDstn.pmv)]
+        )
+        vars(twin).update(neutral_measure=False, read_shocks=False, track_vars=[], history={})
+        twin.AgentCount, twin.T_sim = TRIAL_COUNT, getattr(agent, "T_sim", 10)
+        self.dealer.start(TRIAL_COUNT, None)
+        with _collect_warnings(), self._explaining_failure():  # The warnings are about simulating.
+            twin.initialize_sim()
+        for name, value in vars(twin).items():
+            if isinstance(value, GENERATORS):
+                setattr(twin, name, Forbidden(self.dealer, f"self.{name}"))
+        twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
+        # Some arrays exist only after a first period.
+        self._remember()
+        with self._explaining_failure():
+            self.run(Cast((None, 0, 0), TRIAL_COUNT, {}))
+        self._remember()
+        for name in declared:
+            self._require_state(name)
+
+    @property
+    def memory(self) -> dict[str, Array]:
+        """One household's entry in every array that could carry something into the next period."""
+        merged = {name: x for typical in self._typical[::-1] for name, x in typical.items()}
+        return {name: x for name, x in merged.items() if name not in _SET_HERE}
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (TypeError, AttributeError, LookupError) as error:
+            raise UnsupportedModelError(
+                f"{self.dealer.owner} has no steady state here: its own steps fail on the first "
+                f"households to be born ({type(error).__name__}: {error}). Newborns have no "
+                "state_prev; give their assets and income in kNrmInitDstn and pLvlInitDstn."
+            ) from error
+
+    def _let_live(self) -> None:
+        """Deaths are in the law, not in the step."""
+
+    def _dictate_states(self) -> None:
+        self._twin.shocks["Mrkv"] = self._entered.copy()
+
+    def _require_state(self, name: str) -> None:
+        if name not in self.memory or self.memory[name].ndim > 1:
+            raise InvalidInputError(
+                f"state_grids has {name!r}, but this {self.dealer.owner} keeps no number of that "
+                f"name for each household. It has {', '.join(self.memory)}."
+            )
+
+    def run(self, cast: Cast) -> dict[str, Array]:
+        """Every household's numbers at the end of the period. ``pLvl`` is its growth."""
+        twin, (period, _, to) = self._twin, cast.route
+        self._seat(cast)
+        self._entered = np.full(cast.count, to)
+        usual = np.full(cast.count, self.newborn_income if period is None else 1.0)
+        income = cast.values.get("pLvl", usual)
+        self.dealer.start(cast.count, cast.hands)
+        self.dealer.fixed = {"pLvlInitDstn": income, "MrkvInitDstn": self._entered}
+        before = _describe_global_generator()
+        with np.errstate(all="ignore"):
+            if period is None:
+                twin.sim_birth(twin.who_dies)
+            twin.sim_one_period()
+        if _describe_global_generator() != before:
+            self.dealer.refuse_randomness("np.random")
+        found = {
+            name: values
+            for holder in self._list_holders()[::-1]
+            for name, values in holder.items()
+            if _is_by_household(values, cast.count) and values.ndim == 1
+        }
+        return found | {"pLvl": twin.state_now["pLvl"] / income}
+
+    def _list_holders(self) -> list[dict[str, Any]]:
+        twin = self._twin
+        return [twin.state_now, twin.controls, twin.shocks, vars(twin)]
+
+    def _remember(self) -> None:
+        self._typical = [
+            {name: x[:1].copy() for name, x in holder.items() if _is_by_household(x, TRIAL_COUNT)}
+            for holder in self._list_holders()
+        ]
+
+    def _seat(self, cast: Cast) -> None:
+        twin, count, (period, row, to) = self._twin, cast.count, cast.route
+        age = 0 if period is None else period + 1
+        values = {
+            "t_age": np.full(count, age),
+            "t_cycle": np.full(count, age % twin.T_cycle),
+            "Mrkv": np.full(count, to if period is None else row),
+            "pLvl": np.ones(count),
+        } | dict(cast.values)
+        for holder, typical in zip(self._list_holders(), self._typical):
+            for name, entry in typical.items():
+                given = values.get(name)
+                if given is None:
+                    holder[name] = entry.repeat(count, axis=0)
+                else:
+                    is_whole = entry.dtype.kind != "f" and not (given % 1).any()
+                    holder[name] = given.astype(entry.dtype if is_whole else float)
+        twin.state_now["PlvlAgg"] = 1.0
+        twin.state_prev = {name: copy(x) for name, x in twin.state_now.items()}
+        twin.AgentCount, twin.t_sim, twin.who_dies = count, cast.date, np.full(count, age == 0)
+
+
+def _is_by_household(value: Any, count: int) -> bool:
+    return (
+        isinstance(value, np.ndarray) and value.shape[:1] == (count,) and value.dtype.kind in "fiub"
+    )
+
+
+def _describe_global_generator() -> tuple[Any, ...]:
+    state: Any = np.random.get_state()
+    return state[1][0], *state[2:]

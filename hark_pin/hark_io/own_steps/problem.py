@@ -1,0 +1,272 @@
+"""The population of an agent whose simulation has steps of its own, found by taking them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+
+from hark_pin._checks import require_memory
+from hark_pin._progress import tick
+from hark_pin._types import Array
+from hark_pin.distribution.refinement import FIRST_COUNT
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.hark_io.checks.dependence import list_own_names
+from hark_pin.hark_io.checks.family import can_compile, list_own_steps
+from hark_pin.hark_io.checks.records import get_record
+from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
+from hark_pin.hark_io.own_steps.one_period import Cast, Puppet
+from hark_pin.hark_io.own_steps.probing import (
+    NEWBORN_INCOME,
+    find_last_distinct_age,
+    probe,
+    require_no_dates,
+)
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request
+from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
+from hark_pin.hark_io.read.solutions import read_solved_range
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid
+from hark_pin.households.model import Household
+from hark_pin.households.movement import PopulationSource
+from hark_pin.households.stepped import (
+    FAILED,
+    Motion,
+    Route,
+    SteppedPopulation,
+    get_arrival_period,
+    list_routes,
+)
+from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Space
+
+_MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
+_ROUTES_DATED = 8  # Trying every date is slow, so a long life has a sample of its ages tried.
+_ABOVE_LIMIT = 1e-9  # At a natural limit itself, rounding can give NaN.
+_SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
+_NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
+
+
+class AgentSteps(PopulationSource):
+    """The state is end-of-period assets, with any risky share and the agent's ``state_grids``.
+
+    If the steps depend on age, it is a state too, up to the last age that they tell apart.
+    """
+
+    def __init__(self, agent: Agent, household: Household) -> None:
+        self.household, self.name = household, type(agent).__name__
+        self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
+        self.puppet = Puppet(agent, list(self.grids))
+        self.solved_up_to, self.can_compile = _read_range(agent), can_compile(agent)
+        self.floors = _guess_floors(agent, household)
+        self._read_clocks(list_own_names(agent))
+        self.scripts = {
+            route: probe(self.puppet, household, route, self._sample_states(route))
+            for route in list_routes(household)
+        }
+        scripts = list(self.scripts.values())
+        self.variables = [
+            name
+            for name in scripts[0].variables
+            if all(name in script.variables for script in scripts)
+            and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
+        ]
+        self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
+        self._tops = {route: top for route in self.scripts if (top := self._find_top(route))}
+        self._lower_floors()
+        self.top_mpc = self._measure_top_mpcs()
+
+    def _read_clocks(self, names: set[str]) -> None:
+        """Steps that mention the date or the age are tried at every one."""
+        household, routes = self.household, list(list_routes(self.household))
+        if "t_sim" in names:
+            for route in routes[:: len(routes) // _ROUTES_DATED + 1]:
+                require_no_dates(self.puppet, route, self._sample_states(route))
+        if "t_age" in names and (household.max_age or math.inf) > household.periods:
+            samples = ((route, self._sample_states(route)) for route in routes)
+            last = max(find_last_distinct_age(self.puppet, household, *x) for x in samples)
+            if last > 1:
+                self.grids["t_age"] = np.arange(1, last + 1)
+
+    def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
+        assets = grid.place(self.household, self.floors)[0][..., 1:]
+        others = self._resize(grid.count)
+        spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
+        names = dict.fromkeys([*self.variables, "yNrm"])
+        degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
+        motion = Motion(self.step, spaces, self.name, degrees, True, self.solved_up_to)
+        return SteppedPopulation(growth, motion)
+
+    def can_afford(self, count: int) -> bool:
+        points = count * math.prod(grid.size for grid in self._resize(count).values())
+        atoms = sum(x.prob.size for route, x in self.scripts.items() if route[0] is not None)
+        return points * atoms * 2 ** len(self.grids) <= _MOST_OUTCOMES
+
+    def step(self, route: Route, points: Mapping[str, Array]) -> Branches:
+        run, prob = partial(self._run, route), self.scripts[route].prob
+        outcomes = run_up_to(run, self._tops[route], points) if route in self._tops else run(points)
+        growth = self._check_growth(route, prob, outcomes.pop("pLvl"))
+        self._check_discrete(outcomes)
+        outcomes = _mark_failures(outcomes, self.grids)
+        return Branches(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
+
+    def _run(self, route: Route, points: Mapping[str, Array]) -> dict[str, Array]:
+        script, count = self.scripts[route], next((x.size for x in points.values()), 1)
+        atoms, names = script.prob.size, ["pLvl", *self.variables, *({"t_age"} & set(self.grids))]
+        require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
+        if route[0] is None:
+            points = self._sample_states(route)
+        outcomes = {name: np.empty((atoms, count)) for name in names}
+        batch = math.ceil(BATCH / count)
+        for part in (slice(first, first + batch) for first in range(0, atoms, batch)):
+            size = script.prob[part].size
+            values = {name: np.tile(x, size) for name, x in points.items()}
+            hands = [events[part].repeat(count) for events in script.events]
+            found = self.puppet.run(Cast(route, size * count, values, hands))
+            for name, out in outcomes.items():
+                out[part] = found[name].reshape(size, count)
+            tick()
+        if "t_age" in outcomes:
+            np.minimum(outcomes["t_age"], self.grids["t_age"][-1], out=outcomes["t_age"])
+        return outcomes
+
+    def _find_top(self, route: Route) -> float | None:
+        """The top of the solver's grid, if the solution cannot be followed beyond it."""
+        if route[0] is None or math.isinf(top := self.solved_up_to):
+            return None
+        return top if explodes(partial(self._run, route), top, self._describe_rich()) else None
+
+    def _describe_rich(self) -> dict[str, float]:
+        """Their states other than assets."""
+        rich = {x: grid[-1 if x == "t_age" else grid.size // 2] for x, grid in self.grids.items()}
+        return rich | {"Share": self.household.rich_exposure} if "Share" in rich else rich
+
+    def _resize(self, count: int) -> dict[str, Array]:
+        """The further states' grids, as much finer or coarser as that of assets."""
+        grids = dict(self.grids)
+        for name in set(grids) - self.discrete:
+            size = grids[name].size
+            places = np.linspace(0, size - 1, max(round((size - 1) * count / FIRST_COUNT), 1) + 1)
+            grids[name] = np.interp(places, np.arange(size), grids[name])
+        return grids
+
+    def _sample_states(self, route: Route) -> dict[str, Array]:
+        period, row, _ = route
+        if period is None:  # Only one of HARK's types sets the newborns' share.
+            return {"Share": self.household.birth.exposure[:1]} if "Share" in self.grids else {}
+        spare = self.household.income_scale * np.append(0.0, np.geomspace(1e-2, 1e2, 200))
+        return self.grids | {"aNrm": self.floors[period, row] + spare}
+
+    def _lower_floors(self) -> None:
+        """Follow the poorest down, in case the steps take them below the solver's limit."""
+        for _ in range(_MOST_SWEEPS):
+            before = self.floors.copy()
+            for route in self.scripts:
+                period, row, to = route
+                points = {} if period is None else self._cross(self.floors[period, row : row + 1])
+                lowest = self.step(route, points).outcomes["aNrm"].min()
+                node = get_arrival_period(self.household, route), to
+                if lowest < self.floors[node] - 10.0 * _ABOVE_LIMIT:
+                    self.floors[node] = lowest
+            if np.array_equal(before, self.floors):
+                return
+
+    def _measure_top_mpcs(self) -> Array:
+        """The share of their assets' return that the very rich do not keep."""
+        household = self.household
+        mpcs, assets = np.ones(self.floors.shape), household.income_scale * np.logspace(1, 5, 5)
+        for route in self.scripts:
+            period, _, to = route
+            if period is None:
+                continue
+            rich = {name: np.full(assets.size, x) for name, x in self._describe_rich().items()}
+            branches, move = self.step(route, rich | {"aNrm": assets}), household.moves[period]
+            kept = (branches.prob * branches.growth) @ branches.outcomes["aNrm"]
+            earned = move.prob[to] @ move.calc_returns(household.rich_exposure)[to] * assets
+            saving = np.diff(kept) / np.diff(earned)
+            # A step of the user's own may have a cliff.
+            sane = np.logical_and.accumulate((saving > 0.0) & (saving < 1.5))
+            if sane.any():
+                mpcs[get_arrival_period(household, route), to] = 1.0 - saving[sane][-1]
+        return mpcs
+
+    def _cross(self, assets: Array) -> dict[str, Array]:
+        return Space(self.grids | {"aNrm": assets}).points
+
+    def _check_growth(self, route: Route, prob: Array, growth: Array) -> Array:
+        period, _, to = route
+        move = self.household.birth.move if period is None else self.household.moves[period]
+        powers = np.array([[-1.0], [1.0], [2.0]])
+        found, expected = growth[:, 0] ** powers @ prob, move.growth[to] ** powers @ move.prob[to]
+        if not (np.allclose(found, expected, 1e-9) and np.ptp(growth, axis=1).max() < 1e-9):
+            is_birth = period is None and "sim_birth" in self.own_steps
+            self.puppet.dealer.refuse(
+                NEWBORN_INCOME
+                if is_birth
+                else "do not grow pLvl by PermGroFac times the first variable of IncShkDstn, from "
+                "a draw of pLvlInitDstn. Put all permanent risk there"
+            )
+        return growth[:, 0]
+
+    def _check_discrete(self, outcomes: Mapping[str, Array]) -> None:
+        for name in self.discrete:
+            if (strays := outcomes[name][~np.isin(outcomes[name], self.grids[name])]).size:
+                raise InvalidInputError(
+                    f"{name} reaches {strays[0]:g}, which is not in state_grids[{name!r}]. A grid "
+                    "of integers marks a discrete state; for a continuous one give floats."
+                )
+
+
+def _read_state_grids(agent: Agent) -> dict[str, Array]:
+    given = getattr(agent, "state_grids", None)
+    grids = read_grids(given) if given else {}
+    if "aNrm" in grids:
+        raise InvalidInputError("state_grids must leave out aNrm, whose grid refines itself.")
+    if isinstance(agent, RiskyAssetConsumerType):
+        fixed = getattr(agent, "RiskyShareFixed", None) or 0.0
+        grids.setdefault("Share", np.linspace(min(fixed, 0.0), max(fixed, 1.0), _SHARE_POINTS))
+    if len(continuous := [x for x, grid in grids.items() if grid.dtype.kind == "f"]) > 2:
+        raise InvalidInputError(
+            f"At most two continuous states are supported besides aNrm, but there are "
+            f"{', '.join(continuous)}. Give discrete ones a grid of integers."
+        )
+    return grids
+
+
+def _read_range(agent: Agent) -> float:
+    """The compiled solver goes on to where consumption is linear. A user's may have no cFunc."""
+    record = get_record(agent)
+    if record is not None and record.compiled and read_grid_request(agent).top is None:
+        return math.inf
+    try:
+        return read_solved_range(agent)
+    except UnsupportedModelError:
+        return float(np.max(getattr(agent, "aXtraGrid", np.inf)))
+
+
+def _guess_floors(agent: Agent, household: Household) -> Array:
+    floors = np.zeros((household.periods, household.states))
+    for row, solution, move in zip(floors, agent.solution, household.beliefs):
+        lowest = np.asarray(getattr(solution, "mNrmMin", None))
+        if lowest.dtype.kind == "f" and np.isfinite(lowest).all():
+            row[:] = lowest + _ABOVE_LIMIT * ((lowest < 0.0) & (lowest > move.limit))
+    return floors
+
+
+def _mark_failures(outcomes: dict[str, Array], grids: Mapping[str, Array]) -> dict[str, Array]:
+    """A point that nobody reaches may give NaN. Outcomes that ignore the point keep one column."""
+    failed = ~np.isfinite(sum(outcomes[name] for name in ("aNrm", "cNrm", *grids)))
+    for name, values in outcomes.items():
+        if failed.any():
+            values[failed & ~np.isfinite(values)] = grids[name][0] if name in grids else 0.0
+        is_state = name == "aNrm" or name in grids
+        if (
+            not is_state
+            and (values[:, 0] == values[:, -1]).all()
+            and not np.ptp(values, axis=1).any()
+        ):
+            outcomes[name] = values[:, :1].copy()
+    return outcomes | {FAILED: failed.astype(float)} if failed.any() else outcomes

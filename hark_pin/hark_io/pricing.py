@@ -1,0 +1,167 @@
+"""An agent at the returns that a market tries, and with the one that it settles on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy, deepcopy
+from typing import Any, cast
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+
+from hark_pin._types import Array
+from hark_pin.distribution.refinement import Ladder, Source
+from hark_pin.dynamics.shocks import Shifts
+from hark_pin.economy.clearing.household_type import HouseholdType
+from hark_pin.economy.clearing.supply import AssetSupply, Trial
+from hark_pin.errors import UnsupportedModelError, _collect_warnings
+from hark_pin.hark_io.checks.dependence import list_class_names, list_own_names
+from hark_pin.hark_io.checks.family import (
+    can_compile,
+    has_standard_preferences,
+    is_continuous,
+    is_plainly_solved,
+    needs_stepping,
+)
+from hark_pin.hark_io.checks.inputs import tidy_parameters
+from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
+from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
+from hark_pin.hark_io.copies.patches import adopt_patches
+from hark_pin.hark_io.copies.shifting import Shifter, require_covered
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.solving import follow_solution, read_lives, solve_agent, store_solution
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Household
+from hark_pin.households.standard.limits import calc_top_mpcs
+
+
+class PricedAgent:
+    """One agent in a market. Only `commit` gives it a return and a solution."""
+
+    def __init__(self, agent: Agent, annuities: bool) -> None:
+        if isinstance(agent, RiskyAssetConsumerType):
+            raise UnsupportedModelError(
+                f"{type(agent).__name__} holds a risky asset, which this market does not price; "
+                "use its calc_steady_state() at given returns."
+            )
+        tidy_parameters(agent)
+        warn_about_changes(agent)
+        self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
+        given = read_lives(agent)
+        if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
+            raise UnsupportedModelError(
+                f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
+                "economy grow between a market's dates. Set DeathRte above PermGroRte."
+            )
+        self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
+        self._states = given.states
+        self.compiled = is_plainly_solved(agent) and not needs_stepping(agent)
+
+    def make_type(self, weight: float) -> HouseholdType:
+        household = read_household(self.copy_at(1.0))
+        return HouseholdType(household, weight, read_grid_request(self.agent), self)
+
+    def solve_at(self, household: Household, gross_return: float) -> Source:
+        """The agent's own solver's solution, found on a copy."""
+        if is_continuous(self.agent):
+            return follow_solution(self.agent, household)
+        if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
+            Growth(household, calc_top_mpcs(household)).require_finite()
+        priced = self.copy_at(gross_return)
+        twin = adopt_patches(deepcopy(priced), priced)
+        with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
+            solve_agent(twin)
+        return follow_solution(twin, household)
+
+    def calc_gross_earnings(self, earned: float, drawn: float) -> float:
+        """Before taxes and transfers, from what households get and the mean of their shocks."""
+        kind: Any = type(self.agent)
+        states_earnings = "yNrm" in list_class_names(kind) | list_own_names(self.agent)
+        if states_earnings:
+            return earned
+        is_taxed = "tax_rate" in list_constructor_inputs(self.agent)
+        return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
+
+    def make_shifter(self, gross_return: float) -> Shifter:
+        require_covered(self.agent)
+        return Shifter(self.copy_at(gross_return))
+
+    def shift(self, changes: Shifts, gross_return: float) -> PricedAgent:
+        """A copy with lasting additions to its parameters."""
+        return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
+
+    def copy_at(self, gross_return: float) -> Agent:
+        twin = adopt_patches(copy(self.agent), self.agent)
+        vars(twin).update(self.get_rates(gross_return))
+        return twin
+
+    def get_rates(self, gross_return: float) -> dict[str, Any]:
+        """The agent's own interest parameters when capital earns a return."""
+        if is_continuous(self.agent):
+            return {"IntRte": gross_return - 1.0 + self.annuities * self.agent.DeathRte}
+        rates = (self._premium * gross_return).tolist()
+        if isinstance(self.agent, KinkedRconsumerType):
+            return {"Rsave": rates[0], "Rboro": rates[0] + self.agent.Rboro - self.agent.Rsave}
+        if isinstance(self.agent, MarkovConsumerType):
+            return {"Rfree": [np.full(self._states, rate) for rate in rates]}
+        return {"Rfree": rates}
+
+    def commit(self, gross_return: float, ladder: Ladder) -> Household:
+        """Give the agent the return and its solution, and read it as it then is."""
+        self.agent.assign_parameters(**self.get_rates(gross_return))
+        if not self.compiled:
+            solve_agent(self.agent)
+            return read_household(self.agent)
+        with np.errstate(all="ignore"):
+            self.agent.pre_solve()
+            store_solution(self.agent, household := read_household(self.agent), ladder)
+            if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
+                self.agent.post_solve()
+        return household
+
+
+class UnpricedAgent(PricedAgent):
+    """An agent that keeps its own return, which a trial counts as a return of one."""
+
+    def __init__(self, agent: Agent) -> None:
+        if not can_compile(agent) or needs_stepping(agent):
+            raise UnsupportedModelError(
+                f"calibrate needs the compiled solver and HARK's budget; {type(agent).__name__} "
+                "has a solver or steps of its own."
+            )
+        super().__init__(agent, annuities=False)
+
+    def get_rates(self, gross_return: float) -> dict[str, Any]:
+        return {}
+
+
+def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:
+    return [cast(PricedAgent, kind.origin) for kind in types]
+
+
+def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
+    """Give the agents a trial's return and their solutions, and read them as they then are."""
+    for kind in supply.types:
+        warn_about_timing(kind.household)
+    for member in trial.members:
+        warn_about_last_age(member.population)
+    pairs = zip(list_agents(supply.types), trial.responses)
+    return [agent.commit(response.gross_return, response.ladder) for agent, response in pairs]
+
+
+def _calc_premium(agent: Agent, household: Household) -> Array:
+    """What an annuity multiplies the return by, for each entry of ``Rfree``."""
+    survival = np.array([move.survival for move in household.moves])
+    by_age = isinstance(agent, KinkedRconsumerType) and np.ptp(survival) > 0.0
+    if by_age or np.ptp(survival, axis=1).max() > 0.0:
+        raise UnsupportedModelError(
+            f"Fair annuities for this {type(agent).__name__} would differ by "
+            f"{'age' if by_age else 'the state left'}, which its interest rate cannot. Set "
+            "annuities=False, or make LivPrb the same."
+        )
+    premium = 1.0 / np.where(survival[:, 0] > 0.0, survival[:, 0], 1.0)
+    shifted = isinstance(agent, MarkovConsumerType) and household.cycles != 1
+    return np.roll(premium, 1) if shifted else premium

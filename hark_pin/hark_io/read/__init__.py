@@ -1,0 +1,1 @@
+"""Read HARK's parameters and solutions. Private."""

@@ -1,0 +1,264 @@
+"""Read a HARK agent into a `Household`. HARK's timing rules are settled here, once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
+
+from hark_pin._checks import (
+    as_count,
+    as_flag,
+    as_number,
+    as_numbers,
+    as_probabilities,
+    require_size,
+)
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.hark_io.checks.family import get_family, is_continuous
+from hark_pin.hark_io.checks.inputs import MAY_VARY
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.continuous import read_flows
+from hark_pin.hark_io.read.shocks import get_entry, read_income_shocks, read_univariate
+from hark_pin.households.grid import TOLERANCE, GridRequest
+from hark_pin.households.model import Birth, Household, Move
+
+# Published transition matrices are rounded to six decimals.
+_MARKOV_SLACK = 1e-5
+# Above this, marginal utilities differ by more than floating point can hold.
+_HIGHEST_CRRA = 200.0
+
+
+def read_household(agent: Agent) -> Household:
+    """Validate the agent's parameters and copy them. The agent is not changed."""
+    if is_continuous(agent):
+        return read_flows(agent)
+    reader = _Reader(agent)
+    periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
+    require_size("cycles * T_cycle", cycles * periods)
+    beliefs = moves = dated = tuple(reader.read_move(period) for period in range(periods))
+    if cycles != 1 and periods > 1:
+        # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
+        # simulates most of the move out of it with the entries t.
+        beliefs = dated[1:] + dated[:1]
+        moves = tuple(map(reader.combine_dates, range(periods), beliefs))
+    return Household(
+        crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
+        beliefs=beliefs,
+        moves=moves,
+        birth=reader.read_birth(dated),
+        cycles=cycles,
+        max_age=_read_max_age(agent, moves),
+        cohort_growth=as_number("PermGroFacAgg", agent.PermGroFacAgg, 0.0, exclusive=True),
+        population_growth=as_number(
+            "PopGroFac", getattr(agent, "PopGroFac", 1.0), 0.0, exclusive=True
+        ),
+        debt_spread=reader.kinked,
+        rich_exposure=reader.read_rich_share(),
+    )
+
+
+def read_grid_request(agent: Agent) -> GridRequest:
+    count, top = getattr(agent, "aGridCount", None), getattr(agent, "aGridMax", None)
+    return GridRequest(
+        None if count is None else as_count("aGridCount", count, 8),
+        None if top is None else as_number("aGridMax", top, 0.0, exclusive=True),
+        as_number(
+            "aGridTolerance", getattr(agent, "aGridTolerance", TOLERANCE), 0.0, 1.0, exclusive=True
+        ),
+    )
+
+
+def require_supported_options(agent: Agent) -> None:
+    """Refuse the options under which households are not independent draws from one chain."""
+    refusals = {
+        "global_markov": "gives everyone the same Markov state; set it to False",
+        "PerfMITShk": "lets newborns keep the dead's period; set it to False",
+        "sim_common_Rrisky": "draws one risky return for all; set it to False",
+    }
+    name = type(agent).__name__
+    for option, problem in refusals.items():
+        if getattr(agent, option, False) and (option != "PerfMITShk" or agent.T_cycle > 1):
+            raise UnsupportedModelError(
+                f"{name} has no stationary distribution with {option}=True, which {problem}."
+            )
+    if not isinstance(agent, RiskyAssetConsumerType):
+        return
+    for period in range(0 if agent.IndepDstnBool else agent.T_cycle):
+        shocks = agent.ShockDstn[period]
+        if np.abs(np.cov(shocks.atoms, aweights=shocks.pmv, ddof=0)[2, :2]).max() > 1e-12:
+            raise UnsupportedModelError(
+                f"{name} has a ShockDstn in which the risky return is correlated with income. "
+                "HARK solves with it but simulates without it; make the shocks independent."
+            )
+
+
+def _read_max_age(agent: Agent, moves: tuple[Move, ...]) -> int | None:
+    ends = [age + 1 for age, move in enumerate(moves) if move.survival.max() == 0.0]
+    if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
+        ends.append(as_count("T_age", agent.T_age))
+    return min(ends, default=None)
+
+
+class _Reader:
+    def __init__(self, agent: Agent) -> None:
+        family = get_family(agent)
+        self.agent = agent
+        self.markov = family is MarkovConsumerType
+        self.kinked = family is KinkedRconsumerType
+        self.risky = issubclass(family, RiskyAssetConsumerType)
+        self.periods = as_count("T_cycle", agent.T_cycle)
+        self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
+        self.shocks = read_income_shocks(agent, self.periods, self.states)
+        self._tables: dict[str, Array] = {}
+
+    def read_move(self, period: int, risk_period: int | None = None) -> Move:
+        prob, permanent, income, employed = self.shocks[period]
+        growth = permanent * self._get_by_state("PermGroFac", period)[:, None]
+        survival = self._get_by_state("LivPrb", period)
+        gross = self._get_by_state("Rsave" if self.kinked else "Rfree", period)
+        excess = np.zeros(prob.shape)
+        if self.kinked:
+            excess += self._read_spread(period)
+        elif self.risky:
+            returns, chances = self._read_risk(period if risk_period is None else risk_period)
+            arrays = (prob, growth, income, employed)
+            prob, growth, income, employed = (np.repeat(x, returns.size, axis=1) for x in arrays)
+            prob = prob * np.resize(chances, prob.shape)
+            excess = np.resize(returns, prob.shape) - gross[:, None]
+        return Move(
+            survival=survival,
+            discount=self._get_by_state("DiscFac", period) * survival,
+            mix=self._read_mix(period),
+            gross=gross,
+            excess=excess,
+            growth=growth,
+            income=income,
+            prob=prob,
+            employed=employed,
+            limit=self._read_limit(period),
+            retired=0 < (getattr(self.agent, "T_retire", 0) or 0) <= period,
+        )
+
+    def combine_dates(self, period: int, believed: Move) -> Move:
+        """The move out of a period of a repeating cycle, as HARK's simulator makes it."""
+        move = self.read_move(period, risk_period=(period + 1) % self.periods)
+        if self.markov:
+            return replace(move, mix=believed.mix, gross=believed.gross)
+        return replace(move, survival=believed.survival)
+
+    def read_birth(self, dated: tuple[Move, ...]) -> Birth:
+        """Newborns draw from the first period's shocks, and earn the last period's safe rate."""
+        agent, first = self.agent, dated[0]
+        gross = first.gross if self.markov else dated[-1].gross
+        move = replace(
+            first,
+            survival=np.ones(1),
+            discount=np.ones(1),
+            mix=self._read_initial_states()[None],
+            gross=gross,
+            excess=first.excess + (first.gross - gross)[:, None] * self.risky,
+        )
+        if not as_flag("NewbornTransShk", agent.NewbornTransShk or False):
+            move = replace(move, income=np.ones(move.prob.shape), employed=move.prob > -1.0)
+        assets, asset_prob = read_univariate(agent.kNrmInitDstn, "kNrmInitDstn")
+        income, income_prob = read_univariate(agent.pLvlInitDstn, "pLvlInitDstn", positive=True)
+        exposure = np.zeros(assets.size)
+        if self.kinked:
+            exposure += assets < 0.0
+        elif not isinstance(agent, PortfolioConsumerType):
+            exposure += self.read_rich_share()
+        return Birth(move, assets, asset_prob, exposure, income, income_prob)
+
+    def read_rich_share(self) -> float:
+        if not self.risky:
+            return 0.0
+        if self.agent.RiskyShareFixed is None or isinstance(self.agent, PortfolioConsumerType):
+            return float(np.mean(self.agent.ShareLimit))
+        return as_number("RiskyShareFixed", self.agent.RiskyShareFixed)
+
+    def _get_by_state(self, name: str, period: int) -> Array:
+        if name not in self._tables:
+            self._tables[name] = self._read_table(name)
+        return self._tables[name][period]
+
+    def _read_table(self, name: str) -> Array:
+        """A parameter as ``[period, state]``, whether it is a number or a list by period."""
+        value = getattr(self.agent, name)
+        is_listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+        by_period = name in self.agent.time_vary
+        if name in MAY_VARY:
+            by_period = is_listed and (by_period or np.size(value) == self.periods)
+        if by_period != is_listed:
+            wanted = (
+                f"a list with one entry for each period, such as [{value!r}]"
+                if by_period
+                else f"one number, or a list of T_cycle = {self.periods} of them"
+                if name in MAY_VARY
+                else "one number, unless it is added to time_vary"
+            )
+            raise InvalidInputError(f"{name} must be {wanted}, but is {value!r:.60}.")
+        if by_period:
+            get_entry(self.agent, name, self.periods - 1)
+            value = value[: self.periods]
+        if name == "LivPrb":
+            table = as_numbers(name, value, 0.0, 1.0)
+        else:
+            table = as_numbers(name, value, 0.0, exclusive=True)
+        table = table.reshape(self.periods if by_period else 1, -1)
+        if by_period and self.markov and name != "DiscFac" and not isinstance(value[0], np.ndarray):
+            raise InvalidInputError(
+                f"Each period of {name} must be a numpy array by state, such as "
+                f"{name}=[np.array({self.states * [float(table.flat[0])]})], but is {value[0]!r}."
+            )
+        if table.shape[1] not in (1, self.states):
+            raise InvalidInputError(
+                f"{name} has {table.shape[1]} values in each period, but there are "
+                f"{self.states} discrete states."
+            )
+        return table * np.ones((self.periods, self.states))
+
+    def _read_limit(self, period: int) -> float:
+        limit = self.agent.BoroCnstArt
+        if isinstance(limit, list):
+            limit = get_entry(self.agent, "BoroCnstArt", period)
+        return -math.inf if limit is None or limit == -math.inf else as_number("BoroCnstArt", limit)
+
+    def _read_mix(self, period: int) -> Array:
+        if not self.markov:
+            return np.ones((1, 1))
+        name = f"MrkvArray[{period}]"
+        mix = as_probabilities(name, get_entry(self.agent, "MrkvArray", period), _MARKOV_SLACK)
+        if mix.shape != (self.states, self.states):
+            raise InvalidInputError(
+                f"{name} has shape {mix.shape}; it must be {self.states} by {self.states}."
+            )
+        return mix
+
+    def _read_initial_states(self) -> Array:
+        if not self.markov:
+            return np.ones(1)
+        states, chances = read_univariate(self.agent.MrkvInitDstn, "MrkvPrbsInit")
+        if states.max() >= self.states:
+            raise InvalidInputError(
+                f"MrkvPrbsInit gives weight to state {states.max():g}, but MrkvArray has only "
+                f"{self.states} states."
+            )
+        return np.bincount(states.astype(int), chances, self.states)
+
+    def _read_spread(self, period: int) -> float:
+        saving, borrowing = (self._get_by_state(name, period).item() for name in ("Rsave", "Rboro"))
+        if borrowing < saving:
+            raise InvalidInputError(f"Rboro ({borrowing:g}) must be at least Rsave ({saving:g}).")
+        return float(borrowing - saving)
+
+    def _read_risk(self, period: int) -> tuple[Array, Array]:
+        dstn = self.agent.RiskyDstn
+        dstn = dstn[period] if hasattr(dstn, "__getitem__") else dstn
+        return read_univariate(dstn, "RiskyDstn", positive=True)

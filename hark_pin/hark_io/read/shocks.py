@@ -1,0 +1,137 @@
+"""Read and validate HARK's discrete distributions."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from HARK.distributions import DiscreteDistribution
+
+from hark_pin._checks import as_numbers, as_probabilities
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.hark_io.protocol import Agent
+
+
+class IncomeShocks(NamedTuple):
+    """One period's outcomes, each as ``[state, atom]``."""
+
+    prob: Array
+    permanent: Array
+    transitory: Array
+    employed: Array
+
+
+def get_entry(agent: Agent, name: str, period: int) -> Any:
+    try:
+        return getattr(agent, name)[period]
+    except (IndexError, TypeError):
+        raise InvalidInputError(
+            f"{name} has no entry for period {period}; give it a list of T_cycle = "
+            f"{agent.T_cycle} entries."
+        ) from None
+
+
+def read_atoms(dstn: DiscreteDistribution, name: str) -> tuple[Array, Array]:
+    """The probabilities of a discrete distribution, and its atoms as ``[variable, atom]``."""
+    if not (hasattr(dstn, "pmv") and hasattr(dstn, "atoms")):
+        raise InvalidInputError(
+            f"{name} must be a HARK DiscreteDistribution, but is a {type(dstn).__name__}; "
+            "call its discretize method."
+        )
+    prob = as_probabilities(name, np.ravel(dstn.pmv))
+    return prob, as_numbers(f"Each atom of {name}", dstn.atoms).reshape(-1, prob.size)
+
+
+def require_positive(atoms: Array, name: str) -> None:
+    if atoms.min() <= 0.0:
+        raise InvalidInputError(
+            f"The permanent shock psi (PermShk) in {name} must be positive, but reaches "
+            f"{atoms.min():g}."
+        )
+
+
+def require_usual_order(dstn: DiscreteDistribution, name: str) -> None:
+    labels = list(getattr(dstn, "_var_names", ()))
+    if "PermShk" in labels[1:] or ("TranShk" in labels and labels[1:2] != ["TranShk"]):
+        raise UnsupportedModelError(
+            f"{name} has its variables in the order {labels}. HARK solves by label but simulates "
+            "by position, so put PermShk first and TranShk second."
+        )
+
+
+def read_univariate(
+    dstn: DiscreteDistribution, name: str, positive: bool = False
+) -> tuple[Array, Array]:
+    """The distinct values that can occur, in rising order, and their probabilities."""
+    prob, atoms = read_atoms(dstn, name)
+    drawn, prob = atoms[0, prob > 0.0], prob[prob > 0.0]
+    values = np.array(sorted(set(drawn.tolist())))
+    if positive and values[0] <= 0.0:
+        as_numbers(f"Each atom of {name}", values, 0.0, exclusive=True)
+    return values, np.bincount(values.searchsorted(drawn), prob)
+
+
+def read_income_shocks(agent: Agent, periods: int, states: int) -> list[IncomeShocks]:
+    dstns = []
+    for period in range(periods):
+        entry = get_entry(agent, "IncShkDstn", period)
+        dstns += entry if isinstance(entry, list) else [entry]
+        if len(dstns) != (period + 1) * states:
+            raise InvalidInputError(
+                f"IncShkDstn[{period}] holds {len(dstns) - period * states} distributions for "
+                f"{states} states."
+            )
+    # All are checked at once, which for a long life is much quicker than one by one.
+    try:
+        sizes = np.array([dstn.pmv.size for dstn in dstns])
+        table = np.zeros((3, len(dstns), sizes.max()))
+        for row, (dstn, size) in enumerate(zip(dstns, sizes.tolist())):
+            table[0, row, :size] = dstn.pmv
+            table[1, row, :size], table[2, row, :size] = dstn.atoms[:2]
+            table[1, row, size:] = 1.0
+        table[0] = as_probabilities("IncShkDstn", table[0])
+        require_positive(as_numbers("IncShkDstn", table)[1], "IncShkDstn")
+    except (AttributeError, ValueError, TypeError):
+        for row, dstn in enumerate(dstns):
+            _explain_income_shocks(dstn, f"IncShkDstn[{row // states}]")
+        raise
+    for dstn in dstns:
+        require_usual_order(dstn, "IncShkDstn")
+    # An atom that cannot occur repeats the likeliest, so it never sets a bound.
+    likeliest = table[1:, np.arange(len(dstns)), table[0].argmax(axis=1), None]
+    table[1:] = np.where(table[0] > 0.0, table[1:], likeliest)
+    prob, permanent, income = table.reshape(3, periods, states, -1)
+    employed = np.abs(income - _read_benefits(agent, periods, states)[..., None]) > 1e-12
+    return [
+        IncomeShocks(*(x[period, :, :width].copy() for x in (prob, permanent, income, employed)))
+        for period, width in enumerate(sizes.reshape(periods, states).max(axis=1).tolist())
+    ]
+
+
+def _explain_income_shocks(dstn: DiscreteDistribution, name: str) -> None:
+    atoms = read_atoms(dstn, name)[1]
+    if len(atoms) < 2:
+        raise InvalidInputError(
+            f"{name} must hold PermShk and TranShk, but has one variable; join them with HARK's "
+            "combine_indep_dstns."
+        )
+    require_positive(atoms[0], name)
+
+
+def _read_benefits(agent: Agent, periods: int, states: int) -> Array:
+    """The transitory shock that marks a household as unemployed, by ``[period, state]``."""
+
+    def tabulate(name: str, default: float) -> Array:
+        value = getattr(agent, name, None)
+        table = np.array(default if value is None else value, dtype=float)
+        by_period = isinstance(value, list) or table.ndim == 2
+        table = table.reshape(len(table) if by_period else 1, -1)
+        return table[np.arange(periods) % len(table)][:, np.arange(states) % table.shape[1]]
+
+    benefit = tabulate("IncUnemp", np.inf)
+    if hasattr(agent, "tax_rate"):
+        benefit *= (
+            tabulate("wage", 1.0) * tabulate("labor", 1.0) * (1.0 - tabulate("tax_rate", 0.0))
+        )
+    return np.where(tabulate("UnempPrb", 0.0) > 0.0, benefit, np.inf)

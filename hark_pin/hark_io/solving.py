@@ -1,0 +1,194 @@
+"""Solve an agent with the compiled solver, and find the population that follows a solution."""
+
+from __future__ import annotations
+
+from copy import copy, deepcopy
+from dataclasses import astuple
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
+
+from hark_pin.distribution.refinement import Ladder, Source
+from hark_pin.errors import (
+    ConvergenceError,
+    NoSteadyStateError,
+    NotSolvedError,
+    UnsupportedModelError,
+)
+from hark_pin.hark_io.checks.family import (
+    has_standard_ending,
+    is_continuous,
+    is_plainly_solved,
+    list_own_steps,
+    needs_stepping,
+    offer_compiling,
+    require_standard_lives,
+    require_standard_motion,
+)
+from hark_pin.hark_io.checks.inputs import tidy_parameters
+from hark_pin.hark_io.checks.records import (
+    fingerprint,
+    fingerprint_life,
+    get_record,
+    record_solution,
+    require_current,
+)
+from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
+from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.copies.patches import adopt_patches
+from hark_pin.hark_io.own_steps.problem import AgentSteps
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import (
+    read_grid_request,
+    read_household,
+    require_supported_options,
+)
+from hark_pin.hark_io.read.solutions import (
+    SolutionReader,
+    read_continuation,
+)
+from hark_pin.hark_io.write.solutions import make_solutions
+from hark_pin.households.continuous.problem import Flows
+from hark_pin.households.demography import Growth
+from hark_pin.households.model import Household
+from hark_pin.households.standard.solver import Continuation, Problem
+
+
+def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) -> None:
+    household, last = read_household(agent), from_solution
+    if last is None and not has_standard_ending(agent):
+        last = agent.solution_terminal
+    if household.cycles == 0:
+        last = None
+    if last is not None and agent.vFuncBool:
+        raise UnsupportedModelError(
+            "The compiled solver gives no value function from a terminal solution of your own; "
+            "set vFuncBool=False, or use HARK's solver."
+        )
+    continuation = None if last is None else read_continuation(last, household)
+    problem, request = Problem(household, continuation), read_grid_request(agent)
+    try:
+        _require_one_cycle(household)
+        ladder = Ladder.fit(household, problem, request).refine()
+    except (NoSteadyStateError, UnsupportedModelError):
+        ladder = Ladder.start(household, problem, request).refine_policy()
+    store_solution(agent, household, ladder, last)
+
+
+def store_solution(
+    agent: Agent, household: Household, ladder: Ladder, last: ConsumerSolution | None = None
+) -> None:
+    """Write a compiled solution. The agent's own methods reuse its grids and laws."""
+    assert isinstance(ladder.source, Problem)
+    agent.solution = make_solutions(agent, household, ladder.population.policy, last)
+    ending = ladder.source.last and tuple(ladder.source.last)
+    record_solution(agent, household, grid=astuple(ladder.request), last=ending, compiled=True)
+    if hasattr(type(agent), "_solved_ladder"):
+        agent._solved_ladder = (fingerprint_life(household), ladder)
+
+
+def find_compiled_ladder(agent: Agent, household: Household) -> Ladder | None:
+    """The grids behind the agent's solution, if it is compiled and its inputs are unchanged."""
+    record, request = get_record(agent), read_grid_request(agent)
+    if record is None or (record.problem, record.grid) != (
+        fingerprint(household),
+        astuple(request),
+    ):
+        return None
+    life, ladder = getattr(agent, "_solved_ladder", None) or (None, None)
+    if life == fingerprint_life(household):
+        return ladder
+    last = None if record.last is None else Continuation(*record.last)
+    return Ladder.fit(household, Problem(household, last), request)
+
+
+def require_converged(agent: Agent) -> None:
+    """HARK's loop also ends at its cap on cycles, or on NaN."""
+    if agent.cycles == 0 and not getattr(agent, "solution_distance", 0.0) <= agent.tolerance:
+        raise ConvergenceError(
+            f"HARK's solver stopped after {agent.completed_cycles} cycles with a distance of "
+            f"{agent.solution_distance:.3g}, above the tolerance {agent.tolerance:g}. Lower "
+            f"DiscFac{offer_compiling(agent)}."
+        )
+
+
+def read_stationary_household(agent: Agent) -> Household:
+    """Read an agent that is to be followed to its stationary state."""
+    require_standard_motion(agent)
+    require_supported_options(agent)
+    household = read_household(agent)
+    _require_one_cycle(household)
+    return household
+
+
+def read_lives(agent: Agent) -> Household:
+    """The same for any agent with a steady state, of which the budget may not say everything."""
+    if is_continuous(agent):
+        return read_household(agent)
+    if not needs_stepping(agent):
+        return read_stationary_household(agent)
+    require_standard_lives(agent)
+    require_supported_options(agent)
+    _require_one_cycle(household := read_household(agent))
+    return household
+
+
+def follow_solution(agent: Agent, household: Household) -> Source:
+    """What moves the households of a solved agent."""
+    if is_continuous(agent):
+        return Flows(household)
+    return (AgentSteps if needs_stepping(agent) else SolutionReader)(agent, household)
+
+
+def _require_one_cycle(household: Household) -> None:
+    if household.cycles > 1:
+        raise UnsupportedModelError(
+            f"With cycles={household.cycles}, HARK simulates only the first cycle's solution. "
+            "Write the life out with cycles=1, or use cycles=0."
+        )
+
+
+def solve_agent(agent: Agent, compiled: bool = True) -> None:
+    """Solve one of our types or one of HARK's, by the compiled solver if it applies."""
+    if hasattr(agent, "_solve_compiled") and not list_own_steps(agent, ("solve",)):
+        agent.solve(compiled=compiled)
+    elif compiled and is_plainly_solved(agent):
+        with np.errstate(all="ignore"):
+            agent.pre_solve()
+            solve_compiled(agent)
+    else:
+        agent.solve()
+        require_converged(agent)
+
+
+def find_ladder(agent: Agent) -> Ladder:
+    """Like `read_ladder`, but an agent with no current solution is solved on a copy."""
+    try:
+        return read_ladder(agent)
+    except NotSolvedError:
+        if not is_plainly_solved(agent) or needs_stepping(agent):
+            solve_agent(twin := adopt_patches(deepcopy(agent), agent))
+            return read_ladder(twin)
+    tidy_parameters(agent := copy(agent))
+    household = read_stationary_household(agent)
+    Growth(household).require_finite(degree=0.0)
+    return _finish(agent, Ladder.fit(household, Problem(household), read_grid_request(agent)))
+
+
+def read_ladder(agent: Agent) -> Ladder:
+    """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
+    household = read_lives(agent)
+    require_current(agent, household)
+    Growth(household).require_finite(degree=0.0)
+    ladder = None if needs_stepping(agent) else find_compiled_ladder(agent, household)
+    if ladder is None:
+        ladder = Ladder.fit(household, follow_solution(agent, household), read_grid_request(agent))
+    return _finish(agent, ladder)
+
+
+def _finish(agent: Agent, ladder: Ladder) -> Ladder:
+    ladder.growth.require_finite()
+    warn_about_changes(agent)
+    warn_about_timing(ladder.household)
+    warn_about_last_age(ladder.refine().population)
+    return ladder

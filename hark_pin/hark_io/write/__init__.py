@@ -1,0 +1,1 @@
+"""Write results into HARK's objects. Private."""

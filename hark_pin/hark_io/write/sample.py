@@ -1,0 +1,49 @@
+"""Prepare an agent's simulated households: their own luck, and their places in a steady state."""
+
+from __future__ import annotations
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.distributions import DiscreteDistribution
+
+from hark_pin.distribution.cross_section import Population
+from hark_pin.hark_io.protocol import Agent
+
+
+def separate_seeds(agents: list[Agent]) -> None:
+    """Clones, such as those of HARK's `distribute_params`, would otherwise share their luck."""
+    used: set[int] = set()
+    for agent in agents:
+        if agent.seed in used:
+            agent.seed = max(*used, *(other.seed for other in agents)) + 1
+            rng = np.random.default_rng([agent.seed, 1])
+            for name in agent.distributions:
+                _reseed(getattr(agent, name, []), rng)
+        used.add(agent.seed)
+
+
+def _reseed(dstn: DiscreteDistribution, rng: np.random.Generator) -> None:
+    if hasattr(dstn, "__getitem__"):
+        for entry in dstn:
+            _reseed(entry, rng)
+    else:
+        dstn.seed = int(rng.integers(2**31 - 1))
+
+
+def seat_households(agent: Agent, whole: Population, rng: np.random.Generator) -> None:
+    """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
+    population = whole.split_by_age()
+    mass = population.calc_probabilities()
+    heads, incomes = population.growth.calc_masses(0.0)[0], mass.sum(axis=-1)
+    mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
+    cumulative = (mass / mean_income[..., None]).cumsum()
+    draws = (rng.permutation(agent.AgentCount) + 0.5) / agent.AgentCount
+    age, state, knot = np.unravel_index(
+        np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
+    )
+    agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
+    agent.state_now["pLvl"] = population.calc_level(1.0) * mean_income[age, state]
+    agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
+    agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
+    if isinstance(agent, MarkovConsumerType):
+        agent.shocks["Mrkv"] = state

@@ -1,0 +1,63 @@
+"""Write a `Policy` as HARK's ordinary solution objects."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.interpolation import (
+    IndexedInterp,
+    LinearInterp,
+    MargMargValueFuncCRRA,
+    MargValueFuncCRRA,
+)
+
+from hark_pin._types import Array
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.standard.limits import calc_human_wealth
+from hark_pin.households.standard.sampling import straighten
+from hark_pin.households.standard.value import calc_value_functions
+
+
+def make_solutions(
+    agent: Agent, household: Household, policy: Policy, last: ConsumerSolution | None = None
+) -> list[ConsumerSolution]:
+    """One solution for each period; ``last`` is the terminal one, if it is not the standard."""
+    policy = straighten(policy)
+    later = getattr(last, "hNrm", None)
+    human_wealth = calc_human_wealth(
+        household, np.zeros(household.states) + (0.0 if later is None else later)
+    )
+    values = calc_value_functions(household, policy) if agent.vFuncBool else None
+    solutions = []
+    for period, (cash, cons) in enumerate(zip(policy.cash, policy.cons)):
+        functions = [_interpolate(*knots) for knots in zip(cash, cons)]
+        by_state: dict[str, Any] = {
+            "cFunc": functions,
+            "vPfunc": [MargValueFuncCRRA(function, household.crra) for function in functions],
+            "mNrmMin": cash[:, 0].copy(),
+            "hNrm": human_wealth[period],
+            "MPCmin": policy.top_mpc[period].copy(),
+            "MPCmax": np.array([f.y_list[1] / (f.x_list[1] - f.x_list[0]) for f in functions]),
+        }
+        if values is not None:
+            by_state["vFunc"] = values[period]
+        if agent.CubicBool:
+            by_state["vPPfunc"] = [MargMargValueFuncCRRA(f, household.crra) for f in functions]
+        if isinstance(agent, MarkovConsumerType):
+            solutions.append(ConsumerSolution(**by_state))
+            solutions[-1].cFuncX = IndexedInterp(functions)
+        else:
+            solutions.append(ConsumerSolution(**{name: x[0] for name, x in by_state.items()}))
+    if household.cycles > 0 and not agent.pseudo_terminal:
+        solutions.append(deepcopy(agent.solution_terminal if last is None else last))
+    return solutions
+
+
+def _interpolate(cash: Array, cons: Array) -> LinearInterp:
+    distinct = np.append(True, np.diff(cash) > 0.0)
+    return LinearInterp(cash[distinct], cons[distinct])

@@ -1,1 +1,0 @@
-"""The household problem: its inputs, grids, solver and existence conditions. Private."""

@@ -1,0 +1,1 @@
+"""The household problems, and how each one moves its households. Private."""

@@ -1,0 +1,1 @@
+"""The household in continuous time. Private."""

@@ -1,0 +1,1 @@
+"""HARK's standard budget and Euler equation, compiled. Private."""

@@ -1,0 +1,234 @@
+"""The household solver: endogenous-grid steps, and Newton's method on their fixed point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hark_pin._progress import tick
+from hark_pin._types import Array
+from hark_pin.errors import ConvergenceError
+from hark_pin.households.grid import Grid
+from hark_pin.households.model import Holdings, Household, Move, Policy
+from hark_pin.households.standard.limits import calc_floors, calc_top_mpcs, require_solution
+from hark_pin.households.standard.lottery import Lottery
+from hark_pin.kernels.euler import invert_euler, measure_change
+from hark_pin.numerics.linear_systems import Resolvent
+from hark_pin.numerics.operator import Operator
+
+TOLERANCE = 1e-10  # on the relative error in consumption
+_MOST_NEWTON_STEPS = 40
+_MOST_PLAIN_CYCLES = 2600
+_NEWTON_SYSTEM_TOLERANCE = 1e-4
+# Cash is rounded in proportion to the depth of the limit, however little is consumed there.
+_DEPTH_IN_ROUNDING = 0.02
+_NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 4)))
+
+
+class Continuation(NamedTuple):
+    """Tomorrow's choices at the knots ``[state, knot]``, and the slope of consumption beyond."""
+
+    assets: Array
+    cons: Array
+    top_mpc: Array
+
+    @classmethod
+    def of(cls, policy: Policy, period: int) -> Continuation:
+        return cls(policy.assets[period], policy.cons[period], policy.top_mpc[period])
+
+    @classmethod
+    def eating_everything(cls, states: int) -> Continuation:
+        cons = np.tile([0.0, 1.0, 1e3, 1e9], (states, 1))
+        return cls(np.zeros(cons.shape), cons, np.ones(states))
+
+
+def calc_euler_choice(
+    sources: Holdings,
+    move: Move,
+    crra: float,
+    ahead: Continuation,
+    derivative: Lottery | None = None,
+) -> tuple[Array, Array]:
+    """The consumption at which the Euler equation holds for each level of assets."""
+    out = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
+    chances = (move.prob, move.mix, move.discount)
+    cons, row_scale = np.zeros((2, len(move.mix), sources.assets.shape[1]))
+    invert_euler(*sources, *move.budget, *chances, crra, *ahead, *out, cons, row_scale)
+    return cons, row_scale
+
+
+def step_back(sources: Holdings, move: Move, crra: float, ahead: Continuation) -> Array:
+    """Today's consumption knots. The first is the penniless end of the constrained segment."""
+    cons = calc_euler_choice(sources, move, crra, ahead)[0]
+    cons[:, 0] = 0.0
+    return cons
+
+
+def linearise_step(
+    sources: Holdings, move: Move, crra: float, ahead: Continuation
+) -> tuple[Array, Operator]:
+    """`step_back`, with its derivative in tomorrow's consumption."""
+    derivative = Lottery.allocate(sources.assets, move, ahead.cons.shape[1])
+    cons, row_scale = calc_euler_choice(sources, move, crra, ahead, derivative)
+    cons[:, 0] = row_scale[:, 0] = 0.0
+    return cons, derivative.weigh(move.mix, move.prob, row_scale)
+
+
+class Problem:
+    """A household's problem, with the two ends of its solution, which need no grid.
+
+    ``last`` is what follows a finite horizon; by default everything is eaten.
+    """
+
+    can_compile = True
+
+    def __init__(self, household: Household, last: Continuation | None = None) -> None:
+        self.household, self.last = household, last
+        self.top_mpc = calc_top_mpcs(household, None if last is None else last.top_mpc)
+        require_solution(household, self.top_mpc)
+        self.floors = calc_floors(household, None if last is None else last.assets[:, 0].copy())
+
+    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
+        return Solver(grid, nearby).solve(self)
+
+
+@dataclass(eq=False)
+class Solver:
+    """Solves a run of similar problems on one grid, each from the answer to the one before.
+
+    ``nearby`` is a first guess, on any grid.
+    """
+
+    grid: Grid
+    nearby: Policy | None = None
+    tolerance: float = TOLERANCE
+    _system: Resolvent | None = None
+
+    def solve(self, problem: Problem) -> Policy:
+        household = problem.household
+        assets, exposure = self.grid.place(household, problem.floors)
+        policy = Policy(assets, np.empty(assets.shape), exposure, problem.top_mpc)
+        if household.cycles > 0:
+            _sweep(
+                household, policy, problem.last or Continuation.eating_everything(assets.shape[1])
+            )
+            return policy
+        if self.nearby is None or not self._take_newton_steps(
+            household, policy, _transfer(self.nearby, assets[0])
+        ):
+            self._descend(household, policy)
+        self.nearby = policy
+        return policy
+
+    def _descend(self, household: Household, policy: Policy) -> None:
+        """Fill ``policy.cons`` by plain steps from too much consumption, until Newton's work."""
+        assets, top_mpc = policy.assets[0], policy.top_mpc[0]
+        slope = np.minimum(2.0 * top_mpc + 0.02, 0.9)[:, None]
+        cons = slope / (1.0 - slope) * (assets - assets[:, :1]) + household.income_scale
+        cons[:, 0] = 0.0
+        change, next_newton = np.inf, 0
+        for cycle in range(_MOST_PLAIN_CYCLES):
+            _sweep(household, policy, Continuation(assets, cons, top_mpc))
+            previous, change = (
+                change,
+                measure_change(assets, cons, policy.cons[0], _DEPTH_IN_ROUNDING),
+            )
+            cons = policy.cons[0].copy()
+            # The error left is about change / (1 - rate), where rate = change / previous.
+            if change < 1e-14 or (
+                cycle > 0 and change < self.tolerance * (1.0 - change / previous)
+            ):
+                return
+            if not np.isfinite(cons).all():
+                break
+            if cycle == next_newton:
+                self._system, next_newton = None, 2 * cycle + 5
+                if self._take_newton_steps(household, policy, cons):
+                    return
+        raise ConvergenceError(
+            f"On {self.grid.count:,} points, the consumption function still changed by "
+            f"{change:.3g} a step when the solver stopped. Raise aGridCount if you set it; "
+            "otherwise the problem is at the edge of having a solution, so lower DiscFac."
+        )
+
+    def _take_newton_steps(self, household: Household, policy: Policy, cons: Array) -> bool:
+        """Fill ``policy.cons`` and say so, unless the steps stray."""
+        assets, top_mpc = policy.assets[0], policy.top_mpc[0]
+        previous, needs_system = np.inf, self._system is None
+        for _ in range(_MOST_NEWTON_STEPS):
+            trial = self._propose(household, policy, cons, needs_system)
+            change = measure_change(assets, cons, trial, _DEPTH_IN_ROUNDING)
+            has_strayed = change == np.inf
+            if has_strayed and needs_system:
+                return False
+            if has_strayed:
+                needs_system = True  # The old system misled; try the same step with a new one.
+                continue
+            if _estimate_error_left(change, previous) < self.tolerance:
+                policy.cons[0] = trial
+                if household.periods > 1:
+                    _sweep(household, policy, Continuation(assets, trial, top_mpc))
+                return True
+            # An old system serves, also from the last problem, while it gains a digit a step.
+            needs_system = change > 0.1 * min(previous, 1.0)
+            cons, previous = trial, change
+        return False
+
+    def _propose(
+        self, household: Household, policy: Policy, cons: Array, needs_system: bool
+    ) -> Array:
+        """Newton's next guess at the first period's consumption."""
+        ahead = Continuation(policy.assets[0], cons, policy.top_mpc[0])
+        derivatives = _sweep(household, policy, ahead, differentiate=needs_system)
+        stepped = policy.cons[0]
+        trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
+        trial[stepped == 0.0] = 0.0  # Those at a natural limit have nothing to eat.
+        return trial
+
+    def _solve_linearised(self, derivatives: list[Operator], gap: Array, cons: Array) -> Array:
+        """Newton's update, on a new system if there are derivatives; NaN if it has no solution."""
+        if derivatives:
+            self._system = Resolvent(derivatives, 1.0 / np.where(cons > 1e-100, cons, 1.0), uses=6)
+        assert self._system is not None
+        try:
+            return self._system.solve(gap, _NEWTON_SYSTEM_TOLERANCE)
+        except ConvergenceError:
+            return np.full(gap.shape, np.nan)
+
+
+def _estimate_error_left(change: float, previous: float) -> float:
+    """Near the answer, steps shrink at least as fast as they just did."""
+    is_near = previous < 0.01
+    return change * min(change / previous, 1.0) if is_near else change
+
+
+def _sweep(
+    household: Household, policy: Policy, ahead: Continuation, differentiate: bool = False
+) -> list[Operator]:
+    """Fill ``policy.cons`` from its last period to its first; return any derivatives by period."""
+    derivatives: list[Operator] = []
+    for period in reversed(range(len(policy.cons))):
+        move = household.beliefs[period % household.periods]
+        step = (policy.get_sources(period), move, household.crra, ahead)
+        if differentiate:
+            policy.cons[period], derivative = linearise_step(*step)
+            derivatives.insert(0, derivative)
+        else:
+            policy.cons[period] = step_back(*step)
+        ahead = Continuation.of(policy, period)
+        tick()
+    return derivatives
+
+
+def _transfer(policy: Policy, assets: Array) -> Array:
+    """A policy's first consumption at other knots that are as far from their limit."""
+    old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
+    if old.shape == spare.shape:
+        return policy.cons[0]
+    cons = np.zeros(assets.shape)
+    for new, points, knots, known in zip(cons, spare[:, 1:], old[:, 1:], policy.cons[0, :, 1:]):
+        slope = (known[-1] - known[-2]) / (knots[-1] - knots[-2])
+        new[1:] = np.interp(points, knots, known) + slope * np.maximum(points - knots[-1], 0.0)
+    return cons

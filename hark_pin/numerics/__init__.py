@@ -1,0 +1,1 @@
+"""Interpolation, linear systems and roots, with no economics. Private."""

@@ -1,0 +1,47 @@
+"""Evaluate the cubics between a policy's knots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.kernels import cubics
+
+
+def fit_cubics(cash: Array, assets: Array, values: Array) -> Array:
+    """The polynomial on each segment, as ``[..., segment, power]``; the last is beyond the top."""
+    count = cash.shape[-1]
+    out = np.empty((*cash.shape, 4))
+    rows = (np.ascontiguousarray(x).reshape(-1, count) for x in (cash, assets, values))
+    cubics.fit_rows(*rows, out.reshape(-1, count, 4))
+    return out
+
+
+def make_basis(knots: Array, assets: Array) -> tuple[Array, Array]:
+    """Each segment's four knots, and their weights as ``[segment, power, node]``."""
+    first, basis = np.empty(knots.size, dtype=np.int32), np.empty((knots.size, 4, 4))
+    cubics.fill_basis(knots, assets, first, basis)
+    return first[:, None] + np.arange(4), basis
+
+
+def find_segments(knots: Array, points: Array) -> tuple[Array, Array]:
+    """The segment of each point, and its distance into it. Points below the first are lifted."""
+    points = np.maximum(points, knots[0])
+    segment = np.searchsorted(knots, points, side="right") - 1
+    return segment, points - knots[segment]
+
+
+def evaluate_cubics(terms: Array, distance: Array) -> Array:
+    """Polynomials ``[..., power]`` at a distance into their segments."""
+    high = terms[..., 2] + distance * terms[..., 3]
+    return terms[..., 0] + distance * (terms[..., 1] + distance * high)
+
+
+def differentiate_cubics(terms: Array, distance: Array) -> Array:
+    return terms[..., 1] + distance * (2.0 * terms[..., 2] + 3.0 * distance * terms[..., 3])
+
+
+def interpolate(cash: Array, assets: Array, values: Array, points: Array) -> Array:
+    """Values at the knots of one period and state, at other levels of cash."""
+    segment, distance = find_segments(cash, points)
+    return evaluate_cubics(fit_cubics(cash, assets, values)[segment], distance)

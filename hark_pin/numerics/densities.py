@@ -1,0 +1,75 @@
+"""A law's masses at knots as a density, for statistics that are not smooth in wealth.
+
+Quantiles and MPCs taken from masses at points would jump whenever a point crossed a threshold.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from hark_pin._types import Array
+from hark_pin.numerics.cubics import make_basis
+
+
+class Slabs:
+    """Each knot's stretch of assets, cut into ``pieces``. A knot at a kink is a true atom."""
+
+    def __init__(self, assets: Array, pieces: int) -> None:
+        flat = np.diff(assets) == 0.0
+        is_atom = np.append(flat, False) | np.append(False, flat)
+        edges = np.append(assets[0], assets[0] + _integrate_weights(assets).cumsum())
+        edges[:-1][is_atom] = edges[1:][is_atom] = assets[is_atom]
+        # Cubics over fast-widening cells have negative weights, which must not move other edges.
+        edges = edges.clip(np.append(assets[0], assets), np.append(assets, assets[-1]))
+        self._widths, self._pieces = np.diff(edges), pieces
+        self._per_width = 1.0 / np.where(self._widths > 0.0, self._widths, np.inf)
+        self._joined = (self._widths[1:] > 0.0) & (self._widths[:-1] > 0.0)
+        inner = edges[:-1, None] + self._widths[:, None] * np.arange(pieces) / pieces
+        self.edges = np.append(inner, edges[-1])
+
+    def spread(self, mass: Array) -> Array:
+        """The mass between each edge and the next."""
+        widths, density = self._widths, mass * self._per_width
+        pair, rise = widths[1:] + widths[:-1], self._joined * (density[1:] - density[:-1])
+        # Masses at knots follow the midpoint rule, and even slabs add variance. This undoes both.
+        moved = (1.0 / 48.0 - 1.0 / (24.0 * self._pieces**2)) * rise * pair
+        mass = mass.copy()
+        mass[:-1] += moved
+        mass[1:] -= moved
+        if self._pieces == 1:
+            return mass
+        # Within a slab the distribution function is Hermite's cubic, so the density is continuous.
+        tilt = rise / np.where(self._joined, pair, 1.0)
+        left, right = (np.insert(tilt, at, 0.0) * widths**2 for at in (0, tilt.size))
+        u = np.linspace(0.0, 1.0, self._pieces + 1)
+        bends = np.outer(left, -u * (1.0 - u) ** 2) + np.outer(right, u**2 * (u - 1.0))
+        return (mass[:, None] / self._pieces + np.diff(bends)).ravel()
+
+
+class Atoms:
+    """Points that are true atoms, such as the newborns' assets, in the form of `Slabs`."""
+
+    def __init__(self, assets: Array) -> None:
+        self.edges = np.repeat(assets, 2)
+
+    def spread(self, mass: Array) -> Array:
+        return np.column_stack([mass, np.zeros(mass.size)]).ravel()[:-1]
+
+
+def make_probabilities(assets: Array, mass: Array) -> Array:
+    """The nearest masses that are not negative, with the same total and nearly the same mean."""
+    total, widths = mass.sum(), np.diff(assets)
+    if not total > 0.0:
+        return np.zeros(mass.size)
+    weights = np.maximum(widths, 1e-12 * widths[widths > 0.0].min())
+    below = isotonic_regression(mass.cumsum()[:-1], weights=weights).x
+    return np.diff(below.clip(0.0, total), prepend=0.0, append=total)
+
+
+def _integrate_weights(assets: Array) -> Array:
+    """The mass that each knot would have under a density of one."""
+    knots, basis = make_basis(assets, assets)
+    orders = np.arange(1, 5)
+    integrals = np.einsum("kpn,kp->kn", basis[:-1], np.diff(assets)[:, None] ** orders / orders)
+    return np.bincount(knots[:-1].ravel(), integrals.ravel(), assets.size)

@@ -1,0 +1,174 @@
+"""Linear systems in the transition operator: directly if its band is narrow, else by iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from hark_pin._checks import require_memory
+from hark_pin._types import Array
+from hark_pin.errors import ConvergenceError
+from hark_pin.kernels import band, spans
+from hark_pin.numerics.krylov import LinearMap, solve_iteratively
+from hark_pin.numerics.operator import Operator
+
+TOLERANCE = 1e-12
+ALWAYS_FACTOR = 10**9  # as the number of a system's uses
+# Makes the system of a chain with no deaths regular; each solve then gains about ten digits.
+SHIFT = 1e-11
+# An iterative solve costs about as much as this many multiplications in factoring.
+_ITERATION_OVERHEAD, _ITERATION_WORK_PER_ENTRY = 3e6, 60.0
+_MOST_OWN_WORK, _MOST_BAND_ENTRIES = 5e8, 1e8
+
+
+class Resolvent:
+    """The inverse of ``shift * I - B``, where ``B`` is the product of a cycle's operators.
+
+    Factoring all states together costs the cube of their number. With many, each state's own
+    band is factored, and serves to precondition GMRES. ``scale`` weights its residuals, and
+    ``uses`` is about how many systems will be solved. A ``wide`` band, as on a product of grids, is
+    factored only if that is cheap, or if GMRES fails unaided.
+    """
+
+    def __init__(
+        self,
+        operators: Sequence[Operator],
+        scale: Array,
+        shift: float = 1.0,
+        uses: int = 1,
+        wide: bool = False,
+    ) -> None:
+        self.operators, self.scale, self.shift = operators, scale, shift
+        self._factors: _Factors | None = None
+        self._whole: _Layout | None = None
+        self.direct = False
+        if len(operators) == 1:
+            layout = self._whole = _Layout(operators[0], joined=True)
+            affordable = uses * _estimate_iteration(operators[0])
+            is_line = len(scale) == 1 and not wide
+            self.direct = layout.work < (_MOST_OWN_WORK if is_line else affordable)
+            layout = layout if self.direct else _Layout(operators[0], joined=False)
+            # A band this wide means large shocks, under which GMRES is quick unaided.
+            if self.direct or (layout.work < _MOST_OWN_WORK * len(scale) and not wide):
+                self._factors = _Factors(layout, operators[0], shift)
+
+    def solve(self, values: Array, tolerance: float) -> Array:
+        """The ``x`` with ``shift * x - pull(x) = values``."""
+
+        if self.direct:
+            return self._get_factors().solve(values)
+
+        def apply(x: Array) -> Array:
+            return self.shift * x - reduce(lambda y, step: step.pull(y), self.operators[::-1], x)
+
+        found = self._iterate(apply, values, tolerance, transposed=False)
+        return self._get_factors().solve(values) if found is None else found
+
+    def accumulate(
+        self, inflow: Array, tolerance: float = TOLERANCE, guess: Array | None = None
+    ) -> Array:
+        """The ``x`` with ``shift * x - push(x) = inflow``."""
+        found = self._iterate(lambda x: self.shift * x - self._push(x), inflow, tolerance, guess)
+        return self._get_factors().solve_transposed(inflow) if found is None else found
+
+    def find_stationary(self, start: Array, guess: Array | None = None) -> Array:
+        """The mass of one, in the long run, that grows from ``start``.
+
+        ``shift`` must be the growth of total mass over a cycle, times ``1 + SHIFT``.
+        """
+        radius = self.shift / (1.0 + SHIFT)
+
+        def apply(x: Array) -> Array:
+            return radius * x - self._push(x) + start * x.sum()
+
+        mass = self._iterate(apply, start, TOLERANCE, guess)
+        if mass is None:
+            solve = self._get_factors().solve_transposed
+            mass = solve(SHIFT * solve(start))
+        return mass / mass.sum()
+
+    def _push(self, mass: Array) -> Array:
+        for operator in self.operators:
+            mass = operator.push(mass)
+        return mass
+
+    def _get_factors(self) -> _Factors:
+        assert self._factors is not None
+        return self._factors
+
+    def _iterate(
+        self,
+        apply: LinearMap,
+        target: Array,
+        tolerance: float,
+        guess: Array | None = None,
+        transposed: bool = True,
+    ) -> Array | None:
+        """Solve by GMRES, or return ``None`` with the whole band factored."""
+        if self.direct:
+            return None
+        precondition, whole = None, self._whole
+        if (own := self._factors) is not None:
+            precondition = own.solve_transposed if transposed else own.solve
+        can_factor = whole is not None and whole.start[-1] < _MOST_BAND_ENTRIES
+        restarts = 2 if can_factor else 60
+        found = solve_iteratively(
+            apply, target, self.scale, tolerance, precondition, guess, restarts
+        )
+        if found is not None:
+            return found
+        if whole is None or not can_factor:
+            raise ConvergenceError(
+                f"A linear system in {target.size:,} unknowns did not converge: the chain mixes "
+                "too slowly for its size. Lower aGridCount, or use fewer states."
+            )
+        self._factors, self.direct = _Factors(whole, self.operators[0], self.shift), True
+        return None
+
+
+class _Layout:
+    """The profile of a band. Joined, unknowns run by knot and then state; else the other way."""
+
+    def __init__(self, operator: Operator, joined: bool) -> None:
+        size, reach, self.joined = operator.row_scale.size, operator.spans, joined
+        self.first, self.start = np.empty(size, dtype=np.int64), np.empty(size + 1, dtype=np.int64)
+        self.work = spans.outline(reach.first, reach.start, joined, self.first, self.start)
+
+
+def _estimate_iteration(operator: Operator) -> float:
+    return _ITERATION_OVERHEAD + _ITERATION_WORK_PER_ENTRY * operator.data.size
+
+
+class _Factors:
+    """The LU factors of ``shift * I - B``, without the moves between states unless joined."""
+
+    def __init__(self, layout: _Layout, operator: Operator, shift: float) -> None:
+        self.layout, size = layout, int(layout.start[-1])
+        what = f"A linear system in {layout.first.size:,} unknowns"
+        require_memory(float(operator.data.itemsize) * size, what, "lower aGridCount")
+        self.data = np.zeros(size, dtype=operator.data.dtype)
+        self.shape = operator.row_scale.shape
+        matrix = (operator.spans.first, operator.spans.start, operator.data, operator.mix)
+        profile = (layout.first, layout.start, self.data)
+        spans.scatter(*matrix, operator.row_scale, shift, layout.joined, *profile)
+        band.factor(*profile, np.empty(layout.first.size, self.data.dtype))
+
+    def solve(self, values: Array) -> Array:
+        flat = self._flatten(values)
+        band.solve(self.layout.first, self.layout.start, self.data, flat)
+        return self._fold(flat)
+
+    def solve_transposed(self, mass: Array) -> Array:
+        flat = self._flatten(mass)
+        band.solve_transposed(self.layout.first, self.layout.start, self.data, flat)
+        return self._fold(flat)
+
+    def _flatten(self, values: Array) -> Array:
+        return (values.T if self.layout.joined else values).flatten()
+
+    def _fold(self, flat: Array) -> Array:
+        if self.layout.joined:
+            return np.ascontiguousarray(flat.reshape(self.shape[::-1]).T)
+        return flat.reshape(self.shape)

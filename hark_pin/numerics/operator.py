@@ -1,0 +1,92 @@
+"""The transition operator of one period, stored as runs of neighbouring grid points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hark_pin._types import Array
+from hark_pin.kernels import spans
+
+_PUSHES_AT_ONCE = 64
+
+_FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for each entry.
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """The run of knots that each point reaches, as ``[row, to, layer, point]``, and its storage."""
+
+    first: Array
+    start: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """The transition operator, on arrays ``[state, knot]``. Only pulls use ``row_scale``."""
+
+    spans: Spans
+    data: Array
+    mix: Array
+    row_scale: Array
+
+    def pull_repeatedly(self, values: Array, count: int, added: Array | None = None) -> Array:
+        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``.
+
+        ``added[k]`` joins the result of pull ``k + 1``, in the rows whose scale is not zero.
+        """
+        out = np.zeros((count, *values.shape))
+        out[:1] = values
+        if added is not None:
+            np.divide(added, self.row_scale, out=out[1:], where=self.row_scale != 0.0)
+        spans.pull(self.spans.first, self.spans.start, self.data, self.mix, self.row_scale, out)
+        return out
+
+    def pull(self, values: Array) -> Array:
+        return self.pull_repeatedly(values, 2)[1]
+
+    def pull_each(self, values: Array) -> Array:
+        """Pull many ``[..., state, knot]`` at once, as products of matrices."""
+        rows, states, _, count = self.spans.first.shape
+        columns = values.reshape(-1, states, values.shape[-1])
+        out = np.zeros((len(columns), len(self.mix), count))
+        for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
+            sources = slice(None) if rows == 1 else slice(row, row + 1)
+            out[:, sources] += self.mix[sources, to, None] * (block @ columns[:, to].T).T[:, None]
+        return (out * self.row_scale).reshape(*values.shape[:-2], len(self.mix), count)
+
+    @cached_property
+    def _blocks(self) -> list[Array | sparse.csr_array]:
+        """For each ``[row, to]``, the matrix from points to knots, with its layers summed."""
+        layers, count = self.spans.first.shape[2:]
+        start, size = self.spans.start, layers * count
+        lengths = np.diff(start)
+        knots = np.arange(start[-1]) + np.repeat(self.spans.first.ravel() - start[:-1], lengths)
+        points = np.repeat(np.arange(lengths.size) % count, lengths)
+        blocks = []
+        for entries in map(slice, start[:-1:size], start[size::size]):
+            places = points[entries], knots[entries]
+            block = sparse.coo_array((self.data[entries], places), (count, count))
+            is_dense = block.nnz > _FULLEST_SPARSE * count**2
+            blocks.append(block.toarray() if is_dense else block.tocsr())
+        return blocks
+
+    def push(self, mass: Array) -> Array:
+        return self.list_pushes(mass, 1)[1]
+
+    def push_repeatedly(self, mass: Array, times: int) -> tuple[Array, Array]:
+        """The sum of the masses before each push, and the mass after the last."""
+        total = np.zeros_like(mass)
+        for done in range(0, times, _PUSHES_AT_ONCE):
+            masses = self.list_pushes(mass, min(_PUSHES_AT_ONCE, times - done))
+            total, mass = total + masses[:-1].sum(axis=0), masses[-1]
+        return total, mass
+
+    def list_pushes(self, mass: Array, times: int) -> Array:
+        out = np.zeros((times + 1, *mass.shape), dtype=self.data.dtype)
+        out[0] = mass
+        spans.push(self.spans.first, self.spans.start, self.data, self.mix, out)
+        return out

@@ -1,0 +1,1 @@
+"""What users get back: tables, plots and evidence of accuracy. Private."""

@@ -1,0 +1,130 @@
+"""The stationary equilibrium of a capital market, and of a bond market."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hark_pin._reports import PER_HEAD, Report, tabulate
+from hark_pin.results.steady_state import SteadyState
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Report):
+    """A stationary equilibrium. Quantities are per head and net of the trend in income.
+
+    Attributes
+    ----------
+    K, L, Y, C : float
+        Capital, labour in efficiency units, output and consumption.
+    R, wRte : float
+        The gross return on capital net of depreciation, before any annuity; and the wage.
+    KtoY : float
+    TFP, DeprRte : float
+        The firm's parameters, which `AiyagariMarket.solve_indirect` finds.
+    leakage : float
+        Capital income that no household receives: estates not covered by annuities and the
+        spread paid by debtors, less the assets that newborns bring.
+    capital_residual : float
+        Households' capital over the firm's, less one.
+    goods_residual : float
+        ``Y - C - investment - leakage``, over ``Y``; zero by Walras' law.
+    K_error : float
+        A bound on the grid's error in ``K``. It leaves out that of a joint grid or a simulation.
+    K_se : float or None
+        The standard error of ``K``, if the market simulates.
+    iterations : int
+        The number of prices tried.
+    steady_state : SteadyState
+        All the households at these prices, from the neutral measure's matrices.
+    """
+
+    K: float
+    L: float
+    Y: float
+    C: float
+    R: float
+    wRte: float
+    KtoY: float
+    TFP: float
+    DeprRte: float
+    leakage: float
+    capital_residual: float
+    goods_residual: float
+    K_se: float | None
+    iterations: int
+    steady_state: SteadyState
+    K_error: float
+
+    _title = "Stationary equilibrium"
+    _meanings = PER_HEAD
+
+    def to_frame(self) -> pd.DataFrame:
+        """The quantities, the prices and the evidence of their accuracy."""
+        return tabulate_equilibrium(self, self.steady_state)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the distribution of normalised assets; return the axes."""
+        return self.steady_state.plot(ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BondEquilibrium(Report):
+    """A stationary equilibrium of a `BondMarket`, per head and net of the trend in income.
+
+    Attributes
+    ----------
+    R : float
+        The gross return before any annuity. A bond costs ``1 / R``.
+    B, Y, C : float
+        Public debt at the start of the period, labour income before tax, and consumption.
+    tax_rate : float
+        On labour income. It is negative if the economy grows faster than the debt.
+    leakage : float
+        As in `Equilibrium`.
+    bond_residual, goods_residual : float
+        Households' bonds less ``B``, and ``Y - C - leakage``; both over ``Y``.
+    R_error : float
+        A bound on the grid's error in ``R``.
+    iterations : int
+        The number of prices tried.
+    steady_state : SteadyState
+        All the households. Their levels are in units of the wage after tax.
+    """
+
+    R: float
+    B: float
+    Y: float
+    C: float
+    tax_rate: float
+    leakage: float
+    bond_residual: float
+    goods_residual: float
+    R_error: float
+    iterations: int
+    steady_state: SteadyState
+
+    _title = "Bond market equilibrium"
+    _meanings = PER_HEAD | {
+        "B": "public debt",
+        "Y": "labour income before tax",
+        "tax_rate": "tax on labour income",
+        "bond_residual": "households' bonds less the debt, over income",
+        "R_error": "bound on the grid's error in the return",
+    }
+
+    def to_frame(self) -> pd.DataFrame:
+        """The quantities, the return and the evidence of their accuracy."""
+        return tabulate_equilibrium(self, self.steady_state)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the distribution of normalised assets; return the axes."""
+        return self.steady_state.plot(ax)
+
+
+def tabulate_equilibrium(result: Report, steady: SteadyState) -> pd.DataFrame:
+    figures = {name: x for name, x in vars(result).items() if name != "steady_state"}
+    grids = {name: getattr(steady, name) for name in ("A_error", "top_share", "euler_error")}
+    return tabulate(figures | grids)

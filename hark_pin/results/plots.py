@@ -1,0 +1,50 @@
+"""The picture of a steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hark_pin._types import Array
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.cross_section import Population
+from hark_pin.numerics.densities import Atoms, Slabs
+
+
+def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
+    weightings = {"Weighted by permanent income": 1.0}
+    growths = [member.population.growth for member in members]
+    if not any(growth.household.immortal and growth.calc_drift(0.0) >= 0.0 for growth in growths):
+        weightings["Households"] = 0.0
+    knots = np.unique(np.concatenate([_fold(m.population, 1.0)[0].ravel() for m in members]))
+    knots = knots[:: max(1, knots.size // 2000)]
+    shares = _accumulate(members, 1.0, knots)
+    low, high = knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)]
+    edges = np.linspace(low, high if high > low else low + 1.0, 61)
+    for label, power in weightings.items():
+        below = _accumulate(members, power, edges)
+        if edges[0] <= knots[0]:
+            below[0] = 0.0  # The first bin holds those at the borrowing limit.
+        ax.plot((edges[1:] + edges[:-1]) / 2.0, np.diff(below) / np.diff(edges), label=label)
+    ax.set(xlabel=members[0].population.asset_label, ylabel="Density", ylim=(0.0, None))
+    ax.legend()
+    return ax
+
+
+def _fold(population: Population, power: float) -> tuple[Array, Array]:
+    return population.fold(population.get_law(power, degree=0.0).mass)
+
+
+def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array:
+    """The share of ``p**power`` held with normalised assets up to each level."""
+    below, total = np.zeros(levels.size), 0.0
+    for member in members:
+        population = member.population
+        assets, masses = (x[population.mask] for x in _fold(population, power))
+        for knots, mass in zip(assets, member.weight * population.calc_level(power) * masses):
+            slabs = Slabs(knots, 4) if knots.size >= 4 else Atoms(knots)
+            below += np.interp(levels, slabs.edges, np.append(0.0, slabs.spread(mass).cumsum()))
+            total += mass.sum()
+    return below / total

@@ -1,0 +1,1 @@
+"""Moments, inequality, MPCs and welfare of a stationary distribution. Private."""

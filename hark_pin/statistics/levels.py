@@ -1,0 +1,231 @@
+"""The distribution of wealth, consumption or income, in levels too, with no grid for income."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.cross_section import LEVELS, Entry, Population
+from hark_pin.distribution.stationary import Law
+from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
+from hark_pin.statistics.log_spread import iterate_slabs
+from hark_pin.statistics.mellin import invert
+from hark_pin.statistics.moments import require_law
+
+RANKED = (*LEVELS, *LEVELS.values(), "pLvl")
+NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
+# Groups of one type share its laws at the first few batches of frequencies.
+_BATCHES_SHARED = 5
+SharedLaws = dict[bytes, list[Law]]
+
+
+def rank_households(members: Sequence[Member], variable: str) -> Ranking:
+    parts = (
+        (edges, member.weight * masses)
+        for member in members
+        for edges, masses in _list_histograms(member.population, variable)
+    )
+    heads = sum(member.weight * member.population.calc_mass(0.0) for member in members)
+    total = sum(member.weight * _calc_total(member.population, variable) for member in members)
+    return Ranking.from_histograms(parts, total / heads)
+
+
+def rank_groups(
+    members: Sequence[Member], variable: str, by: str, groups: Mapping[Any, Array]
+) -> list[Ranking]:
+    """A ranking for each group of ages, states or types."""
+    sums: list[list[Histogram]] = [[] for _ in groups]
+    for member in members:
+        whole = member.population.follow_ages() if by == "age" else member.population
+        shared: SharedLaws = {}
+        # The oldest go first, since the lumpy young would fill the store with rare frequencies.
+        for parts, labels in zip(sums[::-1], reversed(list(groups.values()))):
+            chosen = whole.select(*(labels if by == x else None for x in ("age", "state")))
+            if chosen.calc_mass(0.0) > 0.0 and (by != "type" or member.position in labels):
+                found = _list_histograms(chosen, variable, shared)
+                parts += ((edges, member.weight * masses) for edges, masses in found)
+                parts[:] = [thin(*add_histograms(parts))]
+    for name, parts in zip(groups, sums):
+        if not parts:
+            raise InvalidInputError(f"No household is in the band {name!r}; leave it out.")
+    return list(map(Ranking.from_histograms, sums))
+
+
+def needs_transform(population: Population, variable: str) -> bool:
+    """Whether it is a level that varies with permanent income within a period."""
+    if not variable.endswith("Lvl") or _is_income_certain(population):
+        return False
+    if population.household.immortal:
+        raise NoSteadyStateError(
+            f"{variable} has no stationary distribution: nobody dies, so permanent incomes "
+            "spread without bound. Set LivPrb below 1 or set T_age, or ask for a normalised "
+            "variable such as aNrm."
+        )
+    return True
+
+
+def list_certain_incomes(population: Population) -> Callable[[int, int], tuple[Array, Array]]:
+    """Permanent incomes in a period and state, and their chances, if birth alone sets them."""
+    heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
+    birth = population.household.birth
+    unit = birth.income * population.calc_level(1.0) / birth.calc_income_moment(1.0).real
+    means = np.divide(incomes, heads, out=np.zeros(heads.shape), where=heads > 0.0)
+    return lambda period, state: (unit * means[period, state], birth.income_prob)
+
+
+def find_log_income_range(population: Population, left_out: float) -> tuple[float, float]:
+    """Logs of permanent income with at most a share of heads beyond each (Chernoff's bound)."""
+
+    def find_end(sign: float) -> float:
+        powers = [
+            x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if population.growth.is_finite(sign * x)
+        ]
+        moments = (abs(population.calc_mass(sign * x)) for x in powers)
+        return sign * min(
+            (math.log(y / left_out) / x for x, y in zip(powers, moments)), default=100.0
+        )
+
+    return find_end(-1.0), find_end(1.0)
+
+
+def count_affordable_points(members: Sequence[Member], variable: str) -> int:
+    """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
+    certain = all(_is_income_certain(member.population) for member in members)
+    return 800 if str(variable).endswith("Lvl") and not certain else 3200
+
+
+def _calc_total(population: Population, variable: str) -> float:
+    normalised, power = population.normalise(variable), float(variable.endswith("Lvl"))
+    if variable == "pLvl":
+        return population.calc_mass(1.0)
+    if variable == "aLvl" and population.is_standard:
+        return population.aggregates.assets
+    degree = float(population.degrees[normalised])
+    if not population.growth.is_finite(power, degree):
+        return math.inf
+    return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
+
+
+def _list_histograms(
+    population: Population, variable: str, shared: SharedLaws | None = None
+) -> Iterator[Histogram]:
+    normalised = population.normalise(variable)
+    if needs_transform(population, variable):
+        yield from _invert_both_signs(population, normalised, shared)
+    elif variable.endswith("Lvl"):
+        incomes = list_certain_incomes(population)
+        for node, (edges, masses) in _list_by_node(population, normalised):
+            levels, chances = incomes(*node)
+            yield np.outer(levels, edges), np.outer(chances, masses)
+    else:
+        require_law(population, 0.0, needs_wealth=True)
+        yield from (histogram for _, histogram in _list_by_node(population, normalised))
+
+
+def _is_income_certain(population: Population) -> bool:
+    """Whether a household's period and its income at birth fix its permanent income."""
+    household, trend = population.household, population.growth.trend
+    period_is_age = household.immortal or (household.max_age or np.inf) <= household.periods
+    for move in (household.birth.move, *household.moves):
+        growth = move.growth[move.prob > 0.0]
+        if np.abs(growth / (growth[0] if period_is_age else trend) - 1.0).max() > 1e-12:
+            return False
+    return True
+
+
+def _list_by_node(
+    population: Population, variable: str
+) -> Iterator[tuple[tuple[int, int], Histogram]]:
+    """A normalised variable's share of the population, for each period and state."""
+    law = population.get_law(0.0, degree=0.0)
+    arrivals = iterate_slabs(population)
+    spanned = "mNrm" if variable in population.chosen else variable
+    for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
+        edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
+        if masses.size and variable in population.chosen:
+            edges, masses = _cut_at(population.policy.cash[node], edges, masses)
+            edges = population.evaluate(variable, node, edges)
+        if masses.size:
+            yield node, (edges, masses)
+
+
+def _spread(arrival: Entry, law: Law, variable: str) -> Histogram:
+    atoms, slabs = arrival.weigh(law)
+    edges = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
+    if edges.shape[1] == 1:
+        return make_atoms(edges, atoms * slabs.sum())
+    return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], slabs)
+
+
+def _cut_at(knots: Array, edges: Array, masses: Array) -> Histogram:
+    """Cut the bars at the policy's knots, so that none lies across a kink."""
+    knots = np.setdiff1d(knots[(knots > edges[0]) & (knots < edges[-1])], edges)
+    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, knots)
+    totals = np.insert(totals, places, np.interp(knots, edges, totals))
+    return np.insert(edges, places, knots), np.diff(totals)
+
+
+def _invert_both_signs(
+    population: Population, variable: str, shared: SharedLaws | None
+) -> Iterator[Histogram]:
+    chain = population.make_chain(0.0)
+    heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
+    everyone = at_zero = population.calc_mass(0.0)
+    known: dict[bytes, dict[float, Array]] = {}
+
+    def transform(sign: float, powers: Array) -> Array:
+        key = powers.tobytes()
+        if sign not in known.get(key, ()):  # Both signs mostly need the same laws.
+            laws = (shared or {}).get(key) or chain.solve_many(powers, TRANSFORM_TOLERANCE)
+            if shared is not None and len(shared) < _BATCHES_SHARED:
+                shared[key] = laws
+            signs = (1.0, -1.0) if population.may_be_negative() else (sign,)
+            known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
+        return known[key][sign]
+
+    for sign in (1.0, -1.0):
+        total = partial(_sum_powers, population, variable, sign)
+        mass = total([heads])[0].real
+        if mass > NEGLIGIBLE * everyone and (mean := total([incomes])[0].real) > 0.0:
+            edges, masses = invert(partial(transform, sign), mass, mean, mass / everyone)
+            at_zero -= mass
+            yield sign * edges, masses
+    yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > NEGLIGIBLE * everyone)]))
+
+
+def _sum_powers(population: Population, variable: str, sign: float, laws: list[Law]) -> Array:
+    """Sum ``(sign * x * p)**s`` where it is positive, for the evenly spaced ``s`` of the laws."""
+    powers = np.array([law.power for law in laws])
+    if variable == "pLvl":
+        return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
+    if variable == "aNrm" and population.is_standard:
+        terms = raise_to_powers(sign * population.policy.assets[population.mask], powers)
+        return np.array([(law.mass[population.mask] * x).sum() for law, x in zip(laws, terms)])
+    totals = np.zeros(len(laws), dtype=complex)
+    for arrival in population.iterate_arrivals():
+        terms = raise_to_powers(sign * arrival.evaluate(variable), powers)
+        for n, (law, x) in enumerate(zip(laws, terms)):
+            atoms, points = arrival.weigh(law)
+            totals[n] += atoms @ (x * points).sum(axis=1)
+    return totals
+
+
+def raise_to_powers(values: Array, powers: Array) -> Iterator[Array]:
+    """Yield ``values**s``, or zero where a value is not positive, for evenly spaced ``s``."""
+    positive = values > 0.0
+    logs = np.log(np.where(positive, values, 1.0))
+    term = positive * np.exp(powers[0] * logs)
+    yield term
+    if powers.size > 1:
+        turn = np.exp((powers[1] - powers[0]) * logs)
+        for _ in powers[1:]:
+            term = term * turn
+            yield term

@@ -1,0 +1,104 @@
+"""Households in small cells over which an outcome is nearly linear, for statistics with kinks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.cross_section import Arrival, Population
+from hark_pin.errors import InvalidInputError, _warn
+
+# With this many branches, their overlapping slabs make a smooth density without being cut.
+_MANY_BRANCHES, _PIECES = 200, 4
+_NARROWEST = 1e-7
+# The step in the power of permanent income whose differences give moments of its log.
+_POWER_STEP = 3e-3
+LOG_POWERS = (0.0, -_POWER_STEP, _POWER_STEP)
+
+
+def iterate_slabs(population: Population) -> Iterator[Arrival]:
+    branches = population.mask.sum() * population.household.moves[0].prob.shape[1]
+    return population.iterate_arrivals(pieces=1 if branches > _MANY_BRANCHES else _PIECES)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One arrival's slabs, and a normalised variable at their edges, as ``[atom, edge]``."""
+
+    arrival: Arrival
+    edges: Array
+
+    @classmethod
+    def iterate(cls, population: Population, variable: str) -> Iterator[Cells]:
+        for arrival in iterate_slabs(population):
+            values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
+            yield cls(arrival, np.broadcast_to(values, arrival.shape))
+
+    def calc_mpc(self) -> Array:
+        """The mean over each cell."""
+        arrival, low = self.arrival, self.arrival.cash[:, :-1]
+        high = np.maximum(arrival.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
+        node, evaluate = (arrival.period, arrival.state), arrival.population.evaluate
+        return (evaluate("cNrm", node, high) - evaluate("cNrm", node, low)) / (high - low)
+
+    def integrate_logs(self, is_assets: bool) -> Array:
+        """Each cell's share that is positive, times its mean of one, the log, and its square."""
+        low, high = self.edges[:, :-1], self.edges[:, 1:]
+        span, start = self.edges, 0.0
+        if is_assets:  # They are flat in cash up to the kink.
+            policy, node = self.arrival.population.policy, (self.arrival.period, self.arrival.state)
+            span = self.arrival.cash
+            start = float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = np.where(low > 0.0, 1.0, ((span[:, 1:] - start) / np.diff(span)).clip(0.0, 1.0))
+        share = np.where(high > 0.0, np.nan_to_num(share), 0.0)
+        high = np.where(high > 0.0, high, 1.0)
+        # A uniform draw between ratio * high and high.
+        ratio = (low / high).clip(1e-300, 1.0 - 1e-6)
+        tail = ratio * np.log(ratio) / (1.0 - ratio)
+        mean, square = -1.0 - tail, 2.0 + tail * (2.0 - np.log(ratio))
+        top = np.log(high)
+        return share * np.array([np.ones(top.shape), top + mean, top * (top + 2.0 * mean) + square])
+
+
+def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, float]:
+    """The standard deviation of a variable's log, and the share for whom it is not positive."""
+    powers = LOG_POWERS if variable.endswith("Lvl") else (0.0,)
+    sums, heads = np.zeros((3, 3)), 0.0  # by power of p, and by power of the log
+    for member in members:
+        population, normalised = member.population, member.population.normalise(variable)
+        laws = [population.get_law(power, degree=0.0) for power in powers]
+        heads += member.weight * population.calc_mass(0.0)
+        for cells in Cells.iterate(population, normalised):
+            logs = cells.integrate_logs(normalised == "aNrm" and population.is_standard)
+            for power, law, row in zip(powers, laws, sums):
+                atoms, slabs = cells.arrival.weigh(law)
+                row += (
+                    member.weight
+                    * population.calc_level(power)
+                    * ((logs * slabs).sum(axis=-1) @ atoms)
+                )
+    (positive, first, second), below, above = sums
+    if not positive > 0.0:
+        return 0.0, 1.0
+    if len(powers) > 1:
+        slopes = (above - below) / (2.0 * _POWER_STEP)
+        first += slopes[0]
+        second += 2.0 * slopes[1] + (above[0] + below[0] - 2.0 * positive) / _POWER_STEP**2
+    return math.sqrt(max(second / positive - (first / positive) ** 2, 0.0)), 1.0 - positive / heads
+
+
+def check_log_spread(variable: str, std: float, missing: float) -> float:
+    if missing == 1.0:
+        raise InvalidInputError(f"No household has a positive {variable}, so it has no log.")
+    if missing > 1e-6:
+        _warn(
+            f"{variable} is not positive for {100 * missing:.3g}% of households, who are left "
+            "out of the standard deviation of its log. calc_quantiles covers everyone."
+        )
+    return std

@@ -1,0 +1,192 @@
+"""Moments of a mix of household types, infinite ones included."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.distribution.convergence import Member, make_comparison, require_variable
+from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.refinement import EARLIER_GAP
+from hark_pin.errors import (
+    InfiniteMomentWarning,
+    InvalidInputError,
+    NoSteadyStateError,
+    _collect_warnings,
+    _warn,
+)
+from hark_pin.households.demography import KNIFE_EDGE
+from hark_pin.households.standard.tails import calc_bottom_factor
+from hark_pin.statistics.mpc import Propensities
+
+# The power that stands for a log, which is the limit of powers near zero.
+_LOG_DEGREE = -1e-6
+
+
+def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
+    """The mean of ``variable**order`` with households weighted by ``p**power``."""
+    require_variable(members, variable, ranked=False)
+    normalised = members[0].population.normalise(variable)
+    total_power = power + order * variable.endswith("Lvl")
+    degree = max(order, 0.0) * members[0].population.degrees.get(normalised, 0)
+    name = f"The mean of {variable}**{order:g}" + (f" weighted by p**{power:g}" if power else "")
+    weighed, base_growth = _keep_fastest(members, power)
+    summed, growth = _keep_fastest(members, total_power)
+    for member in weighed:
+        require_law(member.population, power, needs_wealth=False)
+    if abs(growth - base_growth) > KNIFE_EDGE:
+        if growth < base_growth:
+            return 0.0
+        return _report_infinite(name, growth / base_growth, "set LivPrb below 1")
+    total = 0.0
+    for member in summed:
+        population = member.population
+        if not population.growth.is_finite(total_power, degree):
+            factor = population.growth.calc_factor(total_power, degree)
+            return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
+        if order < 0.0 and normalised in ("cNrm", "mNrm") and population.is_standard:
+            factor = _calc_bottom_factor(population, normalised, total_power, order)
+            if factor >= 1.0:
+                fix = (
+                    "take a higher order, or give the worst income a floor (IncUnemp, BoroCnstArt)"
+                )
+                return _report_infinite(name, factor, fix)
+        if variable == "pLvl" or order == 0.0:
+            total += member.weight * population.calc_mass(total_power)
+        else:
+            total += member.weight * _sum_power(population, normalised, order, total_power, degree)
+    if math.isinf(total):
+        _warn(f"{name} is infinite: some households have {variable} = 0.", InfiniteMomentWarning)
+    return total / sum(member.weight * member.population.calc_mass(power) for member in weighed)
+
+
+def measure_aggregate(members: Sequence[Member], variable: str) -> tuple[float, float]:
+    """A variable's mean, weighted by permanent income, and a bound on the grid's error in it."""
+    half = make_comparison(members)
+    other_half = [replace(x, ladder=x.ladder.rival or x.ladder) for x in half]
+    grids = members, half, other_half, make_comparison(half)
+    with _collect_warnings():  # The steady state gave them when it was made.
+        fine, rough, other, roughest = (calc_moment(x, variable, 1.0, 1.0) for x in grids)
+    jumps = max(member.population.calc_jump_error(variable) for member in members)
+    gaps = abs(fine - rough), abs(fine - other), EARLIER_GAP * abs(rough - roughest)
+    return fine, max(*gaps, jumps)
+
+
+def calc_mean_propensity(
+    members: Sequence[Member], function: Callable[[Array], Array], power: float
+) -> float:
+    """The ``p**power``-weighted mean of a function of the MPC."""
+    total = mass = 0.0
+    for member in _keep_fastest(members, power)[0]:
+        require_law(member.population, power, needs_wealth=True)
+        total += member.weight * _sum_propensities(member.population, function, power)
+        mass += member.weight * member.population.calc_mass(power)
+    return total / mass
+
+
+def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
+    """Mean period utility of consumption in levels, each type with its own risk aversion."""
+    total = mass = 0.0
+    for member in members:
+        member.population.require_utility()
+        crra, heads = member.population.household.crra, member.population.calc_mass(0.0)
+        if crra == 1.0:
+            utility = math.log(wage) + _calc_mean_log_consumption(member.population)
+        else:
+            moment = calc_moment([member], "cLvl", 1.0 - crra, 0.0)
+            utility = wage ** (1.0 - crra) * moment / (1.0 - crra)
+        total, mass = total + member.weight * heads * utility, mass + member.weight * heads
+    return total / mass
+
+
+def require_law(population: Population, power: float, needs_wealth: bool) -> None:
+    """Refuse to weight households by a power of income under which there is no stationary law."""
+    growth = population.growth
+    if not growth.is_finite(power):
+        raise NoSteadyStateError(
+            f"Households cannot be weighted by p**{power:g}: its mean is infinite, since each "
+            f"period multiplies a cohort's by {growth.calc_factor(power):.6g}. Take a power "
+            "between 0 and 1."
+        )
+    if needs_wealth and population.household.immortal and (drift := growth.calc_drift(power)) >= 0:
+        raise NoSteadyStateError(
+            f"With households weighted by p**{power:g}, normalised wealth has no stationary law: "
+            f"its log drifts up by {drift:.3g} a period and nobody dies. Use power=1, or lower "
+            "DiscFac or LivPrb."
+        )
+
+
+def _keep_fastest(members: Sequence[Member], power: float) -> tuple[list[Member], float]:
+    """The types whose ``p**power`` dominates in the long run, and its growth factor."""
+    rates = [
+        member.population.growth.calc_radius(power) if member.population.household.immortal else 1.0
+        for member in members
+    ]
+    fastest = max(rates)
+    return [m for m, rate in zip(members, rates) if rate > fastest - KNIFE_EDGE], fastest
+
+
+def _report_infinite(name: str, factor: float, fix: str) -> float:
+    _warn(
+        f"{name} is infinite: each period multiplies it by {factor:.6g} in the tail, and only a "
+        f"factor below 1 leaves it finite; {fix}.",
+        InfiniteMomentWarning,
+    )
+    return math.inf
+
+
+def _sum_power(
+    population: Population, variable: str, order: float, power: float, degree: float
+) -> float:
+    def raise_to_order(values: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return values**order
+
+    if variable != "yNrm" and population.household.immortal:
+        require_law(population, power, needs_wealth=True)
+    if variable == "MPC" and population.is_standard:
+        return _sum_propensities(population, raise_to_order, power)
+    law = population.get_law(power, order if order < 0.0 and variable != "Share" else degree)
+    total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
+    if math.isnan(total):
+        raise InvalidInputError(
+            f"{variable} is negative for some households, so it has no moment of order {order:g}; "
+            "take a whole positive order."
+        )
+    return total
+
+
+def _sum_propensities(
+    population: Population, function: Callable[[Array], Array], power: float
+) -> float:
+    (cells,) = Propensities.measure(population, [power])
+    reached = cells.mass != 0.0
+    return float(cells.mass[reached] @ function(cells.mpc[reached]))
+
+
+def _calc_bottom_factor(population: Population, variable: str, power: float, order: float) -> float:
+    if variable == "mNrm" and population.policy.assets[..., 0].any():
+        return 0.0
+    return calc_bottom_factor(population.growth, population.policy, power, order)
+
+
+def _calc_mean_log_consumption(population: Population) -> float:
+    def log(values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(values)
+
+    growth, step = population.growth, 1e-5
+    if population.household.immortal and growth.calc_radius(-1.0) > 1.0 + KNIFE_EDGE:
+        name = "Minus the mean of log income"
+        return -_report_infinite(name, growth.calc_radius(-1.0), "set LivPrb below 1")
+    require_law(population, 0.0, needs_wealth=True)
+    log_income = (population.calc_mass(step) - population.calc_mass(-step)) / (2.0 * step)
+    law = population.get_law(0.0, _LOG_DEGREE)
+    log_ratio = population.calc_sum(law, lambda arrival: log(arrival.evaluate("cNrm")))
+    if math.isinf(log_ratio):
+        _warn("Welfare is minus infinity: some households consume nothing.", InfiniteMomentWarning)
+    return (log_ratio + log_income) / population.calc_mass(0.0)

@@ -1,0 +1,214 @@
+"""Propensities to consume by quantile of wealth or income, in levels too.
+
+Three measures are ranked together: households, and households weighted by each of two MPCs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hark_pin._types import Array
+from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.cross_section import LEVELS, Population
+from hark_pin.distribution.stationary import Law
+from hark_pin.errors import _warn
+from hark_pin.households.model import Move
+from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms
+from hark_pin.statistics.levels import (
+    NEGLIGIBLE,
+    TRANSFORM_TOLERANCE,
+    find_log_income_range,
+    list_certain_incomes,
+    needs_transform,
+    raise_to_powers,
+)
+from hark_pin.statistics.log_spread import Cells
+from hark_pin.statistics.mellin import invert_together
+from hark_pin.statistics.moments import require_law
+from hark_pin.statistics.mpc import (
+    accumulate_from_the_top,
+    compound,
+    cut_from_the_top,
+    measure_gap,
+)
+
+_WANTED_BLUR, _ACCEPTED_BLUR = 2e-3, 1e-2
+_LEFT_OUT = 1e-4  # of households, at each end of the range of incomes
+# The blur at a sharpness of one, over the standard deviation of a permanent shock's log.
+_FIRST_BLUR, _LEAST_SHARPNESS = 1.0, 8.0
+_CUT_OFF = 3.5  # the highest frequency, over the blur's inverse
+_MOST_WORK, _BATCH = 1e6, 32  # in frequencies times knots; and frequencies at a time
+
+
+class RankedPropensities:
+    """The table of MPCs by rank. Incomes are told apart only down to a blur, which can be cut."""
+
+    def __init__(self, members: Sequence[Member], variable: str, groups: int, periods: int) -> None:
+        self.variable, self.groups = variable, groups
+        self.fixed: list[list[Histogram]] = []
+        self.spectra: list[tuple[float, _IncomeSpectrum]] = []
+        for member in members:
+            population = member.population
+            _ = population.policy  # It refuses a model that has no MPC.
+            require_law(population, 0.0, needs_wealth=True)
+            if is_lumpy(population, variable):
+                self.spectra.append((member.weight, _IncomeSpectrum(population, variable, periods)))
+            else:
+                rank = _invert if needs_transform(population, variable) else _spread
+                self.fixed.append(_add_up(member.weight, rank(population, variable, periods)))
+
+    def tabulate(self, sharpness: float = 1.0) -> pd.DataFrame:
+        blurred = [_add_up(weight, x.list_histograms(sharpness)) for weight, x in self.spectra]
+        return _cut_into_groups([*self.fixed, *blurred], self.variable, self.groups)
+
+    def sharpen(self) -> tuple[pd.DataFrame, float]:
+        """What cutting the blur adds to the table, and the relative error that is left."""
+        sharpness, table = _LEAST_SHARPNESS, self.tabulate(_LEAST_SHARPNESS)
+        error = max(measure_gap(table, self.tabulate(sharpness / x)) for x in (2.0, 4.0))
+        while error > _WANTED_BLUR and all(x.can_afford(2.0 * sharpness) for _, x in self.spectra):
+            sharpness, rough = 2.0 * sharpness, table
+            error = measure_gap(table := self.tabulate(sharpness), rough)
+        if error > _ACCEPTED_BLUR:
+            _warn(
+                f"MPCs by {self.variable} may be off by {error:.1%}, because many households have "
+                "nearly the same income at the edge of a group. Raise PermShkCount or pLogInitStd."
+            )
+        return table - self.tabulate(), error
+
+
+def _add_up(weight: float, parts: Iterator[list[Histogram]]) -> list[Histogram]:
+    return [add_histograms((edges, weight * x) for edges, x in measure) for measure in zip(*parts)]
+
+
+def _cut_into_groups(types: list[list[Histogram]], variable: str, groups: int) -> pd.DataFrame:
+    totals = [add_histograms(measure) for measure in zip(*types)]
+    ranks = np.linspace(0.0, 1.0, groups + 1)
+    bounds = Ranking.from_histograms(totals[:1]).calc_quantiles(ranks[1:-1])
+    richest = accumulate_from_the_top(totals, np.append(-np.inf, bounds))
+    above = np.array([cut_from_the_top(richest, (1.0 - x) * richest[0, -1]) for x in ranks])
+    sums = -np.diff(above, axis=0)
+    labels = [f"{100 * low:.3g} to {100 * high:.3g}%" for low, high in zip(ranks, ranks[1:])]
+    index = pd.Index(labels, name=variable)
+    return pd.DataFrame(sums[:, 1:] / sums[:, :1], index, columns=["per period", "annual"])
+
+
+def _weigh(cells: Cells, periods: int) -> Array:
+    mpc = cells.calc_mpc()
+    return np.array([np.ones(mpc.shape), mpc, compound(mpc, periods)])
+
+
+def _spread(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
+    """Where the variable is normalised, or the period fixes permanent income."""
+    law = population.get_law(0.0, degree=0.0)
+    incomes = list_certain_incomes(population) if variable.endswith("Lvl") else None
+    for cells in Cells.iterate(population, LEVELS.get(variable, variable)):
+        arrival = cells.arrival
+        levels, chances = (
+            np.ones((2, 1)) if incomes is None else incomes(arrival.period, arrival.state)
+        )
+        masses = _weigh(cells, periods) * np.outer(*arrival.weigh(law))
+        edges = np.multiply.outer(levels, cells.edges)
+        yield [add_histograms([(edges, np.multiply.outer(chances, x))]) for x in masses]
+
+
+def _invert(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
+    chain = population.make_chain(0.0)
+    listed = [
+        (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods))
+        for x in Cells.iterate(population, LEVELS.get(variable, variable))
+    ]
+
+    def add_up(sign: float, laws: list[Law]) -> Array:
+        """By measure and law. A sign of zero counts everyone."""
+        powers, totals = np.array([x.power for x in laws]), np.zeros((3, len(laws)), dtype=complex)
+        for arrival, values, weights in listed:
+            terms = raise_to_powers(sign * values + (sign == 0.0), powers)
+            for n, (law, term) in enumerate(zip(laws, terms)):
+                masses = (np.outer(*arrival.weigh(law)) * term).ravel()
+                totals[:, n] += np.einsum("mk,k->m", weights.reshape(3, -1), masses)
+        return totals
+
+    def transform(sign: float, powers: Array) -> Array:
+        return add_up(sign, chain.solve_many(powers, TRANSFORM_TOLERANCE))
+
+    heads, incomes = (population.get_law(power, degree=0.0) for power in (0.0, 1.0))
+    everyone = at_zero = add_up(0.0, [heads])[:, 0].real
+    for sign in (1.0, -1.0):
+        masses, means = (add_up(sign, [law])[:, 0].real for law in (heads, incomes))
+        if masses[0] > NEGLIGIBLE * everyone[0] and means.min() > 0.0:
+            at_zero, share = at_zero - masses, masses[0] / everyone[0]
+            parts = invert_together(partial(transform, sign), masses, means, share)
+            yield [(sign * edges, bars) for edges, bars in parts]
+    yield [make_atoms(np.zeros(1), mass) for mass in at_zero]
+
+
+def is_lumpy(population: Population, variable: str) -> bool:
+    """Whether it is an income, which discrete shocks confine to a few values among the young."""
+    if not needs_transform(population, variable):
+        return False
+    moves = (population.household.birth.move, *population.household.moves)
+    return variable == "pLvl" or (variable == "yLvl" and min(x.income.min() for x in moves) >= 0.0)
+
+
+def _measure_risk(move: Move) -> float:
+    """The largest standard deviation of log growth, in any state."""
+    logs = np.log(move.growth)
+    gaps = logs - (move.prob * logs).sum(axis=1, keepdims=True)
+    return math.sqrt((move.prob * gaps**2).sum(axis=1).max())
+
+
+class _IncomeSpectrum:
+    """The Fourier series of the three measures in log income, to any number of terms.
+
+    Its histograms are exact for incomes that are blurred by a small normal error. The transform
+    for wealth stops at the first quiet frequencies, and would miss the later echoes of a lattice.
+    """
+
+    def __init__(self, population: Population, variable: str, periods: int) -> None:
+        self.chain, self.parts, logs = population.make_chain(0.0), [], [0.0]
+        self.at_zero = np.zeros(3)
+        heads = population.get_law(0.0, degree=0.0)
+        for cells in Cells.iterate(population, LEVELS.get(variable, variable)):
+            ratios, weights = cells.edges[:, 0], _weigh(cells, periods)
+            atoms, slabs = cells.arrival.weigh(heads)
+            self.at_zero += weights @ slabs @ (atoms * (ratios == 0.0))
+            log_ratios = np.log(np.where(ratios > 0.0, ratios, 1.0))
+            self.parts.append((cells.arrival, log_ratios, weights * (ratios > 0.0)[:, None]))
+            logs += [log_ratios.min(), log_ratios.max()]
+        self.blur = _FIRST_BLUR * max(0.02, *map(_measure_risk, population.household.moves))
+        low, high = find_log_income_range(population, _LEFT_OUT * population.calc_mass(0.0))
+        self.low = low + min(logs) - 3.0 * self.blur
+        self.length = high + max(logs) + 3.0 * self.blur - self.low
+        self.terms = np.empty((3, 0), dtype=complex)
+        self.knots = population.policy.cons.size
+
+    def can_afford(self, sharpness: float) -> bool:
+        return self._count_terms(sharpness) * self.knots <= _MOST_WORK
+
+    def list_histograms(self, sharpness: float) -> Iterator[list[Histogram]]:
+        count = self._count_terms(sharpness)
+        while self.terms.shape[1] < count:
+            self._extend()
+        tapered = self.terms[:, :count] * np.exp(-0.5 * (_CUT_OFF * np.arange(count) / count) ** 2)
+        masses = np.fft.irfft(tapered.conj(), 4 * count)
+        edges = np.exp(self.low + self.length * (np.arange(4 * count + 1) - 0.5) / (4 * count))
+        yield [(edges, row) for row in masses]
+        yield [make_atoms(np.zeros(1), mass) for mass in self.at_zero[:, None]]
+
+    def _count_terms(self, sharpness: float) -> int:
+        return math.ceil(_CUT_OFF * sharpness / self.blur * self.length / (2.0 * math.pi))
+
+    def _extend(self) -> None:
+        powers = 2j * math.pi / self.length * (self.terms.shape[1] + np.arange(_BATCH))
+        laws = self.chain.solve_many(powers, TRANSFORM_TOLERANCE)
+        terms = np.zeros((3, _BATCH), dtype=complex)
+        for arrival, log_ratios, weights in self.parts:
+            atoms, slabs = map(np.array, zip(*map(arrival.weigh, laws)))
+            atoms = atoms * np.exp(np.outer(powers, log_ratios - self.low))
+            terms += (atoms.T * (weights @ slabs.T)).sum(axis=1)
+        self.terms = np.append(self.terms, terms, axis=1)
