@@ -110,7 +110,9 @@ class PINContinuousTimeConsumerType(AgentType):
         """Solve the normalised HJB equation. The arguments are HARK's and ours, and do nothing."""
         with restoring_on_error(self), show_progress("Solving", self.progress):
             household, request = read_household(self), read_grid_request(self)
-            knots, cons = Flows(household).solve(request.count or _SOLUTION_POINTS, request.top)
+            knots, cons = Flows(household).solve_policy(
+                request.count or _SOLUTION_POINTS, request.top
+            )
             functions = [LinearInterp(knots, values) for values in cons]
             self.solution = [ConsumerSolution(cFunc=functions, mNrmMin=0.0)]
             record_solution(self, household)

@@ -35,7 +35,7 @@ class Dynamics:
     ) -> tuple[Array, Array] | tuple[dict[Shock, Array], dict[Shock, Array]]:
         """The Jacobians of aggregate consumption and assets with respect to a parameter.
 
-        Entry ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
+        Arrival ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
         parameter of the move from date ``s - 1`` into date ``s``, or in the borrowing limit at
         ``s``. Responses are sums of levels, per unit of steady-state aggregate permanent income,
         and include any change in that income.

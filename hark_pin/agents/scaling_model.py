@@ -16,7 +16,7 @@ from hark_pin._checks import as_flag, as_number
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.refinement import FIRST_COUNT, LEAST_ASSETS, Ladder
+from hark_pin.distribution.refinement import LEAST_ASSETS, Ladder
 from hark_pin.errors import (
     InvalidInputError,
     NoSteadyStateError,
@@ -29,8 +29,10 @@ from hark_pin.hark_io.read.scaling_model import Arrays
 from hark_pin.households.demography import Growth
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Birth, Household, Move
-from hark_pin.households.movement import PopulationSource
-from hark_pin.households.stepped import Motion, Route, SteppedPopulation
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
+from hark_pin.households.stepped import Motion, Route, SteppedMovement
+from hark_pin.households.support import GIVEN_RULE
 from hark_pin.numerics.product_grids import Branches, Space
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.statistics.moments import measure_aggregate
@@ -120,7 +122,7 @@ class ScalingModel:
         return steady
 
 
-class _GivenGrids(PopulationSource):
+class _GivenGrids(HouseholdProblem):
     """The user's grids stand for `FIRST_COUNT` points, and every second point for half of that."""
 
     advice = "Use finer grids, most of all where the households are."
@@ -160,7 +162,7 @@ class _GivenGrids(PopulationSource):
         shifted.offset = 1
         return shifted
 
-    def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
         stride = FIRST_COUNT // grid.count
         order = sorted(self.grids, key=lambda name: name == self.main)
         kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
@@ -172,15 +174,13 @@ class _GivenGrids(PopulationSource):
 
         step = partial(_choose_branches, self.birth, moving)
         degrees = dict.fromkeys(outcomes, 1)
-        population = SteppedPopulation(growth, Motion(step, [[space]], "ScalingModel", degrees))
-        population.levels = {given_model.name_level(name): name for name in outcomes}
-        population.listed = tuple(outcomes)
-        population.assets = population.levels.get("aLvl", self.main)
-        population.consumption, population.cash = (
-            population.levels.get(level, "") for level in ("cLvl", "mLvl")
-        )
-        population.asset_label = self.main
-        return population
+        motion = Motion(step, [[space]], "ScalingModel", GIVEN_RULE, degrees)
+        movement = SteppedMovement(growth, motion)
+        levels = movement.levels = {given_model.name_level(name): name for name in outcomes}
+        found = {x: levels.get(f"{x.lower()}Lvl", "") for x in "CM"}
+        movement.aggregated = found | {"A": levels.get("aLvl", self.main)}
+        movement.listed, movement.asset_label = tuple(outcomes), self.main
+        return movement
 
     def _thin(self, name: str, stride: int) -> Array:
         last = self.grids[name].size - 1
@@ -247,7 +247,7 @@ def _make_lives(survival: float, prob: Array, growth: Array) -> Household:
 
 def _warn_about_errors(members: list[Member], tolerance: float) -> None:
     population = members[0].population
-    for name in population.listed:
+    for name in population.movement.listed:
         value, error = measure_aggregate(members, name)
         with _collect_warnings():
             size = population.calc_sum(population.get_law(), lambda x, n=name: abs(x.evaluate(n)))  # type: ignore[misc]

@@ -13,11 +13,12 @@ from hark_pin._checks import as_number, as_probabilities, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution import joint
 from hark_pin.distribution.accuracy import MOST_AT_TOP
+from hark_pin.distribution.stationary import LawSolver
 from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_top_mpcs
-from hark_pin.households.standard.movement import Chain
+from hark_pin.households.standard.movement import BudgetMovement
 
 
 def choose_cash(household: Household, count: int) -> Array:
@@ -55,7 +56,7 @@ def build_matrices(household: Household, policy: Policy, incomes: Any) -> list[A
     growth = Growth(household)
     if household.cycles == 0:
         Growth(household, _get_top_mpcs(household, policy)).require_finite()
-    chain = Chain(growth, policy, 0.0, probabilities=True)
+    chain = BudgetMovement(growth, policy, probabilities=True).for_degree(0.0)
     if incomes is None:
         return _build_neutral(chain)
     grids = incomes + incomes[-1:] if household.cycles else [incomes, incomes]
@@ -74,7 +75,7 @@ def _get_top_mpcs(household: Household, policy: Policy) -> Array:
     return calc_top_mpcs(household) if policy.solves_euler else policy.top_mpc
 
 
-def _build_neutral(chain: Chain) -> list[Array]:
+def _build_neutral(chain: BudgetMovement) -> list[Array]:
     household = chain.household
     newborns = chain.place_newborns(1.0)[0] * household.birth.calc_income_moment(1.0).real
     if household.cycles == 0:
@@ -82,7 +83,7 @@ def _build_neutral(chain: Chain) -> list[Array]:
         survivors = chain.get_lottery(0).to_sparse(mix * factor).toarray()
         if household.max_age is not None:
             # Age is not in the state, so each point loses the share of its mass that is too old.
-            law = chain.solve(1.0)
+            law = LawSolver(chain, 0.0).solve(1.0)
             survivors *= np.divide(
                 law.movers, law.mass, out=np.zeros(law.mass.shape), where=law.mass > 0.0
             )[0]

@@ -7,60 +7,45 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from hark_pin._types import Array
 from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
 from hark_pin.households.demography import Growth
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.movement import PopulationSource
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT, HouseholdProblem
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.numerics.cubics import interpolate
 
-ROUGH_COUNT, FIRST_COUNT = 50, 100
 # Half of a smaller grid than this says nothing, so it is compared with a finer one.
 _FEWEST_TO_HALVE = 40
 # Kinks between knots make errors erratic, so two grids may agree by luck. The gap before guards
 # against that, in proportion to how fast errors fall.
 EARLIER_GAP = 0.2
-# The limits of refinement: in points, in entries of the bands, and in outcomes of a sweep.
-MOST_POINTS, _MOST_BAND, _MOST_OUTCOMES = 6400, 5e7, 1e8
+MOST_POINTS = 6400
 # Assets near zero are judged against this share of a period's income.
 LEAST_ASSETS = 0.05
 # A grid that is too coarse can cause these, as well as the model.
 _COARSE_FAULTS = (ConvergenceError, NoSteadyStateError)
 
 
-class PolicySource(Protocol):
-    """Gives a household's policy on any grid: by solving for it, or by reading a solution."""
-
-    floors: Array
-    top_mpc: Array
-    can_compile: bool  # whether solve(compiled=True) would replace another solver's solution
-
-    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy: ...
-
-
-Source = PolicySource | PopulationSource
-
-
 class Ladder:
     """``count`` is the grid that results come from. Each grid is solved when first needed.
 
-    ``grid`` gives their shape and the first count, ``hint`` is a guess at the policy, and
+    ``grid`` gives their shape and the first count, ``hint`` is a guess at the movement, and
     ``lives`` is the growth of the same household at any prices.
     """
 
     def __init__(
         self,
         household: Household,
-        source: Source,
+        source: HouseholdProblem,
         request: GridRequest,
         grid: Grid,
-        hint: Policy | None = None,
+        hint: Movement | None = None,
         lives: Growth | None = None,
     ) -> None:
         self.household, self.source, self.request = household, source, request
@@ -72,29 +57,28 @@ class Ladder:
         self.rival: Ladder | None = None
 
     @classmethod
-    def start(cls, household: Household, source: Source, request: GridRequest) -> Ladder:
+    def start(cls, household: Household, source: HouseholdProblem, request: GridRequest) -> Ladder:
         """On grids that do not yet follow the households, who may have no steady state."""
         count = request.count or FIRST_COUNT
-        grid = Grid.fit(household, source.floors, source.top_mpc, count, request.top)
-        return cls(household, source, request, grid)
+        return cls(household, source, request, source.make_grid(count, request.top))
 
     @classmethod
     def fit(
         cls,
         household: Household,
-        source: Source,
+        source: HouseholdProblem,
         request: GridRequest,
         rough: Population | None = None,
     ) -> Ladder:
         """On grids that follow a rough steady state. It raises if assets are infinite."""
         plain = cls.start(household, source, request)
         plain.growth.require_finite()
-        if isinstance(source, PopulationSource):
+        if not source.adapts_grid:
             return plain
         with suppress(*_COARSE_FAULTS):
             rough = rough or plain.get(ROUGH_COUNT)
             grid = plain.grid.follow(rough.policy, rough.get_law().mass)
-            return cls(household, source, request, grid, rough.policy, rough.growth)
+            return cls(household, source, request, grid, rough.movement, rough.growth)
         return plain
 
     @property
@@ -103,7 +87,7 @@ class Ladder:
 
     @property
     def own_advice(self) -> str | None:
-        return self.source.advice if isinstance(self.source, PopulationSource) else None
+        return self.source.advice
 
     @cached_property
     def wider(self) -> Ladder | None:
@@ -118,18 +102,14 @@ class Ladder:
         return wider
 
     def add(self, policy: Policy) -> None:
-        self._populations[policy.cons.shape[-1]] = Population(self.household, policy, self.growth)
+        self._populations[policy.cons.shape[-1]] = Population(BudgetMovement(self.growth, policy))
 
     def get(self, count: int) -> Population:
-        if count in self._populations:
-            return self._populations[count]
-        if isinstance(self.source, PopulationSource):
-            population = self.source.make_population(self.grid.resize(count), self.growth)
-            self._populations[count] = population
-        else:
+        if count not in self._populations:
             nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
-            nearby = self._hint if nearest is None else self._populations[nearest].policy
-            self.add(self.source.make_policy(self.grid.resize(count), nearby))
+            guess = self._hint if nearest is None else self._populations[nearest].movement
+            movement = self.source.solve(self.grid.resize(count), self.growth, guess)
+            self._populations[count] = Population(movement)
         return self._populations[count]
 
     def shed(self) -> None:
@@ -142,19 +122,8 @@ class Ladder:
         return count // 2 if count >= _FEWEST_TO_HALVE else max(4 * count, FIRST_COUNT)
 
     def can_refine(self, count: int) -> bool:
-        household, finer = self.household, 2 * count
-        if isinstance(self.source, PopulationSource):
-            is_free = self.request.count is None and finer <= MOST_POINTS
-            return is_free and self.source.can_afford(finer)
-        outcomes = sum(move.prob.size for move in household.moves) * max(household.cycles, 1)
-        banded = household.cycles == 0 or household.max_age is None
-        bands = household.states * household.periods * banded
-        return (
-            self.request.count is None
-            and finer <= MOST_POINTS
-            and finer * outcomes <= _MOST_OUTCOMES
-            and finer**2 * bands <= _MOST_BAND
-        )
+        is_free = self.request.count is None and 2 * count <= MOST_POINTS
+        return is_free and self.source.can_afford(2 * count)
 
     def calc_error(self) -> float:
         """A bound on the error of mean assets per unit of permanent income."""

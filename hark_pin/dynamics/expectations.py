@@ -10,7 +10,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.households.standard.movement import Chain
+from hark_pin.households.standard.movement import BudgetMovement
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Expectations:
 
 def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[slice, Expectations]]:
     """For each stage of `Timeline.list_stages`, up to the horizon or the end of life."""
-    chain, policy = Chain(timeline.growth, timeline.policy), timeline.policy
+    chain, policy = BudgetMovement(timeline.growth, timeline.policy), timeline.policy
     if timeline.household.cycles == 0:
         lifetime = timeline.household.max_age or horizon
         whole = _follow_repeating(chain, min(lifetime, horizon))
@@ -60,7 +60,7 @@ def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[sli
         yield slice(age, age + 1), Expectations(*values.reshape(len(values), 2, -1).swapaxes(0, 1))
 
 
-def _follow_repeating(chain: Chain, dates: int) -> Expectations:
+def _follow_repeating(chain: BudgetMovement, dates: int) -> Expectations:
     policy, move = chain.policy, chain.household.moves[0]
     operator, (mix, factor) = chain.make_operator(0, 1.0), chain.weigh(0, 1.0)
     assets = operator.pull_repeatedly(policy.assets[0], dates).reshape(dates, -1)

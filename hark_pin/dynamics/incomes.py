@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.cross_section import Arrival, Population
-from hark_pin.distribution.stationary import Law
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import _warn
+from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.levels import (
     TRANSFORM_TOLERANCE,
     find_log_income_range,
@@ -47,8 +47,7 @@ class IncomeWeights:
         self.terms: Array | None = None
         if needs_transform(population, "pLvl"):
             powers, self.terms = self._expand(incomes)
-            chain = population.make_chain(0.0)
-            self.laws += chain.solve_many(powers[1:], TRANSFORM_TOLERANCE)
+            self.laws += population.solve_laws(powers[1:], TRANSFORM_TOLERANCE)
         else:
             self._certain = list_certain_incomes(population)
 

@@ -106,7 +106,7 @@ class _FakeNews:
         # Those who stay in the youngest stage for another date need not be told apart.
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
-        births = timeline.step_heads(timeline.household, self.resting.heads)[1]
+        births = timeline.growth.step_heads(timeline.household, self.resting.heads)[1]
         self.groups = list(timeline.iterate_groups(timeline.household, self.resting, births))
 
     def add_up(self) -> Array:
@@ -210,7 +210,7 @@ class _FakeNews:
             return
         births = np.zeros(self.horizon)
         for date in range(1, self.horizon):
-            heads, births[date] = timeline.step_heads(household, heads)
+            heads, births[date] = timeline.growth.step_heads(household, heads)
         newborns = next(timeline.iterate_groups(household, self.resting, 1.0))
         lives = outlook.apply(timeline.push(newborns, timeline.policy).reshape(-1, 1))[..., 0]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]

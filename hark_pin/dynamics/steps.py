@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,15 +86,17 @@ class Timeline:
         if household.periods == 1 and household.max_age is not None:
             mass, heads = self._follow_cohort()
         else:
-            mass = population.calc_level(1.0) * population.get_law().mass[: self.ages]
+            mass = population.growth.calc_level(1.0) * population.get_law().mass[: self.ages]
             heads = self.growth.calc_masses(0.0)[0][: self.ages]
         return Snapshot([self.policy.get_sources(x) for x in range(household.periods)], mass, heads)
 
     def _follow_cohort(self) -> tuple[Array, Array]:
         """The mass and the heads at each age, when all ages make the same move."""
-        chain, household = self.population.make_chain(1.0), self.household
+        chain, household = self.population.movement.for_degree(1.0), self.household
         require_memory(
-            64.0 * self.ages * chain.size, f"Following {self.ages:,} ages", "lower T_age"
+            64.0 * self.ages * math.prod(chain.shape),
+            f"Following {self.ages:,} ages",
+            "lower T_age",
         )
         mass = chain.make_operator(0, 1.0).list_pushes(chain.make_cohort(1.0), self.ages - 1)
         heads = [self.growth.birth_rate * household.birth.move.mix[0]]
@@ -159,19 +162,6 @@ class Timeline:
             assets = self.policy.assets  # Sharing them halves a path's memory.
         return replace(self.policy, assets=assets, cons=cons, top_mpc=top_mpc)
 
-    def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
-        """The next date's heads, and its births, which replace the dead."""
-        moves = dated.moves[: self.ages]
-        chances = np.array([self.growth.weigh_states(move) for move in moves])
-        deaths = 1.0 - np.array([move.survival for move in moves]) / dated.population_growth
-        moved, dying = (heads[:, None] @ chances)[:, 0], (heads * deaths).sum(axis=1)
-        if self.household.max_age is not None:
-            dying[-1], moved[-1] = heads[-1].sum(), 0.0
-            moved = np.roll(moved, 1, axis=0)
-        births = float(dying.sum())
-        moved[0] += births * dated.birth.move.mix[0]
-        return moved, births
-
     def iterate_groups(self, dated: Household, before: Snapshot, births: float) -> Iterator[Group]:
         if births != 0.0:
             birth = dated.birth
@@ -197,7 +187,7 @@ class Timeline:
         self, dated: Household, before: Snapshot, policy: Policy
     ) -> tuple[Snapshot, float, float]:
         """Also returns what the population earns, and what its assets bring with their return."""
-        heads, births = self.step_heads(dated, before.heads)
+        heads, births = self.growth.step_heads(dated, before.heads)
         mass = np.zeros((self.ages, *policy.cons.shape[1:]))
         groups = list(self.iterate_groups(dated, before, births))
         for group in groups:
@@ -207,7 +197,7 @@ class Timeline:
 
     def calc_resting_resources(self, dated: Household) -> float:
         """The cash that the stationary population would have after one move at other parameters."""
-        births = self.step_heads(dated, self.resting.heads)[1]
+        births = self.growth.step_heads(dated, self.resting.heads)[1]
         return sum(self._add_up_resources(self.iterate_groups(dated, self.resting, births)))
 
     def _add_up_resources(self, groups: Iterable[Group]) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from operator import add
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,13 @@ from scipy.interpolate import CubicSpline
 from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member, find_common_trend
-from hark_pin.distribution.cross_section import Arrival, Population
+from hark_pin.distribution.cross_section import Population
 from hark_pin.dynamics.expectations import iterate_expectations
 from hark_pin.dynamics.incomes import IncomeWeights, sample_incomes
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.households.standard.movement import BudgetArrival
 from hark_pin.numerics.cubics import find_segments, make_basis
 from hark_pin.statistics.log_spread import iterate_slabs
 
@@ -110,7 +112,7 @@ def _read_amount(amount: Amount) -> Callable[[Array], Array]:
 def _calc_mean_return(members: Sequence[Member]) -> float:
     total = income = 0.0
     for member in members:
-        incomes = member.weight * member.population.calc_totals()[0]
+        incomes = member.weight * member.population.add_up("P")
         total += (incomes * [move.gross for move in member.population.household.moves]).sum()
         income += incomes.sum()
     return float(total / income)
@@ -146,8 +148,10 @@ class _Transfer:
         population, policy = self.population, self.population.policy
         weights, law = self._make_weights(), population.get_law()
         moved, unpaid, turnover = np.zeros(policy.cons.shape), 0.0, 0.0
-        for arrival in iterate_slabs(population):
-            paid = self.rate * population.calc_level(1.0) * np.outer(*arrival.weigh(law))[None]
+        for arrival in cast(Any, iterate_slabs(population)):
+            paid = (
+                self.rate * population.growth.calc_level(1.0) * np.outer(*arrival.weigh(law))[None]
+            )
             sizes = np.array([self.rate or _TINY])
             if weights is not None:
                 paid, sizes = (
@@ -189,7 +193,9 @@ class _Transfer:
     def _to_place(self, sizes: Array) -> Array:
         return np.arcsinh(np.clip(sizes / self.unit, -_HUGE, _HUGE) / _SMALL)
 
-    def _shift_cash(self, arrival: Arrival, sizes: Array, masses: Array) -> tuple[Array, float]:
+    def _shift_cash(
+        self, arrival: BudgetArrival, sizes: Array, masses: Array
+    ) -> tuple[Array, float]:
         """The change at the knots if each mass gets its size, and what a tax cannot collect."""
         policy, node = self.population.policy, (arrival.period, arrival.state)
         cash, middles = policy.cash[node], (arrival.cash[:, 1:] + arrival.cash[:, :-1]) / 2.0

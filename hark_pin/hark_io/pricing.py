@@ -12,7 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin._types import Array
-from hark_pin.distribution.refinement import Ladder, Source
+from hark_pin.distribution.refinement import Ladder
 from hark_pin.dynamics.shocks import Shifts
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
@@ -35,6 +35,7 @@ from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.solving import follow_solution, read_lives, solve_agent, store_solution
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
+from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.limits import calc_top_mpcs
 
 
@@ -64,7 +65,7 @@ class PricedAgent:
         household = read_household(self.copy_at(1.0))
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
-    def solve_at(self, household: Household, gross_return: float) -> Source:
+    def solve_at(self, household: Household, gross_return: float) -> HouseholdProblem:
         """The agent's own solver's solution, found on a copy."""
         if is_continuous(self.agent):
             return follow_solution(self.agent, household)

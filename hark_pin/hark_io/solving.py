@@ -8,7 +8,7 @@ from dataclasses import astuple
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
-from hark_pin.distribution.refinement import Ladder, Source
+from hark_pin.distribution.refinement import Ladder
 from hark_pin.errors import (
     ConvergenceError,
     NoSteadyStateError,
@@ -51,7 +51,9 @@ from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
-from hark_pin.households.standard.solver import Continuation, Problem
+from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.standard.problem import Problem
+from hark_pin.households.standard.solver import Continuation
 
 
 def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) -> None:
@@ -133,7 +135,7 @@ def read_lives(agent: Agent) -> Household:
     return household
 
 
-def follow_solution(agent: Agent, household: Household) -> Source:
+def follow_solution(agent: Agent, household: Household) -> HouseholdProblem:
     """What moves the households of a solved agent."""
     if is_continuous(agent):
         return Flows(household)

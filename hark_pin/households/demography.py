@@ -192,6 +192,25 @@ class Growth:
         """The newborns' sum of ``p**power`` before their first move."""
         return self.birth_rate * self.household.birth.calc_income_moment(power)
 
+    def calc_level(self, power: float) -> float:
+        """What turns a distribution's mass into levels; it is one unless nobody dies."""
+        if self.household.immortal:
+            return float(self.household.birth.calc_income_moment(power).real)
+        return 1.0
+
+    def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
+        """The next date's heads by ``[age, state]``, and its births, which replace the dead."""
+        moves = dated.moves[: len(heads)]
+        chances = np.array([self.weigh_states(move) for move in moves])
+        deaths = 1.0 - np.array([move.survival for move in moves]) / dated.population_growth
+        moved, dying = (heads[:, None] @ chances)[:, 0], (heads * deaths).sum(axis=1)
+        if self.household.max_age is not None:
+            dying[-1], moved[-1] = heads[-1].sum(), 0.0
+            moved = np.roll(moved, 1, axis=0)
+        births = float(dying.sum())
+        moved[0] += births * dated.birth.move.mix[0]
+        return moved, births
+
     def calc_masses(self, power: complex) -> tuple[Array, Array]:
         """The stationary sum of ``p**power`` by ``[period, state]``, and the part not at max age.
 

@@ -76,6 +76,16 @@ class Move:
     def calc_returns(self, exposure: float) -> Array:
         return self.gross[:, None] + exposure * self.excess
 
+    def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
+        """What a mass ``[from, point]`` of income holds after the move, with its return."""
+        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=1)
+        safe = assets.sum(axis=-1) @ chances @ self.gross
+        return float(safe + (assets * held.exposure).sum(axis=-1) @ chances @ premium)
+
+    def label_employment(self, employed: Array) -> Array:
+        """Zero for the employed, one for the unemployed and two for the retired."""
+        return np.full(employed.shape, 2) if self.retired else np.where(employed, 0, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Birth:
@@ -167,6 +177,18 @@ class Household:
             and self.population_growth == 1.0
             and all(move.survival.min() == 1.0 for move in self.moves)
         )
+
+    @property
+    def moving_periods(self) -> int:
+        """How many periods anyone survives."""
+        return min(self.periods, (self.max_age or self.periods + 1) - 1)
+
+    def get_move(self, period: int | None) -> Move:
+        """The move out of a period, or with ``None`` out of birth."""
+        return self.birth.move if period is None else self.moves[period]
+
+    def get_next_period(self, period: int | None) -> int:
+        return 0 if period is None else (period + 1) % self.periods
 
     @cached_property
     def income_scale(self) -> float:

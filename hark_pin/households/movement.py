@@ -1,118 +1,223 @@
-"""A population that is known by its outcomes on a grid, and has no policy of the standard form."""
+"""The interface of a solved household on a grid: where its points lead, and what happens there."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.cross_section import Population
-from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.demography import Growth
-from hark_pin.households.grid import Grid
-from hark_pin.households.model import Policy
-from hark_pin.numerics.densities import Atoms, Slabs
-from hark_pin.numerics.product_grids import Space
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.support import Limitation, Tool, require_support
+from hark_pin.numerics.linear_systems import Resolvent
+from hark_pin.numerics.operator import Operator
+
+# By these a population is split in a table of MPCs.
+EMPLOYMENT = ("Employed", "Unemployed", "Retired")
 
 
-class GridPopulation(Population, ABC):
-    """Moments, shares and quantiles work as for any population; what needs a policy is refused."""
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The sum of ``p**power`` at each ``[period, state, knot]``.
 
-    is_standard, chosen = False, ()
-    solved_up_to = math.inf  # where the grid of another's solver ends
-    assets, consumption, cash = "aNrm", "cNrm", "mNrm"  # the variables behind A, C and M
+    The masses are weights that integrate smooth functions, and some may be negative. With no
+    deaths there is no stationary level: they sum to one, and grow by ``radius``.
+    """
 
-    def __init__(self, growth: Growth, name: str, degrees: Mapping[str, int]) -> None:
-        self.household, self.growth, self.name = growth.household, growth, name
-        self.mask = np.ones((self.household.periods, self.household.states), dtype=bool)
-        self.degrees, self._laws = degrees, {}
-        self.levels = {x.removesuffix("Nrm") + "Lvl": x for x in degrees if x.endswith("Nrm")}
+    power: complex
+    mass: Array
+    movers: Array  # those who are not at the maximum age
+    radius: float = 1.0
+    degree: float = 1.0  # the power of wealth that it is meant to add up
+
+
+class Arrival(ABC):
+    """Some of the households who enter a period and state, as ``[atom, point]``.
+
+    The points are knots of the period before. Or they are the edges of short intervals around
+    them, and the weights are then those between the edges.
+    """
+
+    period: int
+    state: int
 
     @property
-    def policy(self) -> Policy:  # type: ignore[override]
-        raise UnsupportedModelError(
-            "MPCs, the compiled simulation, joint grids and make_history need HARK's standard "
-            f"budget, which this {self.name} does not follow. Its steady state has moments, "
-            "shares and quantiles."
-        )
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The number of atoms, and of edges."""
 
     @abstractmethod
-    def measure_top(self) -> tuple[float, float, float]:
-        """All wealth, that at or beyond any grid's end, and that beyond a solver's grid.
+    def evaluate(self, variable: str) -> Array:
+        """A variable; it may have one column if the point makes no difference."""
 
-        It warns of its own limits.
+    @abstractmethod
+    def weigh(self, law: Law) -> tuple[Array, Array]:
+        """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
+
+    def calc_mpc(self) -> Array:
+        """The mean MPC between each edge and the next."""
+        edges = np.broadcast_to(self.evaluate("MPC"), self.shape)
+        return (edges[:, 1:] + edges[:, :-1]) / 2.0
+
+    def locate_zero(self, variable: str, edges: Array) -> tuple[Array, float]:
+        """What households are evenly spread in, and its value where a variable turns positive."""
+        return edges, 0.0
+
+
+class Inspection(NamedTuple):
+    """How far a distribution can be trusted. All are sums of levels."""
+
+    wealth: float
+    at_top: float  # the part at or beyond the end of any grid
+    at_risk: float  # as much of that as a wider grid may change
+    euler_error: float | None = None
+
+
+class Movement(ABC):
+    """How households move between the points of a grid, on arrays ``[period, state, point]``.
+
+    ``degree`` is the power of wealth that the operators are to add up, which sets how they treat
+    those beyond the ends of the grid.
+    """
+
+    name = "household"
+    limitations: tuple[Limitation, ...] = ()
+    degrees: Mapping[str, int]  # how each normalised variable grows with wealth
+    levels: Mapping[str, str]  # the normalised variable of each level
+    # The variables behind the aggregates.
+    aggregated: Mapping[str, str] = {"A": "aNrm", "C": "cNrm", "M": "mNrm", "L": "yNrm"}
+    exogenous: tuple[str, ...] = ("P",)  # the aggregates that no choice affects
+    chosen: tuple[str, ...] = ()  # the variables that a policy gives at any cash
+    listed: tuple[str, ...] = ()  # those whose aggregates a table shows, besides the usual ones
+    asset_label = "Assets over permanent income"
+    solved_up_to = math.inf  # the assets above the limit at which another solver's grid ends
+    degree = 1.0
+
+    def __init__(self, growth: Growth, points: int) -> None:
+        self.growth, self.household = growth, growth.household
+        self.shape = (self.household.periods, self.household.states, points)
+
+    def require(self, tool: Tool) -> None:
+        require_support(tool, self.name, self.limitations)
+
+    def get_policy(self) -> Policy:
+        """For the tools that run HARK's standard budget themselves."""
+        self.require(Tool.BUDGET)
+        raise NotImplementedError
+
+    # The operator
+
+    def for_degree(self, degree: float) -> Movement:
+        twin = copy(self)
+        twin.degree = degree
+        return twin
+
+    @abstractmethod
+    def make_operator(self, period: int, power: complex) -> Operator:
+        """It pushes survivors' ``p**power`` out of a period, and pulls expectations back."""
+
+    @abstractmethod
+    def place_newborns(self, power: complex) -> Array:
+        """Where one unit of newborns' ``p**power`` lands."""
+
+    def make_cohort(self, power: complex) -> Array:
+        return self.growth.calc_newborn_mass(power) * self.place_newborns(power)
+
+    def push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
+        pairs = zip(powers, cohorts)
+        return np.array([self.make_operator(period, power).push(mass) for power, mass in pairs])
+
+    @abstractmethod
+    def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
+        """The linear system of a cycle's operators, set up to suit them."""
+
+    def may_have_several_laws(self) -> bool:
+        return True
+
+    def unroll(self, household: Household, periods: Array) -> Movement:
+        """For the same household with a period for each age; ``periods`` are the ages' own."""
+        raise NotImplementedError
+
+    def _scale_by_wealth(self, spare: Array) -> Array:
+        """Weights under which a small residual means a small error in what is added up."""
+        return 1.0 + np.minimum((spare / self.household.income_scale) ** self.degree, 1e30)
+
+    # Outcomes
+
+    @abstractmethod
+    def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
+        """Into some periods and states: from knots, or from so many intervals around each."""
+
+    @abstractmethod
+    def fold(self, mass: Array) -> tuple[Array, Array]:
+        """The knots of assets as ``[period, state, knot]``, and the mass at each."""
+
+    def add_up(self, law: Law, variable: str | None) -> Array:
+        """The law's sum of a variable, or of one, by ``[period, state]``; NaN if there is none."""
+        if variable is None:
+            return law.mass.sum(axis=-1)
+        sums = np.zeros(self.shape[:2])
+        if variable not in self.degrees:
+            return sums + np.nan
+        for arrival in self.iterate_arrivals(sums == 0.0):
+            atoms, points = arrival.weigh(law)
+            sums[arrival.period, arrival.state] += (
+                atoms @ arrival.evaluate(variable) * points
+            ).sum()
+        return sums
+
+    def choose(
+        self, variable: str, node: tuple[int, int], edges: Array, masses: Array
+    ) -> tuple[Array, Array]:
+        """Turn a histogram of cash, in one period and state, into that of a `chosen` variable."""
+        raise NotImplementedError
+
+    def sum_propensities(
+        self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Knots of assets, and each law's sums of some functions of the MPC from each to the next.
+
+        The sums are ``[law, function, period, state, employment, knot]``.
         """
+        self.require(Tool.MPC)
+        raise NotImplementedError
+
+    def for_welfare(self) -> Movement:
+        """The same, with ``cNrm`` standing for all that enters utility."""
+        self.require(Tool.WELFARE)
+        return self
 
     @abstractmethod
-    def calc_capital_income(self) -> float:
-        """What households bring into a period, with its return, in levels."""
-
-    def list_variables(self, ranked: bool) -> list[str]:
-        return [*self.degrees, *self.levels, "pLvl"]
+    def calc_capital_income(self, law: Law) -> float:
+        """What households bring into a period, with its return."""
 
     def may_be_negative(self) -> bool:
         return True
 
-    def calc_totals(self) -> Array:
-        return np.array([self._add_up(x) for x in (None, self.assets, self.consumption)])
+    def calc_bottom_factor(self, variable: str, power: float, order: float) -> float:
+        """What a run of worst outcomes multiplies a negative moment by, if that is known."""
+        return 0.0
 
-    def calc_cash(self) -> Array:
-        return self._add_up(self.cash)
-
-    def calc_labour(self) -> float:
-        return float(self._add_up("yNrm").sum())
-
-    def _add_up(self, variable: str | None) -> Array:
-        """The sum of ``p`` times a variable by ``[period, state]``; NaN if the model lacks it."""
-        if variable is not None and variable not in self.degrees:
-            return np.where(self.mask, np.nan, 0.0)
-        law, sums = self.get_law(), np.zeros(self.mask.shape)
-        for arrival in self.iterate_arrivals():
-            atoms, points = arrival.weigh(law)
-            by_point = atoms.sum() if variable is None else atoms @ arrival.evaluate(variable)
-            sums[arrival.period, arrival.state] += (by_point * points).sum()
-        return self.calc_level(1.0) * sums
-
-
-class PopulationSource(ABC):
-    """Gives a `GridPopulation` on any grid of a ladder, as a solver gives a policy."""
-
-    floors: Array
-    top_mpc: Array
-    can_compile = False
-    # How to get a finer grid, if the user gave it. Its maker then warns about its error.
-    advice: str | None = None
+    # Accuracy
 
     @abstractmethod
-    def make_population(self, grid: Grid, growth: Growth) -> GridPopulation: ...
+    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
+        """It also warns of its own limits."""
 
-    def can_afford(self, count: int) -> bool:
-        return True
+    def check_sum(self, law: Law, mask: Array, function: Callable[[Arrival], Array]) -> None:
+        """Warn if the grid distorts the sum of a function of the outcomes."""
+        return
+
+    def calc_jump_error(self, law: Law, variable: str) -> float:
+        """The error in a variable's aggregate that jumps between knots may cause."""
+        return 0.0
 
 
-class Lines:
-    """`Slabs` along the main axis of a space, line after line, with no mass between two lines."""
-
-    def __init__(self, space: Space, pieces: int) -> None:
-        knots = space.grids[space.main].astype(float)
-        is_smooth = space.main not in space.discrete and knots.size >= 4
-        self._slabs = Slabs(knots, pieces) if is_smooth else Atoms(knots)
-        place = np.interp(self._slabs.edges, knots, np.arange(knots.size))
-        below = np.minimum(place.astype(int), knots.size - 2)
-        starts = np.arange(0, space.size, knots.size)[:, None]
-        self._below, self._share = (starts + below).ravel(), np.tile(place - below, starts.size)
-        self._length, self.size = knots.size, self._below.size
-
-    def spread(self, mass: Array) -> Array:
-        lines = mass.reshape(-1, self._length)
-        return np.concatenate([np.append(self._slabs.spread(line), 0.0) for line in lines])[:-1]
-
-    def interpolate(self, values: Array) -> Array:
-        """Values ``[atom, point]`` at the edges."""
-        if values.shape[1] == 1:
-            return values
-        low = values[:, self._below]
-        return low + self._share * (values[:, self._below + 1] - low)
+def name_levels(variables: Iterable[str]) -> dict[str, str]:
+    return {x.removesuffix("Nrm") + "Lvl": x for x in variables if x.endswith("Nrm")}

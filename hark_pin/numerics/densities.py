@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from hark_pin._types import Array
 from hark_pin.numerics.cubics import make_basis
+from hark_pin.numerics.product_grids import Space
 
 
 class Slabs:
@@ -73,3 +74,28 @@ def _integrate_weights(assets: Array) -> Array:
     orders = np.arange(1, 5)
     integrals = np.einsum("kpn,kp->kn", basis[:-1], np.diff(assets)[:, None] ** orders / orders)
     return np.bincount(knots[:-1].ravel(), integrals.ravel(), assets.size)
+
+
+class Lines:
+    """`Slabs` along the main axis of a space, line after line, with no mass between two lines."""
+
+    def __init__(self, space: Space, pieces: int) -> None:
+        knots = space.grids[space.main].astype(float)
+        is_smooth = space.main not in space.discrete and knots.size >= 4
+        self._slabs = Slabs(knots, pieces) if is_smooth else Atoms(knots)
+        place = np.interp(self._slabs.edges, knots, np.arange(knots.size))
+        below = np.minimum(place.astype(int), knots.size - 2)
+        starts = np.arange(0, space.size, knots.size)[:, None]
+        self._below, self._share = (starts + below).ravel(), np.tile(place - below, starts.size)
+        self._length, self.size = knots.size, self._below.size
+
+    def spread(self, mass: Array) -> Array:
+        lines = mass.reshape(-1, self._length)
+        return np.concatenate([np.append(self._slabs.spread(line), 0.0) for line in lines])[:-1]
+
+    def interpolate(self, values: Array) -> Array:
+        """Values ``[atom, point]`` at the edges."""
+        if values.shape[1] == 1:
+            return values
+        low = values[:, self._below]
+        return low + self._share * (values[:, self._below + 1] - low)

@@ -28,13 +28,13 @@ def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
         if edges[0] <= knots[0]:
             below[0] = 0.0  # The first bin holds those at the borrowing limit.
         ax.plot((edges[1:] + edges[:-1]) / 2.0, np.diff(below) / np.diff(edges), label=label)
-    ax.set(xlabel=members[0].population.asset_label, ylabel="Density", ylim=(0.0, None))
+    ax.set(xlabel=members[0].population.movement.asset_label, ylabel="Density", ylim=(0.0, None))
     ax.legend()
     return ax
 
 
 def _fold(population: Population, power: float) -> tuple[Array, Array]:
-    return population.fold(population.get_law(power, degree=0.0).mass)
+    return population.movement.fold(population.get_law(power, degree=0.0).mass)
 
 
 def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array:
@@ -43,7 +43,9 @@ def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array
     for member in members:
         population = member.population
         assets, masses = (x[population.mask] for x in _fold(population, power))
-        for knots, mass in zip(assets, member.weight * population.calc_level(power) * masses):
+        for knots, mass in zip(
+            assets, member.weight * population.growth.calc_level(power) * masses
+        ):
             slabs = Slabs(knots, 4) if knots.size >= 4 else Atoms(knots)
             below += np.interp(levels, slabs.edges, np.append(0.0, slabs.spread(mass).cumsum()))
             total += mass.sum()

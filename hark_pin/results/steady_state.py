@@ -33,8 +33,9 @@ from hark_pin.distribution.convergence import (
     limit_points,
     require_variable,
 )
-from hark_pin.distribution.refinement import FIRST_COUNT, LEAST_ASSETS, MOST_POINTS
+from hark_pin.distribution.refinement import LEAST_ASSETS, MOST_POINTS
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
+from hark_pin.households.problem import FIRST_COUNT
 from hark_pin.results.plots import plot_densities
 from hark_pin.statistics import groups, moments, mpc
 from hark_pin.statistics.inequality import Ranking
@@ -107,7 +108,7 @@ class SteadyState(Report):
 
     def _explain(self, label: str) -> str:
         """Rows beyond the usual ones are the variables of a `ScalingModel`."""
-        if label not in self._members[0].population.listed:
+        if label not in self._members[0].population.movement.listed:
             return super()._explain(label) or "the grid's error in the row above"
         return "its aggregate, per unit of permanent income"
 
@@ -131,8 +132,8 @@ class SteadyState(Report):
 
         is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
         is_covered = is_aggregate or variable in ("yLvl", "yNrm")
-        is_standard = all(member.population.is_standard for member in self._members)
-        if (is_covered and is_standard) or order == 0.0 or variable == "pLvl":
+        has_budget = all(member.population.movement.chosen for member in self._members)
+        if (is_covered and has_budget) or order == 0.0 or variable == "pLvl":
             with show_progress("Adding up", self._progress):
                 return calc(self._members)  # A_error covers it, or no grid affects it.
         least = self._get_least(variable) ** order if order > 0.0 else 0.0
@@ -328,7 +329,7 @@ class SteadyState(Report):
         """The aggregates and the evidence of their accuracy."""
         names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
         figures = {name: getattr(self, name) for name in names}
-        for name in self._members[0].population.listed:
+        for name in self._members[0].population.movement.listed:
             figures[name], figures[f"{name}_error"] = measure_aggregate(self._members, name)
         return tabulate(figures).dropna()
 
@@ -421,7 +422,7 @@ def make_steady_state(
         totals = population.aggregates
         heads = 1.0 if population.mask.all() else population.calc_mass(0.0)
         sums += member.weight * np.array(
-            [heads, totals.income, totals.assets, totals.consumption, population.calc_cash().sum()]
+            [heads, totals.income, totals.assets, totals.consumption, population.add_up("M").sum()]
         )
     heads, income, assets, consumption, cash = sums.tolist()
     accuracy = accuracy or assess(members)

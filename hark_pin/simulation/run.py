@@ -120,7 +120,7 @@ def _start_panel(population: Population, sampler: Sampler, plan: Plan) -> Panel:
         plan.count,
         np.random.SeedSequence(plan.seed),
         shares,
-        (assets, exposure, weights * population.calc_level(1.0)),
+        (assets, exposure, weights * population.growth.calc_level(1.0)),
         stratified=plan.measure == "tilted",
         balanced=plan.balanced,
     )

@@ -29,7 +29,7 @@ def tabulate_profile(members: Sequence[Member], by: str) -> pd.DataFrame:
     for member in members:
         population = member.population.follow_ages() if by == "age" else member.population
         heads = population.growth.calc_masses(0.0)[0] * population.mask
-        sums = member.weight * np.array([heads, *population.calc_totals(), population.calc_cash()])
+        sums = member.weight * np.array([heads, *map(population.add_up, "PACM")])
         rows = sums.sum(axis=2 if by == "age" else 1).T
         labels = [member.position] * len(rows) if by == "type" else None
         frames.append(pd.DataFrame(rows, labels, columns=["heads", "p", "a", "c", "m"]))

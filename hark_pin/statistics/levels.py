@@ -12,15 +12,14 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import LEVELS, Entry, Population
-from hark_pin.distribution.stationary import Law
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.statistics.log_spread import iterate_slabs
 from hark_pin.statistics.mellin import invert
 from hark_pin.statistics.moments import require_law
 
-RANKED = (*LEVELS, *LEVELS.values(), "pLvl")
 NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
 # Groups of one type share its laws at the first few batches of frequencies.
 _BATCHES_SHARED = 5
@@ -76,7 +75,7 @@ def list_certain_incomes(population: Population) -> Callable[[int, int], tuple[A
     """Permanent incomes in a period and state, and their chances, if birth alone sets them."""
     heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
     birth = population.household.birth
-    unit = birth.income * population.calc_level(1.0) / birth.calc_income_moment(1.0).real
+    unit = birth.income * population.growth.calc_level(1.0) / birth.calc_income_moment(1.0).real
     means = np.divide(incomes, heads, out=np.zeros(heads.shape), where=heads > 0.0)
     return lambda period, state: (unit * means[period, state], birth.income_prob)
 
@@ -106,9 +105,9 @@ def _calc_total(population: Population, variable: str) -> float:
     normalised, power = population.normalise(variable), float(variable.endswith("Lvl"))
     if variable == "pLvl":
         return population.calc_mass(1.0)
-    if variable == "aLvl" and population.is_standard:
+    if variable == "aLvl" and normalised == population.movement.aggregated["A"]:
         return population.aggregates.assets
-    degree = float(population.degrees[normalised])
+    degree = float(population.movement.degrees[normalised])
     if not population.growth.is_finite(power, degree):
         return math.inf
     return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
@@ -147,17 +146,16 @@ def _list_by_node(
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
     arrivals = iterate_slabs(population)
-    spanned = "mNrm" if variable in population.chosen else variable
+    spanned = "mNrm" if variable in population.movement.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
         edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
-        if masses.size and variable in population.chosen:
-            edges, masses = _cut_at(population.policy.cash[node], edges, masses)
-            edges = population.evaluate(variable, node, edges)
+        if masses.size and variable in population.movement.chosen:
+            edges, masses = population.movement.choose(variable, node, edges, masses)
         if masses.size:
             yield node, (edges, masses)
 
 
-def _spread(arrival: Entry, law: Law, variable: str) -> Histogram:
+def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
     atoms, slabs = arrival.weigh(law)
     edges = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
     if edges.shape[1] == 1:
@@ -165,18 +163,9 @@ def _spread(arrival: Entry, law: Law, variable: str) -> Histogram:
     return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], slabs)
 
 
-def _cut_at(knots: Array, edges: Array, masses: Array) -> Histogram:
-    """Cut the bars at the policy's knots, so that none lies across a kink."""
-    knots = np.setdiff1d(knots[(knots > edges[0]) & (knots < edges[-1])], edges)
-    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, knots)
-    totals = np.insert(totals, places, np.interp(knots, edges, totals))
-    return np.insert(edges, places, knots), np.diff(totals)
-
-
 def _invert_both_signs(
     population: Population, variable: str, shared: SharedLaws | None
 ) -> Iterator[Histogram]:
-    chain = population.make_chain(0.0)
     heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
     everyone = at_zero = population.calc_mass(0.0)
     known: dict[bytes, dict[float, Array]] = {}
@@ -184,10 +173,10 @@ def _invert_both_signs(
     def transform(sign: float, powers: Array) -> Array:
         key = powers.tobytes()
         if sign not in known.get(key, ()):  # Both signs mostly need the same laws.
-            laws = (shared or {}).get(key) or chain.solve_many(powers, TRANSFORM_TOLERANCE)
+            laws = (shared or {}).get(key) or population.solve_laws(powers, TRANSFORM_TOLERANCE)
             if shared is not None and len(shared) < _BATCHES_SHARED:
                 shared[key] = laws
-            signs = (1.0, -1.0) if population.may_be_negative() else (sign,)
+            signs = (1.0, -1.0) if population.movement.may_be_negative() else (sign,)
             known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
         return known[key][sign]
 
@@ -206,7 +195,7 @@ def _sum_powers(population: Population, variable: str, sign: float, laws: list[L
     powers = np.array([law.power for law in laws])
     if variable == "pLvl":
         return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
-    if variable == "aNrm" and population.is_standard:
+    if variable == "aNrm" and variable in population.movement.chosen:
         terms = raise_to_powers(sign * population.policy.assets[population.mask], powers)
         return np.array([(law.mass[population.mask] * x).sum() for law, x in zip(laws, terms)])
     totals = np.zeros(len(laws), dtype=complex)

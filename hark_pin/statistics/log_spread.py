@@ -10,12 +10,12 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Arrival, Population
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.households.movement import Arrival
 
 # With this many branches, their overlapping slabs make a smooth density without being cut.
 _MANY_BRANCHES, _PIECES = 200, 4
-_NARROWEST = 1e-7
 # The step in the power of permanent income whose differences give moments of its log.
 _POWER_STEP = 3e-3
 LOG_POWERS = (0.0, -_POWER_STEP, _POWER_STEP)
@@ -39,21 +39,10 @@ class Cells:
             values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
             yield cls(arrival, np.broadcast_to(values, arrival.shape))
 
-    def calc_mpc(self) -> Array:
-        """The mean over each cell."""
-        arrival, low = self.arrival, self.arrival.cash[:, :-1]
-        high = np.maximum(arrival.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
-        node, evaluate = (arrival.period, arrival.state), arrival.population.evaluate
-        return (evaluate("cNrm", node, high) - evaluate("cNrm", node, low)) / (high - low)
-
-    def integrate_logs(self, is_assets: bool) -> Array:
+    def integrate_logs(self, variable: str) -> Array:
         """Each cell's share that is positive, times its mean of one, the log, and its square."""
         low, high = self.edges[:, :-1], self.edges[:, 1:]
-        span, start = self.edges, 0.0
-        if is_assets:  # They are flat in cash up to the kink.
-            policy, node = self.arrival.population.policy, (self.arrival.period, self.arrival.state)
-            span = self.arrival.cash
-            start = float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
+        span, start = self.arrival.locate_zero(variable, self.edges)
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.where(low > 0.0, 1.0, ((span[:, 1:] - start) / np.diff(span)).clip(0.0, 1.0))
         share = np.where(high > 0.0, np.nan_to_num(share), 0.0)
@@ -75,12 +64,12 @@ def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, fl
         laws = [population.get_law(power, degree=0.0) for power in powers]
         heads += member.weight * population.calc_mass(0.0)
         for cells in Cells.iterate(population, normalised):
-            logs = cells.integrate_logs(normalised == "aNrm" and population.is_standard)
+            logs = cells.integrate_logs(normalised)
             for power, law, row in zip(powers, laws, sums):
                 atoms, slabs = cells.arrival.weigh(law)
                 row += (
                     member.weight
-                    * population.calc_level(power)
+                    * population.growth.calc_level(power)
                     * ((logs * slabs).sum(axis=-1) @ atoms)
                 )
     (positive, first, second), below, above = sums

@@ -20,8 +20,7 @@ from hark_pin.errors import (
     _warn,
 )
 from hark_pin.households.demography import KNIFE_EDGE
-from hark_pin.households.standard.tails import calc_bottom_factor
-from hark_pin.statistics.mpc import Propensities
+from hark_pin.statistics.mpc import sum_propensities
 
 # The power that stands for a log, which is the limit of powers near zero.
 _LOG_DEGREE = -1e-6
@@ -32,7 +31,7 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     require_variable(members, variable, ranked=False)
     normalised = members[0].population.normalise(variable)
     total_power = power + order * variable.endswith("Lvl")
-    degree = max(order, 0.0) * members[0].population.degrees.get(normalised, 0)
+    degree = max(order, 0.0) * members[0].population.movement.degrees.get(normalised, 0)
     name = f"The mean of {variable}**{order:g}" + (f" weighted by p**{power:g}" if power else "")
     weighed, base_growth = _keep_fastest(members, power)
     summed, growth = _keep_fastest(members, total_power)
@@ -48,8 +47,8 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
         if not population.growth.is_finite(total_power, degree):
             factor = population.growth.calc_factor(total_power, degree)
             return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
-        if order < 0.0 and normalised in ("cNrm", "mNrm") and population.is_standard:
-            factor = _calc_bottom_factor(population, normalised, total_power, order)
+        if order < 0.0:
+            factor = population.movement.calc_bottom_factor(normalised, total_power, order)
             if factor >= 1.0:
                 fix = (
                     "take a higher order, or give the worst income a floor (IncUnemp, BoroCnstArt)"
@@ -92,7 +91,7 @@ def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
     """Mean period utility of consumption in levels, each type with its own risk aversion."""
     total = mass = 0.0
     for member in members:
-        member.population.require_utility()
+        member.population.for_welfare()
         crra, heads = member.population.household.crra, member.population.calc_mass(0.0)
         if crra == 1.0:
             utility = math.log(wage) + _calc_mean_log_consumption(member.population)
@@ -148,7 +147,7 @@ def _sum_power(
 
     if variable != "yNrm" and population.household.immortal:
         require_law(population, power, needs_wealth=True)
-    if variable == "MPC" and population.is_standard:
+    if variable == "MPC" and population.movement.chosen:
         return _sum_propensities(population, raise_to_order, power)
     law = population.get_law(power, order if order < 0.0 and variable != "Share" else degree)
     total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
@@ -163,15 +162,7 @@ def _sum_power(
 def _sum_propensities(
     population: Population, function: Callable[[Array], Array], power: float
 ) -> float:
-    (cells,) = Propensities.measure(population, [power])
-    reached = cells.mass != 0.0
-    return float(cells.mass[reached] @ function(cells.mpc[reached]))
-
-
-def _calc_bottom_factor(population: Population, variable: str, power: float, order: float) -> float:
-    if variable == "mNrm" and population.policy.assets[..., 0].any():
-        return 0.0
-    return calc_bottom_factor(population.growth, population.policy, power, order)
+    return float(sum_propensities(population, [power], lambda mpc: function(mpc)[None])[1].sum())
 
 
 def _calc_mean_log_consumption(population: Population) -> float:

@@ -14,10 +14,11 @@ import pandas as pd
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import LEVELS, Population
-from hark_pin.distribution.stationary import Law
+from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import _warn
 from hark_pin.households.model import Move
+from hark_pin.households.movement import Law
+from hark_pin.households.support import Tool
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms
 from hark_pin.statistics.levels import (
     NEGLIGIBLE,
@@ -54,7 +55,7 @@ class RankedPropensities:
         self.spectra: list[tuple[float, _IncomeSpectrum]] = []
         for member in members:
             population = member.population
-            _ = population.policy  # It refuses a model that has no MPC.
+            population.movement.require(Tool.MPC)
             require_law(population, 0.0, needs_wealth=True)
             if is_lumpy(population, variable):
                 self.spectra.append((member.weight, _IncomeSpectrum(population, variable, periods)))
@@ -98,7 +99,7 @@ def _cut_into_groups(types: list[list[Histogram]], variable: str, groups: int) -
 
 
 def _weigh(cells: Cells, periods: int) -> Array:
-    mpc = cells.calc_mpc()
+    mpc = cells.arrival.calc_mpc()
     return np.array([np.ones(mpc.shape), mpc, compound(mpc, periods)])
 
 
@@ -106,7 +107,7 @@ def _spread(population: Population, variable: str, periods: int) -> Iterator[lis
     """Where the variable is normalised, or the period fixes permanent income."""
     law = population.get_law(0.0, degree=0.0)
     incomes = list_certain_incomes(population) if variable.endswith("Lvl") else None
-    for cells in Cells.iterate(population, LEVELS.get(variable, variable)):
+    for cells in Cells.iterate(population, population.normalise(variable)):
         arrival = cells.arrival
         levels, chances = (
             np.ones((2, 1)) if incomes is None else incomes(arrival.period, arrival.state)
@@ -117,10 +118,9 @@ def _spread(population: Population, variable: str, periods: int) -> Iterator[lis
 
 
 def _invert(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
-    chain = population.make_chain(0.0)
     listed = [
         (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods))
-        for x in Cells.iterate(population, LEVELS.get(variable, variable))
+        for x in Cells.iterate(population, population.normalise(variable))
     ]
 
     def add_up(sign: float, laws: list[Law]) -> Array:
@@ -134,7 +134,7 @@ def _invert(population: Population, variable: str, periods: int) -> Iterator[lis
         return totals
 
     def transform(sign: float, powers: Array) -> Array:
-        return add_up(sign, chain.solve_many(powers, TRANSFORM_TOLERANCE))
+        return add_up(sign, population.solve_laws(powers, TRANSFORM_TOLERANCE))
 
     heads, incomes = (population.get_law(power, degree=0.0) for power in (0.0, 1.0))
     everyone = at_zero = add_up(0.0, [heads])[:, 0].real
@@ -170,10 +170,10 @@ class _IncomeSpectrum:
     """
 
     def __init__(self, population: Population, variable: str, periods: int) -> None:
-        self.chain, self.parts, logs = population.make_chain(0.0), [], [0.0]
+        self.population, self.parts, logs = population, [], [0.0]
         self.at_zero = np.zeros(3)
         heads = population.get_law(0.0, degree=0.0)
-        for cells in Cells.iterate(population, LEVELS.get(variable, variable)):
+        for cells in Cells.iterate(population, population.normalise(variable)):
             ratios, weights = cells.edges[:, 0], _weigh(cells, periods)
             atoms, slabs = cells.arrival.weigh(heads)
             self.at_zero += weights @ slabs @ (atoms * (ratios == 0.0))
@@ -185,7 +185,7 @@ class _IncomeSpectrum:
         self.low = low + min(logs) - 3.0 * self.blur
         self.length = high + max(logs) + 3.0 * self.blur - self.low
         self.terms = np.empty((3, 0), dtype=complex)
-        self.knots = population.policy.cons.size
+        self.knots = math.prod(population.movement.shape)
 
     def can_afford(self, sharpness: float) -> bool:
         return self._count_terms(sharpness) * self.knots <= _MOST_WORK
@@ -205,7 +205,7 @@ class _IncomeSpectrum:
 
     def _extend(self) -> None:
         powers = 2j * math.pi / self.length * (self.terms.shape[1] + np.arange(_BATCH))
-        laws = self.chain.solve_many(powers, TRANSFORM_TOLERANCE)
+        laws = self.population.solve_laws(powers, TRANSFORM_TOLERANCE)
         terms = np.zeros((3, _BATCH), dtype=complex)
         for arrival, log_ratios, weights in self.parts:
             atoms, slabs = map(np.array, zip(*map(arrival.weigh, laws)))

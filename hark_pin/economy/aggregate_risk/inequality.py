@@ -13,14 +13,15 @@ from hark_pin._progress import show_progress, tick
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
 from hark_pin.distribution.cross_section import Population
-from hark_pin.distribution.stationary import Law
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.paths import CapitalPath, split_move
 from hark_pin.economy.aggregate_risk.rules import DecisionRules
 from hark_pin.economy.aggregate_risk.start import StartingPoint
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.households.model import Holdings, Household, Move, Policy
+from hark_pin.households.movement import Law
 from hark_pin.households.standard.lottery import Lottery
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.numerics.densities import Slabs
 from hark_pin.statistics import mellin
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
@@ -126,8 +127,7 @@ class CrossSections:
             self.start.ladders[kind].population,
         )
         if self._risky[kind]:
-            chain = population.make_chain(0.0)
-            masses = [law.mass[0] for law in chain.solve_many(powers, 1e-10)]
+            masses = [law.mass[0] for law in population.solve_laws(powers, 1e-10)]
         elif not population.household.immortal:
             masses = [
                 x * population.household.birth.calc_income_moment(s) for x, s in zip(masses, powers)
@@ -169,9 +169,8 @@ class CrossSections:
     def _populate(self, kind: int, moment: _Moment, powers: Array) -> Population:
         cons = moment.cons[None]
         assets = np.broadcast_to(self.rules.assets[kind], cons.shape).copy()
-        population = Population(
-            moment.household, Policy(assets, cons, 0.0 * cons, np.ones(cons.shape[:2]))
-        )
+        policy = Policy(assets, cons, 0.0 * cons, np.ones(cons.shape[:2]))
+        population = Population(BudgetMovement.of(moment.household, policy))
         for power, before, after in zip(powers.tolist(), moment.before, moment.after):
             population.set_law(Law(power, after[None], before[None]), degree=0.0)
         return population

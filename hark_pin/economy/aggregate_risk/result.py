@@ -29,9 +29,9 @@ from hark_pin.economy.aggregate_risk.law_of_motion import LawOfMotion, Sample
 from hark_pin.economy.aggregate_risk.paths import CapitalPath
 from hark_pin.economy.aggregate_risk.shocks import History
 from hark_pin.errors import ConvergenceError, InvalidInputError, _warn
+from hark_pin.households.standard.movement import LEVELS
 from hark_pin.numerics.cubics import interpolate
 from hark_pin.statistics.inequality import Ranking
-from hark_pin.statistics.levels import RANKED
 from hark_pin.statistics.log_spread import calc_log_spread, check_log_spread
 from hark_pin.statistics.mpc import tabulate_mpc
 
@@ -164,7 +164,7 @@ class KrusellSmithResult(Report):
 
     def calc_log_std(self, variable: str) -> float:
         """`SteadyState.calc_log_std`, averaged as in `calc_lorenz_shares`."""
-        require_choice("variable", variable, RANKED)
+        require_choice("variable", variable, (*LEVELS, *LEVELS.values(), "pLvl"))
         found = [calc_log_spread(members, variable) for members in self._solution.members]
         return check_log_spread(variable, *np.mean(found, axis=0).tolist())
 

@@ -11,7 +11,8 @@ from numpy.polynomial import chebyshev
 from hark_pin._types import Array
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.start import StartingPoint
-from hark_pin.households.standard.solver import Problem, Solver
+from hark_pin.households.standard.problem import Problem
+from hark_pin.households.standard.solver import Solver
 from hark_pin.numerics.cubics import interpolate
 
 if TYPE_CHECKING:  # It is fitted to paths, which follow these rules.

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 
 from hark_pin.distribution.accuracy import MOST_AT_TOP
-from hark_pin.distribution.refinement import FIRST_COUNT
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.forecasting import (
     MOST_FORECAST_ERROR,
@@ -28,6 +27,7 @@ from hark_pin.economy.aggregate_risk.shocks import History
 from hark_pin.economy.aggregate_risk.start import StartingPoint, find_start
 from hark_pin.errors import _warn
 from hark_pin.households.grid import GridRequest
+from hark_pin.households.problem import FIRST_COUNT
 
 PathFollower = Callable[[RiskyEconomy, StartingPoint, DecisionRules, History], CapitalPath]
 

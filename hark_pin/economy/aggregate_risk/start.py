@@ -9,11 +9,13 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import RAISE_OUR_TOP
-from hark_pin.distribution.refinement import FIRST_COUNT, ROUGH_COUNT, Ladder
+from hark_pin.distribution.refinement import Ladder
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.errors import NoEquilibriumError, NoSolutionError, NoSteadyStateError, _warn
 from hark_pin.households.grid import Grid, GridRequest
-from hark_pin.households.standard.solver import Problem, Solver
+from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT
+from hark_pin.households.standard.problem import Problem
+from hark_pin.households.standard.solver import Solver
 from hark_pin.numerics.roots import compare, find_root
 
 

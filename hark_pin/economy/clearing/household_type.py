@@ -7,19 +7,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hark_pin.distribution.refinement import ROUGH_COUNT, Ladder, Source
+from hark_pin.distribution.refinement import Ladder
 from hark_pin.dynamics.anticipation import Perturbation
 from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.households.demography import Growth
-from hark_pin.households.grid import Grid, GridRequest
+from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
-from hark_pin.households.movement import PopulationSource
-from hark_pin.households.standard.solver import Problem, Solver
+from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.standard.problem import Problem
+from hark_pin.households.standard.solver import Solver
 
 # Assets that move by less than this share leave the grid's error as it was.
 _BARELY = 0.01
-# Another solver's kinks need more knots than our own smooth policy.
-_ROUGH_COUNT_OF_OTHERS = 4 * ROUGH_COUNT
 
 
 class ParameterShifts(Protocol):
@@ -37,7 +36,7 @@ class Origin(Protocol):
     name: str
     compiled: bool  # whether our solver gives its solution
 
-    def solve_at(self, household: Household, gross_return: float) -> Source: ...
+    def solve_at(self, household: Household, gross_return: float) -> HouseholdProblem: ...
     def make_shifter(self, gross_return: float) -> ParameterShifts: ...
     def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
@@ -80,14 +79,14 @@ class HouseholdType:
         if self._measured is not None:
             self._measured.shed()
         household = self.household.reprice(gross_return, patience=patience)
-        own_solver = not self.origin.compiled
-        source = self.origin.solve_at(household, gross_return) if own_solver else Problem(household)
-        self._solver = self._solver or self._make_rough_solver(household, source)
+        compiled = Problem(household) if self.origin.compiled else None
+        source = compiled or self.origin.solve_at(household, gross_return)
+        self._solver = self._solver or self._make_rough_solver(source)
         ladder = Ladder(household, source, self.request, self._solver.grid, lives=self.lives)
         if self.weight > 0.0:
             ladder.growth.require_finite()
-        if isinstance(source, Problem):
-            ladder.add(self._solver.solve(source))
+        if compiled is not None:  # One solver for all prices reuses its factors.
+            ladder.add(self._solver.solve(compiled))
         if self.weight > 0.0:
             similar = None if last is None else last.ladder.population.get_law().mass[0]
             ladder.population.get_law(guess=similar)
@@ -134,11 +133,9 @@ class HouseholdType:
             if abs(moved) < _BARELY * known.calc_size():
                 ladder.errors[ladder.count] = known.calc_error()
 
-    def _make_rough_solver(self, household: Household, source: Source) -> Solver:
-        is_smooth = self.origin.compiled or isinstance(source, PopulationSource)
-        count = ROUGH_COUNT if is_smooth else _ROUGH_COUNT_OF_OTHERS
-        count = min(self.request.count or count, count)
-        grid = Grid.fit(household, source.floors, source.top_mpc, count, self.request.top)
+    def _make_rough_solver(self, source: HouseholdProblem) -> Solver:
+        count = min(self.request.count or source.rough_count, source.rough_count)
+        grid = source.make_grid(count, self.request.top)
         return Solver(grid, tolerance=self._rough_tolerance)
 
     def guess_return(self) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from hark_pin.distribution.accuracy import calc_capital_income
 from hark_pin.distribution.joint import check_income_grid
 from hark_pin.economy.clearing.price_search import Clearing
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
@@ -19,7 +18,7 @@ def calc_leakage(trial: Trial, trend: float) -> float:
     """What assets pay and no household receives, in units of the wage."""
     paid = trial.gross_return / trend
     return sum(
-        x.weight * (paid * x.population.aggregates.assets - sum(calc_capital_income(x.population)))
+        x.weight * (paid * x.population.aggregates.assets - x.population.calc_capital_income())
         for x in trial.members
     )
 

@@ -43,7 +43,7 @@ def warn_about_last_age(population: Population) -> None:
     household, last = population.household, (population.household.max_age or 0) - 1
     if household.cycles != 1 or not 0 <= last < household.periods:
         return
-    held = np.abs(population.calc_totals()[1]).sum(axis=1)
+    held = np.abs(population.add_up("A")).sum(axis=1)
     is_expected = household.beliefs[last].survival.max() > _AS_GOOD_AS_DEAD
     if is_expected and held[last] > _MOST_LEFT_OVER * held.sum():
         _warn(

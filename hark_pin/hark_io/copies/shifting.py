@@ -28,7 +28,7 @@ from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.solving import find_compiled_ladder, read_stationary_household
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
-from hark_pin.households.standard.solver import Problem
+from hark_pin.households.standard.problem import Problem
 
 _DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac", "BoroCnstArt")
 _BUILT = ("IncShkDstn", "MrkvArray", "kNrmInitDstn", "pLvlInitDstn", "MrkvInitDstn")

@@ -12,7 +12,6 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.refinement import FIRST_COUNT
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import can_compile, list_own_steps
@@ -32,15 +31,10 @@ from hark_pin.hark_io.read.solutions import read_solved_range
 from hark_pin.households.demography import Growth
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
-from hark_pin.households.movement import PopulationSource
-from hark_pin.households.stepped import (
-    FAILED,
-    Motion,
-    Route,
-    SteppedPopulation,
-    get_arrival_period,
-    list_routes,
-)
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
+from hark_pin.households.stepped import FAILED, Motion, Route, SteppedMovement, list_routes
+from hark_pin.households.support import OWN_STEPS
 from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Space
 
 _MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
@@ -50,7 +44,7 @@ _SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
 _NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
 
 
-class AgentSteps(PopulationSource):
+class AgentSteps(HouseholdProblem):
     """The state is end-of-period assets, with any risky share and the agent's ``state_grids``.
 
     If the steps depend on age, it is a state too, up to the last age that they tell apart.
@@ -91,14 +85,14 @@ class AgentSteps(PopulationSource):
             if last > 1:
                 self.grids["t_age"] = np.arange(1, last + 1)
 
-    def make_population(self, grid: Grid, growth: Growth) -> SteppedPopulation:
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
         assets = grid.place(self.household, self.floors)[0][..., 1:]
         others = self._resize(grid.count)
         spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
         names = dict.fromkeys([*self.variables, "yNrm"])
         degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
-        motion = Motion(self.step, spaces, self.name, degrees, True, self.solved_up_to)
-        return SteppedPopulation(growth, motion)
+        motion = Motion(self.step, spaces, self.name, OWN_STEPS, degrees, True, self.solved_up_to)
+        return SteppedMovement(growth, motion)
 
     def can_afford(self, count: int) -> bool:
         points = count * math.prod(grid.size for grid in self._resize(count).values())
@@ -168,7 +162,7 @@ class AgentSteps(PopulationSource):
                 period, row, to = route
                 points = {} if period is None else self._cross(self.floors[period, row : row + 1])
                 lowest = self.step(route, points).outcomes["aNrm"].min()
-                node = get_arrival_period(self.household, route), to
+                node = self.household.get_next_period(route[0]), to
                 if lowest < self.floors[node] - 10.0 * _ABOVE_LIMIT:
                     self.floors[node] = lowest
             if np.array_equal(before, self.floors):
@@ -190,7 +184,7 @@ class AgentSteps(PopulationSource):
             # A step of the user's own may have a cliff.
             sane = np.logical_and.accumulate((saving > 0.0) & (saving < 1.5))
             if sane.any():
-                mpcs[get_arrival_period(household, route), to] = 1.0 - saving[sane][-1]
+                mpcs[household.get_next_period(route[0]), to] = 1.0 - saving[sane][-1]
         return mpcs
 
     def _cross(self, assets: Array) -> dict[str, Array]:

@@ -12,9 +12,13 @@ from hark_pin._types import Array
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.households.demography import Growth
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household, Policy
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
 from hark_pin.households.standard.limits import calc_top_mpcs
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.standard.solver import Continuation
 from hark_pin.households.stepped import ZERO_SURVIVAL
 
@@ -39,8 +43,11 @@ def get_floors(solution: ConsumerSolution, states: int) -> Array:
     return np.zeros(states) + (0.0 if floor is None else np.asarray(floor, dtype=float))
 
 
-class SolutionReader:
+class SolutionReader(HouseholdProblem):
     """Reads any solver's solution onto a grid of ours."""
+
+    adapts_grid = True
+    rough_count = 4 * ROUGH_COUNT  # Its kinks need more knots than our own smooth policy.
 
     def __init__(self, agent: Agent, household: Household) -> None:
         solutions = agent.solution[: household.periods]
@@ -53,7 +60,10 @@ class SolutionReader:
         self.solves_euler = has_standard_preferences(agent)
         self.can_compile = can_compile(agent)
 
-    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+        return BudgetMovement(growth, self.make_policy(grid))
+
+    def make_policy(self, grid: Grid) -> Policy:
         """Find, for each knot of assets, the cash at which the solution saves that much."""
         household = self.household
         assets, exposure = grid.place(household, self.floors)

@@ -42,7 +42,7 @@ def seat_households(agent: Agent, whole: Population, rng: np.random.Generator) -
         np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
     )
     agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
-    agent.state_now["pLvl"] = population.calc_level(1.0) * mean_income[age, state]
+    agent.state_now["pLvl"] = population.growth.calc_level(1.0) * mean_income[age, state]
     agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
     agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
     if isinstance(agent, MarkovConsumerType):

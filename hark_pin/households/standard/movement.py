@@ -2,27 +2,111 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.stationary import LawSolver
 from hark_pin.households.demography import Growth
-from hark_pin.households.model import Policy
+from hark_pin.households.model import Household, Move, Policy
+from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, Movement, name_levels
+from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery
-from hark_pin.households.standard.tails import follow_bottom, follow_top
+from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
+from hark_pin.kernels.histogram import pour
+from hark_pin.numerics.cubics import differentiate_cubics, fit_cubics, interpolate
+from hark_pin.numerics.densities import Atoms, Slabs
+from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
+# How each normalised variable grows with wealth, and the name of its level.
+DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Share": 0}
 
-class Chain(LawSolver):
+LEVELS = name_levels(DEGREES)
+
+_NARROWEST = 1e-7
+
+
+@dataclass(eq=False)
+class BudgetArrival(Arrival):
+    """Everyone who enters a period and state from one grid, as ``[atom, point]``.
+
+    Evaluating the last move exactly gives variables that knots do not determine, such as income.
+    """
+
+    movement: BudgetMovement
+    source: int | None  # the period left, or None for newborns
+    rows: slice  # the source states that share the grid
+    move: Move
+    period: int
+    state: int
+    cash: Array
+    slabs: Slabs | Atoms | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cash.shape
+
+    def evaluate(self, variable: str) -> Array:
+        if variable in ("yNrm", "bNrm", "mNrm"):
+            income = self.move.income[self.state, :, None]
+            return {"yNrm": income, "bNrm": self.cash - income, "mNrm": self.cash}[variable]
+        return self.movement.evaluate(variable, (self.period, self.state), self.cash)
+
+    def weigh(self, law: Law) -> tuple[Array, Array]:
+        growth = self.movement.growth
+        atoms = growth.weigh_atoms(self.move, law.power)[self.state] / law.radius
+        if self.source is None:
+            newborns = growth.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
+            points = newborns * growth.household.birth.asset_prob
+        else:
+            moving = growth.weigh_states(self.move)[self.rows, self.state]
+            points = moving @ law.movers[self.source, self.rows]
+        return atoms, points if self.slabs is None else self.slabs.spread(points)
+
+    def calc_mpc(self) -> Array:
+        low, node = self.cash[:, :-1], (self.period, self.state)
+        high = np.maximum(self.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
+        below, above = (self.movement.evaluate("cNrm", node, x) for x in (low, high))
+        return (above - below) / (high - low)
+
+    def locate_zero(self, variable: str, edges: Array) -> tuple[Array, float]:
+        if variable != "aNrm":
+            return edges, 0.0
+        policy, node = self.movement.policy, (self.period, self.state)
+        # Assets are flat in cash up to the kink.
+        return self.cash, float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
+
+
+class BudgetMovement(Movement):
     """With ``probabilities`` each lottery has two knots."""
 
-    def __init__(
-        self, growth: Growth, policy: Policy, degree: float = 1.0, *, probabilities: bool = False
-    ) -> None:
-        super().__init__(growth, policy.cash.shape, degree)
+    degrees, levels, exogenous, chosen = DEGREES, LEVELS, ("P", "L"), ("aNrm", "cNrm")
+
+    def __init__(self, growth: Growth, policy: Policy, *, probabilities: bool = False) -> None:
+        super().__init__(growth, policy.cons.shape[-1])
         self.policy, self.probabilities = policy, probabilities
+        self.solved_up_to = policy.solved_up_to
         self._lotteries: dict[int | None, Lottery] = {}
+
+    @classmethod
+    def of(cls, household: Household, policy: Policy) -> BudgetMovement:
+        return cls(Growth(household, policy.top_mpc), policy)
+
+    def get_policy(self) -> Policy:
+        return self.policy
+
+    def for_degree(self, degree: float) -> BudgetMovement:
+        twin = copy(self)
+        twin.degree, twin._lotteries = degree, {}
+        return twin
+
+    def unroll(self, household: Household, periods: Array) -> BudgetMovement:
+        return self.of(household, self.policy.select(periods))
 
     def get_lottery(self, period: int | None) -> Lottery:
         """The lottery out of a period, or with ``None`` out of birth."""
@@ -63,16 +147,117 @@ class Chain(LawSolver):
             follow_top(lottery, sources, move, cash, self.degree)
         return lottery
 
-    def _push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
+    def push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
         weights = self.weigh(period, powers[:, None, None])
         return self.get_lottery(period).push_each(*weights, cohorts)
 
-    def _may_have_several_laws(self) -> bool:
+    def may_have_several_laws(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
         links = sum(move.mix != 0.0 for move in self.household.moves)
         connected = np.all(links) or connected_components(links, connection="strong")[0] == 1
         return not (connected and self.policy.solves_euler and self.household.periods == 1)
 
-    def _get_scale(self) -> Array:
+    def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         assets = self.policy.assets[0]
-        return self._scale_by_wealth(np.maximum(assets, assets[:, 2:3]) - assets[:, :1])
+        spare = np.maximum(assets, assets[:, 2:3]) - assets[:, :1]
+        return Resolvent(cycle, self._scale_by_wealth(spare), shift)
+
+    def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[BudgetArrival]:
+        household, known = self.household, {}
+        for source, rows, move, points, exposure in self._list_departures():
+            period = household.get_next_period(source)
+            states = np.flatnonzero(mask[period] & move.mix[rows].any(axis=0)).tolist()
+            slabs = None
+            if pieces and states:
+                if (key := points.tobytes()) not in known:
+                    known = {key: Atoms(points) if source is None else Slabs(points, pieces)}
+                slabs = known[key]
+                points, exposure = slabs.edges, np.interp(slabs.edges, points, exposure)
+            for state in states:
+                cash = move.calc_cash(points, exposure, state)
+                yield BudgetArrival(self, source, rows, move, period, state, cash, slabs)
+            tick()
+
+    def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
+        household, birth = self.household, self.household.birth
+        if not household.immortal:
+            yield None, slice(1), birth.move, birth.assets, birth.exposure
+        for period, move in enumerate(household.moves[: household.moving_periods]):
+            assets, exposure = self.policy.get_sources(period)
+            for row in range(len(assets)):
+                rows = slice(None) if len(assets) == 1 else slice(row, row + 1)
+                yield period, rows, move, assets[row], exposure[row]
+
+    def evaluate(self, variable: str, node: tuple[int, int], cash: Array) -> Array:
+        """A choice, in one period and state, at any cash."""
+        knots, assets = self.policy.cash[node], self.policy.assets[node]
+        if variable == "Share":
+            return np.interp(cash, knots, self.policy.exposure[node])
+        values = assets if variable == "aNrm" else self.policy.cons[node]
+        return np.maximum(interpolate(knots, assets, values, cash), values[0])
+
+    def choose(
+        self, variable: str, node: tuple[int, int], edges: Array, masses: Array
+    ) -> tuple[Array, Array]:
+        edges, masses = _cut_at(self.policy.cash[node], edges, masses)
+        return self.evaluate(variable, node, edges), masses
+
+    def fold(self, mass: Array) -> tuple[Array, Array]:
+        return self.policy.assets, mass
+
+    def may_be_negative(self) -> bool:
+        return bool(self.policy.assets.min() < 0.0)
+
+    def add_up(self, law: Law, variable: str | None) -> Array:
+        at_knots = {"aNrm": "assets", "cNrm": "cons", "mNrm": "cash"}
+        if variable not in at_knots:
+            return super().add_up(law, variable)
+        return np.einsum("tsk,tsk->ts", law.mass, getattr(self.policy, at_knots[variable]))
+
+    def sum_propensities(
+        self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """The MPC jumps where a limit starts to bind, so it is not summed over the laws' knots."""
+        policy = self.policy
+        sums = np.zeros((len(laws), *mask.shape, len(EMPLOYMENT), self.shape[-1], 2))
+        for arrival in self.iterate_arrivals(mask, pieces=1):
+            node = (arrival.period, arrival.state)
+            groups = arrival.move.label_employment(arrival.move.employed[arrival.state])
+            for law, out in zip(laws, sums):
+                atoms, slabs = arrival.weigh(law)
+                pour(arrival.cash, slabs, atoms, groups, policy.cash[node], out[node])
+        terms = fit_cubics(policy.cash, policy.assets, policy.cons)[:, :, None]
+        widths = np.diff(policy.cash, append=policy.cash[..., -1:])[:, :, None]
+        found = []
+        for mass, moment in np.moveaxis(sums, -1, 1):
+            centre = np.clip(moment / np.where(mass != 0.0, mass, 1.0), 0.0, widths)
+            values = functions(differentiate_cubics(terms, centre))
+            found.append(mass * np.where(mass != 0.0, values, 0.0))
+        return policy.assets, np.array(found)
+
+    def calc_capital_income(self, law: Law) -> float:
+        household, policy, growth = self.household, self.policy, self.growth
+        born = growth.calc_newborn_mass(1.0).real * household.birth.asset_prob[None]
+        birth = household.birth.move
+        total = birth.pay_returns(born, household.birth.holdings, birth.mix)
+        for period, move in enumerate(household.moves):
+            held, chances = policy.get_sources(period), growth.weigh_states(move)
+            total += move.pay_returns(law.movers[period], held, chances)
+        return growth.calc_level(1.0) * total / growth.trend
+
+    def calc_bottom_factor(self, variable: str, power: float, order: float) -> float:
+        can_vanish = variable == "mNrm" and not self.policy.assets[..., 0].any()
+        if variable == "cNrm" or can_vanish:
+            return calc_bottom_factor(self.growth, self.policy, power, order)
+        return 0.0
+
+    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
+        return inspect_policy(self, self.policy, law, top_is_given)
+
+
+def _cut_at(knots: Array, edges: Array, masses: Array) -> tuple[Array, Array]:
+    """Cut the bars at the policy's knots, so that none lies across a kink."""
+    knots = np.setdiff1d(knots[(knots > edges[0]) & (knots < edges[-1])], edges)
+    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, knots)
+    totals = np.insert(totals, places, np.interp(knots, edges, totals))
+    return np.insert(edges, places, knots), np.diff(totals)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Holdings, Household, Move, Policy
-from hark_pin.households.standard.limits import calc_floors, calc_top_mpcs, require_solution
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.kernels.euler import invert_euler, measure_change
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
+
+if TYPE_CHECKING:
+    from hark_pin.households.standard.problem import Problem
 
 TOLERANCE = 1e-10  # on the relative error in consumption
 _MOST_NEWTON_STEPS = 40
@@ -74,24 +76,6 @@ def linearise_step(
     cons, row_scale = calc_euler_choice(sources, move, crra, ahead, derivative)
     cons[:, 0] = row_scale[:, 0] = 0.0
     return cons, derivative.weigh(move.mix, move.prob, row_scale)
-
-
-class Problem:
-    """A household's problem, with the two ends of its solution, which need no grid.
-
-    ``last`` is what follows a finite horizon; by default everything is eaten.
-    """
-
-    can_compile = True
-
-    def __init__(self, household: Household, last: Continuation | None = None) -> None:
-        self.household, self.last = household, last
-        self.top_mpc = calc_top_mpcs(household, None if last is None else last.top_mpc)
-        require_solution(household, self.top_mpc)
-        self.floors = calc_floors(household, None if last is None else last.assets[:, 0].copy())
-
-    def make_policy(self, grid: Grid, nearby: Policy | None = None) -> Policy:
-        return Solver(grid, nearby).solve(self)
 
 
 @dataclass(eq=False)

@@ -1,0 +1,43 @@
+"""The interface of a household's problem: what gives its movement on any grid."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from hark_pin._types import Array
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid
+from hark_pin.households.model import Household
+from hark_pin.households.movement import Movement
+
+ROUGH_COUNT, FIRST_COUNT = 50, 100
+# The limits of refinement: in entries of the bands, and in outcomes of a sweep.
+_MOST_BAND, _MOST_OUTCOMES = 5e7, 1e8
+
+
+class HouseholdProblem(ABC):
+    """``floors`` and ``top_mpc`` are the ends of its solution, by ``[period, state]``."""
+
+    household: Household
+    floors: Array
+    top_mpc: Array
+    rough_count = ROUGH_COUNT  # the points that give a first idea of the steady state
+    adapts_grid = False  # whether `Grid.follow` suits it
+    can_compile = False  # whether solve(compiled=True) would replace another solver's solution
+    # How to get a finer grid, if the user gave it. Its maker then warns about its error.
+    advice: str | None = None
+
+    def make_grid(self, count: int, top: float | None) -> Grid:
+        return Grid.fit(self.household, self.floors, self.top_mpc, count, top)
+
+    @abstractmethod
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+        """``guess`` is the movement of a similar household, on any grid."""
+
+    def can_afford(self, count: int) -> bool:
+        """Whether a grid should refine itself to so many points."""
+        household = self.household
+        outcomes = sum(move.prob.size for move in household.moves) * max(household.cycles, 1)
+        banded = household.cycles == 0 or household.max_age is None
+        bands = household.states * household.periods * banded
+        return count * outcomes <= _MOST_OUTCOMES and count**2 * bands <= _MOST_BAND

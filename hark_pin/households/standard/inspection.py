@@ -1,0 +1,86 @@
+"""How well a policy and its grid serve the households who follow them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.errors import NoSteadyStateError
+from hark_pin.households.model import Household, Policy, compress_rows
+from hark_pin.households.movement import Inspection, Law, Movement
+from hark_pin.households.standard.solver import Continuation, calc_euler_choice
+from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
+
+_MOST_BUDGET_GAP = 1e-5
+
+
+def inspect_policy(movement: Movement, policy: Policy, law: Law, top_is_given: bool) -> Inspection:
+    _require_feasible(movement, policy, law)
+    mass = movement.growth.calc_level(1.0) * law.mass
+    held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
+    at_top = (held * above).sum(axis=-1)
+    # A top that the model chose moves out with the grid, and so shows in the grid's error.
+    is_fixed = top_is_given or math.isfinite(policy.solved_up_to)
+    missed = _sum_euler_errors(movement.household, policy, mass) if policy.solves_euler else None
+    return Inspection(held.sum(), at_top.sum(), is_fixed * (at_top * curvature).sum(), missed)
+
+
+def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
+    """Cash must add up; it does not if someone arrives below the borrowing limit."""
+    household, level = movement.household, movement.growth.calc_level(1.0)
+    incomes = (move.income.min() for move in household.moves)
+    lowest = min(policy.assets.min(), household.birth.assets.min(), *incomes)
+    if policy.assets[..., 0].max() <= 0.0 <= lowest:
+        return
+    income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
+    earnings = income * movement.growth.calc_mean_earnings()
+    gap = cash - earnings - movement.calc_capital_income(law)
+    if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
+        raise NoSteadyStateError(
+            "Some households start a period with less cash than their borrowing limit allows, by "
+            f"{gap / earnings:.3g} of mean income; HARK's simulation gives NaN there. Tighten "
+            "BoroCnstArt, or raise the newborns' assets."
+        )
+
+
+def _find_top(policy: Policy) -> tuple[Array, Array]:
+    """Which knots are at or beyond a grid's top, and how far from linear the policy still is."""
+    spare = policy.assets - policy.assets[..., :1]
+    above = spare >= np.minimum(spare[..., -2:-1], policy.solved_up_to)
+    top = above.argmax(axis=-1)[..., None]
+    average = np.take_along_axis(policy.cons / np.maximum(policy.cons + spare, 1e-300), top, -1)
+    return above, np.abs(1.0 - policy.top_mpc / average[..., 0])
+
+
+def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
+    """What goes with some assets in each of some segments, by Newton's steps on its cubic."""
+    terms = fit_cubics(policy.cash, policy.assets, policy.assets)[(*segments, slice(None))]
+    distance = np.diff(policy.cash, append=policy.cash[..., -1:])[segments] / 2.0
+    for _ in range(2):
+        slope = differentiate_cubics(terms, distance)
+        distance += (assets - evaluate_cubics(terms, distance)) / np.where(
+            slope > 0.0, slope, np.inf
+        )
+    return policy.cash[segments] + distance - assets
+
+
+def _sum_euler_errors(household: Household, policy: Policy, mass: Array) -> float:
+    """Relative errors in consumption midway between knots, weighted by permanent income."""
+    # Over many periods, every fifth segment tells as much.
+    stride = 1 if household.periods < 10 else 5
+    lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
+    assets, exposure, mass = (
+        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)
+    )
+    cons = _find_consumption(policy, lower, assets)
+    exact = cons.copy()
+    # The last period of a life looks ahead to the terminal solution, which is not in the policy.
+    for period in range(household.periods - (household.cycles > 0)):
+        ahead = Continuation.of(policy, (period + 1) % household.periods)
+        sources, move = compress_rows(assets[period], exposure[period]), household.beliefs[period]
+        exact[period] = calc_euler_choice(sources, move, household.crra, ahead)[0]
+    free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
+    return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

@@ -1,0 +1,31 @@
+"""HARK's standard budget and Euler equation, as a problem that the compiled solver solves."""
+
+from __future__ import annotations
+
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid
+from hark_pin.households.model import Household
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.standard.limits import calc_floors, calc_top_mpcs, require_solution
+from hark_pin.households.standard.movement import BudgetMovement
+from hark_pin.households.standard.solver import Continuation, Solver
+
+
+class Problem(HouseholdProblem):
+    """A household's problem, with the two ends of its solution, which need no grid.
+
+    ``last`` is what follows a finite horizon; by default everything is eaten.
+    """
+
+    adapts_grid = can_compile = True
+
+    def __init__(self, household: Household, last: Continuation | None = None) -> None:
+        self.household, self.last = household, last
+        self.top_mpc = calc_top_mpcs(household, None if last is None else last.top_mpc)
+        require_solution(household, self.top_mpc)
+        self.floors = calc_floors(household, None if last is None else last.assets[:, 0].copy())
+
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+        nearby = None if guess is None else guess.get_policy()
+        return BudgetMovement(growth, Solver(grid, nearby).solve(self))

@@ -1,0 +1,65 @@
+"""Which tools cover which households. Every such refusal, and the manual's table, is from here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import NamedTuple
+
+from hark_pin.errors import UnsupportedModelError
+
+
+class Tool(Enum):
+    STEADY_STATE = "steady state"
+    MPC = "MPCs"
+    WELFARE = "welfare figure"
+    DYNAMICS = "Jacobians, paths or responses to transfers"
+    CALIBRATION = "calibrate"
+    MARKET = "place in a capital or bond market"
+    BUDGET = "simulate_aggregates, check_stationarity, explicit matrices or make_history"
+
+
+class Limitation(NamedTuple):
+    """Something about a household that rules some tools out."""
+
+    cause: str
+    tools: frozenset[Tool]
+    advice: str
+
+
+AGGREGATE_RISK = Limitation(
+    "faces aggregate shocks",
+    frozenset(Tool),
+    "Simulate it in HARK's CobbDouglasEconomy, or use KrusellSmithMarket.",
+)
+CONTINUOUS_TIME = Limitation(
+    "is in continuous time",
+    frozenset({Tool.MPC, Tool.DYNAMICS, Tool.CALIBRATION, Tool.BUDGET}),
+    "Its steady state has moments, shares, quantiles and welfare.",
+)
+GIVEN_RULE = Limitation(
+    "follows a rule that it does not choose",
+    frozenset(Tool) - {Tool.STEADY_STATE},
+    "calc_moment gives the mean of any power of its variables.",
+)
+OWN_STEPS = Limitation(
+    "has simulation steps of its own",
+    frozenset({Tool.BUDGET}),
+    "Use calc_steady_state(), or simulate() with neutral_measure=True.",
+)
+RISKY_ASSET = Limitation(
+    "holds a risky asset, which no market here prices",
+    frozenset({Tool.MARKET}),
+    "Use its calc_steady_state() at given returns.",
+)
+SEASONS = Limitation(
+    "has several periods that repeat, or a life cycle that survivors start again",
+    frozenset({Tool.DYNAMICS}),
+    "Write seasons as Markov states, or end LivPrb with 0.",
+)
+
+
+def require_support(tool: Tool, name: str, limitations: Iterable[Limitation]) -> None:
+    for cause, tools, advice in limitations:
+        if tool in tools:
+            raise UnsupportedModelError(f"This {name} {cause}, so it has no {tool.value}. {advice}")
