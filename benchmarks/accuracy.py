@@ -20,6 +20,7 @@ from hark_pin import (
     PINIndShockConsumerType,
     UnsupportedModelError,
 )
+from hark_pin.distribution.convergence import Member
 from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.hark_io.copies.shifting import Shifter, solve_for_dynamics
 from tests import riskless
@@ -115,13 +116,13 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         try:
-            population = solve_for_dynamics(agent).get(points)
-            found = calc_jacobians(population, list(map(Shifter(agent).perturb, shocks)), horizon)
+            member = Member(1.0, solve_for_dynamics(agent), points)
+            found = calc_jacobians(member, list(map(Shifter(agent).perturb, shocks)), horizon)
         except ConvergenceError:
             if points < 10_000:
                 raise
             return calc_reference(agent, shocks, int(0.7 * points), horizon)
-    return found / population.aggregates.income
+    return found / member.population.aggregates.income
 
 
 def make_wide(make_agent: Any) -> Any:

@@ -93,8 +93,9 @@ class Dynamics:
         with show_progress("Following the path", self.progress):
             members = self._solve_types()
             self._check_births(members, list(paths), moves is not None)
-            dated = [make_dated(Shifter(x).shift, paths, moves) for _, x in self._list_types()]
-            return find_path(members, dated, horizon)
+            shifters = [Shifter(agent) for _, agent in self._list_types()]
+            dated = [make_dated(x.shift, paths, moves) for x in shifters]
+            return find_path(members, [x.shift({}) for x in shifters], dated, horizon)
 
     def calc_transfer_response(
         self, amount: float | Callable[[Array], ArrayLike], T: int = 40, *, R: float | None = None

@@ -119,8 +119,11 @@ class Population:
         self.movement.check_sum(law, self.mask, function)
         return self.growth.calc_level(law.power.real) * float(total)
 
-    def iterate_arrivals(self, pieces: int = 0) -> Iterator[Arrival]:
-        return self.movement.iterate_arrivals(self.mask, pieces)
+    def iterate_arrivals(self) -> Iterator[Arrival]:
+        return self.movement.iterate_arrivals(self.mask)
+
+    def iterate_slabs(self) -> Iterator[Arrival]:
+        return self.movement.iterate_slabs(self.mask)
 
     def select(self, ages: Array | None, states: Array | None) -> Population:
         """The households of some ages and states. They share the laws of the whole."""

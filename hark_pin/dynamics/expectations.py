@@ -1,76 +1,79 @@
-"""What a mass of households today goes on to consume and to hold, at each later date."""
+"""What a mass of households goes on to consume and to hold, at each later date."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.households.standard.movement import BudgetMovement
 
 
 @dataclass(frozen=True, eq=False)
 class Expectations:
-    """As ``[date, state and knot]``, per unit of permanent income at each knot today.
+    """As ``[output, date, state and point]``, per unit of permanent income at each point today."""
 
-    With one return for all, the budget gives consumption for half the work. ``cons`` then holds
-    only today's, and ``budget`` is that return with later earnings by ``[date, state]``.
-    """
+    values: Array
 
-    cons: Array
-    assets: Array
-    budget: tuple[float, Array] | None = None
-
-    def cut(self, dates: int) -> Expectations:
-        budget = self.budget and (self.budget[0], self.budget[1][: dates - 1])
-        return Expectations(self.cons[:dates], self.assets[:dates], budget)
+    @property
+    def dates(self) -> int:
+        return self.values.shape[1]
 
     def apply(self, masses: Array) -> Array:
-        """``[output, date, column]`` for masses ``[state and knot, column]``."""
-        out = np.empty((2, len(self.assets), masses.shape[1]))
-        cons, assets = out
-        np.matmul(self.assets, masses, out=assets)
-        np.matmul(self.cons, masses, out=cons[: len(self.cons)])
-        if self.budget is not None:
-            gross, earnings = self.budget
-            by_state = masses.reshape(earnings.shape[1], -1, masses.shape[1]).sum(axis=1)
-            cons[1:] = gross * assets[:-1] + earnings @ by_state - assets[1:]
-        return out
+        """``[output, date, column]`` for masses ``[state and point, column]``."""
+        return self.values @ masses
 
 
-def iterate_expectations(timeline: Timeline, horizon: int) -> Iterator[tuple[slice, Expectations]]:
-    """For each stage of `Timeline.list_stages`, up to the horizon or the end of life."""
-    chain, policy = BudgetMovement(timeline.growth, timeline.policy), timeline.policy
+def iterate_expectations(
+    timeline: Timeline, first: Array, horizon: int, delay: int = 0
+) -> Iterator[tuple[slice, Expectations]]:
+    """For each stage of `Timeline.list_stages`, up to the horizon or the end of life.
+
+    ``first[output, period, state, point]`` is expected after a ``delay`` of some dates.
+    """
+    movement = timeline.movement.for_degree(1.0)
     if timeline.household.cycles == 0:
-        lifetime = timeline.household.max_age or horizon
-        whole = _follow_repeating(chain, min(lifetime, horizon))
-        for ages in timeline.list_stages(horizon):
-            yield ages, whole.cut(lifetime - ages.start)
+        operator = movement.make_operator(0, 1.0)
+        dates = min(timeline.household.max_age or horizon, horizon)
+        whole = np.array([operator.pull_repeatedly(x[0], dates).reshape(dates, -1) for x in first])
+        yield from split_into_stages(timeline, Expectations(whole), horizon, delay)
         return
-    values = np.empty((0, 2, *policy.cons.shape[1:]))
+    values = first[None, :, 0][:0]
     for age in reversed(range(timeline.ages)):
         if values.size:
-            values = chain.make_operator(age, 1.0).pull_each(values[: horizon - 1])
-        values = np.concatenate([[[policy.cons[age], policy.assets[age]]], values])
+            values = movement.make_operator(age, 1.0).pull_each(values[: horizon - 1])
+        values = np.concatenate([first[None, :, age], values])
         tick()
-        yield slice(age, age + 1), Expectations(*values.reshape(len(values), 2, -1).swapaxes(0, 1))
+        by_output = values.reshape(*values.shape[:2], -1).swapaxes(0, 1)
+        yield slice(age, age + 1), Expectations(by_output)
 
 
-def _follow_repeating(chain: BudgetMovement, dates: int) -> Expectations:
-    policy, move = chain.policy, chain.household.moves[0]
-    operator, (mix, factor) = chain.make_operator(0, 1.0), chain.weigh(0, 1.0)
-    assets = operator.pull_repeatedly(policy.assets[0], dates).reshape(dates, -1)
-    returns = mix @ (factor * move.gross[:, None] / move.growth).sum(axis=1)
-    if np.ptp(returns) > 1e-14 or move.excess.any():
-        return Expectations(
-            operator.pull_repeatedly(policy.cons[0], dates).reshape(dates, -1), assets
-        )
-    earnings = np.empty((dates - 1, len(mix)))
-    earned, staying = mix @ (factor * move.income).sum(axis=1), mix * factor.sum(axis=1)
-    for date in range(dates - 1):
-        earnings[date], earned = earned, staying @ earned
-    return Expectations(policy.cons[0].reshape(1, -1), assets, (returns[0], earnings))
+def split_into_stages(
+    timeline: Timeline, whole: Expectations, horizon: int, delay: int = 0
+) -> Iterator[tuple[slice, Expectations]]:
+    """Where all ages choose alike, the older only have fewer dates left."""
+    lifetime = timeline.household.max_age or horizon + delay
+    for ages in timeline.list_stages(horizon + delay):
+        yield ages, replace(whole, values=whole.values[:, : lifetime - delay - ages.start])
+
+
+class Outlook:
+    """The outputs at the dates after that at which a mass of households stands."""
+
+    def __init__(self, timeline: Timeline, outputs: Sequence[str], dates: int) -> None:
+        movement, self._shape = timeline.movement.for_degree(1.0), (len(outputs), dates)
+        first = np.zeros((len(outputs), *movement.shape))
+        for period in range(timeline.household.moving_periods):
+            first[:, period] = [movement.expect(period, name) for name in outputs]
+        self._stages = list(iterate_expectations(timeline, first, max(dates, 1), delay=1))
+
+    def apply(self, masses: Array) -> Array:
+        """``[output, date, column]`` for masses ``[column, age, state, point]``."""
+        out = np.zeros((*self._shape, len(masses)))
+        for ages, expected in self._stages:
+            part = expected.apply(masses[:, ages].sum(axis=1).reshape(len(masses), -1).T)
+            out[:, : expected.dates] += part[:, : self._shape[1]]
+        return out

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -16,12 +17,12 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member, add_up
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import Shifts, Shock, list_dated_shifts
-from hark_pin.dynamics.steps import Snapshot, Timeline, make_spare_resources
+from hark_pin.dynamics.steps import Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.households.dates import TOTALS, Snapshot
 from hark_pin.households.model import Household
 
-_MOST_BUDGET_GAP = 1e-8
-_COLUMNS = ["C", "A", "P", "L", "gap"]
+_MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-8, 1e-3
 # As shares of resources. A small deviation is taken from a path with no shock, which drifts by the
 # solver's tolerance as it does. The least is hard to tell from rounding.
 _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
@@ -29,32 +30,44 @@ _DATE_COST = 10  # in dates of a Jacobian
 
 
 def follow_path(
-    timeline: Timeline, dated: Sequence[Household], start: Snapshot, horizon: int
+    timeline: Timeline,
+    dated: Sequence[Household],
+    start: Snapshot,
+    horizon: int,
+    outputs: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Assets, consumption, permanent income, earnings, and the gap in the budget, by date.
+    """The `TOTALS`, and any further outputs, by date.
 
-    ``dated[t]`` holds the move into date ``t`` and the limit at it; the steady state follows.
+    ``dated[t]`` holds the move into date ``t`` and the choice at it; the steady state follows.
     """
-    steady, resting = timeline.household, timeline.policy
-    require_memory(16.0 * len(dated) * resting.cons.size, "This path", "lower T or aGridCount")
-    policies = [resting]
-    for today, tomorrow in zip(dated[::-1], [steady, *dated[:0:-1]]):
-        policies.append(timeline.step_backward(today, tomorrow, policies[-1]))
+    size = 16.0 * len(dated) * math.prod(timeline.movement.shape)
+    require_memory(size, "This path", "lower T or aGridCount")
+    plans = [None]
+    for today, tomorrow in zip(dated[::-1], [timeline.steady, *dated[:0:-1]]):
+        plans.append(timeline.step_backward(plans[-1], today, tomorrow))
         tick()
-    rows = []
+    rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
     for date in range(horizon):
-        household, policy = (
-            (dated[date], policies.pop()) if date < len(dated) else (steady, resting)
-        )
-        start, earnings, wealth = timeline.step_forward(household, start, policy)
+        plan, inputs = (plans.pop(), dated[date]) if date < len(dated) else (None, timeline.steady)
+        start, totals = timeline.step_forward(plan, inputs, start, outputs)
+        rows.append([totals[name] for name in columns])
         tick()
-        saved, eaten = start.add_up(policy.assets), start.add_up(policy.cons)
-        rows.append((saved, eaten, start.mass.sum(), earnings, saved + eaten - earnings - wealth))
-    return pd.DataFrame(rows, columns=["A", "C", "P", "L", "gap"]).rename_axis("date")
+    return pd.DataFrame(rows, columns=columns).rename_axis("date")
+
+
+def measure_drift(timeline: Timeline, dates: int, horizon: int) -> pd.DataFrame:
+    """How far a path with no shock strays from the steady state, within the solver's tolerance."""
+    calm = follow_path(timeline, [timeline.steady] * dates, timeline.resting, horizon)
+    for name in "CAPL":
+        calm[name] -= timeline.population.add_up(name).sum()
+    return calm.assign(gap=0.0, outside=0.0)
 
 
 def find_path(
-    members: Sequence[Member], dated: Sequence[Sequence[Household]], horizon: int
+    members: Sequence[Member],
+    steady: Sequence[Household],
+    dated: Sequence[Sequence[Household]],
+    horizon: int,
 ) -> pd.DataFrame:
     """The path of all types, per unit of their steady-state income.
 
@@ -62,22 +75,22 @@ def find_path(
     needed, and can be subtracted.
     """
 
-    def refine(member: Member, own: Sequence[Household]) -> Response:
+    def refine(member: Member, calm: Household, own: Sequence[Household]) -> Response:
         def deviate(grids: Sequence[Member]) -> Array:
-            return _deviate(Timeline(grids[0].population), own, horizon)
+            return _deviate(Timeline(grids[0], calm), own, horizon)
 
         yardstick = _make_yardstick([replace(member, weight=1.0)])
         estimate = refine_response([member], deviate, yardstick, count_path_work(member, horizon))
         if (refined := estimate.members[0]).count != member.count:
             spare = make_spare_resources(member, refined)
-            estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(
-                member.ladder.household
-            )
+            estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(calm)
+            if (labour := member.population.calc_labour()) is not None:
+                estimate.value[TOTALS.index("L")] += labour - refined.population.add_up("L").sum()
         return Response.of(estimate, yardstick).scale(member.weight)
 
-    total = reduce(add, map(refine, members, dated))
+    total = reduce(add, map(refine, members, steady, dated))
     total.check("The path's deviation", _make_yardstick(members), members)
-    path = pd.DataFrame(total.value.T, columns=_COLUMNS).rename_axis("date")
+    path = pd.DataFrame(total.value.T, columns=list(TOTALS)).rename_axis("date")
     path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]
     check_budget(path)
     path = path[["A", "C", "P", "L"]] / (income := add_up(members, "income"))
@@ -88,15 +101,16 @@ def find_path(
 def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
     """The columns as rows, with consumption and assets as deviations from the steady state."""
 
-    def follow(dated: Sequence[Household]) -> Array:
-        return follow_path(timeline, dated, timeline.resting, horizon)[_COLUMNS].to_numpy().T.copy()
-
-    path, totals = follow(dated), timeline.population.aggregates
-    resting = np.array([[totals.consumption], [totals.assets]])
-    if np.abs(path[:2] - resting).max(axis=1).min() < _SMALL_DEVIATION * np.abs(resting).sum():
-        resting = follow([timeline.household] * len(dated))[:2]
-    path[:2] -= resting
-    return path
+    path, totals = (
+        follow_path(timeline, dated, timeline.resting, horizon),
+        timeline.population.aggregates,
+    )
+    resting = np.array([totals.consumption, totals.assets])
+    path[["C", "A"]] -= resting
+    is_small = path[["C", "A"]].abs().max().min() < _SMALL_DEVIATION * np.abs(resting).sum()
+    if is_small or not timeline.problem.is_compiled:
+        path -= measure_drift(timeline, len(dated), horizon)
+    return path.to_numpy().T.copy()
 
 
 def _make_yardstick(members: Sequence[Member]) -> Yardstick:
@@ -146,4 +160,11 @@ def check_budget(path: pd.DataFrame) -> None:
             f"At date {gaps.idxmax()} some households cannot stay above their borrowing limit even "
             f"by consuming nothing, and are handed {gaps.max():.2g} of aggregate resources. Use a "
             "smaller shock, or a tighter BoroCnstArt."
+        )
+
+    if not (outside := path["outside"].abs() / path["P"]).max() < _MOST_OUTSIDE:
+        _warn(
+            f"At date {outside.idxmax()}, {outside.max():.2%} of income belongs to households who "
+            "leave the grid of a state, and are put back at its edge. Widen state_grids, or use a "
+            "smaller shock."
         )

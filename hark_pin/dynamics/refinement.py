@@ -35,13 +35,14 @@ class Yardstick:
 
     negligible: float | Array
     instead: float | Array
+    outputs: int = 2  # Later rows of a response are not judged.
 
     def measure(self, response: Array) -> Array:
-        sizes = _find_largest(response)
+        sizes = _find_largest(response[: self.outputs])
         return np.where(sizes > self.negligible, sizes, self.instead)
 
     def measure_gap(self, fine: Array, rough: Array) -> Array:
-        return _find_largest(fine[:2] - rough[:2]) / self.measure(fine)
+        return _find_largest(fine[: self.outputs] - rough[: self.outputs]) / self.measure(fine)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +90,12 @@ def refine_responses(
 
     def can_double(member: Member) -> bool:
         household, finer = member.ladder.household, 2 * member.count
-        outcomes = sum(move.prob.size for move in household.moves) * (dates + _LEAST_DATES)
+        work = member.ladder.source.count_work(finer) * (dates + _LEAST_DATES)
         return (
             member.ladder.request.count is None
             and finer <= _MOST_POINTS
             and finer * household.states <= _MOST_KNOTS
-            and finer * outcomes <= _MOST_OUTCOMES
+            and work <= _MOST_OUTCOMES
         )
 
     return refine_each(members, respond, keys, yardstick.measure_gap, can_double, _EARLIER_GAP)
@@ -110,5 +111,5 @@ def refine_response(
 
 
 def _find_largest(response: Array) -> Array:
-    rows = response[:2].reshape(2, -1)
+    rows = response.reshape(len(response), -1)
     return np.maximum(rows.max(axis=1), -rows.min(axis=1))

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from operator import add
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,12 @@ from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member, find_common_trend
 from hark_pin.distribution.cross_section import Population
-from hark_pin.dynamics.expectations import iterate_expectations
+from hark_pin.dynamics.expectations import Outlook
 from hark_pin.dynamics.incomes import IncomeWeights, sample_incomes
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
-from hark_pin.households.standard.movement import BudgetArrival
-from hark_pin.numerics.cubics import find_segments, make_basis
-from hark_pin.statistics.log_spread import iterate_slabs
+from hark_pin.households.dates import DiscreteMovement
 
 Amount = float | Callable[[Array], ArrayLike]
 # In periods' incomes: where sizes turn from even to geometric, and where all act alike.
@@ -73,12 +71,11 @@ def tabulate_transfer(
 
 def _respond(member: Member, pay: Callable[[Array], Array], horizon: int) -> Array:
     """Extra consumption, extra assets and the cost, by date."""
-    timeline, response = Timeline(member.population), np.zeros((3, horizon))
+    timeline, response = Timeline(member), np.zeros((3, horizon))
     transfer = _Transfer(timeline.split_by_age(), pay)
-    moved = transfer.move_mass()
-    for ages, outlook in iterate_expectations(timeline, horizon):
-        part = outlook.apply(moved[ages].sum(axis=0).reshape(-1, 1))[..., 0]
-        response[:2, : part.shape[1]] += part
+    moved, response[:2, 0] = transfer.move_mass()
+    outlook = Outlook(timeline, ("C", "A"), horizon - 1)
+    response[:2, 1:] = outlook.apply(moved[None])[..., 0]
     response[2, 0] = transfer.cost
     return response
 
@@ -143,12 +140,12 @@ class _Transfer:
         sizes = _SMALL * np.sinh(self.places)
         return self.unit * np.where(np.abs(sizes) < _TINY, _TINY, sizes)
 
-    def move_mass(self) -> Array:
-        """The change in the income-weighted mass at date 0, as ``[age, state, knot]``."""
-        population, policy = self.population, self.population.policy
+    def move_mass(self) -> tuple[Array, Array]:
+        """At date 0: the change in the mass by ``[age, state, point]``, and in ``C`` and ``A``."""
+        population, movement = self.population, cast(DiscreteMovement, self.population.movement)
         weights, law = self._make_weights(), population.get_law()
-        moved, unpaid, turnover = np.zeros(policy.cons.shape), 0.0, 0.0
-        for arrival in cast(Any, iterate_slabs(population)):
+        moved, used, unpaid, turnover = np.zeros(movement.shape), np.zeros(2), 0.0, 0.0
+        for arrival in movement.iterate_recipients():
             paid = (
                 self.rate * population.growth.calc_level(1.0) * np.outer(*arrival.weigh(law))[None]
             )
@@ -158,9 +155,10 @@ class _Transfer:
                     np.vstack([paid, weights.weigh(arrival)]),
                     np.append(sizes, self.sizes),
                 )
-            change, short = self._shift_cash(arrival, sizes, paid / sizes[:, None, None])
-            moved[arrival.period, arrival.state] += change
-            self.cost, unpaid = self.cost + paid.sum(), unpaid + short
+            change = movement.add_cash(arrival, sizes, paid / sizes[:, None, None])
+            moved[arrival.period, arrival.state] += change.mass
+            used += [change.consumption, change.assets]
+            self.cost, unpaid = self.cost + paid.sum(), unpaid + change.unpaid
             turnover += np.abs(paid.sum(axis=(1, 2))).sum()
         if unpaid > _MOST_UNPAID * turnover:
             raise InvalidInputError(
@@ -168,7 +166,7 @@ class _Transfer:
                 "come from below their borrowing limit. Take less, or make it a function of pLvl "
                 "that spares the poor."
             )
-        return moved
+        return moved, used
 
     def _make_weights(self) -> IncomeWeights | None:
         if self.is_proportional:
@@ -192,21 +190,3 @@ class _Transfer:
 
     def _to_place(self, sizes: Array) -> Array:
         return np.arcsinh(np.clip(sizes / self.unit, -_HUGE, _HUGE) / _SMALL)
-
-    def _shift_cash(
-        self, arrival: BudgetArrival, sizes: Array, masses: Array
-    ) -> tuple[Array, float]:
-        """The change at the knots if each mass gets its size, and what a tax cannot collect."""
-        policy, node = self.population.policy, (arrival.period, arrival.state)
-        cash, middles = policy.cash[node], (arrival.cash[:, 1:] + arrival.cash[:, :-1]) / 2.0
-        before = np.maximum(middles, cash[0])
-        after = before + sizes[:, None, None]
-        segment, distance = find_segments(cash, np.append(after, before))
-        mass, moments = np.append(masses, -masses.sum(axis=0)), []
-        for _ in range(4):
-            moments.append(np.bincount(segment, mass, cash.size))
-            mass = mass * distance
-        knots, basis = make_basis(cash, policy.assets[node])
-        received = np.einsum("pk,kpn->kn", moments, basis)
-        short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
-        return np.bincount(knots.ravel(), received.ravel(), cash.size), short

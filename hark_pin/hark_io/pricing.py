@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
-from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import Ladder
@@ -24,6 +23,7 @@ from hark_pin.hark_io.checks.family import (
     is_continuous,
     is_plainly_solved,
     needs_stepping,
+    require_tool,
 )
 from hark_pin.hark_io.checks.inputs import tidy_parameters
 from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
@@ -37,21 +37,20 @@ from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.limits import calc_top_mpcs
+from hark_pin.households.support import Tool
 
 
 class PricedAgent:
     """One agent in a market. Only `commit` gives it a return and a solution."""
 
+    tool = Tool.MARKET
+
     def __init__(self, agent: Agent, annuities: bool) -> None:
-        if isinstance(agent, RiskyAssetConsumerType):
-            raise UnsupportedModelError(
-                f"{type(agent).__name__} holds a risky asset, which this market does not price; "
-                "use its calc_steady_state() at given returns."
-            )
+        require_tool(self.tool, agent)
         tidy_parameters(agent)
         warn_about_changes(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
-        given = read_lives(agent)
+        given = self._given = read_lives(agent)
         if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
             raise UnsupportedModelError(
                 f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
@@ -88,6 +87,7 @@ class PricedAgent:
 
     def make_shifter(self, gross_return: float) -> Shifter:
         require_covered(self.agent)
+        require_tool(Tool.DYNAMICS, self.agent, self._given)
         return Shifter(self.copy_at(gross_return))
 
     def shift(self, changes: Shifts, gross_return: float) -> PricedAgent:

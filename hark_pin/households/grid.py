@@ -11,6 +11,7 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household, Policy
 
@@ -24,6 +25,8 @@ _AT_LIMIT, _AT_ZERO = 0.5, 0.6
 _EMPTY, _BENDING = 0.1, 0.15
 _BLUR = 0.35  # in units of the index
 _WARP_POINTS = 120
+
+_SAME_FLOOR = 1e-11
 
 
 @dataclass(frozen=True)
@@ -164,6 +167,21 @@ class Grid:
         ends = np.arcsinh((floor + np.array([low, high])) / self._near_zero)
         around_zero = self._near_zero * np.sinh(np.linspace(ends[0], ends[1], 1000)[1:-1]) - floor
         return np.union1d(np.linspace(first, last, 1000), np.log1p(around_zero / self.edge))
+
+
+def follow_floors(knots: Array, floors: Array, kinked: bool) -> Array:
+    """Knots ``[state, knot]`` move with the limit; with a kinked rate, only those in debt do."""
+    floors, resting = floors[:, None], knots[:, :1]
+    if np.abs(floors - resting).max() <= _SAME_FLOOR * np.abs(resting).max():
+        return knots
+    if not kinked or min(floors.min(), resting.min()) >= 0.0:
+        return floors + (knots - resting)
+    if not max(floors.max(), resting.max()) < 0.0:
+        raise UnsupportedModelError(
+            f"The borrowing limit moves from {resting.min():g} to {floors.min():g}, which adds "
+            "or removes the kink in the interest rate. Keep BoroCnstArt on one side of zero."
+        )
+    return np.where(knots < 0.0, knots / resting * floors, knots)
 
 
 def _blur(position: Array, amounts: Array, step: float) -> Array:

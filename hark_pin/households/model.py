@@ -18,6 +18,9 @@ class Holdings(NamedTuple):
     assets: Array
     exposure: Array
 
+    def scale(self, factor: float) -> Holdings:
+        return self._replace(assets=factor * self.assets)
+
 
 @dataclass(frozen=True, eq=False)
 class Move:
@@ -177,6 +180,12 @@ class Household:
             and self.population_growth == 1.0
             and all(move.survival.min() == 1.0 for move in self.moves)
         )
+
+    @property
+    def has_seasons(self) -> bool:
+        """Whether the period is neither constant nor the household's age."""
+        repeats = self.cycles == 0 and self.periods == 1
+        return not (repeats or self.cycles == 1 and (self.max_age or np.inf) <= self.periods)
 
     @property
     def moving_periods(self) -> int:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,8 +18,13 @@ from hark_pin.households.support import Limitation, Tool, require_support
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
+Kind = TypeVar("Kind", bound="Movement")
+
 # By these a population is split in a table of MPCs.
 EMPLOYMENT = ("Employed", "Unemployed", "Retired")
+
+# With this many branches, their overlapping intervals make a smooth density without being cut.
+_MANY_BRANCHES, _PIECES = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +118,7 @@ class Movement(ABC):
 
     # The operator
 
-    def for_degree(self, degree: float) -> Movement:
+    def for_degree(self: Kind, degree: float) -> Kind:
         twin = copy(self)
         twin.degree = degree
         return twin
@@ -153,6 +158,11 @@ class Movement(ABC):
     @abstractmethod
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
         """Into some periods and states: from knots, or from so many intervals around each."""
+
+    def iterate_slabs(self, mask: Array) -> Iterator[Arrival]:
+        """From intervals that are short enough for statistics with kinks."""
+        branches = mask.sum() * self.household.moves[0].prob.shape[1]
+        return self.iterate_arrivals(mask, 1 if branches > _MANY_BRANCHES else _PIECES)
 
     @abstractmethod
     def fold(self, mass: Array) -> tuple[Array, Array]:

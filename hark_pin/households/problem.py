@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from hark_pin._types import Array
 from hark_pin.households.demography import Growth
@@ -23,6 +24,8 @@ class HouseholdProblem(ABC):
     top_mpc: Array
     rough_count = ROUGH_COUNT  # the points that give a first idea of the steady state
     adapts_grid = False  # whether `Grid.follow` suits it
+    # Whether its steps are the compiled ones, which are exact and have a banded derivative.
+    is_compiled = False
     can_compile = False  # whether solve(compiled=True) would replace another solver's solution
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
     advice: str | None = None
@@ -41,3 +44,19 @@ class HouseholdProblem(ABC):
         banded = household.cycles == 0 or household.max_age is None
         bands = household.states * household.periods * banded
         return count * outcomes <= _MOST_OUTCOMES and count**2 * bands <= _MOST_BAND
+
+    def backward(self, steady: Movement, ahead: Any, today: Household, tomorrow: Household) -> Any:
+        """Today's plan, from tomorrow's and the parameters of both dates.
+
+        A plan is whatever `forward` needs, and ``None`` is that of the steady state. A date's
+        parameters are those of the move into it, and of the choice at it.
+        """
+        raise NotImplementedError
+
+    def forward(self, steady: Movement, plan: Any, inputs: Household) -> Movement:
+        """The movement into a date, on the steady state's grid as far as the limit allows."""
+        raise NotImplementedError
+
+    def count_work(self, count: int) -> float:
+        """That of one date of a Jacobian, in outcomes of the compiled step."""
+        return count * sum(move.prob.size for move in self.household.moves)

@@ -16,7 +16,6 @@ from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
 from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
-from hark_pin.statistics.log_spread import iterate_slabs
 from hark_pin.statistics.mellin import invert
 from hark_pin.statistics.moments import require_law
 
@@ -145,7 +144,7 @@ def _list_by_node(
 ) -> Iterator[tuple[tuple[int, int], Histogram]]:
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
-    arrivals = iterate_slabs(population)
+    arrivals = population.iterate_slabs()
     spanned = "mNrm" if variable in population.movement.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
         edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)

@@ -14,16 +14,9 @@ from hark_pin.distribution.cross_section import Population
 from hark_pin.errors import InvalidInputError, _warn
 from hark_pin.households.movement import Arrival
 
-# With this many branches, their overlapping slabs make a smooth density without being cut.
-_MANY_BRANCHES, _PIECES = 200, 4
 # The step in the power of permanent income whose differences give moments of its log.
 _POWER_STEP = 3e-3
 LOG_POWERS = (0.0, -_POWER_STEP, _POWER_STEP)
-
-
-def iterate_slabs(population: Population) -> Iterator[Arrival]:
-    branches = population.mask.sum() * population.household.moves[0].prob.shape[1]
-    return population.iterate_arrivals(pieces=1 if branches > _MANY_BRANCHES else _PIECES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +28,7 @@ class Cells:
 
     @classmethod
     def iterate(cls, population: Population, variable: str) -> Iterator[Cells]:
-        for arrival in iterate_slabs(population):
+        for arrival in population.iterate_slabs():
             values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
             yield cls(arrival, np.broadcast_to(values, arrival.shape))
 

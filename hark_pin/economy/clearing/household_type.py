@@ -8,8 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hark_pin.distribution.refinement import Ladder
-from hark_pin.dynamics.anticipation import Perturbation
-from hark_pin.dynamics.shocks import Shifts, Shock
+from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
 from hark_pin.households.demography import Growth
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
@@ -23,6 +22,8 @@ _BARELY = 0.01
 
 class ParameterShifts(Protocol):
     """Makes the household with additions to its named parameters."""
+
+    step: float  # the relative change that suits a derivative
 
     def list_names(self) -> list[str]: ...
     def get_level(self, shock: Shock) -> float: ...

@@ -186,7 +186,7 @@ def _factor_jacobian(
     """The residual's derivative in log capital, at an equilibrium."""
     equilibrium, firm = market.equilibrium, market.firm
     by_type = [
-        member.weight * calc_jacobians(member.population, shocks, horizon)[:, 1]
+        member.weight * calc_jacobians(member, shocks, horizon)[:, 1]
         for member, shocks in zip(members, market.list_perturbations(["R", "wRte"]))
     ]
     of_return, of_wage = equilibrium.wRte * np.sum(by_type, axis=0)
@@ -214,7 +214,7 @@ class _MarketPath:
     ) -> None:
         horizon = self.horizon = news.horizon
         self.ending, self.members, self.dated, self.start = ending, members, dated, start
-        self.timelines = [Timeline(member.population) for member in members]
+        self.timelines = [Timeline(member) for member in members]
         self.firm = replace(
             ending.firm, tfp=ending.firm.tfp + news.paths.get("TFP", np.zeros(horizon))
         )

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 
 from hark_pin.distribution.convergence import Member
 from hark_pin.distribution.cross_section import Population
-from hark_pin.dynamics.anticipation import STEP, Perturbation
 from hark_pin.dynamics.block import make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
-from hark_pin.dynamics.shocks import Shock, get_name
-from hark_pin.dynamics.steps import require_ages
+from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
 from hark_pin.economy.sectors.firm import Firm
 from hark_pin.errors import UnsupportedModelError
@@ -43,8 +41,6 @@ class SolvedMarket:
                 "neutral_measure=True; set those."
             )
         self.make_shifters()  # It refuses agents that have no dynamics.
-        for kind in self.types:
-            require_ages(kind.household, kind.origin.name)
 
     def make_shifters(self) -> list[ParameterShifts]:
         """For each of the members."""
@@ -54,17 +50,20 @@ class SolvedMarket:
     def list_perturbations(self, shocks: Sequence[Shock]) -> list[list[Perturbation]]:
         """By member and shock."""
         return [
-            [self._perturb(member.ladder.household, shifter, shock) for shock in shocks]
-            for member, shifter in zip(self.members, self.make_shifters())
+            [self._perturb(shifter, shock) for shock in shocks] for shifter in self.make_shifters()
         ]
 
-    def _perturb(self, steady: Household, shifter: ParameterShifts, shock: Shock) -> Perturbation:
+    def _perturb(self, shifter: ParameterShifts, shock: Shock) -> Perturbation:
+        steady = shifter.shift({})
         if shock in ("R", "wRte"):
-            ratios = ((1.0 + x, 1.0) if shock == "R" else (1.0, 1.0 + x) for x in (-STEP, STEP))
-            low, high = (steady.reprice(*pair) for pair in ratios)
-            return Perturbation(
-                low, high, 2 * STEP * getattr(self.equilibrium, str(shock)), str(shock)
-            )
+            level = getattr(self.equilibrium, str(shock))
+
+            def reprice(change: float) -> Household:
+                ratio = 1.0 + change / level
+                prices = (ratio, 1.0) if shock == "R" else (1.0, ratio)
+                return steady.reprice(*prices) if change else steady
+
+            return Perturbation(reprice, shifter.step * level, str(shock))
         change = shifter.perturb(shock)
         if not (self.annuities and get_name(shock) == "LivPrb"):
             return change
@@ -72,13 +71,13 @@ class SolvedMarket:
             raise UnsupportedModelError(
                 f"With {shock!r}, fair annuities would differ by state. Set annuities=False."
             )
-        low, high = (_keep_annuities_fair(steady, x) for x in (change.low, change.high))
-        further = tuple(_keep_annuities_fair(steady, x) for x in change.further)
-        return replace(change, low=low, high=high, further=further)
+        return replace(change, make=lambda x: _keep_annuities_fair(steady, change.make(x)))
 
 
 def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     """Survivors are paid less when fewer die."""
+    if shifted is steady:
+        return steady
     moves = tuple(
         replace(new, gross=new.gross * (old.survival[0] or 1.0) / (new.survival[0] or 1.0))
         for old, new in zip(steady.moves, shifted.moves)

@@ -10,9 +10,10 @@ import numpy as np
 from hark_pin._checks import as_number
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member, add_up
-from hark_pin.dynamics.steps import Snapshot, Timeline
+from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import InvalidInputError
+from hark_pin.households.dates import Snapshot
 from hark_pin.households.model import Holdings
 from hark_pin.results.equilibrium import Equilibrium
 
@@ -55,7 +56,7 @@ def make_start(
         for x, new, old in zip(given, members, ending.members)
     ]
     assets = scale * add_up(given, "assets")
-    snapshots = [Timeline(x.population).resting.scale_assets(scale) for x in regridded]
+    snapshots = [Timeline(x).resting.scale_assets(scale) for x in regridded]
     return Start(snapshots, assets, assets - scale * add_up(regridded, "assets"))
 
 

@@ -23,6 +23,17 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, s
 
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.households.model import Household
+from hark_pin.households.support import (
+    AGGREGATE_RISK,
+    CONTINUOUS_TIME,
+    OWN_STEPS,
+    RISKY_ASSET,
+    SEASONS,
+    Limitation,
+    Tool,
+    require_support,
+)
 
 # Subclasses come before their parents.
 _FAMILIES = (
@@ -109,20 +120,9 @@ def require_standard_lives(agent: Agent) -> None:
         )
 
 
-def require_standard_motion(agent: Agent) -> type:
+def require_standard_motion(agent: Agent) -> None:
     """Refuse an agent whose simulation the compiled operator cannot follow."""
-    family, name = get_family(agent), type(agent).__name__
-    if issubclass(family, AggShockConsumerType):
-        raise UnsupportedModelError(
-            f"{name} faces aggregate shocks, so it has no steady state of its own. Simulate it in "
-            "HARK's CobbDouglasEconomy, or use KrusellSmithMarket."
-        )
-    if own := list_own_steps(agent):
-        raise UnsupportedModelError(
-            f"{name} has its own {', '.join(own)}, which this method cannot follow. "
-            "Use calc_steady_state(), or simulate() with neutral_measure=True."
-        )
-    return family
+    require_tool(Tool.BUDGET if list_own_steps(agent) else Tool.STEADY_STATE, agent)
 
 
 def has_standard_preferences(agent: Agent) -> bool:
@@ -159,3 +159,19 @@ def is_plainly_solved(agent: Agent) -> bool:
         and (agent.cycles == 0 or has_standard_ending(agent))
         and not list_own_steps(agent, ("solve", "pre_solve", "post_solve"))
     )
+
+
+def list_limitations(agent: Agent, household: Household | None = None) -> list[Limitation]:
+    """What rules out some tools for an agent; with its ``household``, also its calendar."""
+    found = {
+        AGGREGATE_RISK: isinstance(agent, AggShockConsumerType),
+        CONTINUOUS_TIME: is_continuous(agent),
+        OWN_STEPS: needs_stepping(agent),
+        RISKY_ASSET: isinstance(agent, RiskyAssetConsumerType),
+        SEASONS: household is not None and household.has_seasons,
+    }
+    return [limitation for limitation, holds in found.items() if holds]
+
+
+def require_tool(tool: Tool, agent: Agent, household: Household | None = None) -> None:
+    require_support(tool, type(agent).__name__, list_limitations(agent, household))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,10 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import Ladder
-from hark_pin.dynamics.anticipation import MANY_STEPS, STEP, Perturbation
-from hark_pin.dynamics.shocks import Shifts, Shock, get_name
-from hark_pin.dynamics.steps import require_ages
+from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments
-from hark_pin.hark_io.checks.family import is_plainly_solved
+from hark_pin.hark_io.checks.family import is_plainly_solved, require_tool
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.checks.timing import warn_about_last_age
 from hark_pin.hark_io.checks.unused import warn_about_changes
@@ -29,6 +28,7 @@ from hark_pin.hark_io.solving import find_compiled_ladder, read_stationary_house
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
 from hark_pin.households.standard.problem import Problem
+from hark_pin.households.support import Tool
 
 _DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac", "BoroCnstArt")
 _BUILT = ("IncShkDstn", "MrkvArray", "kNrmInitDstn", "pLvlInitDstn", "MrkvInitDstn")
@@ -49,7 +49,7 @@ def solve_for_dynamics(agent: Agent) -> Ladder:
     require_covered(agent)
     warn_about_changes(agent)
     household = read_stationary_household(agent)
-    require_ages(household, type(agent).__name__)
+    require_tool(Tool.DYNAMICS, agent, household)
     Growth(household).require_finite(degree=0.0)
     ladder = find_compiled_ladder(agent, household) or Ladder.fit(
         household, Problem(household), read_grid_request(agent)
@@ -61,6 +61,8 @@ def solve_for_dynamics(agent: Agent) -> Ladder:
 
 class Shifter:
     """Makes households that differ from an agent's by additions to its parameters."""
+
+    step = STEP
 
     def __init__(self, agent: Agent) -> None:
         self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
@@ -113,27 +115,21 @@ class Shifter:
                 "going from state i to j, or an input of its constructor, such as Mrkv_p11."
             )
         self._require_known(shock)
-        sides = {}
+        name, steps = str(shock), []
         for step in (-STEP, STEP):
             with suppress(InvalidInputError):
-                sides[step] = self.shift({shock: step})
-        if len(sides) == 2:
-            return Perturbation(sides[-STEP], sides[STEP], 2.0 * STEP, str(shock))
-        if not sides:
+                self.shift({shock: step})
+                steps.append(step)
+        if not steps:
             raise InvalidInputError(
                 f"{shock} is at both edges of its range, in different ages or states, so it cannot "
                 "shift. Shock it in one state."
             )
-        (step,) = sides
-        change = self._step_from_edge(shock, step)
+        change = Perturbation(lambda x: self.shift({shock: x}), steps[-1], name, len(steps) == 1)
         # Next to no income, the poorest have so little that even the usual step is not small.
         return (
-            self._step_from_edge(shock, step / MANY_STEPS) if change.lifts_zero_income else change
+            replace(change, step=change.step / MANY_STEPS) if change.lifts_zero_income else change
         )
-
-    def _step_from_edge(self, shock: Shock, step: float) -> Perturbation:
-        low, high, *further = (self.shift({shock: x * step}) for x in (0.0, 1.0, 2.0, MANY_STEPS))
-        return Perturbation(low, high, step, str(shock), tuple(further))
 
     def _require_known(self, shock: Shock) -> None:
         name, kind = get_name(shock), type(self.agent).__name__

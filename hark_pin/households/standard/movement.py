@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Growth
-from hark_pin.households.model import Household, Move, Policy
-from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, Movement, name_levels
+from hark_pin.households.model import Birth, Holdings, Household, Move, Policy
+from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
+from hark_pin.households.standard.arrivals import BudgetArrival
 from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
@@ -28,61 +29,8 @@ DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Sha
 
 LEVELS = name_levels(DEGREES)
 
-_NARROWEST = 1e-7
 
-
-@dataclass(eq=False)
-class BudgetArrival(Arrival):
-    """Everyone who enters a period and state from one grid, as ``[atom, point]``.
-
-    Evaluating the last move exactly gives variables that knots do not determine, such as income.
-    """
-
-    movement: BudgetMovement
-    source: int | None  # the period left, or None for newborns
-    rows: slice  # the source states that share the grid
-    move: Move
-    period: int
-    state: int
-    cash: Array
-    slabs: Slabs | Atoms | None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.cash.shape
-
-    def evaluate(self, variable: str) -> Array:
-        if variable in ("yNrm", "bNrm", "mNrm"):
-            income = self.move.income[self.state, :, None]
-            return {"yNrm": income, "bNrm": self.cash - income, "mNrm": self.cash}[variable]
-        return self.movement.evaluate(variable, (self.period, self.state), self.cash)
-
-    def weigh(self, law: Law) -> tuple[Array, Array]:
-        growth = self.movement.growth
-        atoms = growth.weigh_atoms(self.move, law.power)[self.state] / law.radius
-        if self.source is None:
-            newborns = growth.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
-            points = newborns * growth.household.birth.asset_prob
-        else:
-            moving = growth.weigh_states(self.move)[self.rows, self.state]
-            points = moving @ law.movers[self.source, self.rows]
-        return atoms, points if self.slabs is None else self.slabs.spread(points)
-
-    def calc_mpc(self) -> Array:
-        low, node = self.cash[:, :-1], (self.period, self.state)
-        high = np.maximum(self.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
-        below, above = (self.movement.evaluate("cNrm", node, x) for x in (low, high))
-        return (above - below) / (high - low)
-
-    def locate_zero(self, variable: str, edges: Array) -> tuple[Array, float]:
-        if variable != "aNrm":
-            return edges, 0.0
-        policy, node = self.movement.policy, (self.period, self.state)
-        # Assets are flat in cash up to the kink.
-        return self.cash, float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
-
-
-class BudgetMovement(Movement):
+class BudgetMovement(DiscreteMovement):
     """With ``probabilities`` each lottery has two knots."""
 
     degrees, levels, exogenous, chosen = DEGREES, LEVELS, ("P", "L"), ("aNrm", "cNrm")
@@ -132,12 +80,9 @@ class BudgetMovement(Movement):
         return self.get_lottery(None).push(birth.move.mix, factor, mass)
 
     def _make_lottery(self, period: int | None) -> Lottery:
-        if period is None:
-            birth = self.household.birth
-            sources, move, arrival = birth.holdings, birth.move, 0
-        else:
-            sources, move = self.policy.get_sources(period), self.household.moves[period]
-            arrival = (period + 1) % self.household.periods
+        household = self.household
+        sources = household.birth.holdings if period is None else self.get_points(period)
+        move, arrival = household.get_move(period), household.get_next_period(period)
         cash, assets = self.policy.cash[arrival], self.policy.assets[arrival]
         spacing = None if self.probabilities else assets
         lottery = Lottery.between(sources, move, cash, spacing, capped=self.degree != 1.0)
@@ -253,6 +198,60 @@ class BudgetMovement(Movement):
 
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
         return inspect_policy(self, self.policy, law, top_is_given)
+
+    def get_points(self, period: int) -> Holdings:
+        return self.policy.get_sources(period)
+
+    def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
+        return birth.holdings, birth.asset_prob
+
+    def push(self, group: Group) -> Array:
+        """Where a group's permanent income lands, as ``[age, state, knot]``."""
+        period = group.first_age % self.household.periods
+        assets, factor = self.policy.assets[period], self.growth.weigh_atoms(group.move, 1.0)
+        lottery = Lottery.between(
+            group.sources, group.move, assets + self.policy.cons[period], assets
+        )
+        return lottery.push_each(group.chances, factor[None], group.leaving)
+
+    def advance(
+        self, groups: Sequence[Group], heads: Array, outputs: Sequence[str]
+    ) -> tuple[Snapshot, dict[str, float]]:
+        mass, earnings = np.zeros((len(heads), *self.shape[1:])), 0.0
+        for group in groups:
+            mass[group.ages] += self.push(group)
+            earnings += group.leaving.sum(axis=(0, 2)) @ group.chances @ self._calc_pay(group.move)
+        after = Snapshot(list(map(self.get_points, range(self.household.periods))), mass, heads)
+        totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
+        gap = totals["C"] + totals["A"] - earnings - self.calc_resources(groups)
+        return after, totals | {"P": mass.sum(), "L": earnings, "gap": gap, "outside": 0.0}
+
+    def calc_resources(self, groups: Sequence[Group]) -> float:
+        paid = (x.move.pay_returns(x.leaving.sum(axis=0), x.sources, x.chances) for x in groups)
+        return sum(paid) / self.growth.trend
+
+    def expect(self, period: int, output: str) -> Array:
+        if output == "L":
+            move = self.household.moves[period]
+            pay = self.growth.weigh_states(move) @ self._calc_pay(move)
+            return pay[:, None] * np.ones(self.shape[1:])
+        values = self._get_at_knots(output)[self.household.get_next_period(period)]
+        return self.make_operator(period, 1.0).pull(values)
+
+    def iterate_recipients(self) -> Iterator[Arrival]:
+        return self.iterate_slabs(np.ones(self.shape[:2], dtype=bool))
+
+    def add_cash(self, arrival: BudgetArrival, sizes: Array, masses: Array) -> CashResponse:
+        return arrival.add_cash(sizes, masses)
+
+    def _calc_pay(self, move: Move) -> Array:
+        """Earnings in each state that is entered, per unit of income before the move."""
+        return (self.growth.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
+
+    def _get_at_knots(self, output: str) -> Array:
+        if output == "P":
+            return np.ones(self.shape)
+        return getattr(self.policy, {"C": "cons", "A": "assets", "Share": "exposure"}[output])
 
 
 def _cut_at(knots: Array, edges: Array, masses: Array) -> tuple[Array, Array]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from hark_pin.households.demography import Growth
 from hark_pin.households.grid import Grid
-from hark_pin.households.model import Household
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.limits import calc_floors, calc_top_mpcs, require_solution
 from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.standard.solver import Continuation, Solver
@@ -18,7 +19,7 @@ class Problem(HouseholdProblem):
     ``last`` is what follows a finite horizon; by default everything is eaten.
     """
 
-    adapts_grid = can_compile = True
+    adapts_grid = can_compile = is_compiled = True
 
     def __init__(self, household: Household, last: Continuation | None = None) -> None:
         self.household, self.last = household, last
@@ -29,3 +30,12 @@ class Problem(HouseholdProblem):
     def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
         nearby = None if guess is None else guess.get_policy()
         return BudgetMovement(growth, Solver(grid, nearby).solve(self))
+
+    def backward(
+        self, steady: Movement, ahead: Policy | None, today: Household, tomorrow: Household
+    ) -> Policy:
+        steps = EulerSteps(self.household, steady.get_policy(), self.last)
+        return steps.step_backward(ahead or steps.policy, today, tomorrow)
+
+    def forward(self, steady: Movement, plan: Policy | None, inputs: Household) -> Movement:
+        return steady if plan is None else BudgetMovement(steady.growth, plan)

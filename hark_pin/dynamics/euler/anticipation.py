@@ -7,53 +7,19 @@ no solver drift can pass for a response.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household, Move
+from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.solver import Continuation, linearise_step
-
-STEP, MANY_STEPS = 1e-6, 100.0
-
-
-@dataclass(frozen=True, eq=False)
-class Perturbation:
-    """The household at two values of a parameter; the second is ``width`` above the first.
-
-    At the edge of the parameter's range, the first is the steady state, the width may be negative,
-    and ``further`` holds the household after two such steps, and after `MANY_STEPS`.
-    """
-
-    low: Household
-    high: Household
-    width: float
-    name: str = ""
-    further: tuple[Household, ...] = ()
-
-    @cached_property
-    def lifts_zero_income(self) -> bool:
-        """Whether an outcome that had no income gets some."""
-        return bool(self.further) and any(
-            (new.income == 0.0).sum() < (old.income == 0.0).sum()
-            for old, new in zip(self.low.beliefs, self.high.beliefs)
-        )
-
-    def differentiate(self, function: Callable[[Household], Sequence[Array]]) -> list[Array]:
-        """The slope of each array that a function gives."""
-        low = function(self.low)
-        slopes = [(y - x) / self.width for x, y in zip(low, function(self.high))]
-        if not self.further:
-            return slopes
-        # A step to one side errs in proportion to its length, so two of them cancel that error.
-        twice = zip(slopes, low, function(self.further[0]))
-        return [2.0 * slope - (y - x) / (2.0 * self.width) for slope, x, y in twice]
 
 
 class Changes(NamedTuple):
@@ -68,17 +34,17 @@ class Changes(NamedTuple):
 
 
 def iterate_changes(
-    timeline: Timeline, shocks: Sequence[Perturbation], horizon: int
+    timeline: Timeline, steps: EulerSteps, shocks: Sequence[Perturbation], horizon: int
 ) -> Iterator[list[Changes]]:
     """For each stage of `Timeline.list_stages`, the response to each shock."""
     if timeline.household.cycles == 0:
-        step = _LinearStep(timeline, 0)
+        step = _LinearStep(steps, 0)
         changes = [step.repeat(shock, horizon) for shock in shocks]
         yield from [changes] * len(timeline.list_stages(horizon))
         return
     later: Sequence[Changes | None] = [None] * len(shocks)
     for period in reversed(range(timeline.household.periods)):
-        step = _LinearStep(timeline, period)
+        step = _LinearStep(steps, period)
         later = changes = [step.extend(*pair, horizon) for pair in zip(shocks, later)]
         if period < timeline.ages:
             yield changes
@@ -89,13 +55,13 @@ def require_slope(timeline: Timeline, shock: Perturbation) -> None:
     if not shock.further:
         return
     low, high, far = (
-        timeline.step_backward(timeline.household, side, timeline.policy).cons
+        timeline.step_backward(None, timeline.household, side).cons
         for side in (shock.low, shock.high, shock.further[1])
     )
-    resting, saves = timeline.resting, timeline.policy.cons < 1e12
+    resting, cons = timeline.resting, timeline.population.policy.cons
     unit = np.abs(resting.mass).sum() * abs(shock.width)
     near, longer = (
-        abs(resting.add_up(np.abs(x) * saves)) / unit
+        abs(resting.add_up(np.abs(x) * (cons < 1e12))) / unit
         for x in (high - low, (far - low) / MANY_STEPS)
     )
     if near > 1.1 * longer + 1e-3:
@@ -104,7 +70,7 @@ def require_slope(timeline: Timeline, shock: Perturbation) -> None:
             f"consumption moves by {near:.3g} per unit over a tiny step, and by {longer:.3g} "
             "over a longer one. Start from a positive value, or use calc_path."
         )
-    if shock.lifts_zero_income and (timeline.policy.cons[..., 1] == 0.0).any():
+    if shock.lifts_zero_income and (cons[..., 1] == 0.0).any():
         _warn(
             f"At {shock.name} = 0 the response is far from linear: these derivatives hold only for "
             "tiny changes, and the tinier the further ahead they lie. Start from a positive "
@@ -115,17 +81,17 @@ def require_slope(timeline: Timeline, shock: Perturbation) -> None:
 class _LinearStep:
     """One period's backward step, around the steady state."""
 
-    def __init__(self, timeline: Timeline, period: int) -> None:
-        self.timeline, self.period = timeline, period
-        self.move = timeline.household.beliefs[period]
-        self.ahead = timeline.look_ahead(timeline.policy, period)
+    def __init__(self, steps: EulerSteps, period: int) -> None:
+        self.steps, self.period = steps, period
+        self.move = steps.household.beliefs[period]
+        self.ahead = steps.look_ahead(steps.policy, period)
         self.derivative = None
         # Those who expect to die consume everything, whatever lies ahead.
-        if timeline.find_next_period(period) is not None and self.move.discount.any():
-            sources, crra = timeline.policy.get_sources(period), timeline.household.crra
+        if steps.find_next_period(period) is not None and self.move.discount.any():
+            sources, crra = steps.policy.get_sources(period), steps.household.crra
             self.derivative = linearise_step(sources, self.move, crra, self.ahead)[1]
         self._to_floors: dict[bytes, Changes] = {}
-        self.is_starving = timeline.policy.cons[period, :, 1] == 0.0
+        self.is_starving = steps.policy.cons[period, :, 1] == 0.0
 
     def extend(self, shock: Perturbation, later: Changes | None, horizon: int) -> Changes:
         """From the next period's response."""
@@ -173,7 +139,7 @@ class _LinearStep:
 
     def _respond_directly(self, shock: Perturbation, leads: int) -> Changes:
         """Today's limit matters today, and tomorrow's move one date ahead."""
-        shape = self.timeline.policy.cons.shape[1:]
+        shape = self.steps.policy.cons.shape[1:]
         changes = Changes(np.zeros((leads, *shape)), *np.zeros((2, leads, shape[0])))
 
         def respond_to_move(side: Household) -> Changes:
@@ -194,7 +160,7 @@ class _LinearStep:
     def _require_one_limit(self, shock: Perturbation) -> None:
         low, resting, high = (
             self._choose(side.beliefs[self.period].limit, self.move, self.ahead).floors
-            for side in (shock.low, self.timeline.household, shock.high)
+            for side in (shock.low, self.steps.household, shock.high)
         )
         if np.abs(low + high - 2.0 * resting).max() > 0.1 * np.abs(high - low).max() + 1e-9:
             raise UnsupportedModelError(
@@ -217,9 +183,9 @@ class _LinearStep:
         size = np.abs(later).max()
         direction = np.round(later / size, 9)
         if (key := direction.tobytes()) not in self._to_floors:
-            period = self.timeline.find_next_period(self.period) or 0
+            period = self.steps.find_next_period(self.period) or 0
             low, high = (
-                self.timeline.place_knots(period, self.ahead.assets[:, 0] + step * direction)
+                self.steps.place_knots(period, self.ahead.assets[:, 0] + step * direction)
                 for step in (-STEP, STEP)
             )
             self._to_floors[key] = self._difference("assets", low, high, 2.0 * STEP)
@@ -236,5 +202,5 @@ class _LinearStep:
 
     def _choose(self, limit: float, move: Move, ahead: Continuation) -> Changes:
         """The levels whose changes are wanted."""
-        assets, cons, top_mpc = self.timeline.choose(self.period, limit, move, ahead)
+        assets, cons, top_mpc = self.steps.choose(self.period, limit, move, ahead)
         return Changes(cons * (self.move.discount[:, None] > 0.0), assets[:, 0], top_mpc)

@@ -1,0 +1,1 @@
+"""The fast path for Jacobians, from the derivative of the compiled Euler step. Private."""

@@ -1,0 +1,242 @@
+"""The standard household's response to news, in consumption and assets.
+
+Ages are taken in stages from the oldest, so that memory does not grow with the length of life.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hark_pin._progress import tick
+from hark_pin._types import Array
+from hark_pin.dynamics.euler.anticipation import Changes, iterate_changes, require_slope
+from hark_pin.dynamics.expectations import Expectations, iterate_expectations, split_into_stages
+from hark_pin.dynamics.shocks import STEP, Perturbation
+from hark_pin.dynamics.steps import Timeline
+from hark_pin.households.dates import Group
+from hark_pin.households.model import Household, compress_rows
+from hark_pin.households.standard.backward import EulerSteps
+from hark_pin.households.standard.movement import BudgetMovement
+from hark_pin.numerics.cubics import find_segments, make_basis
+
+_DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
+
+_ROUNDING = 1e-14
+
+
+class EulerNews:
+    """The response at each date to news of a change, if all expect it for one date only."""
+
+    def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
+        self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
+        # Those who stay in the youngest stage for another date need not be told apart.
+        self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
+        self.news = np.zeros((len(shocks), 2, horizon, horizon))
+        self.groups = timeline.list_groups(timeline.household, self.resting)[1]
+        self.policy = timeline.population.policy
+        self.movement = BudgetMovement(timeline.growth, self.policy)
+
+    def add_up(self) -> Array:
+        timeline, later = self.timeline, None
+        for shock in self.shocks:
+            require_slope(timeline, shock)
+        impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
+        stages = zip(
+            self._iterate_outlooks(),
+            iterate_changes(
+                timeline,
+                EulerSteps(timeline.household, self.policy, None),
+                self.shocks,
+                self.horizon,
+            ),
+        )
+        for (ages, outlook), responses in stages:
+            knot_shifts = self._respond_to_knots(ages)
+            later = outlook if timeline.household.max_age is None else later
+            for news, impact, changes in zip(self.news, impacts, responses):
+                dates = outlook.dates
+                news[:, :dates, :1] += outlook.apply(impact[ages].sum(axis=0).reshape(-1, 1))
+                self._add_choices(news[:, :dates], ages, changes, knot_shifts, outlook)
+                if later is not None and changes.floors.any():
+                    self._add_departures(news, ages, changes.floors, later)
+            later = outlook
+        for news, change in zip(self.news, heads):
+            self._add_births(news, change, outlook)
+        return self.news
+
+    def _iterate_outlooks(self) -> Iterator[tuple[slice, Expectations]]:
+        timeline, policy = self.timeline, self.policy
+        if timeline.household.cycles == 0:
+            dates = min(timeline.household.max_age or self.horizon, self.horizon)
+            if (whole := _follow_budget(self.movement, dates)) is not None:
+                return split_into_stages(timeline, whole, self.horizon)
+        return iterate_expectations(timeline, np.array([policy.cons, policy.assets]), self.horizon)
+
+    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
+        """The changes in the mass and in the heads, under the steady state's choices."""
+        timeline = self.timeline
+
+        def step(side: Household) -> tuple[Array, ...]:
+            heads, groups = timeline.list_groups(side, self.resting)
+            after, totals = self.movement.advance(groups, heads, ())
+            return after.mass, heads, np.array([totals["L"], self.movement.calc_resources(groups)])
+
+        mass, heads, resources = shock.differentiate(step)
+        if timeline.ages == 1:
+            self._restore_cash(mass[0], resources.sum(), abs(shock.width))
+        return mass, heads
+
+    def _restore_cash(self, change: Array, resources: float, width: float) -> None:
+        """Rounding the fortunes of a heavy tail can lose more cash than a weak shock brings."""
+        cash = self.policy.cash[0]
+        held = np.abs(self.resting.mass[0] * cash)
+        lost = resources - (change * cash).sum()
+        if abs(lost) * width < _ROUNDING * held.sum():
+            state = held[:, -1].argmax()
+            change[state, -2:] += lost / (cash[state, -1] - cash[state, -2]) * np.array([-1.0, 1.0])
+
+    def _add_choices(
+        self,
+        news: Array,
+        ages: slice,
+        changes: Changes,
+        shifts: sparse.csr_array,
+        outlook: Expectations,
+    ) -> None:
+        """Knots move with choices, so both the values at them and the mass on them change."""
+        mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
+        cash = changes.cons.reshape(leads, -1)
+        news[0, 0, :leads] += cash @ mass
+        if changes.floors.any():
+            assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
+            news[1, 0, :leads] += assets @ mass
+            cash = cash + assets
+        for first in range(0, leads, _DATES_AT_ONCE):
+            dates = slice(first, min(first + _DATES_AT_ONCE, leads))
+            news[:, :, dates] += outlook.apply(shifts @ cash[dates].T)
+            tick()
+
+    def _follow_floor(self, age: int) -> Array:
+        """How far each knot moves with its state's floor."""
+        assets = self.policy.assets[self.timeline.get_period(age)]
+        if self.timeline.household.debt_spread and assets[:, 0].max() < 0.0:
+            return np.minimum(assets, 0.0) / assets[:, :1]
+        return np.ones(assets.shape)
+
+    def _add_departures(self, news: Array, ages: slice, floors: Array, later: Expectations) -> None:
+        """Households on knots that moved with the floor also start the next date elsewhere."""
+        timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
+        following = ages.stop % timeline.ages
+        group = self._list_arrivals(slice(following, following + 1))[-1]
+        mass = self.resting.mass[ages].sum(axis=0)
+        resting = self.policy.assets[period]
+        # A step grows with the knot's height, or rounding would swallow it among the rich.
+        steps, sides = STEP * np.maximum(resting - resting[:, :1], 1.0), []
+        by_state = np.eye(len(mass))[..., None] * mass / (2.0 * steps)
+        for sign in (-1.0, 1.0):
+            assets = resting + sign * steps * self._follow_floor(age)
+            sources = compress_rows(assets, self.policy.exposure[period])
+            sides.append(self.movement.push(group._replace(sources=sources, leaving=by_state)))
+        moved = (sides[1] - sides[0]).reshape(len(mass), -1).T
+        response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
+        news[:, 1 : 1 + response.shape[1], : len(floors)] += response
+
+    def _add_births(self, news: Array, heads: Array, outlook: Expectations) -> None:
+        """A shift of heads between ages or states changes later deaths, and so later births."""
+        timeline, household = self.timeline, self.timeline.household
+        all_alike = household.max_age is None and np.ptp(household.moves[0].survival) == 0.0
+        if all_alike or not heads.any():
+            return
+        births = np.zeros(self.horizon)
+        for date in range(1, self.horizon):
+            heads, births[date] = timeline.growth.step_heads(household, heads)
+        newborns = next(self.movement.iterate_groups(household, self.resting, 1.0))
+        lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
+        news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
+
+    def _list_arrivals(self, ages: slice) -> list[Group]:
+        """The groups that reach some ages, each as if it reached the first of them."""
+        arrivals = []
+        for group in self.groups:
+            first, last = (max(age - group.first_age, 0) for age in (ages.start, ages.stop))
+            if first < min(last, len(group.leaving)):
+                leaving = group.leaving[first:last].sum(axis=0, keepdims=True)
+                arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
+        return arrivals
+
+    def _respond_to_knots(self, ages: slice) -> sparse.csr_array:
+        """How the mass at each knot (row) moves with the cash at each knot (column).
+
+        A knot that moves takes with it every cubic through it.
+        """
+        policy, period = self.policy, self.timeline.get_period(ages.start)
+        (states, count), arrivals = policy.cons.shape[1:], self._list_arrivals(ages)
+        diagonals = np.zeros((7, states, count))
+        for state, cash in enumerate(policy.cash[period]):
+            knots, basis = make_basis(cash, policy.assets[period, state])
+            moments = sum(self._measure_landings(x, state, cash) for x in arrivals)
+            received = np.einsum("pk,kpn->kn", moments, basis)
+            offsets = (cash[knots] - cash[:, None])[:, None]
+            linear, square, cube = (basis[:, power, :, None] for power in (1, 2, 3))
+            slopes = linear + offsets * (2.0 * square + 3.0 * offsets * cube)
+            # A stencil spans four knots, so the matrix has seven diagonals.
+            places = (3 + np.arange(4) - np.arange(4)[:, None]) * count + knots[:, None]
+            entries = (-slopes * received[:, None]).ravel()
+            diagonals[:, state] = np.bincount(places.ravel(), entries, 7 * count).reshape(7, count)
+        banded = (diagonals.reshape(7, -1), np.arange(-3, 4))
+        return sparse.dia_array(banded, shape=(states * count,) * 2).tocsr()
+
+    def _measure_landings(self, group: Group, state: int, cash: Array) -> Array:
+        """By ``[power, segment]``, the arriving mass times powers of its distance from the knot."""
+        atoms, moments = self.timeline.growth.weigh_atoms(group.move, 1.0), np.zeros((4, cash.size))
+        leaving = group.chances[:, state, None] * group.leaving[0]
+        rows = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
+        for points, assets, exposure in zip(rows, *group.sources):
+            landings = group.move.calc_cash(assets, exposure, state).ravel()
+            (segment, distance), mass = (
+                find_segments(cash, landings),
+                np.outer(atoms[state], points),
+            )
+            for moment in moments:
+                moment += np.bincount(segment, mass.ravel(), cash.size)
+                mass = mass.ravel() * distance
+        return moments
+
+
+@dataclass(frozen=True, eq=False)
+class _BudgetExpectations(Expectations):
+    """With one return for all, the budget gives consumption from assets, for half the work."""
+
+    cons: Array  # today's
+    gross: float
+    earnings: Array  # [date, state], from tomorrow on
+
+    def apply(self, masses: Array) -> Array:
+        out = np.empty((2, self.dates, masses.shape[1]))
+        cons, assets = out
+        np.matmul(self.values[0], masses, out=assets)
+        by_state = masses.reshape(self.earnings.shape[1], -1, masses.shape[1]).sum(axis=1)
+        cons[0] = self.cons @ masses
+        earned = self.earnings[: self.dates - 1] @ by_state
+        cons[1:] = self.gross * assets[:-1] + earned - assets[1:]
+        return out
+
+
+def _follow_budget(movement: BudgetMovement, dates: int) -> Expectations | None:
+    """For a period that repeats, unless returns differ between households."""
+    policy, move = movement.policy, movement.household.moves[0]
+    mix, factor = movement.weigh(0, 1.0)
+    returns = mix @ (factor * move.gross[:, None] / move.growth).sum(axis=1)
+    if np.ptp(returns) > 1e-14 or move.excess.any():
+        return None
+    assets = movement.make_operator(0, 1.0).pull_repeatedly(policy.assets[0], dates)
+    earnings = np.empty((dates - 1, len(mix)))
+    earned, staying = mix @ (factor * move.income).sum(axis=1), mix * factor.sum(axis=1)
+    for date in range(dates - 1):
+        earnings[date], earned = earned, staying @ earned
+    values = assets.reshape(1, dates, -1)
+    return _BudgetExpectations(values, policy.cons[0].ravel(), returns[0], earnings)
