@@ -22,7 +22,8 @@ from hark_pin import (
 )
 from hark_pin.distribution.convergence import Member
 from hark_pin.dynamics.jacobian import calc_jacobians
-from hark_pin.hark_io.copies.shifting import Shifter, solve_for_dynamics
+from hark_pin.hark_io.copies.shifting import Shifter
+from hark_pin.hark_io.solving import solve_for_dynamics
 from tests import riskless
 from tests.plain_solver import plain_assets
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hark_pin._checks import as_count, as_number, as_probabilities
+from hark_pin._checks import as_count, as_number, as_probabilities, require_choice
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
@@ -18,21 +19,31 @@ from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock
+from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers import tabulate_transfer
-from hark_pin.hark_io.copies.shifting import Shifter, solve_for_dynamics
+from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.checks.family import require_tool
+from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
+from hark_pin.hark_io.solving import read_lives, solve_for_dynamics
+from hark_pin.households.support import Tool
 from hark_pin.results.household_block import HouseholdBlock
 
 
 class Dynamics:
-    """Responses over time, on the compiled solution. They leave the agents as they are."""
+    """Responses over time. They solve copies of the agents where needed, and change none."""
 
     progress: bool
 
     def calc_jacobian(
-        self, shk_param: Shock | Sequence[Shock], T: int, *, UpdatePrb: float = 1.0
-    ) -> tuple[Array, Array] | tuple[dict[Shock, Array], dict[Shock, Array]]:
+        self,
+        shk_param: Shock | Sequence[Shock],
+        T: int,
+        *,
+        UpdatePrb: float = 1.0,
+        outputs: Sequence[str] = ("C", "A"),
+    ) -> tuple[Array, ...] | tuple[dict[Shock, Array], ...]:
         """The Jacobians of aggregate consumption and assets with respect to a parameter.
 
         Arrival ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
@@ -47,22 +58,30 @@ class Dynamics:
             ``BoroCnstArt``, ``wage``, or an input of a constructor, such as ``UnempPrb`` or
             ``Mrkv_p11``. It changes at every age and in every state, or with ``(name, state)``
             in one state. ``("MrkvArray", i, j)`` is the chance of going from ``i`` to ``j``, at
-            the expense of staying.
+            the expense of staying. An agent with a solver or steps of its own also takes any
+            number that they read, such as ``BeqFac``.
         T : int
             The number of dates.
         UpdatePrb : float
             The chance, at each date, that a household learns the news. Until it does, it sees
             each change only when it comes.
+        outputs : list of str
+            Any of consumption ``C``, assets ``A``, earnings ``L`` and permanent income ``P``; or a
+            further variable of the agent's, such as ``Share`` or ``Lbr``, weighted by income.
 
         Returns
         -------
-        CJac, AJac : array or dict
-            ``T`` by ``T`` arrays; for a list of parameters, dictionaries of them. The pair's
-            attribute ``error`` has the same form, and estimates the grid's largest error in each.
+        tuple
+            A ``T`` by ``T`` array for each output, by default ``CJac, AJac``; for a list of
+            parameters, a dictionary of them. The tuple's attribute ``error`` has the same form,
+            and estimates the grid's largest error in each.
         """
-        jacobians = self._calc_jacobians(shk_param, T, UpdatePrb)[1]
+        names = _read_outputs(outputs)
+        further = [name for name in dict.fromkeys(names) if name not in ("C", "A")]
+        jacobians = self._calc_jacobians(shk_param, T, UpdatePrb, further)[1]
         only = read_shock(shk_param) if is_one_shock(shk_param) else None
-        return cast(Any, pack_jacobians(jacobians, only))
+        rows = [["C", "A", *further].index(name) for name in names]
+        return cast(Any, pack_jacobians(jacobians, only, rows))
 
     def calc_path(
         self, shocks: Mapping[Shock, ArrayLike], T: int = 300, *, moved: ArrayLike | None = None
@@ -162,6 +181,8 @@ class Dynamics:
         """Newborns replace the dead of their own type. A population may have meant otherwise."""
 
     def _solve_types(self) -> list[Member]:
+        for _, agent in self._list_types():
+            require_tool(Tool.DYNAMICS, agent, read_lives(agent))
         members = [Member.of(x, solve_for_dynamics(agent)) for x, agent in self._list_types()]
         find_common_trend([member.ladder.growth for member in members])
         assess(members)
@@ -169,14 +190,26 @@ class Dynamics:
         return members
 
     def _calc_jacobians(
-        self, shocks: Shock | Sequence[Shock], T: int, update: float
+        self, shocks: Shock | Sequence[Shock], T: int, update: float, further: Sequence[str] = ()
     ) -> tuple[list[Member], dict[Shock, Response]]:
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)
         listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):
             members = self._solve_types()
             self._check_births(members, listed, False)
+            for name, member in product(further, members):
+                require_choice("output", name, Timeline(member).movement.list_outputs())
             changes = [list(map(Shifter(x).perturb, listed)) for _, x in self._list_types()]
-            found = find_jacobians(members, changes, horizon)
+            found = find_jacobians(members, changes, horizon, further)
         scaled = (response.scale(1.0 / add_up(members, "income")) for response in found)
         return members, {x: make_inattentive(y, update) for x, y in zip(listed, scaled)}
+
+
+def _read_outputs(outputs: Any) -> list[str]:
+    names = [outputs] if isinstance(outputs, str) else outputs
+    names = list(names) if pd.api.types.is_list_like(names) and not isinstance(names, set) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InvalidInputError(
+            f"outputs must be a list of names, such as ('C', 'A', 'L'), but is {outputs!r:.60}."
+        )
+    return names

@@ -31,6 +31,7 @@ from hark_pin.errors import (
     UnsupportedModelError,
     _warn,
 )
+from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import clone_with
 from hark_pin.hark_io.copies.restoring import restoring_on_error
@@ -40,6 +41,7 @@ from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.solving import find_ladder, read_lives, solve_agent
 from hark_pin.hark_io.write.sample import separate_seeds
 from hark_pin.households.demography import Growth
+from hark_pin.households.support import Tool
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.statistics.inequality import Ranking
@@ -256,6 +258,8 @@ class PINPopulation(Dynamics):
         vars(self).update(vars(self.spread("DiscFac", patience.centre, 0.0)))
 
     def _read_patience(self) -> Spread:
+        for agent in self:
+            require_tool(Tool.CALIBRATION, agent)
         factors = np.array([as_number("DiscFac", agent.DiscFac) for agent in self])
         return Spread.read(factors, self._patterns.get("DiscFac"))
 

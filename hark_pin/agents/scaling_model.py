@@ -31,7 +31,7 @@ from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Birth, Household, Move
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.households.stepped import Motion, Route, SteppedMovement
+from hark_pin.households.stepped.movement import Motion, Route, SteppedMovement
 from hark_pin.households.support import GIVEN_RULE
 from hark_pin.numerics.product_grids import Branches, Space
 from hark_pin.results.steady_state import SteadyState, make_steady_state
@@ -206,7 +206,7 @@ class _GivenGrids(HouseholdProblem):
         return found
 
 
-def _choose_branches(birth: Branches, moving: Branches, route: Route, _: object) -> Branches:
+def _choose_branches(birth: Branches, moving: Branches, route: Route, *_: object) -> Branches:
     return birth if route[0] is None else moving
 
 

@@ -42,6 +42,7 @@ class Member:
     count: int
     position: int = 0  # among the economy's types
     cuts: tuple[tuple[Array | None, Array | None], ...] = ()  # the ages and states to keep
+    for_welfare: bool = False  # whether consumption stands for all that enters utility
 
     @classmethod
     def of(cls, weight: float, ladder: Ladder, position: int = 0) -> Member:
@@ -52,7 +53,7 @@ class Member:
         population = self.ladder.get(self.count)
         for ages, states in self.cuts:
             population = population.select(ages, states)
-        return population
+        return population.for_welfare() if self.for_welfare else population
 
     def calc_error(self) -> float:
         """A bound on the error of its assets per unit of permanent income."""
@@ -114,9 +115,9 @@ def find_common_trend(lives: Sequence[Growth]) -> float:
     return trends[0]
 
 
-def require_variable(members: Sequence[Member], variable: str, ranked: bool = True) -> None:
+def require_variable(members: Sequence[Member], variable: str) -> None:
     """Refuse a name that is not a variable of every type."""
-    first, *others = (member.population.list_variables(ranked) for member in members)
+    first, *others = (member.population.list_variables() for member in members)
     require_choice("variable", variable, [x for x in first if all(x in y for y in others)])
 
 

@@ -51,10 +51,8 @@ class Population:
         """The laws at many powers, which may be complex, for adding up what is bounded."""
         return LawSolver(self.movement, 0.0).solve_many(powers, tolerance)
 
-    def list_variables(self, ranked: bool) -> list[str]:
-        """The names that have moments, or those by which households can be ``ranked``."""
-        names, levels = self.movement.degrees, self.movement.levels
-        return [*(levels.values() if ranked and self.movement.chosen else names), *levels, "pLvl"]
+    def list_variables(self) -> list[str]:
+        return [*self.movement.degrees, *self.movement.levels, "pLvl"]
 
     def normalise(self, variable: str) -> str:
         return self.movement.levels.get(variable, variable)

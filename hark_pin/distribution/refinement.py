@@ -81,6 +81,16 @@ class Ladder:
             return cls(household, source, request, grid, rough.movement, rough.growth)
         return plain
 
+    @classmethod
+    def for_policy(
+        cls, household: Household, source: HouseholdProblem, request: GridRequest
+    ) -> Ladder:
+        """Refined for its steady state, or for its policy alone if it has none."""
+        if household.cycles <= 1:
+            with suppress(NoSteadyStateError):
+                return cls.fit(household, source, request).refine()
+        return cls.start(household, source, request).refine_policy()
+
     @property
     def population(self) -> Population:
         return self.get(self.count)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hark_pin._checks import require_choice
@@ -21,13 +21,15 @@ class Jacobians(tuple[Any, ...]):
         return tuple, (tuple(self),)  # Stored arrays must not depend on a private class.
 
 
-def pack_jacobians(responses: Mapping[Shock, Response], only: Shock | None) -> Jacobians:
-    """Consumption's and assets', each by shock unless ``only`` one is asked for."""
+def pack_jacobians(
+    responses: Mapping[Shock, Response], only: Shock | None, rows: Sequence[int] = (0, 1)
+) -> Jacobians:
+    """Those of some outputs, each by shock unless ``only`` one is asked for."""
 
     def arrange(parts: Mapping[Shock, Any]) -> tuple[Any, ...]:
         if only is not None:
-            return tuple(parts[only])
-        return tuple({shock: pair[row] for shock, pair in parts.items()} for row in range(2))
+            return tuple(parts[only][row] for row in rows)
+        return tuple({shock: x[row] for shock, x in parts.items()} for row in rows)
 
     packed = Jacobians(arrange({shock: x.value for shock, x in responses.items()}))
     packed.error = arrange({shock: x.error.tolist() for shock, x in responses.items()})

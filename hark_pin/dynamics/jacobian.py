@@ -64,6 +64,7 @@ def find_jacobians(
             make_yardstick([member]),
             min(horizon, member.ladder.household.max_age or horizon),
         )
+        Timeline(member, own[0].steady).require_solver()
         for shock in () if member.ladder.source.is_compiled else own:
             check_smoothness(Timeline(member, shock.steady), shock, float(yardstick.instead))
         estimates = refine_responses([member], respond, range(len(own)), yardstick, dates)

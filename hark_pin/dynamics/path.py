@@ -79,6 +79,7 @@ def find_path(
         def deviate(grids: Sequence[Member]) -> Array:
             return _deviate(Timeline(grids[0], calm), own, horizon)
 
+        Timeline(member, calm).require_solver()
         yardstick = _make_yardstick([replace(member, weight=1.0)])
         estimate = refine_response([member], deviate, yardstick, count_path_work(member, horizon))
         if (refined := estimate.members[0]).count != member.count:

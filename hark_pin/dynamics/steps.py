@@ -13,8 +13,11 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member
 from hark_pin.distribution.cross_section import Population
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.dates import TOTALS, DiscreteMovement, Group, Snapshot
 from hark_pin.households.model import Household
+
+_MOST_DRIFT = 1e-4
 
 
 class Timeline:
@@ -88,6 +91,20 @@ class Timeline:
     def calc_resting_resources(self, dated: Household) -> float:
         """What the stationary population's assets would bring at other parameters."""
         return self._move(None, dated).calc_resources(self.list_groups(dated, self.resting)[1])
+
+    def require_solver(self) -> None:
+        """Refuse a solution that one more step of its solver would change."""
+        if self.problem.is_compiled:
+            return
+        same = self.steady.reprice(1.0)  # It is not known to be the steady state's.
+        plans = None, self.step_backward(None, same, same)
+        ours, again = (self.step_forward(x, self.steady, self.resting)[1]["C"] for x in plans)
+        if not abs(again / ours - 1.0) < _MOST_DRIFT:
+            raise UnsupportedModelError(
+                "Paths and Jacobians need a solution that solve_one_period reproduces, but one "
+                f"more step of it moves consumption by {again / ours - 1.0:.3%}. Lower the agent's "
+                "tolerance, or move into that function whatever solve or post_solve changes."
+            )
 
     def _move(self, plan: Any, dated: Household) -> DiscreteMovement:
         return cast(DiscreteMovement, self.problem.forward(self.movement, plan, dated))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy, deepcopy
+from copy import copy
 from typing import Any, cast
 
 import numpy as np
@@ -18,21 +18,27 @@ from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.errors import UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import list_class_names, list_own_names
 from hark_pin.hark_io.checks.family import (
-    can_compile,
     has_standard_preferences,
     is_continuous,
-    is_plainly_solved,
+    is_fully_compiled,
     needs_stepping,
     require_tool,
 )
 from hark_pin.hark_io.checks.inputs import tidy_parameters
 from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
+from hark_pin.hark_io.copies.cloning import clone_with
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.copies.shifting import Shifter, require_covered
+from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request, read_household
-from hark_pin.hark_io.solving import follow_solution, read_lives, solve_agent, store_solution
+from hark_pin.hark_io.solving import (
+    follow_solution,
+    read_lives,
+    solve_agent,
+    solve_copy,
+    store_solution,
+)
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
@@ -58,22 +64,25 @@ class PricedAgent:
             )
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
         self._states = given.states
-        self.compiled = is_plainly_solved(agent) and not needs_stepping(agent)
+        self.compiled = is_fully_compiled(agent)
 
     def make_type(self, weight: float) -> HouseholdType:
         household = read_household(self.copy_at(1.0))
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
-    def solve_at(self, household: Household, gross_return: float) -> HouseholdProblem:
+    def solve_at(
+        self, household: Household, gross_return: float, patience: float
+    ) -> HouseholdProblem:
         """The agent's own solver's solution, found on a copy."""
         if is_continuous(self.agent):
             return follow_solution(self.agent, household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Growth(household, calc_top_mpcs(household)).require_finite()
         priced = self.copy_at(gross_return)
-        twin = adopt_patches(deepcopy(priced), priced)
+        if patience != 1.0:
+            priced = clone_with(priced, "DiscFac", patience * priced.DiscFac)
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
-            solve_agent(twin)
+            twin = solve_copy(priced)
         return follow_solution(twin, household)
 
     def calc_gross_earnings(self, earned: float, drawn: float) -> float:
@@ -86,7 +95,6 @@ class PricedAgent:
         return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
 
     def make_shifter(self, gross_return: float) -> Shifter:
-        require_covered(self.agent)
         require_tool(Tool.DYNAMICS, self.agent, self._given)
         return Shifter(self.copy_at(gross_return))
 
@@ -127,12 +135,9 @@ class PricedAgent:
 class UnpricedAgent(PricedAgent):
     """An agent that keeps its own return, which a trial counts as a return of one."""
 
+    tool = Tool.CALIBRATION
+
     def __init__(self, agent: Agent) -> None:
-        if not can_compile(agent) or needs_stepping(agent):
-            raise UnsupportedModelError(
-                f"calibrate needs the compiled solver and HARK's budget; {type(agent).__name__} "
-                "has a solver or steps of its own."
-            )
         super().__init__(agent, annuities=False)
 
     def get_rates(self, gross_return: float) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from copy import copy, deepcopy
 from dataclasses import astuple
 
@@ -11,13 +12,13 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from hark_pin.distribution.refinement import Ladder
 from hark_pin.errors import (
     ConvergenceError,
-    NoSteadyStateError,
     NotSolvedError,
     UnsupportedModelError,
 )
 from hark_pin.hark_io.checks.family import (
     has_standard_ending,
     is_continuous,
+    is_fully_compiled,
     is_plainly_solved,
     list_own_steps,
     needs_stepping,
@@ -36,6 +37,7 @@ from hark_pin.hark_io.checks.records import (
 from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
 from hark_pin.hark_io.checks.unused import warn_about_changes
 from hark_pin.hark_io.copies.patches import adopt_patches
+from hark_pin.hark_io.own_solver.problem import SolutionReader
 from hark_pin.hark_io.own_steps.problem import AgentSteps
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
@@ -43,10 +45,7 @@ from hark_pin.hark_io.read.household import (
     read_household,
     require_supported_options,
 )
-from hark_pin.hark_io.read.solutions import (
-    SolutionReader,
-    read_continuation,
-)
+from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Growth
@@ -69,11 +68,7 @@ def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) 
         )
     continuation = None if last is None else read_continuation(last, household)
     problem, request = Problem(household, continuation), read_grid_request(agent)
-    try:
-        _require_one_cycle(household)
-        ladder = Ladder.fit(household, problem, request).refine()
-    except (NoSteadyStateError, UnsupportedModelError):
-        ladder = Ladder.start(household, problem, request).refine_policy()
+    ladder = Ladder.for_policy(household, problem, request)
     store_solution(agent, household, ladder, last)
 
 
@@ -165,16 +160,31 @@ def solve_agent(agent: Agent, compiled: bool = True) -> None:
 
 def find_ladder(agent: Agent) -> Ladder:
     """Like `read_ladder`, but an agent with no current solution is solved on a copy."""
-    try:
+    with suppress(NotSolvedError):
         return read_ladder(agent)
-    except NotSolvedError:
-        if not is_plainly_solved(agent) or needs_stepping(agent):
-            solve_agent(twin := adopt_patches(deepcopy(agent), agent))
-            return read_ladder(twin)
+    if not is_fully_compiled(agent):
+        return read_ladder(solve_copy(agent))
     tidy_parameters(agent := copy(agent))
-    household = read_stationary_household(agent)
+    return solve_for_dynamics(agent)
+
+
+def solve_copy(agent: Agent) -> Agent:
+    solve_agent(twin := adopt_patches(deepcopy(agent), agent))
+    return twin
+
+
+def solve_for_dynamics(agent: Agent) -> Ladder:
+    """The steady state of the compiled solution if that applies, whatever ``agent.solution`` is."""
+    household, request = read_lives(agent), read_grid_request(agent)
     Growth(household).require_finite(degree=0.0)
-    return _finish(agent, Ladder.fit(household, Problem(household), read_grid_request(agent)))
+    if is_fully_compiled(agent):
+        ladder = find_compiled_ladder(agent, household)
+        return _finish(agent, ladder or Ladder.fit(household, Problem(household), request))
+    try:
+        require_current(agent, household)
+    except NotSolvedError:
+        household = read_lives(agent := solve_copy(agent))
+    return _finish(agent, Ladder.fit(household, follow_solution(agent, household), request))
 
 
 def read_ladder(agent: Agent) -> Ladder:

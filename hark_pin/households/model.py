@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -144,6 +144,13 @@ class Rates:
         ) + self.instant * self.switching
 
 
+class Parameters(Protocol):
+    """All of an agent's parameters, for a solver or steps of its own."""
+
+    def reprice(self, return_ratio: float | Array, wage_ratio: float = 1.0) -> Parameters:
+        """``return_ratio`` may differ by period."""
+
+
 @dataclass(frozen=True, eq=False)
 class Household:
     """A household's problem and life, over a cycle of periods and a set of discrete states.
@@ -164,6 +171,7 @@ class Household:
     debt_spread: bool = False
     rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
     rates: Rates | None = None
+    parameters: Parameters | None = None  # at one date of a path, unless the moves say it all
 
     @property
     def periods(self) -> int:
@@ -231,6 +239,8 @@ class Household:
             return replace(move, gross=gross, income=income, discount=patience * move.discount)
 
         repriced = self.map_moves(change)
+        if self.parameters is not None:
+            return replace(repriced, parameters=self.parameters.reprice(return_ratio, wage_ratio))
         if self.rates is None:
             return repriced
         rates = replace(self.rates, interest=self.rates.interest + return_ratio - 1.0)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
@@ -42,6 +43,16 @@ class Space:
     def points(self) -> dict[str, Array]:
         meshes = np.meshgrid(*self.grids.values(), indexing="ij")
         return {name: mesh.ravel() for name, mesh in zip(self.grids, meshes)}
+
+    def find_outside(self, name: str, values: Array, open_top: bool) -> Array:
+        """Which values of a state leave its grid. The main one may have an open top."""
+        grid = self.grids[name]
+        slack = 1e-6 * float(np.diff(grid).max() if grid.size < 3 else grid[2] - grid[0])
+        top = np.inf if open_top and name == self.main else grid[-1] + slack
+        return (values < grid[0] - slack) | (values > top)
+
+    def with_main(self, knots: Array) -> Space:
+        return replace(self, grids={**self.grids, self.main: knots})
 
     def locate(self, outcomes: Mapping[str, Array], capped: bool) -> tuple[Array, Array]:
         """The lottery along each axis. Unless ``capped``, the main one extends beyond its top."""
@@ -107,13 +118,13 @@ class Block:
             return factor.real @ self.data + 1j * (factor.imag @ self.data)
         return factor @ self.data
 
-    def spread(self, power: complex, trend: float, size: int) -> Array:
-        """Where a unit of ``p**power`` at each point lands, all together."""
-        data, lengths = self.weigh(power, trend), self.lengths.ravel()
+    def to_sparse(self, power: complex, trend: float, size: int) -> sparse.coo_array:
+        """Where a unit of ``p**power`` at each point (column) lands (row)."""
+        data, lengths, points = self.weigh(power, trend), self.lengths.ravel(), self.first.shape[1]
         shifts = self.first.ravel() - (lengths.cumsum() - lengths)
-        mass = np.zeros(size, dtype=data.dtype)
-        np.add.at(mass, np.arange(data.size) + shifts.repeat(lengths), data)
-        return mass
+        rows = np.arange(data.size) + shifts.repeat(lengths)
+        columns = (np.arange(lengths.size) % points).repeat(lengths)
+        return sparse.coo_array((data, (rows, columns)), shape=(size, points))
 
 
 class ProductLottery:

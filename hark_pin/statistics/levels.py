@@ -18,6 +18,7 @@ from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.statistics.mellin import invert
 from hark_pin.statistics.moments import require_law
+from hark_pin.statistics.mpc import sum_propensities
 
 NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
 # Groups of one type share its laws at the first few batches of frequencies.
@@ -106,6 +107,8 @@ def _calc_total(population: Population, variable: str) -> float:
         return population.calc_mass(1.0)
     if variable == "aLvl" and normalised == population.movement.aggregated["A"]:
         return population.aggregates.assets
+    if variable == "MPC" and variable in population.movement.chosen:
+        return float(sum_propensities(population, [0.0], lambda mpc: mpc[None])[1].sum())
     degree = float(population.movement.degrees[normalised])
     if not population.growth.is_finite(power, degree):
         return math.inf

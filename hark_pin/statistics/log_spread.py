@@ -34,10 +34,13 @@ class Cells:
 
     def integrate_logs(self, variable: str) -> Array:
         """Each cell's share that is positive, times its mean of one, the log, and its square."""
-        low, high = self.edges[:, :-1], self.edges[:, 1:]
+        low, high = (f(self.edges[:, :-1], self.edges[:, 1:]) for f in (np.minimum, np.maximum))
         span, start = self.arrival.locate_zero(variable, self.edges)
+        farthest = np.maximum(span[:, :-1], span[:, 1:])
         with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.where(low > 0.0, 1.0, ((span[:, 1:] - start) / np.diff(span)).clip(0.0, 1.0))
+            share = np.where(
+                low > 0.0, 1.0, ((farthest - start) / np.abs(np.diff(span))).clip(0.0, 1.0)
+            )
         share = np.where(high > 0.0, np.nan_to_num(share), 0.0)
         high = np.where(high > 0.0, high, 1.0)
         # A uniform draw between ratio * high and high.

@@ -28,7 +28,7 @@ _LOG_DEGREE = -1e-6
 
 def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
     """The mean of ``variable**order`` with households weighted by ``p**power``."""
-    require_variable(members, variable, ranked=False)
+    require_variable(members, variable)
     normalised = members[0].population.normalise(variable)
     total_power = power + order * variable.endswith("Lvl")
     degree = max(order, 0.0) * members[0].population.movement.degrees.get(normalised, 0)
@@ -91,7 +91,7 @@ def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
     """Mean period utility of consumption in levels, each type with its own risk aversion."""
     total = mass = 0.0
     for member in members:
-        member.population.for_welfare()
+        member = replace(member, for_welfare=True)
         crra, heads = member.population.household.crra, member.population.calc_mass(0.0)
         if crra == 1.0:
             utility = math.log(wage) + _calc_mean_log_consumption(member.population)

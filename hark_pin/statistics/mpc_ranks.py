@@ -151,8 +151,9 @@ def is_lumpy(population: Population, variable: str) -> bool:
     """Whether it is an income, which discrete shocks confine to a few values among the young."""
     if not needs_transform(population, variable):
         return False
-    moves = (population.household.birth.move, *population.household.moves)
-    return variable == "pLvl" or (variable == "yLvl" and min(x.income.min() for x in moves) >= 0.0)
+    incomes = (x.evaluate("yNrm") for x in population.iterate_arrivals())
+    is_drawn = variable == "yLvl" and all(x.shape[1] == 1 and x.min() >= 0.0 for x in incomes)
+    return variable == "pLvl" or is_drawn
 
 
 def _measure_risk(move: Move) -> float:

@@ -14,7 +14,7 @@ from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.economy.calibration.spreads import Spread, find_best_width, interpolate_nearby
 from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
-from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
+from hark_pin.errors import NoEquilibriumError
 from hark_pin.numerics.roots import find_root
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.steady_state import SteadyState
@@ -30,10 +30,6 @@ class Fitter:
     def __init__(
         self, supply: AssetSupply, spread: Spread, gross_return: float, progress: bool
     ) -> None:
-        if own := [kind for kind in supply.types if not kind.origin.compiled]:
-            raise UnsupportedModelError(
-                f"calibrate needs the compiled solver; {own[0].origin.name} has its own."
-            )
         self.supply, self.gross_return, self.progress = supply, gross_return, progress
         self.spread, self._factors, self.evaluations, self._slope = spread, spread.values, 0, 200.0
         self._log_highest: dict[float, Array] = {}  # by width, on the present grids
@@ -41,6 +37,7 @@ class Fitter:
     def fit(self, demand: float, targets: LorenzTargets | None, tolerance: float) -> None:
         """Find the centre at which assets meet a demand, and with targets the width too."""
         self._demand, self._targets, self._log_highest = demand, targets, {}
+        tolerance = self.supply.limit_tolerance(tolerance)
         with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
             self.supply.coarsen(1e-8)
             width = self.spread.width
@@ -58,14 +55,14 @@ class Fitter:
                 self._fit_centre(width, tolerance / 2.0)
 
     def report(self, steady: SteadyState, targets: LorenzTargets) -> Calibration:
-        shares, labour = targets.measure(steady), self.supply.labour
+        shares, labour = targets.measure(steady), self.trial.labour
         if self._targets is not None:
             targets.warn_if_missed(shares, self.spread.width)
         return Calibration(
             DiscFac=self.spread.centre,
             DiscFacSpread=self.spread.width,
             KtoY=self.trial.totals.assets / labour,
-            KtoY_target=self._demand / labour,
+            KtoY_target=self._demand / self.supply.labour,
             percentiles=targets.percentiles,
             lorenz_shares=shares,
             lorenz_targets=targets.shares,
@@ -106,7 +103,14 @@ class Fitter:
             return excess
 
         guess = self._guess_log_highest(width)
-        root = find_root(calc_excess, guess, self._slope, tolerance, _LOG_FACTORS)
+        root = find_root(
+            calc_excess,
+            guess,
+            self._slope,
+            tolerance,
+            _LOG_FACTORS,
+            self.supply.finest_step / 100.0,
+        )
         spread = make_spread(root.x)
         self.evaluations += root.evaluations
         missed = abs(root.value) > max(tolerance, 1e-4)

@@ -37,7 +37,9 @@ class Origin(Protocol):
     name: str
     compiled: bool  # whether our solver gives its solution
 
-    def solve_at(self, household: Household, gross_return: float) -> HouseholdProblem: ...
+    def solve_at(
+        self, household: Household, gross_return: float, patience: float
+    ) -> HouseholdProblem: ...
     def make_shifter(self, gross_return: float) -> ParameterShifts: ...
     def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
@@ -81,7 +83,7 @@ class HouseholdType:
             self._measured.shed()
         household = self.household.reprice(gross_return, patience=patience)
         compiled = Problem(household) if self.origin.compiled else None
-        source = compiled or self.origin.solve_at(household, gross_return)
+        source = compiled or self.origin.solve_at(household, gross_return, patience)
         self._solver = self._solver or self._make_rough_solver(source)
         ladder = Ladder(household, source, self.request, self._solver.grid, lives=self.lives)
         if self.weight > 0.0:

@@ -16,8 +16,7 @@ from hark_pin.numerics.roots import Root, find_root
 from hark_pin.numerics.scan import find_crossings, narrow_down
 
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
-# HARK's solver stops at a tolerance, so the supply that it gives has small jumps.
-_JUMPY_TOLERANCE, _WORST_JUMP = 1e-6, 2e-3
+_WORST_JUMP = 2e-3
 _USUAL_SLOPE = 10.0
 # Supply bends back only through a strong income effect, which shows in one of these.
 _HIGH_CRRA, _WEAK_SLOPE = 3.0, 1.5
@@ -89,8 +88,7 @@ class _PriceSearch:
         self, supply: AssetSupply, demand: Demand, options: SearchOptions, bar: Progress
     ) -> None:
         self.supply, self.demand, self.options, self.bar = supply, demand, options, bar
-        self.compiled = all(kind.origin.compiled for kind in supply.types)
-        self.tolerance = max(options.tolerance, 0.0 if self.compiled else _JUMPY_TOLERANCE) / 2.0
+        self.tolerance = supply.limit_tolerance(options.tolerance) / 2.0
         low, high = options.bracket or (-math.inf, math.inf)
         self.bounds = (self._to_unknown(low), self._to_unknown(high))
         guess = options.guess or max(supply.guess_return(), demand.least_return + 0.005)
@@ -110,7 +108,7 @@ class _PriceSearch:
         """Refine the grids at the rough price, and again if the exact price needs it."""
         self.supply.refit()
         while True:
-            self._find(self.tolerance, 0.0 if self.compiled else 1e-8)
+            self._find(self.tolerance, self.supply.finest_step)
             trial = self._settle(_WORST_JUMP)
             if not self.supply.refine():
                 return trial
@@ -122,7 +120,7 @@ class _PriceSearch:
         return self._settle(_WORST_JUMP)
 
     def warn_if_unsettled(self) -> None:
-        is_jumpy = self.options.noisy or not self.compiled
+        is_jumpy = self.options.noisy or not self.supply.is_compiled
         if abs(self.root.value) > max(10.0 * self.tolerance, 1e-4 if is_jumpy else 0.0):
             _warn(
                 f"The market clears only to {2 * abs(self.root.value):.2g} of assets, because "
@@ -172,7 +170,7 @@ class _PriceSearch:
     def _may_have_other_roots(self) -> bool:
         crra = max(kind.household.crra for kind in self.supply.types)
         suspect = crra > _HIGH_CRRA or self.root.slope < _WEAK_SLOPE
-        return self.compiled and crra > 1.0 and suspect
+        return self.supply.is_compiled and crra > 1.0 and suspect
 
     def _scan(self) -> list[tuple[float, float]]:
         ends = self.bounds if self.options.bracket else tuple(np.log(self.demand.scanned))

@@ -20,6 +20,9 @@ from hark_pin.errors import (
 from hark_pin.households.standard.limits import UnboundedDebtError
 from hark_pin.numerics.roots import compare
 
+# HARK's solver stops at a tolerance, so the supply that it gives has small jumps.
+_JUMPY_TOLERANCE, _JUMPY_STEP = 1e-6, 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -50,7 +53,12 @@ class AssetSupply:
         self.labour = sum(kind.weight * kind.earnings for kind in types)
         if not self.labour > 0.0:
             raise NoEquilibriumError(f"Mean labour income is {self.labour:g}; it must be positive.")
+        self.is_compiled = all(kind.origin.compiled for kind in types)
+        self.finest_step = 0.0 if self.is_compiled else _JUMPY_STEP  # in the log of an unknown
         self.obstacle = ""  # the last reason why a trial failed
+
+    def limit_tolerance(self, tolerance: float) -> float:
+        return tolerance if self.is_compiled else max(tolerance, _JUMPY_TOLERANCE)
 
     def try_return(self, gross_return: float, exact: bool = False) -> Trial:
         return self.add_up([kind.respond(gross_return) for kind in self.types], exact)

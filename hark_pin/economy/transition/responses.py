@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hark_pin.distribution.convergence import Member
 from hark_pin.distribution.cross_section import Population
 from hark_pin.dynamics.block import make_block
@@ -84,7 +86,9 @@ def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     )
     paid = moves[0 if steady.states > 1 else -1].gross  # HARK's rule for newborns
     birth = replace(shifted.birth, move=replace(shifted.birth.move, gross=paid))
-    return replace(shifted, beliefs=moves, moves=moves, birth=birth)
+    ratios = np.array([fair.gross[0] / x.gross[0] for fair, x in zip(moves, shifted.moves)])
+    parameters = shifted.parameters and shifted.parameters.reprice(ratios)
+    return replace(shifted, beliefs=moves, moves=moves, birth=birth, parameters=parameters)
 
 
 def make_market_block(

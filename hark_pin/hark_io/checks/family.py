@@ -161,6 +161,11 @@ def is_plainly_solved(agent: Agent) -> bool:
     )
 
 
+def is_fully_compiled(agent: Agent) -> bool:
+    """Whether its `Household` also says all that there is to say about how it moves."""
+    return is_plainly_solved(agent) and not needs_stepping(agent)
+
+
 def list_limitations(agent: Agent, household: Household | None = None) -> list[Limitation]:
     """What rules out some tools for an agent; with its ``household``, also its calendar."""
     found = {

@@ -24,6 +24,14 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     known = [x for x in vars(agent) if x[0] != "_" and x not in _NOT_SPREAD]
     require_choice("parameter", name, known)
     filled = _fill(name, getattr(agent, name), value)
+    twin = copy_unsolved(agent)
+    twin.assign_parameters(**{name: filled})
+    if name in list_constructor_inputs(twin):
+        twin.update()
+    return twin
+
+
+def copy_unsolved(agent: Agent) -> Agent:
     # deepcopy takes these as already copied, which spares most of its work.
     known_copies = {id(vars(agent)[x]): None for x in _SOLVED if vars(agent).get(x) is not None}
     for dstn in (getattr(agent, x, None) for x in agent.distributions):
@@ -31,9 +39,6 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     twin = adopt_patches(deepcopy(agent, known_copies), agent)
     for solved in _SOLVED:
         vars(twin).pop(solved, None)
-    twin.assign_parameters(**{name: filled})
-    if name in list_constructor_inputs(twin):
-        twin.update()
     return twin
 
 

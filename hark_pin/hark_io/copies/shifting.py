@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
@@ -14,64 +15,52 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
-from hark_pin.distribution.refinement import Ladder
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
-from hark_pin.hark_io.checks.dependence import get_arguments
-from hark_pin.hark_io.checks.family import is_plainly_solved, require_tool
+from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
+from hark_pin.hark_io.checks.family import is_fully_compiled
 from hark_pin.hark_io.checks.records import fingerprint_life
-from hark_pin.hark_io.checks.timing import warn_about_last_age
-from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.copies.cloning import copy_unsolved
+from hark_pin.hark_io.copies.dated import DatedAgent
+from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.household import read_grid_request, read_household
-from hark_pin.hark_io.solving import find_compiled_ladder, read_stationary_household
-from hark_pin.households.demography import Growth
+from hark_pin.hark_io.read.household import read_household
 from hark_pin.households.model import Household
-from hark_pin.households.standard.problem import Problem
-from hark_pin.households.support import Tool
 
 _DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac", "BoroCnstArt")
 _BUILT = ("IncShkDstn", "MrkvArray", "kNrmInitDstn", "pLvlInitDstn", "MrkvInitDstn")
-_NOT_SHOCKS = ("RNG", "neutral_measure", "T_cycle", "T_retire", "AR1Method")
+_NOT_SHOCKS = ("RNG", "neutral_measure", "AR1Method", "cycles", "seed", "tolerance", "ShareLimit")
+_SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|_tail_|AugFac$|^Chi")
 _KINKED_RATES = ("Rsave", "Rboro")
 
-
-def require_covered(agent: Agent) -> None:
-    if not is_plainly_solved(agent):
-        raise UnsupportedModelError(
-            f"{type(agent).__name__} has no paths or Jacobians: they cover the basic, Markov and "
-            "kinked-rate consumers with HARK's standard solver."
-        )
+_NO_CHANCE = 1e-9  # of survival; HARK's solvers need a tiny one for none
 
 
-def solve_for_dynamics(agent: Agent) -> Ladder:
-    """The agent's steady state on the compiled solution, whatever ``agent.solution`` holds."""
-    require_covered(agent)
-    warn_about_changes(agent)
-    household = read_stationary_household(agent)
-    require_tool(Tool.DYNAMICS, agent, household)
-    Growth(household).require_finite(degree=0.0)
-    ladder = find_compiled_ladder(agent, household) or Ladder.fit(
-        household, Problem(household), read_grid_request(agent)
-    )
-    ladder.growth.require_finite()
-    warn_about_last_age(ladder.refine().population)
-    return ladder
+# Other solvers are less exact than ours, so their step is longer, and grows with the parameter.
+_OWN_STEP, _LEAST_LEVEL = 1e-4, 0.1
 
 
 class Shifter:
     """Makes households that differ from an agent's by additions to its parameters."""
 
-    step = STEP
-
     def __init__(self, agent: Agent) -> None:
+        self._resting: DatedAgent | None = None  # unless the compiled steps need no agent
+        keys, others = [*_BUILT, *_DIRECT], []
+        if not is_fully_compiled(agent):
+            agent = copy_unsolved(agent)
+            agent.quiet, self._resting = True, DatedAgent(agent)
+            keys += [x for x in agent.constructors if not x.endswith("Grid")]
+            own = list_own_names(agent) & (set(agent.parameters) | set(vars(type(agent))))
+            others += [*get_arguments(agent.solve_one_period), *sorted(own)]
         self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
+        self.step = STEP if self._resting is None else _OWN_STEP
         is_markov = isinstance(agent, MarkovConsumerType)
         self._states = len(agent.MrkvArray[0]) if is_markov else 0
-        self._inputs = _list_inputs(agent, (*_BUILT, *_DIRECT))
-        inputs = (x for names in self._inputs.values() for x in names if _is_shock(agent, x))
-        others = [*_KINKED_RATES * self._is_kinked, *["MrkvArray"] * is_markov]
-        self._names = list(dict.fromkeys([*_DIRECT, *inputs, *others]))
+        self._inputs = _list_inputs(agent, keys)
+        inputs = [x for names in (*self._inputs.values(), others) for x in names]
+        rates = [*_KINKED_RATES * self._is_kinked, *["MrkvArray"] * is_markov]
+        shocks = (name for name in inputs if _is_shock(agent, name))
+        self._names = list(dict.fromkeys([*_DIRECT, *shocks, *rates]))
         self._made: dict[tuple[Any, ...], Household] = {}
         self._rebuildable: set[str] = set()
 
@@ -115,8 +104,10 @@ class Shifter:
                 "going from state i to j, or an input of its constructor, such as Mrkv_p11."
             )
         self._require_known(shock)
-        name, steps = str(shock), []
-        for step in (-STEP, STEP):
+        name, steps, size = str(shock), [], self.step
+        if self._resting is not None:
+            size *= max(abs(self.get_level(shock)), _LEAST_LEVEL)
+        for step in (-size, size):
             with suppress(InvalidInputError):
                 self.shift({shock: step})
                 steps.append(step)
@@ -169,6 +160,13 @@ class Shifter:
     def _make_household(self, shifts: Shifts) -> Household:
         """A parameter that is common to the states is shifted in all, and one state's part kept."""
         spliced = {shock: x for shock, x in shifts.items() if self._needs_splice(shock)}
+        if spliced and self._resting is not None:
+            shock = next(iter(spliced))
+            raise UnsupportedModelError(
+                f"This {type(self.agent).__name__}'s own solver or steps take one {shock[0]} for "
+                f"all states, so it cannot change in state {shock[1]} alone. Shock it in all, or "
+                "give the agent an array of it by state."
+            )
         common = {shock: x for shock, x in shifts.items() if shock not in spliced}
         household = self._read(common)
         for state in {int(shock[1]) for shock in spliced}:
@@ -178,7 +176,11 @@ class Shifter:
 
     def _read(self, shifts: Shifts) -> Household:
         own = {shock: x for shock, x in shifts.items() if get_name(shock) in self._names}
-        household = read_household(self.shift_agent(own))
+        if self._resting is None:
+            household = read_household(self.shift_agent(own))
+        else:
+            dated = DatedAgent(self.shift_agent(own), self._resting) if own else self._resting
+            household = replace(read_household(dated.agent), parameters=dated)
         if len(own) == len(shifts):
             return household
         return household.reprice(1.0, as_number("The wage", 1.0 + shifts["wage"], 0.0))
@@ -193,7 +195,7 @@ class Shifter:
         return stale
 
     def _copy(self, shifts: Shifts, stale: list[str]) -> Agent:
-        twin = copy(self.agent)
+        twin = adopt_patches(copy(self.agent), self.agent)
         twin.parameters, twin._constructor_errors = dict(twin.parameters), {}
         twin.RNG = np.random.default_rng(0) if stale else twin.RNG
         for key in [None, *stale]:
@@ -220,8 +222,13 @@ class Shifter:
     def _require_rebuildable(self, stale: list[str]) -> None:
         if set(stale) <= self._rebuildable:
             return
-        rebuilt, given = (read_household(x) for x in (self._copy({}, stale), self.agent))
-        if fingerprint_life(rebuilt) != fingerprint_life(given):
+        rebuilt, given = self._copy({}, stale), self.agent
+        others = set(stale).difference(_BUILT, ["solution_terminal"]) if self._resting else ()
+        ours, theirs = (
+            (fingerprint_life(read_household(x)), digest_attributes(x, others))
+            for x in (rebuilt, given)
+        )
+        if ours != theirs:
             raise UnsupportedModelError(
                 f"This {type(self.agent).__name__}'s {' or '.join(stale)} is not the one that its "
                 "constructor builds from its parameters, so they cannot be shocked. Call "
@@ -240,7 +247,7 @@ def _list_inputs(agent: Agent, keys: Iterable[str]) -> dict[str, tuple[str, ...]
 
 
 def _is_shock(agent: Agent, name: str) -> bool:
-    if name in _NOT_SHOCKS or name.endswith("Count"):
+    if name in _NOT_SHOCKS or _SETTINGS.search(name):
         return False
     try:
         return np.asarray(getattr(agent, name, None)).dtype.kind in "fi"
@@ -251,7 +258,10 @@ def _is_shock(agent: Agent, name: str) -> bool:
 def _add_to(value: Any, change: float | Array, keep_zeros: bool) -> Any:
     if isinstance(value, list | tuple) and np.ndim(value) > np.ndim(change):
         return [_add_to(entry, change, keep_zeros) for entry in value]
-    return value if keep_zeros and not np.any(value) else np.add(value, change)
+    if keep_zeros and np.max(value) <= _NO_CHANCE:
+        return value
+    total = np.add(value, change)
+    return total if total.ndim else float(total)  # Some of HARK's constructors need the very type.
 
 
 def _require_balanced(change: Array, states: int) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy, deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,22 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_w
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.own_steps.draws import GENERATORS, Dealer, Forbidden, make_stand_ins
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.households.stepped import Route
+from hark_pin.households.stepped.movement import Route
 
 # An unusual number of households tells their arrays from grids and parameters.
 TRIAL_COUNT = 421
 _SHARED = ("solution", "solution_terminal", "history", "shock_history", "newborn_init_history")
 _SET_HERE = ("t_age", "t_cycle", "who_dies", "Mrkv", "pLvl")
+
+CASH_AT_CHOICE = "_cash"
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """How a date differs from the steady state."""
+
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # from `Puppet.prepare`
+    income_ratio: float = 1.0  # what multiplies transitory shocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +42,8 @@ class Cast:
     values: Mapping[str, Array]
     hands: list[Array] | None = None
     date: int = 1
+    setting: Setting = Setting()
+    extra_cash: float | None = None  # With a number, the cash before the choice is reported too.
 
 
 class Puppet:
@@ -102,7 +114,7 @@ class Puppet:
         self.dealer.start(cast.count, cast.hands)
         self.dealer.fixed = {"pLvlInitDstn": income, "MrkvInitDstn": self._entered}
         before = _describe_global_generator()
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self._applying(cast) as seen:
             if period is None:
                 twin.sim_birth(twin.who_dies)
             twin.sim_one_period()
@@ -114,7 +126,48 @@ class Puppet:
             for name, values in holder.items()
             if _is_by_household(values, cast.count) and values.ndim == 1
         }
-        return found | {"pLvl": twin.state_now["pLvl"] / income}
+        return found | seen | {"pLvl": twin.state_now["pLvl"] / income}
+
+    def prepare(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        """Attributes for a `Setting`, whose distributions are dealt from like the others."""
+        return deepcopy(attributes, make_stand_ins(attributes, self.dealer))
+
+    @contextmanager
+    def _applying(self, cast: Cast) -> Iterator[dict[str, Array]]:
+        """The cast's setting and extra cash hold inside."""
+        twin, ratio, seen = self._twin, cast.setting.income_ratio, dict[str, Array]()
+        get_shocks, get_controls, hooks = twin.get_shocks, twin.get_controls, {}
+
+        def pay_wage() -> None:
+            get_shocks()
+            twin.shocks["TranShk"] = ratio * twin.shocks["TranShk"]
+            waiting.discard("get_shocks")
+
+        def pay_cash() -> None:
+            held = [name for name in ("bNrm", "mNrm") if name in twin.state_now]
+            twin.state_now.update({x: twin.state_now[x] + cast.extra_cash for x in held})
+            seen[CASH_AT_CHOICE] = np.nansum([twin.state_now[x] for x in held], axis=0)
+            get_controls()
+            waiting.discard("get_controls")
+
+        if ratio != 1.0:
+            hooks["get_shocks"] = pay_wage
+        if cast.extra_cash is not None:
+            hooks["get_controls"] = pay_cash
+        waiting, changes = set(hooks), {**cast.setting.attributes, **hooks}
+        usual = {name: vars(twin)[name] for name in changes if name in vars(twin)}
+        vars(twin).update(changes)
+        try:
+            yield seen
+        finally:
+            for name in changes:
+                del vars(twin)[name]
+            vars(twin).update(usual)
+        if waiting:
+            raise UnsupportedModelError(
+                f"The steps of {self.dealer.owner} never call self.{min(waiting)}(), which is "
+                "where a wage or extra cash reaches its households. Call it in sim_one_period."
+            )
 
     def _list_holders(self) -> list[dict[str, Any]]:
         twin = self._twin

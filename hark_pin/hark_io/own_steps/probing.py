@@ -11,9 +11,9 @@ import numpy as np
 from hark_pin._checks import require_size
 from hark_pin._types import Array
 from hark_pin.hark_io.own_steps.draws import Draw
-from hark_pin.hark_io.own_steps.one_period import TRIAL_COUNT, Cast, Puppet
+from hark_pin.hark_io.own_steps.one_period import TRIAL_COUNT, Cast, Puppet, Setting
 from hark_pin.households.model import Household
-from hark_pin.households.stepped import Route
+from hark_pin.households.stepped.movement import Route
 
 _WATCHED = TRIAL_COUNT // 2  # The rest are the other households.
 _MOST_AGES, _DATES = 1000, 400  # that are each tried, if the steps read the age or the date
@@ -51,9 +51,22 @@ def probe(
     unmoved = _list_unmoved(puppet, plain, _apply(cast, changes))
     if not set(needed) <= set(unmoved):
         _explain(puppet, plain, cast, changes, needed)
+    return _combine(draws, unmoved)
+
+
+def list_atoms(
+    puppet: Puppet, route: Route, states: Mapping[str, Array], setting: Setting
+) -> Script:
+    """For steps that have been probed, at a date whose distributions may be others."""
+    values = {name: points[-1:] for name, points in states.items()}
+    puppet.run(Cast(route, 1, values, setting=setting))
+    return _combine(_drop_discarded(puppet.dealer.made, is_birth=route[0] is None), [])
+
+
+def _combine(draws: list[Draw], variables: list[str]) -> Script:
     picks = np.indices([draw.prob.size for draw in draws]).reshape(len(draws), -1)
     prob = np.prod([draw.prob[pick] for draw, pick in zip(draws, picks)], axis=0)
-    return Script(prob, [draw.events[pick] for draw, pick in zip(draws, picks)], unmoved)
+    return Script(prob, [draw.events[pick] for draw, pick in zip(draws, picks)], variables)
 
 
 def find_last_distinct_age(

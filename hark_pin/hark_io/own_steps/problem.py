@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
@@ -16,16 +18,22 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import can_compile, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
+from hark_pin.hark_io.copies.dated import get_dated
+from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
+from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
-from hark_pin.hark_io.own_steps.one_period import Cast, Puppet
+from hark_pin.hark_io.own_steps.one_period import CASH_AT_CHOICE, Cast, Puppet, Setting
 from hark_pin.hark_io.own_steps.probing import (
     NEWBORN_INCOME,
+    Script,
     find_last_distinct_age,
+    list_atoms,
     probe,
     require_no_dates,
 )
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
+from hark_pin.hark_io.read.preferences import read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.solutions import read_solved_range
 from hark_pin.households.demography import Growth
@@ -33,7 +41,8 @@ from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.households.stepped import FAILED, Motion, Route, SteppedMovement, list_routes
+from hark_pin.households.stepped.choices import BELOW_FLOOR, BUNDLE, ChoiceMovement, move_floor
+from hark_pin.households.stepped.movement import FAILED, Motion, Route, list_routes
 from hark_pin.households.support import OWN_STEPS
 from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Space
 
@@ -41,7 +50,19 @@ _MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
 _ROUTES_DATED = 8  # Trying every date is slow, so a long life has a sample of its ages tried.
 _ABOVE_LIMIT = 1e-9  # At a natural limit itself, rounding can give NaN.
 _SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
+
+_WORK_PER_OUTCOME, _POINTS_TRIED = 20.0, 50
+
 _NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
+
+
+@dataclass(frozen=True, eq=False)
+class _Date:
+    """The parameters at which steps are taken, and the atoms of the routes taken so far."""
+
+    household: Household
+    setting: Setting
+    scripts: dict[Route, Script]
 
 
 class AgentSteps(HouseholdProblem):
@@ -55,13 +76,19 @@ class AgentSteps(HouseholdProblem):
         self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
         self.puppet = Puppet(agent, list(self.grids))
         self.solved_up_to, self.can_compile = _read_range(agent), can_compile(agent)
-        self.floors = _guess_floors(agent, household)
+        self.floors = _guess_floors(agent.solution, household)
         self._read_clocks(list_own_names(agent))
         self.scripts = {
             route: probe(self.puppet, household, route, self._sample_states(route))
             for route in list_routes(household)
         }
         scripts = list(self.scripts.values())
+        self._resting = _Date(household, Setting(), dict(self.scripts))
+        self.solver, self._cash_movers = (
+            AgentSolver(agent, household, self._moves_cash),
+            dict[str, bool](),
+        )
+        self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
         self.variables = [
             name
             for name in scripts[0].variables
@@ -69,7 +96,7 @@ class AgentSteps(HouseholdProblem):
             and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
         ]
         self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
-        self._tops = {route: top for route in self.scripts if (top := self._find_top(route))}
+        self._exploding = set(filter(self._explodes, self.scripts))
         self._lower_floors()
         self.top_mpc = self._measure_top_mpcs()
 
@@ -89,26 +116,97 @@ class AgentSteps(HouseholdProblem):
         assets = grid.place(self.household, self.floors)[0][..., 1:]
         others = self._resize(grid.count)
         spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
-        names = dict.fromkeys([*self.variables, "yNrm"])
+        names = dict.fromkeys([*self.variables, "yNrm", "MPC"])
         degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
         motion = Motion(self.step, spaces, self.name, OWN_STEPS, degrees, True, self.solved_up_to)
-        return SteppedMovement(growth, motion)
+        return ChoiceMovement(growth, motion)
+
+    def backward(
+        self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
+    ) -> Solutions:
+        return self.solver.step(ahead, today, tomorrow)
+
+    def forward(self, steady: Movement, plan: Solutions | None, inputs: Household) -> Movement:
+        resting, dated, household = cast(ChoiceMovement, steady), get_dated(inputs), self.household
+        if plan is None and dated.is_resting:
+            return resting
+        plan, attributes = plan or self.solver.resting, self.puppet.prepare(dated.changes)
+        setting = Setting(
+            attributes | {"solution": plan.solutions + self._ending}, dated.income_ratio
+        )
+        has_other_draws = bool(make_stand_ins(dated.changes, self.puppet.dealer))
+        date = _Date(inputs, setting, {} if has_other_draws else self._resting.scripts)
+        solutions = plan.solutions, self.solver.resting.solutions
+        shifts = np.subtract(*(_guess_floors(*x) for x in zip(solutions, (inputs, household))))
+        spaces = [
+            [move_floor(x, x.grids["aNrm"][0] + y, household.debt_spread) for x, y in zip(*pair)]
+            for pair in zip(resting.motion.spaces, shifts)
+        ]
+        motion = replace(resting.motion, step=partial(self.step, date=date), spaces=spaces)
+        unchanged = set(range(household.periods)).difference(self.solver.list_changed(plan))
+        return resting.at_date(motion, unchanged if dated.is_resting else ())
 
     def can_afford(self, count: int) -> bool:
-        points = count * math.prod(grid.size for grid in self._resize(count).values())
-        atoms = sum(x.prob.size for route, x in self.scripts.items() if route[0] is not None)
-        return points * atoms * 2 ** len(self.grids) <= _MOST_OUTCOMES
+        return self._count_outcomes(count) * 2 ** len(self.grids) <= _MOST_OUTCOMES
 
-    def step(self, route: Route, points: Mapping[str, Array]) -> Branches:
-        run, prob = partial(self._run, route), self.scripts[route].prob
-        outcomes = run_up_to(run, self._tops[route], points) if route in self._tops else run(points)
-        growth = self._check_growth(route, prob, outcomes.pop("pLvl"))
+    def count_work(self, count: int) -> float:
+        return _WORK_PER_OUTCOME * self._count_outcomes(count)
+
+    def _count_outcomes(self, count: int) -> float:
+        points = count * math.prod(grid.size for grid in self._resize(count).values())
+        return points * sum(
+            x.prob.size for route, x in self.scripts.items() if route[0] is not None
+        )
+
+    def step(
+        self,
+        route: Route,
+        points: Mapping[str, Array],
+        extra_cash: float = 0.0,
+        date: _Date | None = None,
+    ) -> Branches:
+        date = date or self._resting
+        if route not in date.scripts:
+            date.scripts[route] = list_atoms(
+                self.puppet, route, self._sample_states(route), date.setting
+            )
+        run, prob = partial(self._run, route, date), date.scripts[route].prob
+        if route in self._exploding or (self._exploding and extra_cash > self.solved_up_to):
+            outcomes = run_up_to(run, self.solved_up_to, points, extra_cash)
+        else:
+            outcomes = run(points, extra_cash)
+        growth = self._check_growth(date.household, route, prob, outcomes.pop("pLvl"))
         self._check_discrete(outcomes)
         outcomes = _mark_failures(outcomes, self.grids)
+        if self._make_bundle is not None:
+            outcomes[BUNDLE] = self._make_bundle(self.household.get_next_period(route[0]), outcomes)
         return Branches(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
 
-    def _run(self, route: Route, points: Mapping[str, Array]) -> dict[str, Array]:
-        script, count = self.scripts[route], next((x.size for x in points.values()), 1)
+    def _moves_cash(self, name: str, value: Any) -> bool:
+        """Whether another value of an attribute changes the cash that households choose from."""
+        if name not in self._cash_movers:
+            setting = Setting(self.puppet.prepare({name: value}))
+            self._cash_movers[name] = any(
+                abs(self._measure_cash(route, setting) - self._measure_cash(route, Setting()))
+                > 1e-12
+                for route in self.scripts
+            )
+        return self._cash_movers[name]
+
+    def _measure_cash(self, route: Route, setting: Setting) -> float:
+        """A summary of the cash at the choice, which a change in its mean or its risk moves."""
+        states, rng = self._sample_states(route), np.random.default_rng(0)
+        script = list_atoms(self.puppet, route, states, setting)
+        atoms = np.arange(script.prob.size).repeat(_POINTS_TRIED)
+        values = {x: np.resize(rng.choice(y, _POINTS_TRIED), atoms.size) for x, y in states.items()}
+        hands = [events[atoms] for events in script.events]
+        found = self.puppet.run(Cast(route, atoms.size, values, hands, 1, setting, 0.0))
+        return float(script.prob[atoms] @ np.arcsinh(found[CASH_AT_CHOICE]))
+
+    def _run(
+        self, route: Route, date: _Date, points: Mapping[str, Array], extra_cash: float
+    ) -> dict[str, Array]:
+        script, count = date.scripts[route], next((x.size for x in points.values()), 1)
         atoms, names = script.prob.size, ["pLvl", *self.variables, *({"t_age"} & set(self.grids))]
         require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
         if route[0] is None:
@@ -119,7 +217,9 @@ class AgentSteps(HouseholdProblem):
             size = script.prob[part].size
             values = {name: np.tile(x, size) for name, x in points.items()}
             hands = [events[part].repeat(count) for events in script.events]
-            found = self.puppet.run(Cast(route, size * count, values, hands))
+            found = self.puppet.run(
+                Cast(route, size * count, values, hands, 1, date.setting, extra_cash or None)
+            )
             for name, out in outcomes.items():
                 out[part] = found[name].reshape(size, count)
             tick()
@@ -127,11 +227,11 @@ class AgentSteps(HouseholdProblem):
             np.minimum(outcomes["t_age"], self.grids["t_age"][-1], out=outcomes["t_age"])
         return outcomes
 
-    def _find_top(self, route: Route) -> float | None:
-        """The top of the solver's grid, if the solution cannot be followed beyond it."""
+    def _explodes(self, route: Route) -> bool:
+        """Whether the solution cannot be followed beyond the top of the solver's grid."""
         if route[0] is None or math.isinf(top := self.solved_up_to):
-            return None
-        return top if explodes(partial(self._run, route), top, self._describe_rich()) else None
+            return False
+        return explodes(partial(self._run, route, self._resting), top, self._describe_rich())
 
     def _describe_rich(self) -> dict[str, float]:
         """Their states other than assets."""
@@ -163,7 +263,7 @@ class AgentSteps(HouseholdProblem):
                 points = {} if period is None else self._cross(self.floors[period, row : row + 1])
                 lowest = self.step(route, points).outcomes["aNrm"].min()
                 node = self.household.get_next_period(route[0]), to
-                if lowest < self.floors[node] - 10.0 * _ABOVE_LIMIT:
+                if lowest < self.floors[node] - BELOW_FLOOR:
                     self.floors[node] = lowest
             if np.array_equal(before, self.floors):
                 return
@@ -190,9 +290,11 @@ class AgentSteps(HouseholdProblem):
     def _cross(self, assets: Array) -> dict[str, Array]:
         return Space(self.grids | {"aNrm": assets}).points
 
-    def _check_growth(self, route: Route, prob: Array, growth: Array) -> Array:
+    def _check_growth(
+        self, household: Household, route: Route, prob: Array, growth: Array
+    ) -> Array:
         period, _, to = route
-        move = self.household.birth.move if period is None else self.household.moves[period]
+        move = household.get_move(period)
         powers = np.array([[-1.0], [1.0], [2.0]])
         found, expected = growth[:, 0] ** powers @ prob, move.growth[to] ** powers @ move.prob[to]
         if not (np.allclose(found, expected, 1e-9) and np.ptp(growth, axis=1).max() < 1e-9):
@@ -241,9 +343,9 @@ def _read_range(agent: Agent) -> float:
         return float(np.max(getattr(agent, "aXtraGrid", np.inf)))
 
 
-def _guess_floors(agent: Agent, household: Household) -> Array:
+def _guess_floors(solutions: Sequence[Any], household: Household) -> Array:
     floors = np.zeros((household.periods, household.states))
-    for row, solution, move in zip(floors, agent.solution, household.beliefs):
+    for row, solution, move in zip(floors, solutions, household.beliefs):
         lowest = np.asarray(getattr(solution, "mNrmMin", None))
         if lowest.dtype.kind == "f" and np.isfinite(lowest).all():
             row[:] = lowest + _ABOVE_LIMIT * ((lowest < 0.0) & (lowest > move.limit))

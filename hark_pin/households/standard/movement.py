@@ -19,7 +19,7 @@ from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
 from hark_pin.kernels.histogram import pour
-from hark_pin.numerics.cubics import differentiate_cubics, fit_cubics, interpolate
+from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
 from hark_pin.numerics.densities import Atoms, Slabs
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
@@ -33,7 +33,12 @@ LEVELS = name_levels(DEGREES)
 class BudgetMovement(DiscreteMovement):
     """With ``probabilities`` each lottery has two knots."""
 
-    degrees, levels, exogenous, chosen = DEGREES, LEVELS, ("P", "L"), ("aNrm", "cNrm")
+    degrees, levels, exogenous, chosen = (
+        DEGREES,
+        LEVELS,
+        ("P", "L"),
+        ("aNrm", "cNrm", "MPC", "Share"),
+    )
 
     def __init__(self, growth: Growth, policy: Policy, *, probabilities: bool = False) -> None:
         super().__init__(growth, policy.cons.shape[-1])
@@ -138,6 +143,10 @@ class BudgetMovement(DiscreteMovement):
         knots, assets = self.policy.cash[node], self.policy.assets[node]
         if variable == "Share":
             return np.interp(cash, knots, self.policy.exposure[node])
+        if variable == "MPC":
+            segment, distance = find_segments(knots, cash)
+            terms = fit_cubics(knots, assets, self.policy.cons[node])
+            return differentiate_cubics(terms[segment], distance)
         values = assets if variable == "aNrm" else self.policy.cons[node]
         return np.maximum(interpolate(knots, assets, values, cash), values[0])
 
@@ -145,7 +154,11 @@ class BudgetMovement(DiscreteMovement):
         self, variable: str, node: tuple[int, int], edges: Array, masses: Array
     ) -> tuple[Array, Array]:
         edges, masses = _cut_at(self.policy.cash[node], edges, masses)
-        return self.evaluate(variable, node, edges), masses
+        if variable != "MPC":
+            return self.evaluate(variable, node, edges), masses
+        # It jumps at a kink, so each bar has ends of its own, just inside it.
+        ends = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-6, 1.0 - 1e-6])
+        return self.evaluate(variable, node, ends).round(10), masses[:, None]
 
     def fold(self, mass: Array) -> tuple[Array, Array]:
         return self.policy.assets, mass

@@ -15,7 +15,7 @@ from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.demography import Growth
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
-from hark_pin.households.support import Limitation, Tool
+from hark_pin.households.support import Limitation
 from hark_pin.numerics.densities import Lines
 from hark_pin.numerics.jumps import add_up_jumps, measure_jumps
 from hark_pin.numerics.linear_systems import Resolvent
@@ -24,7 +24,8 @@ from hark_pin.numerics.product_grids import Block, Branches, ProductLottery, Spa
 
 # The period left, or None for birth; the exogenous state left; and the one entered.
 Route = tuple[int | None, int, int]
-Step = Callable[[Route, Mapping[str, Array]], Branches]
+# Takes a route, the points that it starts from, and any extra cash before the choice.
+Step = Callable[[Route, Mapping[str, Array], float], Branches]
 ZERO_SURVIVAL = (
     "HARK's solvers can give NaN where LivPrb is 0: put 1e-12 there, and end the life with T_age."
 )
@@ -62,19 +63,19 @@ class SteppedArrival(Arrival):
     ) -> None:
         self.movement, self.state = movement, route[2]
         self.period = movement.household.get_next_period(route[0])
-        self._route, self._branches, self._lines = route, branches, lines
+        self.route, self.branches, self._lines = route, branches, lines
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._branches.prob.size, 2 if self._lines is None else self._lines.size
+        return self.branches.prob.size, 2 if self._lines is None else self._lines.size
 
     def evaluate(self, variable: str) -> Array:
-        values = self._branches.outcomes[variable]
+        values = self.movement.get_outcome(self.route, self.branches, variable)
         return values if self._lines is None else self._lines.interpolate(values)
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
-        growth, (period, row, to) = self.movement.growth, self._route
-        atoms = self._branches.prob * (self._branches.growth / growth.trend) ** law.power
+        growth, (period, row, to) = self.movement.growth, self.route
+        atoms = self.branches.prob * (self.branches.growth / growth.trend) ** law.power
         if period is None:
             share = growth.household.birth.move.mix[0, to]
             return atoms, np.array([growth.calc_newborn_mass(law.power) * share])
@@ -91,7 +92,7 @@ class SteppedMovement(Movement):
         self.degrees, self.levels = motion.degrees, name_levels(motion.degrees)
         self.solved_up_to = motion.solved_up_to
         self._everyone = np.ones(self.shape[:2], dtype=bool)
-        self._branches: dict[Route, Branches] = {}
+        self._branches: dict[tuple[Route, float], Branches] = {}
         self._lotteries: dict[tuple[int, bool], ProductLottery] = {}
         self._births: dict[tuple[int, bool], Block] = {}
         self._jump_errors: dict[str, float] = {}
@@ -101,16 +102,31 @@ class SteppedMovement(Movement):
         """Whether those above the top of the main grid are put back at it."""
         return self.degree != 1.0 or not self.motion.open_top
 
-    def get_branches(self, route: Route) -> Branches:
-        if route in self._branches:
-            return self._branches[route]
+    def get_branches(self, route: Route, extra_cash: float = 0.0) -> Branches:
+        if (key := (route, extra_cash)) in self._branches:
+            return self._branches[key]
         period, row, _ = route
         points = {} if period is None else self.motion.spaces[period][row].points
-        branches = self.motion.step(route, points)
+        branches = self.motion.step(route, points, extra_cash)
         kept = sum(x.nbytes for known in self._branches.values() for x in known.outcomes.values())
         if kept < _MOST_BYTES_KEPT:
-            self._branches[route] = branches
+            self._branches[key] = branches
         return branches
+
+    def get_outcome(self, route: Route, branches: Branches, variable: str) -> Array:
+        return branches.outcomes[variable]
+
+    def expect_variable(self, period: int, variable: str | None) -> Array:
+        """What a unit of income at each ``[state, point]`` adds to a variable's next sum."""
+        values, chances = (
+            np.zeros(self.shape[1:]),
+            self.growth.weigh_states(self.household.moves[period]),
+        )
+        for row, to in np.argwhere(self.household.moves[period].mix).tolist():
+            branches = self.get_branches((period, row, to))
+            atoms = chances[row, to] * branches.prob * branches.growth / self.growth.trend
+            values[row] += atoms.sum() if variable is None else atoms @ branches.outcomes[variable]
+        return values
 
     def get_lottery(self, period: int) -> ProductLottery:
         if (key := (period, self.capped)) not in self._lotteries:
@@ -133,20 +149,15 @@ class SteppedMovement(Movement):
         for to in np.flatnonzero(shares).tolist():
             if (key := (to, self.capped)) not in self._births:
                 self._births[key] = self.make_block((None, 0, to))
-            mass[to] = shares[to] * self._births[key].spread(
-                power, self.growth.trend, self.shape[2]
-            )
+            landings = self._births[key].to_sparse(power, self.growth.trend, self.shape[2])
+            mass[to] = shares[to] * landings.sum(axis=1)
         return mass
 
     def _add_up_future(self, variable: str) -> Array:
         """What a unit of income at each point adds to a variable's sum, over all later periods."""
         household, values = self.household, np.zeros(self.shape)
-        for period, row, to in list_routes(household):
-            if period is not None:
-                branches = self.get_branches((period, row, to))
-                chance = self.growth.weigh_states(household.moves[period])[row, to]
-                atoms = chance * branches.prob * branches.growth / self.growth.trend
-                values[period, row] += atoms @ branches.outcomes[variable]
+        for period in range(household.moving_periods):
+            values[period] = self.expect_variable(period, variable)
         ends = (household.max_age or math.inf) <= household.periods
         moves = range((household.max_age or 0) - 1 if ends else household.periods)
         cycle, flows = [self.make_operator(period, 1.0) for period in moves], values.copy()
@@ -190,14 +201,6 @@ class SteppedMovement(Movement):
     def fold(self, mass: Array) -> tuple[Array, Array]:
         knots = np.array([[x.grids[x.main] for x in row] for row in self.motion.spaces], float)
         return knots, mass.reshape(*knots.shape[:2], -1, knots.shape[2]).sum(axis=2)
-
-    def require(self, tool: Tool) -> None:
-        super().require(tool)
-        if tool is Tool.MPC:
-            raise UnsupportedModelError(f"The MPCs of this {self.name} are not known here.")
-
-    def for_welfare(self) -> Movement:
-        raise UnsupportedModelError(f"The utility of this {self.name} is not known here.")
 
     def calc_capital_income(self, law: Law) -> float:
         return self.growth.calc_level(1.0) * float(self.add_up(law, "bNrm").sum())
@@ -254,10 +257,8 @@ class SteppedMovement(Movement):
             whole += float((atoms @ sizes * points).sum())
             space = self.motion.spaces[arrival.period][arrival.state]
             for state in states or space.grids:
-                grid, values = space.grids[state], arrival.evaluate(state)
-                is_open = self.motion.open_top and state == space.main and law.degree == 1.0
-                slack = 1e-6 * float(np.diff(grid).max() if grid.size < 3 else grid[2] - grid[0])
-                outside = (values < grid[0] - slack) | (values > grid[-1] + slack) & (not is_open)
+                is_open = self.motion.open_top and law.degree == 1.0
+                outside = space.find_outside(state, arrival.evaluate(state), is_open)
                 if outside.any():
                     leaked = float((atoms @ (sizes * outside) * points).sum())
                     leaks[state] = leaks.get(state, 0.0) + leaked
@@ -275,7 +276,7 @@ class SteppedMovement(Movement):
     def _require_numbers(self, law: Law) -> None:
         failed = 0.0
         for arrival in self.iterate_arrivals(self._everyone):
-            if FAILED in arrival._branches.outcomes:
+            if FAILED in arrival.branches.outcomes:
                 atoms, points = arrival.weigh(law)
                 failed += abs(float((atoms @ arrival.evaluate(FAILED) * points).sum()))
         if failed > 1e-9 * law.mass.sum():
@@ -285,12 +286,12 @@ class SteppedMovement(Movement):
                 f"covers; solve the model that the steps simulate. {ZERO_SURVIVAL}"
             )
 
-    def _step_at_age(self, periods: Array, route: Route, _: Mapping[str, Array]) -> Branches:
+    def _step_at_age(self, periods: Array, route: Route, _: object, extra_cash: float) -> Branches:
         age, row, to = route
-        return self.get_branches((age and int(periods[age]), row, to))
+        return self.get_branches((age and int(periods[age]), row, to), extra_cash)
 
     def unroll(self, household: Household, periods: Array) -> SteppedMovement:
         spaces = [self.motion.spaces[period] for period in periods]
         motion = replace(self.motion, step=partial(self._step_at_age, periods), spaces=spaces)
         assert self.growth.top_mpc is not None
-        return SteppedMovement(Growth(household, self.growth.top_mpc[periods]), motion)
+        return type(self)(Growth(household, self.growth.top_mpc[periods]), motion)

@@ -1,0 +1,1 @@
+"""Follow an agent by its own solver, and the solutions that this gives. Private."""

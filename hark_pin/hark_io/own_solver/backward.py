@@ -1,0 +1,128 @@
+"""The backward step of any agent, by whichever solver made its solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hark_pin.distribution.refinement import Ladder
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.hark_io.checks.dependence import get_arguments
+from hark_pin.hark_io.checks.records import get_record
+from hark_pin.hark_io.copies.dated import DatedAgent, get_dated
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_grid_request
+from hark_pin.hark_io.read.solutions import read_continuation
+from hark_pin.hark_io.write.solutions import make_solutions
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.standard.backward import EulerSteps
+from hark_pin.households.standard.problem import Problem
+from hark_pin.households.standard.solver import Continuation
+
+# HARK's arguments that describe the move out of a period. A path dates them by its arrival.
+_OF_THE_MOVE = frozenset(
+    {"IncShkDstn", "PermShkDstn", "TranShkDstn", "ShockDstn", "RiskyDstn", "PermGroFac"}
+    | {"LivPrb", "DiscFac", "Rfree", "Rboro", "Rsave", "MrkvArray", "ShareLimit", "AdjustPrb"}
+)
+
+
+class Solutions:
+    """The solution of each period at one date, with the policy behind them if it is compiled."""
+
+    def __init__(self, solutions: list[Any], policy: Policy | None = None) -> None:
+        self.solutions, self.policy = solutions, policy
+        # They need no grid of ours, so all grids share those of the dates before this one. They
+        # are kept by today's and tomorrow's parameters, for as long as those exist.
+        self.earlier: WeakKeyDictionary[Household, WeakKeyDictionary[Household, Solutions]]
+        self.earlier = WeakKeyDictionary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solutions, (self.solutions, self.policy)
+
+
+class AgentSolver:
+    """``moves_cash`` says whether a changed attribute alters the cash that households choose from.
+
+    Such a parameter belongs to the move into a date, so the solver gets it a date earlier.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        household: Household,
+        moves_cash: Callable[[str, Any], bool] | None = None,
+    ) -> None:
+        self.household, self.resting = household, Solutions(agent.solution[: household.periods])
+        self._moves_cash, self._request = moves_cash, read_grid_request(agent)
+        record = get_record(agent)
+        self._is_compiled = record is not None and record.compiled
+        self._last = Continuation(*record.last) if record and record.last else None
+
+    def step(self, ahead: Solutions | None, today: Household, tomorrow: Household) -> Solutions:
+        ahead = ahead or self.resting
+        known = ahead.earlier.setdefault(today, WeakKeyDictionary())
+        if tomorrow not in known:
+            solve = self._step_compiled if self._is_compiled else self._step_own
+            with np.errstate(all="ignore"):
+                known[tomorrow] = solve(ahead, today, tomorrow)
+        return known[tomorrow]
+
+    def list_changed(self, plan: Solutions) -> list[int]:
+        """The periods whose solution is not the steady state's."""
+        pairs = enumerate(zip(plan.solutions, self.resting.solutions))
+        return [period for period, (ours, resting) in pairs if ours is not resting]
+
+    def _step_own(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
+        now, later = get_dated(today), get_dated(tomorrow)
+        if self.household.cycles == 0:
+            return Solutions([self._solve_period(0, ahead.solutions[0], now, later)])
+        solutions = list(self.resting.solutions)
+        following = [*ahead.solutions[1:], later.agent.solution_terminal]
+        # Those who will not live to see a change choose as in the steady state.
+        affected = [x - 1 for x in self.list_changed(ahead) if x > 0]
+        for period in affected if now.is_resting and later.is_resting else range(len(solutions)):
+            solutions[period] = self._solve_period(period, following[period], now, later)
+        return Solutions(solutions)
+
+    def _solve_period(self, period: int, following: Any, now: DatedAgent, later: DatedAgent) -> Any:
+        solver: Any = now.agent.solve_one_period
+        solver = solver[period] if hasattr(solver, "__getitem__") else solver
+        arguments = {
+            name: following
+            if name == "solution_next"
+            else (later if self._is_of_move(name, now, later) else now).get_argument(name, period)
+            for name in get_arguments(solver)
+        }
+        try:
+            return solver(**arguments)
+        except (ValueError, AssertionError, NotImplementedError) as error:
+            changed = ", ".join(now.changes | later.changes) or "its own parameters"
+            raise UnsupportedModelError(
+                f"The solver of this {type(now.agent).__name__} refuses a change in {changed}: "
+                f"{error}"
+            ) from error
+
+    def _is_of_move(self, name: str, *dates: DatedAgent) -> bool:
+        if name in _OF_THE_MOVE or self._moves_cash is None:
+            return name in _OF_THE_MOVE
+        return any(self._moves_cash(name, x.changes[name]) for x in dates if name in x.changes)
+
+    def _step_compiled(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
+        agent, last = copy(get_dated(tomorrow).agent), None
+        if self._last is not None:
+            last = read_continuation(agent.solution_terminal, tomorrow)
+        steps = EulerSteps(self.household, self._policy, last)
+        policy = steps.step_backward(ahead.policy or self._policy, today, tomorrow)
+        agent.vFuncBool, agent.pseudo_terminal = False, True
+        return Solutions(make_solutions(agent, tomorrow, policy), policy)
+
+    @cached_property
+    def _policy(self) -> Policy:
+        """The compiled solution, which the agent holds only as straight lines."""
+        problem = Problem(self.household, self._last)
+        return Ladder.for_policy(self.household, problem, self._request).population.policy

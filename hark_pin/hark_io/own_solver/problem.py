@@ -1,0 +1,152 @@
+"""The problem of an agent with HARK's standard budget, and any solver but the compiled one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from HARK.interpolation import LinearInterp, LowerEnvelope
+
+from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
+from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences
+from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.solutions import (
+    get_floors,
+    get_functions,
+    read_solved_range,
+    read_top_mpcs,
+)
+from hark_pin.households.demography import Growth
+from hark_pin.households.grid import Grid, follow_floors
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
+from hark_pin.households.standard.movement import BudgetMovement
+from hark_pin.households.stepped.movement import ZERO_SURVIVAL
+
+# How far beside a kink the policy is read, in units of typical income.
+_BESIDE = 1e-11
+
+# A function whose knots are not known is sampled so many times between two of ours.
+_SAMPLES_PER_CELL = 16
+
+_BEYOND = np.array([1.5, 3.0, 10.0, 100.0])  # multiples of our top, at which it is sampled too
+_WORK_PER_OUTCOME = 5.0
+
+
+class SolutionReader(HouseholdProblem):
+    """Reads any solver's solution onto a grid of ours."""
+
+    adapts_grid = True
+    rough_count = 4 * ROUGH_COUNT  # Its kinks need more knots than our own smooth policy.
+
+    def __init__(self, agent: Agent, household: Household) -> None:
+        self.household, self.name = household, type(agent).__name__
+        self.solver = AgentSolver(agent, household)
+        self.chooses_share = getattr(agent, "RiskyShareFixed", 0.0) is None
+        solutions = self.solver.resting.solutions
+        self.floors = np.array([get_floors(solution, household.states) for solution in solutions])
+        get_functions(solutions[0])  # It refuses a solution that cannot be followed.
+        self.top_mpc = read_top_mpcs(agent, household)
+        self.solved_up_to = read_solved_range(agent)
+        self.solves_euler = has_standard_preferences(agent)
+        self.can_compile = can_compile(agent)
+
+    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+        assets, exposure = grid.place(self.household, self.floors)
+        cons = np.empty(assets.shape)
+        for period, solution in enumerate(self.solver.resting.solutions):
+            cons[period] = self._read_period(solution, assets[period], exposure[period])
+        policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
+        return BudgetMovement(growth, policy)
+
+    def backward(
+        self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
+    ) -> Solutions:
+        return self.solver.step(ahead, today, tomorrow)
+
+    def forward(self, steady: Movement, plan: Solutions | None, inputs: Household) -> Movement:
+        if plan is None:
+            return steady
+        resting, household = steady.get_policy(), self.household
+        assets, cons, exposure = (
+            x.copy() for x in (resting.assets, resting.cons, resting.exposure)
+        )
+        for period in self.solver.list_changed(plan):
+            floors = get_floors(solution := plan.solutions[period], household.states)
+            assets[period] = follow_floors(assets[period], floors, household.debt_spread)
+            cons[period] = self._read_period(solution, assets[period], exposure[period])
+        policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
+        return BudgetMovement(steady.growth, policy)
+
+    def count_work(self, count: int) -> float:
+        return _WORK_PER_OUTCOME * super().count_work(count)
+
+    def _read_period(self, solution: Any, assets: Array, exposure: Array) -> Array:
+        """The consumption that goes with each knot of assets. It fills in any risky share."""
+        # Of two knots with the same assets, the first is where a flat stretch of saving begins.
+        repeats, beside = np.diff(assets) == 0.0, _BESIDE * self.household.income_scale
+        targets = assets.copy()
+        targets[:, :-1] -= repeats * beside
+        targets[:, 1:] += repeats * beside
+        cash = np.empty(assets.shape)
+        for state, (function, knots) in enumerate(zip(get_functions(solution), assets)):
+            beyond = knots[0] + (knots[-1] - knots[0]) * _BEYOND
+            with np.errstate(all="ignore"):
+                samples, saved = self._sample_saving(function, np.append(knots[1:], beyond))
+            cash[state] = np.interp(targets[state], saved, samples)
+        if hasattr(solution, "ShareFuncAdj") or self.chooses_share:
+            share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
+            exposure[0] = share(cash[0].clip(min=assets[0, 0]))
+        cons = np.maximum(cash - assets, 0.0)
+        cons[:, 0] = 0.0
+        cons[:, 1] *= cons[:, 1] > 1e3 * beside
+        return cons
+
+    def _sample_saving(self, function: Any, samples: Array) -> tuple[Array, Array]:
+        """Cash and the saving that it leads to, with the function's own knots among the samples."""
+        floor = samples[0]
+        if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
+            # Without its constraint the function shows exactly where the constraint starts to bind.
+            function = function.functions[0] if len(function.functions) == 2 else function
+        knots = np.asarray(getattr(function, "x_list", ()), dtype=float)
+        # HARK's Markov solver can put its first knot above the second, so that is checked.
+        if type(function) is LinearInterp and knots[0] < knots[1]:
+            beyond = samples[samples.searchsorted(knots[-1], "right") :]
+            samples = np.concatenate((knots, beyond))
+            cons = np.concatenate((function.y_list, function(beyond)))
+        else:
+            inner = np.linspace(samples[:-1], samples[1:], _SAMPLES_PER_CELL, endpoint=False)
+            samples = np.union1d(knots[knots > floor], np.append(inner, samples[-1]))
+            cons = function(samples)
+        rising = np.maximum.accumulate(samples - cons)
+        sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
+        sane[1:] &= (np.diff(cons) >= -1e-9 * cons[1:]) | (rising[1:] <= floor + self.solved_up_to)
+        if not sane.all():
+            # HARK's extrapolation can explode far above its grid. Results warn if anyone is there.
+            end = int(sane.argmin())
+            if end < 2 or samples[end] < floor + self.solved_up_to:
+                raise UnsupportedModelError(
+                    f"The solution of this {self.name} gives NaN, or saves less out of "
+                    f"more cash, at m = {samples[end]:.4g}. Check its solver. {ZERO_SURVIVAL}"
+                )
+            # It has strayed long before it explodes, so nothing above that grid is kept.
+            end = min(end, max(int(rising[:end].searchsorted(floor + self.solved_up_to)) + 1, 2))
+            samples, rising = samples[:end], rising[:end]
+        # The last point moves far out, for those who would never save as much as the highest knot.
+        rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
+        far = 1e3 * abs(samples[-1])
+        samples[-1] += far / rate
+        rising[-1] += far
+        return samples, rising
+
+
+def _is_constraint(function: Any, floor: float) -> bool:
+    return (
+        type(function) is LinearInterp
+        and function.x_list.tolist() == [floor, floor + 1.0]
+        and function.y_list.tolist() == [0.0, 1.0]
+    )
