@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,11 @@ from hark_pin._checks import (
     as_number,
     as_numbers,
     require_choice,
-    require_memory,
     require_size,
 )
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
-from hark_pin.distribution.cross_section import Population
 from hark_pin.dynamics.shocks import Shock
 from hark_pin.economy.clearing.aggregators import (
     Aggregator,
@@ -28,33 +26,17 @@ from hark_pin.economy.clearing.aggregators import (
     make_simulation_aggregator,
 )
 from hark_pin.economy.clearing.household_type import HouseholdType
-from hark_pin.economy.clearing.price_search import Clearing, Demand, SearchOptions, clear
 from hark_pin.economy.clearing.supply import AssetSupply
-from hark_pin.economy.sectors.capital import find_supporting_firm, make_equilibrium
+from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.sectors.firm import Firm
-from hark_pin.economy.transition.path import calc_transition
-from hark_pin.economy.transition.responses import SolvedMarket, make_market_block
+from hark_pin.economy.transition.responses import make_market_block
 from hark_pin.errors import InvalidInputError
-from hark_pin.hark_io.checks.records import fingerprint_life, get_record
-from hark_pin.hark_io.pricing import commit_trial, list_agents
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.read.paths import list_shocks
-from hark_pin.households.model import Household
-from hark_pin.markets.base import read_bracket
-from hark_pin.markets.changes import find_ending, read_news
 from hark_pin.markets.history import HarkLoop
 from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.household_block import HouseholdBlock
-from hark_pin.results.transition import Transition
 from hark_pin.simulation.run import Plan
-
-
-class _Memo(NamedTuple):
-    """The inputs of the last solve, and the populations that it found."""
-
-    inputs: object
-    populations: list[Population]
 
 
 class AiyagariMarket(HarkLoop):
@@ -104,6 +86,17 @@ class AiyagariMarket(HarkLoop):
     1.051
     """
 
+    _settings = (
+        "CapShare",
+        "DeprRte",
+        "TFP",
+        "annuities",
+        "neutral_measure",
+        "method",
+        "pGrid",
+        "seed",
+    )
+
     def __init__(
         self,
         agents: Sequence[Agent] | PINPopulation | None = None,
@@ -148,9 +141,7 @@ class AiyagariMarket(HarkLoop):
             **unknown,
         )
         self.equilibrium: Equilibrium | None = None
-        self._solved_for: _Memo | None = None
-        self._bracket: tuple[float, float] | None = None
-        self._check_settings()
+        self._read_economy()
         if self.agents:  # As in HARK, agents may be added later.
             self._read_weights()
 
@@ -170,18 +161,7 @@ class AiyagariMarket(HarkLoop):
             Also kept as ``equilibrium``.
         """
         require_choice("root", root, ["K", "r"])
-        with self._restoring_on_error():
-            firm, supply = self._check_settings(), self._make_supply()
-            self._bracket = read_bracket(bracket)
-            tolerance, noisy = as_number("tolerance", self.tolerance), self.method == "simulation"
-            options = SearchOptions(
-                tolerance,
-                self.progress,
-                self._bracket,
-                noisy=noisy,
-                preferred=self.equilibrium.R if self.equilibrium else None,
-            )
-            return self._commit(supply, firm, clear(supply, Demand.of_firm(firm, supply), options))
+        return self._clear(bracket, noisy=self.method == "simulation")
 
     def solve_indirect(self, r: float, wRte: float = 1.0) -> Equilibrium:
         """Choose the prices, and set ``TFP`` and ``DeprRte`` to the values that support them.
@@ -199,57 +179,12 @@ class AiyagariMarket(HarkLoop):
         rate = as_number("r", r, -1.0, exclusive=True)
         wage = as_number("wRte", wRte, 0.0, exclusive=True)
         with self._restoring_on_error(), show_progress("Solving", self.progress):
-            share, supply = self._check_settings().capital_share, self._make_supply()
+            share, supply = self._read_economy().firm.capital_share, self._make_supply()
             trial = supply.solve_at(1.0 + rate)
-            firm = find_supporting_firm(supply, trial, share, wage)
+            per_worker = wage * trial.totals.assets / (supply.trend * trial.labour)
+            economy = CapitalEconomy(firm := Firm.paying(1.0 + rate, wage, per_worker, share))
             self.assign_parameters(TFP=firm.tfp, DeprRte=firm.depreciation)
-            return self._commit(supply, firm, Clearing.at_given_prices(trial, firm))
-
-    def calc_transition(
-        self,
-        shocks: Mapping[Shock, ArrayLike] | None = None,
-        *,
-        permanent: Mapping[Shock, ArrayLike] | None = None,
-        initial: Equilibrium | float | None = None,
-        T: int = 300,
-        linear: bool = False,
-        moved: ArrayLike | None = None,
-    ) -> Transition:
-        """The perfect-foresight path after news that arrives at date 0.
-
-        The market is solved first if it needs to be, and keeps that equilibrium.
-
-        Parameters
-        ----------
-        shocks : dict, optional
-            Temporary deviations from date 0 on, of ``TFP`` or of any shock of
-            `NeutralMeasureMixin.calc_path` but prices, ``LivPrb`` and ``PermGroFac``. Households'
-            parameters change for every type.
-        permanent : dict, optional
-            Lasting additions to the same parameters, from date 0.
-        initial : Equilibrium or float, optional
-            Start from the households of another equilibrium with the same types and weights, or
-            with everyone's assets multiplied by a number. Capital at date 0 is their assets over
-            this market's growth of total income.
-        T : int
-            The number of dates. A warning says if the economy has not settled by then.
-        linear : bool
-            Give the first-order response instead.
-        moved : array, optional
-            Households moved between Markov states, as in `NeutralMeasureMixin.calc_path`.
-
-        Returns
-        -------
-        Transition
-        """
-        horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
-        require_memory(120.0 * horizon**2, f"A transition with T = {horizon:,}", "lower T")
-        with self._restoring_on_error():
-            solved = self._get_solved()
-            solved.require_dynamics()
-            news = read_news(solved, shocks, permanent, initial, horizon, moved)
-            ending = find_ending(solved, list_agents(solved.types), news, self.progress)
-            return calc_transition(solved, ending, news, linear, self.progress)
+            return self._commit(supply, economy, economy.accept(trial))
 
     def make_household_block(
         self,
@@ -280,21 +215,21 @@ class AiyagariMarket(HarkLoop):
                 self._get_solved(), list_shocks(shocks), horizon, names, update
             )
 
-    def _check_settings(self) -> Firm:
+    def _read_economy(self) -> CapitalEconomy:
         require_choice("method", self.method, ["matrix", "simulation"])
         for name in ("annuities", "neutral_measure", "variance_reduction", "progress"):
             as_flag(name, getattr(self, name))
         as_count("T_sim", self.T_sim)
         as_count("act_T", self.act_T)
         as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
-        return self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True))
+        return CapitalEconomy(self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True)))
 
-    def _make_types(self) -> list[HouseholdType]:
-        return self._get_population()._make_types(self.annuities)
+    def _is_exact(self) -> bool:
+        return self.method == "matrix" and self.neutral_measure
 
     def _make_supply(self) -> AssetSupply:
         types = self._make_types()
-        if self.method == "matrix" and self.neutral_measure:
+        if self._is_exact():
             return AssetSupply(types)
         return AssetSupply(types, [self._make_aggregator(kind, n) for n, kind in enumerate(types)])
 
@@ -315,45 +250,3 @@ class AiyagariMarket(HarkLoop):
         elif (np.diff(incomes := as_numbers("pGrid", self.pGrid, 0.0, exclusive=True)) <= 0).any():
             raise InvalidInputError("pGrid must be in rising order.")
         return make_joint_aggregator(kind.household, kind.origin.name, incomes, kind.request.count)
-
-    def _commit(self, supply: AssetSupply, firm: Firm, clearing: Clearing) -> Equilibrium:
-        equilibrium = make_equilibrium(supply, firm, clearing, self.progress)
-        households = commit_trial(supply, clearing.trial)
-        self.equilibrium = equilibrium
-        self._solved_for = _Memo(self._describe(households), clearing.trial.populations)
-        return equilibrium
-
-    def _describe(self, households: Iterable[Household]) -> object:
-        """All that the equilibrium depends on."""
-        settings = [np.asarray(getattr(self, name)).tolist() for name in _SETTINGS]
-        weights = self._read_weights().tolist()
-        lives = list(map(fingerprint_life, households))
-        solutions = [
-            (record and (record.functions, record.list_changes(agent)), read_grid_request(agent))
-            for agent, record in zip(self.agents, map(get_record, self.agents))
-        ]
-        return settings, weights, lives, solutions
-
-    def _get_solved(self) -> SolvedMarket:
-        households = map(read_household, self.agents)
-        if self._solved_for is None or self._solved_for.inputs != self._describe(households):
-            self.solve() if self._bracket is None else self.solve(bracket=self._bracket)
-        assert self.equilibrium is not None
-        assert self._solved_for is not None
-        types, populations = self._make_types(), self._solved_for.populations
-        exact = self.method == "matrix" and self.neutral_measure
-        return SolvedMarket(
-            self._check_settings(), types, populations, self.equilibrium, self.annuities, exact
-        )
-
-
-_SETTINGS = (
-    "CapShare",
-    "DeprRte",
-    "TFP",
-    "annuities",
-    "neutral_measure",
-    "method",
-    "pGrid",
-    "seed",
-)

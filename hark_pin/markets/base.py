@@ -9,9 +9,8 @@ from functools import cache
 from typing import Any
 
 from HARK.core import AgentPopulation, AgentType, Market
-from numpy.typing import ArrayLike
 
-from hark_pin._checks import as_number, as_numbers, require_choice
+from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.sectors.firm import Firm
@@ -88,15 +87,3 @@ class StrictMarket(Market):
     def _read_weights(self) -> Array:
         """Each type's share of all households."""
         return self._get_population().type_weights
-
-
-def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:
-    if bracket is None:
-        return None
-    bounds = as_numbers("bracket", bracket).ravel().tolist()
-    if len(bounds) != 2 or not max(bounds[0], 0.0) < bounds[1]:
-        raise InvalidInputError(
-            f"bracket must be a lower and a higher bound on the gross return R, such as "
-            f"(0.99, 1.02), but is {bounds}."
-        )
-    return bounds[0], bounds[1]

@@ -9,17 +9,14 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_flag, as_number
 from hark_pin.agents.population import PINPopulation
-from hark_pin.economy.clearing.price_search import SearchOptions, clear
-from hark_pin.economy.clearing.supply import AssetSupply
-from hark_pin.economy.sectors.bonds import Government
+from hark_pin.economy.sectors.bonds import BondEconomy
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.pricing import commit_trial
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.markets.base import StrictMarket, read_bracket
+from hark_pin.markets.stationary import StationaryMarket
 from hark_pin.results.equilibrium import BondEquilibrium
 
 
-class BondMarket(StrictMarket):
+class BondMarket(StationaryMarket):
     """Huggett's (1993) economy: households lend to each other and to a government, with no firm.
 
     Output is labour income, the mean of ``p * theta``. A flat tax on it pays the interest on
@@ -50,6 +47,8 @@ class BondMarket(StrictMarket):
     >>> round(market.solve().R, 4)
     1.0083
     """
+
+    _settings = ("BondsToY", "annuities")
 
     def __init__(
         self,
@@ -88,24 +87,16 @@ class BondMarket(StrictMarket):
         BondEquilibrium
             Also kept as ``equilibrium``.
         """
-        options = SearchOptions(
-            as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True),
-            as_flag("progress", self.progress),
-            read_bracket(bracket),
-            preferred=self.equilibrium.R if self.equilibrium else None,
-        )
-        with self._restoring_on_error():
-            annuities = as_flag("annuities", self.annuities)
-            supply = AssetSupply(self._get_population()._make_types(annuities))
-            government = Government(as_number("BondsToY", self.BondsToY), supply)
-            government.require_trade()
-            clearing = clear(supply, government.make_demand(), options)
-            self.equilibrium = government.make_equilibrium(clearing, options.progress)
-            commit_trial(supply, clearing.trial)
-            return self.equilibrium
+        return self._clear(bracket)
 
     def make_history(self) -> None:
         """Refuse: prices are constant, so the agents' own ``simulate`` gives their histories."""
         raise UnsupportedModelError(
             "A BondMarket has no loop of its own. Call solve(), and then simulate its agents."
         )
+
+    def _read_economy(self) -> BondEconomy:
+        as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
+        for name in ("annuities", "progress"):
+            as_flag(name, getattr(self, name))
+        return BondEconomy(as_number("BondsToY", self.BondsToY))

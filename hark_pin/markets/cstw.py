@@ -22,7 +22,6 @@ from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import USUAL_TYPES
-from hark_pin.economy.clearing.price_search import Clearing, Demand
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
@@ -171,15 +170,15 @@ class CSTWMarket(AiyagariMarket):
         -------
         Calibration
         """
-        if self.method != "matrix" or not self.neutral_measure:
+        if not self._is_exact():
             raise UnsupportedModelError("calibrate needs method='matrix' and neutral_measure=True.")
         target = self._read_ratio(KtoY)
         targets = read_targets(percentiles, lorenz_targets, wealth, weights)
         if fit_spread is None:
             fit_spread = len(self.agents) > 1 or lorenz_targets is not None or wealth is not None
-        fit_spread, firm = as_flag("fit_spread", fit_spread), self._check_settings()
-        per_output = 1.0 if self.KtoY_over == "output" else 1.0 - firm.capital_share
-        gross_return = 1.0 + firm.capital_share / (target * per_output) - firm.depreciation
+        fit_spread, economy = as_flag("fit_spread", fit_spread), self._read_economy()
+        per_output = 1.0 if self.KtoY_over == "output" else 1.0 - economy.firm.capital_share
+        gross_return = economy.firm.calc_return_at_ratio(target * per_output)
         with self._restoring_on_error():
             if fit_spread and len(self.agents) == 1:
                 self._set_types(self.DiscFac, 0.0, USUAL_TYPES)
@@ -188,11 +187,11 @@ class CSTWMarket(AiyagariMarket):
                 people._warn_if_not_crossed()
             supply = AssetSupply(self._make_types())
             fitter = Fitter(supply, people._read_patience(), gross_return, self.progress)
-            demand = Demand.of_firm(firm, supply).calc_assets(gross_return)
+            demand = economy.calc_demand(supply, gross_return)
             fitter.fit(demand, targets if fit_spread else None, self.tolerance)
             people._set_patience(fitter.spread)
-            clearing = Clearing.at_given_prices(fitter.trial, firm, fitter.evaluations)
-            found = self._commit(supply, firm, clearing)
+            clearing = economy.accept(fitter.trial, fitter.evaluations)
+            found = self._commit(supply, economy, clearing)
             fit = fitter.report(found.steady_state, targets)
         return replace(fit, KtoY=found.KtoY / per_output, KtoY_target=target, equilibrium=found)
 

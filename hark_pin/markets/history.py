@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from hark_pin._checks import as_count
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
+from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.hark_io.pricing import list_agents
 from hark_pin.hark_io.write.sample import seat_households, separate_seeds
-from hark_pin.markets.base import StrictMarket
+from hark_pin.markets.stationary import StationaryMarket
 
 
-class HarkLoop(StrictMarket):
+class HarkLoop(StationaryMarket):
     """Households keep their equilibrium rules, while prices follow the capital that they hold."""
 
     act_T: int
     _bar: Progress | None = None
-
-    def _get_solved(self) -> SolvedMarket:
-        raise NotImplementedError
 
     def make_history(self) -> None:
         """Run HARK's loop for ``act_T`` periods, solving the market first if it needs it.
@@ -97,7 +97,7 @@ class HarkLoop(StrictMarket):
                 f"The simulated households hold capital of {per_worker:.4g} per worker, which "
                 "gives no prices. Raise AgentCount, or tighten BoroCnstArt."
             )
-        firm = solved.firm
+        firm = cast(CapitalEconomy, solved.economy).firm
         return (
             firm.calc_return(per_worker),
             firm.calc_wage(per_worker),

@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 
 from hark_pin._checks import require_choice
 from hark_pin._reports import PER_HEAD, Report, get_axes
-from hark_pin.results.equilibrium import Equilibrium
+from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
+
+_USUAL = ("K", "Y", "C", "wRte", "R")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,41 +22,54 @@ class Transition(Report):
     Attributes
     ----------
     series : pandas.DataFrame
-        By date: ``K`` (the capital used at that date), ``L``, ``Y``, ``C``, ``R``, ``wRte``,
-        ``TFP``, and the ``residual``: households' saving over next period's capital, less one.
+        By date. In a capital market: ``K`` (the capital used at that date), ``L``, ``Y``, ``C``,
+        ``R``, ``wRte``, ``TFP``, and the ``residual``: households' saving over next period's
+        capital, less one. In a bond market: ``R`` (paid at that date, on the bonds bought at the
+        one before), ``B``, ``Y``, ``C``, ``tax_rate``, and the ``residual``: households' saving
+        less next period's debt, over ``Y``.
     residual : float
         The largest absolute residual. For a linear response, that of the linearised market.
     iterations : int
-    before, after : Equilibrium
+    before, after : Equilibrium or BondEquilibrium
         The market's equilibrium, and the one that the path leads to.
-    K_error, C_error : float
-        Estimates of the grid's largest error in the deviations of ``K`` and ``C`` from equilibrium.
+    K_error, C_error, R_error : float or None
+        Estimates of the grid's largest error in the deviations of ``K``, ``C`` and ``R`` from
+        equilibrium. A capital market has no ``R_error``, and a bond market no ``K_error``.
     """
 
     series: pd.DataFrame
     residual: float
     iterations: int
-    before: Equilibrium
-    after: Equilibrium
-    K_error: float
+    before: Equilibrium | BondEquilibrium
+    after: Equilibrium | BondEquilibrium
+    K_error: float | None
     C_error: float
+    R_error: float | None = None
 
     _title = "Transition"
-    _meanings = PER_HEAD | {"residual": "saving over next period's capital, less one"}
+    _meanings = PER_HEAD | {
+        "B": "public debt",
+        "tax_rate": "tax on labour income",
+        "residual": "relative gap between households' saving and next period's capital or debt",
+    }
 
     def to_frame(self) -> pd.DataFrame:
         """The series."""
         return self.series.copy()
 
-    def plot(
-        self, ax: Axes | None = None, variables: Sequence[str] = ("K", "Y", "C", "wRte", "R")
-    ) -> Axes:
-        """Draw percentage deviations from the market's equilibrium; return the axes."""
+    def plot(self, ax: Axes | None = None, variables: Sequence[str] = _USUAL) -> Axes:
+        """Draw percentage deviations from the market's equilibrium; return the axes.
+
+        Those of ``B`` are in percent of output, and those of ``tax_rate`` in percentage points.
+        """
+        if variables is _USUAL:
+            variables = [name for name in _USUAL if name in self.series]
         for name in variables:
             require_choice("variable", name, self.series.columns.drop("residual"))
-        ax = get_axes(ax)
+        ax, units = get_axes(ax), {"B": self.before.Y, "tax_rate": 1.0}
         for name in variables:
-            ax.plot(100.0 * (self.series[name] / getattr(self.before, name) - 1.0), label=name)
+            level = getattr(self.before, name)
+            ax.plot(100.0 * (self.series[name] - level) / units.get(name, level), label=name)
         ax.axhline(0.0, color="0.7", linewidth=0.8)
         ax.set(xlabel="Date", ylabel="Percent from the initial equilibrium")
         ax.legend()

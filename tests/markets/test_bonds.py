@@ -46,3 +46,61 @@ def test_households_hold_the_debt_and_the_accounts_close(debt, annuities):
 def test_a_market_in_which_nobody_can_borrow_is_refused():
     with pytest.raises(hark_pin.NoEquilibriumError, match="nobody able to borrow"):
         BondMarket([PINIndShockConsumerType(cycles=0)]).solve()
+
+
+def make_market(debt=0.5, kind=PINIndShockConsumerType, **changes):
+    life = {"cycles": 0, "BoroCnstArt": -0.6, "PermGroFacAgg": 1.01, "LivPrb": [0.9]}
+    life |= {"PermShkCount": 3, "TranShkCount": 3, "kLogInitMean": -np.inf}
+    return BondMarket([kind(**life | changes)], debt)
+
+
+CRUNCH = 0.2 * np.sin(np.pi * np.arange(1, 10) / 10)
+
+
+@pytest.mark.parametrize("debt", [0.0, 0.5])
+def test_a_transition_clears_at_every_date_and_returns(debt):
+    market = make_market(debt)
+    path = market.calc_transition({"BoroCnstArt": CRUNCH, "BondsToY": [0, 0.05]}, T=70)
+    series, rest = path.series, path.before
+    assert series["R"][0] == rest.R and series["R"].min() < rest.R - 0.003
+    assert series["R"].iloc[-1] == pytest.approx(rest.R, abs=1e-5)
+    assert path.residual < 1e-8 and path.K_error is None and path.R_error < 1e-4
+    # The households alone, at those prices, hold the debt and eat the output.
+    wage = 1.0 - rest.tax_rate
+    prices = {"Rfree": (series["R"] - rest.R) / 0.9, "wage": (1.0 - series["tax_rate"]) / wage - 1}
+    alone = market.agents[0].calc_path(prices | {"BoroCnstArt": CRUNCH}, 70)
+    held = wage * rest.steady_state.P * alone["A"].to_numpy() / 1.01
+    assert held[:-1] == pytest.approx(series["B"][1:], abs=1e-4)
+    assert series["B"][2] == pytest.approx((debt + 0.05) * rest.Y)
+    assert series["C"].to_numpy() == pytest.approx(series["Y"], abs=1e-7)
+    assert [x.get_label() for x in path.plot().lines[:3]] == ["Y", "C", "R"]
+
+
+def test_more_debt_for_good_leads_to_its_equilibrium_from_either_description():
+    market, richer = make_market(), make_market(0.6)
+    path = market.calc_transition(permanent={"BondsToY": 0.1}, T=70)
+    assert pytest.approx(richer.solve().R, abs=1e-5) == path.series["R"].iloc[-1]
+    assert path.series["tax_rate"][0] == pytest.approx(0.5 * path.before.R - 0.6 * 1.01)
+    other = richer.calc_transition(initial=market.equilibrium, T=70)
+    assert other.series.to_numpy() == pytest.approx(path.series.to_numpy(), abs=1e-4)
+
+
+def test_the_linear_transition_is_the_limit_of_small_ones():
+    market = make_market()
+    linear = market.calc_transition({"BoroCnstArt": CRUNCH}, T=70, linear=True).series["R"]
+    up, down = (market.calc_transition({"BoroCnstArt": x * CRUNCH}, T=70) for x in (0.01, -0.01))
+    slope = (up.series["R"] - down.series["R"]).to_numpy() / 0.02
+    assert linear.to_numpy() - up.before.R == pytest.approx(slope, abs=5e-3 * np.abs(slope).max())
+
+
+@pytest.mark.parametrize(
+    ("request_", "error", "text"),
+    [
+        ({"shocks": {"BondsToY": [-1.2]}}, hark_pin.NoEquilibriumError, "tax rate of 1"),
+        ({"shocks": {"TFP": [0.1]}}, hark_pin.InvalidInputError, "TFP"),
+        ({"shocks": {"BoroCnstArt": CRUNCH}, "T": 10}, hark_pin.HarkPinWarning, "Raise T"),
+    ],
+)
+def test_a_transition_that_cannot_be_followed_says_why(request_, error, text):
+    with pytest.raises(error, match=text):
+        make_market().calc_transition(**request_)

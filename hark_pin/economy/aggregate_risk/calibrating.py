@@ -19,8 +19,8 @@ from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.household_type import HouseholdType, Origin
-from hark_pin.economy.clearing.price_search import Demand
 from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import GridRequest
 from hark_pin.results.calibration import Calibration
@@ -95,6 +95,5 @@ def _find_prices(economy: RiskyEconomy, supply: AssetSupply, ratio: float) -> tu
     """The return, and the assets in units of the wage, that go with a capital ratio."""
     if economy.fixed_prices is not None:
         return economy.fixed_prices[0], ratio * supply.labour * supply.trend
-    firm = economy.firm
-    gross = 1.0 + firm.capital_share / ratio - firm.depreciation
-    return gross, Demand.of_firm(firm, supply).calc_assets(gross)
+    gross = economy.firm.calc_return_at_ratio(ratio)
+    return gross, CapitalEconomy(economy.firm).calc_demand(supply, gross)

@@ -183,8 +183,8 @@ def _guess_law(economy: RiskyEconomy, start: StartingPoint) -> LawOfMotion:
     firm, capital = economy.firm, start.capital
     output = firm.calc_output(capital, economy.labour)
     mean = economy.chain.long_run @ output
-    product = firm.capital_share * mean / capital
-    gross, crra = 1.0 + product - firm.depreciation, np.mean([x.crra for x in economy.households])
+    gross = firm.calc_return_at_ratio(capital / mean)
+    product, crra = gross - 1.0 + firm.depreciation, np.mean([x.crra for x in economy.households])
     curvature = (
         (1.0 - firm.capital_share) * product * (mean / capital - firm.depreciation) / (crra * gross)
     )

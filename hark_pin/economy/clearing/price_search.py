@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hark_pin._progress import Progress, show_progress
-from hark_pin.economy.clearing.supply import AssetSupply, Trial
-from hark_pin.economy.sectors.firm import Firm
+from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
+from hark_pin.economy.interface import Economy
 from hark_pin.errors import HarkPinWarning, NoEquilibriumError, _warn
 from hark_pin.numerics.roots import Root, find_root
 from hark_pin.numerics.scan import find_crossings, narrow_down
@@ -24,27 +23,6 @@ _SCAN_POINTS = 28
 
 
 @dataclass(frozen=True)
-class Demand:
-    """The assets, in units of the wage, that households must hold at each return above a least."""
-
-    calc_assets: Callable[[float], float]
-    least_return: float
-    name: str
-    scale: float = 0.0  # what a gap is judged against, besides the demand
-    scanned: tuple[float, float] = (2e-3, 10.0)  # where to look for roots, over the least return
-
-    @classmethod
-    def of_firm(cls, firm: Firm, supply: AssetSupply) -> Demand:
-        per_product = firm.capital_share / (1.0 - firm.capital_share) * supply.labour
-        least = 1.0 - firm.depreciation
-        return cls(
-            lambda gross: per_product * supply.trend / (gross - least),
-            least,
-            "the firm's demand for capital",
-        )
-
-
-@dataclass(frozen=True)
 class SearchOptions:
     tolerance: float
     progress: bool
@@ -54,22 +32,11 @@ class SearchOptions:
     preferred: float | None = None  # of several equilibria, the nearest to this return is taken
 
 
-@dataclass(frozen=True, eq=False)
-class Clearing:
-    trial: Trial
-    evaluations: int
-    slope: float  # of excess supply, relative to demand, in the log of the return over the least
-
-    @classmethod
-    def at_given_prices(cls, trial: Trial, firm: Firm, evaluations: int = 1) -> Clearing:
-        """Where no price can adjust, an error in assets passes whole into capital."""
-        return cls(trial, evaluations, 1.0 / (1.0 - firm.capital_share))
-
-
-def clear(supply: AssetSupply, demand: Demand, options: SearchOptions) -> Clearing:
+def clear(supply: AssetSupply, economy: Economy, options: SearchOptions) -> Clearing:
     """Search on rough grids, then on full ones, and last by the economy's own way of adding up."""
+    economy.require_trade(supply)
     with show_progress("Clearing the market", options.progress, unit="prices") as bar:
-        search = _PriceSearch(supply, demand, options, bar)
+        search = _PriceSearch(supply, economy, options, bar)
         search.find_roughly()
         trial = search.polish()
         slope = search.root.slope
@@ -85,13 +52,13 @@ class _PriceSearch:
     """The unknown ``x`` is the log of the return's gap over the least one."""
 
     def __init__(
-        self, supply: AssetSupply, demand: Demand, options: SearchOptions, bar: Progress
+        self, supply: AssetSupply, economy: Economy, options: SearchOptions, bar: Progress
     ) -> None:
-        self.supply, self.demand, self.options, self.bar = supply, demand, options, bar
+        self.supply, self.economy, self.options, self.bar = supply, economy, options, bar
         self.tolerance = supply.limit_tolerance(options.tolerance) / 2.0
         low, high = options.bracket or (-math.inf, math.inf)
         self.bounds = (self._to_unknown(low), self._to_unknown(high))
-        guess = options.guess or max(supply.guess_return(), demand.least_return + 0.005)
+        guess = options.guess or max(supply.guess_return(), economy.least_return + 0.005)
         self.root = Root(self._to_unknown(guess), 1.0, _USUAL_SLOPE, False, 0)
         self.direction, self.evaluations = 1.0, 0  # It is -1 where excess supply falls.
         self._trials: dict[float, Trial] = {}
@@ -128,10 +95,10 @@ class _PriceSearch:
             )
 
     def _to_unknown(self, gross_return: float) -> float:
-        return math.log(min(max(gross_return - self.demand.least_return, 1e-7), 1e3))
+        return math.log(min(max(gross_return - self.economy.least_return, 1e-7), 1e3))
 
     def _to_return(self, x: float) -> float:
-        return self.demand.least_return + math.exp(x)
+        return self.economy.least_return + math.exp(x)
 
     def _calc_excess(self, x: float, exact: bool = True) -> float:
         self.bar.update()
@@ -139,8 +106,8 @@ class _PriceSearch:
         gross = self._to_return(x)
         excess, trial = self.supply.measure_excess(
             lambda: self.supply.try_return(gross, exact),
-            self.demand.calc_assets(gross),
-            self.demand.scale,
+            self.economy.calc_demand(self.supply, gross),
+            self.economy.calc_scale(self.supply),
         )
         if trial is not None:
             self._trials[x] = trial
@@ -173,7 +140,7 @@ class _PriceSearch:
         return self.supply.is_compiled and crra > 1.0 and suspect
 
     def _scan(self) -> list[tuple[float, float]]:
-        ends = self.bounds if self.options.bracket else tuple(np.log(self.demand.scanned))
+        ends = self.bounds if self.options.bracket else tuple(np.log(self.economy.scanned))
         return find_crossings(self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS))
 
     def _choose_among(self, crossings: list[tuple[float, float]], found: bool) -> None:
@@ -199,9 +166,10 @@ class _PriceSearch:
 
     def _explain(self) -> str:
         gross, obstacle = self._to_return(self.root.x), self.supply.obstacle
+        demand = self.economy.demand_name
         if self.root.bracketed:
             return (
-                f"No return clears the market: households' assets jump past {self.demand.name} at "
+                f"No return clears the market: households' assets jump past {demand} at "
                 f"R = {gross:.6g}. That happens with no income risk and no deaths, when any wealth "
                 f"is stationary there; add some of either.{obstacle}"
             )
@@ -210,7 +178,7 @@ class _PriceSearch:
         fix = "Widen the bracket" if where else f"{'Lower' if too_many else 'Raise'} DiscFac"
         return (
             f"There is no equilibrium{where.format(*self.options.bracket or ())}: households' "
-            f"assets {'exceed' if too_many else 'fall short of'} {self.demand.name} at every "
+            f"assets {'exceed' if too_many else 'fall short of'} {demand} at every "
             f"return tried, even at R = {gross:.6g}. {fix}, or check BoroCnstArt and the newborns' "
             f"assets.{obstacle}"
         )

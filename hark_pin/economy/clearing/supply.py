@@ -41,6 +41,21 @@ class Trial:
     def populations(self) -> list[Population]:
         return [response.ladder.population for response in self.responses]
 
+    def calc_leakage(self, trend: float) -> float:
+        """What assets pay and no household receives, in units of the wage."""
+        paid = self.gross_return / trend
+        return sum(
+            x.weight * (paid * x.population.aggregates.assets - x.population.calc_capital_income())
+            for x in self.members
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    trial: Trial
+    evaluations: int
+    slope: float  # of excess supply, relative to demand, in the log of the return over the least
+
 
 class AssetSupply:
     """``aggregators`` add each type up, if that is not to be done by the neutral measure's law."""

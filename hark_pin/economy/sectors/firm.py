@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InvalidInputError, NoEquilibriumError
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,21 @@ class Firm:
     depreciation: float
     tfp: Any = 1.0
 
+    @classmethod
+    def paying(
+        cls, gross_return: float, wage: float, per_worker: float, capital_share: float
+    ) -> Firm:
+        """The firm that pays some prices when it uses some capital per worker."""
+        output, rate = wage / (1.0 - capital_share), gross_return - 1.0
+        depreciation = capital_share * output / per_worker - rate if per_worker > 0.0 else math.inf
+        if not 0.0 <= depreciation <= 1.0:
+            raise NoEquilibriumError(
+                f"No firm supports r = {rate:g}: households hold {per_worker:.5g} per worker, "
+                f"which needs DeprRte = {depreciation:.5g}, outside 0 to 1. "
+                f"{'Lower' if depreciation < 0.0 else 'Raise'} r or DiscFac."
+            )
+        return cls(capital_share, depreciation, output / per_worker**capital_share)
+
     def calc_output(self, capital: Any, labour: Any) -> Any:
         return self.tfp * capital**self.capital_share * labour ** (1.0 - self.capital_share)
 
@@ -26,6 +41,13 @@ class Firm:
 
     def calc_wage(self, capital_per_worker: Any) -> Any:
         return (1.0 - self.capital_share) * self.tfp * capital_per_worker**self.capital_share
+
+    def calc_return_at_ratio(self, capital_to_output: float) -> float:
+        return 1.0 + self.capital_share / capital_to_output - self.depreciation
+
+    def calc_capital_over_wages(self, gross_return: float) -> float:
+        per_product = self.capital_share / (1.0 - self.capital_share)
+        return per_product / (gross_return - (1.0 - self.depreciation))
 
     def find_capital_per_worker(self, gross_return: float) -> float:
         """`calc_capital_per_worker`, refused if floating point cannot hold it."""

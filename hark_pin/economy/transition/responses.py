@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,9 @@ from hark_pin.dynamics.block import make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
-from hark_pin.economy.sectors.firm import Firm
+from hark_pin.economy.interface import Economy
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
-from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.household_block import HouseholdBlock
 
 
@@ -24,10 +24,10 @@ from hark_pin.results.household_block import HouseholdBlock
 class SolvedMarket:
     """A market at its equilibrium."""
 
-    firm: Firm
+    economy: Economy
     types: list[HouseholdType]
     populations: list[Population]
-    equilibrium: Equilibrium
+    equilibrium: Any  # of the economy's own kind
     annuities: bool
     exact: bool = True  # whether the neutral measure's matrices cleared it
 
@@ -35,6 +35,11 @@ class SolvedMarket:
     def members(self) -> Sequence[Member]:
         """The types that have any weight."""
         return self.equilibrium.steady_state._members
+
+    @property
+    def wage(self) -> float:
+        """After tax. It is the unit of the households' amounts."""
+        return self.equilibrium.steady_state._wage
 
     def require_dynamics(self) -> None:
         if not self.exact:
@@ -58,7 +63,7 @@ class SolvedMarket:
     def _perturb(self, shifter: ParameterShifts, shock: Shock) -> Perturbation:
         steady = shifter.shift({})
         if shock in ("R", "wRte"):
-            level = getattr(self.equilibrium, str(shock))
+            level = self.equilibrium.R if shock == "R" else self.wage
 
             def reprice(change: float) -> Household:
                 ratio = 1.0 + change / level

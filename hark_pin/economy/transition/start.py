@@ -5,50 +5,49 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hark_pin._checks import as_number
-from hark_pin._types import Array
 from hark_pin.distribution.convergence import Member, add_up
 from hark_pin.dynamics.steps import Timeline
+from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.dates import Snapshot
-from hark_pin.households.model import Holdings
-from hark_pin.results.equilibrium import Equilibrium
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Each type at the end of the date before the first, in units of the final wage."""
+    """The households at the end of the date before the first, in units of the final wage."""
 
-    snapshots: list[Snapshot]
+    parts: list[list[tuple[float, Snapshot]]]  # for each type: shares of it, and where they stand
     assets: float  # on the grids of the equilibrium that they come from
     spare_assets: float  # what that exceeds the snapshots' by
+    gross_return: float  # what they saved at
 
     def blend(self, other: Start, share: float) -> Start:
         """Mostly these households, with a share of the others."""
-        return Start(
-            [_blend(*pair, share) for pair in zip(self.snapshots, other.snapshots)],
-            self.assets + share * (other.assets - self.assets),
-            self.spare_assets + share * (other.spare_assets - self.spare_assets),
-        )
+        parts = [
+            [((1.0 - share) * w, x) for w, x in ours] + [(share * w, x) for w, x in theirs]
+            for ours, theirs in zip(self.parts, other.parts)
+        ]
+        names = ("assets", "spare_assets", "gross_return")
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return Start(parts, *(x + share * (y - x) for x, y in pairs))
 
 
 def make_start(
     solved: SolvedMarket,
     ending: SolvedMarket,
     members: Sequence[Member],
-    initial: Equilibrium | float | None,
+    initial: AnyEquilibrium | float | None,
 ) -> Start:
     """On grids as much finer or wider than their own as ``members`` are than the ending's."""
-    given, scale = solved.members, solved.equilibrium.wRte
-    if isinstance(initial, Equilibrium):
-        given, scale = initial.steady_state._members, initial.wRte
-        _require_same_types(given, solved.members)
+    source, factor = solved.equilibrium, 1.0
+    if isinstance(initial, type(source)):
+        source = initial
+        _require_same_types(source.steady_state._members, solved.members)
     elif initial is not None:
-        scale *= as_number("initial", initial, 0.0, exclusive=True)
-    scale /= ending.equilibrium.wRte
+        factor = as_number("initial", initial, 0.0, exclusive=True)
+    given, scale = source.steady_state._members, factor * source.steady_state._wage / ending.wage
     regridded = [
         replace(
             x if new.ladder is old.ladder else x.widen(), count=x.count * new.count // old.count
@@ -56,8 +55,8 @@ def make_start(
         for x, new, old in zip(given, members, ending.members)
     ]
     assets = scale * add_up(given, "assets")
-    snapshots = [Timeline(x).resting.scale_assets(scale) for x in regridded]
-    return Start(snapshots, assets, assets - scale * add_up(regridded, "assets"))
+    parts = [[(1.0, Timeline(x).resting.scale_assets(scale))] for x in regridded]
+    return Start(parts, assets, assets - scale * add_up(regridded, "assets"), source.R)
 
 
 def _require_same_types(initial: Sequence[Member], ours: Sequence[Member]) -> None:
@@ -71,14 +70,3 @@ def _require_same_types(initial: Sequence[Member], ours: Sequence[Member]) -> No
             f"The initial equilibrium's types have (T_cycle, T_age, states, weight) {theirs}, and "
             f"the market's {markets}; they must match."
         )
-
-
-def _blend(one: Snapshot, other: Snapshot, share: float) -> Snapshot:
-    states = one.mass.shape[1]
-
-    def join(*parts: Array) -> Array:
-        return np.hstack([np.broadcast_to(x, (states, x.shape[1])) for x in parts]).copy()
-
-    sources = [Holdings(*map(join, *pair)) for pair in zip(one.sources, other.sources)]
-    mass = np.concatenate([(1.0 - share) * one.mass, share * other.mass], axis=-1)
-    return Snapshot(sources, mass, (1.0 - share) * one.heads + share * other.heads)

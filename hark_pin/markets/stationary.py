@@ -1,0 +1,163 @@
+"""What the markets with no aggregate risk share: clearing, and paths between equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
+from hark_pin.distribution.cross_section import Population
+from hark_pin.dynamics.shocks import Shock
+from hark_pin.economy.clearing.household_type import HouseholdType
+from hark_pin.economy.clearing.price_search import SearchOptions, clear
+from hark_pin.economy.clearing.supply import AssetSupply, Clearing
+from hark_pin.economy.interface import Economy
+from hark_pin.economy.transition.path import calc_transition
+from hark_pin.economy.transition.responses import SolvedMarket
+from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.checks.records import fingerprint_life, get_record
+from hark_pin.hark_io.pricing import commit_trial
+from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.households.model import Household
+from hark_pin.markets.base import StrictMarket
+from hark_pin.markets.changes import find_ending, read_scenario
+from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
+from hark_pin.results.transition import Transition
+
+
+class _Memo(NamedTuple):
+    """The inputs of the last solve, and the populations that it found."""
+
+    inputs: object
+    populations: list[Population]
+
+
+class StationaryMarket(StrictMarket):
+    """A market whose subclass says which `Economy` its households live in."""
+
+    equilibrium: Any = None
+    _settings: tuple[str, ...]  # the parameters that the equilibrium depends on
+    _solved_for: _Memo | None = None
+    _bracket: tuple[float, float] | None = None
+
+    def calc_transition(
+        self,
+        shocks: Mapping[Shock, ArrayLike] | None = None,
+        *,
+        permanent: Mapping[Shock, ArrayLike] | None = None,
+        initial: Equilibrium | BondEquilibrium | float | None = None,
+        T: int = 300,
+        linear: bool = False,
+        moved: ArrayLike | None = None,
+    ) -> Transition:
+        """The perfect-foresight path after news that arrives at date 0.
+
+        The market is solved first if it needs to be, and keeps that equilibrium.
+
+        Parameters
+        ----------
+        shocks : dict, optional
+            Temporary deviations from date 0 on, of any shock of `NeutralMeasureMixin.calc_path`
+            but prices, ``LivPrb`` and ``PermGroFac``; they change for every type. A capital
+            market also takes ``TFP``, and a bond market ``BondsToY``, whose entry at a date is
+            for the debt issued then.
+        permanent : dict, optional
+            Lasting additions to the same parameters, from date 0.
+        initial : Equilibrium, BondEquilibrium or float, optional
+            Start from the households of another equilibrium with the same types and weights, or
+            with everyone's assets multiplied by a number. Capital or public debt at date 0 is
+            their assets over this market's growth of total income.
+        T : int
+            The number of dates. A warning says if the economy has not settled by then.
+        linear : bool
+            Give the first-order response instead.
+        moved : array, optional
+            Households moved between Markov states, as in `NeutralMeasureMixin.calc_path`.
+
+        Returns
+        -------
+        Transition
+        """
+        horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
+        size = 120.0 * (horizon * (1 + self._read_economy().extra_dates)) ** 2
+        require_memory(size, f"A transition with T = {horizon:,}", "lower T")
+        with self._restoring_on_error():
+            solved = self._get_solved()
+            solved.require_dynamics()
+            scenario = read_scenario(solved, shocks, permanent, initial, horizon, moved)
+            ending = find_ending(solved, scenario.lasting, self.progress)
+            return calc_transition(solved, ending, scenario, linear, self.progress)
+
+    def _read_economy(self) -> Economy:
+        """It checks all of the market's parameters."""
+        raise NotImplementedError
+
+    def _is_exact(self) -> bool:
+        """Whether the neutral measure's matrices add the households up."""
+        return True
+
+    def _make_types(self) -> list[HouseholdType]:
+        return self._get_population()._make_types(self.annuities)
+
+    def _make_supply(self) -> AssetSupply:
+        return AssetSupply(self._make_types())
+
+    def _clear(self, bracket: Sequence[float] | None, noisy: bool = False) -> Any:
+        with self._restoring_on_error():
+            economy, supply = self._read_economy(), self._make_supply()
+            self._bracket = read_bracket(bracket)
+            options = SearchOptions(
+                as_number("tolerance", self.tolerance),
+                self.progress,
+                self._bracket,
+                noisy=noisy,
+                preferred=self.equilibrium.R if self.equilibrium else None,
+            )
+            return self._commit(supply, economy, clear(supply, economy, options))
+
+    def _commit(self, supply: AssetSupply, economy: Economy, clearing: Clearing) -> Any:
+        equilibrium = economy.make_equilibrium(supply, clearing, self.progress)
+        households = commit_trial(supply, clearing.trial)
+        self.equilibrium = equilibrium
+        self._solved_for = _Memo(self._describe(households), clearing.trial.populations)
+        return equilibrium
+
+    def _describe(self, households: Iterable[Household]) -> object:
+        """All that the equilibrium depends on."""
+        settings = [np.asarray(getattr(self, name)).tolist() for name in self._settings]
+        weights = self._read_weights().tolist()
+        lives = list(map(fingerprint_life, households))
+        solutions = [
+            (record and (record.functions, record.list_changes(agent)), read_grid_request(agent))
+            for agent, record in zip(self.agents, map(get_record, self.agents))
+        ]
+        return settings, weights, lives, solutions
+
+    def _get_solved(self) -> SolvedMarket:
+        households = map(read_household, self.agents)
+        if self._solved_for is None or self._solved_for.inputs != self._describe(households):
+            self.solve() if self._bracket is None else self.solve(bracket=self._bracket)
+        assert self._solved_for is not None
+        economy, types, populations = (
+            self._read_economy(),
+            self._make_types(),
+            self._solved_for.populations,
+        )
+        return SolvedMarket(
+            economy, types, populations, self.equilibrium, self.annuities, self._is_exact()
+        )
+
+
+def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:
+    if bracket is None:
+        return None
+    bounds = as_numbers("bracket", bracket).ravel().tolist()
+    if len(bounds) != 2 or not max(bounds[0], 0.0) < bounds[1]:
+        raise InvalidInputError(
+            f"bracket must be a lower and a higher bound on the gross return R, such as "
+            f"(0.99, 1.02), but is {bounds}."
+        )
+    return bounds[0], bounds[1]
