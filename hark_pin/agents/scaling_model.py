@@ -57,9 +57,13 @@ class ScalingModel:
     step : callable
         ``step(state, shocks)`` takes two dicts of flat arrays, with one entry for each household,
         and returns a dict of the next states. ``shocks["PermShk"]`` includes ``PermGroFac``.
-    newborn : dict
-        The state at which newborns stand, with permanent income of one.
-    LivPrb, PermGroFac : float
+    newborn : dict or HARK.distributions.DiscreteDistributionLabeled
+        The state at which newborns stand, or a distribution with a variable for each state. Their
+        permanent income is one, unless it is given too, as ``pLvl``.
+    LivPrb, PermGroFac : float or list
+        In a list, entry ``t`` is for the move from age ``t`` to the next. Newborns are of age 0,
+        and ``LivPrb`` ends with 0. ``step`` and ``variables`` then find the age in
+        ``state["t_age"]``.
     variables : dict, optional
         Further variables, each a function of the dict of states, such as consumption. To add up
         within a discrete state, multiply by its indicator; ``select(state=...)`` does not see it.
@@ -87,9 +91,9 @@ class ScalingModel:
         grids: Mapping[str, ArrayLike],
         shocks: DiscreteDistributionLabeled,
         step: Callable[[dict[str, Array], dict[str, Array]], Mapping[str, ArrayLike]],
-        newborn: Mapping[str, float],
-        LivPrb: float = 0.98,
-        PermGroFac: float = 1.0,
+        newborn: Mapping[str, float] | DiscreteDistributionLabeled,
+        LivPrb: ArrayLike = 0.98,
+        PermGroFac: ArrayLike = 1.0,
         *,
         variables: Mapping[str, Callable[[dict[str, Array]], ArrayLike]] | None = None,
         tolerance: float = 1e-3,
@@ -126,23 +130,31 @@ class _GivenGrids(HouseholdProblem):
     """The user's grids stand for `FIRST_COUNT` points, and every second point for half of that."""
 
     advice = "Use finer grids, most of all where the households are."
-    floors, top_mpc, offset = np.zeros((1, 1)), np.ones((1, 1)), 0
+    offset = 0
+    branches: dict[int | None, Branches]  # by the age that is left, or None for birth
 
     def __init__(self, model: ScalingModel) -> None:
         self.grids, self.step = given_model.read_grids(model.grids), model.step
-        growth = as_number("PermGroFac", model.PermGroFac, 0.0, exclusive=True)
-        self.prob, self.shocks = given_model.read_shocks(model.shocks, growth)
-        self.newborn = given_model.read_newborn(model.newborn, self.grids)
+        survival, self.growth = given_model.read_ages(model.LivPrb, model.PermGroFac)
+        self.prob, self.shocks = given_model.read_shocks(model.shocks)
+        self.birth = given_model.read_newborns(model.newborn, self.grids)
         self.tolerance = as_number("tolerance", model.tolerance, 0.0, 1.0, exclusive=True)
         self.variables = _read_functions(model, self.grids)
-        given_model.require_room(self.grids, self.prob.size, len(self.variables))
-        survival = as_number("LivPrb", model.LivPrb, 0.0, 1.0)
-        self.household = _make_lives(survival, self.prob, self.shocks["PermShk"])
+        given_model.require_room(self.grids, survival.size, self.prob.size, len(self.variables))
+        if survival.size > 1 and "t_age" in self.grids:
+            raise InvalidInputError("With LivPrb by age, t_age is given; take it out of grids.")
+        growth = np.outer(self.growth, self.shocks["PermShk"])
+        self.household = _make_lives(survival, self.prob, growth, self.birth)
+        self.floors, self.top_mpc = np.zeros((survival.size, 1)), np.ones((survival.size, 1))
 
     def explore(self) -> None:
         """Take the step from every point, and see from it which states are discrete."""
-        self.whole = Space(self.grids)
-        self.branches = given_model.take_step(self.step, self.whole.points, self.prob, self.shocks)
+        self.whole, self.branches = Space(self.grids), {None: self.birth}
+        for age in range(self.household.moving_periods):
+            shocks = self.shocks | {"PermShk": self.growth[age] * self.shocks["PermShk"]}
+            self.branches[age] = given_model.take_step(
+                self.step, self.whole.points, self.prob, shocks, self._tell_age(age)
+            )
         self.discrete = frozenset(filter(self._lands_on_points, self.grids))
         continuous = [name for name in self.grids if name not in self.discrete]
         if len(continuous) > _MOST_CONTINUOUS:
@@ -152,9 +164,9 @@ class _GivenGrids(HouseholdProblem):
             )
         wealth = [name for name in continuous if name in ("a", "aNrm")]
         self.main = [*wealth, *continuous, *self.grids][0]
-        self.branches.outcomes.update(self._evaluate(self.branches.outcomes))
-        born = {name: values[None] for name, values in self.newborn.items()}
-        self.birth = Branches(np.ones(1), np.ones(1), born | self._evaluate(born))
+        for left, branches in self.branches.items():
+            reached = self.household.get_next_period(left)
+            branches.outcomes.update(self._evaluate(branches.outcomes, reached))
 
     def shift(self) -> _GivenGrids:
         """The source whose half grids keep the points that this one's leave out."""
@@ -169,17 +181,14 @@ class _GivenGrids(HouseholdProblem):
         space = Space({name: self.grids[name][kept[name]] for name in order}, self.discrete)
         numbers = Space(kept).points
         points = np.ravel_multi_index([numbers[name] for name in self.grids], self.whole.shape)
-        outcomes = {name: values[:, points] for name, values in self.branches.outcomes.items()}
-        moving = replace(self.branches, outcomes=outcomes)
-
-        step = partial(_choose_branches, self.birth, moving)
-        degrees = dict.fromkeys(outcomes, 1)
-        motion = Motion(step, [[space]], "ScalingModel", GIVEN_RULE, degrees)
+        step, names = partial(_select_branches, self.branches, points), tuple(self.birth.outcomes)
+        spaces = [[space]] * self.household.periods
+        motion = Motion(step, spaces, "ScalingModel", GIVEN_RULE, dict.fromkeys(names, 1))
         movement = SteppedMovement(growth, motion)
-        levels = movement.levels = {given_model.name_level(name): name for name in outcomes}
+        levels = movement.levels = {given_model.name_level(name): name for name in names}
         found = {x: levels.get(f"{x.lower()}Lvl", "") for x in "CM"}
         movement.aggregated = found | {"A": levels.get("aLvl", self.main)}
-        movement.listed, movement.asset_label = tuple(outcomes), self.main
+        movement.listed, movement.asset_label = names, self.main
         return movement
 
     def _thin(self, name: str, stride: int) -> Array:
@@ -187,7 +196,8 @@ class _GivenGrids(HouseholdProblem):
         return np.unique([0, *range(self.offset, last, stride), last])
 
     def _lands_on_points(self, name: str) -> bool:
-        grid, values = self.grids[name], np.append(self.branches.outcomes[name], self.newborn[name])
+        grid = self.grids[name]
+        values = np.concatenate([x.outcomes[name].ravel() for x in self.branches.values()][::-1])
         lands = np.isin(values[:100], grid).all() and np.isin(values, grid).all()
         if not lands and (grid.dtype.kind == "i" or grid.size < 3):
             raise InvalidInputError(
@@ -197,17 +207,26 @@ class _GivenGrids(HouseholdProblem):
             )
         return bool(lands)
 
-    def _evaluate(self, outcomes: Arrays) -> Arrays:
+    def _tell_age(self, age: int) -> dict[str, int]:
+        return {"t_age": age} if self.household.periods > 1 else {}
+
+    def _evaluate(self, outcomes: Arrays, age: int) -> Arrays:
         found = {}
         for name, function in self.variables.items():
             state = {x: outcomes[x].ravel().astype(grid.dtype) for x, grid in self.grids.items()}
+            state |= {x: np.full(state[self.main].size, y) for x, y in self._tell_age(age).items()}
             values = given_model.check_values(f"The variable {name!r}", function(state), state)
             found[name] = values.astype(float).reshape(outcomes[self.main].shape)
         return found
 
 
-def _choose_branches(birth: Branches, moving: Branches, route: Route, *_: object) -> Branches:
-    return birth if route[0] is None else moving
+def _select_branches(
+    known: Mapping[int | None, Branches], points: Array, route: Route, *_: object
+) -> Branches:
+    branches = known[route[0]]
+    if route[0] is None:
+        return branches
+    return replace(branches, outcomes={x: y[:, points] for x, y in branches.outcomes.items()})
 
 
 def _require_finite_income(household: Household) -> None:
@@ -231,18 +250,20 @@ def _read_functions(model: ScalingModel, grids: Arrays) -> dict[str, Callable[..
     return functions
 
 
-def _make_lives(survival: float, prob: Array, growth: Array) -> Household:
-    """A household that has only deaths and permanent income."""
+def _make_lives(survival: Array, prob: Array, growth: Array, newborns: Branches) -> Household:
+    """A household that has only deaths and permanent income. ``growth`` is ``[age, atom]``."""
+    zero, one = np.zeros(1), np.ones(1)
 
-    def make_move(prob: Array, growth: Array) -> Move:
-        lives, ones = np.array([survival]), np.ones((1, prob.size))
-        one = np.ones(1)
+    def make_move(chance: Array, prob: Array, growth: Array) -> Move:
+        ones = np.ones((1, prob.size))
         return Move(
-            lives, lives, one[None], one, 0 * ones, growth[None], ones, prob[None], ones > 0
+            chance, chance, one[None], one, 0 * ones, growth[None], ones, prob[None], ones > 0
         )
 
-    zero, one, moves = np.zeros(1), np.ones(1), (make_move(prob, growth),)
-    return Household(1.0, moves, moves, Birth(make_move(one, one), zero, one, zero, one, one))
+    moves = tuple(make_move(chance, prob, x) for chance, x in zip(survival[:, None], growth))
+    birth = Birth(make_move(one, newborns.prob, newborns.growth), zero, one, zero, one, one)
+    household = Household(1.0, moves, moves, birth)
+    return replace(household, cycles=1, max_age=len(moves)) if len(moves) > 1 else household
 
 
 def _warn_about_errors(members: list[Member], tolerance: float) -> None:

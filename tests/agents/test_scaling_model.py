@@ -147,6 +147,9 @@ def test_a_short_or_coarse_grid_warns():
         ({"step": lambda x, _: x | {"d": np.where(x["x"] > 4, np.nan, 1)}}, "'d' is NaN at x = 4"),
         ({"step": lambda x, _: (x["x"], x["d"])}, "must return a dict"),
         ({"step": None}, "step must be a function"),
+        ({"LivPrb": [0.9, 0.8]}, "ends with 0"),
+        ({"LivPrb": [0.9, 0.0], "PermGroFac": [1.0] * 3}, "PermGroFac has 3"),
+        ({"newborn": SHOCKS}, "PermShk"),
         ({"newborn": {"x": 9.0, "d": 0.0}}, r"newborn\['x'\]"),
         ({"grids": GRIDS | {"d": np.arange(9)}}, "grid of integers"),
         ({"grids": GRIDS | {"d": [2.0, 1.0, 0.0]}}, "rising"),
@@ -166,3 +169,37 @@ def test_what_needs_a_budget_or_a_utility_is_refused():
     for ask in (steady.calc_mpc, steady.calc_mpc_table, steady.calc_welfare):
         with pytest.raises(pin.UnsupportedModelError, match="ScalingModel"):
             ask()
+
+
+NEWBORNS = DiscreteDistributionLabeled(
+    np.array([0.5, 0.3, 0.2]),
+    np.array([[0.2, 1.0, 2.5], [0.3, 0.0, 1.0], [0.5, 1.0, 3.0]]),
+    var_names=["x", "d", "pLvl"],
+)
+
+
+@pytest.mark.parametrize("by_age", [True, False])
+def test_unequal_newborns_and_survival_by_age_agree_with_a_simulated_cohort(by_age):
+    def move(state, shocks):
+        return {name: x + 0.1 * state.get("t_age", 0) for name, x in step(state, shocks).items()}
+
+    survival, growth = ([0.9, 0.5, 0.8, 0.0], [1.3, 1.1, 0.8, 1.0]) if by_age else (0.6, 1.01)
+    older = {"older": lambda state: state["x"] * (state.get("t_age", 0) > 1)}
+    life = {"newborn": NEWBORNS, "LivPrb": survival, "PermGroFac": growth, "variables": older}
+    steady = make_model(step=move, grids={x: np.linspace(0, 6, 49) for x in "xd"}, **life)
+    steady = steady.calc_steady_state()
+    rng, count, rows, alive = np.random.default_rng(0), 100_000, [], 1.0
+    x, d, p = NEWBORNS.atoms[:, rng.choice(3, count, p=NEWBORNS.pmv)]
+    for age in range(4 if by_age else 25):
+        rows.append([p * x, x * (by_age and age > 1), np.full(count, alive)])
+        drawn = rng.choice(9, count, p=SHOCKS.pmv)
+        shocks = {"PermShk": np.resize(growth, 25)[age] * PSI[drawn], "TranShk": THETA[drawn]}
+        x, d = move({"x": x, "d": d, "t_age": age * by_age}, shocks).values()
+        p, alive = p * shocks["PermShk"], alive * np.resize(survival, 25)[age]
+    level, old, weight = np.hstack(rows)
+    assert steady.calc_mean("xLvl") == pytest.approx(np.average(level, weights=weight), rel=0.01)
+    assert steady.calc_mean("older") == pytest.approx(np.average(old, weights=weight), rel=0.01)
+    poorer = level < steady.calc_quantiles(0.7, "xLvl")
+    assert np.average(poorer, weights=weight) == pytest.approx(0.7, abs=0.01)
+    if by_age:
+        assert steady.select(age=0).calc_mean("xLvl") == pytest.approx(0.05 + 0.3 + 1.5)

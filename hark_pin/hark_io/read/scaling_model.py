@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -53,8 +53,8 @@ def name_level(name: str) -> str:
     return name.removesuffix("Nrm") + "Lvl"
 
 
-def read_shocks(dstn: Any, growth: float) -> tuple[Array, Arrays]:
-    """The probabilities, and the atoms by name, with ``PermShk`` multiplied by expected growth."""
+def read_shocks(dstn: Any) -> tuple[Array, Arrays]:
+    """The probabilities, and the atoms by name."""
     prob, atoms = read_atoms(dstn, "shocks")
     names = list(getattr(dstn, "_var_names", ()))
     if "PermShk" not in names:
@@ -64,35 +64,66 @@ def read_shocks(dstn: Any, growth: float) -> tuple[Array, Arrays]:
         )
     shocks = dict(zip(names, atoms[:, prob > 0.0]))
     require_positive(shocks["PermShk"], "shocks")
-    return prob[prob > 0.0], shocks | {"PermShk": growth * shocks["PermShk"]}
+    return prob[prob > 0.0], shocks
 
 
-def read_newborn(newborn: Any, grids: Arrays) -> Arrays:
-    if not isinstance(newborn, Mapping):
+def read_ages(survival: Any, growth: Any) -> tuple[Array, Array]:
+    """``LivPrb`` and ``PermGroFac`` at each age, or one of each for all ages."""
+    chances = np.atleast_1d(as_numbers("LivPrb", survival, 0.0, 1.0))
+    factors = np.atleast_1d(as_numbers("PermGroFac", growth, 0.0, exclusive=True))
+    if chances.ndim > 1 or not chances.size or (chances.size > 1 and chances[-1] != 0.0):
         raise InvalidInputError(
-            f"newborn must give a value of each of {', '.join(grids)}, but is {newborn!r:.60}."
+            f"LivPrb must be one number, or a list by age that ends with 0, but is "
+            f"{survival!r:.60}. Add a 0 for the last age."
         )
-    _require_names("newborn", newborn, grids)
-    return {
-        name: np.array([as_number(f"newborn[{name!r}]", newborn[name], grid[0], grid[-1])])
-        for name, grid in grids.items()
-    }
+    if factors.shape not in ((1,), chances.shape):
+        raise InvalidInputError(
+            f"PermGroFac has {factors.size} entries and LivPrb {chances.size}. Give one number, "
+            "or one for each age of LivPrb."
+        )
+    ages = int((chances == 0.0).argmax()) + 1
+    return chances[:ages], np.resize(factors, ages)
 
 
-def take_step(step: Callable[..., Any], points: Arrays, prob: Array, shocks: Arrays) -> Branches:
+def read_newborns(newborn: Any, grids: Arrays) -> Branches:
+    """Their states as ``[atom, 1]``. Their permanent income counts as growth from one."""
+    if isinstance(newborn, Mapping):
+        prob = np.ones(1)
+        given = {x: np.array([as_number(f"newborn[{x!r}]", y)]) for x, y in newborn.items()}
+    elif hasattr(newborn, "_var_names"):
+        prob, atoms = read_atoms(newborn, "newborn")
+        prob, given = prob[prob > 0.0], dict(zip(newborn._var_names, atoms[:, prob > 0.0]))
+    else:
+        raise InvalidInputError(
+            f"newborn must give a value of each of {', '.join(grids)}, in a dict or a "
+            f"DiscreteDistributionLabeled, but is {newborn!r:.60}."
+        )
+    income = as_numbers(
+        "newborn['pLvl']", given.pop("pLvl", np.ones(prob.size)), 0.0, exclusive=True
+    )
+    _require_names("newborn", given, grids)
+    states = {x: as_numbers(f"newborn[{x!r}]", given[x], y[0], y[-1]) for x, y in grids.items()}
+    return Branches(prob, income, {name: values[:, None] for name, values in states.items()})
+
+
+def take_step(
+    step: Callable[..., Any], points: Arrays, prob: Array, shocks: Arrays, known: Mapping[str, int]
+) -> Branches:
+    """``known`` holds further entries of the state, which are the same at all points."""
     count = next(iter(points.values())).size
     outcomes = {name: np.empty((prob.size, count)) for name in points}
     batch = math.ceil(BATCH / count)
     for atoms in (slice(first, first + batch) for first in range(0, prob.size, batch)):
         drawn = {name: values[atoms].repeat(count) for name, values in shocks.items()}
         state = {name: np.tile(values, prob[atoms].size) for name, values in points.items()}
+        state |= {name: np.full(prob[atoms].size * count, x) for name, x in known.items()}
         result = step(*({name: x.copy() for name, x in given.items()} for given in (state, drawn)))
         if not isinstance(result, Mapping):
             raise InvalidInputError(
                 f"step must return a dict of the next {', '.join(points)}, but returned a "
                 f"{type(result).__name__}."
             )
-        _require_names("the result of step", result, points)
+        _require_names("the result of step", [x for x in result if x not in known], points)
         for name, out in outcomes.items():
             values = check_values(f"step's next {name!r}", result[name], state | drawn)
             out[atoms] = values.reshape(-1, count)
@@ -139,13 +170,13 @@ def check_values(what: str, result: Any, inputs: Arrays) -> Array:
     return values
 
 
-def require_room(grids: Arrays, atoms: int, variables: int) -> None:
-    points = math.prod(float(grid.size) for grid in grids.values())
+def require_room(grids: Arrays, ages: int, atoms: int, variables: int) -> None:
+    points = ages * math.prod(float(grid.size) for grid in grids.values())
     size = points * atoms * (44.0 * len(grids) + 8.0 * variables + 64.0) + 1200.0 * points
     require_memory(size, f"A model of {points:,.0f} points and {atoms:,} atoms", FEWER_POINTS)
 
 
-def _require_names(what: str, given: Mapping[Any, Any], states: Arrays) -> None:
+def _require_names(what: str, given: Collection[Any], states: Arrays) -> None:
     for name in given:
         require_choice(f"state in {what}:", name, states)
     if missing := [name for name in states if name not in given]:
