@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import count, islice
 from typing import Any
 
@@ -17,8 +19,10 @@ from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import InvalidInputError, _warn
 from hark_pin.households.model import Household
+from hark_pin.numerics.sampling import fill_sequence
 
 _LEADS_AT_ONCE, _LEADS_CHECKED = 32, 3
+_LEAD_TOLERANCE = 3e-5
 _LONGER_STEP, _MOST_ROUGHNESS = 30.0, 0.02
 
 
@@ -29,15 +33,17 @@ def calc_news(
     is_exogenous = set(outputs) <= set(timeline.movement.exogenous)
     outlook = None if is_exogenous else Outlook(timeline, outputs, max(horizon - 2, 0))
 
-    def measure(side: Household) -> list[Array]:
-        levels = np.zeros((len(outputs), horizon, horizon))
+    def follow(side: Household) -> list[Array]:
         path = follow_path(timeline, [side], timeline.resting, horizon, outputs)
-        levels[..., 0] = path[list(outputs)].to_numpy().T
-        if outlook is not None:
-            _fill_leads(levels[..., 1:], timeline, side, outputs, outlook)
-        return [levels]
+        return [path[list(outputs)].to_numpy().T]
 
-    return np.array([shock.differentiate(measure)[0] for shock in shocks])
+    news = np.zeros((len(shocks), len(outputs), horizon, horizon))
+    for shock, out in zip(shocks, news):
+        (out[..., 0],) = shock.differentiate(follow)
+        if outlook is not None and horizon > 1:
+            leads = _anticipate(timeline, shock, outputs, outlook, horizon)
+            out[..., 1 : 1 + leads.shape[-1]] = leads
+    return news
 
 
 def _iterate_plans(timeline: Timeline, side: Household) -> Iterator[Any]:
@@ -49,24 +55,34 @@ def _iterate_plans(timeline: Timeline, side: Household) -> Iterator[Any]:
         tick()
 
 
-def _fill_leads(
-    levels: Array, timeline: Timeline, side: Household, outputs: Sequence[str], outlook: Outlook
-) -> None:
-    """Plans move the grids too. After a second date households are back on the steady state's."""
-    steady, (_, horizon, leads) = timeline.steady, levels.shape
-    plans = islice(_iterate_plans(timeline, side), 1, leads + 1)
-    for first in range(0, leads, _LEADS_AT_ONCE):
-        masses = []
-        for lead, plan in enumerate(islice(plans, _LEADS_AT_ONCE), first):
+def _anticipate(
+    timeline: Timeline, shock: Perturbation, outputs: Sequence[str], outlook: Outlook, horizon: int
+) -> Array:
+    """``[output, t, lead]`` for news of a later change. Forward steps are the costly ones."""
+    list_plans = cache(lambda side: list(islice(_iterate_plans(timeline, side), 1, horizon)))
+
+    def follow(plans: list[Any]) -> Array:
+        """Plans move the grids too. After a second date households are back on the usual ones."""
+        levels, masses = np.zeros((len(outputs), horizon, len(plans))), []
+        for column, plan in enumerate(plans):
             after = timeline.resting
-            for date in range(min(horizon, 2)):
-                after, totals = timeline.step_forward(
-                    None if date else plan, steady, after, outputs
-                )
-                levels[:, date, lead] = [totals[name] for name in outputs]
+            for date, own in enumerate([plan, None]):
+                after, totals = timeline.step_forward(own, timeline.steady, after, outputs)
+                levels[:, date, column] = [totals[name] for name in outputs]
             masses.append(after.mass)
-        if masses:
-            levels[:, 2:, first : first + len(masses)] = outlook.apply(np.array(masses))
+        levels[:, 2:] = outlook.apply(np.array(masses))
+        return levels
+
+    def differentiate(leads: Array) -> Array:
+        return shock.differentiate(lambda side: [follow([list_plans(side)[x] for x in leads])])[0]
+
+    def evaluate(leads: Array) -> Array:
+        batches = np.array_split(leads, math.ceil(leads.size / _LEADS_AT_ONCE))
+        return np.concatenate(list(map(differentiate, batches)), axis=-1)
+
+    # In a life cycle, any one age may stand out.
+    tolerance = _LEAD_TOLERANCE if timeline.household.cycles == 0 else 0.0
+    return fill_sequence(evaluate, len(list_plans(shock.high)), tolerance)
 
 
 def check_smoothness(timeline: Timeline, shock: Perturbation, least: float) -> None:

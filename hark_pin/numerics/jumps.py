@@ -35,6 +35,10 @@ def add_up_jumps(parts: list[list[Array]]) -> float:
 
 def _find_jumps(values: Array, widths: Array) -> Array:
     """What each cell rises by beyond the slopes on either side. A kink or a curve has nothing."""
+    if not widths.all():  # A kink in the budget repeats a knot.
+        jumps, wide = np.zeros((len(values), widths.size)), widths > 0.0
+        jumps[:, wide] = _find_jumps(values[:, np.append(True, wide)], widths[wide])
+        return jumps
     slopes = np.diff(values) / widths
     outer = 3.0 * slopes[:, [1, -2]] - 2.0 * slopes[:, [2, -3]]
     below, above = (

@@ -1,0 +1,24 @@
+"""Numerical helpers, against direct calculation."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hark_pin.numerics.jumps import measure_jumps
+from hark_pin.numerics.product_grids import Space
+from hark_pin.numerics.sampling import fill_sequence
+
+
+@given(st.integers(1, 400), st.floats(0.8, 0.999), st.sampled_from([0.0, 0.01, 1.0]))
+def test_a_sequence_is_filled_in_from_few_terms_only_if_it_is_smooth(count, decay, wiggle):
+    terms, asked = decay ** np.arange(count) * (1.0 + wiggle * (np.arange(count) % 4 == 1)), []
+    filled = fill_sequence(lambda x: asked.extend(x) or terms[x], count, 1e-5)
+    assert filled == pytest.approx(terms, abs=1e-4)
+    assert wiggle or len(asked) < 70
+
+
+def test_a_jump_is_found_on_a_grid_that_repeats_a_knot():
+    grid = np.array([-3.0, -2.0, -1.0, 0.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0])
+    (found,) = measure_jumps(Space({"a": grid}), grid + 7.0 * (grid > 2.5), np.ones(grid.size))
+    assert found.sum() == pytest.approx(7.0)
