@@ -180,8 +180,8 @@ def test_agents_and_shocks_that_are_not_covered_are_refused():
     custom = solved()
     custom.IncShkDstn = [correlated_shocks()]
     cases = [
-        (pin.PINPortfolioConsumerType(cycles=0), "Rfree", "PINPortfolioConsumerType"),
-        (pin.PINIndShockConsumerType(**SEASONS), "Rfree", "one repeating period"),
+        (pin.PINPortfolioConsumerType(cycles=0), "Rfree", "sim_common_Rrisky"),
+        (pin.PINIndShockConsumerType(**SEASONS), "Rfree", "several periods that repeat"),
         (solved(IncUnemp=0.0), "BoroCnstArt", "binds in one direction"),
         (custom, "PermShkStd", "not the one that its constructor builds"),
         (solved(), "rfree", "Did you mean 'Rfree'"),

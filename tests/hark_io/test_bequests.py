@@ -2,16 +2,12 @@
 
 import numpy as np
 import pytest
-from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
+from own_models import Giver
 from truths import assert_agrees, simulate_means, solved
 
 import hark_pin as pin
 
 WIDE = {"aXtraMax": 500, "aXtraCount": 60}
-
-
-class Giver(pin.NeutralMeasureMixin, BequestWarmGlowConsumerType):
-    pass
 
 
 def test_welfare_is_finite():

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.utilities import get_it_from
 
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
-from hark_pin.hark_io.checks.family import is_fully_compiled
+from hark_pin.hark_io.checks.family import is_fully_compiled, list_own_steps
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.dated import DatedAgent
@@ -181,9 +182,27 @@ class Shifter:
         else:
             dated = DatedAgent(self.shift_agent(own), self._resting) if own else self._resting
             household = replace(read_household(dated.agent), parameters=dated)
+            for name in map(get_name, own):
+                self._require_effect(name)
         if len(own) == len(shifts):
             return household
         return household.reprice(1.0, as_number("The wage", 1.0 + shifts["wage"], 0.0))
+
+    def _require_effect(self, name: str) -> None:
+        """A value that was worked out once, as in ``__init__``, does not follow its inputs."""
+        agent, changed = self.agent, {name, *self._list_dependants([name])}
+        read = {
+            *get_arguments(agent.solve_one_period),
+            "solution_terminal",
+            *_DIRECT,
+            *_BUILT,
+            *_KINKED_RATES,
+        }
+        if changed.isdisjoint(read | list_own_names(agent, [*list_own_steps(agent), "pre_solve"])):
+            raise UnsupportedModelError(
+                f"A change in {name} reaches neither the solver nor the steps of this "
+                f"{type(agent).__name__}. Shock what they read, or build that in constructors."
+            )
 
     def _list_dependants(self, names: Iterable[str]) -> list[str]:
         """What constructors build from some parameters, in the order of building."""
@@ -241,7 +260,9 @@ def _list_inputs(agent: Agent, keys: Iterable[str]) -> dict[str, tuple[str, ...]
     """The inputs of each constructor behind some attributes; what is built first comes first."""
     found: dict[str, tuple[str, ...]] = {}
     for key in keys:
-        if names := get_arguments(agent.constructors.get(key)):
+        constructor: Any = agent.constructors.get(key)
+        is_lookup = isinstance(constructor, get_it_from)
+        if names := (constructor.name,) if is_lookup else get_arguments(constructor):
             found |= _list_inputs(agent, (x for x in names if x != key)) | {key: names}
     return found
 

@@ -123,6 +123,8 @@ class AgentSolver:
 
     @cached_property
     def _policy(self) -> Policy:
-        """The compiled solution, which the agent holds only as straight lines."""
-        problem = Problem(self.household, self._last)
-        return Ladder.for_policy(self.household, problem, self._request).population.policy
+        """The compiled solution, on the finer grid that a response needs."""
+        ladder = Ladder.for_policy(
+            self.household, Problem(self.household, self._last), self._request
+        )
+        return ladder.get(ladder.count * (4 if ladder.can_refine(2 * ladder.count) else 1)).policy
