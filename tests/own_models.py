@@ -59,6 +59,7 @@ MODELS = {
     "portfolio": (pin.PINPortfolioConsumerType, PORTFOLIO),
     "tastes": (pin.PINPrefShockConsumerType, {"PrefShkCount": 3, "PrefShk_tail_N": 0}),
     "own solver": (Proud, {"Status": 0.3}),
+    "labour": (pin.PINLaborIntMargConsumerType, {}),
 }
 
 

@@ -17,6 +17,7 @@ from hark_pin.households.movement import Arrival
 # The step in the power of permanent income whose differences give moments of its log.
 _POWER_STEP = 3e-3
 LOG_POWERS = (0.0, -_POWER_STEP, _POWER_STEP)
+_ROUNDING = 1e-14  # At a limit of zero, cash less consumption may leave this much.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Cells:
     def iterate(cls, population: Population, variable: str) -> Iterator[Cells]:
         for arrival in population.iterate_slabs():
             values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
+            values = np.where(np.abs(values) < _ROUNDING, 0.0, values)
             yield cls(arrival, np.broadcast_to(values, arrival.shape))
 
     def integrate_logs(self, variable: str) -> Array:

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's solv
 slow = pytest.mark.slow
 get = cache(make)
 OWN = {"bequest": "BeqMPC", "portfolio": "RiskyAvg", "tastes": "PrefShkStd", "own solver": "Status"}
+OWN |= {"labour": "WageRte"}
 NAMES = [x if x == "own solver" else pytest.param(x, marks=slow) for x in MODELS]
 
 
@@ -43,7 +44,9 @@ def test_jacobians_obey_the_budget(name):
     for key, windfall in ((shock, survival * steady.A), ("wage", 0.0)):
         brought = gross * survival * np.eye(dates, k=-1) @ saved[key] + windfall * np.eye(dates)
         assert_close(spent[key] + saved[key], brought + earned[key], 1e-4)
-    assert earned["wage"] == pytest.approx(np.eye(dates) * steady.calc_mean("yNrm", 1), abs=1e-6)
+    if name != "labour":
+        usual = steady.calc_mean("yNrm", 1)
+        assert earned["wage"] == pytest.approx(np.eye(dates) * usual, abs=1e-6)
 
 
 @slow
@@ -68,17 +71,47 @@ def test_a_late_row_sums_to_the_change_between_steady_states(name):
     assert_close(rows, changes, 3e-3)
 
 
-def simulate_pairs(agent, amount, dates, count=40_000):
-    """Extra spending in levels by date and household, from two of HARK's ordinary simulations."""
+def simulate(agent):
+    """A copy, after HARK's ordinary simulation has settled."""
     plain = deepcopy(agent)
-    plain.AgentCount, plain.T_sim = count, 70 + dates
+    plain.AgentCount, plain.T_sim = 40_000, 80
     plain.initialize_sim()
     plain.simulate(70)
+    return plain
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_welfare_and_quantiles_agree_with_a_simulation(name):
+    steady, plain = get(name).calc_steady_state(), simulate(get(name))
+    chosen = plain.shocks | plain.controls
+    bundle = chosen["cNrm"] * plain.state_now["pLvl"] / chosen.get("PrefShk", 1.0)
+    if name == "labour":
+        bundle *= (1.0 - chosen["Lbr"]) ** plain.LbrCost[0]
+    utility = bundle ** (1.0 - plain.CRRA) / (1.0 - plain.CRRA)
+    assert steady.calc_welfare() == pytest.approx(utility.mean(), abs=4 * utility.std() / 200)
+    variable = {"portfolio": "Share", "labour": "Lbr"}.get(name, "cNrm")
+    low, high = np.quantile(chosen[variable], [0.28, 0.32])
+    assert low - 0.003 < steady.calc_quantiles(0.3, variable) < high + 0.003
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:The standard deviation of log aNrm has not converged")
+def test_rounding_at_the_borrowing_limit_is_not_taken_for_tiny_assets():
+    assets = simulate(get("tastes")).state_now["aNrm"]
+    with pytest.warns(pin.AccuracyWarning, match="not positive for 4.[67]"):
+        spread = get("tastes").calc_steady_state().calc_log_std("aNrm")
+    assert spread == pytest.approx(np.log(assets[assets > 1e-12]).std(), rel=0.03)
+
+
+def simulate_pairs(agent, amount, dates):
+    """Extra spending in levels by date and household, from two of HARK's ordinary simulations."""
+    plain = simulate(agent)
     paid, spending = deepcopy(plain), []
 
     def pay_and_choose():
         del paid.get_controls
-        paid.state_now["mNrm"] = paid.state_now["mNrm"] + amount / paid.state_now["pLvl"]
+        for cash in {"bNrm", "mNrm"} & set(paid.state_now):
+            paid.state_now[cash] = paid.state_now[cash] + amount / paid.state_now["pLvl"]
         paid.get_controls()
 
     paid.get_controls = pay_and_choose
