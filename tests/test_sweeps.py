@@ -29,7 +29,7 @@ def make_doubler():
         if action == "die":
             os._exit(1)
         if action == "interrupt":
-            time.sleep(0.5)
+            time.sleep(2.0)  # The other worker may be slow to start.
             raise KeyboardInterrupt
         frame = pd.DataFrame({"value": {"K": 2.0 * x, "x": x}})
         return SimpleNamespace(solve=lambda: SimpleNamespace(to_frame=lambda: frame, x=x))

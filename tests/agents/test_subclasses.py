@@ -194,8 +194,8 @@ def test_what_later_releases_of_hark_add_is_passed_on_or_refused():
     agent = solved(Mine, AgentCount=5, T_sim=2)
     agent.make_shock_history(shuffle=True)
     assert seen == {"shuffle": True}
-    with pytest.raises(pin.UnsupportedModelError, match="post_state_hook"):
-        agent.calc_jacobian("Rfree", 5)
+    with pytest.raises(pin.UnsupportedModelError, match="steps of its own"):
+        agent.simulate_aggregates()
     agent.neutral_measure = agent.normalize_pLvl = True
     with pytest.raises(pin.UnsupportedModelError, match="normalize_pLvl"):
         agent.initialize_sim()
