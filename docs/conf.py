@@ -14,6 +14,7 @@ extensions = [
     "sphinx_gallery.gen_gallery",
     "sphinx-mathjax-offline",
     "links",
+    "support_table",
 ]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
