@@ -46,7 +46,7 @@ class Dynamics:
     ) -> tuple[Array, ...] | tuple[dict[Shock, Array], ...]:
         """The Jacobians of aggregate consumption and assets with respect to a parameter.
 
-        Arrival ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
+        Entry ``[t, s]`` is the response at date ``t`` to a unit change, learned at date 0, in the
         parameter of the move from date ``s - 1`` into date ``s``, or in the borrowing limit at
         ``s``. Responses are sums of levels, per unit of steady-state aggregate permanent income,
         and include any change in that income.
@@ -59,7 +59,7 @@ class Dynamics:
             ``Mrkv_p11``. It changes at every age and in every state, or with ``(name, state)``
             in one state. ``("MrkvArray", i, j)`` is the chance of going from ``i`` to ``j``, at
             the expense of staying. An agent with a solver or steps of its own also takes any
-            number that they read, such as ``BeqFac``.
+            number that they read, such as ``BeqMPC``.
         T : int
             The number of dates.
         UpdatePrb : float
