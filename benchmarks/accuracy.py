@@ -20,7 +20,7 @@ from hark_pin import (
     PINIndShockConsumerType,
     UnsupportedModelError,
 )
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.solving import solve_for_dynamics
@@ -117,7 +117,7 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         try:
-            member = Member(1.0, solve_for_dynamics(agent), points)
+            member = SolvedType(1.0, solve_for_dynamics(agent), points)
             found = calc_jacobians(member, list(map(Shifter(agent).perturb, shocks)), horizon)
         except ConvergenceError:
             if points < 10_000:

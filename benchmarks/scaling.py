@@ -47,7 +47,7 @@ def run_preference_shocks() -> Iterator[Row]:
         each.solve()
 
     def aggregate() -> tuple[float, float]:
-        vars(agent).pop("_solved_ladder", None)
+        vars(agent).pop("_solved_grids", None)
         steady = agent.calc_steady_state()
         return steady.A, steady.A_error
 

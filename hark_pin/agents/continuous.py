@@ -15,12 +15,12 @@ from scipy.linalg import expm
 from hark_pin._checks import as_count, as_flag, require_choice, require_memory
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.hark_io.checks.records import record_solution, require_current
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.continuous import calc_long_run
 from hark_pin.hark_io.read.household import read_grid_request, read_household
-from hark_pin.hark_io.solving import read_ladder
+from hark_pin.hark_io.solving import read_refinement
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Rates
@@ -120,7 +120,7 @@ class PINContinuousTimeConsumerType(AgentType):
     def calc_steady_state(self) -> SteadyState:
         """The stationary cross-section, whatever the flag. ``C`` is a rate, and ``M`` is ``A``."""
         with show_progress("Finding the steady state", self.progress):
-            return make_steady_state([Member.of(1.0, read_ladder(self))], self.progress)
+            return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
 
     def initialize_sim(self) -> None:
         """Start a simulation in which everyone is newly born."""

@@ -13,7 +13,7 @@ from hark_pin._checks import as_count, as_number, as_probabilities, require_choi
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
-from hark_pin.distribution.convergence import Member, add_up, find_common_trend
+from hark_pin.distribution.convergence import SolvedType, add_up, find_common_trend
 from hark_pin.dynamics.block import make_block, pack_jacobians
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
@@ -177,21 +177,21 @@ class Dynamics:
         """The agents that have any weight, with their shares of all households."""
         return [(1.0, cast(Agent, self))]
 
-    def _check_births(self, members: list[Member], shocks: list[Shock], moved: bool) -> None:
+    def _check_births(self, members: list[SolvedType], shocks: list[Shock], moved: bool) -> None:
         """Newborns replace the dead of their own type. A population may have meant otherwise."""
 
-    def _solve_types(self) -> list[Member]:
+    def _solve_types(self) -> list[SolvedType]:
         for _, agent in self._list_types():
             require_tool(Tool.DYNAMICS, agent, read_lives(agent))
-        members = [Member.of(x, solve_for_dynamics(agent)) for x, agent in self._list_types()]
-        find_common_trend([member.ladder.growth for member in members])
+        members = [SolvedType.of(x, solve_for_dynamics(agent)) for x, agent in self._list_types()]
+        find_common_trend([member.refinement.demography for member in members])
         assess(members)
         calc_assets_error(members)
         return members
 
     def _calc_jacobians(
         self, shocks: Shock | Sequence[Shock], T: int, update: float, further: Sequence[str] = ()
-    ) -> tuple[list[Member], dict[Shock, Response]]:
+    ) -> tuple[list[SolvedType], dict[Shock, Response]]:
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)
         listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):

@@ -22,7 +22,7 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.solutions import get_functions, read_solved_range
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_floors
 
@@ -164,7 +164,7 @@ class TransitionMatrices:
         """
         with restoring_on_error(self):
             self.cycles = 0
-            Growth(_read(self)).require_finite(degree=0.0)
+            Demography(_read(self)).require_finite(degree=0.0)
             record = get_record(self)
             self.solve(**({"compiled": True} if record and record.compiled else {}))
             self.define_distribution_grid()

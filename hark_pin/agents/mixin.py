@@ -18,8 +18,8 @@ from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.inherited import InheritedMethods
 from hark_pin.agents.neutral_simulation import NeutralSimulation
 from hark_pin.distribution.accuracy import assess
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import HarkPinError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import (
     can_compile,
@@ -45,8 +45,8 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.solutions import read_top_mpcs
-from hark_pin.hark_io.solving import read_ladder, require_converged, solve_compiled
-from hark_pin.households.demography import Growth
+from hark_pin.hark_io.solving import read_refinement, require_converged, solve_compiled
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.results.stationarity import StationarityReport, report_stationarity
@@ -102,7 +102,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     PopGroFac = 1.0
     progress = True
     state_grids: Mapping[str, ArrayLike] | None = None
-    _solved_ladder: tuple[bytes, Ladder] | None = None
+    _solved_grids: tuple[bytes, GridRefinement] | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         """Show the parent's parameters in ``help()`` and in editors, and not the mixin's stars."""
@@ -154,7 +154,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
         state = dict(vars(self))
-        state.pop("_solved_ladder", None)  # It is rebuilt when needed.
+        state.pop("_solved_grids", None)  # It is rebuilt when needed.
         state["bilt"] = dict(state.get("bilt", {}))
         for name in ("BalGroFunc", "Delta_mNrm_ZeroFunc"):
             if isinstance(line := state["bilt"].get(name), FunctionType):
@@ -226,13 +226,13 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         It is the state that HARK's simulation tends to, computed without simulating.
         """
         with show_progress("Finding the steady state", self.progress):
-            return make_steady_state([Member.of(1.0, read_ladder(self))], self.progress)
+            return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
 
     def check_stationarity(self: Agent) -> StationarityReport:
         """Report which stationary laws and moments exist. The agent need not be solved."""
         require_standard_motion(self)
         household = read_household(self)
-        return report_stationarity(Growth(household, read_top_mpcs(self, household)))
+        return report_stationarity(Demography(household, read_top_mpcs(self, household)))
 
     def simulate_aggregates(
         self: Agent,
@@ -286,6 +286,6 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         )
         require_size("AgentCount * T_sim", plan.count * (plan.periods + (plan.burn_in or 0)))
         with show_progress("Finding the steady state", plan.progress):
-            member = Member.of(1.0, read_ladder(self))
+            member = SolvedType.of(1.0, read_refinement(self))
             assess([member])
         return simulate(member.population, plan)

@@ -17,7 +17,7 @@ from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.dynamics import Dynamics
-from hark_pin.distribution.convergence import Member, find_common_trend
+from hark_pin.distribution.convergence import SolvedType, find_common_trend
 from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import USUAL_TYPES, Spread, make_midpoints
@@ -38,9 +38,9 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.solving import find_ladder, read_lives, solve_agent
+from hark_pin.hark_io.solving import find_refinement, read_lives, solve_agent
 from hark_pin.hark_io.write.sample import separate_seeds
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.support import Tool
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.steady_state import SteadyState, make_steady_state
@@ -175,9 +175,9 @@ class PINPopulation(Dynamics):
         with self._show("Finding the steady state") as bar:
             for position, (agent, weight) in enumerate(zip(self, self.type_weights.tolist())):
                 if weight > 0.0:
-                    members.append(Member.of(weight, find_ladder(agent), position))
+                    members.append(SolvedType.of(weight, find_refinement(agent), position))
                 bar.update()
-            find_common_trend([member.ladder.growth for member in members])
+            find_common_trend([member.refinement.demography for member in members])
             return make_steady_state(members, self.progress)
 
     def calibrate(
@@ -232,9 +232,9 @@ class PINPopulation(Dynamics):
     def _list_types(self) -> list[tuple[float, Agent]]:
         return [pair for pair in zip(self.type_weights.tolist(), self) if pair[0] > 0.0]
 
-    def _check_births(self, members: list[Member], shocks: list[Shock], moved: bool) -> None:
+    def _check_births(self, members: list[SolvedType], shocks: list[Shock], moved: bool) -> None:
         names = [get_name(shock) for shock in shocks]
-        moves = [move for member in members for move in member.ladder.household.moves]
+        moves = [move for member in members for move in member.refinement.household.moves]
         changes_states = moved or any(name.startswith("Mrkv") for name in names)
         changes_lives = "LivPrb" in names or (
             changes_states and any(np.ptp(move.survival) > 0.0 for move in moves)
@@ -356,11 +356,11 @@ def _as_shares(name: str, given: ArrayLike, count: int) -> Array:
 
 
 def _calc_heads_per_birth(agent: Agent) -> float:
-    growth = Growth(read_lives(agent))
-    if growth.household.immortal:
+    demography = Demography(read_lives(agent))
+    if demography.household.immortal:
         raise InvalidInputError(
             f"birth_weights need births, but this {type(agent).__name__} never dies. Give "
             "type_weights, or set LivPrb below 1."
         )
-    growth.require_finite(degree=0.0)
-    return 1.0 / growth.birth_rate
+    demography.require_finite(degree=0.0)
+    return 1.0 / demography.birth_rate

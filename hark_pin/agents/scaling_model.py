@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_flag, as_number
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.refinement import LEAST_ASSETS, Ladder
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.refinement import LEAST_ASSETS, GridRefinement
 from hark_pin.errors import (
     InvalidInputError,
     NoSteadyStateError,
@@ -26,7 +26,7 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.read import scaling_model as given_model
 from hark_pin.hark_io.read.scaling_model import Arrays
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Birth, Household, Move
 from hark_pin.households.movement import Movement
@@ -118,9 +118,9 @@ class ScalingModel:
             _require_finite_income(source.household)
             source.explore()
             request = GridRequest(FIRST_COUNT, 1.0, source.tolerance / 10.0)
-            ladder = Ladder.start(source.household, source, request)
-            ladder.rival = Ladder.start(source.household, source.shift(), request)
-            members = [Member.of(1.0, ladder)]
+            refinement = GridRefinement.start(source.household, source, request)
+            refinement.rival = GridRefinement.start(source.household, source.shift(), request)
+            members = [SolvedType.of(1.0, refinement)]
             steady = make_steady_state(members, progress)
             _warn_about_errors(members, source.tolerance)
         return steady
@@ -174,7 +174,7 @@ class _GivenGrids(HouseholdProblem):
         shifted.offset = 1
         return shifted
 
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         stride = FIRST_COUNT // grid.count
         order = sorted(self.grids, key=lambda name: name == self.main)
         kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
@@ -184,7 +184,7 @@ class _GivenGrids(HouseholdProblem):
         step, names = partial(_select_branches, self.branches, points), tuple(self.birth.outcomes)
         spaces = [[space]] * self.household.periods
         motion = Motion(step, spaces, "ScalingModel", GIVEN_RULE, dict.fromkeys(names, 1))
-        movement = SteppedMovement(growth, motion)
+        movement = SteppedMovement(demography, motion)
         levels = movement.levels = {given_model.name_level(name): name for name in names}
         found = {x: levels.get(f"{x.lower()}Lvl", "") for x in "CM"}
         movement.aggregated = found | {"A": levels.get("aLvl", self.main)}
@@ -230,10 +230,10 @@ def _select_branches(
 
 
 def _require_finite_income(household: Household) -> None:
-    if not (growth := Growth(household)).is_finite(1.0):
+    if not (demography := Demography(household)).is_finite(1.0):
         raise NoSteadyStateError(
             "Mean permanent income is infinite: LivPrb times the mean growth of income is "
-            f"{growth.calc_factor(1.0):.6g}, and must be below 1. Lower PermGroFac or LivPrb."
+            f"{demography.calc_factor(1.0):.6g}, and must be below 1. Lower PermGroFac or LivPrb."
         )
 
 
@@ -266,7 +266,7 @@ def _make_lives(survival: Array, prob: Array, growth: Array, newborns: Branches)
     return replace(household, cycles=1, max_age=len(moves)) if len(moves) > 1 else household
 
 
-def _warn_about_errors(members: list[Member], tolerance: float) -> None:
+def _warn_about_errors(members: list[SolvedType], tolerance: float) -> None:
     population = members[0].population
     for name in population.movement.listed:
         value, error = measure_aggregate(members, name)

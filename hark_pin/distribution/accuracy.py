@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hark_pin.distribution.convergence import RAISE_OUR_TOP, Member, advise, get_tolerance
+from hark_pin.distribution.convergence import RAISE_OUR_TOP, SolvedType, advise, get_tolerance
 from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.errors import _warn
 
@@ -24,14 +24,16 @@ class Accuracy:
     euler_error: float | None
 
 
-def assess(members: Sequence[Member]) -> Accuracy:
+def assess(members: Sequence[SolvedType]) -> Accuracy:
     """Measure the policies of all types, and warn about what can move the aggregates."""
     wealth = at_top = at_risk = income = error = foreign_error = 0.0
     fixes = set()
     for member in members:
         population, weight = member.population, member.weight
         reach = population.movement.solved_up_to
-        found = population.movement.inspect(population.get_law(), bool(member.ladder.request.top))
+        found = population.movement.inspect(
+            population.get_law(), bool(member.refinement.request.top)
+        )
         wealth, at_top = wealth + weight * found.wealth, at_top + weight * found.at_top
         if found.at_risk:
             at_risk += weight * found.at_risk
@@ -54,31 +56,31 @@ def assess(members: Sequence[Member]) -> Accuracy:
     return Accuracy(share, error / income if income else None)
 
 
-def _advise_on_top(member: Member, solved_up_to: float) -> str:
-    if (member.ladder.request.top or math.inf) <= 1.001 * solved_up_to:
+def _advise_on_top(member: SolvedType, solved_up_to: float) -> str:
+    if (member.refinement.request.top or math.inf) <= 1.001 * solved_up_to:
         return RAISE_OUR_TOP
     return f"Raise aXtraMax and aXtraCount{_offer_compiling([member])}."
 
 
-def _offer_compiling(members: Sequence[Member]) -> str:
-    helps = all(member.ladder.source.can_compile for member in members)
+def _offer_compiling(members: Sequence[SolvedType]) -> str:
+    helps = all(member.refinement.source.can_compile for member in members)
     return ", or use solve(compiled=True)" if helps else ""
 
 
-def calc_assets_error(members: Sequence[Member]) -> float:
+def calc_assets_error(members: Sequence[SolvedType]) -> float:
     """A bound on the grid's error in assets per unit of permanent income. It warns if too large."""
     error = cut = size = income = 0.0
     for member in members:
         totals = member.population.aggregates
-        floor = LEAST_ASSETS * member.ladder.household.income_scale * totals.income
+        floor = LEAST_ASSETS * member.refinement.household.income_scale * totals.income
         error += member.weight * totals.income * member.calc_error()
         cut += member.weight * totals.income * member.calc_truncation()
         size += member.weight * max(abs(totals.assets), floor)
         income += member.weight * totals.income
     allowed = get_tolerance(members)
-    if any(member.cuts or member.ladder.request.count for member in members):
+    if any(member.cuts or member.refinement.request.count for member in members):
         allowed = max(allowed, _MOST_ERROR_UNREFINED)
-    if not (error <= allowed * size or members[0].ladder.own_advice):
+    if not (error <= allowed * size or members[0].refinement.own_advice):
         _warn(
             f"Mean assets may be off by {error / size:.3%} on a grid of "
             f"{max(member.count for member in members):,} points, against the {allowed:.3%} "

@@ -12,8 +12,8 @@ import numpy as np
 
 from hark_pin._checks import require_choice
 from hark_pin._types import Array
-from hark_pin.distribution.cross_section import Population
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.cross_section import CrossSection
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
     NoSteadyStateError,
@@ -22,7 +22,7 @@ from hark_pin.errors import (
     _collect_warnings,
     _warn,
 )
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
 
 Value = TypeVar("Value")
@@ -34,23 +34,23 @@ _WANTED, _ACCEPTED = 5.0, 25.0
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
-    """One type in an economy, with its share of all households, on one grid of its ladder."""
+class SolvedType:
+    """One type in an economy, with its share of all households, on one grid of its refinement."""
 
     weight: float
-    ladder: Ladder
+    refinement: GridRefinement
     count: int
     position: int = 0  # among the economy's types
     cuts: tuple[tuple[Array | None, Array | None], ...] = ()  # the ages and states to keep
     for_welfare: bool = False  # whether consumption stands for all that enters utility
 
     @classmethod
-    def of(cls, weight: float, ladder: Ladder, position: int = 0) -> Member:
-        return cls(weight, ladder, ladder.count, position)
+    def of(cls, weight: float, refinement: GridRefinement, position: int = 0) -> SolvedType:
+        return cls(weight, refinement, refinement.count, position)
 
     @cached_property
-    def population(self) -> Population:
-        population = self.ladder.get(self.count)
+    def population(self) -> CrossSection:
+        population = self.refinement.get(self.count)
         for ages, states in self.cuts:
             population = population.select(ages, states)
         return population.for_welfare() if self.for_welfare else population
@@ -58,15 +58,15 @@ class Member:
     def calc_error(self) -> float:
         """A bound on the error of its assets per unit of permanent income."""
         if not self.cuts:
-            return self.ladder.calc_error()
+            return self.refinement.calc_error()
         (other,) = make_comparison([self])
         gap = abs(self.population.assets_ratio - other.population.assets_ratio)
-        return max(gap, self.ladder.get(self.count).calc_jump_error())
+        return max(gap, self.refinement.get(self.count).calc_jump_error())
 
-    def widen(self) -> Member:
+    def widen(self) -> SolvedType:
         """The same households with no top of the user's, if one cuts their grid short."""
-        wider = self.ladder.wider
-        return self if wider is None else replace(self, ladder=wider)
+        wider = self.refinement.wider
+        return self if wider is None else replace(self, refinement=wider)
 
     def calc_truncation(self) -> float:
         """What a top of the user's adds to the error of its assets per unit of income."""
@@ -84,7 +84,7 @@ class Estimate(Generic[Value]):
     """A statistic on the members' grids, with relative errors from their spacing and their top."""
 
     value: Value
-    members: Sequence[Member]
+    members: Sequence[SolvedType]
     gap: Any
     truncation: Any = 0.0
 
@@ -98,12 +98,12 @@ class Estimate(Generic[Value]):
         return advise(self.members)
 
 
-def add_up(members: Sequence[Member], name: str) -> float:
+def add_up(members: Sequence[SolvedType], name: str) -> float:
     """One of the `Aggregates`, over all types."""
     return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
 
 
-def find_common_trend(lives: Sequence[Growth]) -> float:
+def find_common_trend(lives: Sequence[Demography]) -> float:
     """The growth factor of total income, which every type must share."""
     trends = sorted(x.trend * x.household.population_growth for x in lives)
     if trends[-1] - trends[0] > 1e-10:
@@ -115,32 +115,32 @@ def find_common_trend(lives: Sequence[Growth]) -> float:
     return trends[0]
 
 
-def require_variable(members: Sequence[Member], variable: str) -> None:
+def require_variable(members: Sequence[SolvedType], variable: str) -> None:
     """Refuse a name that is not a variable of every type."""
     first, *others = (member.population.list_variables() for member in members)
     require_choice("variable", variable, [x for x in first if all(x in y for y in others)])
 
 
-def describe_grid(members: Sequence[Member]) -> str:
-    if any(member.ladder.own_advice for member in members):
+def describe_grid(members: Sequence[SolvedType]) -> str:
+    if any(member.refinement.own_advice for member in members):
         return "the grid"
     return f"the grid of {max(member.count for member in members):,} points"
 
 
-def make_comparison(members: Sequence[Member]) -> list[Member]:
-    return [replace(x, count=x.ladder.choose_comparison(x.count)) for x in members]
+def make_comparison(members: Sequence[SolvedType]) -> list[SolvedType]:
+    return [replace(x, count=x.refinement.choose_comparison(x.count)) for x in members]
 
 
-def get_tolerance(members: Sequence[Member]) -> float:
-    return max(member.ladder.request.tolerance for member in members)
+def get_tolerance(members: Sequence[SolvedType]) -> float:
+    return max(member.refinement.request.tolerance for member in members)
 
 
 def refine_each(
-    members: Sequence[Member],
-    statistics: Callable[[Sequence[Member], list[Key]], Mapping[Key, Value]],
+    members: Sequence[SolvedType],
+    statistics: Callable[[Sequence[SolvedType], list[Key]], Mapping[Key, Value]],
     keys: Sequence[Key],
     measure_gap: Callable[[Value, Value], Any],
-    can_double: Callable[[Member], bool],
+    can_double: Callable[[SolvedType], bool],
     earlier_gap: float = 0.0,
 ) -> dict[Key, Estimate[Value]]:
     """Statistics that share their work, each on the first grid that is fine enough for it.
@@ -149,7 +149,7 @@ def refine_each(
     grids may agree by luck, the gap is at least ``earlier_gap`` times the one before it.
     """
 
-    def attempt(members: Sequence[Member], keys: list[Key]) -> Mapping[Key, Value]:
+    def attempt(members: Sequence[SolvedType], keys: list[Key]) -> Mapping[Key, Value]:
         try:
             with _collect_warnings():  # They would repeat those of the first grid.
                 return statistics(members, keys) if keys else {}
@@ -186,9 +186,9 @@ def refine_each(
 
 
 def converge(
-    members: Sequence[Member],
+    members: Sequence[SolvedType],
     name: str,
-    statistic: Callable[[Sequence[Member]], Value],
+    statistic: Callable[[Sequence[SolvedType]], Value],
     measure_gap: Callable[[Value, Value], float],
     most_points: int,
 ) -> Estimate[Value]:
@@ -197,8 +197,8 @@ def converge(
     A costly statistic has few ``most_points``, and starts from at most half of them.
     """
 
-    def can_double(member: Member) -> bool:
-        return member.count < most_points and member.ladder.can_refine(member.count)
+    def can_double(member: SolvedType) -> bool:
+        return member.count < most_points and member.refinement.can_refine(member.count)
 
     members = [limit_points(member, most_points // 2) for member in members]
     found = refine_each(members, lambda x, _: {0: statistic(x)}, [0], measure_gap, can_double)[0]
@@ -210,10 +210,10 @@ def converge(
     return found
 
 
-def advise(members: Sequence[Member]) -> str:
-    if advice := members[0].ladder.own_advice:
+def advise(members: Sequence[SolvedType]) -> str:
+    if advice := members[0].refinement.own_advice:
         return advice
-    if any(member.ladder.request.count for member in members):
+    if any(member.refinement.request.count for member in members):
         return "Raise aGridCount, or leave it unset so that the grid refines itself."
     count = max(member.count for member in members)
     return (
@@ -222,8 +222,8 @@ def advise(members: Sequence[Member]) -> str:
     )
 
 
-def limit_points(member: Member, points: int) -> Member:
-    needless = member.count > points and member.ladder.request.count is None
+def limit_points(member: SolvedType, points: int) -> SolvedType:
+    needless = member.count > points and member.refinement.request.count is None
     return replace(member, count=points) if needless else member
 
 

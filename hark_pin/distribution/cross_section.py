@@ -28,11 +28,15 @@ class Aggregates:
     consumption: float
 
 
-class Population:
+class CrossSection:
     """The households of a movement in its stationary state; ``mask`` keeps some of its nodes."""
 
     def __init__(self, movement: Movement) -> None:
-        self.movement, self.growth, self.household = movement, movement.growth, movement.household
+        self.movement, self.demography, self.household = (
+            movement,
+            movement.demography,
+            movement.household,
+        )
         self.mask = np.ones(movement.shape[:2], dtype=bool)
         self._laws: dict[tuple[float, float], Law] = {}
 
@@ -61,12 +65,12 @@ class Population:
         """One of ``P``, ``A``, ``C``, ``M`` and ``L``, in levels, by ``[period, state]``."""
         variable = None if aggregate == "P" else self.movement.aggregated[aggregate]
         sums = self.movement.add_up(self.get_law(), variable)
-        return self.growth.calc_level(1.0) * np.where(self.mask, sums, 0.0)
+        return self.demography.calc_level(1.0) * np.where(self.mask, sums, 0.0)
 
     def calc_capital_income(self) -> float:
         return self.movement.calc_capital_income(self.get_law())
 
-    def for_welfare(self) -> Population:
+    def for_welfare(self) -> CrossSection:
         twin = copy(self)
         twin.movement = self.movement.for_welfare()
         return twin
@@ -92,8 +96,8 @@ class Population:
 
     def calc_mass(self, power: float) -> float:
         """The sum of ``p**power``, per head of the whole type."""
-        return self.growth.calc_level(power) * float(
-            self.growth.calc_masses(power)[0][self.mask].sum()
+        return self.demography.calc_level(power) * float(
+            self.demography.calc_masses(power)[0][self.mask].sum()
         )
 
     @cached_property
@@ -115,15 +119,15 @@ class Population:
                 return float(values.sum())  # A weight's sign must not turn an infinity around.
             total += weights[reached] @ values
         self.movement.check_sum(law, self.mask, function)
-        return self.growth.calc_level(law.power.real) * float(total)
+        return self.demography.calc_level(law.power.real) * float(total)
 
     def iterate_arrivals(self) -> Iterator[Arrival]:
         return self.movement.iterate_arrivals(self.mask)
 
-    def iterate_slabs(self) -> Iterator[Arrival]:
-        return self.movement.iterate_slabs(self.mask)
+    def iterate_intervals(self) -> Iterator[Arrival]:
+        return self.movement.iterate_intervals(self.mask)
 
-    def select(self, ages: Array | None, states: Array | None) -> Population:
+    def select(self, ages: Array | None, states: Array | None) -> CrossSection:
         """The households of some ages and states. They share the laws of the whole."""
         part = copy(self if ages is None else self.follow_ages())
         vars(part).pop("aggregates", None)
@@ -131,7 +135,7 @@ class Population:
             part.mask = part.mask & (True if wanted is None else np.isin(labels, wanted))
         return part
 
-    def follow_ages(self) -> Population:
+    def follow_ages(self) -> CrossSection:
         if self.household.max_age is None and self.household.periods == 1:
             raise UnsupportedModelError(
                 "Ages have no end here, so they are not followed. Set T_age, as high as you like, "
@@ -139,7 +143,7 @@ class Population:
             )
         return self.split_by_age()
 
-    def split_by_age(self) -> Population:
+    def split_by_age(self) -> CrossSection:
         """The same households with one period for each age, if ages end."""
         household, ages = self.household, self.household.max_age
         if ages is None or ages == household.periods:
@@ -154,6 +158,6 @@ class Population:
             tuple(cycle[t] for t in periods) for cycle in (household.beliefs, household.moves)
         )
         unrolled = replace(household, beliefs=beliefs, moves=moves)
-        split = Population(self.movement.unroll(unrolled, periods))
+        split = CrossSection(self.movement.unroll(unrolled, periods))
         split.mask = self.mask[periods]
         return split

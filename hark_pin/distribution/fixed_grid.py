@@ -15,7 +15,7 @@ from hark_pin.distribution import joint
 from hark_pin.distribution.accuracy import MOST_AT_TOP
 from hark_pin.distribution.stationary import LawSolver
 from hark_pin.errors import NoSteadyStateError, _warn
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_top_mpcs
 from hark_pin.households.standard.movement import BudgetMovement
@@ -25,7 +25,7 @@ def choose_cash(household: Household, count: int) -> Array:
     """Distances from the limit, for a chain of probabilities: close where most households are."""
     top_mpc, income = calc_top_mpcs(household), household.income_scale
     ageless = replace(household, max_age=None) if (household.max_age or 0) > 100 else household
-    index = Growth(ageless, top_mpc[: household.periods]).calc_tail_index(1.0, 0.0, 1.0)
+    index = Demography(ageless, top_mpc[: household.periods]).calc_tail_index(1.0, 0.0, 1.0)
     # The Pareto tail leaves a hundred-thousandth of wealth above the top.
     top = income * min(max(30.0 * 1e5 ** (1.0 / max(index - 1.0, 0.1)), 1e3), 1e7)
     # Points are even up to the pivot, and then geometric; the last few cover much of the reach.
@@ -36,13 +36,13 @@ def choose_cash(household: Household, count: int) -> Array:
 
 
 def choose_incomes(household: Household, count: int, reach: float | None) -> Array:
-    growth, move = Growth(household), household.moves[0]
+    demography, move = Demography(household), household.moves[0]
     horizon = household.periods if household.cycles else None
     if horizon is None:
-        growth.require_finite(degree=0.0)
-    if horizon is not None and not household.immortal and growth.is_finite(1.0):
+        demography.require_finite(degree=0.0)
+    if horizon is not None and not household.immortal and demography.is_finite(1.0):
         horizon = household.max_age  # The periods are dates, and the population may be old.
-    grid = joint.choose_income_grid(growth, count, horizon)
+    grid = joint.choose_income_grid(demography, count, horizon)
     if reach is None or grid.size < count:
         return grid
     life = min(1.0 / max(1.0 - move.survival.item(), 1e-300), horizon or math.inf)
@@ -53,16 +53,20 @@ def choose_incomes(household: Household, count: int, reach: float | None) -> Arr
 
 def build_matrices(household: Household, policy: Policy, incomes: Any) -> list[Any]:
     """A matrix for each period: joint with ``incomes``, and income-weighted with ``None``."""
-    growth = Growth(household)
+    demography = Demography(household)
     if household.cycles == 0:
-        Growth(household, _get_top_mpcs(household, policy)).require_finite()
-    chain = BudgetMovement(growth, policy, probabilities=True).for_degree(0.0)
+        Demography(household, _get_top_mpcs(household, policy)).require_finite()
+    chain = BudgetMovement(demography, policy, probabilities=True).for_degree(0.0)
     if incomes is None:
         return _build_neutral(chain)
     grids = incomes + incomes[-1:] if household.cycles else [incomes, incomes]
     matrices = [
         joint.build_joint_matrix(
-            growth, move, chain.get_lottery(t), chain.get_lottery(None), (grids[t], grids[t + 1])
+            demography,
+            move,
+            chain.get_lottery(t),
+            chain.get_lottery(None),
+            (grids[t], grids[t + 1]),
         )
         for t, move in enumerate(household.moves)
     ]
@@ -155,7 +159,7 @@ def check_grids(household: Household, policy: Policy, mass: Array, incomes: Arra
     """Warn if the stationary ``mass[cash, income]`` presses against an end of its grids."""
     weights = mass[:, 0] if incomes is None else mass @ incomes
     if incomes is not None:
-        joint.check_income_grid(weights.sum(), Growth(household).calc_income_moment(1.0))
+        joint.check_income_grid(weights.sum(), Demography(household).calc_income_moment(1.0))
     assets, cash, move = policy.assets[0, 0], policy.cash[0, 0], household.moves[0]
     held = weights * np.abs(assets)
     share = held[(cash == cash[-1]) | (assets > policy.solved_up_to)].sum() / (held.sum() or 1.0)

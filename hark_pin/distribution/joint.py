@@ -12,7 +12,7 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.joint_matrix import JointMatrix
 from hark_pin.errors import ConvergenceError, NoSteadyStateError, _warn
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Move
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.numerics.krylov import VECTORS, solve_iteratively
@@ -28,10 +28,10 @@ def require_room(cash_points: int, income_points: int, atoms: int) -> None:
     )
 
 
-def choose_income_grid(growth: Growth, count: int, horizon: int | None = None) -> Array:
+def choose_income_grid(demography: Demography, count: int, horizon: int | None = None) -> Array:
     """Points even in logs, reaching as far as the tail of income needs."""
-    household = growth.household
-    logs = [np.log(move.growth / growth.trend) for move in household.moves]
+    household = demography.household
+    logs = [np.log(move.growth / demography.trend) for move in household.moves]
     variance = max(float((m.prob * x**2).sum()) for m, x in zip(household.moves, logs))
     born = np.log(household.birth.income)
     if variance < 1e-20:
@@ -44,7 +44,7 @@ def choose_income_grid(growth: Growth, count: int, horizon: int | None = None) -
         )
     top = math.inf
     if not household.immortal:
-        ageless = Growth(replace(household, max_age=None))
+        ageless = Demography(replace(household, max_age=None))
         top = 9.0 / max(ageless.calc_tail_index(0.0, 1.0, 0.0) - 1.0, 0.3)
     if horizon is not None:
         drift = np.mean([(m.prob * np.exp(x) * x).sum() for m, x in zip(household.moves, logs)])
@@ -54,17 +54,21 @@ def choose_income_grid(growth: Growth, count: int, horizon: int | None = None) -
 
 
 def build_joint_matrix(
-    growth: Growth, move: Move, survivors: Lottery, newborns: Lottery, incomes: tuple[Array, Array]
+    demography: Demography,
+    move: Move,
+    survivors: Lottery,
+    newborns: Lottery,
+    incomes: tuple[Array, Array],
 ) -> JointMatrix:
     """Combine the lotteries over cash with lotteries from ``incomes[0]`` to ``incomes[1]``."""
-    birth, survival = growth.household.birth, float(growth.weigh_states(move).item())
+    birth, survival = demography.household.birth, float(demography.weigh_states(move).item())
     require_room(survivors.knots, incomes[1].size, move.prob.size)
 
     def combine(lottery: Lottery, step: Move, points: Array) -> sparse.csr_array:
         blocks = (
             sparse.kron(
                 lottery.to_sparse(step.prob * (step.growth == factor)),
-                _spread(points * factor / growth.trend, incomes[1]),
+                _spread(points * factor / demography.trend, incomes[1]),
                 format="csr",
             )
             for factor in np.unique(step.growth)

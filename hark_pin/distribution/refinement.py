@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
@@ -32,11 +32,11 @@ LEAST_ASSETS = 0.05
 _COARSE_FAULTS = (ConvergenceError, NoSteadyStateError)
 
 
-class Ladder:
+class GridRefinement:
     """``count`` is the grid that results come from. Each grid is solved when first needed.
 
     ``grid`` gives their shape and the first count, ``hint`` is a guess at the movement, and
-    ``lives`` is the growth of the same household at any prices.
+    ``lives`` is the demography of the same household at any prices.
     """
 
     def __init__(
@@ -46,18 +46,20 @@ class Ladder:
         request: GridRequest,
         grid: Grid,
         hint: Movement | None = None,
-        lives: Growth | None = None,
+        lives: Demography | None = None,
     ) -> None:
         self.household, self.source, self.request = household, source, request
         self.grid, self.count, self._hint = grid, grid.count, hint
-        self.growth = (lives or Growth(household)).reprice(household, source.top_mpc)
+        self.demography = (lives or Demography(household)).reprice(household, source.top_mpc)
         self.errors: dict[int, float] = {}
-        self._populations: dict[int, Population] = {}
+        self._populations: dict[int, CrossSection] = {}
         # The same model on other halves of a given grid, since one half may agree by luck.
-        self.rival: Ladder | None = None
+        self.rival: GridRefinement | None = None
 
     @classmethod
-    def start(cls, household: Household, source: HouseholdProblem, request: GridRequest) -> Ladder:
+    def start(
+        cls, household: Household, source: HouseholdProblem, request: GridRequest
+    ) -> GridRefinement:
         """On grids that do not yet follow the households, who may have no steady state."""
         count = request.count or FIRST_COUNT
         return cls(household, source, request, source.make_grid(count, request.top))
@@ -68,23 +70,23 @@ class Ladder:
         household: Household,
         source: HouseholdProblem,
         request: GridRequest,
-        rough: Population | None = None,
-    ) -> Ladder:
+        rough: CrossSection | None = None,
+    ) -> GridRefinement:
         """On grids that follow a rough steady state. It raises if assets are infinite."""
         plain = cls.start(household, source, request)
-        plain.growth.require_finite()
+        plain.demography.require_finite()
         if not source.adapts_grid:
             return plain
         with suppress(*_COARSE_FAULTS):
             rough = rough or plain.get(ROUGH_COUNT)
             grid = plain.grid.follow(rough.policy, rough.get_law().mass)
-            return cls(household, source, request, grid, rough.movement, rough.growth)
+            return cls(household, source, request, grid, rough.movement, rough.demography)
         return plain
 
     @classmethod
     def for_policy(
         cls, household: Household, source: HouseholdProblem, request: GridRequest
-    ) -> Ladder:
+    ) -> GridRefinement:
         """Refined for its steady state, or for its policy alone if it has none."""
         if household.cycles <= 1:
             with suppress(NoSteadyStateError):
@@ -92,7 +94,7 @@ class Ladder:
         return cls.start(household, source, request).refine_policy()
 
     @property
-    def population(self) -> Population:
+    def population(self) -> CrossSection:
         return self.get(self.count)
 
     @property
@@ -100,26 +102,28 @@ class Ladder:
         return self.source.advice
 
     @cached_property
-    def wider(self) -> Ladder | None:
-        """The ladder with the model's own top, if the user gave a lower one."""
+    def wider(self) -> GridRefinement | None:
+        """The grids with the model's own top, if the user gave a lower one."""
         if self.request.top is None or self.own_advice:
             return None
         request = replace(self.request, top=None)
-        if self.request.top >= Ladder.start(self.household, self.source, request).grid.top:
+        if self.request.top >= GridRefinement.start(self.household, self.source, request).grid.top:
             return None
-        wider = Ladder.fit(self.household, self.source, request)
+        wider = GridRefinement.fit(self.household, self.source, request)
         wider.count = self.count
         return wider
 
     def add(self, policy: Policy) -> None:
-        self._populations[policy.cons.shape[-1]] = Population(BudgetMovement(self.growth, policy))
+        self._populations[policy.cons.shape[-1]] = CrossSection(
+            BudgetMovement(self.demography, policy)
+        )
 
-    def get(self, count: int) -> Population:
+    def get(self, count: int) -> CrossSection:
         if count not in self._populations:
             nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
             guess = self._hint if nearest is None else self._populations[nearest].movement
-            movement = self.source.solve(self.grid.resize(count), self.growth, guess)
-            self._populations[count] = Population(movement)
+            movement = self.source.solve(self.grid.resize(count), self.demography, guess)
+            self._populations[count] = CrossSection(movement)
         return self._populations[count]
 
     def shed(self) -> None:
@@ -154,7 +158,7 @@ class Ladder:
         """What the error in assets is judged against."""
         return max(abs(self.population.assets_ratio), LEAST_ASSETS * self.household.income_scale)
 
-    def refine(self, calc_size: Callable[[Ladder], float] = calc_size) -> Ladder:
+    def refine(self, calc_size: Callable[[GridRefinement], float] = calc_size) -> GridRefinement:
         """Double the grid until the error in assets is within the tolerance, or a limit is met."""
 
         def is_enough() -> bool:
@@ -165,11 +169,11 @@ class Ladder:
 
         return self._double_until(is_enough)
 
-    def refine_policy(self) -> Ladder:
+    def refine_policy(self) -> GridRefinement:
         """The same by the error in consumption, for a household that has no steady state."""
         return self._double_until(lambda: self._calc_policy_gap() <= self.request.tolerance)
 
-    def _double_until(self, is_enough: Callable[[], bool]) -> Ladder:
+    def _double_until(self, is_enough: Callable[[], bool]) -> GridRefinement:
         while self.can_refine(self.count):
             try:
                 if is_enough():

@@ -19,8 +19,8 @@ class LawSolver:
 
     def __init__(self, movement: Movement, degree: float) -> None:
         self.movement, self.degree = movement.for_degree(degree), degree
-        self.growth, self.household, self.shape = (
-            movement.growth,
+        self.demography, self.household, self.shape = (
+            movement.demography,
             movement.household,
             movement.shape,
         )
@@ -79,7 +79,7 @@ class LawSolver:
         return [Law(*parts, degree=self.degree) for parts in zip(powers, masses, movers)]
 
     def _solve_without_deaths(self, power: float, guess: Array | None) -> Law:
-        radius, cycle = self.growth.calc_radius(power), self._make_cycle(power)
+        radius, cycle = self.demography.calc_radius(power), self._make_cycle(power)
         system = self.movement.make_system(cycle, radius ** len(cycle) * (1.0 + SHIFT))
         # Two starts, poor in the first state and richer in the last, meet if the law is unique.
         poor, rich = np.zeros((2, *self.shape[1:]))

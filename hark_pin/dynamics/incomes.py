@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import _warn
 from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.levels import (
@@ -29,7 +29,7 @@ _SAMPLES, _MOST_TERMS = 2**14, 512
 _LEAST_FREQUENCY, _TOLERANCE, _WORST_ACCEPTED = 16.0, 1e-4, 3e-3
 
 
-def sample_incomes(population: Population) -> Array:
+def sample_incomes(population: CrossSection) -> Array:
     """Permanent incomes, even in logs, that cover all but a few households."""
     low, high = find_log_income_range(population, _LEFT_OUT)
     return np.exp(np.linspace(low - 1.0, high + 1.0, _SAMPLES, endpoint=False))
@@ -41,7 +41,7 @@ class IncomeWeights:
     The functions must be bounded over ``incomes``. Their sum decides how many terms are needed.
     """
 
-    def __init__(self, population: Population, functions: Functions, incomes: Array) -> None:
+    def __init__(self, population: CrossSection, functions: Functions, incomes: Array) -> None:
         self.population, self.functions = population, functions
         self.laws: list[Law] = [population.get_law(0.0, degree=0.0)]
         self.terms: Array | None = None
@@ -72,8 +72,8 @@ class IncomeWeights:
         masses: list[complex] = []
 
         def add_up(count: int) -> float:
-            growth = self.population.growth
-            masses.extend(growth.calc_masses(x)[0].sum() for x in powers[len(masses) : count])
+            demography = self.population.demography
+            masses.extend(demography.calc_masses(x)[0].sum() for x in powers[len(masses) : count])
             return float((_taper(series, count).sum(axis=0) @ masses[:count]).real)
 
         count = min(math.ceil(_LEAST_FREQUENCY / powers[1].imag), _MOST_TERMS // 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Estimate, Member, add_up
+from hark_pin.distribution.convergence import Estimate, SolvedType, add_up
 from hark_pin.dynamics.differences import calc_news, check_smoothness
 from hark_pin.dynamics.euler.fake_news import EulerNews
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_responses
@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the par
 
 
 def calc_jacobians(
-    member: Member, shocks: Sequence[Perturbation], horizon: int, further: Sequence[str] = ()
+    member: SolvedType, shocks: Sequence[Perturbation], horizon: int, further: Sequence[str] = ()
 ) -> Array:
     """``[shock, output, t, s]``: an output per head at ``t``, of a change at ``s``.
 
@@ -43,29 +43,29 @@ def calc_jacobians(
 
 
 def find_jacobians(
-    members: Sequence[Member],
+    members: Sequence[SolvedType],
     shocks: Sequence[Sequence[Perturbation]],
     horizon: int,
     further: Sequence[str] = (),
 ) -> list[Response]:
     """Of each shock, which ``shocks`` gives for each type, summed over the types."""
 
-    def make_yardstick(members: Sequence[Member]) -> Yardstick:
+    def make_yardstick(members: Sequence[SolvedType]) -> Yardstick:
         mean = add_up(members, "income") / sum(member.weight for member in members)
-        income = mean * max(member.ladder.household.income_scale for member in members)
+        income = mean * max(member.refinement.household.income_scale for member in members)
         return Yardstick(_NEGLIGIBLE * income, 100.0 * _NEGLIGIBLE * income, 2 + len(further))
 
-    def refine(member: Member, own: Sequence[Perturbation]) -> list[Response]:
-        def respond(grids: Sequence[Member], keys: list[int]) -> dict[int, Array]:
+    def refine(member: SolvedType, own: Sequence[Perturbation]) -> list[Response]:
+        def respond(grids: Sequence[SolvedType], keys: list[int]) -> dict[int, Array]:
             found = calc_jacobians(grids[0], [own[key] for key in keys], horizon, further)
             return dict(zip(keys, found))
 
         yardstick, dates = (
             make_yardstick([member]),
-            min(horizon, member.ladder.household.max_age or horizon),
+            min(horizon, member.refinement.household.max_age or horizon),
         )
         Timeline(member, own[0].steady).require_solver()
-        for shock in () if member.ladder.source.is_compiled else own:
+        for shock in () if member.refinement.source.is_compiled else own:
             check_smoothness(Timeline(member, shock.steady), shock, float(yardstick.instead))
         estimates = refine_responses([member], respond, range(len(own)), yardstick, dates)
         for shock, estimate in zip(own, estimates.values()):
@@ -81,7 +81,9 @@ def find_jacobians(
     return totals
 
 
-def _consume_spare_resources(member: Member, shock: Perturbation, found: Estimate[Array]) -> None:
+def _consume_spare_resources(
+    member: SolvedType, shock: Perturbation, found: Estimate[Array]
+) -> None:
     if (refined := found.members[0]).count != member.count:
         spare = make_spare_resources(member, refined)
         (change,) = shock.differentiate(lambda side: [np.array(spare(side))])

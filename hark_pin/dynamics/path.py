@@ -14,7 +14,7 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member, add_up
+from hark_pin.distribution.convergence import SolvedType, add_up
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import Shifts, Shock, list_dated_shifts
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
@@ -64,7 +64,7 @@ def measure_drift(timeline: Timeline, dates: int, horizon: int) -> pd.DataFrame:
 
 
 def find_path(
-    members: Sequence[Member],
+    members: Sequence[SolvedType],
     steady: Sequence[Household],
     dated: Sequence[Sequence[Household]],
     horizon: int,
@@ -75,8 +75,8 @@ def find_path(
     needed, and can be subtracted.
     """
 
-    def refine(member: Member, calm: Household, own: Sequence[Household]) -> Response:
-        def deviate(grids: Sequence[Member]) -> Array:
+    def refine(member: SolvedType, calm: Household, own: Sequence[Household]) -> Response:
+        def deviate(grids: Sequence[SolvedType]) -> Array:
             return _deviate(Timeline(grids[0], calm), own, horizon)
 
         Timeline(member, calm).require_solver()
@@ -114,13 +114,13 @@ def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Ar
     return path.to_numpy().T.copy()
 
 
-def _make_yardstick(members: Sequence[Member]) -> Yardstick:
+def _make_yardstick(members: Sequence[SolvedType]) -> Yardstick:
     least = _LEAST_DEVIATION * (abs(add_up(members, "assets")) + add_up(members, "consumption"))
     return Yardstick(least, least)
 
 
-def count_path_work(member: Member, horizon: int) -> int:
-    household = member.ladder.household
+def count_path_work(member: SolvedType, horizon: int) -> int:
+    household = member.refinement.household
     cohorts = (household.max_age or 1) if household.periods == 1 else 1
     return horizon * (_DATE_COST + cohorts // 4)
 

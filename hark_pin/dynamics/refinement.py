@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Estimate, Member, get_tolerance, refine_each
+from hark_pin.distribution.convergence import Estimate, SolvedType, get_tolerance, refine_each
 from hark_pin.errors import _warn
 from hark_pin.households.grid import TOLERANCE
 
@@ -70,7 +70,7 @@ class Response:
     def get_errors(self) -> dict[str, float]:
         return dict(zip("CA", self.error.tolist()))
 
-    def check(self, name: str, yardstick: Yardstick, members: Sequence[Member]) -> None:
+    def check(self, name: str, yardstick: Yardstick, members: Sequence[SolvedType]) -> None:
         share = (self.error / yardstick.measure(self.value)).max()
         if not share <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
             _warn(
@@ -80,19 +80,19 @@ class Response:
 
 
 def refine_responses(
-    members: Sequence[Member],
-    respond: Callable[[Sequence[Member], list[Key]], Mapping[Key, Array]],
+    members: Sequence[SolvedType],
+    respond: Callable[[Sequence[SolvedType], list[Key]], Mapping[Key, Array]],
     keys: Sequence[Key],
     yardstick: Yardstick,
     dates: int,
 ) -> dict[Key, Estimate[Array]]:
     """``dates`` measures the work of one response, in dates of a Jacobian."""
 
-    def can_double(member: Member) -> bool:
-        household, finer = member.ladder.household, 2 * member.count
-        work = member.ladder.source.count_work(finer) * (dates + _LEAST_DATES)
+    def can_double(member: SolvedType) -> bool:
+        household, finer = member.refinement.household, 2 * member.count
+        work = member.refinement.source.count_work(finer) * (dates + _LEAST_DATES)
         return (
-            member.ladder.request.count is None
+            member.refinement.request.count is None
             and finer <= _MOST_POINTS
             and finer * household.states <= _MOST_KNOTS
             and work <= _MOST_OUTCOMES
@@ -102,8 +102,8 @@ def refine_responses(
 
 
 def refine_response(
-    members: Sequence[Member],
-    respond: Callable[[Sequence[Member]], Array],
+    members: Sequence[SolvedType],
+    respond: Callable[[Sequence[SolvedType]], Array],
     yardstick: Yardstick,
     dates: int,
 ) -> Estimate[Array]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.dates import TOTALS, DiscreteMovement, Group, Snapshot
 from hark_pin.households.model import Household
@@ -26,10 +26,10 @@ class Timeline:
     ``steady`` holds those values, as it comes from whatever makes the other dates' parameters.
     """
 
-    def __init__(self, member: Member, steady: Household | None = None) -> None:
-        self.population, self.problem = member.population, member.ladder.source
+    def __init__(self, member: SolvedType, steady: Household | None = None) -> None:
+        self.population, self.problem = member.population, member.refinement.source
         self.movement = cast(DiscreteMovement, self.population.movement)
-        self.household, self.growth = self.population.household, self.population.growth
+        self.household, self.demography = self.population.household, self.population.demography
         self.steady, self.ages = steady or self.household, self.household.max_age or 1
 
     @cached_property
@@ -38,8 +38,8 @@ class Timeline:
         if household.periods == 1 and household.max_age is not None:
             mass, heads = self._follow_cohort()
         else:
-            mass = population.growth.calc_level(1.0) * population.get_law().mass[: self.ages]
-            heads = self.growth.calc_masses(0.0)[0][: self.ages]
+            mass = population.demography.calc_level(1.0) * population.get_law().mass[: self.ages]
+            heads = self.demography.calc_masses(0.0)[0][: self.ages]
         return Snapshot(list(map(self.movement.get_points, range(household.periods))), mass, heads)
 
     def _follow_cohort(self) -> tuple[Array, Array]:
@@ -51,13 +51,13 @@ class Timeline:
             "lower T_age",
         )
         mass = chain.make_operator(0, 1.0).list_pushes(chain.make_cohort(1.0), self.ages - 1)
-        heads = [self.growth.birth_rate * household.birth.move.mix[0]]
-        chances = self.growth.weigh_states(household.moves[0])
+        heads = [self.demography.birth_rate * household.birth.move.mix[0]]
+        chances = self.demography.weigh_states(household.moves[0])
         for _ in range(self.ages - 1):
             heads.append(heads[-1] @ chances)
         return mass, np.array(heads)
 
-    def split_by_age(self) -> Population:
+    def split_by_age(self) -> CrossSection:
         return self.population.split_by_age() if self.household.periods == 1 else self.population
 
     def get_period(self, age: int) -> int:
@@ -85,7 +85,7 @@ class Timeline:
 
     def list_groups(self, dated: Household, before: Snapshot) -> tuple[Array, list[Group]]:
         """The next date's heads, and the groups that make it up."""
-        heads, births = self.growth.step_heads(dated, before.heads)
+        heads, births = self.demography.step_heads(dated, before.heads)
         return heads, list(self.movement.iterate_groups(dated, before, births))
 
     def calc_resting_resources(self, dated: Household) -> float:
@@ -110,7 +110,7 @@ class Timeline:
         return cast(DiscreteMovement, self.problem.forward(self.movement, plan, dated))
 
 
-def make_spare_resources(member: Member, refined: Member) -> Callable[[Household], float]:
+def make_spare_resources(member: SolvedType, refined: SolvedType) -> Callable[[Household], float]:
     """The cash that a steady state has beyond its twin's on a finer grid, at any parameters.
 
     A response is found on the finer grid and added to the steady state. If changes in this small

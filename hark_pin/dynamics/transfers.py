@@ -18,8 +18,8 @@ from scipy.interpolate import CubicSpline
 
 from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member, find_common_trend
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType, find_common_trend
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.expectations import Outlook
 from hark_pin.dynamics.incomes import IncomeWeights, sample_incomes
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
@@ -37,15 +37,15 @@ _COST_IN_DATES = 2000  # The work of finding who gets what, in dates of a Jacobi
 
 
 def tabulate_transfer(
-    members: Sequence[Member], amount: Amount, horizon: int, gross: float | None
+    members: Sequence[SolvedType], amount: Amount, horizon: int, gross: float | None
 ) -> pd.DataFrame:
     pay = _read_amount(amount)
 
-    def refine(member: Member) -> Response:
+    def refine(member: SolvedType) -> Response:
         first = _respond(member, pay, horizon)
         yardstick = _make_yardstick(first)
 
-        def respond(grids: Sequence[Member]) -> Array:
+        def respond(grids: Sequence[SolvedType]) -> Array:
             return first if grids[0] is member else _respond(grids[0], pay, horizon)
 
         estimate = refine_response([member], respond, yardstick, horizon + _COST_IN_DATES)
@@ -53,7 +53,7 @@ def tabulate_transfer(
 
     total = reduce(add, map(refine, members))
     total.check("The response to the transfer", _make_yardstick(total.value), members)
-    trend = find_common_trend([member.ladder.growth for member in members])
+    trend = find_common_trend([member.refinement.demography for member in members])
     dates, (consumption, assets, costs) = np.arange(horizon), total.value
     # A later head is one of more, with a higher income.
     spent = consumption * trend**dates / (costs[0] or np.nan)
@@ -69,7 +69,7 @@ def tabulate_transfer(
     return table
 
 
-def _respond(member: Member, pay: Callable[[Array], Array], horizon: int) -> Array:
+def _respond(member: SolvedType, pay: Callable[[Array], Array], horizon: int) -> Array:
     """Extra consumption, extra assets and the cost, by date."""
     timeline, response = Timeline(member), np.zeros((3, horizon))
     transfer = _Transfer(timeline.split_by_age(), pay)
@@ -106,7 +106,7 @@ def _read_amount(amount: Amount) -> Callable[[Array], Array]:
     return pay
 
 
-def _calc_mean_return(members: Sequence[Member]) -> float:
+def _calc_mean_return(members: Sequence[SolvedType]) -> float:
     total = income = 0.0
     for member in members:
         incomes = member.weight * member.population.add_up("P")
@@ -122,7 +122,7 @@ class _Transfer:
     The neutral law gives it exactly, and what is left is bounded.
     """
 
-    def __init__(self, population: Population, pay: Callable[[Array], Array]) -> None:
+    def __init__(self, population: CrossSection, pay: Callable[[Array], Array]) -> None:
         self.population, self.pay, self.cost = population, pay, 0.0
         self.unit = population.household.income_scale
         self.incomes = np.geomspace(1e-4, 1e4, 2001) * population.aggregates.income
@@ -147,7 +147,9 @@ class _Transfer:
         moved, used, unpaid, turnover = np.zeros(movement.shape), np.zeros(2), 0.0, 0.0
         for arrival in movement.iterate_recipients():
             paid = (
-                self.rate * population.growth.calc_level(1.0) * np.outer(*arrival.weigh(law))[None]
+                self.rate
+                * population.demography.calc_level(1.0)
+                * np.outer(*arrival.weigh(law))[None]
             )
             sizes = np.array([self.rate or _TINY])
             if weights is not None:

@@ -11,7 +11,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
 from hark_pin._types import Array
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Shifts
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
@@ -39,7 +39,7 @@ from hark_pin.hark_io.solving import (
     solve_copy,
     store_solution,
 )
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.limits import calc_top_mpcs
@@ -77,7 +77,7 @@ class PricedAgent:
         if is_continuous(self.agent):
             return follow_solution(self.agent, household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
-            Growth(household, calc_top_mpcs(household)).require_finite()
+            Demography(household, calc_top_mpcs(household)).require_finite()
         priced = self.copy_at(gross_return)
         if patience != 1.0:
             priced = clone_with(priced, "DiscFac", patience * priced.DiscFac)
@@ -118,7 +118,7 @@ class PricedAgent:
             return {"Rfree": [np.full(self._states, rate) for rate in rates]}
         return {"Rfree": rates}
 
-    def commit(self, gross_return: float, ladder: Ladder) -> Household:
+    def commit(self, gross_return: float, refinement: GridRefinement) -> Household:
         """Give the agent the return and its solution, and read it as it then is."""
         self.agent.assign_parameters(**self.get_rates(gross_return))
         if not self.compiled:
@@ -126,7 +126,7 @@ class PricedAgent:
             return read_household(self.agent)
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
-            store_solution(self.agent, household := read_household(self.agent), ladder)
+            store_solution(self.agent, household := read_household(self.agent), refinement)
             if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
                 self.agent.post_solve()
         return household
@@ -155,7 +155,7 @@ def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
     for member in trial.members:
         warn_about_last_age(member.population)
     pairs = zip(list_agents(supply.types), trial.responses)
-    return [agent.commit(response.gross_return, response.ladder) for agent, response in pairs]
+    return [agent.commit(response.gross_return, response.refinement) for agent, response in pairs]
 
 
 def _calc_premium(agent: Agent, household: Household) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import astuple
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
     NotSolvedError,
@@ -48,7 +48,7 @@ from hark_pin.hark_io.read.household import (
 from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.continuous.problem import Flows
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.problem import Problem
@@ -68,23 +68,26 @@ def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) 
         )
     continuation = None if last is None else read_continuation(last, household)
     problem, request = Problem(household, continuation), read_grid_request(agent)
-    ladder = Ladder.for_policy(household, problem, request)
-    store_solution(agent, household, ladder, last)
+    refinement = GridRefinement.for_policy(household, problem, request)
+    store_solution(agent, household, refinement, last)
 
 
 def store_solution(
-    agent: Agent, household: Household, ladder: Ladder, last: ConsumerSolution | None = None
+    agent: Agent,
+    household: Household,
+    refinement: GridRefinement,
+    last: ConsumerSolution | None = None,
 ) -> None:
     """Write a compiled solution. The agent's own methods reuse its grids and laws."""
-    assert isinstance(ladder.source, Problem)
-    agent.solution = make_solutions(agent, household, ladder.population.policy, last)
-    ending = ladder.source.last and tuple(ladder.source.last)
-    record_solution(agent, household, grid=astuple(ladder.request), last=ending, compiled=True)
-    if hasattr(type(agent), "_solved_ladder"):
-        agent._solved_ladder = (fingerprint_life(household), ladder)
+    assert isinstance(refinement.source, Problem)
+    agent.solution = make_solutions(agent, household, refinement.population.policy, last)
+    ending = refinement.source.last and tuple(refinement.source.last)
+    record_solution(agent, household, grid=astuple(refinement.request), last=ending, compiled=True)
+    if hasattr(type(agent), "_solved_grids"):
+        agent._solved_grids = (fingerprint_life(household), refinement)
 
 
-def find_compiled_ladder(agent: Agent, household: Household) -> Ladder | None:
+def find_compiled_refinement(agent: Agent, household: Household) -> GridRefinement | None:
     """The grids behind the agent's solution, if it is compiled and its inputs are unchanged."""
     record, request = get_record(agent), read_grid_request(agent)
     if record is None or (record.problem, record.grid) != (
@@ -92,11 +95,11 @@ def find_compiled_ladder(agent: Agent, household: Household) -> Ladder | None:
         astuple(request),
     ):
         return None
-    life, ladder = getattr(agent, "_solved_ladder", None) or (None, None)
+    life, refinement = getattr(agent, "_solved_grids", None) or (None, None)
     if life == fingerprint_life(household):
-        return ladder
+        return refinement
     last = None if record.last is None else Continuation(*record.last)
-    return Ladder.fit(household, Problem(household, last), request)
+    return GridRefinement.fit(household, Problem(household, last), request)
 
 
 def require_converged(agent: Agent) -> None:
@@ -158,12 +161,12 @@ def solve_agent(agent: Agent, compiled: bool = True) -> None:
         require_converged(agent)
 
 
-def find_ladder(agent: Agent) -> Ladder:
-    """Like `read_ladder`, but an agent with no current solution is solved on a copy."""
+def find_refinement(agent: Agent) -> GridRefinement:
+    """Like `read_refinement`, but an agent with no current solution is solved on a copy."""
     with suppress(NotSolvedError):
-        return read_ladder(agent)
+        return read_refinement(agent)
     if not is_fully_compiled(agent):
-        return read_ladder(solve_copy(agent))
+        return read_refinement(solve_copy(agent))
     tidy_parameters(agent := copy(agent))
     return solve_for_dynamics(agent)
 
@@ -173,34 +176,38 @@ def solve_copy(agent: Agent) -> Agent:
     return twin
 
 
-def solve_for_dynamics(agent: Agent) -> Ladder:
+def solve_for_dynamics(agent: Agent) -> GridRefinement:
     """The steady state of the compiled solution if that applies, whatever ``agent.solution`` is."""
     household, request = read_lives(agent), read_grid_request(agent)
-    Growth(household).require_finite(degree=0.0)
+    Demography(household).require_finite(degree=0.0)
     if is_fully_compiled(agent):
-        ladder = find_compiled_ladder(agent, household)
-        return _finish(agent, ladder or Ladder.fit(household, Problem(household), request))
+        refinement = find_compiled_refinement(agent, household)
+        return _finish(
+            agent, refinement or GridRefinement.fit(household, Problem(household), request)
+        )
     try:
         require_current(agent, household)
     except NotSolvedError:
         household = read_lives(agent := solve_copy(agent))
-    return _finish(agent, Ladder.fit(household, follow_solution(agent, household), request))
+    return _finish(agent, GridRefinement.fit(household, follow_solution(agent, household), request))
 
 
-def read_ladder(agent: Agent) -> Ladder:
+def read_refinement(agent: Agent) -> GridRefinement:
     """The stationary population that follows ``agent.solution``, on a grid that is fine enough."""
     household = read_lives(agent)
     require_current(agent, household)
-    Growth(household).require_finite(degree=0.0)
-    ladder = None if needs_stepping(agent) else find_compiled_ladder(agent, household)
-    if ladder is None:
-        ladder = Ladder.fit(household, follow_solution(agent, household), read_grid_request(agent))
-    return _finish(agent, ladder)
+    Demography(household).require_finite(degree=0.0)
+    refinement = None if needs_stepping(agent) else find_compiled_refinement(agent, household)
+    if refinement is None:
+        refinement = GridRefinement.fit(
+            household, follow_solution(agent, household), read_grid_request(agent)
+        )
+    return _finish(agent, refinement)
 
 
-def _finish(agent: Agent, ladder: Ladder) -> Ladder:
-    ladder.growth.require_finite()
+def _finish(agent: Agent, refinement: GridRefinement) -> GridRefinement:
+    refinement.demography.require_finite()
     warn_about_changes(agent)
-    warn_about_timing(ladder.household)
-    warn_about_last_age(ladder.refine().population)
-    return ladder
+    warn_about_timing(refinement.household)
+    warn_about_last_age(refinement.refine().population)
+    return refinement

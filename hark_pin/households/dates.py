@@ -122,4 +122,4 @@ class DiscreteMovement(Movement):
             parts = [(age, before.mass[age - 1 : age]) for age in range(1, ages)]
         for period, (age, leaving) in enumerate(parts):
             move, points = dated.moves[period], before.sources[period]
-            yield Group(age, period, move, points, self.growth.weigh_states(move), leaving)
+            yield Group(age, period, move, points, self.demography.weigh_states(move), leaving)

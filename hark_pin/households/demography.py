@@ -49,7 +49,7 @@ def solve_backward(matrices: list[Array], flows: Array) -> Array:
     return np.array(values[:0:-1])
 
 
-class Growth:
+class Demography:
     """The chain over periods and states, with households weighted by powers of their income.
 
     Incomes are measured against ``trend``: the growth of the newborns' income, or, when nobody
@@ -70,7 +70,7 @@ class Growth:
         if household.immortal:
             self.trend *= calc_cycle_radius(self.calc_matrices(1.0))
 
-    def reprice(self, household: Household, top_mpc: Array) -> Growth:
+    def reprice(self, household: Household, top_mpc: Array) -> Demography:
         """For the same lives at other prices or patience, which leave incomes as they are."""
         twin = copy(self)
         twin.household, twin.top_mpc, twin._radii = household, top_mpc, {}

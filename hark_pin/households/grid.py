@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 
 TOLERANCE = 1e-4
@@ -222,7 +222,7 @@ def _measure_edge(household: Household, floors: Array) -> float:
 
 def _choose_top(household: Household, top_mpc: Array) -> float:
     """The nearer mean assets are to being infinite, the further out wealth lies."""
-    margin = 1.0 - Growth(household, top_mpc[: household.periods]).calc_factor(1.0, 1.0)
+    margin = 1.0 - Demography(household, top_mpc[: household.periods]).calc_factor(1.0, 1.0)
     top = 30.0 / max(margin, 1e-9) ** 1.5
     if household.cycles == 0 and household.rates is None:
         top = max(top, 30.0 * 1e5 ** (1.0 / max(_measure_fading(household, top_mpc), 0.5)))

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.support import Limitation, Tool, require_support
 from hark_pin.numerics.linear_systems import Resolvent
@@ -104,8 +104,8 @@ class Movement(ABC):
     solved_up_to = math.inf  # the assets above the limit at which another solver's grid ends
     degree = 1.0
 
-    def __init__(self, growth: Growth, points: int) -> None:
-        self.growth, self.household = growth, growth.household
+    def __init__(self, demography: Demography, points: int) -> None:
+        self.demography, self.household = demography, demography.household
         self.shape = (self.household.periods, self.household.states, points)
 
     def require(self, tool: Tool) -> None:
@@ -132,7 +132,7 @@ class Movement(ABC):
         """Where one unit of newborns' ``p**power`` lands."""
 
     def make_cohort(self, power: complex) -> Array:
-        return self.growth.calc_newborn_mass(power) * self.place_newborns(power)
+        return self.demography.calc_newborn_mass(power) * self.place_newborns(power)
 
     def push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
         pairs = zip(powers, cohorts)
@@ -159,7 +159,7 @@ class Movement(ABC):
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
         """Into some periods and states: from knots, or from so many intervals around each."""
 
-    def iterate_slabs(self, mask: Array) -> Iterator[Arrival]:
+    def iterate_intervals(self, mask: Array) -> Iterator[Arrival]:
         """From intervals that are short enough for statistics with kinks."""
         branches = mask.sum() * self.household.moves[0].prob.shape[1]
         return self.iterate_arrivals(mask, 1 if branches > _MANY_BRANCHES else _PIECES)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from hark_pin._types import Array
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
@@ -34,7 +34,7 @@ class HouseholdProblem(ABC):
         return Grid.fit(self.household, self.floors, self.top_mpc, count, top)
 
     @abstractmethod
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         """``guess`` is the movement of a similar household, on any grid."""
 
     def can_afford(self, count: int) -> bool:

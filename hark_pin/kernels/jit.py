@@ -9,7 +9,7 @@ import numba
 from numba.core.compiler import Compiler
 
 from hark_pin._progress import compiling
-from hark_pin.kernels.precompile import start_helper
+from hark_pin.kernels.precompile import start_background_compiler
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -32,7 +32,7 @@ class _AnnouncedCompiler(Compiler):
 
 class _HelpedCompiler(_AnnouncedCompiler):
     def compile_extra(self, func: Callable[..., Any]) -> Any:
-        start_helper()
+        start_background_compiler()
         return super().compile_extra(func)
 
 

@@ -55,7 +55,7 @@ def _read_type(code: str) -> Any:
 
 
 @cache
-def start_helper() -> None:
+def start_background_compiler() -> None:
     """At most once, and only with a core to spare. If it fails, this process does the work."""
     is_plain_python = Path(sys.executable or "").name.lower().startswith("python")
     cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
@@ -64,6 +64,6 @@ def start_helper() -> None:
     command = [sys.executable, "-c", _PROGRAM, str(Path(__file__).parent.parent)]
     silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with suppress(OSError):
-        helper = subprocess.Popen(command, env=os.environ | {"NUMBA_NUM_THREADS": "1"}, **silent)
-        atexit.register(helper.wait)
-        atexit.register(helper.kill)
+        compiler = subprocess.Popen(command, env=os.environ | {"NUMBA_NUM_THREADS": "1"}, **silent)
+        atexit.register(compiler.wait)
+        atexit.register(compiler.kill)

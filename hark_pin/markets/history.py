@@ -13,7 +13,7 @@ from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.hark_io.pricing import list_agents
-from hark_pin.hark_io.write.sample import seat_households, separate_seeds
+from hark_pin.hark_io.write.sample import place_households, separate_seeds
 from hark_pin.markets.stationary import StationaryMarket
 
 
@@ -63,7 +63,7 @@ class HarkLoop(StationaryMarket):
         for position, (agent, population) in enumerate(zip(self.agents, solved.populations)):
             agent.T_sim = self.act_T
             agent.initialize_sim()
-            seat_households(agent, population, np.random.default_rng([self.seed, position]))
+            place_households(agent, population, np.random.default_rng([self.seed, position]))
 
     def sow(self) -> None:
         """Give the agents this period's return, and renormalise their assets by its wage."""
@@ -86,7 +86,7 @@ class HarkLoop(StationaryMarket):
         for agent, kind, population, levels in zip(
             self.agents, solved.types, solved.populations, aLvl
         ):
-            trend = population.growth.trend**agent.t_sim
+            trend = population.demography.trend**agent.t_sim
             assets += kind.weight * levels.mean() / trend
             # Labour follows the sample's income, so that luck in pLvl does not move prices.
             luck = agent.state_now["pLvl"].mean() / trend / population.aggregates.income

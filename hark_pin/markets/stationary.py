@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.shocks import Shock
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.price_search import SearchOptions, clear
@@ -32,7 +32,7 @@ class _Memo(NamedTuple):
     """The inputs of the last solve, and the populations that it found."""
 
     inputs: object
-    populations: list[Population]
+    populations: list[CrossSection]
 
 
 class StationaryMarket(StrictMarket):

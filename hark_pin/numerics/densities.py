@@ -13,7 +13,7 @@ from hark_pin.numerics.cubics import make_basis
 from hark_pin.numerics.product_grids import Space
 
 
-class Slabs:
+class AssetIntervals:
     """Each knot's stretch of assets, cut into ``pieces``. A knot at a kink is a true atom."""
 
     def __init__(self, assets: Array, pieces: int) -> None:
@@ -33,14 +33,14 @@ class Slabs:
         """The mass between each edge and the next."""
         widths, density = self._widths, mass * self._per_width
         pair, rise = widths[1:] + widths[:-1], self._joined * (density[1:] - density[:-1])
-        # Masses at knots follow the midpoint rule, and even slabs add variance. This undoes both.
+        # Masses at knots follow the midpoint rule, and even spreads add variance. This undoes both.
         moved = (1.0 / 48.0 - 1.0 / (24.0 * self._pieces**2)) * rise * pair
         mass = mass.copy()
         mass[:-1] += moved
         mass[1:] -= moved
         if self._pieces == 1:
             return mass
-        # Within a slab the distribution function is Hermite's cubic, so the density is continuous.
+        # Within an interval the distribution function is Hermite's cubic, so it has no kinks.
         tilt = rise / np.where(self._joined, pair, 1.0)
         left, right = (np.insert(tilt, at, 0.0) * widths**2 for at in (0, tilt.size))
         u = np.linspace(0.0, 1.0, self._pieces + 1)
@@ -49,7 +49,7 @@ class Slabs:
 
 
 class Atoms:
-    """Points that are true atoms, such as the newborns' assets, in the form of `Slabs`."""
+    """Points that are true atoms, such as the newborns' assets, in the form of `AssetIntervals`."""
 
     def __init__(self, assets: Array) -> None:
         self.edges = np.repeat(assets, 2)
@@ -77,13 +77,13 @@ def _integrate_weights(assets: Array) -> Array:
 
 
 class Lines:
-    """`Slabs` along the main axis of a space, line after line, with no mass between two lines."""
+    """`AssetIntervals` along the main axis of a space, line after line, with no mass between."""
 
     def __init__(self, space: Space, pieces: int) -> None:
         knots = space.grids[space.main].astype(float)
         is_smooth = space.main not in space.discrete and knots.size >= 4
-        self._slabs = Slabs(knots, pieces) if is_smooth else Atoms(knots)
-        place = np.interp(self._slabs.edges, knots, np.arange(knots.size))
+        self._intervals = AssetIntervals(knots, pieces) if is_smooth else Atoms(knots)
+        place = np.interp(self._intervals.edges, knots, np.arange(knots.size))
         below = np.minimum(place.astype(int), knots.size - 2)
         starts = np.arange(0, space.size, knots.size)[:, None]
         self._below, self._share = (starts + below).ravel(), np.tile(place - below, starts.size)
@@ -91,7 +91,7 @@ class Lines:
 
     def spread(self, mass: Array) -> Array:
         lines = mass.reshape(-1, self._length)
-        return np.concatenate([np.append(self._slabs.spread(line), 0.0) for line in lines])[:-1]
+        return np.concatenate([np.append(self._intervals.spread(line), 0.0) for line in lines])[:-1]
 
     def interpolate(self, values: Array) -> Array:
         """Values ``[atom, point]`` at the edges."""

@@ -8,15 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
-from hark_pin.numerics.densities import Atoms, Slabs
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
+from hark_pin.numerics.densities import AssetIntervals, Atoms
 
 
-def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
+def plot_densities(members: Sequence[SolvedType], ax: Axes) -> Axes:
     weightings = {"Weighted by permanent income": 1.0}
-    growths = [member.population.growth for member in members]
-    if not any(growth.household.immortal and growth.calc_drift(0.0) >= 0.0 for growth in growths):
+    growths = [member.population.demography for member in members]
+    if not any(
+        demography.household.immortal and demography.calc_drift(0.0) >= 0.0
+        for demography in growths
+    ):
         weightings["Households"] = 0.0
     knots = np.unique(np.concatenate([_fold(m.population, 1.0)[0].ravel() for m in members]))
     knots = knots[:: max(1, knots.size // 2000)]
@@ -33,20 +36,22 @@ def plot_densities(members: Sequence[Member], ax: Axes) -> Axes:
     return ax
 
 
-def _fold(population: Population, power: float) -> tuple[Array, Array]:
+def _fold(population: CrossSection, power: float) -> tuple[Array, Array]:
     return population.movement.fold(population.get_law(power, degree=0.0).mass)
 
 
-def _accumulate(members: Sequence[Member], power: float, levels: Array) -> Array:
+def _accumulate(members: Sequence[SolvedType], power: float, levels: Array) -> Array:
     """The share of ``p**power`` held with normalised assets up to each level."""
     below, total = np.zeros(levels.size), 0.0
     for member in members:
         population = member.population
         assets, masses = (x[population.mask] for x in _fold(population, power))
         for knots, mass in zip(
-            assets, member.weight * population.growth.calc_level(power) * masses
+            assets, member.weight * population.demography.calc_level(power) * masses
         ):
-            slabs = Slabs(knots, 4) if knots.size >= 4 else Atoms(knots)
-            below += np.interp(levels, slabs.edges, np.append(0.0, slabs.spread(mass).cumsum()))
+            intervals = AssetIntervals(knots, 4) if knots.size >= 4 else Atoms(knots)
+            below += np.interp(
+                levels, intervals.edges, np.append(0.0, intervals.spread(mass).cumsum())
+            )
             total += mass.sum()
     return below / total

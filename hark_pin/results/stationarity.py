@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from hark_pin._checks import as_number
 from hark_pin._reports import Report, get_axes
 from hark_pin.errors import InfiniteMomentWarning, _warn
-from hark_pin.households.demography import KNIFE_EDGE, Growth
+from hark_pin.households.demography import KNIFE_EDGE, Demography
 
 _CONDITIONS = {
     "szeidl": "households' wealth ratios settle even if nobody dies",
@@ -75,26 +75,26 @@ class StationarityReport(Report):
     _title = "Stationarity"
 
 
-def report_stationarity(growth: Growth) -> StationarityReport:
-    household = growth.household
+def report_stationarity(demography: Demography) -> StationarityReport:
+    household = demography.household
     ageless = household.max_age is None
     factors = {
-        "szeidl": ageless * math.exp(growth.calc_drift(0.0)),
-        "harmenberg": ageless * math.exp(growth.calc_drift(1.0)),
-        "death_modified_gic": ageless * growth.calc_radius(0.0, 1.0),
-        "finite_mean_income": growth.calc_factor(1.0),
-        "finite_mean_assets": growth.calc_factor(1.0, 1.0),
-        "finite_income_variance": growth.calc_factor(2.0),
+        "szeidl": ageless * math.exp(demography.calc_drift(0.0)),
+        "harmenberg": ageless * math.exp(demography.calc_drift(1.0)),
+        "death_modified_gic": ageless * demography.calc_radius(0.0, 1.0),
+        "finite_mean_income": demography.calc_factor(1.0),
+        "finite_mean_assets": demography.calc_factor(1.0, 1.0),
+        "finite_income_variance": demography.calc_factor(2.0),
     }
     tails = {
-        "pLvl": growth.calc_tail_index(0.0, 1.0, 0.0),
-        "aLvl": growth.calc_tail_index(0.0, 1.0, 1.0),
-        "aNrm": growth.calc_tail_index(0.0, 0.0, 1.0),
-        "aNrm_weighted": growth.calc_tail_index(1.0, 0.0, 1.0),
+        "pLvl": demography.calc_tail_index(0.0, 1.0, 0.0),
+        "aLvl": demography.calc_tail_index(0.0, 1.0, 1.0),
+        "aNrm": demography.calc_tail_index(0.0, 0.0, 1.0),
+        "aNrm_weighted": demography.calc_tail_index(1.0, 0.0, 1.0),
     }
     if household.immortal:
-        spreads = growth.calc_radius(2.0) > 1.0 + KNIFE_EDGE
-        factors["finite_income_variance"] = growth.calc_radius(2.0) if spreads else 0.0
+        spreads = demography.calc_radius(2.0) > 1.0 + KNIFE_EDGE
+        factors["finite_income_variance"] = demography.calc_radius(2.0) if spreads else 0.0
         tails["pLvl"], tails["aLvl"] = (0.0, 0.0) if spreads else (math.inf, tails["aNrm"])
     holds = {name: factor < 1.0 - KNIFE_EDGE for name, factor in factors.items()}
     return StationarityReport(factors, holds, tails)

@@ -27,7 +27,7 @@ from hark_pin._reports import Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
 from hark_pin.distribution.convergence import (
-    Member,
+    SolvedType,
     Value,
     converge,
     limit_points,
@@ -99,7 +99,7 @@ class SteadyState(Report):
     top_share: float
     euler_error: float | None
     A_error: float
-    _members: tuple[Member, ...]
+    _members: tuple[SolvedType, ...]
     _wage: float = 1.0
     _progress: bool = True
     _rankings: dict[tuple[object, ...], Ranking] = field(default_factory=dict)
@@ -127,7 +127,7 @@ class SteadyState(Report):
         """
         order, power = as_number("order", order), as_number("power", power)
 
-        def calc(members: Sequence[Member]) -> float:
+        def calc(members: Sequence[SolvedType]) -> float:
             return moments.calc_moment(members, variable, order, power)
 
         is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
@@ -142,7 +142,7 @@ class SteadyState(Report):
     def calc_variance(self, variable: str) -> float:
         """The variance of a variable across households."""
 
-        def calc(members: Sequence[Member]) -> float:
+        def calc(members: Sequence[SolvedType]) -> float:
             if math.isinf(second := moments.calc_moment(members, variable, 2.0, 0.0)):
                 return second
             variance = second - moments.calc_moment(members, variable, 1.0, 0.0) ** 2
@@ -173,7 +173,7 @@ class SteadyState(Report):
 
     def calc_welfare(self) -> float:
         """Utilitarian welfare: mean period utility of consumption, a market's wage included."""
-        has_log = any(member.ladder.household.crra == 1.0 for member in self._members)
+        has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
         return self._converge_number(
             "Welfare", lambda x: moments.calc_mean_utility(x, self._wage), float(has_log)
         )
@@ -252,7 +252,7 @@ class SteadyState(Report):
         """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``."""
         periods, power = as_count("periods", periods), as_number("power", power)
 
-        def calc(members: Sequence[Member]) -> float:
+        def calc(members: Sequence[SolvedType]) -> float:
             return moments.calc_mean_propensity(members, lambda x: mpc.compound(x, periods), power)
 
         return self._converge_number("The mean MPC", calc, 0.0)
@@ -354,13 +354,13 @@ class SteadyState(Report):
 
     def _get_least(self, variable: str) -> float:
         """The size against which values of a variable that are near zero are judged."""
-        income = max(member.ladder.household.income_scale for member in self._members)
+        income = max(member.refinement.household.income_scale for member in self._members)
         return LEAST_ASSETS * income * (self.P if str(variable).endswith("Lvl") else 1.0)
 
     def _converge(
         self,
         name: str,
-        statistic: Callable[[Sequence[Member]], Value],
+        statistic: Callable[[Sequence[SolvedType]], Value],
         measure_gap: Callable[[Value, Value], float],
         most_points: int = MOST_POINTS,
     ) -> Value:
@@ -368,7 +368,9 @@ class SteadyState(Report):
             return converge(self._members, name, statistic, measure_gap, most_points).value
 
     def _converge_mpcs(
-        self, tabulate: Callable[[Sequence[Member]], pd.DataFrame], most_points: int = MOST_POINTS
+        self,
+        tabulate: Callable[[Sequence[SolvedType]], pd.DataFrame],
+        most_points: int = MOST_POINTS,
     ) -> pd.DataFrame:
         with show_progress("Adding up", self._progress):
             found = converge(self._members, "An MPC", tabulate, mpc.measure_gap, most_points)
@@ -376,7 +378,7 @@ class SteadyState(Report):
         return found.value
 
     def _converge_number(
-        self, name: str, statistic: Callable[[Sequence[Member]], float], least: float
+        self, name: str, statistic: Callable[[Sequence[SolvedType]], float], least: float
     ) -> float:
         return self._converge(
             name, statistic, lambda fine, rough: abs(fine - rough) / max(abs(fine), least, 1e-300)
@@ -404,7 +406,7 @@ class SteadyState(Report):
     def _calc_shares(self, variable: str, shares: Callable[[Ranking], Value]) -> Value:
         return shares(self._converge_shares(variable, shares))
 
-    def _rank(self, members: Sequence[Member], variable: str) -> Ranking:
+    def _rank(self, members: Sequence[SolvedType], variable: str) -> Ranking:
         require_variable(members, variable)
         key = (variable, *(member.count for member in members))
         if key not in self._rankings:
@@ -413,12 +415,15 @@ class SteadyState(Report):
 
 
 def make_steady_state(
-    members: Sequence[Member], progress: bool, wage: float = 1.0, accuracy: Accuracy | None = None
+    members: Sequence[SolvedType],
+    progress: bool,
+    wage: float = 1.0,
+    accuracy: Accuracy | None = None,
 ) -> SteadyState:
     sums = np.zeros(5)
     for member in members:
         population = member.population
-        population.growth.require_finite()
+        population.demography.require_finite()
         totals = population.aggregates
         heads = 1.0 if population.mask.all() else population.calc_mass(0.0)
         sums += member.weight * np.array(

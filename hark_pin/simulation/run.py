@@ -11,7 +11,7 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
 from hark_pin.households.demography import KNIFE_EDGE
 from hark_pin.households.standard.sampling import straighten
@@ -55,14 +55,14 @@ class Plan:
         return "tilted" if self.variance_reduction else "neutral"
 
 
-def simulate(whole: Population, plan: Plan) -> SimulationResult:
+def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     population = whole.split_by_age()
     household, policy = population.household, straighten(population.policy)
     if plan.cross_section:
         _require_cross_section(population, plan)
     size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
     require_memory(size, "This simulation's output", "lower T_sim, or set panel=False")
-    sampler = make_sampler(population.growth, plan.measure)
+    sampler = make_sampler(population.demography, plan.measure)
     if plan.warn:
         _warn_if_variance_is_infinite(population, sampler, plan)
     exposed = household.debt_spread or any(move.excess.any() for move in household.moves)
@@ -104,7 +104,7 @@ def simulate(whole: Population, plan: Plan) -> SimulationResult:
     )
 
 
-def _start_panel(population: Population, sampler: Sampler, plan: Plan) -> Panel:
+def _start_panel(population: CrossSection, sampler: Sampler, plan: Plan) -> Panel:
     """Wealth from the income-weighted law, and each node's mean income as the weight.
 
     Aggregates are linear in income, so they are unbiased from the first period in any measure.
@@ -120,15 +120,15 @@ def _start_panel(population: Population, sampler: Sampler, plan: Plan) -> Panel:
         plan.count,
         np.random.SeedSequence(plan.seed),
         shares,
-        (assets, exposure, weights * population.growth.calc_level(1.0)),
+        (assets, exposure, weights * population.demography.calc_level(1.0)),
         stratified=plan.measure == "tilted",
         balanced=plan.balanced,
     )
 
 
-def _choose_burn_in(population: Population, plan: Plan) -> int:
+def _choose_burn_in(population: CrossSection, plan: Plan) -> int:
     """Under the ordinary measure, wait until permanent incomes have spread out."""
-    household, growth = population.household, population.growth
+    household, demography = population.household, population.demography
     if plan.burn_in is not None:
         return plan.burn_in
     if plan.neutral or household.immortal:
@@ -136,9 +136,9 @@ def _choose_burn_in(population: Population, plan: Plan) -> int:
     if household.max_age is not None:
         return household.max_age
     rate, left = (
-        (growth.calc_factor(1.0, 1.0), 1e-3)
+        (demography.calc_factor(1.0, 1.0), 1e-3)
         if plan.cross_section
-        else (growth.calc_factor(1.0), 1e-2)
+        else (demography.calc_factor(1.0), 1e-2)
     )
     periods = math.ceil(math.log(left) / math.log(rate))
     if periods > _LONGEST_BURN_IN and plan.cross_section:
@@ -150,9 +150,9 @@ def _choose_burn_in(population: Population, plan: Plan) -> int:
     return min(periods, _LONGEST_BURN_IN)
 
 
-def _slice_time(population: Population, plan: Plan, blocks: int) -> list[int]:
+def _slice_time(population: CrossSection, plan: Plan, blocks: int) -> list[int]:
     """With few households, stretches of time far longer than their memory serve as batches."""
-    rate = population.growth.calc_factor(1.0, 1.0)
+    rate = population.demography.calc_factor(1.0, 1.0)
     memory = population.household.max_age or 1.0 / (1.0 - rate)
     slices = max(1, min(math.ceil(_WANTED_BATCHES / blocks), int(plan.periods / (20.0 * memory))))
     if slices * blocks < _FEWEST_BATCHES and plan.warn:
@@ -164,7 +164,7 @@ def _slice_time(population: Population, plan: Plan, blocks: int) -> list[int]:
 
 
 def _estimate(
-    batches: Array, sizes: Array, population: Population, sampler: Sampler, plan: Plan
+    batches: Array, sizes: Array, population: CrossSection, sampler: Sampler, plan: Plan
 ) -> tuple[Array, Array]:
     weights, assets, cash = batches.T[:3]
     values = np.column_stack([assets, cash - assets, cash])
@@ -180,9 +180,9 @@ def _estimate(
     return estimate_means(values, sizes, controls, weights)
 
 
-def _does_tail_dominate(population: Population, sampler: Sampler) -> bool:
+def _does_tail_dominate(population: CrossSection, sampler: Sampler) -> bool:
     """Whether wealth has a heavy tail, and the coefficient that suits the tail suits the rest."""
-    if population.growth.calc_tail_index(1.0, 0.0, 1.0) >= _THIN_TAIL:
+    if population.demography.calc_tail_index(1.0, 0.0, 1.0) >= _THIN_TAIL:
         return False
     policy, drift = population.policy, sampler.drift[:-1, :, None]
     law = population.calc_probabilities()
@@ -194,8 +194,8 @@ def _does_tail_dominate(population: Population, sampler: Sampler) -> bool:
     return bool(-covariance[0, 1] > 0.5 * covariance[1, 1])
 
 
-def _warn_if_variance_is_infinite(population: Population, sampler: Sampler, plan: Plan) -> None:
-    factor = calc_variance_factor(population.growth, sampler, population.policy)
+def _warn_if_variance_is_infinite(population: CrossSection, sampler: Sampler, plan: Plan) -> None:
+    factor = calc_variance_factor(population.demography, sampler, population.policy)
     if factor >= 1.0:
         fix = {
             "ordinary": "Set neutral_measure=True",
@@ -210,13 +210,16 @@ def _warn_if_variance_is_infinite(population: Population, sampler: Sampler, plan
         )
 
 
-def _require_cross_section(population: Population, plan: Plan) -> None:
-    household, growth = population.household, population.growth
+def _require_cross_section(population: CrossSection, plan: Plan) -> None:
+    household, demography = population.household, population.demography
     if plan.neutral:
         problem = "with neutral_measure=True, pLvl is an aggregation weight, not an income"
-    elif household.immortal and growth.calc_radius(2.0) > 1.0 + KNIFE_EDGE:
+    elif household.immortal and demography.calc_radius(2.0) > 1.0 + KNIFE_EDGE:
         problem = "nobody dies, so permanent incomes spread without bound"
-    elif max(growth.weigh_states(move).sum(axis=1).max() for move in household.moves) > 1.0 + 1e-12:
+    elif (
+        max(demography.weigh_states(move).sum(axis=1).max() for move in household.moves)
+        > 1.0 + 1e-12
+    ):
         problem = "with PopGroFac below LivPrb, simulated households stand for unequal numbers"
     else:
         return

@@ -15,7 +15,7 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.households.demography import Growth, calc_cycle_radius, solve_backward
+from hark_pin.households.demography import Demography, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Move, Policy
 from hark_pin.kernels import panel
 
@@ -48,9 +48,9 @@ class Sampler:
         return (*picking, self.outcomes, self.targets, *entering, self.drift)
 
 
-def make_sampler(growth: Growth, measure: Measure) -> Sampler:
+def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     """``max_age`` must be absent, or equal to the number of periods."""
-    household, birth = growth.household, growth.household.birth
+    household, birth = demography.household, demography.household.birth
     periods, states = household.periods, household.states
     width = states * max(move.prob.shape[1] for move in household.moves) + 1
     require_memory(
@@ -58,14 +58,16 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
     )
     if household.max_age is not None and measure == "tilted":
         measure = "neutral"  # Weights are bounded by age, and tilting would thin out the old.
-    worth = _calc_worth(growth) if measure == "tilted" else np.ones((periods, states))
+    worth = _calc_worth(demography) if measure == "tilted" else np.ones((periods, states))
     chances = np.zeros((periods * states + 1, width))
     outcomes, targets = np.zeros((*chances.shape, 4)), np.zeros(chances.shape, dtype=np.uint32)
     drawn_moves = []
     for period, move in enumerate((*household.moves, birth.move)):
         born, arrival = period == periods, 0 if period == periods else (period + 1) % periods
-        reach = move.mix if born else growth.weigh_states(move) * (period + 1 != household.max_age)
-        true = reach[:, :, None] * growth.weigh_atoms(move, 1.0)
+        reach = (
+            move.mix if born else demography.weigh_states(move) * (period + 1 != household.max_age)
+        )
+        true = reach[:, :, None] * demography.weigh_atoms(move, 1.0)
         drawn = _choose_chances(
             move, reach, true, worth[arrival], measure, born or household.immortal
         )
@@ -86,9 +88,9 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
         birth=replace(birth, move=drawn_moves[-1]),
         population_growth=1.0,
     )
-    drawn_growth = Growth(drawn_household)
+    drawn_growth = Demography(drawn_household)
     if not household.immortal:
-        outcomes[-1, :, panel.REWEIGHT] *= growth.birth_rate / drawn_growth.birth_rate
+        outcomes[-1, :, panel.REWEIGHT] *= demography.birth_rate / drawn_growth.birth_rate
     incomes = np.array([birth.income, birth.income_prob.cumsum()])
     mean_income = float(birth.calc_income_moment(1.0).real)
     assets = np.array([birth.assets, birth.assets * birth.exposure, birth.asset_prob.cumsum()])
@@ -105,7 +107,7 @@ def make_sampler(growth: Growth, measure: Measure) -> Sampler:
             chances,
             outcomes,
             targets,
-            _calc_value_of_cash(growth),
+            _calc_value_of_cash(demography),
             assets[:2] @ birth.asset_prob,
             mean_income,
         ),
@@ -138,9 +140,9 @@ def tabulate_policy(cash: Array, assets: Array, exposure: Array | None) -> Array
     return knots
 
 
-def calc_variance_factor(growth: Growth, sampler: Sampler, policy: Policy) -> float:
+def calc_variance_factor(demography: Demography, sampler: Sampler, policy: Policy) -> float:
     """A number below one exactly when weighted assets have a finite variance."""
-    household = growth.household
+    household = demography.household
     if household.max_age is not None:
         return 0.0
     outcomes, targets, states = sampler.outcomes[:-1], sampler.targets[:-1], household.states
@@ -160,10 +162,10 @@ def calc_variance_factor(growth: Growth, sampler: Sampler, policy: Policy) -> fl
     )
 
 
-def _calc_worth(growth: Growth) -> Array:
+def _calc_worth(demography: Demography) -> Array:
     """Each node's expected future income. Drawing in proportion to it keeps weights bounded."""
-    matrices = growth.calc_matrices(1.0)
-    if not growth.household.immortal:
+    matrices = demography.calc_matrices(1.0)
+    if not demography.household.immortal:
         return solve_backward(matrices, np.ones((len(matrices), len(matrices[0]))))
     values, vectors = np.linalg.eig(reduce(np.matmul, matrices))
     worth = [np.abs(vectors[:, values.real.argmax()])]
@@ -172,15 +174,15 @@ def _calc_worth(growth: Growth) -> Array:
     return np.array(worth)
 
 
-def _calc_value_of_cash(growth: Growth) -> Array:
+def _calc_value_of_cash(demography: Demography) -> Array:
     """The sum of all future aggregate assets that a unit of cash brings about among the rich."""
-    if growth.top_mpc is None:
-        return np.ones(growth.household.periods * growth.household.states)
-    saved, matrices = 1.0 - growth.top_mpc, []
-    for period, move in enumerate(growth.household.moves):
-        returns = (move.prob * move.calc_returns(growth.household.rich_exposure)).sum(axis=1)
-        reach = growth.weigh_states(move) * (period + 1 != growth.household.max_age)
-        matrices.append(saved[period, :, None] * reach * returns / growth.trend)
+    if demography.top_mpc is None:
+        return np.ones(demography.household.periods * demography.household.states)
+    saved, matrices = 1.0 - demography.top_mpc, []
+    for period, move in enumerate(demography.household.moves):
+        returns = (move.prob * move.calc_returns(demography.household.rich_exposure)).sum(axis=1)
+        reach = demography.weigh_states(move) * (period + 1 != demography.household.max_age)
+        matrices.append(saved[period, :, None] * reach * returns / demography.trend)
     return solve_backward(matrices, saved).ravel()
 
 

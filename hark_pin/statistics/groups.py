@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 
 GROUPINGS = ("age", "state", "type")
 
 
 def select_members(
-    members: Sequence[Member], ages: Array | None, states: Array | None, types: Array | None
-) -> tuple[Member, ...]:
+    members: Sequence[SolvedType], ages: Array | None, states: Array | None, types: Array | None
+) -> tuple[SolvedType, ...]:
     """The households of the given ages, states and types; types that have none are dropped."""
     parts = [member for member in members if types is None or member.position in types]
     if ages is not None or states is not None:
@@ -24,11 +24,11 @@ def select_members(
     return tuple(part for part in parts if part.population.calc_mass(0.0) > 0.0)
 
 
-def tabulate_profile(members: Sequence[Member], by: str) -> pd.DataFrame:
+def tabulate_profile(members: Sequence[SolvedType], by: str) -> pd.DataFrame:
     frames = []
     for member in members:
         population = member.population.follow_ages() if by == "age" else member.population
-        heads = population.growth.calc_masses(0.0)[0] * population.mask
+        heads = population.demography.calc_masses(0.0)[0] * population.mask
         sums = member.weight * np.array([heads, *map(population.add_up, "PACM")])
         rows = sums.sum(axis=2 if by == "age" else 1).T
         labels = [member.position] * len(rows) if by == "type" else None

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
 from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
@@ -26,7 +26,7 @@ _BATCHES_SHARED = 5
 SharedLaws = dict[bytes, list[Law]]
 
 
-def rank_households(members: Sequence[Member], variable: str) -> Ranking:
+def rank_households(members: Sequence[SolvedType], variable: str) -> Ranking:
     parts = (
         (edges, member.weight * masses)
         for member in members
@@ -38,7 +38,7 @@ def rank_households(members: Sequence[Member], variable: str) -> Ranking:
 
 
 def rank_groups(
-    members: Sequence[Member], variable: str, by: str, groups: Mapping[Any, Array]
+    members: Sequence[SolvedType], variable: str, by: str, groups: Mapping[Any, Array]
 ) -> list[Ranking]:
     """A ranking for each group of ages, states or types."""
     sums: list[list[Histogram]] = [[] for _ in groups]
@@ -58,7 +58,7 @@ def rank_groups(
     return list(map(Ranking.from_histograms, sums))
 
 
-def needs_transform(population: Population, variable: str) -> bool:
+def needs_transform(population: CrossSection, variable: str) -> bool:
     """Whether it is a level that varies with permanent income within a period."""
     if not variable.endswith("Lvl") or _is_income_certain(population):
         return False
@@ -71,21 +71,21 @@ def needs_transform(population: Population, variable: str) -> bool:
     return True
 
 
-def list_certain_incomes(population: Population) -> Callable[[int, int], tuple[Array, Array]]:
+def list_certain_incomes(population: CrossSection) -> Callable[[int, int], tuple[Array, Array]]:
     """Permanent incomes in a period and state, and their chances, if birth alone sets them."""
-    heads, incomes = (population.growth.calc_masses(power)[0] for power in (0.0, 1.0))
+    heads, incomes = (population.demography.calc_masses(power)[0] for power in (0.0, 1.0))
     birth = population.household.birth
-    unit = birth.income * population.growth.calc_level(1.0) / birth.calc_income_moment(1.0).real
+    unit = birth.income * population.demography.calc_level(1.0) / birth.calc_income_moment(1.0).real
     means = np.divide(incomes, heads, out=np.zeros(heads.shape), where=heads > 0.0)
     return lambda period, state: (unit * means[period, state], birth.income_prob)
 
 
-def find_log_income_range(population: Population, left_out: float) -> tuple[float, float]:
+def find_log_income_range(population: CrossSection, left_out: float) -> tuple[float, float]:
     """Logs of permanent income with at most a share of heads beyond each (Chernoff's bound)."""
 
     def find_end(sign: float) -> float:
         powers = [
-            x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if population.growth.is_finite(sign * x)
+            x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if population.demography.is_finite(sign * x)
         ]
         moments = (abs(population.calc_mass(sign * x)) for x in powers)
         return sign * min(
@@ -95,13 +95,13 @@ def find_log_income_range(population: Population, left_out: float) -> tuple[floa
     return find_end(-1.0), find_end(1.0)
 
 
-def count_affordable_points(members: Sequence[Member], variable: str) -> int:
+def count_affordable_points(members: Sequence[SolvedType], variable: str) -> int:
     """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
     certain = all(_is_income_certain(member.population) for member in members)
     return 800 if str(variable).endswith("Lvl") and not certain else 3200
 
 
-def _calc_total(population: Population, variable: str) -> float:
+def _calc_total(population: CrossSection, variable: str) -> float:
     normalised, power = population.normalise(variable), float(variable.endswith("Lvl"))
     if variable == "pLvl":
         return population.calc_mass(1.0)
@@ -110,13 +110,13 @@ def _calc_total(population: Population, variable: str) -> float:
     if variable == "MPC" and variable in population.movement.chosen:
         return float(sum_propensities(population, [0.0], lambda mpc: mpc[None])[1].sum())
     degree = float(population.movement.degrees[normalised])
-    if not population.growth.is_finite(power, degree):
+    if not population.demography.is_finite(power, degree):
         return math.inf
     return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
 
 
 def _list_histograms(
-    population: Population, variable: str, shared: SharedLaws | None = None
+    population: CrossSection, variable: str, shared: SharedLaws | None = None
 ) -> Iterator[Histogram]:
     normalised = population.normalise(variable)
     if needs_transform(population, variable):
@@ -131,9 +131,9 @@ def _list_histograms(
         yield from (histogram for _, histogram in _list_by_node(population, normalised))
 
 
-def _is_income_certain(population: Population) -> bool:
+def _is_income_certain(population: CrossSection) -> bool:
     """Whether a household's period and its income at birth fix its permanent income."""
-    household, trend = population.household, population.growth.trend
+    household, trend = population.household, population.demography.trend
     period_is_age = household.immortal or (household.max_age or np.inf) <= household.periods
     for move in (household.birth.move, *household.moves):
         growth = move.growth[move.prob > 0.0]
@@ -143,11 +143,11 @@ def _is_income_certain(population: Population) -> bool:
 
 
 def _list_by_node(
-    population: Population, variable: str
+    population: CrossSection, variable: str
 ) -> Iterator[tuple[tuple[int, int], Histogram]]:
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
-    arrivals = population.iterate_slabs()
+    arrivals = population.iterate_intervals()
     spanned = "mNrm" if variable in population.movement.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
         edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
@@ -158,15 +158,15 @@ def _list_by_node(
 
 
 def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
-    atoms, slabs = arrival.weigh(law)
+    atoms, intervals = arrival.weigh(law)
     edges = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
     if edges.shape[1] == 1:
-        return make_atoms(edges, atoms * slabs.sum())
-    return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], slabs)
+        return make_atoms(edges, atoms * intervals.sum())
+    return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], intervals)
 
 
 def _invert_both_signs(
-    population: Population, variable: str, shared: SharedLaws | None
+    population: CrossSection, variable: str, shared: SharedLaws | None
 ) -> Iterator[Histogram]:
     heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
     everyone = at_zero = population.calc_mass(0.0)
@@ -192,7 +192,7 @@ def _invert_both_signs(
     yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > NEGLIGIBLE * everyone)]))
 
 
-def _sum_powers(population: Population, variable: str, sign: float, laws: list[Law]) -> Array:
+def _sum_powers(population: CrossSection, variable: str, sign: float, laws: list[Law]) -> Array:
     """Sum ``(sign * x * p)**s`` where it is positive, for the evenly spaced ``s`` of the laws."""
     powers = np.array([law.power for law in laws])
     if variable == "pLvl":

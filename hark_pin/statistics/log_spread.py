@@ -1,4 +1,4 @@
-"""Households in small cells over which an outcome is nearly linear, for statistics with kinks."""
+"""The spread of a log, from short intervals over which the variable is nearly linear."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, _warn
 from hark_pin.households.movement import Arrival
 
@@ -21,15 +21,15 @@ _ROUNDING = 1e-14  # At a limit of zero, cash less consumption may leave this mu
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """One arrival's slabs, and a normalised variable at their edges, as ``[atom, edge]``."""
+class IntervalOutcomes:
+    """One arrival's intervals, and a normalised variable at their edges, as ``[atom, edge]``."""
 
     arrival: Arrival
     edges: Array
 
     @classmethod
-    def iterate(cls, population: Population, variable: str) -> Iterator[Cells]:
-        for arrival in population.iterate_slabs():
+    def iterate(cls, population: CrossSection, variable: str) -> Iterator[IntervalOutcomes]:
+        for arrival in population.iterate_intervals():
             values = 1.0 if variable == "pLvl" else arrival.evaluate(variable)
             values = np.where(np.abs(values) < _ROUNDING, 0.0, values)
             yield cls(arrival, np.broadcast_to(values, arrival.shape))
@@ -53,7 +53,7 @@ class Cells:
         return share * np.array([np.ones(top.shape), top + mean, top * (top + 2.0 * mean) + square])
 
 
-def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, float]:
+def calc_log_spread(members: Sequence[SolvedType], variable: str) -> tuple[float, float]:
     """The standard deviation of a variable's log, and the share for whom it is not positive."""
     powers = LOG_POWERS if variable.endswith("Lvl") else (0.0,)
     sums, heads = np.zeros((3, 3)), 0.0  # by power of p, and by power of the log
@@ -61,14 +61,14 @@ def calc_log_spread(members: Sequence[Member], variable: str) -> tuple[float, fl
         population, normalised = member.population, member.population.normalise(variable)
         laws = [population.get_law(power, degree=0.0) for power in powers]
         heads += member.weight * population.calc_mass(0.0)
-        for cells in Cells.iterate(population, normalised):
+        for cells in IntervalOutcomes.iterate(population, normalised):
             logs = cells.integrate_logs(normalised)
             for power, law, row in zip(powers, laws, sums):
-                atoms, slabs = cells.arrival.weigh(law)
+                atoms, intervals = cells.arrival.weigh(law)
                 row += (
                     member.weight
-                    * population.growth.calc_level(power)
-                    * ((logs * slabs).sum(axis=-1) @ atoms)
+                    * population.demography.calc_level(power)
+                    * ((logs * intervals).sum(axis=-1) @ atoms)
                 )
     (positive, first, second), below, above = sums
     if not positive > 0.0:

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member, make_comparison, require_variable
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType, make_comparison, require_variable
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.distribution.refinement import EARLIER_GAP
 from hark_pin.errors import (
     InfiniteMomentWarning,
@@ -26,7 +26,7 @@ from hark_pin.statistics.mpc import sum_propensities
 _LOG_DEGREE = -1e-6
 
 
-def calc_moment(members: Sequence[Member], variable: str, order: float, power: float) -> float:
+def calc_moment(members: Sequence[SolvedType], variable: str, order: float, power: float) -> float:
     """The mean of ``variable**order`` with households weighted by ``p**power``."""
     require_variable(members, variable)
     normalised = members[0].population.normalise(variable)
@@ -44,8 +44,8 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     total = 0.0
     for member in summed:
         population = member.population
-        if not population.growth.is_finite(total_power, degree):
-            factor = population.growth.calc_factor(total_power, degree)
+        if not population.demography.is_finite(total_power, degree):
+            factor = population.demography.calc_factor(total_power, degree)
             return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
         if order < 0.0:
             factor = population.movement.calc_bottom_factor(normalised, total_power, order)
@@ -63,10 +63,10 @@ def calc_moment(members: Sequence[Member], variable: str, order: float, power: f
     return total / sum(member.weight * member.population.calc_mass(power) for member in weighed)
 
 
-def measure_aggregate(members: Sequence[Member], variable: str) -> tuple[float, float]:
+def measure_aggregate(members: Sequence[SolvedType], variable: str) -> tuple[float, float]:
     """A variable's mean, weighted by permanent income, and a bound on the grid's error in it."""
     half = make_comparison(members)
-    other_half = [replace(x, ladder=x.ladder.rival or x.ladder) for x in half]
+    other_half = [replace(x, refinement=x.refinement.rival or x.refinement) for x in half]
     grids = members, half, other_half, make_comparison(half)
     with _collect_warnings():  # The steady state gave them when it was made.
         fine, rough, other, roughest = (calc_moment(x, variable, 1.0, 1.0) for x in grids)
@@ -76,7 +76,7 @@ def measure_aggregate(members: Sequence[Member], variable: str) -> tuple[float, 
 
 
 def calc_mean_propensity(
-    members: Sequence[Member], function: Callable[[Array], Array], power: float
+    members: Sequence[SolvedType], function: Callable[[Array], Array], power: float
 ) -> float:
     """The ``p**power``-weighted mean of a function of the MPC."""
     total = mass = 0.0
@@ -87,7 +87,7 @@ def calc_mean_propensity(
     return total / mass
 
 
-def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
+def calc_mean_utility(members: Sequence[SolvedType], wage: float) -> float:
     """Mean period utility of consumption in levels, each type with its own risk aversion."""
     total = mass = 0.0
     for member in members:
@@ -102,16 +102,20 @@ def calc_mean_utility(members: Sequence[Member], wage: float) -> float:
     return total / mass
 
 
-def require_law(population: Population, power: float, needs_wealth: bool) -> None:
+def require_law(population: CrossSection, power: float, needs_wealth: bool) -> None:
     """Refuse to weight households by a power of income under which there is no stationary law."""
-    growth = population.growth
-    if not growth.is_finite(power):
+    demography = population.demography
+    if not demography.is_finite(power):
         raise NoSteadyStateError(
             f"Households cannot be weighted by p**{power:g}: its mean is infinite, since each "
-            f"period multiplies a cohort's by {growth.calc_factor(power):.6g}. Take a power "
+            f"period multiplies a cohort's by {demography.calc_factor(power):.6g}. Take a power "
             "between 0 and 1."
         )
-    if needs_wealth and population.household.immortal and (drift := growth.calc_drift(power)) >= 0:
+    if (
+        needs_wealth
+        and population.household.immortal
+        and (drift := demography.calc_drift(power)) >= 0
+    ):
         raise NoSteadyStateError(
             f"With households weighted by p**{power:g}, normalised wealth has no stationary law: "
             f"its log drifts up by {drift:.3g} a period and nobody dies. Use power=1, or lower "
@@ -119,10 +123,12 @@ def require_law(population: Population, power: float, needs_wealth: bool) -> Non
         )
 
 
-def _keep_fastest(members: Sequence[Member], power: float) -> tuple[list[Member], float]:
+def _keep_fastest(members: Sequence[SolvedType], power: float) -> tuple[list[SolvedType], float]:
     """The types whose ``p**power`` dominates in the long run, and its growth factor."""
     rates = [
-        member.population.growth.calc_radius(power) if member.population.household.immortal else 1.0
+        member.population.demography.calc_radius(power)
+        if member.population.household.immortal
+        else 1.0
         for member in members
     ]
     fastest = max(rates)
@@ -139,7 +145,7 @@ def _report_infinite(name: str, factor: float, fix: str) -> float:
 
 
 def _sum_power(
-    population: Population, variable: str, order: float, power: float, degree: float
+    population: CrossSection, variable: str, order: float, power: float, degree: float
 ) -> float:
     def raise_to_order(values: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -160,20 +166,20 @@ def _sum_power(
 
 
 def _sum_propensities(
-    population: Population, function: Callable[[Array], Array], power: float
+    population: CrossSection, function: Callable[[Array], Array], power: float
 ) -> float:
     return float(sum_propensities(population, [power], lambda mpc: function(mpc)[None])[1].sum())
 
 
-def _calc_mean_log_consumption(population: Population) -> float:
+def _calc_mean_log_consumption(population: CrossSection) -> float:
     def log(values: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(values)
 
-    growth, step = population.growth, 1e-5
-    if population.household.immortal and growth.calc_radius(-1.0) > 1.0 + KNIFE_EDGE:
+    demography, step = population.demography, 1e-5
+    if population.household.immortal and demography.calc_radius(-1.0) > 1.0 + KNIFE_EDGE:
         name = "Minus the mean of log income"
-        return -_report_infinite(name, growth.calc_radius(-1.0), "set LivPrb below 1")
+        return -_report_infinite(name, demography.calc_radius(-1.0), "set LivPrb below 1")
     require_law(population, 0.0, needs_wealth=True)
     log_income = (population.calc_mass(step) - population.calc_mass(-step)) / (2.0 * step)
     law = population.get_law(0.0, _LOG_DEGREE)

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.households.movement import EMPLOYMENT
 from hark_pin.statistics.inequality import Histogram, add_histograms
 
 
 def sum_propensities(
-    population: Population, powers: Sequence[float], functions: Callable[[Array], Array]
+    population: CrossSection, powers: Sequence[float], functions: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
     """`Movement.sum_propensities`, with households weighted by each power of their income."""
     laws = [population.get_law(power, degree=0.0) for power in powers]
     knots, sums = population.movement.sum_propensities(laws, population.mask, functions)
-    return knots, np.array([population.growth.calc_level(x) * y for x, y in zip(powers, sums)])
+    return knots, np.array([population.demography.calc_level(x) * y for x, y in zip(powers, sums)])
 
 
 def compound(mpc: Array, periods: int) -> Array:
@@ -33,7 +33,7 @@ def measure_gap(fine: pd.DataFrame, rough: pd.DataFrame) -> float:
     return float(np.nanmax(gaps / fine.to_numpy().max(axis=0)))
 
 
-def tabulate_mpc(members: Sequence[Member], periods: int, tops: Array) -> pd.DataFrame:
+def tabulate_mpc(members: Sequence[SolvedType], periods: int, tops: Array) -> pd.DataFrame:
     """The columns that are summed are the mass, and the mass times each of the two MPCs."""
 
     def list_columns(mpc: Array) -> Array:

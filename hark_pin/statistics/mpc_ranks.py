@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import _warn
 from hark_pin.households.model import Move
 from hark_pin.households.movement import Law
@@ -28,7 +28,7 @@ from hark_pin.statistics.levels import (
     needs_transform,
     raise_to_powers,
 )
-from hark_pin.statistics.log_spread import Cells
+from hark_pin.statistics.log_spread import IntervalOutcomes
 from hark_pin.statistics.mellin import invert_together
 from hark_pin.statistics.moments import require_law
 from hark_pin.statistics.mpc import (
@@ -49,7 +49,9 @@ _MOST_WORK, _BATCH = 1e6, 32  # in frequencies times knots; and frequencies at a
 class RankedPropensities:
     """The table of MPCs by rank. Incomes are told apart only down to a blur, which can be cut."""
 
-    def __init__(self, members: Sequence[Member], variable: str, groups: int, periods: int) -> None:
+    def __init__(
+        self, members: Sequence[SolvedType], variable: str, groups: int, periods: int
+    ) -> None:
         self.variable, self.groups = variable, groups
         self.fixed: list[list[Histogram]] = []
         self.spectra: list[tuple[float, _IncomeSpectrum]] = []
@@ -98,16 +100,16 @@ def _cut_into_groups(types: list[list[Histogram]], variable: str, groups: int) -
     return pd.DataFrame(sums[:, 1:] / sums[:, :1], index, columns=["per period", "annual"])
 
 
-def _weigh(cells: Cells, periods: int) -> Array:
+def _weigh(cells: IntervalOutcomes, periods: int) -> Array:
     mpc = cells.arrival.calc_mpc()
     return np.array([np.ones(mpc.shape), mpc, compound(mpc, periods)])
 
 
-def _spread(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
+def _spread(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
     """Where the variable is normalised, or the period fixes permanent income."""
     law = population.get_law(0.0, degree=0.0)
     incomes = list_certain_incomes(population) if variable.endswith("Lvl") else None
-    for cells in Cells.iterate(population, population.normalise(variable)):
+    for cells in IntervalOutcomes.iterate(population, population.normalise(variable)):
         arrival = cells.arrival
         levels, chances = (
             np.ones((2, 1)) if incomes is None else incomes(arrival.period, arrival.state)
@@ -117,10 +119,10 @@ def _spread(population: Population, variable: str, periods: int) -> Iterator[lis
         yield [add_histograms([(edges, np.multiply.outer(chances, x))]) for x in masses]
 
 
-def _invert(population: Population, variable: str, periods: int) -> Iterator[list[Histogram]]:
+def _invert(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
     listed = [
         (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods))
-        for x in Cells.iterate(population, population.normalise(variable))
+        for x in IntervalOutcomes.iterate(population, population.normalise(variable))
     ]
 
     def add_up(sign: float, laws: list[Law]) -> Array:
@@ -147,7 +149,7 @@ def _invert(population: Population, variable: str, periods: int) -> Iterator[lis
     yield [make_atoms(np.zeros(1), mass) for mass in at_zero]
 
 
-def is_lumpy(population: Population, variable: str) -> bool:
+def is_lumpy(population: CrossSection, variable: str) -> bool:
     """Whether it is an income, which discrete shocks confine to a few values among the young."""
     if not needs_transform(population, variable):
         return False
@@ -170,14 +172,14 @@ class _IncomeSpectrum:
     for wealth stops at the first quiet frequencies, and would miss the later echoes of a lattice.
     """
 
-    def __init__(self, population: Population, variable: str, periods: int) -> None:
+    def __init__(self, population: CrossSection, variable: str, periods: int) -> None:
         self.population, self.parts, logs = population, [], [0.0]
         self.at_zero = np.zeros(3)
         heads = population.get_law(0.0, degree=0.0)
-        for cells in Cells.iterate(population, population.normalise(variable)):
+        for cells in IntervalOutcomes.iterate(population, population.normalise(variable)):
             ratios, weights = cells.edges[:, 0], _weigh(cells, periods)
-            atoms, slabs = cells.arrival.weigh(heads)
-            self.at_zero += weights @ slabs @ (atoms * (ratios == 0.0))
+            atoms, intervals = cells.arrival.weigh(heads)
+            self.at_zero += weights @ intervals @ (atoms * (ratios == 0.0))
             log_ratios = np.log(np.where(ratios > 0.0, ratios, 1.0))
             self.parts.append((cells.arrival, log_ratios, weights * (ratios > 0.0)[:, None]))
             logs += [log_ratios.min(), log_ratios.max()]
@@ -209,7 +211,7 @@ class _IncomeSpectrum:
         laws = self.population.solve_laws(powers, TRANSFORM_TOLERANCE)
         terms = np.zeros((3, _BATCH), dtype=complex)
         for arrival, log_ratios, weights in self.parts:
-            atoms, slabs = map(np.array, zip(*map(arrival.weigh, laws)))
+            atoms, intervals = map(np.array, zip(*map(arrival.weigh, laws)))
             atoms = atoms * np.exp(np.outer(powers, log_ratios - self.low))
-            terms += (atoms.T * (weights @ slabs.T)).sum(axis=1)
+            terms += (atoms.T * (weights @ intervals.T)).sum(axis=1)
         self.terms = np.append(self.terms, terms, axis=1)

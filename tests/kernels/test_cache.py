@@ -34,6 +34,6 @@ def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path, monkeypatc
     assert run() == [2, 0, 1]
 
 
-def test_the_helper_compiles_only_what_a_first_solve_uses():
+def test_the_background_process_compiles_only_what_a_first_solve_uses():
     make_harmenberg_notebook().solve()
     assert all(signature in kernel.signatures for kernel, signature in list_work())

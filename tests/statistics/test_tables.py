@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from truths import LIFE, draw_cross_section, solved
 
 import hark_pin
-from hark_pin.numerics.densities import Slabs
+from hark_pin.numerics.densities import AssetIntervals
 
 MODELS = {
     "growth": {"LivPrb": [0.9], "DiscFac": 1.03, "pLogInitStd": 0.4},
@@ -70,7 +70,7 @@ def test_quantiles_by_age_are_those_of_each_selection(variable):
 @given(st.lists(st.floats(1.0, 2.95), min_size=4, max_size=12))
 def test_a_wide_top_leaves_the_lower_slabs_where_they_are(ratios):
     widths = np.append(np.ones(10), np.cumprod(ratios))
-    edges = Slabs(np.append(0.0, widths.cumsum()), 1).edges
+    edges = AssetIntervals(np.append(0.0, widths.cumsum()), 1).edges
     assert edges[4:8] == pytest.approx([3.5, 4.5, 5.5, 6.5]) and (np.diff(edges) >= 0).all()
 
 

@@ -38,7 +38,7 @@ class EulerNews:
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
         self.groups = timeline.list_groups(timeline.household, self.resting)[1]
         self.policy = timeline.population.policy
-        self.movement = BudgetMovement(timeline.growth, self.policy)
+        self.movement = BudgetMovement(timeline.demography, self.policy)
 
     def add_up(self) -> Array:
         timeline, later = self.timeline, None
@@ -153,7 +153,7 @@ class EulerNews:
             return
         births = np.zeros(self.horizon)
         for date in range(1, self.horizon):
-            heads, births[date] = timeline.growth.step_heads(household, heads)
+            heads, births[date] = timeline.demography.step_heads(household, heads)
         newborns = next(self.movement.iterate_groups(household, self.resting, 1.0))
         lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
@@ -192,7 +192,10 @@ class EulerNews:
 
     def _measure_landings(self, group: Group, state: int, cash: Array) -> Array:
         """By ``[power, segment]``, the arriving mass times powers of its distance from the knot."""
-        atoms, moments = self.timeline.growth.weigh_atoms(group.move, 1.0), np.zeros((4, cash.size))
+        atoms, moments = (
+            self.timeline.demography.weigh_atoms(group.move, 1.0),
+            np.zeros((4, cash.size)),
+        )
         leaving = group.chances[:, state, None] * group.leaving[0]
         rows = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
         for points, assets, exposure in zip(rows, *group.sources):

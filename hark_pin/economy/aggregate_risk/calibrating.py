@@ -18,7 +18,7 @@ from hark_pin.economy.aggregate_risk.result import KrusellSmithResult
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.economy.calibration.targets import LorenzTargets
-from hark_pin.economy.clearing.household_type import HouseholdType, Origin
+from hark_pin.economy.clearing.household_type import HouseholdSource, HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.errors import ConvergenceError
@@ -48,7 +48,7 @@ def calibrate(
 ) -> Calibration:
     types = [
         HouseholdType(
-            economy.make_averaged(kind, 1.0, 1.0), weight, grid, cast(Origin, _Compiled())
+            economy.make_averaged(kind, 1.0, 1.0), weight, grid, cast(HouseholdSource, _Compiled())
         )
         for kind, (weight, grid) in enumerate(zip(economy.weights.tolist(), grids))
     ]

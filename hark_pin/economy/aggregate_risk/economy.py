@@ -14,7 +14,7 @@ from hark_pin._types import Array
 from hark_pin.economy.aggregate_risk.shocks import AggregateShocks
 from hark_pin.economy.sectors.firm import Firm
 from hark_pin.errors import InvalidInputError
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Move
 from hark_pin.kernels import capital_path
 
@@ -130,7 +130,7 @@ class RiskyEconomy:
 
     @cached_property
     def labour(self) -> Array:
-        earnings = [Growth(household).calc_mean_earnings() for household in self.households]
+        earnings = [Demography(household).calc_mean_earnings() for household in self.households]
         return self.hours * self.chain.shares[:, -1] * (self.incomes @ earnings)
 
     @cached_property

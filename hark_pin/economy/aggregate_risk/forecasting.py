@@ -165,8 +165,8 @@ class _Beliefs:
         self._place_nodes((low + high) / 2.0, width, max(nodes.size, needed))
 
     def _place_nodes(self, middle: float, width: float, count: int) -> None:
-        economy, ladders = self.economy, self.start.ladders
-        require_room(economy, count, ladders[0].count, len(ladders))
+        economy, refinements = self.economy, self.start.refinements
+        require_room(economy, count, refinements[0].count, len(refinements))
         nodes = middle - width * np.cos(np.linspace(0.0, np.pi, count))
         nodes = np.array([middle]) if self.is_open else nodes
         self.forecasters = Forecasters(economy, self.start, nodes, self.search.tolerance)

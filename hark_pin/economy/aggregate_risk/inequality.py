@@ -11,8 +11,8 @@ import numpy as np
 
 from hark_pin._progress import show_progress, tick
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.paths import CapitalPath, split_move
 from hark_pin.economy.aggregate_risk.rules import DecisionRules
@@ -22,7 +22,7 @@ from hark_pin.households.model import Holdings, Household, Move, Policy
 from hark_pin.households.movement import Law
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.movement import BudgetMovement
-from hark_pin.numerics.densities import Slabs
+from hark_pin.numerics.densities import AssetIntervals
 from hark_pin.statistics import mellin
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
 from hark_pin.statistics.levels import raise_to_powers
@@ -52,10 +52,10 @@ class _Stages(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """All that the tables of a steady state need of a `Member`."""
+    """All that the tables of a steady state need of a `SolvedType`."""
 
     weight: float
-    population: Population
+    population: CrossSection
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class CrossSections:
             ]
         return [Ranking.from_histograms(chain_parts(*parts)) for parts in zip(*by_type)]
 
-    def list_members(self) -> list[list[Member]]:
+    def list_members(self) -> list[list[SolvedType]]:
         """At the same dates, the types as the tables of a steady state take them."""
         self.require_levels()
         powers = np.array([1.0, *LOG_POWERS])
@@ -89,7 +89,7 @@ class CrossSections:
                 [_Part(weight, self._populate(kind, x, powers)) for x in self._follow(kind, powers)]
                 for kind, weight in enumerate(self.economy.weights.tolist())
             ]
-        return cast(list[list[Member]], list(zip(*by_type)))
+        return cast(list[list[SolvedType]], list(zip(*by_type)))
 
     def require_levels(self) -> None:
         if any(risky and x.immortal for risky, x in zip(self._risky, self.economy.households)):
@@ -124,7 +124,7 @@ class CrossSections:
     def _start_masses(self, kind: int, powers: Array, state: int) -> Array:
         masses, population = (
             [self.start.masses[kind]] * powers.size,
-            self.start.ladders[kind].population,
+            self.start.refinements[kind].population,
         )
         if self._risky[kind]:
             masses = [law.mass[0] for law in population.solve_laws(powers, 1e-10)]
@@ -166,11 +166,11 @@ class CrossSections:
             )
         return masses
 
-    def _populate(self, kind: int, moment: _Moment, powers: Array) -> Population:
+    def _populate(self, kind: int, moment: _Moment, powers: Array) -> CrossSection:
         cons = moment.cons[None]
         assets = np.broadcast_to(self.rules.assets[kind], cons.shape).copy()
         policy = Policy(assets, cons, 0.0 * cons, np.ones(cons.shape[:2]))
-        population = Population(BudgetMovement.of(moment.household, policy))
+        population = CrossSection(BudgetMovement.of(moment.household, policy))
         for power, before, after in zip(powers.tolist(), moment.before, moment.after):
             population.set_law(Law(power, after[None], before[None]), degree=0.0)
         return population
@@ -179,9 +179,9 @@ class CrossSections:
         weight, assets = self.economy.weights[kind], self.rules.assets[kind]
         masses = weight * masses.sum(axis=1)
         if not self._risky[kind]:
-            birth, slabs = self.economy.households[kind].birth, Slabs(assets, 4)
-            shares = np.outer(birth.income_prob, slabs.spread(masses[0]))
-            return [(np.outer(birth.income, slabs.edges), shares)]
+            birth, intervals = self.economy.households[kind].birth, AssetIntervals(assets, 4)
+            shares = np.outer(birth.income_prob, intervals.spread(masses[0]))
+            return [(np.outer(birth.income, intervals.edges), shares)]
         held = masses[:3].real * (assets > 0.0) * assets ** powers[:3, None].real
         heads, half, mean = held.sum(axis=1)
         values = np.array([x @ y for x, y in zip(masses[3:], raise_to_powers(assets, powers[3:]))])

@@ -14,7 +14,7 @@ from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.rules import DecisionRules
 from hark_pin.economy.aggregate_risk.shocks import History
 from hark_pin.economy.aggregate_risk.start import StartingPoint
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.kernels import capital_path, panel
@@ -142,7 +142,7 @@ def follow_households(
                 blocks=2,
             )
         )
-        growths = [[Growth(economy.make_dated(kind, z, y)) for y in regimes] for z in regimes]
+        growths = [[Demography(economy.make_dated(kind, z, y)) for y in regimes] for z in regimes]
         samplers.append(
             [
                 [make_sampler(x, "neutral" if neutral else "ordinary") for x in row]

@@ -22,7 +22,7 @@ from hark_pin._checks import (
 )
 from hark_pin._reports import PER_HEAD, Report, get_axes, tabulate
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.economy.aggregate_risk.inequality import CrossSections
 from hark_pin.economy.aggregate_risk.law_of_motion import LawOfMotion, Sample
@@ -51,7 +51,7 @@ class ForecastSolution:
         return self.sections.rank_wealth()
 
     @cached_property
-    def members(self) -> list[list[Member]]:
+    def members(self) -> list[list[SolvedType]]:
         self._warn_if_sticky()
         return self.sections.list_members()
 

@@ -79,11 +79,13 @@ class Forecasters:
             for x in (gross[..., None], pay, growth[..., None])
         ]
         self.solvers = []
-        for ladder in start.ladders:  # The start gives each type its grid and its first guess.
-            policy = ladder.population.policy
+        for (
+            refinement
+        ) in start.refinements:  # The start gives each type its grid and its first guess.
+            policy = refinement.population.policy
             assets, cons = (np.tile(x, (1, capital.size, 1)) for x in (policy.assets, policy.cons))
             guess = replace(policy, assets=assets, cons=cons)
-            self.solvers.append(Solver(ladder.grid, guess, min(1e-7, 0.01 * tolerance)))
+            self.solvers.append(Solver(refinement.grid, guess, min(1e-7, 0.01 * tolerance)))
 
     def solve(self, law: LawOfMotion) -> DecisionRules:
         economy, chain, size = self.economy, self.economy.chain, int(np.prod(self.shape))

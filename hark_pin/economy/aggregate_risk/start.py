@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import RAISE_OUR_TOP
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.economy.aggregate_risk.economy import RiskyEconomy
 from hark_pin.errors import NoEquilibriumError, NoSolutionError, NoSteadyStateError, _warn
 from hark_pin.households.grid import Grid, GridRequest
@@ -23,7 +23,7 @@ from hark_pin.numerics.roots import compare, find_root
 class StartingPoint:
     capital: float
     error: float  # a bound on the grid's error in capital
-    ladders: list[Ladder]
+    refinements: list[GridRefinement]
     masses: list[Array]  # [employment, knot], each summing to one
 
     def get_masses(self, economy: RiskyEconomy, state: int) -> list[Array]:
@@ -37,13 +37,14 @@ def find_start(economy: RiskyEconomy, requests: list[GridRequest]) -> StartingPo
     tolerance = min(request.tolerance for request in requests)
     requests = [replace(request, count=given) for request in requests]
     rough, count = _clear(economy, requests, None), given or FIRST_COUNT
-    grids = [x.grid for x in rough.ladders]
+    grids = [x.grid for x in rough.refinements]
     if not _is_riskless(economy):
         grids = [
-            Ladder.fit(x.household, x.source, x.request, x.population).grid for x in rough.ladders
+            GridRefinement.fit(x.household, x.source, x.request, x.population).grid
+            for x in rough.refinements
         ]
     start = _clear(economy, requests, [grid.resize(count) for grid in grids])
-    while start.error > tolerance * start.capital and start.ladders[0].can_refine(count):
+    while start.error > tolerance * start.capital and start.refinements[0].can_refine(count):
         count *= 2
         start = _clear(economy, requests, [grid.resize(count) for grid in grids])
     allowed = max(tolerance, 1e-3 if given else 0.0) * start.capital
@@ -52,7 +53,7 @@ def find_start(economy: RiskyEconomy, requests: list[GridRequest]) -> StartingPo
             f"Capital may be off by {start.error / start.capital:.3%} on a grid of {count:,} "
             "points. Raise aGridCount, or accept the error by raising aGridTolerance."
         )
-    if all(ladder.wider is None for ladder in start.ladders):
+    if all(refinement.wider is None for refinement in start.refinements):
         return start
     wide = find_start(economy, [replace(request, top=None) for request in requests])
     cut = abs(start.capital - wide.capital)
@@ -74,10 +75,10 @@ def _clear(
     solvers = dict(enumerate(map(Solver, grids or [])))
     found = {}
 
-    def populate(log_product: float, finite: bool = True) -> tuple[float, list[Ladder]]:
+    def populate(log_product: float, finite: bool = True) -> tuple[float, list[GridRefinement]]:
         gross = 1.0 - firm.depreciation + math.exp(log_product)
         per_worker = firm.find_capital_per_worker(gross)
-        prices, ladders = economy.fixed_prices or (gross, firm.calc_wage(per_worker)), []
+        prices, refinements = economy.fixed_prices or (gross, firm.calc_wage(per_worker)), []
         for kind, request in enumerate(requests):
             problem = Problem(household := economy.make_averaged(kind, *prices))
             if kind not in solvers:
@@ -85,39 +86,46 @@ def _clear(
                     household, problem.floors, problem.top_mpc, ROUGH_COUNT, request.top
                 )
                 solvers[kind] = Solver(grid)
-            ladders.append(Ladder(household, problem, request, solvers[kind].grid))
+            refinements.append(GridRefinement(household, problem, request, solvers[kind].grid))
             if finite:
-                ladders[-1].growth.require_finite()
-            ladders[-1].add(solvers[kind].solve(problem))
-        return per_worker * labour, ladders
+                refinements[-1].demography.require_finite()
+            refinements[-1].add(solvers[kind].solve(problem))
+        return per_worker * labour, refinements
 
-    def add_up(ladders: list[Ladder]) -> float:
-        return float(economy.weights @ [x.population.aggregates.assets for x in ladders]) / trend
+    def add_up(refinements: list[GridRefinement]) -> float:
+        return (
+            float(economy.weights @ [x.population.aggregates.assets for x in refinements]) / trend
+        )
 
-    def describe(capital: float, ladders: list[Ladder], elasticity: float) -> StartingPoint:
-        laws = [ladder.population.get_law().mass[0] for ladder in ladders]
-        error = float(economy.incomes @ [ladder.calc_error() for ladder in ladders]) / elasticity
-        return StartingPoint(capital, error, ladders, [mass / mass.sum() for mass in laws])
+    def describe(
+        capital: float, refinements: list[GridRefinement], elasticity: float
+    ) -> StartingPoint:
+        laws = [refinement.population.get_law().mass[0] for refinement in refinements]
+        error = (
+            float(economy.incomes @ [refinement.calc_error() for refinement in refinements])
+            / elasticity
+        )
+        return StartingPoint(capital, error, refinements, [mass / mass.sum() for mass in laws])
 
     def excess(log_product: float) -> float:
         try:
-            capital, ladders = found[log_product] = populate(log_product)
-            return compare(add_up(ladders), capital)
+            capital, refinements = found[log_product] = populate(log_product)
+            return compare(add_up(refinements), capital)
         except (NoSolutionError, NoSteadyStateError):
             return 1.0
 
     if economy.fixed_prices is not None:
-        ladders = populate(0.0)[1]
-        if not add_up(ladders) > 0.0:
+        refinements = populate(0.0)[1]
+        if not add_up(refinements) > 0.0:
             raise NoEquilibriumError("At these prices nobody saves; raise DiscFac or Rfree.")
-        return describe(add_up(ladders), ladders, 1.0)
+        return describe(add_up(refinements), refinements, 1.0)
     averaged = [economy.make_averaged(kind, 1.0, 1.0) for kind in range(len(requests))]
     patience = max((x.moves[0].discount * x.moves[0].gross).max() / trend**x.crra for x in averaged)
     guess = math.log(max(1.0 / patience - 1.0 + firm.depreciation, 0.005))
     if _is_riskless(economy):
         # Any distribution is stationary then, so all start with the representative agent's assets.
-        capital, ladders = populate(guess, finite=False)
-        knots = [x.population.policy.assets[0, 0] for x in ladders]
+        capital, refinements = populate(guess, finite=False)
+        knots = [x.population.policy.assets[0, 0] for x in refinements]
         masses = [
             np.diff(
                 np.clip(
@@ -131,7 +139,7 @@ def _clear(
             )
             for x in knots
         ]
-        return StartingPoint(capital, 0.0, ladders, [np.outer(shares, mass) for mass in masses])
+        return StartingPoint(capital, 0.0, refinements, [np.outer(shares, mass) for mass in masses])
     root = find_root(excess, guess, 10.0, 1e-4, (-16.0, 7.0))
     if abs(root.value) > 0.01:
         raise NoEquilibriumError(

@@ -17,7 +17,7 @@ from hark_pin.statistics.inequality import Ranking
 _WORST_GAP = 0.05
 
 
-class Unequal(Protocol):
+class HasLorenzShares(Protocol):
     def calc_lorenz_shares(self, percentiles: ArrayLike) -> Array: ...
 
 
@@ -52,7 +52,7 @@ class LorenzTargets:
             )
         return cls(points, targets)
 
-    def measure(self, steady: Unequal) -> Array:
+    def measure(self, steady: HasLorenzShares) -> Array:
         """A fit to mean assets alone stands even if wealth in levels has no distribution."""
         try:
             return steady.calc_lorenz_shares(self.percentiles)

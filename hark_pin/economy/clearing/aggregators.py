@@ -9,9 +9,9 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution import fixed_grid, joint
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.standard.sampling import straighten
 from hark_pin.simulation.run import Plan, simulate
@@ -30,17 +30,17 @@ class Totals:
     income_found: float = 1.0  # the share of mean permanent income that a joint grid holds
 
 
-Aggregator = Callable[[Population], Totals]
+Aggregator = Callable[[CrossSection], Totals]
 
 
-def add_by_neutral_law(population: Population) -> Totals:
+def add_by_neutral_law(population: CrossSection) -> Totals:
     return Totals(population.aggregates.assets, population.aggregates.consumption)
 
 
 def make_simulation_aggregator(plan: Plan) -> Aggregator:
     """The same seed at every price, so that supply is a smooth function of it."""
 
-    def add(population: Population) -> Totals:
+    def add(population: CrossSection) -> Totals:
         nonlocal plan
         result, income = simulate(population, plan), population.aggregates.income
         plan = replace(plan, warn=False)
@@ -65,10 +65,10 @@ def make_joint_aggregator(
     grid = (
         incomes
         if isinstance(incomes, np.ndarray)
-        else joint.choose_income_grid(Growth(household), incomes)
+        else joint.choose_income_grid(Demography(household), incomes)
     )
 
-    def add(population: Population) -> Totals:
+    def add(population: CrossSection) -> Totals:
         policy = straighten(population.policy, knots or _JOINT_POINTS)
         matrix = fixed_grid.build_matrices(population.household, policy, grid)[0]
         weights = fixed_grid.solve_matrix(matrix, grid).reshape(-1, grid.size) @ grid

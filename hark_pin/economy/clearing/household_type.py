@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
@@ -31,7 +31,7 @@ class ParameterShifts(Protocol):
     def perturb(self, shock: Shock) -> Perturbation: ...
 
 
-class Origin(Protocol):
+class HouseholdSource(Protocol):
     """What a household was read from, for the questions that only it can answer."""
 
     name: str
@@ -47,24 +47,24 @@ class Origin(Protocol):
 class Reaction(NamedTuple):
     gross_return: float
     patience: float  # what multiplies the discount factor
-    ladder: Ladder
+    refinement: GridRefinement
 
 
 class HouseholdType:
     """A share of all households. ``household`` has a return of one, so any other is a multiple."""
 
     def __init__(
-        self, household: Household, weight: float, request: GridRequest, origin: Origin
+        self, household: Household, weight: float, request: GridRequest, origin: HouseholdSource
     ) -> None:
         self.household, self.weight, self.request, self.origin = household, weight, request, origin
-        growth = self.lives = Growth(household)
-        growth.require_finite(degree=0.0)
-        self.trend = growth.trend * household.population_growth
-        self.earnings = growth.calc_income_moment(1.0) * growth.calc_mean_earnings()
+        demography = self.lives = Demography(household)
+        demography.require_finite(degree=0.0)
+        self.trend = demography.trend * household.population_growth
+        self.earnings = demography.calc_income_moment(1.0) * demography.calc_mean_earnings()
         self._solver: Solver | None = None
         self._rough_tolerance = 1e-5
         self._last: Reaction | None = None
-        self._measured: Ladder | None = None
+        self._measured: GridRefinement | None = None
 
     @property
     def latest(self) -> Reaction:
@@ -85,15 +85,17 @@ class HouseholdType:
         compiled = Problem(household) if self.origin.compiled else None
         source = compiled or self.origin.solve_at(household, gross_return, patience)
         self._solver = self._solver or self._make_rough_solver(source)
-        ladder = Ladder(household, source, self.request, self._solver.grid, lives=self.lives)
+        refinement = GridRefinement(
+            household, source, self.request, self._solver.grid, lives=self.lives
+        )
         if self.weight > 0.0:
-            ladder.growth.require_finite()
+            refinement.demography.require_finite()
         if compiled is not None:  # One solver for all prices reuses its factors.
-            ladder.add(self._solver.solve(compiled))
+            refinement.add(self._solver.solve(compiled))
         if self.weight > 0.0:
-            similar = None if last is None else last.ladder.population.get_law().mass[0]
-            ladder.population.get_law(guess=similar)
-        self._last = Reaction(gross_return, patience, ladder)
+            similar = None if last is None else last.refinement.population.get_law().mass[0]
+            refinement.population.get_law(guess=similar)
+        self._last = Reaction(gross_return, patience, refinement)
         return self._last
 
     def rest_at(self, response: Reaction) -> None:
@@ -106,12 +108,14 @@ class HouseholdType:
 
     def refit(self) -> None:
         """Move the knots to where the households are in the latest response."""
-        rough = self.latest.ladder
+        rough = self.latest.refinement
         if self.weight > 0.0:
-            ladder = Ladder.fit(rough.household, rough.source, self.request, rough.population)
+            refinement = GridRefinement.fit(
+                rough.household, rough.source, self.request, rough.population
+            )
         else:
-            ladder = Ladder.start(rough.household, rough.source, self.request)
-        self._last, self._measured = self.latest._replace(ladder=ladder), None
+            refinement = GridRefinement.start(rough.household, rough.source, self.request)
+        self._last, self._measured = self.latest._replace(refinement=refinement), None
 
     def refine(self, typical_assets: float) -> bool:
         """Add points if the latest price needs them, and say whether it did.
@@ -119,22 +123,22 @@ class HouseholdType:
         The error is judged against the mean of the type's assets and the market's typical ones,
         so that the types' errors add up to no more than the tolerance.
         """
-        ladder, count = self.latest.ladder, self.latest.ladder.count
+        refinement, count = self.latest.refinement, self.latest.refinement.count
         if self.weight > 0.0:
-            self._reuse_error(ladder)
-            typical = typical_assets / ladder.population.aggregates.income
-            ladder.refine(lambda x: (x.calc_size() + typical) / 2.0)
-        if self._measured is None or ladder.count > count:
-            policy = ladder.population.policy if self.origin.compiled else None
-            self._solver = Solver(ladder.grid.resize(ladder.count), policy)
-        self._measured = ladder
-        return ladder.count > count
+            self._reuse_error(refinement)
+            typical = typical_assets / refinement.population.aggregates.income
+            refinement.refine(lambda x: (x.calc_size() + typical) / 2.0)
+        if self._measured is None or refinement.count > count:
+            policy = refinement.population.policy if self.origin.compiled else None
+            self._solver = Solver(refinement.grid.resize(refinement.count), policy)
+        self._measured = refinement
+        return refinement.count > count
 
-    def _reuse_error(self, ladder: Ladder) -> None:
-        if (known := self._measured) is not None and known.count == ladder.count:
-            moved = ladder.population.assets_ratio - known.population.assets_ratio
+    def _reuse_error(self, refinement: GridRefinement) -> None:
+        if (known := self._measured) is not None and known.count == refinement.count:
+            moved = refinement.population.assets_ratio - known.population.assets_ratio
             if abs(moved) < _BARELY * known.calc_size():
-                ladder.errors[ladder.count] = known.calc_error()
+                refinement.errors[refinement.count] = known.calc_error()
 
     def _make_rough_solver(self, source: HouseholdProblem) -> Solver:
         count = min(self.request.count or source.rough_count, source.rough_count)

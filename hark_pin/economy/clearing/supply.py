@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hark_pin.distribution.convergence import Member, find_common_trend
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType, find_common_trend
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.economy.clearing.aggregators import Aggregator, Totals, add_by_neutral_law
 from hark_pin.economy.clearing.household_type import HouseholdType, Reaction
 from hark_pin.errors import (
@@ -29,7 +29,7 @@ class Trial:
     """What the households do at one return: each type's response, and the weighted totals."""
 
     responses: list[Reaction]
-    members: list[Member]  # the types that have any weight
+    members: list[SolvedType]  # the types that have any weight
     totals: Totals
     labour: float
 
@@ -38,8 +38,8 @@ class Trial:
         return self.responses[0].gross_return
 
     @property
-    def populations(self) -> list[Population]:
-        return [response.ladder.population for response in self.responses]
+    def populations(self) -> list[CrossSection]:
+        return [response.refinement.population for response in self.responses]
 
     def calc_leakage(self, trend: float) -> float:
         """What assets pay and no household receives, in units of the wage."""
@@ -88,10 +88,10 @@ class AssetSupply:
         members, parts, labour = [], [], 0.0
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
-                members.append(Member.of(kind.weight, response.ladder, position))
+                members.append(SolvedType.of(kind.weight, response.refinement, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
-                parts.append((own or add_by_neutral_law)(response.ladder.population))
-                supplied = response.ladder.population.calc_labour()
+                parts.append((own or add_by_neutral_law)(response.refinement.population))
+                supplied = response.refinement.population.calc_labour()
                 labour += kind.weight * (kind.earnings if supplied is None else supplied)
         weights = np.array([member.weight for member in members])
         totals = Totals(
@@ -144,7 +144,9 @@ class AssetSupply:
 
     def refine(self) -> bool:
         """Add points wherever the latest trial needs them, and say whether any did."""
-        ladders = [(kind.weight, kind.latest.ladder) for kind in self.types if kind.weight > 0.0]
-        typical = sum(w * x.calc_size() * x.population.aggregates.income for w, x in ladders)
+        refinements = [
+            (kind.weight, kind.latest.refinement) for kind in self.types if kind.weight > 0.0
+        ]
+        typical = sum(w * x.calc_size() * x.population.aggregates.income for w, x in refinements)
         refined = [kind.refine(typical) for kind in self.types]
         return any(refined)

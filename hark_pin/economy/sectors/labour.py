@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.errors import HarkPinWarning, _warn
 from hark_pin.households.model import Household
 
@@ -27,12 +27,12 @@ def find_retirement(household: Household) -> int | None:
     return None
 
 
-def warn_about_labour(members: Sequence[Member], labour: float, adjustment: float) -> None:
+def warn_about_labour(members: Sequence[SolvedType], labour: float, adjustment: float) -> None:
     """``adjustment`` is what the agents' taxes and transfers add to mean labour income."""
     pensions = 0.0
     for member in members:
-        if (age := find_retirement(member.ladder.household)) is not None:
-            incomes = member.ladder.growth.calc_masses(1.0)[0]
+        if (age := find_retirement(member.refinement.household)) is not None:
+            incomes = member.refinement.demography.calc_masses(1.0)[0]
             pensions += member.weight * float(incomes[age:].sum())
     if pensions > _NEGLIGIBLE * labour:
         _warn(
@@ -50,9 +50,11 @@ def warn_about_labour(members: Sequence[Member], labour: float, adjustment: floa
         )
 
 
-def warn_about_reform(initial: Sequence[Member], final: Sequence[Member]) -> None:
+def warn_about_reform(initial: Sequence[SolvedType], final: Sequence[SolvedType]) -> None:
     """Those who have retired carry their permanent income, and so their pension, into a path."""
-    for old, new in ((x.ladder.household, y.ladder.household) for x, y in zip(initial, final)):
+    for old, new in (
+        (x.refinement.household, y.refinement.household) for x, y in zip(initial, final)
+    ):
         ages = [age for age in map(find_retirement, (old, new)) if age is not None]
         pairs = zip(old.moves[min(ages) - 1 :], new.moves[min(ages) - 1 :]) if ages else ()
         if any(not np.allclose(*((z.prob * z.growth).sum(axis=1) for z in pair)) for pair in pairs):

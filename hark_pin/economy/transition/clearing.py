@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.linalg import lu_factor, lu_solve
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.dynamics.path import check_budget, follow_path, make_dated, measure_drift
 from hark_pin.dynamics.shocks import Shifts, Shock, pad_path
@@ -55,7 +55,7 @@ class MarketPath:
         self.steady = [x.shift({}) for x in shifters]
         self.dated = [make_dated(x.shift, own, scenario.moved, self.dates) for x in shifters]
 
-    def begin(self, members: Sequence[Member], start: Start) -> None:
+    def begin(self, members: Sequence[SolvedType], start: Start) -> None:
         """Take the grids that the households are followed on, and where they start."""
         ending, trend = self.ending, self.ending.types[0].trend
         self.members, self.start = members, start
@@ -126,7 +126,7 @@ class MarketPath:
         return total
 
 
-def factor_jacobian(market: SolvedMarket, members: Sequence[Member], horizon: int) -> Factors:
+def factor_jacobian(market: SolvedMarket, members: Sequence[SolvedType], horizon: int) -> Factors:
     """The derivative of the residuals in the unknowns, at an equilibrium."""
     economy, last, trend = market.economy, market.equilibrium, market.types[0].trend
     dates = horizon + economy.extra_dates
@@ -154,5 +154,5 @@ def factor_jacobian(market: SolvedMarket, members: Sequence[Member], horizon: in
     return lu_factor(differences.T / (2.0 * _STEP))
 
 
-def _add_up(members: Sequence[Member], name: str) -> float:
+def _add_up(members: Sequence[SolvedType], name: str) -> float:
     return float(sum(x.weight * x.population.add_up(name).sum() for x in members))

@@ -10,7 +10,7 @@ from scipy.linalg import lu_solve
 
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Member
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.path import (
     count_path_work,
 )
@@ -65,7 +65,7 @@ def _refine(
     members, judged = market.members, ["C", market.economy.watched[0]]
     resting = np.array([getattr(market.equilibrium, name) for name in judged])
 
-    def deviate(grids: Sequence[Member]) -> Array:
+    def deviate(grids: Sequence[SolvedType]) -> Array:
         return (solver.solve(grids)[judged] - resting).to_numpy().T
 
     # With no firm, consumption may not move at all.
@@ -85,7 +85,7 @@ class _Nonlinear:
     def __init__(self, solved: SolvedMarket, ending: SolvedMarket, scenario: Scenario) -> None:
         self.solved, self.ending, self.initial = solved, ending, scenario.initial
         self.path, members = MarketPath(ending, scenario), ending.members
-        is_exact = all(member.ladder.source.is_compiled for member in members)
+        is_exact = all(member.refinement.source.is_compiled for member in members)
         self.tolerance = _TOLERANCE if is_exact else _LOOSE_TOLERANCE
         self.path.begin(members, make_start(solved, ending, members, self.initial))
         self.factors = factor_jacobian(ending, members, scenario.horizon)
@@ -95,13 +95,13 @@ class _Nonlinear:
         )
         self.rough_tolerance = max(_ROUGHLY * np.abs(self.guess - resting).max(), self.tolerance)
 
-    def solve(self, members: Sequence[Member]) -> pd.DataFrame:
+    def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
         return self._solve(members, self.rough_tolerance)
 
-    def finish(self, members: Sequence[Member]) -> pd.DataFrame:
+    def finish(self, members: Sequence[SolvedType]) -> pd.DataFrame:
         return self._solve(members, self.tolerance)
 
-    def _solve(self, members: Sequence[Member], tolerance: float) -> pd.DataFrame:
+    def _solve(self, members: Sequence[SolvedType], tolerance: float) -> pd.DataFrame:
         if members is self.ending.members:
             return self._first
         self.path.begin(members, make_start(self.solved, self.ending, members, self.initial))
@@ -130,15 +130,15 @@ class _Linear:
         self.moving = MarketPath(solved, tiny)
         self._series: dict[tuple[object, ...], pd.DataFrame] = {}
 
-    def solve(self, members: Sequence[Member]) -> pd.DataFrame:
-        key = tuple((id(member.ladder), member.count) for member in members)
+    def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
+        key = tuple((id(member.refinement), member.count) for member in members)
         if key not in self._series:
             self._series[key] = self._linearise(members)
         return self._series[key]
 
     finish = solve
 
-    def _linearise(self, members: Sequence[Member]) -> pd.DataFrame:
+    def _linearise(self, members: Sequence[SolvedType]) -> pd.DataFrame:
         solved, still, moving = self.solved, self.still, self.moving
         start = resting = make_start(solved, solved, members, None)
         if (initial := self.scenario.initial) is not None:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin.distribution.convergence import Member
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.block import make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
@@ -26,13 +26,13 @@ class SolvedMarket:
 
     economy: Economy
     types: list[HouseholdType]
-    populations: list[Population]
+    populations: list[CrossSection]
     equilibrium: Any  # of the economy's own kind
     annuities: bool
     exact: bool = True  # whether the neutral measure's matrices cleared it
 
     @property
-    def members(self) -> Sequence[Member]:
+    def members(self) -> Sequence[SolvedType]:
         """The types that have any weight."""
         return self.equilibrium.steady_state._members
 

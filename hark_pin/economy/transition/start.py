@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hark_pin._checks import as_number
-from hark_pin.distribution.convergence import Member, add_up
+from hark_pin.distribution.convergence import SolvedType, add_up
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.responses import SolvedMarket
@@ -37,7 +37,7 @@ class Start:
 def make_start(
     solved: SolvedMarket,
     ending: SolvedMarket,
-    members: Sequence[Member],
+    members: Sequence[SolvedType],
     initial: AnyEquilibrium | float | None,
 ) -> Start:
     """On grids as much finer or wider than their own as ``members`` are than the ending's."""
@@ -50,7 +50,8 @@ def make_start(
     given, scale = source.steady_state._members, factor * source.steady_state._wage / ending.wage
     regridded = [
         replace(
-            x if new.ladder is old.ladder else x.widen(), count=x.count * new.count // old.count
+            x if new.refinement is old.refinement else x.widen(),
+            count=x.count * new.count // old.count,
         )
         for x, new, old in zip(given, members, ending.members)
     ]
@@ -59,9 +60,9 @@ def make_start(
     return Start(parts, assets, assets - scale * add_up(regridded, "assets"), source.R)
 
 
-def _require_same_types(initial: Sequence[Member], ours: Sequence[Member]) -> None:
-    def describe(member: Member) -> tuple[object, ...]:
-        household = member.ladder.household
+def _require_same_types(initial: Sequence[SolvedType], ours: Sequence[SolvedType]) -> None:
+    def describe(member: SolvedType) -> tuple[object, ...]:
+        household = member.refinement.household
         return household.periods, household.max_age, household.states, round(member.weight, 10)
 
     theirs, markets = (list(map(describe, members)) for members in (initial, ours))

@@ -45,7 +45,7 @@ class Provenance:
 
 
 def record_solution(agent: Agent, household: Household, **ours: Any) -> None:
-    vars(agent).pop("_solved_ladder", None)
+    vars(agent).pop("_solved_grids", None)
     inputs = digest_solver_inputs(agent, ours.get("compiled", False))
     record = Provenance(_list_functions(agent), fingerprint(household), inputs=inputs, **ours)
     agent._solution_record = dict(vars(record))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import (
     TimingWarning,
     _warn,
@@ -38,7 +38,7 @@ def warn_about_timing(household: Household) -> None:
         )
 
 
-def warn_about_last_age(population: Population) -> None:
+def warn_about_last_age(population: CrossSection) -> None:
     """HARK solves a life for one period more than it simulates, unless survival ends with zero."""
     household, last = population.household, (population.household.max_age or 0) - 1
     if household.cycles != 1 or not 0 <= last < household.periods:

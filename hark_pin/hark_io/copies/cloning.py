@@ -14,7 +14,7 @@ from hark_pin.hark_io.checks.unused import list_constructor_inputs
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 
-_SOLVED = ("solution", "_solution_record", "_solved_ladder")
+_SOLVED = ("solution", "_solution_record", "_solved_grids")
 _LABELS = ("dataset", "probability", "limit")
 _NOT_SPREAD = ("cycles", "T_cycle", "T_retire", "seed", "AgentCount")
 

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hark_pin.distribution.refinement import Ladder
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.records import get_record
@@ -124,7 +124,9 @@ class AgentSolver:
     @cached_property
     def _policy(self) -> Policy:
         """The compiled solution, on the finer grid that a response needs."""
-        ladder = Ladder.for_policy(
+        refinement = GridRefinement.for_policy(
             self.household, Problem(self.household, self._last), self._request
         )
-        return ladder.get(ladder.count * (4 if ladder.can_refine(2 * ladder.count) else 1)).policy
+        return refinement.get(
+            refinement.count * (4 if refinement.can_refine(2 * refinement.count) else 1)
+        ).policy

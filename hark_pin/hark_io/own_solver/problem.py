@@ -19,7 +19,7 @@ from hark_pin.hark_io.read.solutions import (
     read_solved_range,
     read_top_mpcs,
 )
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
@@ -55,13 +55,13 @@ class SolutionReader(HouseholdProblem):
         self.solves_euler = has_standard_preferences(agent)
         self.can_compile = can_compile(agent)
 
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets, exposure = grid.place(self.household, self.floors)
         cons = np.empty(assets.shape)
         for period, solution in enumerate(self.solver.resting.solutions):
             cons[period] = self._read_period(solution, assets[period], exposure[period])
         policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
-        return BudgetMovement(growth, policy)
+        return BudgetMovement(demography, policy)
 
     def backward(
         self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
@@ -80,7 +80,7 @@ class SolutionReader(HouseholdProblem):
             assets[period] = follow_floors(assets[period], floors, household.debt_spread)
             cons[period] = self._read_period(solution, assets[period], exposure[period])
         policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
-        return BudgetMovement(steady.growth, policy)
+        return BudgetMovement(steady.demography, policy)
 
     def count_work(self, count: int) -> float:
         return _WORK_PER_OUTCOME * super().count_work(count)

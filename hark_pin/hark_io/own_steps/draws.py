@@ -24,29 +24,33 @@ class Draw:
     prob: Array
 
 
-class Dealer:
-    """Records the draws that a period makes. Given ``hands``, it deals one to each draw in turn."""
+class DrawSupplier:
+    """Records the draws that a period makes. Each gets its ``chosen_events``, if any."""
 
     def __init__(self, owner: str) -> None:
         self.owner, self.count = owner, 0
-        self.hands: list[Array] | None = None
+        self.chosen_events: list[Array] | None = None
         self.made: list[Draw] = []
         self.fixed: dict[str, Array] = {}  # what is drawn from some distributions, by name
 
-    def start(self, count: int, hands: list[Array] | None) -> None:
-        self.count, self.hands, self.made = count, hands, []
+    def start(self, count: int, chosen_events: list[Array] | None) -> None:
+        self.count, self.chosen_events, self.made = count, chosen_events, []
 
-    def deal(self, draw: Draw, size: int) -> Array:
+    def supply(self, draw: Draw, size: int) -> Array:
         if size == 0:
             return np.zeros(0, dtype=int)
-        if size != self.count or (self.hands is not None and len(self.made) == len(self.hands)):
+        if size != self.count or (
+            self.chosen_events is not None and len(self.made) == len(self.chosen_events)
+        ):
             self.refuse(
                 f"draw from {draw.name} for some households only. Draw AgentCount values each "
                 "period, and use those that you need"
             )
         self.made.append(draw)
         return (
-            np.full(size, draw.events[0]) if self.hands is None else self.hands[len(self.made) - 1]
+            np.full(size, draw.events[0])
+            if self.chosen_events is None
+            else self.chosen_events[len(self.made) - 1]
         )
 
     def refuse(self, problem: str) -> NoReturn:
@@ -67,50 +71,50 @@ def _require_ordinary(name: str) -> None:
         raise AttributeError(name)
 
 
-class Forbidden:
+class ForbiddenGenerator:
     """Stands in for a generator of random numbers."""
 
-    def __init__(self, dealer: Dealer, name: str) -> None:
-        self._dealer, self._name = dealer, name
+    def __init__(self, supplier: DrawSupplier, name: str) -> None:
+        self._supplier, self._name = supplier, name
 
     def __getattr__(self, name: str) -> NoReturn:
         _require_ordinary(name)
-        self._dealer.refuse_randomness(self._name)
+        self._supplier.refuse_randomness(self._name)
 
 
-class Forced:
+class StandInDistribution:
     """Stands in for a distribution, and has all its other attributes."""
 
-    def __init__(self, dealer: Dealer, name: str, dstn: Distribution) -> None:
-        self._dealer, self._name, self._dstn = dealer, name, dstn
+    def __init__(self, supplier: DrawSupplier, name: str, dstn: Distribution) -> None:
+        self._supplier, self._name, self._dstn = supplier, name, dstn
         self._draw: Draw | None = None
 
     def __getattr__(self, name: str) -> Any:
         _require_ordinary(name)
         return getattr(self._dstn, name)
 
-    def __getitem__(self, position: int) -> Forced:
-        return Forced(self._dealer, self._name, self._dstn[position])
+    def __getitem__(self, position: int) -> StandInDistribution:
+        return StandInDistribution(self._supplier, self._name, self._dstn[position])
 
     def reset(self) -> None:
         """The user's own generator stays where it is."""
 
     def draw_events(self, N: int, *_: Any, **__: Any) -> Array:
         if not hasattr(self._dstn, "pmv"):
-            self._dealer.refuse_randomness(f"the continuous {self._name}")
+            self._supplier.refuse_randomness(f"the continuous {self._name}")
         if self._draw is None:
             prob = np.ravel(self._dstn.pmv).astype(float)
             atoms = np.reshape(self._dstn.atoms, (-1, prob.size))
             events, same = np.unique(atoms, return_index=True, return_inverse=True, axis=1)[1:]
             prob = np.bincount(same.ravel(), prob / prob.sum())
             self._draw = Draw(self._name, events[prob > 0.0], prob[prob > 0.0])
-        return self._dealer.deal(self._draw, int(N))
+        return self._supplier.supply(self._draw, int(N))
 
     def draw(self, N: Any = None, atoms: Any = None, *_: Any, **named: Any) -> Array:
         if isinstance(self._dstn, IndexDistribution):
             return self._draw_given(np.asarray(named.get("condition", N)))
-        if self._name in self._dealer.fixed:
-            return self._dealer.fixed[self._name][:N]
+        if self._name in self._supplier.fixed:
+            return self._supplier.fixed[self._name][:N]
         events = self.draw_events(N)
         values = self._dstn.atoms if atoms is None else atoms
         drawn = (self._dstn.atoms[atoms] if isinstance(atoms, int) else values)[..., events]
@@ -122,13 +126,13 @@ class Forced:
         return self[first].draw(condition.size if is_single else (condition == first).sum())
 
 
-def make_stand_ins(attributes: dict[str, Any], dealer: Dealer) -> dict[int, Any]:
+def make_stand_ins(attributes: dict[str, Any], supplier: DrawSupplier) -> dict[int, Any]:
     """By the identity of what they replace, as `copy.deepcopy` takes them."""
     stand_ins: dict[int, Any] = {}
     # Dictionaries come last, since HARK's own hold the attributes again, under other names.
     for name, value in sorted(attributes.items(), key=lambda item: isinstance(item[1], dict)):
         for dstn in _find_distributions(value):
-            stand_ins.setdefault(id(dstn), Forced(dealer, name, dstn))
+            stand_ins.setdefault(id(dstn), StandInDistribution(supplier, name, dstn))
     return stand_ins
 
 

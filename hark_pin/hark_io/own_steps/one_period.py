@@ -13,7 +13,12 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.own_steps.draws import GENERATORS, Dealer, Forbidden, make_stand_ins
+from hark_pin.hark_io.own_steps.draws import (
+    GENERATORS,
+    DrawSupplier,
+    ForbiddenGenerator,
+    make_stand_ins,
+)
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.stepped.movement import Route
 
@@ -29,47 +34,47 @@ CASH_AT_CHOICE = "_cash"
 class Setting:
     """How a date differs from the steady state."""
 
-    attributes: Mapping[str, Any] = field(default_factory=dict)  # from `Puppet.prepare`
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # from `StepRunner.prepare`
     income_ratio: float = 1.0  # what multiplies transitory shocks
 
 
 @dataclass(frozen=True, eq=False)
-class Cast:
+class Batch:
     """Households about to take a route. What ``values`` leaves out is the same for all."""
 
     route: Route
     count: int
     values: Mapping[str, Array]
-    hands: list[Array] | None = None
+    chosen_events: list[Array] | None = None
     date: int = 1
     setting: Setting = Setting()
     extra_cash: float | None = None  # With a number, the cash before the choice is reported too.
 
 
-class Puppet:
-    """Nobody dies, Markov states are dictated, and every draw comes from the `Dealer`."""
+class StepRunner:
+    """Nobody dies, Markov states are dictated, and every draw comes from the `DrawSupplier`."""
 
     def __init__(self, agent: Agent, declared: Collection[str]) -> None:
-        self.dealer, self.declared = Dealer(type(agent).__name__), declared
-        known = {id(x): x for x in map(vars(agent).get, (*_SHARED, "_solved_ladder"))}
-        twin = self._twin = deepcopy(agent, make_stand_ins(vars(agent), self.dealer) | known)
+        self.supplier, self.declared = DrawSupplier(type(agent).__name__), declared
+        known = {id(x): x for x in map(vars(agent).get, (*_SHARED, "_solved_grids"))}
+        twin = self._twin = deepcopy(agent, make_stand_ins(vars(agent), self.supplier) | known)
         vars(adopt_patches(twin, agent)).pop("_built", None)
         self.newborn_income = float(
             np.ravel(agent.pLvlInitDstn.atoms)[np.argmax(agent.pLvlInitDstn.pmv)]
         )
         vars(twin).update(neutral_measure=False, read_shocks=False, track_vars=[], history={})
         twin.AgentCount, twin.T_sim = TRIAL_COUNT, getattr(agent, "T_sim", 10)
-        self.dealer.start(TRIAL_COUNT, None)
+        self.supplier.start(TRIAL_COUNT, None)
         with _collect_warnings(), self._explaining_failure():  # The warnings are about simulating.
             twin.initialize_sim()
         for name, value in vars(twin).items():
             if isinstance(value, GENERATORS):
-                setattr(twin, name, Forbidden(self.dealer, f"self.{name}"))
+                setattr(twin, name, ForbiddenGenerator(self.supplier, f"self.{name}"))
         twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
         # Some arrays exist only after a first period.
         self._remember()
         with self._explaining_failure():
-            self.run(Cast((None, 0, 0), TRIAL_COUNT, {}))
+            self.run(Batch((None, 0, 0), TRIAL_COUNT, {}))
         self._remember()
         for name in declared:
             self._require_state(name)
@@ -86,7 +91,7 @@ class Puppet:
             yield
         except (TypeError, AttributeError, LookupError) as error:
             raise UnsupportedModelError(
-                f"{self.dealer.owner} has no steady state here: its own steps fail on the first "
+                f"{self.supplier.owner} has no steady state here: its own steps fail on the first "
                 f"households to be born ({type(error).__name__}: {error}). Newborns have no "
                 "state_prev; give their assets and income in kNrmInitDstn and pLvlInitDstn."
             ) from error
@@ -100,42 +105,42 @@ class Puppet:
     def _require_state(self, name: str) -> None:
         if name not in self.memory or self.memory[name].ndim > 1:
             raise InvalidInputError(
-                f"state_grids has {name!r}, but this {self.dealer.owner} keeps no number of that "
+                f"state_grids has {name!r}, but this {self.supplier.owner} keeps no number of that "
                 f"name for each household. It has {', '.join(self.memory)}."
             )
 
-    def run(self, cast: Cast) -> dict[str, Array]:
+    def run(self, batch: Batch) -> dict[str, Array]:
         """Every household's numbers at the end of the period. ``pLvl`` is its growth."""
-        twin, (period, _, to) = self._twin, cast.route
-        self._seat(cast)
-        self._entered = np.full(cast.count, to)
-        usual = np.full(cast.count, self.newborn_income if period is None else 1.0)
-        income = cast.values.get("pLvl", usual)
-        self.dealer.start(cast.count, cast.hands)
-        self.dealer.fixed = {"pLvlInitDstn": income, "MrkvInitDstn": self._entered}
+        twin, (period, _, to) = self._twin, batch.route
+        self._set_states(batch)
+        self._entered = np.full(batch.count, to)
+        usual = np.full(batch.count, self.newborn_income if period is None else 1.0)
+        income = batch.values.get("pLvl", usual)
+        self.supplier.start(batch.count, batch.chosen_events)
+        self.supplier.fixed = {"pLvlInitDstn": income, "MrkvInitDstn": self._entered}
         before = _describe_global_generator()
-        with np.errstate(all="ignore"), self._applying(cast) as seen:
+        with np.errstate(all="ignore"), self._applying(batch) as seen:
             if period is None:
                 twin.sim_birth(twin.who_dies)
             twin.sim_one_period()
         if _describe_global_generator() != before:
-            self.dealer.refuse_randomness("np.random")
+            self.supplier.refuse_randomness("np.random")
         found = {
             name: values
             for holder in self._list_holders()[::-1]
             for name, values in holder.items()
-            if _is_by_household(values, cast.count) and values.ndim == 1
+            if _is_by_household(values, batch.count) and values.ndim == 1
         }
         return found | seen | {"pLvl": twin.state_now["pLvl"] / income}
 
     def prepare(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        """Attributes for a `Setting`, whose distributions are dealt from like the others."""
-        return deepcopy(attributes, make_stand_ins(attributes, self.dealer))
+        """Attributes for a `Setting`, whose distributions have stand-ins like the others."""
+        return deepcopy(attributes, make_stand_ins(attributes, self.supplier))
 
     @contextmanager
-    def _applying(self, cast: Cast) -> Iterator[dict[str, Array]]:
-        """The cast's setting and extra cash hold inside."""
-        twin, ratio, seen = self._twin, cast.setting.income_ratio, dict[str, Array]()
+    def _applying(self, batch: Batch) -> Iterator[dict[str, Array]]:
+        """The batch's setting and extra cash hold inside."""
+        twin, ratio, seen = self._twin, batch.setting.income_ratio, dict[str, Array]()
         get_shocks, get_controls, hooks = twin.get_shocks, twin.get_controls, {}
 
         def pay_wage() -> None:
@@ -145,16 +150,16 @@ class Puppet:
 
         def pay_cash() -> None:
             held = [name for name in ("bNrm", "mNrm") if name in twin.state_now]
-            twin.state_now.update({x: twin.state_now[x] + cast.extra_cash for x in held})
+            twin.state_now.update({x: twin.state_now[x] + batch.extra_cash for x in held})
             seen[CASH_AT_CHOICE] = np.nansum([twin.state_now[x] for x in held], axis=0)
             get_controls()
             waiting.discard("get_controls")
 
         if ratio != 1.0:
             hooks["get_shocks"] = pay_wage
-        if cast.extra_cash is not None:
+        if batch.extra_cash is not None:
             hooks["get_controls"] = pay_cash
-        waiting, changes = set(hooks), {**cast.setting.attributes, **hooks}
+        waiting, changes = set(hooks), {**batch.setting.attributes, **hooks}
         usual = {name: vars(twin)[name] for name in changes if name in vars(twin)}
         vars(twin).update(changes)
         try:
@@ -165,7 +170,7 @@ class Puppet:
             vars(twin).update(usual)
         if waiting:
             raise UnsupportedModelError(
-                f"The steps of {self.dealer.owner} never call self.{min(waiting)}(), which is "
+                f"The steps of {self.supplier.owner} never call self.{min(waiting)}(), which is "
                 "where a wage or extra cash reaches its households. Call it in sim_one_period."
             )
 
@@ -179,15 +184,15 @@ class Puppet:
             for holder in self._list_holders()
         ]
 
-    def _seat(self, cast: Cast) -> None:
-        twin, count, (period, row, to) = self._twin, cast.count, cast.route
+    def _set_states(self, batch: Batch) -> None:
+        twin, count, (period, row, to) = self._twin, batch.count, batch.route
         age = 0 if period is None else period + 1
         values = {
             "t_age": np.full(count, age),
             "t_cycle": np.full(count, age % twin.T_cycle),
             "Mrkv": np.full(count, to if period is None else row),
             "pLvl": np.ones(count),
-        } | dict(cast.values)
+        } | dict(batch.values)
         for holder, typical in zip(self._list_holders(), self._typical):
             for name, entry in typical.items():
                 given = values.get(name)
@@ -198,7 +203,7 @@ class Puppet:
                     holder[name] = given.astype(entry.dtype if is_whole else float)
         twin.state_now["PlvlAgg"] = 1.0
         twin.state_prev = {name: copy(x) for name, x in twin.state_now.items()}
-        twin.AgentCount, twin.t_sim, twin.who_dies = count, cast.date, np.full(count, age == 0)
+        twin.AgentCount, twin.t_sim, twin.who_dies = count, batch.date, np.full(count, age == 0)
 
 
 def _is_by_household(value: Any, count: int) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from hark_pin._checks import require_size
 from hark_pin._types import Array
 from hark_pin.hark_io.own_steps.draws import Draw
-from hark_pin.hark_io.own_steps.one_period import TRIAL_COUNT, Cast, Puppet, Setting
+from hark_pin.hark_io.own_steps.one_period import TRIAL_COUNT, Batch, Setting, StepRunner
 from hark_pin.households.model import Household
 from hark_pin.households.stepped.movement import Route
 
@@ -31,7 +31,7 @@ _PROBLEMS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Script:
+class DrawTable:
     """The atoms of a route: every combination of its draws."""
 
     prob: Array
@@ -40,37 +40,37 @@ class Script:
 
 
 def probe(
-    puppet: Puppet, household: Household, route: Route, states: Mapping[str, Array]
-) -> Script:
+    runner: StepRunner, household: Household, route: Route, states: Mapping[str, Array]
+) -> DrawTable:
     """``states`` holds some values of each state that households may start from."""
     rng = np.random.default_rng(0)
-    cast, draws = _sample_cast(puppet, route, states, rng)
-    plain = puppet.run(cast)
-    needed = _list_needed(puppet)
-    changes = _list_changes(puppet, household, cast, rng)
-    unmoved = _list_unmoved(puppet, plain, _apply(cast, changes))
+    batch, draws = _sample_batch(runner, route, states, rng)
+    plain = runner.run(batch)
+    needed = _list_needed(runner)
+    changes = _list_changes(runner, household, batch, rng)
+    unmoved = _list_unmoved(runner, plain, _apply(batch, changes))
     if not set(needed) <= set(unmoved):
-        _explain(puppet, plain, cast, changes, needed)
+        _explain(runner, plain, batch, changes, needed)
     return _combine(draws, unmoved)
 
 
 def list_atoms(
-    puppet: Puppet, route: Route, states: Mapping[str, Array], setting: Setting
-) -> Script:
+    runner: StepRunner, route: Route, states: Mapping[str, Array], setting: Setting
+) -> DrawTable:
     """For steps that have been probed, at a date whose distributions may be others."""
     values = {name: points[-1:] for name, points in states.items()}
-    puppet.run(Cast(route, 1, values, setting=setting))
-    return _combine(_drop_discarded(puppet.dealer.made, is_birth=route[0] is None), [])
+    runner.run(Batch(route, 1, values, setting=setting))
+    return _combine(_drop_discarded(runner.supplier.made, is_birth=route[0] is None), [])
 
 
-def _combine(draws: list[Draw], variables: list[str]) -> Script:
+def _combine(draws: list[Draw], variables: list[str]) -> DrawTable:
     picks = np.indices([draw.prob.size for draw in draws]).reshape(len(draws), -1)
     prob = np.prod([draw.prob[pick] for draw, pick in zip(draws, picks)], axis=0)
-    return Script(prob, [draw.events[pick] for draw, pick in zip(draws, picks)], variables)
+    return DrawTable(prob, [draw.events[pick] for draw, pick in zip(draws, picks)], variables)
 
 
 def find_last_distinct_age(
-    puppet: Puppet, household: Household, route: Route, states: Mapping[str, Array]
+    runner: StepRunner, household: Household, route: Route, states: Mapping[str, Array]
 ) -> int:
     """The age from which the steps treat all older households alike. Each age is tried."""
     period = route[0]
@@ -78,49 +78,51 @@ def find_last_distinct_age(
         return 1
     oldest = min((household.max_age or math.inf) - 1, max(_MOST_AGES, 2 * household.periods))
     ages = np.arange(period + 1, oldest + 1, household.periods, dtype=int)
-    cast = _sample_cast(puppet, route, states, np.random.default_rng(0))[0]
+    batch = _sample_batch(runner, route, states, np.random.default_rng(0))[0]
 
     def repeat(values: Array) -> Array:
         return np.tile(values[:_TRIED_PER_AGE], ages.size)
 
-    values = {name: repeat(x) for name, x in cast.values.items()}
+    values = {name: repeat(x) for name, x in batch.values.items()}
     values["t_age"] = ages.repeat(_TRIED_PER_AGE)
-    found = puppet.run(
-        Cast(route, values["t_age"].size, values, list(map(repeat, cast.hands or [])))
+    found = runner.run(
+        Batch(route, values["t_age"].size, values, list(map(repeat, batch.chosen_events or [])))
     )
-    table = np.hstack([found[x].reshape(ages.size, -1) for x in _list_needed(puppet)])
+    table = np.hstack([found[x].reshape(ages.size, -1) for x in _list_needed(runner)])
     differs = ~np.isclose(table, table[-1], 1e-9, 1e-12, equal_nan=True).all(axis=1)
     if not differs.any():
         return 1
     last = int(ages[np.flatnonzero(differs)[-1] + 1])
     if oldest >= _MOST_AGES and last > _MOST_AGES // 2:
-        puppet.dealer.refuse(_PROBLEMS["t_age"])
+        runner.supplier.refuse(_PROBLEMS["t_age"])
     return last
 
 
-def require_no_dates(puppet: Puppet, route: Route, states: Mapping[str, Array]) -> None:
+def require_no_dates(runner: StepRunner, route: Route, states: Mapping[str, Array]) -> None:
     """Try a run of dates, which shows any cycle, and ever later ones, which show any change."""
-    cast = _sample_cast(puppet, route, states, np.random.default_rng(0))[0]
-    plain, needed = puppet.run(cast), set(_list_needed(puppet))
+    batch = _sample_batch(runner, route, states, np.random.default_rng(0))[0]
+    plain, needed = runner.run(batch), set(_list_needed(runner))
     for date in [*range(2, _DATES), *(_DATES * 2**n for n in range(12))]:
-        if not needed <= set(_list_unmoved(puppet, plain, replace(cast, date=date))):
-            puppet.dealer.refuse(_PROBLEMS["t_sim"])
+        if not needed <= set(_list_unmoved(runner, plain, replace(batch, date=date))):
+            runner.supplier.refuse(_PROBLEMS["t_sim"])
 
 
-def _sample_cast(
-    puppet: Puppet, route: Route, states: Mapping[str, Array], rng: np.random.Generator
-) -> tuple[Cast, list[Draw]]:
+def _sample_batch(
+    runner: StepRunner, route: Route, states: Mapping[str, Array], rng: np.random.Generator
+) -> tuple[Batch, list[Draw]]:
     """Households at random states with random draws, and the draws that the route makes."""
     values = {name: rng.choice(points, TRIAL_COUNT) for name, points in states.items()}
-    cast = Cast(route, TRIAL_COUNT, values)
-    puppet.run(cast)
-    draws = _drop_discarded(puppet.dealer.made, is_birth=route[0] is None)
+    batch = Batch(route, TRIAL_COUNT, values)
+    runner.run(batch)
+    draws = _drop_discarded(runner.supplier.made, is_birth=route[0] is None)
     require_size("The number of combinations of shocks", math.prod(x.prob.size for x in draws))
-    return replace(cast, hands=[rng.choice(draw.events, TRIAL_COUNT) for draw in draws]), draws
+    return replace(
+        batch, chosen_events=[rng.choice(draw.events, TRIAL_COUNT) for draw in draws]
+    ), draws
 
 
-def _list_needed(puppet: Puppet) -> list[str]:
-    return ["pLvl", "aNrm", "cNrm", *puppet.declared]
+def _list_needed(runner: StepRunner) -> list[str]:
+    return ["pLvl", "aNrm", "cNrm", *runner.declared]
 
 
 def _drop_discarded(draws: list[Draw], is_birth: bool) -> list[Draw]:
@@ -133,24 +135,24 @@ def _drop_discarded(draws: list[Draw], is_birth: bool) -> list[Draw]:
 
 
 def _list_changes(
-    puppet: Puppet, household: Household, cast: Cast, rng: np.random.Generator
+    runner: StepRunner, household: Household, batch: Batch, rng: np.random.Generator
 ) -> dict[str, dict[str, Array]]:
     """What must make no difference, by its name."""
-    count, period = cast.count, cast.route[0]
+    count, period = batch.count, batch.route[0]
     changes = {"t_sim": {}, "pLvl": {"pLvl": 10.0 ** rng.uniform(-3.0, 3.0, count)}}
     if period is None:
         changes["pLvl"] = {"pLvl": rng.choice(household.birth.income, count)}
     else:
         cycles = (np.arange(count) ** 1.4).astype(int)
         ages = period + 1 + household.periods * cycles
-        least = cast.values.get("t_age", np.array(0)).max()  # From it on, age is not in the state.
+        least = batch.values.get("t_age", np.array(0)).max()  # From it on, age is not in the state.
         possible = (ages < (household.max_age or math.inf)) & (ages >= least)
-        usual = cast.values.get("t_age", period + 1)
+        usual = batch.values.get("t_age", period + 1)
         changes["t_age"] = {"t_age": np.where(possible & (usual >= least), ages, usual)}
-        wealth = cast.values["aNrm"]
+        wealth = batch.values["aNrm"]
         changes["others"] = {"aNrm": np.where(np.arange(count) < _WATCHED, wealth, wealth.max())}
-    for name, entry in puppet.memory.items():
-        if name not in cast.values:
+    for name, entry in runner.memory.items():
+        if name not in batch.values:
             shape = (count, *entry.shape[1:])
             is_real = entry.dtype.kind == "f"
             other = rng.uniform(0.0, 2.0, shape) if is_real else rng.choice([0, 1, 2, 5, 20], shape)
@@ -158,14 +160,14 @@ def _list_changes(
     return changes
 
 
-def _apply(cast: Cast, changes: Mapping[str, dict[str, Array]]) -> Cast:
+def _apply(batch: Batch, changes: Mapping[str, dict[str, Array]]) -> Batch:
     values = {name: x for change in changes.values() for name, x in change.items()}
-    return replace(cast, values=dict(cast.values) | values, date=977 if "t_sim" in changes else 1)
+    return replace(batch, values=dict(batch.values) | values, date=977 if "t_sim" in changes else 1)
 
 
-def _list_unmoved(puppet: Puppet, plain: Mapping[str, Array], cast: Cast) -> list[str]:
+def _list_unmoved(runner: StepRunner, plain: Mapping[str, Array], batch: Batch) -> list[str]:
     try:
-        other = puppet.run(cast)
+        other = runner.run(batch)
     except LookupError:  # A changed array served as an index.
         return []
     return [
@@ -176,28 +178,28 @@ def _list_unmoved(puppet: Puppet, plain: Mapping[str, Array], cast: Cast) -> lis
 
 
 def _explain(
-    puppet: Puppet,
+    runner: StepRunner,
     plain: Mapping[str, Array],
-    cast: Cast,
+    batch: Batch,
     changes: Mapping[str, dict[str, Array]],
     needed: list[str],
 ) -> None:
     def matters(change: Mapping[str, dict[str, Array]]) -> bool:
-        return not set(needed) <= set(_list_unmoved(puppet, plain, _apply(cast, change)))
+        return not set(needed) <= set(_list_unmoved(runner, plain, _apply(batch, change)))
 
     if matters({}):
-        puppet.dealer.refuse_randomness("a source of their own, or keep a count of their own")
+        runner.supplier.refuse_randomness("a source of their own, or keep a count of their own")
     name = next((x for x, change in changes.items() if matters({x: change})), "something")
-    if cast.route[0] is None and name == "pLvl":
-        puppet.dealer.refuse(NEWBORN_INCOME)
+    if batch.route[0] is None and name == "pLvl":
+        runner.supplier.refuse(NEWBORN_INCOME)
     if name in _PROBLEMS:
-        puppet.dealer.refuse(_PROBLEMS[name])
-    if cast.route[0] is None and name in ("aNrm", *puppet.declared):
-        puppet.dealer.refuse(
+        runner.supplier.refuse(_PROBLEMS[name])
+    if batch.route[0] is None and name in ("aNrm", *runner.declared):
+        runner.supplier.refuse(
             f"make newborns depend on the {name} of the dead. Set it in sim_birth, to a number or "
             "to a draw from a distribution"
         )
-    puppet.dealer.refuse(
+    runner.supplier.refuse(
         f"carry {name} from one period to the next. Declare it as a state, with "
         f"state_grids={{{name!r}: its_grid}}"
     )

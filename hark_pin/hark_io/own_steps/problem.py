@@ -22,10 +22,10 @@ from hark_pin.hark_io.copies.dated import get_dated
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
-from hark_pin.hark_io.own_steps.one_period import CASH_AT_CHOICE, Cast, Puppet, Setting
+from hark_pin.hark_io.own_steps.one_period import CASH_AT_CHOICE, Batch, Setting, StepRunner
 from hark_pin.hark_io.own_steps.probing import (
     NEWBORN_INCOME,
-    Script,
+    DrawTable,
     find_last_distinct_age,
     list_atoms,
     probe,
@@ -36,7 +36,7 @@ from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.preferences import read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.solutions import read_solved_range
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
@@ -62,7 +62,7 @@ class _Date:
 
     household: Household
     setting: Setting
-    scripts: dict[Route, Script]
+    draw_tables: dict[Route, DrawTable]
 
 
 class AgentSteps(HouseholdProblem):
@@ -74,16 +74,16 @@ class AgentSteps(HouseholdProblem):
     def __init__(self, agent: Agent, household: Household) -> None:
         self.household, self.name = household, type(agent).__name__
         self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
-        self.puppet = Puppet(agent, list(self.grids))
+        self.runner = StepRunner(agent, list(self.grids))
         self.solved_up_to, self.can_compile = _read_range(agent), can_compile(agent)
         self.floors = _guess_floors(agent.solution, household)
         self._read_clocks(list_own_names(agent))
-        self.scripts = {
-            route: probe(self.puppet, household, route, self._sample_states(route))
+        self.draw_tables = {
+            route: probe(self.runner, household, route, self._sample_states(route))
             for route in list_routes(household)
         }
-        scripts = list(self.scripts.values())
-        self._resting = _Date(household, Setting(), dict(self.scripts))
+        draw_tables = list(self.draw_tables.values())
+        self._resting = _Date(household, Setting(), dict(self.draw_tables))
         self.solver, self._cash_movers = (
             AgentSolver(agent, household, self._moves_cash),
             dict[str, bool](),
@@ -91,12 +91,12 @@ class AgentSteps(HouseholdProblem):
         self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
         self.variables = [
             name
-            for name in scripts[0].variables
-            if all(name in script.variables for script in scripts)
+            for name in draw_tables[0].variables
+            if all(name in draw_table.variables for draw_table in draw_tables)
             and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
         ]
         self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
-        self._exploding = set(filter(self._explodes, self.scripts))
+        self._exploding = set(filter(self._explodes, self.draw_tables))
         self._lower_floors()
         self.top_mpc = self._measure_top_mpcs()
 
@@ -105,21 +105,21 @@ class AgentSteps(HouseholdProblem):
         household, routes = self.household, list(list_routes(self.household))
         if "t_sim" in names:
             for route in routes[:: len(routes) // _ROUTES_DATED + 1]:
-                require_no_dates(self.puppet, route, self._sample_states(route))
+                require_no_dates(self.runner, route, self._sample_states(route))
         if "t_age" in names and (household.max_age or math.inf) > household.periods:
             samples = ((route, self._sample_states(route)) for route in routes)
-            last = max(find_last_distinct_age(self.puppet, household, *x) for x in samples)
+            last = max(find_last_distinct_age(self.runner, household, *x) for x in samples)
             if last > 1:
                 self.grids["t_age"] = np.arange(1, last + 1)
 
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets = grid.place(self.household, self.floors)[0][..., 1:]
         others = self._resize(grid.count)
         spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
         names = dict.fromkeys([*self.variables, "yNrm", "MPC"])
         degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
         motion = Motion(self.step, spaces, self.name, OWN_STEPS, degrees, True, self.solved_up_to)
-        return ChoiceMovement(growth, motion)
+        return ChoiceMovement(demography, motion)
 
     def backward(
         self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
@@ -130,12 +130,12 @@ class AgentSteps(HouseholdProblem):
         resting, dated, household = cast(ChoiceMovement, steady), get_dated(inputs), self.household
         if plan is None and dated.is_resting:
             return resting
-        plan, attributes = plan or self.solver.resting, self.puppet.prepare(dated.changes)
+        plan, attributes = plan or self.solver.resting, self.runner.prepare(dated.changes)
         setting = Setting(
             attributes | {"solution": plan.solutions + self._ending}, dated.income_ratio
         )
-        has_other_draws = bool(make_stand_ins(dated.changes, self.puppet.dealer))
-        date = _Date(inputs, setting, {} if has_other_draws else self._resting.scripts)
+        has_other_draws = bool(make_stand_ins(dated.changes, self.runner.supplier))
+        date = _Date(inputs, setting, {} if has_other_draws else self._resting.draw_tables)
         solutions = plan.solutions, self.solver.resting.solutions
         shifts = np.subtract(*(_guess_floors(*x) for x in zip(solutions, (inputs, household))))
         spaces = [
@@ -155,7 +155,7 @@ class AgentSteps(HouseholdProblem):
     def _count_outcomes(self, count: int) -> float:
         points = count * math.prod(grid.size for grid in self._resize(count).values())
         return points * sum(
-            x.prob.size for route, x in self.scripts.items() if route[0] is not None
+            x.prob.size for route, x in self.draw_tables.items() if route[0] is not None
         )
 
     def step(
@@ -166,11 +166,11 @@ class AgentSteps(HouseholdProblem):
         date: _Date | None = None,
     ) -> Branches:
         date = date or self._resting
-        if route not in date.scripts:
-            date.scripts[route] = list_atoms(
-                self.puppet, route, self._sample_states(route), date.setting
+        if route not in date.draw_tables:
+            date.draw_tables[route] = list_atoms(
+                self.runner, route, self._sample_states(route), date.setting
             )
-        run, prob = partial(self._run, route, date), date.scripts[route].prob
+        run, prob = partial(self._run, route, date), date.draw_tables[route].prob
         if route in self._exploding or (self._exploding and extra_cash > self.solved_up_to):
             outcomes = run_up_to(run, self.solved_up_to, points, extra_cash)
         else:
@@ -185,40 +185,45 @@ class AgentSteps(HouseholdProblem):
     def _moves_cash(self, name: str, value: Any) -> bool:
         """Whether another value of an attribute changes the cash that households choose from."""
         if name not in self._cash_movers:
-            setting = Setting(self.puppet.prepare({name: value}))
+            setting = Setting(self.runner.prepare({name: value}))
             self._cash_movers[name] = any(
                 abs(self._measure_cash(route, setting) - self._measure_cash(route, Setting()))
                 > 1e-12
-                for route in self.scripts
+                for route in self.draw_tables
             )
         return self._cash_movers[name]
 
     def _measure_cash(self, route: Route, setting: Setting) -> float:
         """A summary of the cash at the choice, which a change in its mean or its risk moves."""
         states, rng = self._sample_states(route), np.random.default_rng(0)
-        script = list_atoms(self.puppet, route, states, setting)
-        atoms = np.arange(script.prob.size).repeat(_POINTS_TRIED)
+        draw_table = list_atoms(self.runner, route, states, setting)
+        atoms = np.arange(draw_table.prob.size).repeat(_POINTS_TRIED)
         values = {x: np.resize(rng.choice(y, _POINTS_TRIED), atoms.size) for x, y in states.items()}
-        hands = [events[atoms] for events in script.events]
-        found = self.puppet.run(Cast(route, atoms.size, values, hands, 1, setting, 0.0))
-        return float(script.prob[atoms] @ np.arcsinh(found[CASH_AT_CHOICE]))
+        chosen_events = [events[atoms] for events in draw_table.events]
+        found = self.runner.run(Batch(route, atoms.size, values, chosen_events, 1, setting, 0.0))
+        return float(draw_table.prob[atoms] @ np.arcsinh(found[CASH_AT_CHOICE]))
 
     def _run(
         self, route: Route, date: _Date, points: Mapping[str, Array], extra_cash: float
     ) -> dict[str, Array]:
-        script, count = date.scripts[route], next((x.size for x in points.values()), 1)
-        atoms, names = script.prob.size, ["pLvl", *self.variables, *({"t_age"} & set(self.grids))]
+        draw_table, count = date.draw_tables[route], next((x.size for x in points.values()), 1)
+        atoms, names = (
+            draw_table.prob.size,
+            ["pLvl", *self.variables, *({"t_age"} & set(self.grids))],
+        )
         require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
         if route[0] is None:
             points = self._sample_states(route)
         outcomes = {name: np.empty((atoms, count)) for name in names}
         batch = math.ceil(BATCH / count)
         for part in (slice(first, first + batch) for first in range(0, atoms, batch)):
-            size = script.prob[part].size
+            size = draw_table.prob[part].size
             values = {name: np.tile(x, size) for name, x in points.items()}
-            hands = [events[part].repeat(count) for events in script.events]
-            found = self.puppet.run(
-                Cast(route, size * count, values, hands, 1, date.setting, extra_cash or None)
+            chosen_events = [events[part].repeat(count) for events in draw_table.events]
+            found = self.runner.run(
+                Batch(
+                    route, size * count, values, chosen_events, 1, date.setting, extra_cash or None
+                )
             )
             for name, out in outcomes.items():
                 out[part] = found[name].reshape(size, count)
@@ -258,7 +263,7 @@ class AgentSteps(HouseholdProblem):
         """Follow the poorest down, in case the steps take them below the solver's limit."""
         for _ in range(_MOST_SWEEPS):
             before = self.floors.copy()
-            for route in self.scripts:
+            for route in self.draw_tables:
                 period, row, to = route
                 points = {} if period is None else self._cross(self.floors[period, row : row + 1])
                 lowest = self.step(route, points).outcomes["aNrm"].min()
@@ -272,7 +277,7 @@ class AgentSteps(HouseholdProblem):
         """The share of their assets' return that the very rich do not keep."""
         household = self.household
         mpcs, assets = np.ones(self.floors.shape), household.income_scale * np.logspace(1, 5, 5)
-        for route in self.scripts:
+        for route in self.draw_tables:
             period, _, to = route
             if period is None:
                 continue
@@ -299,7 +304,7 @@ class AgentSteps(HouseholdProblem):
         found, expected = growth[:, 0] ** powers @ prob, move.growth[to] ** powers @ move.prob[to]
         if not (np.allclose(found, expected, 1e-9) and np.ptp(growth, axis=1).max() < 1e-9):
             is_birth = period is None and "sim_birth" in self.own_steps
-            self.puppet.dealer.refuse(
+            self.runner.supplier.refuse(
                 NEWBORN_INCOME
                 if is_birth
                 else "do not grow pLvl by PermGroFac times the first variable of IncShkDstn, from "

@@ -6,7 +6,7 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.distributions import DiscreteDistribution
 
-from hark_pin.distribution.cross_section import Population
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.hark_io.protocol import Agent
 
 
@@ -30,11 +30,11 @@ def _reseed(dstn: DiscreteDistribution, rng: np.random.Generator) -> None:
         dstn.seed = int(rng.integers(2**31 - 1))
 
 
-def seat_households(agent: Agent, whole: Population, rng: np.random.Generator) -> None:
+def place_households(agent: Agent, whole: CrossSection, rng: np.random.Generator) -> None:
     """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
     population = whole.split_by_age()
     mass = population.calc_probabilities()
-    heads, incomes = population.growth.calc_masses(0.0)[0], mass.sum(axis=-1)
+    heads, incomes = population.demography.calc_masses(0.0)[0], mass.sum(axis=-1)
     mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
     cumulative = (mass / mean_income[..., None]).cumsum()
     draws = (rng.permutation(agent.AgentCount) + 0.5) / agent.AgentCount
@@ -42,7 +42,7 @@ def seat_households(agent: Agent, whole: Population, rng: np.random.Generator) -
         np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
     )
     agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
-    agent.state_now["pLvl"] = population.growth.calc_level(1.0) * mean_income[age, state]
+    agent.state_now["pLvl"] = population.demography.calc_level(1.0) * mean_income[age, state]
     agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
     agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
     if isinstance(agent, MarkovConsumerType):

@@ -10,7 +10,7 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.continuous.generator import Stencils, make_knots, make_operator
 from hark_pin.households.continuous.hjb import calc_top_mpc, solve_consumption
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household, Rates
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
@@ -41,9 +41,9 @@ class Flows(HouseholdProblem):
         knots = make_knots(income, top or _REACH_PER_POINT * count * income, count)
         return knots, solve_consumption(self.rates, self.household.crra, knots)
 
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         solution = self.solve_policy(grid.count, grid.top if grid.top_is_given else None)
-        return FlowMovement(growth, self.rates, *solution)
+        return FlowMovement(demography, self.rates, *solution)
 
     def can_afford(self, count: int) -> bool:
         return 5.0 * count * self.household.states**2 <= _MOST_BAND
@@ -55,8 +55,8 @@ class FlowMovement(Movement):
     name, limitations = "consumer", (CONTINUOUS_TIME,)
     degrees, levels = _DEGREES, name_levels(_DEGREES)
 
-    def __init__(self, growth: Growth, rates: Rates, knots: Array, cons: Array) -> None:
-        super().__init__(growth, knots.size)
+    def __init__(self, demography: Demography, rates: Rates, knots: Array, cons: Array) -> None:
+        super().__init__(demography, knots.size)
         self.rates, self.knots, self.cons, self.stencils = rates, knots, cons, Stencils(knots)
 
     def make_operator(self, period: int, power: complex) -> Operator:
@@ -78,7 +78,9 @@ class FlowMovement(Movement):
 
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
         lines = Lines(Space({"aNrm": self.knots}), pieces) if pieces else None
-        return (_Standing(self, state, lines) for state in np.flatnonzero(mask[0]).tolist())
+        return (
+            _HouseholdsInState(self, state, lines) for state in np.flatnonzero(mask[0]).tolist()
+        )
 
     def fold(self, mass: Array) -> tuple[Array, Array]:
         return np.broadcast_to(self.knots, mass.shape), mass
@@ -87,15 +89,15 @@ class FlowMovement(Movement):
         return False
 
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
-        held = self.growth.calc_level(1.0) * law.mass * self.knots
+        held = self.demography.calc_level(1.0) * law.mass * self.knots
         return Inspection(float(held.sum()), float(held[..., -2:].sum()), 0.0)
 
     def calc_capital_income(self, law: Law) -> float:
-        assets = self.growth.calc_level(1.0) * float((law.mass * self.knots).sum())
+        assets = self.demography.calc_level(1.0) * float((law.mass * self.knots).sum())
         return (1.0 + self.rates.interest - self.rates.death) * assets
 
 
-class _Standing(Arrival):
+class _HouseholdsInState(Arrival):
     """The households of one state, where they are."""
 
     def __init__(self, movement: FlowMovement, state: int, lines: Lines | None) -> None:

@@ -12,7 +12,7 @@ from hark_pin.households.dates import CashResponse
 from hark_pin.households.model import Move
 from hark_pin.households.movement import Arrival, Law
 from hark_pin.numerics.cubics import find_segments, make_basis
-from hark_pin.numerics.densities import Atoms, Slabs
+from hark_pin.numerics.densities import AssetIntervals, Atoms
 
 if TYPE_CHECKING:
     from hark_pin.households.standard.movement import BudgetMovement
@@ -34,7 +34,7 @@ class BudgetArrival(Arrival):
     period: int
     state: int
     cash: Array
-    slabs: Slabs | Atoms | None
+    intervals: AssetIntervals | Atoms | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,15 +47,15 @@ class BudgetArrival(Arrival):
         return self.movement.evaluate(variable, (self.period, self.state), self.cash)
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
-        growth = self.movement.growth
-        atoms = growth.weigh_atoms(self.move, law.power)[self.state] / law.radius
+        demography = self.movement.demography
+        atoms = demography.weigh_atoms(self.move, law.power)[self.state] / law.radius
         if self.source is None:
-            newborns = growth.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
-            points = newborns * growth.household.birth.asset_prob
+            newborns = demography.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
+            points = newborns * demography.household.birth.asset_prob
         else:
-            moving = growth.weigh_states(self.move)[self.rows, self.state]
+            moving = demography.weigh_states(self.move)[self.rows, self.state]
             points = moving @ law.movers[self.source, self.rows]
-        return atoms, points if self.slabs is None else self.slabs.spread(points)
+        return atoms, points if self.intervals is None else self.intervals.spread(points)
 
     def calc_mpc(self) -> Array:
         low, node = self.cash[:, :-1], (self.period, self.state)

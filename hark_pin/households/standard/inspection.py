@@ -19,7 +19,7 @@ _MOST_BUDGET_GAP = 1e-5
 
 def inspect_policy(movement: Movement, policy: Policy, law: Law, top_is_given: bool) -> Inspection:
     _require_feasible(movement, policy, law)
-    mass = movement.growth.calc_level(1.0) * law.mass
+    mass = movement.demography.calc_level(1.0) * law.mass
     held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
     at_top = (held * above).sum(axis=-1)
     # A top that the model chose moves out with the grid, and so shows in the grid's error.
@@ -30,13 +30,13 @@ def inspect_policy(movement: Movement, policy: Policy, law: Law, top_is_given: b
 
 def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
     """Cash must add up; it does not if someone arrives below the borrowing limit."""
-    household, level = movement.household, movement.growth.calc_level(1.0)
+    household, level = movement.household, movement.demography.calc_level(1.0)
     incomes = (move.income.min() for move in household.moves)
     lowest = min(policy.assets.min(), household.birth.assets.min(), *incomes)
     if policy.assets[..., 0].max() <= 0.0 <= lowest:
         return
     income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
-    earnings = income * movement.growth.calc_mean_earnings()
+    earnings = income * movement.demography.calc_mean_earnings()
     gap = cash - earnings - movement.calc_capital_income(law)
     if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
         raise NoSteadyStateError(

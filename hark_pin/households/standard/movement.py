@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Holdings, Household, Move, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.standard.arrivals import BudgetArrival
@@ -20,7 +20,7 @@ from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
 from hark_pin.kernels.histogram import pour
 from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
-from hark_pin.numerics.densities import Atoms, Slabs
+from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
@@ -40,15 +40,17 @@ class BudgetMovement(DiscreteMovement):
         ("aNrm", "cNrm", "MPC", "Share"),
     )
 
-    def __init__(self, growth: Growth, policy: Policy, *, probabilities: bool = False) -> None:
-        super().__init__(growth, policy.cons.shape[-1])
+    def __init__(
+        self, demography: Demography, policy: Policy, *, probabilities: bool = False
+    ) -> None:
+        super().__init__(demography, policy.cons.shape[-1])
         self.policy, self.probabilities = policy, probabilities
         self.solved_up_to = policy.solved_up_to
         self._lotteries: dict[int | None, Lottery] = {}
 
     @classmethod
     def of(cls, household: Household, policy: Policy) -> BudgetMovement:
-        return cls(Growth(household, policy.top_mpc), policy)
+        return cls(Demography(household, policy.top_mpc), policy)
 
     def get_policy(self) -> Policy:
         return self.policy
@@ -73,14 +75,14 @@ class BudgetMovement(DiscreteMovement):
 
     def weigh(self, period: int, power: complex | Array) -> tuple[Array, Array]:
         move = self.household.moves[period]
-        return self.growth.weigh_states(move), self.growth.weigh_atoms(move, power)
+        return self.demography.weigh_states(move), self.demography.weigh_atoms(move, power)
 
     def make_operator(self, period: int, power: complex) -> Operator:
         return self.get_lottery(period).weigh(*self.weigh(period, power))
 
     def place_newborns(self, power: complex) -> Array:
         birth = self.household.birth
-        factor = self.growth.weigh_atoms(birth.move, power)
+        factor = self.demography.weigh_atoms(birth.move, power)
         mass = birth.asset_prob[None].astype(factor.dtype)
         return self.get_lottery(None).push(birth.move.mix, factor, mass)
 
@@ -117,15 +119,17 @@ class BudgetMovement(DiscreteMovement):
         for source, rows, move, points, exposure in self._list_departures():
             period = household.get_next_period(source)
             states = np.flatnonzero(mask[period] & move.mix[rows].any(axis=0)).tolist()
-            slabs = None
+            intervals = None
             if pieces and states:
                 if (key := points.tobytes()) not in known:
-                    known = {key: Atoms(points) if source is None else Slabs(points, pieces)}
-                slabs = known[key]
-                points, exposure = slabs.edges, np.interp(slabs.edges, points, exposure)
+                    known = {
+                        key: Atoms(points) if source is None else AssetIntervals(points, pieces)
+                    }
+                intervals = known[key]
+                points, exposure = intervals.edges, np.interp(intervals.edges, points, exposure)
             for state in states:
                 cash = move.calc_cash(points, exposure, state)
-                yield BudgetArrival(self, source, rows, move, period, state, cash, slabs)
+                yield BudgetArrival(self, source, rows, move, period, state, cash, intervals)
             tick()
 
     def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
@@ -182,8 +186,8 @@ class BudgetMovement(DiscreteMovement):
             node = (arrival.period, arrival.state)
             groups = arrival.move.label_employment(arrival.move.employed[arrival.state])
             for law, out in zip(laws, sums):
-                atoms, slabs = arrival.weigh(law)
-                pour(arrival.cash, slabs, atoms, groups, policy.cash[node], out[node])
+                atoms, intervals = arrival.weigh(law)
+                pour(arrival.cash, intervals, atoms, groups, policy.cash[node], out[node])
         terms = fit_cubics(policy.cash, policy.assets, policy.cons)[:, :, None]
         widths = np.diff(policy.cash, append=policy.cash[..., -1:])[:, :, None]
         found = []
@@ -194,19 +198,19 @@ class BudgetMovement(DiscreteMovement):
         return policy.assets, np.array(found)
 
     def calc_capital_income(self, law: Law) -> float:
-        household, policy, growth = self.household, self.policy, self.growth
-        born = growth.calc_newborn_mass(1.0).real * household.birth.asset_prob[None]
+        household, policy, demography = self.household, self.policy, self.demography
+        born = demography.calc_newborn_mass(1.0).real * household.birth.asset_prob[None]
         birth = household.birth.move
         total = birth.pay_returns(born, household.birth.holdings, birth.mix)
         for period, move in enumerate(household.moves):
-            held, chances = policy.get_sources(period), growth.weigh_states(move)
+            held, chances = policy.get_sources(period), demography.weigh_states(move)
             total += move.pay_returns(law.movers[period], held, chances)
-        return growth.calc_level(1.0) * total / growth.trend
+        return demography.calc_level(1.0) * total / demography.trend
 
     def calc_bottom_factor(self, variable: str, power: float, order: float) -> float:
         can_vanish = variable == "mNrm" and not self.policy.assets[..., 0].any()
         if variable == "cNrm" or can_vanish:
-            return calc_bottom_factor(self.growth, self.policy, power, order)
+            return calc_bottom_factor(self.demography, self.policy, power, order)
         return 0.0
 
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
@@ -221,7 +225,7 @@ class BudgetMovement(DiscreteMovement):
     def push(self, group: Group) -> Array:
         """Where a group's permanent income lands, as ``[age, state, knot]``."""
         period = group.first_age % self.household.periods
-        assets, factor = self.policy.assets[period], self.growth.weigh_atoms(group.move, 1.0)
+        assets, factor = self.policy.assets[period], self.demography.weigh_atoms(group.move, 1.0)
         lottery = Lottery.between(
             group.sources, group.move, assets + self.policy.cons[period], assets
         )
@@ -241,25 +245,25 @@ class BudgetMovement(DiscreteMovement):
 
     def calc_resources(self, groups: Sequence[Group]) -> float:
         paid = (x.move.pay_returns(x.leaving.sum(axis=0), x.sources, x.chances) for x in groups)
-        return sum(paid) / self.growth.trend
+        return sum(paid) / self.demography.trend
 
     def expect(self, period: int, output: str) -> Array:
         if output == "L":
             move = self.household.moves[period]
-            pay = self.growth.weigh_states(move) @ self._calc_pay(move)
+            pay = self.demography.weigh_states(move) @ self._calc_pay(move)
             return pay[:, None] * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
         return self.make_operator(period, 1.0).pull(values)
 
     def iterate_recipients(self) -> Iterator[Arrival]:
-        return self.iterate_slabs(np.ones(self.shape[:2], dtype=bool))
+        return self.iterate_intervals(np.ones(self.shape[:2], dtype=bool))
 
     def add_cash(self, arrival: BudgetArrival, sizes: Array, masses: Array) -> CashResponse:
         return arrival.add_cash(sizes, masses)
 
     def _calc_pay(self, move: Move) -> Array:
         """Earnings in each state that is entered, per unit of income before the move."""
-        return (self.growth.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
+        return (self.demography.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
 
     def _get_at_knots(self, output: str) -> Array:
         if output == "P":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
@@ -27,9 +27,9 @@ class Problem(HouseholdProblem):
         require_solution(household, self.top_mpc)
         self.floors = calc_floors(household, None if last is None else last.assets[:, 0].copy())
 
-    def solve(self, grid: Grid, growth: Growth, guess: Movement | None = None) -> Movement:
+    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         nearby = None if guess is None else guess.get_policy()
-        return BudgetMovement(growth, Solver(grid, nearby).solve(self))
+        return BudgetMovement(demography, Solver(grid, nearby).solve(self))
 
     def backward(
         self, steady: Movement, ahead: Policy | None, today: Household, tomorrow: Household
@@ -38,4 +38,4 @@ class Problem(HouseholdProblem):
         return steps.step_backward(ahead or steps.policy, today, tomorrow)
 
     def forward(self, steady: Movement, plan: Policy | None, inputs: Household) -> Movement:
-        return steady if plan is None else BudgetMovement(steady.growth, plan)
+        return steady if plan is None else BudgetMovement(steady.demography, plan)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import boxcox
 
 from hark_pin._types import Array
-from hark_pin.households.demography import Growth, calc_cycle_radius
+from hark_pin.households.demography import Demography, calc_cycle_radius
 from hark_pin.households.model import Holdings, Move, Policy
 from hark_pin.households.standard.lottery import Lottery
 
@@ -56,9 +56,11 @@ def follow_bottom(
         )
 
 
-def calc_bottom_factor(growth: Growth, policy: Policy, power: float, degree: float) -> float:
+def calc_bottom_factor(
+    demography: Demography, policy: Policy, power: float, degree: float
+) -> float:
     """The factor by which a run of worst outcomes multiplies a negative moment of consumption."""
-    household, matrices = growth.household, []
+    household, matrices = demography.household, []
     if household.max_age is not None:
         return 0.0
     for period, move in enumerate(household.moves):
@@ -69,9 +71,11 @@ def calc_bottom_factor(growth: Growth, policy: Policy, power: float, degree: flo
         slope = np.array([move.calc_returns(x) for x in exposure]) / move.growth
         left = slope * floors[:, None, None] + move.income - cash[:, :1]
         worst = (left <= _AT_LIMIT * np.abs(cash[:, :1])) & (cash[:, 1:2] == cash[:, :1])
-        terms = worst * growth.weigh_atoms(move, power) * (slope * saved[:, None]) ** degree
-        matrices.append(growth.weigh_states(move) * terms.sum(axis=-1))
-    return calc_cycle_radius(matrices) / (growth.calc_radius(power) if household.immortal else 1.0)
+        terms = worst * demography.weigh_atoms(move, power) * (slope * saved[:, None]) ** degree
+        matrices.append(demography.weigh_states(move) * terms.sum(axis=-1))
+    return calc_cycle_radius(matrices) / (
+        demography.calc_radius(power) if household.immortal else 1.0
+    )
 
 
 def _calc_arrivals(sources: Holdings, move: Move, to: int) -> Array:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hark_pin._types import Array
 from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Birth
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Law, Movement
@@ -47,12 +47,12 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
     unchanged: Collection[int] = ()
     _is_for_welfare = False
 
-    def __init__(self, growth: Growth, motion: Motion) -> None:
-        super().__init__(growth, motion)
+    def __init__(self, demography: Demography, motion: Motion) -> None:
+        super().__init__(demography, motion)
         self._matrices: dict[Route, sparse.csr_array] = {}
 
     def at_date(self, motion: Motion, unchanged: Collection[int]) -> ChoiceMovement:
-        dated = ChoiceMovement(self.growth, motion)
+        dated = ChoiceMovement(self.demography, motion)
         dated.resting, dated.unchanged = self, unchanged
         return dated
 
@@ -148,7 +148,7 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
         return None if output == "P" else self.aggregated.get(output, output)
 
     def _add_up(self, flow: _Flow, values: Array) -> float:
-        atoms = flow.branches.prob * flow.branches.growth / self.growth.trend
+        atoms = flow.branches.prob * flow.branches.growth / self.demography.trend
         return float((atoms @ values * flow.mass.sum(axis=0)).sum())
 
     def _take_steps(self, groups: Sequence[Group]) -> Iterator[_Flow]:
@@ -184,7 +184,9 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
         usual = resting.motion.spaces[self.household.get_next_period(period)][to]
         known = resting._matrices if flow.is_known and space is usual else {}
         if flow.route not in known:
-            known[flow.route] = self._make_matrix(flow.branches, space, self.growth.trend).tocsr()
+            known[flow.route] = self._make_matrix(
+                flow.branches, space, self.demography.trend
+            ).tocsr()
         return known[flow.route]
 
     @staticmethod

@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError, _warn
-from hark_pin.households.demography import Growth
+from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.support import Limitation
@@ -74,20 +74,20 @@ class SteppedArrival(Arrival):
         return values if self._lines is None else self._lines.interpolate(values)
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
-        growth, (period, row, to) = self.movement.growth, self.route
-        atoms = self.branches.prob * (self.branches.growth / growth.trend) ** law.power
+        demography, (period, row, to) = self.movement.demography, self.route
+        atoms = self.branches.prob * (self.branches.growth / demography.trend) ** law.power
         if period is None:
-            share = growth.household.birth.move.mix[0, to]
-            return atoms, np.array([growth.calc_newborn_mass(law.power) * share])
-        share = growth.weigh_states(growth.household.moves[period])[row, to] / law.radius
+            share = demography.household.birth.move.mix[0, to]
+            return atoms, np.array([demography.calc_newborn_mass(law.power) * share])
+        share = demography.weigh_states(demography.household.moves[period])[row, to] / law.radius
         points = share * law.movers[period, row]
         return atoms, points if self._lines is None else self._lines.spread(points)
 
 
 class SteppedMovement(Movement):
-    def __init__(self, growth: Growth, motion: Motion) -> None:
+    def __init__(self, demography: Demography, motion: Motion) -> None:
         self.motion, self.space = motion, motion.spaces[0][0]
-        super().__init__(growth, self.space.size)
+        super().__init__(demography, self.space.size)
         self.name, self.limitations = motion.name, (motion.limitation,)
         self.degrees, self.levels = motion.degrees, name_levels(motion.degrees)
         self.solved_up_to = motion.solved_up_to
@@ -120,11 +120,11 @@ class SteppedMovement(Movement):
         """What a unit of income at each ``[state, point]`` adds to a variable's next sum."""
         values, chances = (
             np.zeros(self.shape[1:]),
-            self.growth.weigh_states(self.household.moves[period]),
+            self.demography.weigh_states(self.household.moves[period]),
         )
         for row, to in np.argwhere(self.household.moves[period].mix).tolist():
             branches = self.get_branches((period, row, to))
-            atoms = chances[row, to] * branches.prob * branches.growth / self.growth.trend
+            atoms = chances[row, to] * branches.prob * branches.growth / self.demography.trend
             values[row] += atoms.sum() if variable is None else atoms @ branches.outcomes[variable]
         return values
 
@@ -140,8 +140,8 @@ class SteppedMovement(Movement):
         return Block.gather(self.get_branches(route), space, self.capped)
 
     def make_operator(self, period: int, power: complex) -> Operator:
-        mix = self.growth.weigh_states(self.household.moves[period])
-        return self.get_lottery(period).weigh(mix, power, self.growth.trend)
+        mix = self.demography.weigh_states(self.household.moves[period])
+        return self.get_lottery(period).weigh(mix, power, self.demography.trend)
 
     def place_newborns(self, power: complex) -> Array:
         shares = self.household.birth.move.mix[0]
@@ -149,7 +149,7 @@ class SteppedMovement(Movement):
         for to in np.flatnonzero(shares).tolist():
             if (key := (to, self.capped)) not in self._births:
                 self._births[key] = self.make_block((None, 0, to))
-            landings = self._births[key].to_sparse(power, self.growth.trend, self.shape[2])
+            landings = self._births[key].to_sparse(power, self.demography.trend, self.shape[2])
             mass[to] = shares[to] * landings.sum(axis=1)
         return mass
 
@@ -203,7 +203,7 @@ class SteppedMovement(Movement):
         return knots, mass.reshape(*knots.shape[:2], -1, knots.shape[2]).sum(axis=2)
 
     def calc_capital_income(self, law: Law) -> float:
-        return self.growth.calc_level(1.0) * float(self.add_up(law, "bNrm").sum())
+        return self.demography.calc_level(1.0) * float(self.add_up(law, "bNrm").sum())
 
     def check_sum(self, law: Law, mask: Array, function: Callable[[Arrival], Array]) -> None:
         for state, share in self._measure_leaks(law, mask, function).items():
@@ -237,7 +237,7 @@ class SteppedMovement(Movement):
             if share > _MOST_LEAVING:
                 self._warn_of_leak(state, f"{share:.2%} of income, or of {state}, belongs to")
         knots, mass = self.fold(law.mass)
-        held = self.growth.calc_level(1.0) * mass * np.abs(knots)
+        held = self.demography.calc_level(1.0) * mass * np.abs(knots)
         beyond = held[knots - knots[..., :1] >= self.motion.solved_up_to].sum()
         return Inspection(held.sum(), max(beyond, worst * held.sum()), beyond)
 
@@ -293,5 +293,5 @@ class SteppedMovement(Movement):
     def unroll(self, household: Household, periods: Array) -> SteppedMovement:
         spaces = [self.motion.spaces[period] for period in periods]
         motion = replace(self.motion, step=partial(self._step_at_age, periods), spaces=spaces)
-        assert self.growth.top_mpc is not None
-        return type(self)(Growth(household, self.growth.top_mpc[periods]), motion)
+        assert self.demography.top_mpc is not None
+        return type(self)(Demography(household, self.demography.top_mpc[periods]), motion)
