@@ -79,9 +79,8 @@ class Forecasters:
             for x in (gross[..., None], pay, growth[..., None])
         ]
         self.solvers = []
-        for (
-            refinement
-        ) in start.refinements:  # The start gives each type its grid and its first guess.
+        # The start gives each type its grid and its first guess.
+        for refinement in start.refinements:
             policy = refinement.population.policy
             assets, cons = (np.tile(x, (1, capital.size, 1)) for x in (policy.assets, policy.cons))
             guess = replace(policy, assets=assets, cons=cons)

@@ -57,9 +57,7 @@ class SolutionReader(HouseholdProblem):
 
     def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets, exposure = grid.place(self.household, self.floors)
-        cons = np.empty(assets.shape)
-        for period, solution in enumerate(self.solver.resting.solutions):
-            cons[period] = self._read_period(solution, assets[period], exposure[period])
+        cons = self._read(self.solver.resting.solutions, assets, exposure)
         policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
         return BudgetMovement(demography, policy)
 
@@ -78,32 +76,34 @@ class SolutionReader(HouseholdProblem):
         for period in self.solver.list_changed(plan):
             floors = get_floors(solution := plan.solutions[period], household.states)
             assets[period] = follow_floors(assets[period], floors, household.debt_spread)
-            cons[period] = self._read_period(solution, assets[period], exposure[period])
+            own = slice(period, period + 1)
+            cons[own] = self._read([solution], assets[own], exposure[own])
         policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
         return BudgetMovement(steady.demography, policy)
 
     def count_work(self, count: int) -> float:
         return _WORK_PER_OUTCOME * super().count_work(count)
 
-    def _read_period(self, solution: Any, assets: Array, exposure: Array) -> Array:
+    def _read(self, solutions: list[Any], assets: Array, exposure: Array) -> Array:
         """The consumption that goes with each knot of assets. It fills in any risky share."""
         # Of two knots with the same assets, the first is where a flat stretch of saving begins.
         repeats, beside = np.diff(assets) == 0.0, _BESIDE * self.household.income_scale
         targets = assets.copy()
-        targets[:, :-1] -= repeats * beside
-        targets[:, 1:] += repeats * beside
-        cash = np.empty(assets.shape)
-        for state, (function, knots) in enumerate(zip(get_functions(solution), assets)):
-            beyond = knots[0] + (knots[-1] - knots[0]) * _BEYOND
-            with np.errstate(all="ignore"):
-                samples, saved = self._sample_saving(function, np.append(knots[1:], beyond))
-            cash[state] = np.interp(targets[state], saved, samples)
-        if hasattr(solution, "ShareFuncAdj") or self.chooses_share:
-            share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
-            exposure[0] = share(cash[0].clip(min=assets[0, 0]))
+        targets[..., :-1] -= repeats * beside
+        targets[..., 1:] += repeats * beside
+        beyond = assets[..., :1] + (assets[..., -1:] - assets[..., :1]) * _BEYOND
+        knots, cash = np.concatenate([assets[..., 1:], beyond], axis=-1), np.empty(assets.shape)
+        for period, solution in enumerate(solutions):
+            for state, function in enumerate(get_functions(solution)):
+                with np.errstate(all="ignore"):
+                    samples, saved = self._sample_saving(function, knots[period, state])
+                cash[period, state] = np.interp(targets[period, state], saved, samples)
+            if hasattr(solution, "ShareFuncAdj") or self.chooses_share:
+                share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
+                exposure[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
         cons = np.maximum(cash - assets, 0.0)
-        cons[:, 0] = 0.0
-        cons[:, 1] *= cons[:, 1] > 1e3 * beside
+        cons[..., 0] = 0.0
+        cons[..., 1] *= cons[..., 1] > 1e3 * beside
         return cons
 
     def _sample_saving(self, function: Any, samples: Array) -> tuple[Array, Array]:

@@ -168,9 +168,8 @@ class SteppedMovement(Movement):
             return later
 
         first = walk_back(np.zeros(self.shape[1:]))
-        if (
-            not ends
-        ):  # A last age acts roughly as a chance of death, and the immortal need a little.
+        # A last age acts roughly as a chance of death, and the immortal need a little.
+        if not ends:
             shift = 1.0 + len(cycle) / (household.max_age or 1e4)
             system = Resolvent(
                 cycle, 1.0 / self._get_scale(), shift, wide=len(self.space.grids) > 1
