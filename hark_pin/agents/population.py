@@ -31,9 +31,10 @@ from hark_pin.errors import (
     UnsupportedModelError,
     _warn,
 )
-from hark_pin.hark_io.checks.family import require_tool
+from hark_pin.hark_io.checks.family import is_fully_compiled, require_tool
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import clone_with
+from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.hark_io.protocol import Agent
@@ -266,6 +267,8 @@ class PINPopulation(Dynamics):
     def _set_patience(self, spread: Spread) -> None:
         for agent, factor in zip(self, spread.values.tolist()):
             agent.assign_parameters(DiscFac=factor)
+            if not is_fully_compiled(agent):
+                rebuild_dependants(agent, ["DiscFac"])
 
     def _warn_if_not_crossed(self) -> None:
         """A spread over different agents ties each kind to one discount factor."""

@@ -25,9 +25,9 @@ from hark_pin.hark_io.checks.family import (
     require_tool,
 )
 from hark_pin.hark_io.checks.inputs import tidy_parameters
-from hark_pin.hark_io.checks.timing import warn_about_last_age, warn_about_timing
+from hark_pin.hark_io.checks.timing import AS_GOOD_AS_DEAD, warn_about_last_age, warn_about_timing
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
-from hark_pin.hark_io.copies.cloning import clone_with
+from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
@@ -80,7 +80,8 @@ class PricedAgent:
             Demography(household, calc_top_mpcs(household)).require_finite()
         priced = self.copy_at(gross_return)
         if patience != 1.0:
-            priced = clone_with(priced, "DiscFac", patience * priced.DiscFac)
+            priced.DiscFac = patience * priced.DiscFac
+            rebuild_dependants(priced, ["DiscFac"])
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
             twin = solve_copy(priced)
         return follow_solution(twin, household)
@@ -104,7 +105,9 @@ class PricedAgent:
 
     def copy_at(self, gross_return: float) -> Agent:
         twin = adopt_patches(copy(self.agent), self.agent)
-        vars(twin).update(self.get_rates(gross_return))
+        vars(twin).update(rates := self.get_rates(gross_return))
+        if not self.compiled:
+            rebuild_dependants(twin, rates)
         return twin
 
     def get_rates(self, gross_return: float) -> dict[str, Any]:
@@ -120,8 +123,9 @@ class PricedAgent:
 
     def commit(self, gross_return: float, refinement: GridRefinement) -> Household:
         """Give the agent the return and its solution, and read it as it then is."""
-        self.agent.assign_parameters(**self.get_rates(gross_return))
+        self.agent.assign_parameters(**(rates := self.get_rates(gross_return)))
         if not self.compiled:
+            rebuild_dependants(self.agent, rates)
             solve_agent(self.agent)
             return read_household(self.agent)
         with np.errstate(all="ignore"):
@@ -168,6 +172,6 @@ def _calc_premium(agent: Agent, household: Household) -> Array:
             f"{'age' if by_age else 'the state left'}, which its interest rate cannot. Set "
             "annuities=False, or make LivPrb the same."
         )
-    premium = 1.0 / np.where(survival[:, 0] > 0.0, survival[:, 0], 1.0)
+    premium = 1.0 / np.where(survival[:, 0] > AS_GOOD_AS_DEAD, survival[:, 0], 1.0)
     shifted = isinstance(agent, MarkovConsumerType) and household.cycles != 1
     return np.roll(premium, 1) if shifted else premium

@@ -106,7 +106,7 @@ class DiscreteMovement(Movement):
         """Give each of some masses of income, ``[size, atom, point]``, its size of extra cash."""
 
     def list_outputs(self) -> list[str]:
-        others = (x for x in self.degrees if not x.endswith("Nrm") and x != "MPC")
+        others = (x for x in self.degrees if x not in (*self.aggregated.values(), "bNrm", "MPC"))
         return [*TOTALS[:4], *others]
 
     def iterate_groups(self, dated: Household, before: Snapshot, births: float) -> Iterator[Group]:

@@ -12,7 +12,7 @@ from hark_pin.errors import (
 from hark_pin.households.model import Household
 
 _MOST_LEFT_OVER = 0.01
-_AS_GOOD_AS_DEAD = 1e-6  # What is kept at this chance of survival is a bequest.
+AS_GOOD_AS_DEAD = 1e-6  # What is kept at this chance of survival is a bequest.
 _FOR_HARKS_SOLVERS = "Unless the solver is compiled, use 1e-12 for that 0, and set T_age."
 
 
@@ -44,7 +44,7 @@ def warn_about_last_age(population: CrossSection) -> None:
     if household.cycles != 1 or not 0 <= last < household.periods:
         return
     held = np.abs(population.add_up("A")).sum(axis=1)
-    is_expected = household.beliefs[last].survival.max() > _AS_GOOD_AS_DEAD
+    is_expected = household.beliefs[last].survival.max() > AS_GOOD_AS_DEAD
     if is_expected and held[last] > _MOST_LEFT_OVER * held.sum():
         _warn(
             f"{held[last] / held.sum():.1%} of wealth is saved for a period that nobody lives: "

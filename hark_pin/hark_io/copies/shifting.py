@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
-from HARK.utilities import get_it_from
 
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
@@ -22,17 +20,21 @@ from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments,
 from hark_pin.hark_io.checks.family import is_fully_compiled, list_own_steps
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import copy_unsolved
+from hark_pin.hark_io.copies.constructors import (
+    BUILT,
+    DIRECT,
+    KINKED_RATES,
+    list_dependants,
+    list_inputs,
+)
 from hark_pin.hark_io.copies.dated import DatedAgent
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.households.model import Household
 
-_DIRECT = ("Rfree", "DiscFac", "LivPrb", "PermGroFac", "BoroCnstArt")
-_BUILT = ("IncShkDstn", "MrkvArray", "kNrmInitDstn", "pLvlInitDstn", "MrkvInitDstn")
 _NOT_SHOCKS = ("RNG", "neutral_measure", "AR1Method", "cycles", "seed", "tolerance", "ShareLimit")
 _SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|_tail_|AugFac$|^Chi")
-_KINKED_RATES = ("Rsave", "Rboro")
 
 _NO_CHANCE = 1e-9  # of survival; HARK's solvers need a tiny one for none
 
@@ -46,10 +48,10 @@ class Shifter:
 
     def __init__(self, agent: Agent) -> None:
         self._resting: DatedAgent | None = None  # unless the compiled steps need no agent
-        keys, others = [*_BUILT, *_DIRECT], []
+        keys, others = [*BUILT, *DIRECT], []
         if not is_fully_compiled(agent):
             agent = copy_unsolved(agent)
-            agent.quiet, self._resting = True, DatedAgent(agent)
+            agent.quiet, self._resting = True, DatedAgent(agent, {}, self._make_dated)
             keys += [x for x in agent.constructors if not x.endswith("Grid")]
             own = list_own_names(agent) & (set(agent.parameters) | set(vars(type(agent))))
             others += [*get_arguments(agent.solve_one_period), *sorted(own)]
@@ -57,12 +59,13 @@ class Shifter:
         self.step = STEP if self._resting is None else _OWN_STEP
         is_markov = isinstance(agent, MarkovConsumerType)
         self._states = len(agent.MrkvArray[0]) if is_markov else 0
-        self._inputs = _list_inputs(agent, keys)
+        self._inputs = list_inputs(agent, keys)
         inputs = [x for names in (*self._inputs.values(), others) for x in names]
-        rates = [*_KINKED_RATES * self._is_kinked, *["MrkvArray"] * is_markov]
+        rates = [*KINKED_RATES * self._is_kinked, *["MrkvArray"] * is_markov]
         shocks = (name for name in inputs if _is_shock(agent, name))
-        self._names = list(dict.fromkeys([*_DIRECT, *shocks, *rates]))
-        self._made: dict[tuple[Any, ...], Household] = {}
+        self._names = list(dict.fromkeys([*DIRECT, *shocks, *rates]))
+        self._made: dict[frozenset[Any], Household] = {}
+        self._dated: dict[frozenset[Any], DatedAgent] = {}
         self._rebuildable: set[str] = set()
 
     def list_names(self) -> list[str]:
@@ -79,8 +82,7 @@ class Shifter:
         for shock in shifts:
             self._require_known(shock)
         shifts = {shock: x for shock, x in shifts.items() if np.any(x)}
-        key = tuple((shock, np.asarray(x).tobytes()) for shock, x in shifts.items())
-        if key not in self._made:
+        if (key := _make_key(shifts)) not in self._made:
             self._made[key] = self._make_household(shifts)
         return self._made[key]
 
@@ -93,7 +95,7 @@ class Shifter:
                     f"{shock!r} is not a parameter of this {type(self.agent).__name__}, so it "
                     "cannot change for good. Shock it for a time, or change the agent."
                 )
-        stale = self._list_dependants(map(get_name, shifts))
+        stale = list_dependants(self._inputs, map(get_name, shifts))
         self._require_rebuildable(stale)
         return self._copy(shifts, stale)
 
@@ -141,11 +143,11 @@ class Shifter:
                     f"{shock!r} must name two different states, as in ('MrkvArray', 0, 1). The "
                     "chance of staying in the first changes by the opposite amount."
                 )
-        elif len(shock) != 2 or not (name in (*_DIRECT[:-1], "wage") or self._sets_income(name)):
+        elif len(shock) != 2 or not (name in (*DIRECT[:-1], "wage") or self._sets_income(name)):
             raise InvalidInputError(f"{shock!r} is not a parameter in one state; give {name!r}.")
 
     def _sets_income(self, name: str) -> bool:
-        return set(self._list_dependants([name])) & set(_BUILT) == {"IncShkDstn"}
+        return set(list_dependants(self._inputs, [name])) & set(BUILT) == {"IncShkDstn"}
 
     def _is_indexed(self, shock: Shock) -> bool:
         """Whether it names an entry of a parameter whose last axis runs over the states."""
@@ -180,7 +182,7 @@ class Shifter:
         if self._resting is None:
             household = read_household(self.shift_agent(own))
         else:
-            dated = DatedAgent(self.shift_agent(own), self._resting) if own else self._resting
+            dated = self._make_dated(own)
             household = replace(read_household(dated.agent), parameters=dated)
             for name in map(get_name, own):
                 self._require_effect(name)
@@ -188,30 +190,28 @@ class Shifter:
             return household
         return household.reprice(1.0, as_number("The wage", 1.0 + shifts["wage"], 0.0))
 
+    def _make_dated(self, shifts: Shifts) -> DatedAgent:
+        if not shifts and self._resting is not None:
+            return self._resting
+        if (key := _make_key(shifts)) not in self._dated:
+            self._dated[key] = DatedAgent(self.shift_agent(shifts), shifts, self._make_dated)
+        return self._dated[key]
+
     def _require_effect(self, name: str) -> None:
         """A value that was worked out once, as in ``__init__``, does not follow its inputs."""
-        agent, changed = self.agent, {name, *self._list_dependants([name])}
+        agent, changed = self.agent, {name, *list_dependants(self._inputs, [name])}
         read = {
             *get_arguments(agent.solve_one_period),
             "solution_terminal",
-            *_DIRECT,
-            *_BUILT,
-            *_KINKED_RATES,
+            *DIRECT,
+            *BUILT,
+            *KINKED_RATES,
         }
         if changed.isdisjoint(read | list_own_names(agent, [*list_own_steps(agent), "pre_solve"])):
             raise UnsupportedModelError(
                 f"A change in {name} reaches neither the solver nor the steps of this "
                 f"{type(agent).__name__}. Shock what they read, or build that in constructors."
             )
-
-    def _list_dependants(self, names: Iterable[str]) -> list[str]:
-        """What constructors build from some parameters, in the order of building."""
-        changed, stale = set(names), []
-        for key, inputs in self._inputs.items():
-            if changed & set(inputs):
-                changed.add(key)
-                stale.append(key)
-        return stale
 
     def _copy(self, shifts: Shifts, stale: list[str]) -> Agent:
         twin = adopt_patches(copy(self.agent), self.agent)
@@ -234,7 +234,7 @@ class Shifter:
             change = change * states[shock[1]]
         elif name == "MrkvArray":
             _require_balanced(np.asarray(change), self._states)
-        for target in _KINKED_RATES if self._is_kinked and name == "Rfree" else (name,):
+        for target in KINKED_RATES if self._is_kinked and name == "Rfree" else (name,):
             # A life that ends keeps its end.
             setattr(twin, target, _add_to(getattr(twin, target), change, name == "LivPrb"))
 
@@ -242,7 +242,7 @@ class Shifter:
         if set(stale) <= self._rebuildable:
             return
         rebuilt, given = self._copy({}, stale), self.agent
-        others = set(stale).difference(_BUILT, ["solution_terminal"]) if self._resting else ()
+        others = set(stale).difference(BUILT, ["solution_terminal"]) if self._resting else ()
         ours, theirs = (
             (fingerprint_life(read_household(x)), digest_attributes(x, others))
             for x in (rebuilt, given)
@@ -256,15 +256,8 @@ class Shifter:
         self._rebuildable |= set(stale)
 
 
-def _list_inputs(agent: Agent, keys: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """The inputs of each constructor behind some attributes; what is built first comes first."""
-    found: dict[str, tuple[str, ...]] = {}
-    for key in keys:
-        constructor: Any = agent.constructors.get(key)
-        is_lookup = isinstance(constructor, get_it_from)
-        if names := (constructor.name,) if is_lookup else get_arguments(constructor):
-            found |= _list_inputs(agent, (x for x in names if x != key)) | {key: names}
-    return found
+def _make_key(shifts: Shifts) -> frozenset[Any]:
+    return frozenset((shock, np.asarray(x).tobytes()) for shock, x in shifts.items())
 
 
 def _is_shock(agent: Agent, name: str) -> bool:

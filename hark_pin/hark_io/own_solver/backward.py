@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,6 +14,7 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import DatedAgent, get_dated
+from hark_pin.hark_io.own_solver.dating import Dating, Steps
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import read_continuation
@@ -23,12 +23,6 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.solver import Continuation
-
-# HARK's arguments that describe the move out of a period. A path dates them by its arrival.
-_OF_THE_MOVE = frozenset(
-    {"IncShkDstn", "PermShkDstn", "TranShkDstn", "ShockDstn", "RiskyDstn", "PermGroFac"}
-    | {"LivPrb", "DiscFac", "Rfree", "Rboro", "Rsave", "MrkvArray", "ShareLimit", "AdjustPrb"}
-)
 
 
 class Solutions:
@@ -46,19 +40,11 @@ class Solutions:
 
 
 class AgentSolver:
-    """``moves_cash`` says whether a changed attribute alters the cash that households choose from.
+    """``steps`` are the agent's own, if it has any."""
 
-    Such a parameter belongs to the move into a date, so the solver gets it a date earlier.
-    """
-
-    def __init__(
-        self,
-        agent: Agent,
-        household: Household,
-        moves_cash: Callable[[str, Any], bool] | None = None,
-    ) -> None:
+    def __init__(self, agent: Agent, household: Household, steps: Steps | None = None) -> None:
         self.household, self.resting = household, Solutions(agent.solution[: household.periods])
-        self._moves_cash, self._request = moves_cash, read_grid_request(agent)
+        self._dating, self._request = Dating(steps), read_grid_request(agent)
         record = get_record(agent)
         self._is_compiled = record is not None and record.compiled
         self._last = Continuation(*record.last) if record and record.last else None
@@ -79,38 +65,16 @@ class AgentSolver:
 
     def _step_own(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
         now, later = get_dated(today), get_dated(tomorrow)
+        dated = now.look_ahead(later, partial(self._dating.is_of_move, now.make))
         if self.household.cycles == 0:
-            return Solutions([self._solve_period(0, ahead.solutions[0], now, later)])
+            return Solutions([_solve_period(0, ahead.solutions[0], dated)])
         solutions = list(self.resting.solutions)
         following = [*ahead.solutions[1:], later.agent.solution_terminal]
         # Those who will not live to see a change choose as in the steady state.
         affected = [x - 1 for x in self.list_changed(ahead) if x > 0]
         for period in affected if now.is_resting and later.is_resting else range(len(solutions)):
-            solutions[period] = self._solve_period(period, following[period], now, later)
+            solutions[period] = _solve_period(period, following[period], dated)
         return Solutions(solutions)
-
-    def _solve_period(self, period: int, following: Any, now: DatedAgent, later: DatedAgent) -> Any:
-        solver: Any = now.agent.solve_one_period
-        solver = solver[period] if hasattr(solver, "__getitem__") else solver
-        arguments = {
-            name: following
-            if name == "solution_next"
-            else (later if self._is_of_move(name, now, later) else now).get_argument(name, period)
-            for name in get_arguments(solver)
-        }
-        try:
-            return solver(**arguments)
-        except (ValueError, AssertionError, NotImplementedError) as error:
-            changed = ", ".join(now.changes | later.changes) or "its own parameters"
-            raise UnsupportedModelError(
-                f"The solver of this {type(now.agent).__name__} refuses a change in {changed}: "
-                f"{error}"
-            ) from error
-
-    def _is_of_move(self, name: str, *dates: DatedAgent) -> bool:
-        if name in _OF_THE_MOVE or self._moves_cash is None:
-            return name in _OF_THE_MOVE
-        return any(self._moves_cash(name, x.changes[name]) for x in dates if name in x.changes)
 
     def _step_compiled(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
         agent, last = copy(get_dated(tomorrow).agent), None
@@ -130,3 +94,27 @@ class AgentSolver:
         return refinement.get(
             refinement.count * (4 if refinement.can_refine(2 * refinement.count) else 1)
         ).policy
+
+
+def _solve_period(period: int, following: Any, dated: DatedAgent) -> Any:
+    solver: Any = dated.agent.solve_one_period
+    solver, kind = solver[period] if hasattr(solver, "__getitem__") else solver, type(dated.agent)
+    names = get_arguments(solver)
+    if dated.income_ratio != 1.0 and dated.changes.keys().isdisjoint(
+        get_arguments(dated.agent.solve_one_period)
+    ):
+        raise UnsupportedModelError(
+            f"The solver of this {kind.__name__} takes neither IncShkDstn nor TranShkDstn, so it "
+            "cannot foresee a change in the wage. Pass it one of them."
+        )
+    arguments = {
+        name: following if name == "solution_next" else dated.get_argument(name, period)
+        for name in names
+    }
+    try:
+        return solver(**arguments)
+    except (ValueError, AssertionError, NotImplementedError) as error:
+        changed = ", ".join(dated.changes) or "its own parameters"
+        raise UnsupportedModelError(
+            f"The solver of this {kind.__name__} refuses a change in {changed}: {error}"
+        ) from error

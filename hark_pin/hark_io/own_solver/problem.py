@@ -77,6 +77,8 @@ class SolutionReader(HouseholdProblem):
             floors = get_floors(solution := plan.solutions[period], household.states)
             assets[period] = follow_floors(assets[period], floors, household.debt_spread)
             own = slice(period, period + 1)
+            if inputs.rich_exposure != household.rich_exposure:  # A fixed share has changed.
+                exposure[period] = inputs.rich_exposure
             cons[own] = self._read([solution], assets[own], exposure[own])
         policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
         return BudgetMovement(steady.demography, policy)
@@ -102,6 +104,11 @@ class SolutionReader(HouseholdProblem):
                 share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
                 exposure[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
         cons = np.maximum(cash - assets, 0.0)
+        if not (cons[..., 2:-1] > 1e3 * beside).any():
+            raise UnsupportedModelError(
+                f"The solution of this {self.name} consumes nothing at any wealth, so its problem "
+                "may have no finite value. Lower DiscFac, CRRA or the risk of the return."
+            )
         cons[..., 0] = 0.0
         cons[..., 1] *= cons[..., 1] > 1e3 * beside
         return cons

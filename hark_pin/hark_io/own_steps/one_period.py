@@ -27,7 +27,7 @@ TRIAL_COUNT = 421
 _SHARED = ("solution", "solution_terminal", "history", "shock_history", "newborn_init_history")
 _SET_HERE = ("t_age", "t_cycle", "who_dies", "Mrkv", "pLvl")
 
-CASH_AT_CHOICE = "_cash"
+BEFORE_CHOICE = "_before"  # a summary of the cash and the states that households choose from
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,19 @@ class Setting:
     """How a date differs from the steady state."""
 
     attributes: Mapping[str, Any] = field(default_factory=dict)  # from `StepRunner.prepare`
-    income_ratio: float = 1.0  # what multiplies transitory shocks
+    newborn_wage: float = 1.0  # what replaces the income of one that HARK gives newborns
+    from_choice: bool = False  # whether the attributes hold only from `get_controls` on
+
+
+class _Shocks(dict[str, Array]):
+    """The agent's own, which can change HARK's income of newborns before other steps see it."""
+
+    newborn_wage = 1.0
+
+    def __setitem__(self, name: str, values: Array) -> None:
+        if name == "TranShk" and self.newborn_wage != 1.0 and np.all(values == 1.0):
+            values, self.newborn_wage = self.newborn_wage * values, 1.0
+        super().__setitem__(name, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +60,7 @@ class Batch:
     chosen_events: list[Array] | None = None
     date: int = 1
     setting: Setting = Setting()
-    extra_cash: float | None = None  # With a number, the cash before the choice is reported too.
+    extra_cash: float | None = None  # With a number, `BEFORE_CHOICE` is reported too.
 
 
 class StepRunner:
@@ -140,38 +152,34 @@ class StepRunner:
     @contextmanager
     def _applying(self, batch: Batch) -> Iterator[dict[str, Array]]:
         """The batch's setting and extra cash hold inside."""
-        twin, ratio, seen = self._twin, batch.setting.income_ratio, dict[str, Array]()
-        get_shocks, get_controls, hooks = twin.get_shocks, twin.get_controls, {}
-
-        def pay_wage() -> None:
-            get_shocks()
-            twin.shocks["TranShk"] = ratio * twin.shocks["TranShk"]
-            waiting.discard("get_shocks")
+        twin, setting, seen = self._twin, batch.setting, dict[str, Array]()
+        get_controls = twin.get_controls
 
         def pay_cash() -> None:
             held = [name for name in ("bNrm", "mNrm") if name in twin.state_now]
             twin.state_now.update({x: twin.state_now[x] + batch.extra_cash for x in held})
-            seen[CASH_AT_CHOICE] = np.nansum([twin.state_now[x] for x in held], axis=0)
+            states = [twin.state_now[x] for x in (*held, *self.declared) if x in twin.state_now]
+            seen[BEFORE_CHOICE] = np.nansum(np.arcsinh(states), axis=0)
+            vars(twin).update(setting.attributes)
             get_controls()
-            waiting.discard("get_controls")
 
-        if ratio != 1.0:
-            hooks["get_shocks"] = pay_wage
-        if batch.extra_cash is not None:
-            hooks["get_controls"] = pay_cash
-        waiting, changes = set(hooks), {**batch.setting.attributes, **hooks}
-        usual = {name: vars(twin)[name] for name in changes if name in vars(twin)}
-        vars(twin).update(changes)
+        hooks = {} if batch.extra_cash is None else {"get_controls": pay_cash}
+        names = [*setting.attributes, *hooks]
+        usual = {name: vars(twin)[name] for name in names if name in vars(twin)}
+        vars(twin).update(hooks if setting.from_choice else {**setting.attributes, **hooks})
+        shocks = twin.shocks = _Shocks(twin.shocks)
+        shocks.newborn_wage = setting.newborn_wage if batch.route[0] is None else 1.0
         try:
             yield seen
         finally:
-            for name in changes:
-                del vars(twin)[name]
+            shocks.newborn_wage = 1.0
+            for name in names:
+                vars(twin).pop(name, None)
             vars(twin).update(usual)
-        if waiting:
+        if hooks and not seen:
             raise UnsupportedModelError(
-                f"The steps of {self.supplier.owner} never call self.{min(waiting)}(), which is "
-                "where a wage or extra cash reaches its households. Call it in sim_one_period."
+                f"The steps of {self.supplier.owner} never call self.get_controls(), which is "
+                "where extra cash reaches its households. Call it in sim_one_period."
             )
 
     def _list_holders(self) -> list[dict[str, Any]]:

@@ -11,13 +11,19 @@ import numpy as np
 from hark_pin._checks import require_size
 from hark_pin._types import Array
 from hark_pin.hark_io.own_steps.draws import Draw
-from hark_pin.hark_io.own_steps.one_period import TRIAL_COUNT, Batch, Setting, StepRunner
+from hark_pin.hark_io.own_steps.one_period import (
+    BEFORE_CHOICE,
+    TRIAL_COUNT,
+    Batch,
+    Setting,
+    StepRunner,
+)
 from hark_pin.households.model import Household
 from hark_pin.households.stepped.movement import Route
 
 _WATCHED = TRIAL_COUNT // 2  # The rest are the other households.
 _MOST_AGES, _DATES = 1000, 400  # that are each tried, if the steps read the age or the date
-_TRIED_PER_AGE = 64
+_TRIED_PER_AGE, _OUTCOMES_TRIED = 64, 2e5
 NEWBORN_INCOME = (
     "set newborns' pLvl in sim_birth, or make their normalised assets depend on it. Give their "
     "income in pLogInitMean and pLogInitStd, or in pLvlInitDstn, and set only aNrm there"
@@ -37,6 +43,7 @@ class DrawTable:
     prob: Array
     events: list[Array]  # for each draw, its event in each atom
     variables: list[str]  # the outcomes that follow from the states and the draws
+    sources: set[str]  # the names of the distributions drawn from
 
 
 def probe(
@@ -66,7 +73,29 @@ def list_atoms(
 def _combine(draws: list[Draw], variables: list[str]) -> DrawTable:
     picks = np.indices([draw.prob.size for draw in draws]).reshape(len(draws), -1)
     prob = np.prod([draw.prob[pick] for draw, pick in zip(draws, picks)], axis=0)
-    return DrawTable(prob, [draw.events[pick] for draw, pick in zip(draws, picks)], variables)
+    events = [draw.events[pick] for draw, pick in zip(draws, picks)]
+    return DrawTable(prob, events, variables, {draw.name for draw in draws})
+
+
+def detect_effect(
+    runner: StepRunner, states: Mapping[Route, Mapping[str, Array]], setting: Setting
+) -> bool:
+    """Whether a setting changes what households choose from or, if it starts there, the choice."""
+    outcomes = ("cNrm", "aNrm") if setting.from_choice else (BEFORE_CHOICE,)
+    for seed, (route, own) in enumerate(states.items()):
+        tables = [list_atoms(runner, route, own, x) for x in (Setting(), setting)]
+        count = int(np.clip(_OUTCOMES_TRIED / len(states) / tables[0].prob.size, 50, 2000))
+        rng, means = np.random.default_rng(seed), []
+        points = {name: rng.choice(grid, count) for name, grid in own.items()}
+        for table, each in zip(tables, (Setting(), setting)):
+            values = {name: np.tile(x, table.prob.size) for name, x in points.items()}
+            events = [x.repeat(count) for x in table.events]
+            found = runner.run(Batch(route, table.prob.size * count, values, events, 1, each, 0.0))
+            # A curved function of the outcome, so that a change in its risk counts too.
+            means.append([table.prob @ np.arcsinh(found[x]).reshape(-1, count) for x in outcomes])
+        if not np.allclose(means[0], means[1], 0.0, 1e-12, equal_nan=True):
+            return True
+    return False
 
 
 def find_last_distinct_age(

@@ -18,14 +18,15 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import can_compile, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.hark_io.copies.dated import get_dated
+from hark_pin.hark_io.copies.dated import TRANSITORY_ROWS, get_dated
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
-from hark_pin.hark_io.own_steps.one_period import CASH_AT_CHOICE, Batch, Setting, StepRunner
+from hark_pin.hark_io.own_steps.one_period import Batch, Setting, StepRunner
 from hark_pin.hark_io.own_steps.probing import (
     NEWBORN_INCOME,
     DrawTable,
+    detect_effect,
     find_last_distinct_age,
     list_atoms,
     probe,
@@ -51,7 +52,7 @@ _ROUTES_DATED = 8  # Trying every date is slow, so a long life has a sample of i
 _ABOVE_LIMIT = 1e-9  # At a natural limit itself, rounding can give NaN.
 _SHARE_POINTS = 7  # for every `FIRST_COUNT` points of assets
 
-_WORK_PER_OUTCOME, _POINTS_TRIED = 20.0, 50
+_WORK_PER_OUTCOME = 20.0
 
 _NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
 
@@ -84,10 +85,7 @@ class AgentSteps(HouseholdProblem):
         }
         draw_tables = list(self.draw_tables.values())
         self._resting = _Date(household, Setting(), dict(self.draw_tables))
-        self.solver, self._cash_movers = (
-            AgentSolver(agent, household, self._moves_cash),
-            dict[str, bool](),
-        )
+        self.solver = AgentSolver(agent, household, self)
         self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
         self.variables = [
             name
@@ -131,8 +129,12 @@ class AgentSteps(HouseholdProblem):
         if plan is None and dated.is_resting:
             return resting
         plan, attributes = plan or self.solver.resting, self.runner.prepare(dated.changes)
+        if dated.income_ratio != 1.0:
+            self._require_usual_incomes()
+        is_given_one = np.all(household.birth.move.income == 1.0)
         setting = Setting(
-            attributes | {"solution": plan.solutions + self._ending}, dated.income_ratio
+            attributes | {"solution": plan.solutions + self._ending},
+            dated.income_ratio if is_given_one else 1.0,
         )
         has_other_draws = bool(make_stand_ins(dated.changes, self.runner.supplier))
         date = _Date(inputs, setting, {} if has_other_draws else self._resting.draw_tables)
@@ -182,26 +184,17 @@ class AgentSteps(HouseholdProblem):
             outcomes[BUNDLE] = self._make_bundle(self.household.get_next_period(route[0]), outcomes)
         return Branches(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
 
-    def _moves_cash(self, name: str, value: Any) -> bool:
-        """Whether another value of an attribute changes the cash that households choose from."""
-        if name not in self._cash_movers:
-            setting = Setting(self.runner.prepare({name: value}))
-            self._cash_movers[name] = any(
-                abs(self._measure_cash(route, setting) - self._measure_cash(route, Setting()))
-                > 1e-12
-                for route in self.draw_tables
-            )
-        return self._cash_movers[name]
+    def has_effect(self, changes: dict[str, Any], at_choice: bool) -> bool:
+        setting = Setting(self.runner.prepare(changes), from_choice=at_choice)
+        states = {route: self._sample_states(route) for route in self.draw_tables}
+        return detect_effect(self.runner, states, setting)
 
-    def _measure_cash(self, route: Route, setting: Setting) -> float:
-        """A summary of the cash at the choice, which a change in its mean or its risk moves."""
-        states, rng = self._sample_states(route), np.random.default_rng(0)
-        draw_table = list_atoms(self.runner, route, states, setting)
-        atoms = np.arange(draw_table.prob.size).repeat(_POINTS_TRIED)
-        values = {x: np.resize(rng.choice(y, _POINTS_TRIED), atoms.size) for x, y in states.items()}
-        chosen_events = [events[atoms] for events in draw_table.events]
-        found = self.runner.run(Batch(route, atoms.size, values, chosen_events, 1, setting, 0.0))
-        return float(draw_table.prob[atoms] @ np.arcsinh(found[CASH_AT_CHOICE]))
+    def _require_usual_incomes(self) -> None:
+        if not any(TRANSITORY_ROWS.keys() & x.sources for x in self.draw_tables.values()):
+            raise UnsupportedModelError(
+                f"The steps of {self.name} do not draw from IncShkDstn, which is what a wage "
+                "scales. Draw transitory income from it."
+            )
 
     def _run(
         self, route: Route, date: _Date, points: Mapping[str, Array], extra_cash: float
