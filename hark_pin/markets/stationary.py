@@ -17,7 +17,7 @@ from hark_pin.economy.clearing.supply import AssetSupply, Clearing
 from hark_pin.economy.interface import Economy
 from hark_pin.economy.transition.path import calc_transition
 from hark_pin.economy.transition.responses import SolvedMarket
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InvalidInputError, _warn
 from hark_pin.hark_io.checks.records import fingerprint_life, get_record
 from hark_pin.hark_io.pricing import commit_trial
 from hark_pin.hark_io.read.household import read_grid_request, read_household
@@ -26,6 +26,8 @@ from hark_pin.markets.base import StrictMarket
 from hark_pin.markets.changes import find_ending, read_scenario
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 from hark_pin.results.transition import Transition
+
+_MOST_GOODS_GAP = 2e-3
 
 
 class _Memo(NamedTuple):
@@ -120,6 +122,12 @@ class StationaryMarket(StrictMarket):
 
     def _commit(self, supply: AssetSupply, economy: Economy, clearing: Clearing) -> Any:
         equilibrium = economy.make_equilibrium(supply, clearing, self.progress)
+        if not supply.is_compiled and abs(gap := equilibrium.goods_residual) > _MOST_GOODS_GAP:
+            _warn(
+                f"Spending {'exceeds' if gap < 0.0 else 'falls short of'} output by "
+                f"{abs(gap):.2%}: the agents' own steps pay or take something that the market does "
+                "not account for. Make such taxes and transfers balance."
+            )
         households = commit_trial(supply, clearing.trial)
         self.equilibrium = equilibrium
         self._solved_for = _Memo(self._describe(households), clearing.trial.populations)

@@ -149,6 +149,12 @@ def test_markets_and_fits_rebuild_what_depends_on_the_return_and_on_patience():
     assert fits[0] == pytest.approx(fits[1], abs=1e-4) and ours.Beta == 0.9 * fits[0]
 
 
+def test_a_benefit_that_nobody_pays_for_warns_in_a_market():
+    agent = Helped(**SMALL, Size=0.05, Limit=1e9)
+    with pytest.warns(pin.AccuracyWarning, match="Spending exceeds output by 5.00%"):
+        pin.BondMarket([agent], 0.3).solve()
+
+
 RISKY = {"sim_common_Rrisky": False, "RiskyCount": 3, "aXtraCount": 100}
 
 

@@ -1,6 +1,7 @@
 """Steady states from an agent's own simulation steps."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -143,7 +144,10 @@ def test_those_with_a_safe_asset_clear_a_market(name):
     kind, parameters, _ = CASES[name]
     loose = {"aXtraMax": 300, "aGridTolerance": 1e-3, "DiscFac": 0.85, "aXtraCount": 12}
     agent = kind(cycles=0, **SMALL | parameters | loose)
-    found = pin.AiyagariMarket([agent], DeprRte=0.5, annuities=False, tolerance=1e-4).solve()
+    market = pin.AiyagariMarket([agent], DeprRte=0.5, annuities=False, tolerance=1e-4)
+    unpaid = pytest.warns(pin.AccuracyWarning, match="Spending exceeds output")
+    with unpaid if name == "a state" else nullcontext():
+        found = market.solve()
     alone = agent.calc_steady_state()
     assert found.wRte * alone.A * alone.P == pytest.approx(found.K, rel=2e-3)
     assert alone.calc_mean("yLvl") == pytest.approx(found.L, rel=1e-3)
