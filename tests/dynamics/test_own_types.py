@@ -174,6 +174,11 @@ def test_distant_news_is_right_although_the_states_alternate():
     kinds = with_own_solver(pin.PINMarkovConsumerType), pin.PINMarkovConsumerType
     ours, truth = (solved(kind, **cycle).calc_jacobian("Rfree", 60)[1] for kind in kinds)
     assert_close(ours, truth, 1e-3)
+    # A shock to one state alternates with its lead, which a spline alone would miss.
+    agent, shock = solved(kinds[0], **cycle), ("Rfree", 0)
+    up, down = (agent.calc_path({shock: x * np.eye(40)[27]}, 40) for x in (1e-5, -1e-5))
+    for output, by_shock in zip("CA", agent.calc_jacobian([shock], 40)):
+        assert_close(by_shock[shock][:, 27], (up - down)[output] / 2e-5, 1e-3)
 
 
 @pytest.mark.parametrize("name", NAMES)
