@@ -28,8 +28,9 @@ from hark_pin.hark_io.read import scaling_model as given_model
 from hark_pin.hark_io.read.scaling_model import Arrays
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
-from hark_pin.households.model import Birth, Household, Move
+from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Movement
+from hark_pin.households.moves import Move, Moves
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.stepped.movement import Motion, Route, SteppedMovement
 from hark_pin.households.support import GIVEN_RULE
@@ -260,7 +261,7 @@ def _make_lives(survival: Array, prob: Array, growth: Array, newborns: Branches)
             chance, chance, one[None], one, 0 * ones, growth[None], ones, prob[None], ones > 0
         )
 
-    moves = tuple(make_move(chance, prob, x) for chance, x in zip(survival[:, None], growth))
+    moves = Moves.of(make_move(chance, prob, x) for chance, x in zip(survival[:, None], growth))
     birth = Birth(make_move(one, newborns.prob, newborns.growth), zero, one, zero, one, one)
     household = Household(1.0, moves, moves, birth)
     return replace(household, cycles=1, max_age=len(moves)) if len(moves) > 1 else household

@@ -16,6 +16,7 @@ from hark_pin.distribution.stationary import LawSolver
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Policy
 from hark_pin.households.movement import Arrival, Law, Movement
+from hark_pin.households.moves import Moves
 from hark_pin.numerics.densities import make_probabilities
 
 
@@ -155,7 +156,8 @@ class CrossSection:
         )
         periods = np.arange(ages) % household.periods
         beliefs, moves = (
-            tuple(cycle[t] for t in periods) for cycle in (household.beliefs, household.moves)
+            Moves.of(cycle[t] for t in periods.tolist())
+            for cycle in (household.beliefs, household.moves)
         )
         unrolled = replace(household, beliefs=beliefs, moves=moves)
         split = CrossSection(self.movement.unroll(unrolled, periods))

@@ -13,7 +13,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.joint_matrix import JointMatrix
 from hark_pin.errors import ConvergenceError, NoSteadyStateError, _warn
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Move
+from hark_pin.households.moves import Move
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.numerics.krylov import VECTORS, solve_iteratively
 

@@ -164,7 +164,7 @@ def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
 
 def _calc_premium(agent: Agent, household: Household) -> Array:
     """What an annuity multiplies the return by, for each entry of ``Rfree``."""
-    survival = np.array([move.survival for move in household.moves])
+    survival = household.moves.stack.survival
     by_age = isinstance(agent, KinkedRconsumerType) and np.ptp(survival) > 0.0
     if by_age or np.ptp(survival, axis=1).max() > 0.0:
         raise UnsupportedModelError(

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 from hark_pin._types import Array
-from hark_pin.households.model import Birth, Household, Move
+from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Arrival, Movement
+from hark_pin.households.moves import Move
 
 # What every date of a path adds up. ``gap`` is what households are handed to keep them above their
 # limit, and ``outside`` the income of those who leave a grid.

@@ -10,14 +10,16 @@ from scipy.optimize import brentq
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
-from hark_pin.households.model import Household, Move
+from hark_pin.households.model import Household
+from hark_pin.households.moves import Move
 
 # A factor this close to one is taken to be one: rounding must not make a moment finite.
 KNIFE_EDGE = 1e-11
 _LARGEST_TAIL_INDEX = 256.0
+Matrices = list[Array] | Array  # one for each period
 
 
-def calc_cycle_radius(matrices: list[Array]) -> float:
+def calc_cycle_radius(matrices: Matrices) -> float:
     """The growth factor per period of a product of non-negative matrices."""
     if matrices[0].size == 1 == len(matrices):
         return float(matrices[0].item())
@@ -37,7 +39,7 @@ def calc_cycle_radius(matrices: list[Array]) -> float:
     return math.exp(log_scale / len(matrices)) * float(radius) ** (1.0 / len(matrices))
 
 
-def solve_backward(matrices: list[Array], flows: Array) -> Array:
+def solve_backward(matrices: Matrices, flows: Array) -> Array:
     """Solve ``x[t] = flows[t] + matrices[t] @ x[t + 1]`` around a cycle."""
     identity = np.eye(len(matrices[0]))
     cycle, first = identity, np.zeros(len(identity))
@@ -78,33 +80,30 @@ class Demography:
 
     def weigh_states(self, move: Move) -> Array:
         """The share of a head that goes from each state to each other."""
-        return move.survival[:, None] * move.mix / self.household.population_growth
+        return move.survival[..., None] * move.mix / self.household.population_growth
 
     def weigh_atoms(self, move: Move, power: complex | Array) -> Array:
         """Probabilities under the measure that weights households by ``p**power``."""
         return move.prob * (move.growth / self.trend) ** power
 
-    def calc_asset_growth(self, period: int) -> Array:
-        """Growth of the normalised assets of the very rich, as ``[to, atom]``."""
+    def calc_asset_growth(self) -> Array:
+        """Growth of the normalised assets of the very rich, as ``[period, to, atom]``."""
         assert self.top_mpc is not None
-        move = self.household.moves[period]
-        saved = 1.0 - self.top_mpc[(period + 1) % self.household.periods]
-        return saved[:, None] * move.calc_returns(self.household.rich_exposure) / move.growth
+        stack, mpc = self.household.moves.stack, self.top_mpc[: self.household.periods]
+        saved = 1.0 - (mpc if len(mpc) == 1 else np.roll(mpc, -1, axis=0))
+        return saved[..., None] * stack.calc_returns(self.household.rich_exposure) / stack.growth
 
-    def calc_matrices(
-        self, power: complex, degree: float = 0.0, deaths: bool = True
-    ) -> list[Array]:
+    def calc_matrices(self, power: complex, degree: float = 0.0, deaths: bool = True) -> Array:
+        """As ``[period, from, to]``."""
         if (rates := self.household.rates) is not None:
             top_mpc = 0.0 if self.top_mpc is None else self.top_mpc.flat[0]
-            return [rates.calc_matrix(power, degree, top_mpc, deaths)]
-        matrices = []
-        for period, move in enumerate(self.household.moves):
-            atoms = self.weigh_atoms(move, power)
-            if degree != 0.0:
-                with np.errstate(over="ignore", divide="ignore"):
-                    atoms = atoms * self.calc_asset_growth(period) ** degree
-            matrices.append((self.weigh_states(move) if deaths else move.mix) * atoms.sum(axis=1))
-        return matrices
+            return rates.calc_matrix(power, degree, top_mpc, deaths)[None]
+        stack = self.household.moves.stack
+        atoms = self.weigh_atoms(stack, power)
+        if degree != 0.0:
+            with np.errstate(over="ignore", divide="ignore"):
+                atoms = atoms * self.calc_asset_growth() ** degree
+        return (self.weigh_states(stack) if deaths else stack.mix) * atoms.sum(axis=2)[:, None]
 
     def calc_radius(self, power: float, degree: float = 0.0, deaths: bool = True) -> float:
         """The factor by which a cohort's sum of ``p**power * a**degree`` grows each period."""
@@ -200,9 +199,9 @@ class Demography:
 
     def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
         """The next date's heads by ``[age, state]``, and its births, which replace the dead."""
-        moves = dated.moves[: len(heads)]
-        chances = np.array([self.weigh_states(move) for move in moves])
-        deaths = 1.0 - np.array([move.survival for move in moves]) / dated.population_growth
+        stack = dated.moves.stack
+        chances = self.weigh_states(stack)[: len(heads)]
+        deaths = 1.0 - stack.survival[: len(heads)] / dated.population_growth
         moved, dying = (heads[:, None] @ chances)[:, 0], (heads * deaths).sum(axis=1)
         if self.household.max_age is not None:
             dying[-1], moved[-1] = heads[-1].sum(), 0.0
@@ -220,9 +219,9 @@ class Demography:
             masses, movers = self._follow_cohort(power)
             newborns = self.calc_newborn_mass(power)
             return newborns * masses, newborns * movers
-        matrices, radius = self.calc_matrices(power), self.calc_radius(power.real)
-        values, vectors = np.linalg.eig(_multiply([matrix / radius for matrix in matrices]).T)
-        masses = _walk(np.abs(vectors[:, values.real.argmax()]), [m / radius for m in matrices])
+        matrices = self.calc_matrices(power) / self.calc_radius(power.real)
+        values, vectors = np.linalg.eig(_multiply(matrices).T)
+        masses = _walk(np.abs(vectors[:, values.real.argmax()]), matrices)
         return masses / masses.sum(), masses / masses.sum()
 
     def calc_income_moment(self, power: float) -> float:
@@ -237,12 +236,12 @@ class Demography:
     def calc_mean_earnings(self) -> float:
         """The mean of ``p * theta``, per unit of mean ``p``."""
         masses, movers = self.calc_masses(1.0)
-        birth = self.household.birth.move
-        sources = [(np.array([self.calc_newborn_mass(1.0)]) @ birth.mix, birth)]
-        for mass, move in zip(movers, self.household.moves):
-            sources.append((mass @ self.weigh_states(move), move))
+        birth, stack = self.household.birth.move, self.household.moves.stack
+        born = self.calc_newborn_mass(1.0) * birth.mix[0]
+        arriving = (movers[:, None] @ self.weigh_states(stack))[:, 0]
         earned = sum(
-            mass @ (self.weigh_atoms(move, 1.0) * move.income).sum(axis=1) for mass, move in sources
+            np.vdot(mass, (self.weigh_atoms(move, 1.0) * move.income).sum(axis=-1))
+            for mass, move in ((born, birth), (arriving, stack))
         )
         return float(earned / masses.sum())
 
@@ -268,11 +267,11 @@ class Demography:
         return masses, movers
 
 
-def _multiply(matrices: list[Array]) -> Array:
-    return matrices[0] if len(matrices) == 1 else np.linalg.multi_dot(matrices)
+def _multiply(matrices: Matrices) -> Array:
+    return matrices[0] if len(matrices) == 1 else np.linalg.multi_dot(list(matrices))
 
 
-def _walk(mass: Array, matrices: list[Array]) -> Array:
+def _walk(mass: Array, matrices: Matrices) -> Array:
     masses = [mass]
     for matrix in matrices[:-1]:
         masses.append(masses[-1] @ matrix)

@@ -5,89 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from hark_pin._types import Array
-
-
-class Holdings(NamedTuple):
-    """What households carry out of a period, as ``[row, point]``: one row if all states agree."""
-
-    assets: Array
-    exposure: Array
-
-    def scale(self, factor: float) -> Holdings:
-        return self._replace(assets=factor * self.assets)
-
-
-@dataclass(frozen=True, eq=False)
-class Move:
-    """What happens between the end of one period and the choice in the next.
-
-    A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
-    atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
-    assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
-    the risky share, or one for a debtor who pays a spread.
-    """
-
-    survival: Array  # [from]
-    discount: Array  # [from], survival included
-    mix: Array  # [from, to]
-    gross: Array  # [to]
-    excess: Array  # [to, atom]
-    growth: Array  # [to, atom]
-    income: Array  # [to, atom]
-    prob: Array  # [to, atom], zero where a state has fewer atoms than another
-    employed: Array  # [to, atom]
-    limit: float = -np.inf  # the artificial floor on the assets carried into the move
-    retired: bool = False
-
-    @property
-    def budget(self) -> tuple[Array, Array, Array, Array]:
-        return self.gross, self.excess, self.growth, self.income
-
-    def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
-        """Cash on arrival in a state, as ``[atom, point]``."""
-        returns = self.gross[to] + self.excess[to, :, None] * exposure
-        return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
-
-    def take_state(self, other: Move, state: int) -> Move:
-        """This move, with another's income and return in a state, and its survival from there."""
-        atoms, parts = max(self.prob.shape[1], other.prob.shape[1]), {}
-        for name in (
-            "survival",
-            "discount",
-            "gross",
-            "excess",
-            "growth",
-            "income",
-            "prob",
-            "employed",
-        ):
-            ours, theirs = (getattr(x, name) for x in (self, other))
-            if ours.ndim == 2:
-                mode: Any = "constant" if name == "prob" else "edge"
-                ours, theirs = (
-                    np.pad(x, ((0, 0), (0, atoms - x.shape[1])), mode) for x in (ours, theirs)
-                )
-            parts[name] = ours.copy()
-            parts[name][state : state + 1] = theirs[state : state + 1]
-        return replace(self, **parts)
-
-    def calc_returns(self, exposure: float) -> Array:
-        return self.gross[:, None] + exposure * self.excess
-
-    def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
-        """What a mass ``[from, point]`` of income holds after the move, with its return."""
-        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=1)
-        safe = assets.sum(axis=-1) @ chances @ self.gross
-        return float(safe + (assets * held.exposure).sum(axis=-1) @ chances @ premium)
-
-    def label_employment(self, employed: Array) -> Array:
-        """Zero for the employed, one for the unemployed and two for the retired."""
-        return np.full(employed.shape, 2) if self.retired else np.where(employed, 0, 1)
+from hark_pin.households.moves import Holdings, Move, Moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,8 +84,8 @@ class Household:
     """
 
     crra: float
-    beliefs: tuple[Move, ...]
-    moves: tuple[Move, ...]
+    beliefs: Moves
+    moves: Moves
     birth: Birth
     cycles: int = 0  # how many times the solver walks the cycle; zero is for ever
     max_age: int | None = None  # the most periods that anyone lives
@@ -175,18 +98,18 @@ class Household:
 
     @property
     def periods(self) -> int:
-        return len(self.moves)
+        return len(self.moves.widths)
 
     @property
     def states(self) -> int:
-        return self.moves[0].mix.shape[0]
+        return self.moves.stack.mix.shape[1]
 
     @cached_property
     def immortal(self) -> bool:
         return (
             self.max_age is None
             and self.population_growth == 1.0
-            and all(move.survival.min() == 1.0 for move in self.moves)
+            and bool(self.moves.stack.survival.min() == 1.0)
         )
 
     @property
@@ -210,20 +133,20 @@ class Household:
     @cached_property
     def income_scale(self) -> float:
         """A typical normalised income, which sets the units of grids and tolerances."""
-        move = self.beliefs[0]
-        return float((move.prob * np.abs(move.income)).sum(axis=1).mean()) or 1.0
+        stack = self.beliefs.stack
+        return float(np.vdot(stack.prob[0], np.abs(stack.income[0]))) / self.states or 1.0
 
     def map_moves(self, change: Callable[[Move], Move]) -> Household:
         """Apply one change to every move, the newborns' included."""
-        beliefs = tuple(map(change, self.beliefs))
-        moves = beliefs if self.moves is self.beliefs else tuple(map(change, self.moves))
+        beliefs = Moves.of(map(change, self.beliefs))
+        moves = beliefs if self.moves is self.beliefs else Moves.of(map(change, self.moves))
         birth = replace(self.birth, move=change(self.birth.move))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
     def take_state(self, other: Household, state: int) -> Household:
         """This household, with another's parameters in one state."""
         beliefs, moves = (
-            tuple(x.take_state(y, state) for x, y in zip(*pair))
+            Moves.of(x.take_state(y, state) for x, y in zip(*pair))
             for pair in ((self.beliefs, other.beliefs), (self.moves, other.moves))
         )
         birth = replace(self.birth, move=self.birth.move.take_state(other.birth.move, state))
@@ -233,12 +156,12 @@ class Household:
         self, return_ratio: float, wage_ratio: float = 1.0, patience: float = 1.0
     ) -> Household:
         """Multiply the return, transitory income and the discount factor."""
-
-        def change(move: Move) -> Move:
-            gross, income = return_ratio * move.gross, wage_ratio * move.income
-            return replace(move, gross=gross, income=income, discount=patience * move.discount)
-
-        repriced = self.map_moves(change)
+        ratios = return_ratio, wage_ratio, patience
+        beliefs = moves = Moves(self.beliefs.stack.reprice(*ratios), self.beliefs.widths)
+        if self.moves is not self.beliefs:
+            moves = Moves(self.moves.stack.reprice(*ratios), self.moves.widths)
+        birth = replace(self.birth, move=self.birth.move.reprice(*ratios))
+        repriced = replace(self, beliefs=beliefs, moves=moves, birth=birth)
         if self.parameters is not None:
             return replace(repriced, parameters=self.parameters.reprice(return_ratio, wage_ratio))
         if self.rates is None:

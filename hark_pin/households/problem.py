@@ -40,7 +40,7 @@ class HouseholdProblem(ABC):
     def can_afford(self, count: int) -> bool:
         """Whether a grid should refine itself to so many points."""
         household = self.household
-        outcomes = sum(move.prob.size for move in household.moves) * max(household.cycles, 1)
+        outcomes = household.moves.outcomes * max(household.cycles, 1)
         banded = household.cycles == 0 or household.max_age is None
         bands = household.states * household.periods * banded
         return count * outcomes <= _MOST_OUTCOMES and count**2 * bands <= _MOST_BAND
@@ -59,4 +59,4 @@ class HouseholdProblem(ABC):
 
     def count_work(self, count: int) -> float:
         """That of one date of a Jacobian, in outcomes of the compiled step."""
-        return count * sum(move.prob.size for move in self.household.moves)
+        return count * self.household.moves.outcomes

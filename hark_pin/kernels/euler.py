@@ -1,4 +1,4 @@
-"""The endogenous-grid step, and the two small recursions that bound it."""
+"""The endogenous-grid step."""
 
 import numpy as np
 
@@ -163,54 +163,3 @@ def measure_change(assets: Array, old: Array, new: Array, depth: float) -> float
                 return np.inf
             largest = max(largest, abs(cons - old[state, i]) / (cons + rounding))
     return largest
-
-
-@kernel
-def iterate_floor(
-    floor: Array,
-    gross: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    mix: Array,
-    least: float,
-    steps: int,
-) -> None:
-    """Step ``floor`` back to the lowest assets from which tomorrow's cash surely reaches it."""
-    needed = np.empty(floor.size)
-    for _ in range(steps):
-        for to in range(floor.size):
-            needed[to] = -np.inf
-            for atom in range(prob.shape[1]):
-                if prob[to, atom] > 0.0:
-                    gap = floor[to] - income[to, atom]
-                    needed[to] = max(needed[to], gap * growth[to, atom] / gross[to, atom])
-        settled = True
-        for source in range(floor.size):
-            earlier = least
-            for to in range(floor.size):
-                if mix[source, to] != 0.0:
-                    earlier = max(earlier, needed[to])
-            settled, floor[source] = settled and earlier == floor[source], earlier
-        if settled:
-            break
-
-
-@kernel
-def iterate_slope(slope: Array, patience: Array, crra: float, steps: int) -> None:
-    """Step ``slope`` back by ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``."""
-    later = np.empty(slope.size)
-    for _ in range(steps):
-        smallest, change = 1.0, 0.0
-        for value in slope:
-            smallest = min(smallest, value)
-        for to in range(slope.size):
-            later[to] = (smallest / slope[to]) ** crra
-        for source in range(slope.size):
-            total = 0.0
-            for to in range(slope.size):
-                total += patience[source, to] * later[to]
-            earlier = max(smallest / (smallest + total ** (1.0 / crra)), 1e-300)
-            change, slope[source] = max(change, abs(earlier / slope[source] - 1.0)), earlier
-        if change < 1e-14:
-            break

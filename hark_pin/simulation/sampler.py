@@ -16,7 +16,8 @@ import numpy as np
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography, calc_cycle_radius, solve_backward
-from hark_pin.households.model import Move, Policy
+from hark_pin.households.model import Policy
+from hark_pin.households.moves import Move, Moves
 from hark_pin.kernels import panel
 
 Measure = Literal["ordinary", "neutral", "tilted"]
@@ -84,7 +85,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     chances[:, -1] = np.where(lasting > 1.0 - 1e-14, 0.0, 1.0 - lasting)
     drawn_household = replace(
         household,
-        moves=tuple(drawn_moves[:-1]),
+        moves=Moves.of(drawn_moves[:-1]),
         birth=replace(birth, move=drawn_moves[-1]),
         population_growth=1.0,
     )

@@ -135,9 +135,11 @@ def _is_income_certain(population: CrossSection) -> bool:
     """Whether a household's period and its income at birth fix its permanent income."""
     household, trend = population.household, population.demography.trend
     period_is_age = household.immortal or (household.max_age or np.inf) <= household.periods
-    for move in (household.birth.move, *household.moves):
-        growth = move.growth[move.prob > 0.0]
-        if np.abs(growth / (growth[0] if period_is_age else trend) - 1.0).max() > 1e-12:
+    for stack in (household.birth.move.stacked, household.moves.stack):
+        possible = stack.prob > 0.0
+        highest = np.where(possible, stack.growth, 0.0).max(axis=(1, 2), keepdims=True)
+        gaps = stack.growth / (highest if period_is_age else trend) - 1.0
+        if np.abs(gaps[possible]).max() > 1e-12:
             return False
     return True
 

@@ -17,7 +17,8 @@ from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
-from hark_pin.households.model import Household, Move
+from hark_pin.households.model import Household
+from hark_pin.households.moves import Move
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.solver import Continuation, linearise_step
 

@@ -15,7 +15,8 @@ from hark_pin.economy.aggregate_risk.shocks import AggregateShocks
 from hark_pin.economy.sectors.firm import Firm
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Household, Move
+from hark_pin.households.model import Household
+from hark_pin.households.moves import Move, Moves
 from hark_pin.kernels import capital_path
 
 # From row to column: (bad, unemployed), (bad, employed), (good, unemployed), (good, employed).
@@ -218,7 +219,7 @@ class RiskyEconomy:
                 limit=0.0,
             )
 
-        moves = (expand(household.moves[0], mix),)
+        moves = Moves.of([expand(household.moves[0], mix)])
         birth = replace(household.birth, move=expand(household.birth.move, born[None]))
         return replace(household, beliefs=moves, moves=moves, birth=birth)
 

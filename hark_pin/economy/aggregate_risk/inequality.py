@@ -18,8 +18,9 @@ from hark_pin.economy.aggregate_risk.paths import CapitalPath, split_move
 from hark_pin.economy.aggregate_risk.rules import DecisionRules
 from hark_pin.economy.aggregate_risk.start import StartingPoint
 from hark_pin.errors import NoSteadyStateError
-from hark_pin.households.model import Holdings, Household, Move, Policy
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Law
+from hark_pin.households.moves import Holdings, Move, Moves
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.numerics.densities import AssetIntervals
@@ -139,7 +140,8 @@ class CrossSections:
         first, second = split_move(whole.moves[0])
         knots = np.tile(grid, (whole.states, 1))
         lottery = Lottery.between(Holdings(grid, 0.0 * grid), first, knots, knots, capped=True)
-        return _Stages(whole, first, lottery, replace(whole, beliefs=(second,), moves=(second,)))
+        later = Moves.of([second])
+        return _Stages(whole, first, lottery, replace(whole, beliefs=later, moves=later))
 
     def _advance(
         self,

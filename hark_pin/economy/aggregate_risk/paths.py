@@ -15,7 +15,8 @@ from hark_pin.economy.aggregate_risk.rules import DecisionRules
 from hark_pin.economy.aggregate_risk.shocks import History
 from hark_pin.economy.aggregate_risk.start import StartingPoint
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Birth, Holdings, Move
+from hark_pin.households.model import Birth
+from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.kernels import capital_path, panel
 from hark_pin.numerics.densities import make_probabilities

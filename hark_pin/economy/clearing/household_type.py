@@ -147,7 +147,7 @@ class HouseholdType:
 
     def guess_return(self) -> float:
         """The return at which consumption would grow with the economy, absent risk."""
-        moves = self.household.beliefs
-        patience = np.mean([np.log(max((m.discount * m.gross).max(), 0.5)) for m in moves])
+        stack = self.household.beliefs.stack
+        patience = np.log((stack.discount * stack.gross).max(axis=1, initial=0.5)).mean()
         growth = self.trend / self.household.population_growth
         return math.exp(self.household.crra * math.log(growth) - patience)

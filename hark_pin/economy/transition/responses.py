@@ -17,6 +17,7 @@ from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShi
 from hark_pin.economy.interface import Economy
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
+from hark_pin.households.moves import Moves
 from hark_pin.results.household_block import HouseholdBlock
 
 
@@ -85,7 +86,7 @@ def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     """Survivors are paid less when fewer die."""
     if shifted is steady:
         return steady
-    moves = tuple(
+    moves = Moves.of(
         replace(new, gross=new.gross * (old.survival[0] or 1.0) / (new.survival[0] or 1.0))
         for old, new in zip(steady.moves, shifted.moves)
     )

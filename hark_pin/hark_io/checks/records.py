@@ -92,9 +92,16 @@ def _list_functions(agent: Agent) -> list[Any]:
 
 def fingerprint(household: Household) -> bytes:
     digest = hashlib.blake2b(repr((household.crra, household.cycles)).encode())
-    for move in household.beliefs:
-        for values in (*move.budget, move.prob, move.mix, move.discount, np.array(move.limit)):
-            digest.update(values.tobytes())
+    # Stored agents hold this digest, so its bytes stay in this order: by period, then by part.
+    stack, widths = household.beliefs.stack, household.beliefs.widths
+    parts = (*stack.budget, stack.prob, stack.mix, stack.discount, stack.limit)
+    table = np.concatenate([x.reshape(len(widths), -1) for x in parts], axis=1)
+    if min(widths) < (widest := stack.prob.shape[2]):
+        states, is_kept = household.states, np.ones(table.shape, dtype=bool)
+        is_atom = np.arange(widest) < np.array(widths)[:, None]
+        is_kept[:, states : states * (1 + 4 * widest)] = np.tile(is_atom, 4 * states)
+        table = table[is_kept]
+    digest.update(table.tobytes())
     return digest.digest()
 
 
@@ -103,5 +110,5 @@ def fingerprint_life(household: Household) -> bytes:
     birth = household.birth
     rest = (household.max_age, household.cohort_growth, household.population_growth)
     arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
-    parts = (*arrays, birth.move.income, *(move.survival for move in household.moves))
+    parts = (*arrays, birth.move.income, household.moves.stack.survival)
     return fingerprint(household) + repr(rest).encode() + b"".join(x.tobytes() for x in parts)

@@ -11,7 +11,8 @@ from hark_pin._checks import as_number, as_numbers, in_index_order, require_size
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.households.model import Birth, Household, Move, Rates
+from hark_pin.households.model import Birth, Household, Rates
+from hark_pin.households.moves import Move, Moves
 
 # Any instant gives the same stationary law; this one keeps its transition matrices positive.
 _INSTANT = 1e-3
@@ -38,7 +39,7 @@ def read_flows(agent: Agent) -> Household:
     growth = (1.0 + rates.instant * rates.calc_cohort_growth(1.0).real) / survival
     shocks = 1.0 + math.sqrt(rates.instant * rates.variance) * np.array([-1.0, 1.0])
     mix = np.eye(incomes.size) + rates.instant * switching
-    moves = (_make_move(rates, survival, mix, growth * shocks),)
+    moves = Moves.of([_make_move(rates, survival, mix, growth * shocks)])
     first = _make_move(rates, 1.0, calc_long_run(switching)[None], np.ones(1))
     zero, one = np.zeros(1), np.ones(1)
     return Household(crra, moves, moves, Birth(first, zero, one, zero, one, one), rates=rates)

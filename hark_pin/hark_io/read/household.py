@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
@@ -27,7 +28,8 @@ from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
 from hark_pin.hark_io.read.shocks import get_entry, read_income_shocks, read_univariate
 from hark_pin.households.grid import TOLERANCE, GridRequest
-from hark_pin.households.model import Birth, Household, Move
+from hark_pin.households.model import Birth, Household
+from hark_pin.households.moves import Move, Moves
 
 # Published transition matrices are rounded to six decimals.
 _MARKOV_SLACK = 1e-5
@@ -42,12 +44,12 @@ def read_household(agent: Agent) -> Household:
     reader = _Reader(agent)
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
     require_size("cycles * T_cycle", cycles * periods)
-    beliefs = moves = dated = tuple(reader.read_move(period) for period in range(periods))
+    beliefs = moves = dated = reader.read_moves()
     if cycles != 1 and periods > 1:
         # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
         # simulates most of the move out of it with the entries t.
-        beliefs = dated[1:] + dated[:1]
-        moves = tuple(map(reader.combine_dates, range(periods), beliefs))
+        beliefs = Moves.of(dated[1:] + dated[:1])
+        moves = Moves.of(map(reader.combine_dates, range(periods), beliefs))
     return Household(
         crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
         beliefs=beliefs,
@@ -99,8 +101,8 @@ def require_supported_options(agent: Agent) -> None:
             )
 
 
-def _read_max_age(agent: Agent, moves: tuple[Move, ...]) -> int | None:
-    ends = [age + 1 for age, move in enumerate(moves) if move.survival.max() == 0.0]
+def _read_max_age(agent: Agent, moves: Moves) -> int | None:
+    ends = (1 + np.flatnonzero(moves.stack.survival.max(axis=1) == 0.0)).tolist()
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
     return min(ends, default=None)
@@ -115,48 +117,61 @@ class _Reader:
         self.risky = issubclass(family, RiskyAssetConsumerType)
         self.periods = as_count("T_cycle", agent.T_cycle)
         self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
-        self.shocks = read_income_shocks(agent, self.periods, self.states)
-        self._tables: dict[str, Array] = {}
+        self._safe = self._read_safe_moves()
 
-    def read_move(self, period: int, risk_period: int | None = None) -> Move:
-        prob, permanent, income, employed = self.shocks[period]
-        growth = permanent * self._get_by_state("PermGroFac", period)[:, None]
-        survival = self._get_by_state("LivPrb", period)
-        gross = self._get_by_state("Rsave" if self.kinked else "Rfree", period)
-        excess = np.zeros(prob.shape)
+    def read_moves(self) -> Moves:
+        if not self.risky:
+            return self._safe
+        return Moves.of(self._add_risk(move, period) for period, move in enumerate(self._safe))
+
+    def _read_safe_moves(self) -> Moves:
+        shocks = read_income_shocks(self.agent, self.periods, self.states)
+        growth = shocks.permanent * self._read_table("PermGroFac")[..., None]
+        survival = self._read_table("LivPrb")
+        gross = self._read_table("Rsave" if self.kinked else "Rfree")
+        excess = np.zeros(growth.shape)
         if self.kinked:
-            excess += self._read_spread(period)
-        elif self.risky:
-            returns, chances = self._read_risk(period if risk_period is None else risk_period)
-            arrays = (prob, growth, income, employed)
-            prob, growth, income, employed = (np.repeat(x, returns.size, axis=1) for x in arrays)
-            prob = prob * np.resize(chances, prob.shape)
-            excess = np.resize(returns, prob.shape) - gross[:, None]
-        return Move(
+            excess += self._read_spread(gross)[..., None]
+        retirement = getattr(self.agent, "T_retire", 0) or 0
+        stack = Move(
             survival=survival,
-            discount=self._get_by_state("DiscFac", period) * survival,
-            mix=self._read_mix(period),
+            discount=self._read_table("DiscFac") * survival,
+            mix=self._read_mixes(),
             gross=gross,
             excess=excess,
             growth=growth,
-            income=income,
-            prob=prob,
-            employed=employed,
-            limit=self._read_limit(period),
-            retired=0 < (getattr(self.agent, "T_retire", 0) or 0) <= period,
+            income=shocks.transitory,
+            prob=shocks.prob,
+            employed=shocks.employed,
+            limit=self._read_limits(),
+            retired=np.arange(self.periods) >= (retirement if retirement > 0 else math.inf),
+        )
+        return Moves(stack, shocks.widths)
+
+    def _add_risk(self, move: Move, period: int) -> Move:
+        """Cross the income shocks with a period's risky return, if there is one."""
+        if not self.risky:
+            return move
+        returns, chances = self._read_risk(period)
+        arrays = (move.prob, move.growth, move.income, move.employed)
+        prob, growth, income, employed = (np.repeat(x, returns.size, axis=1) for x in arrays)
+        prob = prob * np.resize(chances, prob.shape)
+        excess = np.resize(returns, prob.shape) - move.gross[:, None]
+        return replace(
+            move, excess=excess, growth=growth, income=income, prob=prob, employed=employed
         )
 
     def combine_dates(self, period: int, believed: Move) -> Move:
         """The move out of a period of a repeating cycle, as HARK's simulator makes it."""
-        move = self.read_move(period, risk_period=(period + 1) % self.periods)
+        move = self._add_risk(self._safe[period], (period + 1) % self.periods)
         if self.markov:
             return replace(move, mix=believed.mix, gross=believed.gross)
         return replace(move, survival=believed.survival)
 
-    def read_birth(self, dated: tuple[Move, ...]) -> Birth:
+    def read_birth(self, dated: Moves) -> Birth:
         """Newborns draw from the first period's shocks, and earn the last period's safe rate."""
         agent, first = self.agent, dated[0]
-        gross = first.gross if self.markov else dated[-1].gross
+        gross = first.gross if self.markov else dated.stack.gross[-1]
         move = replace(
             first,
             survival=np.ones(1),
@@ -182,11 +197,6 @@ class _Reader:
         if self.agent.RiskyShareFixed is None or isinstance(self.agent, PortfolioConsumerType):
             return float(np.mean(self.agent.ShareLimit))
         return as_number("RiskyShareFixed", self.agent.RiskyShareFixed)
-
-    def _get_by_state(self, name: str, period: int) -> Array:
-        if name not in self._tables:
-            self._tables[name] = self._read_table(name)
-        return self._tables[name][period]
 
     def _read_table(self, name: str) -> Array:
         """A parameter as ``[period, state]``, whether it is a number or a list by period."""
@@ -224,15 +234,22 @@ class _Reader:
             )
         return table * np.ones((self.periods, self.states))
 
-    def _read_limit(self, period: int) -> float:
-        limit = self.agent.BoroCnstArt
-        if isinstance(limit, list):
-            limit = get_entry(self.agent, "BoroCnstArt", period)
-        return -math.inf if limit is None or limit == -math.inf else as_number("BoroCnstArt", limit)
+    def _read_limits(self) -> Array:
+        def read(limit: Any) -> float:
+            is_free = limit is None or limit == -math.inf
+            return -math.inf if is_free else as_number("BoroCnstArt", limit)
+
+        if not isinstance(self.agent.BoroCnstArt, list):
+            return np.full(self.periods, read(self.agent.BoroCnstArt))
+        limits = (get_entry(self.agent, "BoroCnstArt", period) for period in range(self.periods))
+        return np.array(list(map(read, limits)))
+
+    def _read_mixes(self) -> Array:
+        if not self.markov:
+            return np.ones((self.periods, 1, 1))
+        return np.array(list(map(self._read_mix, range(self.periods))))
 
     def _read_mix(self, period: int) -> Array:
-        if not self.markov:
-            return np.ones((1, 1))
         name = f"MrkvArray[{period}]"
         mix = as_probabilities(name, get_entry(self.agent, "MrkvArray", period), _MARKOV_SLACK)
         if mix.shape != (self.states, self.states):
@@ -252,11 +269,12 @@ class _Reader:
             )
         return np.bincount(states.astype(int), chances, self.states)
 
-    def _read_spread(self, period: int) -> float:
-        saving, borrowing = (self._get_by_state(name, period).item() for name in ("Rsave", "Rboro"))
-        if borrowing < saving:
-            raise InvalidInputError(f"Rboro ({borrowing:g}) must be at least Rsave ({saving:g}).")
-        return float(borrowing - saving)
+    def _read_spread(self, saving: Array) -> Array:
+        borrowing = self._read_table("Rboro")
+        if (is_lower := borrowing < saving).any():
+            low, high = borrowing[is_lower][0], saving[is_lower][0]
+            raise InvalidInputError(f"Rboro ({low:g}) must be at least Rsave ({high:g}).")
+        return borrowing - saving
 
     def _read_risk(self, period: int) -> tuple[Array, Array]:
         dstn = self.agent.RiskyDstn

@@ -14,12 +14,13 @@ from hark_pin.hark_io.protocol import Agent
 
 
 class IncomeShocks(NamedTuple):
-    """One period's outcomes, each as ``[state, atom]``."""
+    """The outcomes, each as ``[period, state, atom]``, and the number of atoms in each period."""
 
     prob: Array
     permanent: Array
     transitory: Array
     employed: Array
+    widths: list[int]
 
 
 def get_entry(agent: Agent, name: str, period: int) -> Any:
@@ -72,7 +73,7 @@ def read_univariate(
     return values, np.bincount(values.searchsorted(drawn), prob)
 
 
-def read_income_shocks(agent: Agent, periods: int, states: int) -> list[IncomeShocks]:
+def read_income_shocks(agent: Agent, periods: int, states: int) -> IncomeShocks:
     dstns = []
     for period in range(periods):
         entry = get_entry(agent, "IncShkDstn", period)
@@ -103,10 +104,8 @@ def read_income_shocks(agent: Agent, periods: int, states: int) -> list[IncomeSh
     table[1:] = np.where(table[0] > 0.0, table[1:], likeliest)
     prob, permanent, income = table.reshape(3, periods, states, -1)
     employed = np.abs(income - _read_benefits(agent, periods, states)[..., None]) > 1e-12
-    return [
-        IncomeShocks(*(x[period, :, :width].copy() for x in (prob, permanent, income, employed)))
-        for period, width in enumerate(sizes.reshape(periods, states).max(axis=1).tolist())
-    ]
+    widths = sizes.reshape(periods, states).max(axis=1).tolist()
+    return IncomeShocks(prob, permanent, income, employed, widths)
 
 
 def _explain_income_shocks(dstn: DiscreteDistribution, name: str) -> None:

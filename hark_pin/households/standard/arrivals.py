@@ -9,8 +9,8 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse
-from hark_pin.households.model import Move
 from hark_pin.households.movement import Arrival, Law
+from hark_pin.households.moves import Move
 from hark_pin.numerics.cubics import find_segments, make_basis
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.grid import follow_floors
-from hark_pin.households.model import Household, Move, Policy, compress_rows
+from hark_pin.households.model import Household, Policy, compress_rows
+from hark_pin.households.moves import Move
 from hark_pin.households.standard.limits import step_floor, step_top_mpc
 from hark_pin.households.standard.solver import Continuation, step_back
 

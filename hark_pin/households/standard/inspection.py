@@ -31,8 +31,8 @@ def inspect_policy(movement: Movement, policy: Policy, law: Law, top_is_given: b
 def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
     """Cash must add up; it does not if someone arrives below the borrowing limit."""
     household, level = movement.household, movement.demography.calc_level(1.0)
-    incomes = (move.income.min() for move in household.moves)
-    lowest = min(policy.assets.min(), household.birth.assets.min(), *incomes)
+    incomes = household.moves.stack.income
+    lowest = min(policy.assets.min(), household.birth.assets.min(), incomes.min())
     if policy.assets[..., 0].max() <= 0.0 <= lowest:
         return
     income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))

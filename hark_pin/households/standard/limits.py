@@ -1,15 +1,13 @@
 """The two ends of the consumption function: the borrowing limit and the slope for the rich."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
-from hark_pin.households.model import Household, Move
-from hark_pin.kernels.euler import iterate_floor, iterate_slope
+from hark_pin.households.model import Household
+from hark_pin.households.moves import Move
+from hark_pin.kernels.limits import iterate_floor, iterate_slope
 
 _MOST_STEPS = 200_000
 
@@ -18,31 +16,18 @@ class UnboundedDebtError(NoSolutionError):
     """The one way of having no solution that a higher return cures."""
 
 
-def step_floor(
-    household: Household, move: Move, later: Array, limit: float, steps: int = 1
-) -> Array:
+def step_floor(household: Household, move: Move, later: Array, limit: float) -> Array:
     """The lowest assets, by state, that keep to a limit and surely reach later floors."""
-
-    def iterate(exposure: float) -> Array:
-        shocks = (move.calc_returns(exposure), move.growth, move.income, move.prob)
-        iterate_floor(earlier := later.copy(), *shocks, move.mix, limit, steps)
-        return earlier
-
-    if household.debt_spread and (indebted := iterate(1.0)).max() <= 0.0:
-        return indebted
-    return iterate(household.rich_exposure)
+    return _walk_floors(household, move.stacked, np.array([limit]), later, 1, 1)[0]
 
 
 def calc_floors(household: Household, last: Array | None = None) -> Array:
     """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's."""
-
-    def step(move: Move, floor: Array, steps: int) -> Array:
-        return step_floor(household, move, floor, move.limit, steps)
-
-    floors = _walk_back(household, step, np.zeros(household.states) if last is None else last)
+    stack, last = household.beliefs.stack, np.zeros(household.states) if last is None else last
+    floors = _walk_floors(household, stack, stack.limit, last, *_plan_walk(household))
     # At the artificial limit the recursion has settled.
-    if household.cycles == 0 and not floors[-1].max() == household.beliefs[-1].limit > -np.inf:
-        again = step(household.beliefs[-1], floors[0], 1)
+    if household.cycles == 0 and not floors[-1].max() == stack.limit[-1] > -np.inf:
+        again = step_floor(household, household.beliefs[-1], floors[0], stack.limit[-1])
         if not (
             np.isfinite(floors).all() and (abs(again - floors[-1]) <= 1e-12 * abs(again)).all()
         ):
@@ -54,50 +39,43 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
     return floors
 
 
-def step_top_mpc(household: Household, move: Move, later: Array, steps: int = 1) -> Array:
+def step_top_mpc(household: Household, move: Move, later: Array) -> Array:
     """The propensity to consume of the very rich, by state, given the later one."""
-    earlier = later.copy()
-    if later.any():  # If they will never consume a share of their wealth, they do not now.
-        iterate_slope(earlier, _calc_patience(household, move), household.crra, steps)
-    return earlier
+    return _walk_top_mpcs(household, _calc_patience(household, move.stacked), later, 1, 1)[0]
 
 
 def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     """The propensity to consume of the very rich by ``[period, state]``."""
-    step = partial(step_top_mpc, household)
-    if household.cycles > 0:
-        return _walk_back(household, step, np.ones(household.states) if last is None else last)
-    impatience = 1.0 - calc_return_patience(household)
-    if impatience <= 0.0:
-        return np.zeros((household.periods, household.states))
-    if household.periods == household.states == 1:
-        return np.array([[impatience]])
-    return _walk_back(household, step, np.full(household.states, impatience))
+    patience = _calc_patience(household, household.beliefs.stack)
+    if household.cycles == 0:
+        impatience = max(1.0 - calc_cycle_radius(patience) ** (1.0 / household.crra), 0.0)
+        if patience.size == 1:
+            return np.array([[impatience]])
+        last = np.full(household.states, impatience)
+    last = np.ones(household.states) if last is None else last
+    return _walk_top_mpcs(household, patience, last, *_plan_walk(household))
 
 
 def calc_return_patience(household: Household) -> float:
     """Carroll's return patience factor: below one, the rich consume a share of their wealth."""
-    matrices = [_calc_patience(household, move) for move in household.beliefs]
-    return calc_cycle_radius(matrices) ** (1.0 / household.crra)
+    patience = _calc_patience(household, household.beliefs.stack)
+    return calc_cycle_radius(patience) ** (1.0 / household.crra)
 
 
 def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
     """Expected future income, discounted at the safe rate, by ``[period, state]``."""
-
-    def weigh(move: Move, values: Array | float) -> Array:
-        return move.mix * (move.prob * move.growth * values).sum(axis=1) / move.gross
-
-    def step(move: Move, wealth: Array, _: int) -> Array:
-        return weigh(move, move.income + wealth[:, None]).sum(axis=1)
-
-    wealth = np.zeros(household.states) if last is None else last
+    stack = household.beliefs.stack
+    worth = stack.prob * stack.growth / stack.gross[..., None]
+    matrices = stack.mix * worth.sum(axis=2)[:, None]
+    flows = (stack.mix * (worth * stack.income).sum(axis=2)[:, None]).sum(axis=2)
     if household.cycles == 0:
-        matrices = [weigh(move, 1.0) for move in household.beliefs]
         if calc_cycle_radius(matrices) >= 1.0 - KNIFE_EDGE:
-            return np.full((household.periods, household.states), np.inf)
-        flows = [weigh(move, move.income).sum(axis=1) for move in household.beliefs]
-        return solve_backward(matrices, np.array(flows))
-    return _walk_back(household, step, wealth)
+            return np.full(flows.shape, np.inf)
+        return solve_backward(matrices, flows)
+    wealth = [np.zeros(household.states) if last is None else last]
+    for matrix, flow in list(zip(matrices, flows))[::-1] * household.cycles:
+        wealth.append(flow + matrix.dot(wealth[-1]))
+    return np.array(wealth[:0:-1])
 
 
 def require_solution(household: Household, top_mpc: Array) -> None:
@@ -121,22 +99,32 @@ def require_solution(household: Household, top_mpc: Array) -> None:
         )
 
 
-def _calc_patience(household: Household, move: Move) -> Array:
-    returns = move.calc_returns(household.rich_exposure) ** (1.0 - household.crra)
-    return move.discount[:, None] * move.mix * (move.prob * returns).sum(axis=1)
+def _calc_patience(household: Household, stack: Move) -> Array:
+    returns = stack.calc_returns(household.rich_exposure) ** (1.0 - household.crra)
+    return stack.discount[..., None] * stack.mix * (stack.prob * returns).sum(axis=2)[:, None]
 
 
-def _walk_back(
-    household: Household, step: Callable[[Move, Array, int], Array], last: Array
+def _plan_walk(household: Household) -> tuple[int, int]:
+    """The periods of a solution, and the most times that a recursion goes through them."""
+    if household.cycles == 0:
+        return household.periods, max(_MOST_STEPS // household.periods, 1)
+    return household.cycles * household.periods, 1
+
+
+def _walk_floors(
+    household: Household, stack: Move, limits: Array, last: Array, periods: int, rounds: int
 ) -> Array:
-    """Run a backward recursion to period zero; to its fixed point if the horizon is infinite."""
-    if household.cycles == 0 and household.periods == 1:
-        return step(household.beliefs[0], last, _MOST_STEPS)[None]
-    for _ in range(_MOST_STEPS // household.periods):
-        values = [last]
-        for move in household.beliefs[::-1] * max(household.cycles, 1):
-            values.append(step(move, values[-1], 1))
-        if household.cycles > 0 or not np.abs(values[-1] - last).max() > 1e-15 * np.abs(last).max():
-            break
-        last = values[-1]
-    return np.array(values[:0:-1])
+    exposures = [1.0] * household.debt_spread + [household.rich_exposure]
+    returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
+    shocks = (returns, stack.growth, stack.income, stack.prob, stack.mix)
+    iterate_floor(last.copy(), *shocks, limits, rounds, floors := np.empty((periods, last.size)))
+    return floors
+
+
+def _walk_top_mpcs(
+    household: Household, patience: Array, last: Array, periods: int, rounds: int
+) -> Array:
+    top_mpc = np.zeros((periods, last.size))
+    if last.any():  # If they will never consume a share of their wealth, they do not now.
+        iterate_slope(last.copy(), patience, household.crra, rounds, top_mpc)
+    return top_mpc

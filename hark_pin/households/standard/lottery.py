@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.households.model import Holdings, Move
+from hark_pin.households.moves import Holdings, Move
 from hark_pin.kernels import lottery, spans
 from hark_pin.numerics.operator import Operator, Spans
 

@@ -12,8 +12,9 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Birth, Holdings, Household, Move, Policy
+from hark_pin.households.model import Birth, Household, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
+from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.arrivals import BudgetArrival
 from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery
@@ -105,8 +106,8 @@ class BudgetMovement(DiscreteMovement):
 
     def may_have_several_laws(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
-        links = sum(move.mix != 0.0 for move in self.household.moves)
-        connected = np.all(links) or connected_components(links, connection="strong")[0] == 1
+        links = self.household.moves.stack.mix.any(axis=0)
+        connected = links.all() or connected_components(links, connection="strong")[0] == 1
         return not (connected and self.policy.solves_euler and self.household.periods == 1)
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:

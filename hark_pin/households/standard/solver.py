@@ -11,7 +11,8 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import Grid
-from hark_pin.households.model import Holdings, Household, Move, Policy
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.kernels.euler import invert_euler, measure_change
 from hark_pin.numerics.linear_systems import Resolvent

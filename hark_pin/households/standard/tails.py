@@ -9,7 +9,8 @@ from scipy.special import boxcox
 
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography, calc_cycle_radius
-from hark_pin.households.model import Holdings, Move, Policy
+from hark_pin.households.model import Policy
+from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
 
 # Cash this close to the limit, relative to the limit's depth, is at it but for rounding.

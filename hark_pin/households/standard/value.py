@@ -11,7 +11,8 @@ from scipy.special import exprel
 from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
-from hark_pin.households.model import Household, Move, Policy
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.moves import Move
 
 
 @dataclass(frozen=True, eq=False)

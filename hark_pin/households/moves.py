@@ -1,0 +1,151 @@
+"""What happens between two periods, and the same for all periods at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from hark_pin._types import Array
+
+
+class Holdings(NamedTuple):
+    """What households carry out of a period, as ``[row, point]``: one row if all states agree."""
+
+    assets: Array
+    exposure: Array
+
+    def scale(self, factor: float) -> Holdings:
+        return self._replace(assets=factor * self.assets)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What happens between the end of one period and the choice in the next.
+
+    A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
+    atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
+    assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
+    the risky share, or one for a debtor who pays a spread.
+    """
+
+    survival: Array  # [from]
+    discount: Array  # [from], survival included
+    mix: Array  # [from, to]
+    gross: Array  # [to]
+    excess: Array  # [to, atom]
+    growth: Array  # [to, atom]
+    income: Array  # [to, atom]
+    prob: Array  # [to, atom], zero where a state has fewer atoms than another
+    employed: Array  # [to, atom]
+    limit: Any = -np.inf  # the artificial floor on the assets carried into the move
+    retired: Any = False
+
+    @property
+    def budget(self) -> tuple[Array, Array, Array, Array]:
+        return self.gross, self.excess, self.growth, self.income
+
+    def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
+        """Cash on arrival in a state, as ``[atom, point]``."""
+        returns = self.gross[to] + self.excess[to, :, None] * exposure
+        return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
+
+    @cached_property
+    def stacked(self) -> Move:
+        """As the `Moves.stack` of a cycle that has only this move."""
+        return Move(*(np.asarray(getattr(self, name))[None] for name in _PARTS))
+
+    def widen(self, atoms: int) -> Move:
+        """With so many atoms. The new ones repeat the last, and cannot occur."""
+        if atoms == (width := self.prob.shape[1]):
+            return self
+        repeated = np.minimum(np.arange(atoms), width - 1)
+        parts = {name: getattr(self, name).take(repeated, axis=1) for name in _BY_ATOM}
+        parts["prob"][:, width:] = 0.0
+        return replace(self, **parts)
+
+    def take_state(self, other: Move, state: int) -> Move:
+        """This move, with another's income and return in a state, and its survival from there."""
+        atoms, parts = max(self.prob.shape[1], other.prob.shape[1]), {}
+        ours, theirs = self.widen(atoms), other.widen(atoms)
+        for name in ("survival", "discount", "gross", *_BY_ATOM):
+            parts[name] = getattr(ours, name).copy()
+            parts[name][state : state + 1] = getattr(theirs, name)[state : state + 1]
+        return replace(self, **parts)
+
+    def reprice(self, return_ratio: float, wage_ratio: float, patience: float) -> Move:
+        chances = (self.survival, patience * self.discount, self.mix)
+        budget = (return_ratio * self.gross, self.excess, self.growth, wage_ratio * self.income)
+        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired)
+
+    def calc_returns(self, exposure: float) -> Array:
+        return self.gross[..., None] + exposure * self.excess
+
+    def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
+        """What a mass ``[from, point]`` of income holds after the move, with its return."""
+        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=1)
+        safe = assets.sum(axis=-1) @ chances @ self.gross
+        return float(safe + (assets * held.exposure).sum(axis=-1) @ chances @ premium)
+
+    def label_employment(self, employed: Array) -> Array:
+        """Zero for the employed, one for the unemployed and two for the retired."""
+        return np.full(employed.shape, 2) if self.retired else np.where(employed, 0, 1)
+
+
+_PARTS = [field.name for field in fields(Move)]
+_BY_ATOM = ("excess", "growth", "income", "prob", "employed")
+
+
+class Moves(Sequence[Move]):
+    """The moves of a cycle.
+
+    ``stack`` is one `Move` whose arrays have a first axis for the period, so that neither numpy nor
+    a kernel needs Python's loop over a long life. Its atoms beyond ``widths[period]`` cannot occur.
+    """
+
+    def __init__(self, stack: Move, widths: list[int]) -> None:
+        self.stack, self.widths = stack, widths
+        self._each: list[Move | None] = [None] * len(widths)
+
+    @classmethod
+    def of(cls, moves: Iterable[Move]) -> Moves:
+        each = list(moves)
+        widths = [move.prob.shape[1] for move in each]
+        widest = max(widths)
+        padded = [move.widen(widest) for move in each]
+        new = cls(Move(*(np.array([getattr(x, name) for x in padded]) for name in _PARTS)), widths)
+        new._each[:] = each
+        return new
+
+    @cached_property
+    def outcomes(self) -> int:
+        return sum(self.widths) * self.stack.prob.shape[1]
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def __iter__(self) -> Iterator[Move]:
+        return map(self.__getitem__, range(len(self.widths)))
+
+    @overload
+    def __getitem__(self, period: int) -> Move: ...
+    @overload
+    def __getitem__(self, period: slice) -> list[Move]: ...
+    def __getitem__(self, period: int | slice) -> Move | list[Move]:
+        if isinstance(period, slice):
+            return [self[x] for x in range(len(self))[period]]
+        if (move := self._each[period]) is None:
+            move = self._each[period] = self._take(period)
+        return move
+
+    def _take(self, period: int) -> Move:
+        stack, width = self.stack, self.widths[period]
+        by_state = (x[period] for x in (stack.survival, stack.discount, stack.mix, stack.gross))
+        by_atom = [getattr(stack, name)[period] for name in _BY_ATOM]
+        if width < stack.prob.shape[2]:
+            by_atom = [x[:, :width].copy() for x in by_atom]
+        flags: tuple[Any, ...] = float(stack.limit[period]), bool(stack.retired[period])
+        return Move(*by_state, *by_atom, *flags)
