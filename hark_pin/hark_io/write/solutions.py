@@ -33,12 +33,12 @@ def make_solutions(
         household, np.zeros(household.states) + (0.0 if later is None else later)
     )
     values = calc_value_functions(household, policy) if agent.vFuncBool else None
-    solutions = []
+    solutions, is_distinct = [], policy.cash[..., 1:] > policy.cash[..., :-1]
     for period, (cash, cons) in enumerate(zip(policy.cash, policy.cons)):
-        functions = [_interpolate(*knots) for knots in zip(cash, cons)]
+        functions = list(map(_interpolate, cash, cons, is_distinct[period]))
         by_state: dict[str, Any] = {
             "cFunc": functions,
-            "vPfunc": [MargValueFuncCRRA(function, household.crra) for function in functions],
+            "vPfunc": [_make_marginal_value(function, household.crra) for function in functions],
             "mNrmMin": cash[:, 0].copy(),
             "hNrm": human_wealth[period],
             "MPCmin": policy.top_mpc[period].copy(),
@@ -58,6 +58,15 @@ def make_solutions(
     return solutions
 
 
-def _interpolate(cash: Array, cons: Array) -> LinearInterp:
-    distinct = np.append(True, np.diff(cash) > 0.0)
-    return LinearInterp(cash[distinct], cons[distinct])
+def _interpolate(cash: Array, cons: Array, is_distinct: Array) -> LinearInterp:
+    if is_distinct.all():
+        return LinearInterp(cash, cons)
+    kept = np.append(True, is_distinct)
+    return LinearInterp(cash[kept], cons[kept])
+
+
+def _make_marginal_value(function: LinearInterp, crra: float) -> MargValueFuncCRRA:
+    """It shares the function. HARK's copy of it would take longer than solving the period."""
+    marginal = MargValueFuncCRRA(None, crra)
+    marginal.cFunc = function
+    return marginal

@@ -8,7 +8,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.model import Policy
-from hark_pin.numerics.cubics import evaluate_cubics, fit_cubics
+from hark_pin.numerics.cubics import fit_cubics
 
 # Straight lines between this many samples of the cubics are off by about a millionth.
 _SAMPLES = 1200
@@ -21,24 +21,29 @@ def straighten(policy: Policy, samples: int | None = None) -> Policy:
     """The policy on so many knots that straight lines between them serve as well as cubics."""
     samples = samples or (_SAMPLES if len(policy.cons) < _MANY_PERIODS else _SAMPLES // 2)
     pieces = max(-(-samples // policy.cons.shape[-1]), 1)
-    widths = np.diff(policy.cash)[..., None]
-    terms = fit_cubics(policy.cash, policy.assets, policy.assets)[..., :-1, None, :]
-    share = np.arange(pieces) / pieces
-    distance = widths * share
+    share, width = np.arange(pieces) / pieces, np.diff(policy.cash)
+    terms = fit_cubics(policy.cash, policy.assets, policy.assets)[..., :-1, :]
+    terms *= width[..., None] ** np.arange(4)
     # A chord misses a curve always on one side. This shift centres it, except at a kink.
-    shift = (terms[..., 2] + 3.0 * terms[..., 3] * distance) * (widths / pieces) ** 2 / 6.0
-    saved = evaluate_cubics(terms, distance) - shift
-    flat = np.diff(policy.assets) == 0.0
-    saved[..., 1:, 0] += shift[..., 1:, 0] * flat[..., :-1]
-    saved = np.clip(saved, policy.assets[..., :1, None], None)
-    saved[..., 1:, 0] = np.where(flat[..., :-1], policy.assets[..., 1:-1], saved[..., 1:, 0])
+    shift = np.array([0.0 * share, 0.0 * share, 1.0 + 0.0 * share, 3.0 * share]) / (6 * pieces**2)
+    assets = _sample(terms, share ** np.arange(4)[:, None] - shift, policy.assets)
+    np.maximum(assets, policy.assets[..., :1], out=assets)
+    after_kink, knots = np.diff(policy.assets) == 0.0, assets[..., pieces::pieces]
+    knots[after_kink] = policy.assets[..., 1:][after_kink]
 
-    def join(inner: Array, whole: Array) -> Array:
-        return np.concatenate([inner.reshape(*whole.shape[:-1], -1), whole[..., -1:]], axis=-1)
+    def sample_lines(values: Array) -> Array:
+        terms = np.stack([values[..., :-1], np.diff(values)], axis=-1)
+        return _sample(terms, share ** np.arange(2)[:, None], values)
 
-    cash = join(policy.cash[..., :-1, None] + distance, policy.cash)
-    assets = join(saved, policy.assets)
-    exposure = policy.exposure[..., :-1, None] + np.diff(policy.exposure)[..., None] * share
-    return replace(
-        policy, assets=assets, cons=cash - assets, exposure=join(exposure, policy.exposure)
-    )
+    cash, exposure = sample_lines(policy.cash), np.zeros(assets.shape)
+    if policy.exposure.any():
+        exposure = sample_lines(policy.exposure)
+    return replace(policy, assets=assets, cons=cash - assets, exposure=exposure)
+
+
+def _sample(terms: Array, powers: Array, values: Array) -> Array:
+    """Polynomials ``[..., segment, power]`` at points ``[power, piece]``, and the last value."""
+    out = np.empty((*values.shape[:-1], terms.shape[-2] * powers.shape[1] + 1))
+    np.matmul(terms, powers, out=out[..., :-1].reshape(*terms.shape[:-1], -1))
+    out[..., -1] = values[..., -1]
+    return out
