@@ -61,21 +61,10 @@ class LawSolver:
         return Law(power, mass, mass, degree=self.degree)
 
     def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
-        periods, cohorts = (
-            self.household.periods,
-            np.array(list(map(self.movement.make_cohort, powers))),
-        )
-        movers = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
-        if periods == 1:
-            for n, power in enumerate(powers):
-                operator = self._make_cycle(power)[0]
-                movers[n, 0], cohorts[n] = operator.push_repeatedly(cohorts[n], max_age - 1)
-        for age in range(max_age - 1 if periods > 1 else 0):
-            movers[:, age % periods] += cohorts
-            cohorts = self.movement.push_cohorts(age % periods, np.array(powers), cohorts)
-            tick()
+        born = np.array(list(map(self.movement.make_cohort, powers)))
+        movers, oldest = self.movement.follow_cohorts(np.array(powers), born, max_age - 1)
         masses = movers.copy()
-        masses[:, (max_age - 1) % periods] += cohorts
+        masses[:, (max_age - 1) % self.household.periods] += oldest
         return [Law(*parts, degree=self.degree) for parts in zip(powers, masses, movers)]
 
     def _solve_without_deaths(self, power: float, guess: Array | None) -> Law:

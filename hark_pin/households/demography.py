@@ -102,7 +102,7 @@ class Demography:
         atoms = self.weigh_atoms(stack, power)
         if degree != 0.0:
             with np.errstate(over="ignore", divide="ignore"):
-                atoms = atoms * self.calc_asset_growth() ** degree
+                atoms *= np.where(stack.prob > 0.0, self.calc_asset_growth() ** degree, 0.0)
         return (self.weigh_states(stack) if deaths else stack.mix) * atoms.sum(axis=2)[:, None]
 
     def calc_radius(self, power: float, degree: float = 0.0, deaths: bool = True) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
@@ -134,9 +135,22 @@ class Movement(ABC):
     def make_cohort(self, power: complex) -> Array:
         return self.demography.calc_newborn_mass(power) * self.place_newborns(power)
 
-    def push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
-        pairs = zip(powers, cohorts)
-        return np.array([self.make_operator(period, power).push(mass) for power, mass in pairs])
+    def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
+        """For each power, a cohort's masses before each move, summed by period; and its last."""
+        periods = self.household.periods
+        sums, cohorts = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype), cohorts.copy()
+        if periods == 1:
+            for n, power in enumerate(powers):
+                tick()
+                operator = self.make_operator(0, power)
+                sums[n, 0], cohorts[n] = operator.push_repeatedly(cohorts[n], moves)
+            return sums, cohorts
+        for age in range(moves):
+            sums[:, age % periods] += cohorts
+            for n, power in enumerate(powers):
+                cohorts[n] = self.make_operator(age % periods, power).push(cohorts[n])
+            tick()
+        return sums, cohorts
 
     @abstractmethod
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:

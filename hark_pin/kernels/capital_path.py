@@ -6,6 +6,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import fill_basis, find_segment
+from hark_pin.kernels.fours import add_four
 from hark_pin.kernels.jit import kernel
 from hark_pin.kernels.lottery import push
 
@@ -43,16 +44,14 @@ def _arrive(
     for atom in range(factor.size):
         if factor[atom] == 0.0:
             continue
-        slope, added, segment = base / divisor[atom], scale * shift[atom], np.intp(0)
+        slope, added, segment = base / divisor[atom], scale * shift[atom], np.uintp(0)
         for i in range(points.size):
             value = max(slope * points[i] + added, knots[0])
             segment = find_segment(knots, value, segment)
-            k = np.uintp(segment)
-            t, moved = value - knots[k], factor[atom] * mass[i]
-            moments[k, 0] += moved
-            moments[k, 1] += moved * t
-            moments[k, 2] += moved * t * t
-            moments[k, 3] += moved * t * t * t
+            t = value - knots[segment]
+            add_four(
+                moments, segment * np.uintp(4), factor[atom] * mass[i], (1.0, t, t * t, t * t * t)
+            )
 
 
 @kernel

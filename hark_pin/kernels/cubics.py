@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.fours import add_four
+from hark_pin.kernels.jit import helper, kernel, lean_kernel
 
 # A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
 _WIDEST_RATIO = 3.0
@@ -18,24 +19,34 @@ _WIDEST_RATIO = 3.0
 _WIDEST_KNOT_RATIO = 12.0
 
 
-@kernel
+@helper
+def count_rows(assets: Array) -> int:
+    """One if all states have the same points, which follow from their limit."""
+    for state in range(len(assets)):
+        if assets[state, 0] != assets[0, 0]:
+            return len(assets)
+    return 1
+
+
+@helper
 def find_segment(knots: Array, value: float, guess: Any) -> Any:
     """Walk from a guess to the last knot at or below a value, or to the first knot."""
     segment, one, last = np.uintp(guess), np.uintp(1), np.uintp(knots.size - 1)
-    if value < knots[segment]:  # Rare: callers' values mostly rise.
-        segment = np.uintp(0)
+    # Callers' values mostly rise. As an ``if``, this would make each search wait for the last.
+    while value < knots[segment] and segment > 0:
+        segment -= one
     while segment < last and knots[segment + one] <= value:
         segment += one
-    return np.intp(segment)
+    return segment
 
 
-@kernel
+@helper
 def _are_alike(points: Array, at: int, ratio: float) -> bool:
     below, above = points[at] - points[at - 1], points[at + 1] - points[at]
     return below < ratio * above and above < ratio * below
 
 
-@kernel
+@lean_kernel
 def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None:
     """Fill ``first`` and ``basis``. A stencil never crosses a knot where ``spacing`` is uneven.
 
@@ -78,7 +89,7 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
             basis[k, 3, node] = scale
 
 
-@kernel
+@helper
 def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> None:
     """Fill ``out[segment, power]`` with the polynomials that pass through ``values``."""
     for k in range(values.size):
@@ -89,6 +100,27 @@ def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> 
         for power in range(1, 4):
             terms = basis[k, power, 0] * a + basis[k, power, 1] * b
             out[k, power] = terms + basis[k, power, 2] * c + basis[k, power, 3] * d
+
+
+@helper
+def weigh_knots(
+    first: Array,
+    basis: Array,
+    segments: Array,
+    distance: Array,
+    scale: Array,
+    landing: Array,
+    shares: Array,
+) -> None:
+    """Fill each point's first knot of four, and their weights times a scale."""
+    for i in range(segments.size):
+        k, term = np.uint32(segments[i]), scale[i]
+        landing[i] = first[k]
+        shares[i, 0] = shares[i, 1] = shares[i, 2] = shares[i, 3] = 0.0
+        for power in range(4):
+            nodes = basis[k, power, 0], basis[k, power, 1], basis[k, power, 2], basis[k, power, 3]
+            add_four(shares, 4 * i, term, nodes)
+            term *= distance[i]
 
 
 @kernel

@@ -3,31 +3,28 @@
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, fill_coefficients, find_segment
-from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.cubics import (
+    count_rows,
+    fill_basis,
+    fill_coefficients,
+    find_segment,
+    weigh_knots,
+)
+from hark_pin.kernels.jit import helper, lean_kernel
+from hark_pin.kernels.powers import raise_to_minus
 
 # Stands in for the infinite consumption of someone who does not value tomorrow.
 _LARGEST_RATIO = 1e15
 
 
-@kernel
-def _raise_to_minus(values: Array, power: float) -> None:
-    """Overwrite ``values`` with ``values ** -power``; the general case is ten times slower."""
-    if power == 1.0:
-        for i in range(values.size):
-            values[i] = 1.0 / values[i]
-    elif power == 2.0:
-        for i in range(values.size):
-            values[i] = 1.0 / (values[i] * values[i])
-    elif power == 0.5:
-        for i in range(values.size):
-            values[i] = 1.0 / np.sqrt(values[i])
-    else:
-        for i in range(values.size):
-            values[i] = values[i] ** -power
+def make_workspace(count: int, size: int) -> tuple[Array, ...]:
+    """For steps to so many points, from so many knots."""
+    longest = max(count, size)
+    lines, places = np.empty((7, longest)), np.empty((2, longest), dtype=np.int32)
+    return lines, places, np.empty((size, 4, 4)), np.empty((size, 4))
 
 
-@kernel
+@helper
 def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array) -> None:
     """Turn the basis into the derivative of consumption in its knots, at fixed savings.
 
@@ -41,7 +38,28 @@ def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array
                 basis[k, power, node] *= kept
 
 
-@kernel
+@helper
+def _consume(
+    cash: Array,
+    knots: Array,
+    cubics: Array,
+    cons: Array,
+    distance: Array,
+    segments: Array,
+) -> None:
+    """Fill ``cons``, and where each level of cash lies among the knots."""
+    at = np.uintp(0)
+    for i in range(cash.size):
+        at = find_segment(knots, cash[i], at)
+        t = cash[i] - knots[at]
+        eaten = cubics[at, 0] + t * (cubics[at, 1] + t * (cubics[at, 2] + t * cubics[at, 3]))
+        # On a rough guess a cubic may dip, and zero consumption would then spread.
+        least = 0.5 * cubics[at, 0] + 1e-9 * t
+        cons[i] = eaten if eaten > least else least
+        distance[i], segments[i] = t, at
+
+
+@lean_kernel
 def invert_euler(
     assets: Array,
     exposure: Array,
@@ -60,93 +78,91 @@ def invert_euler(
     weight: Array,
     out: Array,
     total: Array,
+    lines: Array,
+    places: Array,
+    basis: Array,
+    cubics: Array,
 ) -> None:
-    """Fill ``out[state, i]`` with the consumption that makes ``assets[row, i]`` optimal.
+    """Fill ``out[n, state, i]`` with the consumption that makes ``assets[n, row, i]`` optimal.
 
-    Unless ``index`` is empty, it and ``weight`` are filled with the derivative with respect to
-    ``cons_next`` at fixed savings, laid out as a lottery; ``total``, zero on entry, ends
-    as the scale of its rows.
+    Step ``n`` makes move ``n`` of the cycle. The last is taken first, so ``cons_next``
+    may be a view of ``out``. The first point is the limit, at which nothing is consumed.
+
+    Unless ``index`` is empty, it and ``weight`` are filled with the first step's derivative with
+    respect to ``cons_next`` at fixed savings, laid out as a lottery; ``total`` ends as the scale of
+    its rows. The last four arrays are those of `make_workspace`.
     """
-    rows, count = assets.shape
-    sources, states = mix.shape
-    size, differentiate = assets_next.shape[1], index.size > 0
-    unit, value = np.empty(count), np.empty(count)
-    cons, marginal = np.empty(count), np.empty(count)
-    knots, first = np.empty(size), np.empty(size, dtype=np.int32)
-    basis, cubics = np.empty((size, 4, 4)), np.empty((size, 4))
-    # Consumption is measured against a similar amount, so no CRRA overflows its power.
-    segment, ample = np.intp(0), 1.0
-    for earned in income.flat:  # Array reductions are slow to compile.
-        ample = max(ample, earned + 1.0)
-    for to in range(states):
-        for k in range(size):
-            knots[k] = assets_next[to, k] + cons_next[to, k]
-        for i in range(count if to == 0 else 0):
-            spare = assets[0, i] - assets[0, 0]
-            segment = find_segment(knots, spare + knots[2], segment)
-            unit[i] = min(cons_next[0, max(segment, 2)], spare + ample)
-        fill_basis(knots, assets_next[to], first, basis)
-        fill_coefficients(first, basis, cons_next[to], cubics)
-        cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[to], 0.0, 0.0
-        if differentiate:
-            _scale_to_derivative(knots, first, basis, cubics)
-        for row in range(rows):
+    count, size, differentiate = assets.shape[2], assets_next.shape[2], index.size > 0
+    cycle, sources, states = mix.shape
+    per_unit, value, cash = lines[0, :count], lines[1, :count], lines[2, :count]
+    cons, marginal, distance = lines[3, :count], lines[4, :count], lines[5, :count]
+    knots, first, segments = lines[6, :size], places[0, :size], places[1, :count]
+    for n in range(len(out) - 1, -1, -1):
+        move, rows, ample = n % cycle, count_rows(assets[n]), 1.0
+        for to in range(states):
+            for atom in range(prob.shape[2]):
+                ample = max(ample, income[move, to, atom] + 1.0)
+        for source in range(sources):
             for i in range(count):
-                value[i] = 0.0
-            for atom in range(prob.shape[1]):
-                if prob[to, atom] == 0.0:
-                    continue
-                scale, earned = growth[to, atom], income[to, atom]
-                fixed, varying = base[to] / scale, excess[to, atom] / scale
-                starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
-                segment = np.intp(0)
+                total[source, i] = 0.0
+        for to in range(states):
+            for k in range(size):
+                knots[k] = assets_next[n, to, k] + cons_next[n, to, k]
+            # Consumption is measured against a similar amount, so no CRRA overflows its power.
+            segment = np.uintp(0)
+            for i in range(count if to == 0 else 0):
+                spare = assets[n, 0, i] - assets[n, 0, 0]
+                segment = find_segment(knots, spare + knots[2], segment)
+                per_unit[i] = 1.0 / min(cons_next[n, 0, max(np.intp(segment), 2)], spare + ample)
+            fill_basis(knots, assets_next[n, to], first, basis)
+            fill_coefficients(first, basis, cons_next[n, to], cubics)
+            cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[n, to], 0.0, 0.0
+            if differentiate:
+                _scale_to_derivative(knots, first, basis, cubics)
+            for row in range(rows):
+                saved, exposed, safe = assets[n, row], exposure[n, row], base[move, to]
                 for i in range(count):
-                    cash = (fixed + exposure[row, i] * varying) * assets[row, i] + earned
-                    segment = find_segment(knots, cash, segment)
-                    at = np.uintp(segment)
-                    t = cash - knots[at]
-                    high = cubics[at, 2] + t * cubics[at, 3]
-                    eaten = cubics[at, 0] + t * (cubics[at, 1] + t * high)
-                    # On a rough guess a cubic may dip, and zero consumption would then spread.
-                    least = 0.5 * cubics[at, 0] + 1e-9 * t
-                    cons[i] = 0.0 if cash <= starving else max(eaten, least)
+                    value[i] = 0.0
+                for atom in range(prob.shape[2]):
+                    chance, premium = prob[move, to, atom], excess[move, to, atom]
+                    if chance == 0.0:
+                        continue
+                    scale, earned = growth[move, to, atom], income[move, to, atom]
+                    fixed, varying = safe / scale, premium / scale
+                    for i in range(count):
+                        cash[i] = (fixed + exposed[i] * varying) * saved[i] + earned
+                    starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
+                    _consume(cash, knots, cubics, cons, distance, segments)
+                    for i in range(count):
+                        marginal[i] = cons[i] * per_unit[i] * (scale if cash[i] > starving else 0.0)
+                    raise_to_minus(marginal, crra)
+                    for i in range(count):
+                        marginal[i] *= safe + exposed[i] * premium
+                        value[i] += chance * marginal[i]
                     if differentiate:
-                        index[row, to, atom, i] = first[at]
-                        for node in range(4):
-                            high = basis[at, 2, node] + t * basis[at, 3, node]
-                            share = basis[at, 0, node] + t * (basis[at, 1, node] + t * high)
-                            weight[row, to, atom, i, node] = share
-                for i in range(count):
-                    marginal[i] = cons[i] * scale / unit[i]
-                _raise_to_minus(marginal, crra)
-                for i in range(count):
-                    marginal[i] *= base[to] + exposure[row, i] * excess[to, atom]
-                    value[i] += prob[to, atom] * marginal[i]
-                if differentiate:
-                    shares = weight[row, to, atom]
-                    for i in range(count):
-                        sensitivity = marginal[i] / cons[i]
-                        sensitivity = sensitivity if sensitivity < np.inf else 0.0
-                        for node in range(4):
-                            shares[i, node] *= sensitivity
-            for source in range(sources):
-                chance = mix[source, to]
-                if chance != 0.0 and (rows == 1 or source == row):
-                    for i in range(count):
-                        total[source, i] += chance * value[i]
-    for source in range(sources):
-        for i in range(count):
-            out[source, i] = discount[source] * total[source, i]
-        _raise_to_minus(out[source], 1.0 / crra)
-        for i in range(count):
-            if abs(total[source, i]) < np.inf:
-                out[source, i] = min(out[source, i], _LARGEST_RATIO) * unit[i]
-                total[source, i] = out[source, i] / total[source, i]
-            else:  # Some outcome leaves nothing to eat.
-                out[source, i], total[source, i] = 0.0, 0.0
+                        landing, shares = index[row, to, atom], weight[row, to, atom]
+                        for i in range(count):
+                            sensitivity = marginal[i] / cons[i]
+                            marginal[i] = sensitivity if sensitivity < np.inf else 0.0
+                        weigh_knots(first, basis, segments, distance, marginal, landing, shares)
+                for source in range(sources):
+                    chance = mix[move, source, to]
+                    if chance != 0.0 and (rows == 1 or source == row):
+                        for i in range(count):
+                            total[source, i] += chance * value[i]
+        for source in range(sources):
+            for i in range(count):
+                cons[i] = discount[move, source] * total[source, i]
+            raise_to_minus(cons, 1.0 / crra)
+            for i in range(count):
+                # An infinite total means that some outcome leaves nothing to eat.
+                has_means = (abs(total[source, i]) < np.inf) & (i > 0)
+                chosen = min(cons[i], _LARGEST_RATIO) / per_unit[i]
+                out[n, source, i] = chosen if has_means else 0.0
+                total[source, i] = chosen / total[source, i] if has_means else 0.0
 
 
-@kernel
+@lean_kernel
 def measure_change(assets: Array, old: Array, new: Array, depth: float) -> float:
     """The largest relative change in consumption; infinite if the new is no consumption function.
 

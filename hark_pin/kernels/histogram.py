@@ -15,11 +15,11 @@ def pour(
 
     ``out[groups[atom], cell]`` gains the mass, and the mass times its distance into the cell.
     """
-    last = knots.size - 1
+    one, last = np.uintp(1), np.uintp(knots.size - 1)
     for atom in range(len(edges)):
         if chances[atom] == 0.0:
             continue
-        sums, cell = out[groups[atom]], np.intp(0)
+        sums, cell = out[groups[atom]], np.uintp(0)
         for j in range(mass.size):
             amount = chances[atom] * mass[j]
             if abs(amount) < 1e-18:
@@ -27,11 +27,11 @@ def pour(
             low = max(min(edges[atom, j], edges[atom, j + 1]), knots[0])
             high = max(edges[atom, j], edges[atom, j + 1], low)
             cell = find_segment(knots, low, cell)
-            while cell < last and knots[cell + 1] < high:
-                end = knots[cell + 1]
+            while cell < last and knots[cell + one] < high:
+                end = knots[cell + one]
                 part = amount * (end - low) / (high - low)
                 sums[cell, 0] += part
                 sums[cell, 1] += part * (0.5 * (low + end) - knots[cell])
-                amount, low, cell = amount - part, end, cell + 1
+                amount, low, cell = amount - part, end, cell + one
             sums[cell, 0] += amount
             sums[cell, 1] += amount * (0.5 * (low + high) - knots[cell])

@@ -36,11 +36,21 @@ class _HelpedCompiler(_AnnouncedCompiler):
         return super().compile_extra(func)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """A kernel fills arrays and never returns one, which would turn Ctrl-C into SystemError."""
     # numba names its cache after the function, and would miss a change in another file's kernel.
-    function.__qualname__ = f"{function.__name__}_{_VERSION}"
+    function.__qualname__, options = f"{function.__name__}_{_VERSION}", _OPTIONS | options
     try:
-        return numba.njit(cache=True, pipeline_class=_HelpedCompiler, **_OPTIONS)(function)
+        return numba.njit(cache=True, pipeline_class=_HelpedCompiler, **options)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return numba.njit(pipeline_class=_AnnouncedCompiler, **_OPTIONS)(function)
+        return numba.njit(pipeline_class=_AnnouncedCompiler, **options)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One that allocates nothing. It counts no references, so it compiles and runs sooner."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A lean kernel that only other kernels may call: Python has no way into it."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)

@@ -9,7 +9,7 @@ share their points, and one for each source state otherwise. ``mix[from, to]`` a
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, find_segment
+from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_knots
 from hark_pin.kernels.jit import kernel
 
 
@@ -34,6 +34,7 @@ def locate(
     """
     rows, states, atoms, count = index.shape
     first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
+    segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for to in range(states):
         grid = knots[to]
         fill_basis(grid, spacing[to], first, basis)
@@ -45,17 +46,14 @@ def locate(
                 fixed = base[to] / divisor[to, atom]
                 varying = excess[to, atom] / divisor[to, atom]
                 added = shift[to, atom]
-                landing, shares = index[row, to, atom], weight[row, to, atom]
-                segment = np.intp(0)  # A literal would compile the search a second time.
+                segment = np.uintp(0)  # A literal would compile the search a second time.
                 for i in range(count):
                     value = (fixed + exposure[row, i] * varying) * points[row, i] + added
                     value = min(max(value, bottom), top)
                     segment = find_segment(grid, value, segment)
-                    k = np.uintp(segment)
-                    t, landing[i] = value - grid[k], first[k]
-                    for node in range(4):
-                        high = basis[k, 2, node] + t * basis[k, 3, node]
-                        shares[i, node] = basis[k, 0, node] + t * (basis[k, 1, node] + t * high)
+                    segments[i], distance[i], ones[i] = segment, value - grid[segment], 1.0
+                landing, shares = index[row, to, atom], weight[row, to, atom]
+                weigh_knots(first, basis, segments, distance, ones, landing, shares)
 
 
 @kernel

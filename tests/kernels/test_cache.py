@@ -30,7 +30,7 @@ def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path, monkeypatc
 
     assert [run(), run()] == [[1, 0, 1], [1, 1, 0]]
     callee = copy / "kernels" / "cubics.py"
-    callee.write_text(callee.read_text().replace("np.intp(segment)", "np.intp(segment + one)"))
+    callee.write_text(callee.read_text().replace("return segment", "return segment + one"))
     assert run() == [2, 0, 1]
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
-from hark_pin.households.model import Household, Policy, compress_rows
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Inspection, Law, Movement
-from hark_pin.households.standard.solver import Continuation, calc_euler_choice
+from hark_pin.households.standard.solver import step_each_back
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
 _MOST_BUDGET_GAP = 1e-5
@@ -76,11 +76,13 @@ def _sum_euler_errors(household: Household, policy: Policy, mass: Array) -> floa
         (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)
     )
     cons = _find_consumption(policy, lower, assets)
-    exact = cons.copy()
     # The last period of a life looks ahead to the terminal solution, which is not in the policy.
-    for period in range(household.periods - (household.cycles > 0)):
-        ahead = Continuation.of(policy, (period + 1) % household.periods)
-        sources, move = compress_rows(assets[period], exposure[period]), household.beliefs[period]
-        exact[period] = calc_euler_choice(sources, move, household.crra, ahead)[0]
+    periods = household.periods - (household.cycles > 0)
+    ahead = policy.select(np.arange(1, periods + 1) % household.periods)
+    # A step's first point is the limit.
+    parts = ((policy.assets, assets), (policy.exposure, exposure), (policy.cons, cons))
+    points, exposed, exact = (np.concatenate([x[..., :1], y], axis=-1) for x, y in parts)
+    step_each_back(household, points, exposed, ahead, exact[:periods])
+    exact = exact[..., 1:]
     free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
     return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

@@ -19,6 +19,7 @@ from hark_pin.households.standard.arrivals import BudgetArrival
 from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
+from hark_pin.kernels.cohorts import follow, make_workspace
 from hark_pin.kernels.histogram import pour
 from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
 from hark_pin.numerics.densities import AssetIntervals, Atoms
@@ -100,9 +101,20 @@ class BudgetMovement(DiscreteMovement):
             follow_top(lottery, sources, move, cash, self.degree)
         return lottery
 
-    def push_cohorts(self, period: int, powers: Array, cohorts: Array) -> Array:
-        weights = self.weigh(period, powers[:, None, None])
-        return self.get_lottery(period).push_each(*weights, cohorts)
+    def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
+        if self.household.periods == 1 or self.degree not in (0.0, 1.0) or self.shape[2] < 4:
+            return super().follow_cohorts(powers, cohorts, moves)
+        tick()
+        policy, stack, (_, states, count) = self.policy, self.household.moves.stack, self.shape
+        spacing = np.zeros(self.shape) if self.probabilities else policy.assets
+        knots = (policy.assets, policy.exposure, policy.cash, spacing)
+        chances = (stack.prob, self.demography.weigh_states(stack), self.demography.trend)
+        sums = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
+        lanes = _split(cohorts).transpose(1, 0, 3, 2).copy()
+        state = (_split(powers.astype(sums.dtype)), lanes.reshape(states, -1, count), _split(sums))
+        room = make_workspace(states, count, lanes[0, ..., 0].size)
+        follow(moves, *knots, *stack.budget, *chances, self.degree == 0.0, *state, *room)
+        return sums, lanes.transpose(1, 0, 3, 2).copy().view(sums.dtype)[..., 0]
 
     def may_have_several_laws(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
@@ -270,6 +282,11 @@ class BudgetMovement(DiscreteMovement):
         if output == "P":
             return np.ones(self.shape)
         return getattr(self.policy, {"C": "cons", "A": "assets", "Share": "exposure"}[output])
+
+
+def _split(numbers: Array) -> Array:
+    """A view with a last axis for the real part, and for the imaginary one if there is one."""
+    return numbers.view(float).reshape(*numbers.shape, -1)
 
 
 def _cut_at(knots: Array, edges: Array, masses: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
-from hark_pin.kernels.euler import invert_euler, measure_change
+from hark_pin.kernels.euler import invert_euler, make_workspace, measure_change
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
@@ -47,36 +47,44 @@ class Continuation(NamedTuple):
         return cls(np.zeros(cons.shape), cons, np.ones(states))
 
 
-def calc_euler_choice(
-    sources: Holdings,
-    move: Move,
-    crra: float,
-    ahead: Continuation,
-    derivative: Lottery | None = None,
-) -> tuple[Array, Array]:
-    """The consumption at which the Euler equation holds for each level of assets."""
-    out = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
-    chances = (move.prob, move.mix, move.discount)
-    cons, row_scale = np.zeros((2, len(move.mix), sources.assets.shape[1]))
-    invert_euler(*sources, *move.budget, *chances, crra, *ahead, *out, cons, row_scale)
-    return cons, row_scale
-
-
 def step_back(sources: Holdings, move: Move, crra: float, ahead: Continuation) -> Array:
     """Today's consumption knots. The first is the penniless end of the constrained segment."""
-    cons = calc_euler_choice(sources, move, crra, ahead)[0]
-    cons[:, 0] = 0.0
-    return cons
+    return _step(sources, move.stacked, crra, ahead, _NO_DERIVATIVE)[0]
 
 
 def linearise_step(
     sources: Holdings, move: Move, crra: float, ahead: Continuation
 ) -> tuple[Array, Operator]:
     """`step_back`, with its derivative in tomorrow's consumption."""
-    derivative = Lottery.allocate(sources.assets, move, ahead.cons.shape[1])
-    cons, row_scale = calc_euler_choice(sources, move, crra, ahead, derivative)
-    cons[:, 0] = row_scale[:, 0] = 0.0
-    return cons, derivative.weigh(move.mix, move.prob, row_scale)
+    lottery = Lottery.allocate(sources.assets, move, ahead.cons.shape[1])
+    cons, row_scale = _step(sources, move.stacked, crra, ahead, (lottery.index, lottery.weight))
+    return cons, lottery.weigh(move.mix, move.prob, row_scale)
+
+
+def step_each_back(
+    household: Household, assets: Array, exposure: Array, ahead: Policy, out: Array
+) -> None:
+    """`step_back` in the first periods, as ``[period, state, point]``, from the last of them."""
+    stack, later = household.beliefs.stack, (ahead.assets, ahead.cons, ahead.top_mpc)
+    move = (*stack.budget, stack.prob, stack.mix, stack.discount, household.crra)
+    room = (np.empty(out.shape[1:]), *make_workspace(out.shape[2], ahead.cons.shape[2]))
+    invert_euler(assets, exposure, *move, *later, *_NO_DERIVATIVE, out, *room)
+
+
+def _step(
+    sources: Holdings,
+    stack: Move,
+    crra: float,
+    ahead: Continuation,
+    derivative: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    move = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
+    later = (ahead.assets[None], ahead.cons[None], ahead.top_mpc[None])
+    out = np.empty((2, stack.mix.shape[1], sources.assets.shape[1]))
+    held = (sources.assets[None], sources.exposure[None])
+    room = make_workspace(out.shape[2], ahead.cons.shape[1])
+    invert_euler(*held, *move, *later, *derivative, out[:1], out[1], *room)
+    return out[0], out[1]
 
 
 @dataclass(eq=False)
@@ -197,13 +205,16 @@ def _sweep(
     for period in reversed(range(len(policy.cons))):
         move = household.beliefs[period % household.periods]
         step = (policy.get_sources(period), move, household.crra, ahead)
-        if differentiate:
-            policy.cons[period], derivative = linearise_step(*step)
-            derivatives.insert(0, derivative)
-        else:
-            policy.cons[period] = step_back(*step)
-        ahead = Continuation.of(policy, period)
         tick()
+        if not differentiate:
+            policy.cons[period] = step_back(*step)
+            if period > 0:
+                later = policy.select(slice(1, None))
+                step_each_back(household, policy.assets, policy.exposure, later, policy.cons[:-1])
+            break
+        policy.cons[period], derivative = linearise_step(*step)
+        derivatives.insert(0, derivative)
+        ahead = Continuation.of(policy, period)
     return derivatives
 
 
