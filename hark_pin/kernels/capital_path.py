@@ -6,8 +6,8 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import fill_basis, find_segment
-from hark_pin.kernels.fours import add_four
 from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.lanes import add_lanes
 from hark_pin.kernels.lottery import push
 
 RATIO, REGIME, SHARE = range(3)  # the columns of `groups` in `follow`
@@ -49,7 +49,7 @@ def _arrive(
             value = max(slope * points[i] + added, knots[0])
             segment = find_segment(knots, value, segment)
             t = value - knots[segment]
-            add_four(
+            add_lanes(
                 moments, segment * np.uintp(4), factor[atom] * mass[i], (1.0, t, t * t, t * t * t)
             )
 

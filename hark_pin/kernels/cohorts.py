@@ -10,8 +10,8 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import count_rows, fill_basis, find_segment
-from hark_pin.kernels.fours import add_four
 from hark_pin.kernels.jit import helper, lean_kernel
+from hark_pin.kernels.lanes import add_lanes
 
 # Points above which a cohort has less than this share of its heads and wealth are not moved.
 _NOBODY = 1e-22
@@ -68,10 +68,10 @@ def _land(cash: Array, chance: float, mass: Array, knots: Array, moments: Array)
         t = cash[i] - knots[at]
         terms = chance, chance * t, chance * t * t, chance * t * t * t
         if lanes == 1:  # The loop would double the time.
-            add_four(moments, at * np.uintp(4), mass[i, 0], terms)
+            add_lanes(moments, at * np.uintp(4), mass[i, 0], terms)
             continue
         for lane in range(lanes):
-            add_four(moments, (at * lanes + lane) * np.uintp(4), mass[i, lane], terms)
+            add_lanes(moments, (at * lanes + lane) * np.uintp(4), mass[i, lane], terms)
 
 
 @helper
@@ -91,7 +91,7 @@ def _hand_to_knots(moments: Array, first: Array, basis: Array, out: Array) -> No
                     basis[k, power, 2],
                     basis[k, power, 3],
                 )
-                add_four(out, at, moments[k, lane, power], nodes)
+                add_lanes(out, at, moments[k, lane, power], nodes)
             for power in range(4):
                 moments[k, lane, power] = 0.0
 

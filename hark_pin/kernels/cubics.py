@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.fours import add_four
 from hark_pin.kernels.jit import helper, kernel, lean_kernel
+from hark_pin.kernels.lanes import add_lanes
 
 # A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
 _WIDEST_RATIO = 3.0
@@ -119,7 +119,7 @@ def weigh_knots(
         shares[i, 0] = shares[i, 1] = shares[i, 2] = shares[i, 3] = 0.0
         for power in range(4):
             nodes = basis[k, power, 0], basis[k, power, 1], basis[k, power, 2], basis[k, power, 3]
-            add_four(shares, 4 * i, term, nodes)
+            add_lanes(shares, 4 * i, term, nodes)
             term *= distance[i]
 
 

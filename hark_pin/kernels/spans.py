@@ -8,11 +8,11 @@ one layer if the atoms are summed, and else one for each.
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.band import add_multiple, dot
-from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.band import ROWS, add_multiple, dot, eliminate
+from hark_pin.kernels.jit import kernel, lean_kernel
 
 
-@kernel
+@lean_kernel
 def measure(index: Array, live: Array, first: Array, start: Array) -> None:
     """Fill ``first`` and ``start``, which are zero on entry."""
     rows, states, atoms, count = index.shape
@@ -31,7 +31,7 @@ def measure(index: Array, live: Array, first: Array, start: Array) -> None:
                 origin[i + 1] = origin[i] + highest[i] + 4 - lowest[i]
 
 
-@kernel
+@lean_kernel
 def outline(
     first: Array, start: Array, joined: bool, band_first: Array, band_start: Array
 ) -> float:
@@ -63,7 +63,7 @@ def outline(
     return work
 
 
-@kernel
+@lean_kernel
 def merge(
     index: Array, weight: Array, factor: Array, first: Array, start: Array, data: Array
 ) -> None:
@@ -83,8 +83,8 @@ def merge(
                         data[entry + np.uintp(node)] += branch * shares[i, node]
 
 
-@kernel
-def scatter(
+@lean_kernel
+def factor(
     first: Array,
     start: Array,
     data: Array,
@@ -95,26 +95,33 @@ def scatter(
     band_first: Array,
     band_start: Array,
     band: Array,
+    room: Array,
 ) -> None:
-    """Add ``shift`` times the identity, less the matrix, to a band of `outline`."""
+    """Fill a band of `outline` with the factors of ``shift`` times the identity, less the matrix.
+
+    ``room`` holds `ROWS` zeros for each unknown, and for one more.
+    """
     rows, states, layers, count = first.shape
     state_step, knot_step = (1, states) if joined else (count, 1)
-    for source in range(states):
-        row = source if rows > 1 else 0
-        for i in range(count):
-            r = source * state_step + i * knot_step
-            origin = band_start[r] - band_first[r]
-            band[origin + r] += shift
+    # Lanes that straddle two lines of the cache take twice as long.
+    block = room[(64 - np.intp(room.ctypes.data) % 64) // room.itemsize :]
+    for top in range(0, band_first.size, ROWS):
+        left, bottom = top, min(top + ROWS, band_first.size)
+        for r in range(top, bottom):
+            left = min(left, band_first[r])
+        for r in range(top, bottom):
+            source, i = (r % states, r // states) if joined else (r // count, r % count)
+            row, origin = source if rows > 1 else 0, r - top - left * ROWS
+            block[origin + r * ROWS] += shift
             for to in range(0 if joined else source, states if joined else source + 1):
                 scale = mix[source, to] * row_scale[source, i]
                 for layer in range(layers):
-                    n = ((row * states + to) * layers + layer) * count + i
-                    entry = np.uintp(
-                        origin + to * state_step + first[row, to, layer, i] * knot_step
-                    )
-                    for k in range(np.uintp(start[n]), np.uintp(start[n + 1])):
-                        band[entry] -= scale * data[k]
-                        entry += np.uintp(knot_step)
+                    n = np.uintp(((row * states + to) * layers + layer) * count + i)
+                    entry = np.uintp(origin + (to * state_step + first.flat[n] * knot_step) * ROWS)
+                    for k in range(np.uintp(start[n]), np.uintp(start[n + np.uintp(1)])):
+                        block[entry] -= scale * data[k]
+                        entry += np.uintp(knot_step * ROWS)
+        eliminate(band_first, band_start, top, left, block, band)
 
 
 @kernel

@@ -148,12 +148,12 @@ class _Factors:
         self.layout, size = layout, int(layout.start[-1])
         what = f"A linear system in {layout.first.size:,} unknowns"
         require_memory(float(operator.data.itemsize) * size, what, "lower aGridCount")
-        self.data = np.zeros(size, dtype=operator.data.dtype)
+        self.data = np.empty(size, dtype=operator.data.dtype)
         self.shape = operator.row_scale.shape
         matrix = (operator.spans.first, operator.spans.start, operator.data, operator.mix)
         profile = (layout.first, layout.start, self.data)
-        spans.scatter(*matrix, operator.row_scale, shift, layout.joined, *profile)
-        band.factor(*profile, np.empty(layout.first.size, self.data.dtype))
+        room = np.zeros((layout.first.size + 1) * band.ROWS, self.data.dtype)
+        spans.factor(*matrix, operator.row_scale, shift, layout.joined, *profile, room)
 
     def solve(self, values: Array) -> Array:
         flat = self._flatten(values)
