@@ -5,11 +5,12 @@ from __future__ import annotations
 import multiprocessing
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib.util import find_spec
+from threading import Lock
 from typing import Any
 
 _DELAY = 1.0
@@ -27,13 +28,17 @@ class Progress:
             self._options["bar_format"] = "{desc}: {n}{unit} [{elapsed}]"
         self._done, self.due = 0, time.monotonic() + _DELAY
         self._bar: Any = None
+        self._lock = Lock()
 
     def update(self, amount: int = 1) -> None:
-        self._done += amount
-        if self._bar is not None:
-            self._bar.update(amount)
-        elif self.show and time.monotonic() > self.due:
-            self._bar = _make_bar(initial=self._done, **self._options)
+        if not self.show:
+            return
+        with self._lock:  # Threads that share the work count on one bar.
+            self._done += amount
+            if self._bar is not None:
+                self._bar.update(amount)
+            elif time.monotonic() > self.due:
+                self._bar = _make_bar(initial=self._done, **self._options)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -98,6 +103,26 @@ def show_progress(
     finally:
         _running.reset(token)
         progress.close()
+
+
+class Stopped(BaseException):
+    """Ends the work of a thread whose result is no longer wanted."""
+
+
+class _Stoppable(Progress):
+    def __init__(self, is_stopped: Callable[[], bool]) -> None:
+        outer = _running.get()
+        super().__init__("", outer is None or outer.show, None, "")
+        self._is_stopped = is_stopped
+
+    def update(self, amount: int = 1) -> None:
+        if self._is_stopped():
+            raise Stopped
+
+
+def stop_at_ticks(is_stopped: Callable[[], bool]) -> None:
+    """For a helping thread, which hears no Ctrl-C and leaves the bar to the one it helps."""
+    _running.set(_Stoppable(is_stopped))
 
 
 def tick() -> None:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _INSIDE = ("hark_pin.", "HARK.")
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_Held = tuple[str, type["HarkPinWarning"]]  # a warning that has not been given
+_collected: ContextVar[list[_Held] | None] = ContextVar("collected", default=None)
 
 
 class HarkPinError(Exception):
@@ -76,7 +77,7 @@ def _make_input_error(message: str, *kinds: type[Exception]) -> InvalidInputErro
 def _warn(message: str, category: type[HarkPinWarning] = AccuracyWarning) -> None:
     """Warn, pointing at the first caller outside the package and HARK."""
     if (messages := _collected.get()) is not None:
-        messages.append(message)
+        messages.append((message, category))
         return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_INSIDE):
@@ -85,9 +86,9 @@ def _warn(message: str, category: type[HarkPinWarning] = AccuracyWarning) -> Non
 
 
 @contextmanager
-def _collect_warnings() -> Iterator[list[str]]:
+def _collect_warnings() -> Iterator[list[_Held]]:
     """Gather this thread's warnings instead of giving them; `catch_warnings` is not thread-safe."""
-    messages: list[str] = []
+    messages: list[_Held] = []
     token = _collected.set(messages)
     try:
         yield messages

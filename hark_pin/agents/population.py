@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
 from hark_pin._progress import show_progress
+from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.distribution.convergence import SolvedType, find_common_trend
@@ -39,7 +40,7 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.solving import find_refinement, read_lives, solve_agent
+from hark_pin.hark_io.solving import are_large, find_refinement, read_lives, solve_agent
 from hark_pin.hark_io.write.sample import separate_seeds
 from hark_pin.households.demography import Demography
 from hark_pin.households.support import Tool
@@ -161,9 +162,12 @@ class PINPopulation(Dynamics):
         """Solve every agent, by the compiled solver where it applies, or else by its own."""
         compiled = as_flag("compiled", compiled)
         with self._restoring_on_error(), self._show("Solving") as bar:
-            for agent in self:
+
+            def solve(agent: Agent) -> None:
                 solve_agent(agent, compiled)
                 bar.update()
+
+            map_on_threads(solve, self, compiled and are_large(self.agents))
 
     def calc_steady_state(self) -> SteadyState:
         """The stationary cross-section of all the types together.
@@ -172,12 +176,17 @@ class PINPopulation(Dynamics):
         for the purpose, and left as they were. `SteadyState.select` and
         `SteadyState.calc_profile` give it by type.
         """
-        members = []
+        weights = self.type_weights.tolist()
         with self._show("Finding the steady state") as bar:
-            for position, (agent, weight) in enumerate(zip(self, self.type_weights.tolist())):
-                if weight > 0.0:
-                    members.append(SolvedType.of(weight, find_refinement(agent), position))
+
+            def solve(position: int) -> SolvedType:
+                refinement = find_refinement(self.agents[position])
                 bar.update()
+                return SolvedType.of(weights[position], refinement, position)
+
+            positions = [position for position, weight in enumerate(weights) if weight > 0.0]
+            bar.update(len(weights) - len(positions))
+            members = map_on_threads(solve, positions, are_large(self.agents))
             find_common_trend([member.refinement.demography for member in members])
             return make_steady_state(members, self.progress)
 

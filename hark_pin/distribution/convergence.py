@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_choice
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
@@ -101,6 +101,10 @@ class Estimate(Generic[Value]):
 def add_up(members: Sequence[SolvedType], name: str) -> float:
     """One of the `Aggregates`, over all types."""
     return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
+
+
+def are_worth_threads(members: Iterable[SolvedType]) -> bool:
+    return all(x.refinement.source.is_worth_a_thread(x.count) for x in members)
 
 
 def find_common_trend(lives: Sequence[Demography]) -> float:

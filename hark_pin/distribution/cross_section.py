@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.stationary import LawSolver

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
 from hark_pin.households.demography import Demography

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.households.model import Household
 

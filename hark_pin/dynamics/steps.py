@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType

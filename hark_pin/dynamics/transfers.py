@@ -7,7 +7,7 @@ moves income-weighted mass between knots at date 0, and the neutral measure carr
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 from typing import cast
 
@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, find_common_trend

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
 from dataclasses import astuple
@@ -12,9 +13,11 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
+    HarkPinError,
     NotSolvedError,
     UnsupportedModelError,
 )
+from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import (
     has_standard_ending,
     is_continuous,
@@ -50,7 +53,7 @@ from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
-from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.solver import Continuation
 
@@ -169,6 +172,16 @@ def find_refinement(agent: Agent) -> GridRefinement:
         return read_refinement(solve_copy(agent))
     tidy_parameters(agent := copy(agent))
     return solve_for_dynamics(agent)
+
+
+def are_large(agents: Sequence[Agent]) -> bool:
+    """Whether they are worth solving on threads, and run no code of a user's when solved."""
+    if len(set(map(id, agents))) < max(len(agents), 2):
+        return False
+    with suppress(HarkPinError):  # Solving them will say what is wrong.
+        if all(is_fully_compiled(x) and not list_own_names(x) for x in agents):
+            return Problem(read_household(agents[0])).is_worth_a_thread(FIRST_COUNT)
+    return False
 
 
 def solve_copy(agent: Agent) -> Agent:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.households.moves import Holdings, Move, Moves
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 
 

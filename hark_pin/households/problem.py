@@ -14,6 +14,8 @@ from hark_pin.households.movement import Movement
 ROUGH_COUNT, FIRST_COUNT = 50, 100
 # The limits of refinement: in entries of the bands, and in outcomes of a sweep.
 _MOST_BAND, _MOST_OUTCOMES = 5e7, 1e8
+# On fewer outcomes than this, threads lose more in waiting for Python than they gain.
+_LEAST_FOR_A_THREAD = 5e4
 
 
 class HouseholdProblem(ABC):
@@ -44,6 +46,10 @@ class HouseholdProblem(ABC):
         banded = household.cycles == 0 or household.max_age is None
         bands = household.states * household.periods * banded
         return count * outcomes <= _MOST_OUTCOMES and count**2 * bands <= _MOST_BAND
+
+    def is_worth_a_thread(self, count: int) -> bool:
+        """Whether its kernels are long enough to gain. Nobody's own code is run on a thread."""
+        return self.is_compiled and self.count_work(count) >= _LEAST_FOR_A_THREAD
 
     def backward(self, steady: Movement, ahead: Any, today: Household, tomorrow: Household) -> Any:
         """Today's plan, from tomorrow's and the parameters of both dates.

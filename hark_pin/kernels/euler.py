@@ -1,5 +1,7 @@
 """The endogenous-grid step."""
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
@@ -109,11 +111,11 @@ def invert_euler(
             for k in range(size):
                 knots[k] = assets_next[n, to, k] + cons_next[n, to, k]
             # Consumption is measured against a similar amount, so no CRRA overflows its power.
-            segment = np.uintp(0)
+            segment: Any = np.uintp(0)
             for i in range(count if to == 0 else 0):
                 spare = assets[n, 0, i] - assets[n, 0, 0]
                 segment = find_segment(knots, spare + knots[2], segment)
-                per_unit[i] = 1.0 / min(cons_next[n, 0, max(np.intp(segment), 2)], spare + ample)
+                per_unit[i] = 1.0 / min(cons_next[n, 0, max(segment, np.uintp(2))], spare + ample)
             fill_basis(knots, assets_next[n, to], first, basis)
             fill_coefficients(first, basis, cons_next[n, to], cubics)
             cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[n, to], 0.0, 0.0

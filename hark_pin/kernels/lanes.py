@@ -50,4 +50,4 @@ def _add_as_vector(_: Any, target: Any, at: Any, scale: Any, values: Any) -> Any
     return types.void(target, types.uintp, target.dtype, lanes), generate
 
 
-add_lanes = _add_in_python if numba.config.DISABLE_JIT else _add_as_vector  # type: ignore[attr-defined]
+add_lanes: Any = _add_in_python if numba.config.DISABLE_JIT else _add_as_vector  # type: ignore[attr-defined]

@@ -1,6 +1,7 @@
 """Powers of many numbers at once. The C library's takes them one by one, ten times as slowly."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ def raise_to_minus(values: Array, power: float) -> None:
             value, bits = values[i], np.float64(values[i]).view(np.int64)
             whole = (bits - _ROOT_HALF) >> _MANTISSA
             rest = np.int64(bits - (whole << _MANTISSA)).view(np.float64)
-            s, series = (rest - 1.0) / (rest + 1.0), 0.0
+            s = (rest - 1.0) / (rest + 1.0)
+            series: Any = 0.0
             for k in range(10):
                 series = series * (s * s) + _LOG_SERIES[k]
             log = -power * (np.float64(np.int32(whole)) + s * series)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.kernels import lottery, product

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-
-import numba
 import numpy as np
 
 from hark_pin._checks import require_memory
+from hark_pin._threads import count_threads, map_on_threads
 from hark_pin._types import Array
 from hark_pin.kernels import panel as kernel
 from hark_pin.simulation.sampler import Sampler
@@ -65,20 +63,16 @@ class Panel:
         state = (self.walkers, self.nodes, self.streams, self.order)
         tables = (*sampler.get_tables(self.balanced), knots, lookup, unit)
 
-        def run(first: int, last: int) -> None:
+        def run(part: tuple[int, int]) -> None:
+            first, last = part
             bounds, out = self.bounds[first : last + 1], (sums[first:last], controls[first:last])
             kernel.advance(*state, bounds, self.clock, *tables, *out)
 
         small = periods * len(self.walkers) < _FEWEST_STEPS_FOR_THREADS
-        threads = 1 if small else min(numba.get_num_threads(), blocks)
-        edges = np.linspace(0, blocks, threads + 1).round().astype(int).tolist()
-        if threads == 1:
-            run(0, blocks)
-        else:
-            with ThreadPoolExecutor(threads - 1) as pool:
-                others = pool.map(run, edges[1:-1], edges[2:])
-                run(*edges[:2])
-                list(others)
+        # Several parts for each thread even out a core that is slower than the rest.
+        parts = 1 if small else min(4 * count_threads(), blocks)
+        edges = [blocks * part // parts for part in range(parts + 1)]
+        map_on_threads(run, zip(edges, edges[1:]))
         self.clock += periods
         return sums, controls
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import align, as_fractions, as_numbers
 from hark_pin._reports import get_axes
 from hark_pin._types import Array

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 
+from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.households.demography import Demography
 from hark_pin.households.movement import Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.statistics.mellin import invert
@@ -27,11 +29,15 @@ SharedLaws = dict[bytes, list[Law]]
 
 
 def rank_households(members: Sequence[SolvedType], variable: str) -> Ranking:
-    parts = (
-        (edges, member.weight * masses)
-        for member in members
-        for edges, masses in _list_histograms(member.population, variable)
-    )
+    def iterate_parts(member: SolvedType) -> Iterator[Histogram]:
+        for edges, masses in _list_histograms(member.population, variable):
+            yield edges, member.weight * masses
+
+    by_type: Iterable[Iterable[Histogram]] = map(iterate_parts, members)
+    # Only the transform's histograms are few enough to hold for all types at once.
+    if are_worth_threads(members) and all(_is_transformed(x, variable) for x in members):
+        by_type = map_on_threads(list, by_type)
+    parts = chain.from_iterable(by_type)
     heads = sum(member.weight * member.population.calc_mass(0.0) for member in members)
     total = sum(member.weight * _calc_total(member.population, variable) for member in members)
     return Ranking.from_histograms(parts, total / heads)
@@ -60,7 +66,7 @@ def rank_groups(
 
 def needs_transform(population: CrossSection, variable: str) -> bool:
     """Whether it is a level that varies with permanent income within a period."""
-    if not variable.endswith("Lvl") or _is_income_certain(population):
+    if not variable.endswith("Lvl") or _is_income_certain(population.demography):
         return False
     if population.household.immortal:
         raise NoSteadyStateError(
@@ -97,8 +103,11 @@ def find_log_income_range(population: CrossSection, left_out: float) -> tuple[fl
 
 def count_affordable_points(members: Sequence[SolvedType], variable: str) -> int:
     """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
-    certain = all(_is_income_certain(member.population) for member in members)
-    return 800 if str(variable).endswith("Lvl") and not certain else 3200
+    return 800 if any(_is_transformed(member, variable) for member in members) else 3200
+
+
+def _is_transformed(member: SolvedType, variable: str) -> bool:
+    return str(variable).endswith("Lvl") and not _is_income_certain(member.refinement.demography)
 
 
 def _calc_total(population: CrossSection, variable: str) -> float:
@@ -131,9 +140,9 @@ def _list_histograms(
         yield from (histogram for _, histogram in _list_by_node(population, normalised))
 
 
-def _is_income_certain(population: CrossSection) -> bool:
+def _is_income_certain(demography: Demography) -> bool:
     """Whether a household's period and its income at birth fix its permanent income."""
-    household, trend = population.household, population.demography.trend
+    household, trend = demography.household, demography.trend
     period_is_age = household.immortal or (household.max_age or np.inf) <= household.periods
     for stack in (household.birth.move.stacked, household.moves.stack):
         possible = stack.prob > 0.0
@@ -200,8 +209,15 @@ def _sum_powers(population: CrossSection, variable: str, sign: float, laws: list
     if variable == "pLvl":
         return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
     if variable == "aNrm" and variable in population.movement.chosen:
-        terms = raise_to_powers(sign * population.policy.assets[population.mask], powers)
-        return np.array([(law.mass[population.mask] * x).sum() for law, x in zip(laws, terms)])
+        assets, mask = population.policy.assets[population.mask], population.mask
+        masses = (law.mass[mask] for law in laws)
+        if (assets == assets[0]).all():  # With one limit, all ages and states have the same knots.
+            assets, masses = (
+                assets[0],
+                (law.mass.sum(axis=(0, 1), where=mask[..., None]) for law in laws),
+            )
+        terms = raise_to_powers(sign * assets, powers)
+        return np.array([(mass * x).sum() for mass, x in zip(masses, terms)])
     totals = np.zeros(len(laws), dtype=complex)
     for arrival in population.iterate_arrivals():
         terms = raise_to_powers(sign * arrival.evaluate(variable), powers)

@@ -47,7 +47,7 @@ class Job:
                 outcome.summary = dict(self.summarise(result)) if self.summarise else {}
             except (Exception, SystemExit) as error:
                 outcome.error = describe_error(error)
-        outcome.warnings = " | ".join(dict.fromkeys(messages)) or None
+        outcome.warnings = " | ".join(dict.fromkeys(text for text, _ in messages)) or None
         return outcome
 
 

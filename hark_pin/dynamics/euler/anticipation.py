@@ -8,11 +8,11 @@ no solver drift can pass for a response.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline

@@ -44,7 +44,7 @@ class Fitter:
             if targets is not None:
                 width, slopes = find_best_width(self._find_gaps)
             self._fit_centre(width, _ROUGH_TOLERANCE)
-            self.supply.refit()
+            self.supply.refit(self.gross_return)
             self._log_highest = {}
             if targets is not None and width > 0.0:
                 # One Gauss-Newton step removes the rough grid's error.
@@ -127,6 +127,4 @@ class Fitter:
     def _make_trial(self, spread: Spread) -> Trial:
         self._bar.update()
         ratios = (np.maximum(spread.values, _LEAST_FACTOR) / self._factors).tolist()
-        # The most patient go first, since their assets are the ones that may be infinite.
-        pairs = list(zip(self.supply.types, ratios))[::-1]
-        return self.supply.add_up([x.respond(self.gross_return, y) for x, y in pairs][::-1])
+        return self.supply.add_up(self.supply.respond(self.gross_return, ratios))

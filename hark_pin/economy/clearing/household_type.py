@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -71,32 +71,43 @@ class HouseholdType:
         assert self._last is not None
         return self._last
 
-    def respond(self, gross_return: float, patience: float = 1.0) -> Reaction:
-        """The stationary population; it raises if assets are infinite.
-
-        The grid is rough until `refit`, and stays as it is from one call to the next.
-        """
+    def pose(self, gross_return: float, patience: float) -> Reaction:
+        """The problem to `respond` to. It raises if assets are infinite."""
         last = self._last
         if last is not None and (last.gross_return, last.patience) == (gross_return, patience):
             return last
         if self._measured is not None:
             self._measured.shed()
         household = self.household.reprice(gross_return, patience=patience)
-        compiled = Problem(household) if self.origin.compiled else None
-        source = compiled or self.origin.solve_at(household, gross_return, patience)
+        source = (
+            Problem(household)
+            if self.origin.compiled
+            else self.origin.solve_at(household, gross_return, patience)
+        )
         self._solver = self._solver or self._make_rough_solver(source)
         refinement = GridRefinement(
             household, source, self.request, self._solver.grid, lives=self.lives
         )
         if self.weight > 0.0:
             refinement.demography.require_finite()
-        if compiled is not None:  # One solver for all prices reuses its factors.
-            refinement.add(self._solver.solve(compiled))
+        return Reaction(gross_return, patience, refinement)
+
+    def respond(self, posed: Reaction) -> Reaction:
+        """Find its stationary population.
+
+        The grid is rough until `refit`, and stays as it is from one call to the next.
+        """
+        last, refinement = self._last, posed.refinement
+        if posed is last:
+            return last
+        if self.origin.compiled:  # One solver for all prices reuses its factors.
+            assert self._solver is not None
+            refinement.add(self._solver.solve(cast(Problem, refinement.source)))
         if self.weight > 0.0:
             similar = None if last is None else last.refinement.population.get_law().mass[0]
             refinement.population.get_law(guess=similar)
-        self._last = Reaction(gross_return, patience, refinement)
-        return self._last
+        self._last = posed
+        return posed
 
     def rest_at(self, response: Reaction) -> None:
         """Make an earlier response the latest one."""
@@ -106,16 +117,22 @@ class HouseholdType:
         """Start again on a rough grid, and solve on it only to a tolerance."""
         self._rough_tolerance, self._solver, self._last = tolerance, None, None
 
-    def refit(self) -> None:
-        """Move the knots to where the households are in the latest response."""
-        rough = self.latest.refinement
+    def refit(self, gross_return: float) -> None:
+        """Go to a nearby return, with knots where the households are in the latest response."""
+        rough, posed = self.latest.refinement, self.pose(gross_return, self.latest.patience)
+        problem = posed.refinement.household, posed.refinement.source, self.request
         if self.weight > 0.0:
-            refinement = GridRefinement.fit(
-                rough.household, rough.source, self.request, rough.population
-            )
+            refinement = GridRefinement.fit(*problem, rough.population)
         else:
-            refinement = GridRefinement.start(rough.household, rough.source, self.request)
-        self._last, self._measured = self.latest._replace(refinement=refinement), None
+            refinement = GridRefinement.start(*problem)
+        self._last, self._measured = posed._replace(refinement=refinement), None
+
+    def weigh_assets(self) -> float:
+        """Its part of the assets that errors are judged against."""
+        if self.weight == 0.0:
+            return 0.0
+        refinement = self.latest.refinement
+        return self.weight * refinement.calc_size() * refinement.population.aggregates.income
 
     def refine(self, typical_assets: float) -> bool:
         """Add points if the latest price needs them, and say whether it did.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hark_pin.numerics.roots import Root, find_root
 from hark_pin.numerics.scan import find_crossings, narrow_down
 
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
+_NEAR_ENOUGH = 1e-2  # From here the search aims at the root as well as a rough grid can.
 _WORST_JUMP = 2e-3
 _USUAL_SLOPE = 10.0
 # Supply bends back only through a strong income effect, which shows in one of these.
@@ -65,7 +66,7 @@ class _PriceSearch:
 
     def find_roughly(self) -> None:
         self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE)
-        self._find(_ROUGH_TOLERANCE, 1e-9)
+        self._find(_ROUGH_TOLERANCE, 1e-9, near_enough=_NEAR_ENOUGH)
         found = self._is_root(0.5)
         if not found or self._may_have_other_roots():
             self._choose_among(self._scan(), found)
@@ -73,7 +74,8 @@ class _PriceSearch:
 
     def polish(self) -> Trial:
         """Refine the grids at the rough price, and again if the exact price needs it."""
-        self.supply.refit()
+        self.root = replace(self.root, x=self.root.x if self.root.aim is None else self.root.aim)
+        self.supply.refit(self._to_return(self.root.x))
         while True:
             self._find(self.tolerance, self.supply.finest_step)
             trial = self._settle(_WORST_JUMP)
@@ -113,7 +115,9 @@ class _PriceSearch:
             self._trials[x] = trial
         return self.direction * excess
 
-    def _find(self, tolerance: float, width: float, exact: bool = True) -> None:
+    def _find(
+        self, tolerance: float, width: float, exact: bool = True, near_enough: float = 0.0
+    ) -> None:
         self._trials = {}
         self.root = find_root(
             lambda x: self._calc_excess(x, exact),
@@ -122,6 +126,7 @@ class _PriceSearch:
             tolerance=tolerance,
             bounds=self.bounds,
             width=width,
+            near_enough=near_enough,
         )
 
     def _is_root(self, worst: float) -> bool:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from hark_pin.distribution.convergence import SolvedType, find_common_trend
+from hark_pin._threads import map_on_threads
+from hark_pin.distribution.convergence import SolvedType, are_worth_threads, find_common_trend
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.economy.clearing.aggregators import Aggregator, Totals, add_by_neutral_law
 from hark_pin.economy.clearing.household_type import HouseholdType, Reaction
@@ -76,12 +76,20 @@ class AssetSupply:
         return tolerance if self.is_compiled else max(tolerance, _JUMPY_TOLERANCE)
 
     def try_return(self, gross_return: float, exact: bool = False) -> Trial:
-        return self.add_up([kind.respond(gross_return) for kind in self.types], exact)
+        return self.add_up(self.respond(gross_return, [1.0] * len(self.types)), exact)
+
+    def respond(self, gross_return: float, patience: Sequence[float]) -> list[Reaction]:
+        """Each type's response. None is solved if any has infinite assets."""
+        # The last go first, since a spread ends with the most patient.
+        pairs = list(zip(self.types, patience))[::-1]
+        posed = [(kind, kind.pose(gross_return, factor)) for kind, factor in pairs]
+        is_large = _are_large(reaction for _, reaction in posed)
+        return map_on_threads(lambda pair: pair[0].respond(pair[1]), posed, is_large)[::-1]
 
     def solve_at(self, gross_return: float) -> Trial:
         """The households at a given return, on grids that are fine enough."""
         self.try_return(gross_return, exact=True)
-        self.refit()
+        self.refit(gross_return)
         return self.try_return(gross_return)
 
     def add_up(self, responses: list[Reaction], exact: bool = True) -> Trial:
@@ -93,12 +101,12 @@ class AssetSupply:
                 parts.append((own or add_by_neutral_law)(response.refinement.population))
                 supplied = response.refinement.population.calc_labour()
                 labour += kind.weight * (kind.earnings if supplied is None else supplied)
-        weights = np.array([member.weight for member in members])
+        pairs = [(member.weight, part) for member, part in zip(members, parts)]
         totals = Totals(
-            assets=float(weights @ [x.assets for x in parts]),
-            consumption=float(weights @ [x.consumption for x in parts]),
-            assets_se=float(np.linalg.norm(weights * [x.assets_se for x in parts])),
-            income_found=float(weights @ [x.income_found for x in parts]),
+            assets=float(sum(weight * x.assets for weight, x in pairs)),
+            consumption=float(sum(weight * x.consumption for weight, x in pairs)),
+            assets_se=math.hypot(*(weight * x.assets_se for weight, x in pairs)),
+            income_found=float(sum(weight * x.income_found for weight, x in pairs)),
         )
         return Trial(responses, members, totals, labour)
 
@@ -137,16 +145,18 @@ class AssetSupply:
         for kind, response in zip(self.types, trial.responses):
             kind.rest_at(response)
 
-    def refit(self) -> None:
+    def refit(self, gross_return: float) -> None:
+        """Go from the latest trial to a return near it, on grids that follow the households."""
         for kind in self.types:
-            kind.refit()
+            kind.refit(gross_return)
         self.refine()
 
     def refine(self) -> bool:
         """Add points wherever the latest trial needs them, and say whether any did."""
-        refinements = [
-            (kind.weight, kind.latest.refinement) for kind in self.types if kind.weight > 0.0
-        ]
-        typical = sum(w * x.calc_size() * x.population.aggregates.income for w, x in refinements)
-        refined = [kind.refine(typical) for kind in self.types]
-        return any(refined)
+        is_large = _are_large(kind.latest for kind in self.types)
+        typical = sum(map_on_threads(HouseholdType.weigh_assets, self.types[::-1], is_large))
+        return any(map_on_threads(lambda kind: kind.refine(typical), self.types[::-1], is_large))
+
+
+def _are_large(reactions: Iterable[Reaction]) -> bool:
+    return are_worth_threads(SolvedType.of(1.0, x.refinement) for x in reactions)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.moves import Holdings, Move
