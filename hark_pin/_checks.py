@@ -28,7 +28,8 @@ def as_numbers(
     numbers = _convert(name, value)
     if numbers.size == 0:
         raise InvalidInputError(f"{name} is empty; give it at least one number.")
-    for extreme in (float(numbers.min()), float(numbers.max())):
+    only = numbers.ravel().tolist() if numbers.size == 1 else None
+    for extreme in only or (float(numbers.min()), float(numbers.max())):
         inside = low < extreme < high if exclusive else low <= extreme <= high
         if not (inside and math.isfinite(extreme)):
             shown = value if value is None else extreme
@@ -166,6 +167,8 @@ def _convert(name: str, value: Any) -> Array:
     try:
         if type(value) is np.ndarray and value.dtype.kind in "fiub":
             return np.array(value, dtype=float, order="C")
+        if type(value) is float or (type(value) is list and set(map(type, value)) == {float}):
+            return np.array(value)
         parts = value if isinstance(value, list | tuple) else [value]
         if any(isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) for x in parts):
             raise InvalidInputError(

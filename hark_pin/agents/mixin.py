@@ -48,6 +48,7 @@ from hark_pin.hark_io.read.solutions import read_top_mpcs
 from hark_pin.hark_io.solving import read_refinement, require_converged, solve_compiled
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
+from hark_pin.households.model import Household
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.results.stationarity import StationarityReport, report_stationarity
 from hark_pin.results.steady_state import SteadyState, make_steady_state
@@ -193,14 +194,13 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         with restoring_on_error(self):
             tidy_parameters(self)
             standard, compiled = has_standard_problem(self), as_flag("compiled", compiled)
-            if standard:
-                check_problem(self, compiled)
+            household = check_problem(self, compiled) if standard else None
             if compiled and standard and can_compile(self):
                 if unknown := [*kwargs, *["from_t"] * (from_t is not None)]:
                     raise UnsupportedModelError(
                         f"The compiled solver takes no {unknown[0]}; leave it out."
                     )
-                self._solve_compiled(presolve, postsolve, from_solution)
+                self._solve_compiled(presolve, postsolve, from_solution, household)
             else:
                 with explaining_solver(self) if standard else nullcontext():
                     super().solve(*options, **kwargs)  # type: ignore[safe-super]
@@ -211,12 +211,16 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             warn_about_changes(self)
 
     def _solve_compiled(
-        self: Agent, presolve: bool, postsolve: bool, from_solution: ConsumerSolution | None
+        self: Agent,
+        presolve: bool,
+        postsolve: bool,
+        from_solution: ConsumerSolution | None,
+        household: Household | None,
     ) -> None:
         with np.errstate(all="ignore"), show_progress("Solving", self.progress):
             if presolve:
                 self.pre_solve()
-            solve_compiled(self, from_solution)
+            solve_compiled(self, from_solution, household)
             if postsolve:
                 self.post_solve()
 

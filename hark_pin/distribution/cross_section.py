@@ -103,7 +103,10 @@ class CrossSection:
 
     @cached_property
     def aggregates(self) -> Aggregates:
-        return Aggregates(*(float(self.add_up(x).sum()) for x in "PAC"))
+        movement, law, level = self.movement, self.get_law(), self.demography.calc_level(1.0)
+        variables = (None, movement.aggregated["A"], movement.aggregated["C"])
+        sums = np.array([movement.add_up(law, variable) for variable in variables])
+        return Aggregates(*(level * x for x in sums[:, self.mask].sum(axis=1).tolist()))
 
     @property
     def assets_ratio(self) -> float:

@@ -89,6 +89,8 @@ class LawSolver:
 
 def _walk(cycle: list[Operator], first: Array, radius: float) -> Array:
     """The mass in each period of a cycle."""
+    if len(cycle) == 1:
+        return first[None]
     masses = [first]
     for operator in cycle[:-1]:
         masses.append(operator.push(masses[-1]) / radius)

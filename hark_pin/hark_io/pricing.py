@@ -31,7 +31,7 @@ from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.read.household import Draws, read_grid_request, read_household
 from hark_pin.hark_io.solving import (
     follow_solution,
     read_lives,
@@ -56,7 +56,8 @@ class PricedAgent:
         tidy_parameters(agent)
         warn_about_changes(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
-        given = self._given = read_lives(agent)
+        draws = Draws(agent)
+        given = self._given = read_lives(agent, draws)
         if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
             raise UnsupportedModelError(
                 f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
@@ -65,9 +66,10 @@ class PricedAgent:
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
         self._states = given.states
         self.compiled = is_fully_compiled(agent)
+        self._draws = draws if self.compiled else None  # Another's are rebuilt at each return.
 
     def make_type(self, weight: float) -> HouseholdType:
-        household = read_household(self.copy_at(1.0))
+        household = read_household(self.copy_at(1.0), self._draws)
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
     def solve_at(
@@ -130,7 +132,9 @@ class PricedAgent:
             return read_household(self.agent)
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
-            store_solution(self.agent, household := read_household(self.agent), refinement)
+            store_solution(
+                self.agent, household := read_household(self.agent, self._draws), refinement
+            )
             if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
                 self.agent.post_solve()
         return household

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
-from dataclasses import astuple
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
@@ -44,6 +43,7 @@ from hark_pin.hark_io.own_solver.problem import SolutionReader
 from hark_pin.hark_io.own_steps.problem import AgentSteps
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
+    Draws,
     read_grid_request,
     read_household,
     require_supported_options,
@@ -58,8 +58,11 @@ from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.solver import Continuation
 
 
-def solve_compiled(agent: Agent, from_solution: ConsumerSolution | None = None) -> None:
-    household, last = read_household(agent), from_solution
+def solve_compiled(
+    agent: Agent, from_solution: ConsumerSolution | None = None, household: Household | None = None
+) -> None:
+    """``household`` is the agent's, if it has just been read."""
+    household, last = household or read_household(agent), from_solution
     if last is None and not has_standard_ending(agent):
         last = agent.solution_terminal
     if household.cycles == 0:
@@ -85,7 +88,9 @@ def store_solution(
     assert isinstance(refinement.source, Problem)
     agent.solution = make_solutions(agent, household, refinement.population.policy, last)
     ending = refinement.source.last and tuple(refinement.source.last)
-    record_solution(agent, household, grid=astuple(refinement.request), last=ending, compiled=True)
+    record_solution(
+        agent, household, grid=refinement.request.as_tuple(), last=ending, compiled=True
+    )
     if hasattr(type(agent), "_solved_grids"):
         agent._solved_grids = (fingerprint_life(household), refinement)
 
@@ -95,7 +100,7 @@ def find_compiled_refinement(agent: Agent, household: Household) -> GridRefineme
     record, request = get_record(agent), read_grid_request(agent)
     if record is None or (record.problem, record.grid) != (
         fingerprint(household),
-        astuple(request),
+        request.as_tuple(),
     ):
         return None
     life, refinement = getattr(agent, "_solved_grids", None) or (None, None)
@@ -115,21 +120,21 @@ def require_converged(agent: Agent) -> None:
         )
 
 
-def read_stationary_household(agent: Agent) -> Household:
+def read_stationary_household(agent: Agent, draws: Draws | None = None) -> Household:
     """Read an agent that is to be followed to its stationary state."""
     require_standard_motion(agent)
     require_supported_options(agent)
-    household = read_household(agent)
+    household = read_household(agent, draws)
     _require_one_cycle(household)
     return household
 
 
-def read_lives(agent: Agent) -> Household:
+def read_lives(agent: Agent, draws: Draws | None = None) -> Household:
     """The same for any agent with a steady state, of which the budget may not say everything."""
     if is_continuous(agent):
         return read_household(agent)
     if not needs_stepping(agent):
-        return read_stationary_household(agent)
+        return read_stationary_household(agent, draws)
     require_standard_lives(agent)
     require_supported_options(agent)
     _require_one_cycle(household := read_household(agent))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from copy import copy
 
 import numpy as np
 from scipy.optimize import brentq
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.households.model import Household
@@ -74,8 +74,8 @@ class Demography:
 
     def reprice(self, household: Household, top_mpc: Array) -> Demography:
         """For the same lives at other prices or patience, which leave incomes as they are."""
-        twin = copy(self)
-        twin.household, twin.top_mpc, twin._radii = household, top_mpc, {}
+        twin = object.__new__(Demography)
+        vars(twin).update(vars(self), household=household, top_mpc=top_mpc, _radii={})
         return twin
 
     def weigh_states(self, move: Move) -> Array:
@@ -180,7 +180,7 @@ class Demography:
                 "below 1. Lower DiscFac or Rfree."
             )
 
-    @property
+    @cached_property
     def birth_rate(self) -> float:
         """Newborns' share of the population."""
         if self.household.immortal:

@@ -37,6 +37,9 @@ class GridRequest:
     top: float | None = None
     tolerance: float = TOLERANCE
 
+    def as_tuple(self) -> tuple[int | None, float | None, float]:
+        return self.count, self.top, self.tolerance
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -56,6 +59,7 @@ class Grid:
     kinked: bool
     warp: tuple[Array, Array] | None = None  # from that index to one that follows the households
     _offsets: dict[float, Array] = field(default_factory=dict, init=False)
+    _sizes: dict[int, Grid] = field(default_factory=dict, init=False)
 
     @classmethod
     def fit(
@@ -70,13 +74,15 @@ class Grid:
         return cls(count, edge, income, float(reach), bool(top), lowest, household.debt_spread)
 
     def resize(self, count: int) -> Grid:
-        return self if count == self.count else replace(self, count=count)
+        if count != self.count and count not in self._sizes:
+            self._sizes[count] = replace(self, count=count)
+        return self._sizes.get(count, self)
 
     def follow(self, policy: Policy, mass: Array) -> Grid:
         """Move knots to where a rough policy's households and wealth are, and its MPC bends."""
         floors = np.minimum(policy.assets[..., :1], 0.0)
         top = float(self._calc_index(np.array(self._reach), self.lowest_floor))
-        places = np.linspace(0.0, top, _WARP_POINTS)
+        places = _space_evenly(0.0, top, _WARP_POINTS)
         position = self._calc_index(policy.assets - policy.assets[..., :1], floors) / places[1]
         wealth = np.abs(mass * policy.assets)
         held = np.abs(mass) / np.abs(mass).sum() + 0.5 * wealth / (wealth.sum() or 1.0)
@@ -107,7 +113,7 @@ class Grid:
     def get_offsets(self, floor: float = 0.0) -> Array:
         """The distances of the knots from a limit."""
         if (floor := min(floor, 0.0)) not in self._offsets:
-            offsets = np.append(0.0, self._space(0.0, self._reach, self.count - 1, floor))
+            offsets = np.concatenate([[0.0], self._space(0.0, self._reach, self.count - 1, floor)])
             self._offsets.clear()
             self._offsets[floor] = offsets
         return self._offsets[floor]
@@ -151,7 +157,7 @@ class Grid:
         """Distances from ``low`` to ``high`` that are even in the index."""
         logs = self._sample_logs(low, high, floor)
         index = self._calc_index(self.edge * np.expm1(logs), floor)
-        wanted = np.linspace(index[0], index[-1], count)
+        wanted = _space_evenly(index[0], index[-1], count)
         # Reading the table again for what was missed removes most of its roughness.
         found = self._calc_index(self.edge * np.expm1(np.interp(wanted, index, logs)), floor)
         distances = self.edge * np.expm1(np.interp(2.0 * wanted - found, index, logs))
@@ -162,7 +168,7 @@ class Grid:
         """The distances, in logs, at which the index is tabulated."""
         first, last = math.log1p(low / self.edge), math.log1p(high / self.edge)
         if floor == 0.0:
-            return np.linspace(first, last, 300)
+            return _space_evenly(first, last, 300)
         # Seen from a deep limit, the stretch around zero is too narrow for even logs to find.
         ends = np.arcsinh((floor + np.array([low, high])) / self._near_zero)
         around_zero = self._near_zero * np.sinh(np.linspace(ends[0], ends[1], 1000)[1:-1]) - floor
@@ -182,6 +188,11 @@ def follow_floors(knots: Array, floors: Array, kinked: bool) -> Array:
             "or removes the kink in the interest rate. Keep BoroCnstArt on one side of zero."
         )
     return np.where(knots < 0.0, knots / resting * floors, knots)
+
+
+def _space_evenly(first: float, last: float, count: int) -> Array:
+    """numpy's ``linspace``, whose checks take five times as long as this."""
+    return first + (last - first) / (count - 1) * np.arange(count)
 
 
 def _blur(position: Array, amounts: Array, step: float) -> Array:
@@ -204,19 +215,24 @@ def _measure_bends(policy: Policy) -> Array:
 
 def _measure_edge(household: Household, floors: Array) -> float:
     """How close to the limit consumption still bends: about what the worst outcome leaves."""
-    income, edge = household.income_scale, np.inf
     # Over a long life a sample of the periods tells as much.
-    for period in range(0, len(floors), len(floors) // 16 + 1):
-        move = household.beliefs[period % household.periods]
-        floor, ahead = floors[period].max(), floors[(period + 1) % len(floors), :, None]
-        exposure = 1.0 if household.debt_spread and floor < 0.0 else household.rich_exposure
-        left = move.calc_returns(exposure) * floor / move.growth + move.income - ahead
-        chance = np.maximum(move.prob * np.abs(move.mix).mean(axis=0)[:, None], 1e-30)
-        bend = 0.3 * np.maximum(left, 0.0) + 0.03 * income * chance ** (1.0 / household.crra)
-        # A long spell of a tiny income takes households all the way down to it.
-        is_lasting = (left > 1e-9 * income) & (move.mix.diagonal()[:, None] * move.prob > 0.5)
-        bend = np.where(is_lasting, np.minimum(bend, left), bend)
-        edge = min(edge, bend[move.prob > 0.0].min())
+    periods = np.arange(0, len(floors), len(floors) // 16 + 1)
+    income, stack, moves = (
+        household.income_scale,
+        household.beliefs.stack,
+        periods % household.periods,
+    )
+    gross, excess, growth, earned, prob, mix = (
+        x[moves] for x in (*stack.budget, stack.prob, stack.mix)
+    )
+    floor, ahead = floors[periods].max(axis=1)[:, None, None], floors[(periods + 1) % len(floors)]
+    exposure = np.where(household.debt_spread & (floor < 0.0), 1.0, household.rich_exposure)
+    left = (gross[..., None] + exposure * excess) * floor / growth + earned - ahead[..., None]
+    chance = np.maximum(prob * np.abs(mix).sum(axis=1)[..., None] / household.states, 1e-30)
+    bend = 0.3 * np.maximum(left, 0.0) + 0.03 * income * chance ** (1.0 / household.crra)
+    # A long spell of a tiny income takes households all the way down to it.
+    is_lasting = (left > 1e-9 * income) & (mix.diagonal(0, 1, 2)[..., None] * prob > 0.5)
+    edge = np.where(is_lasting, np.minimum(bend, left), bend)[prob > 0.0].min()
     return float(max(edge, 1e-7 * (income + 10.0 * np.abs(floors).max())))
 
 

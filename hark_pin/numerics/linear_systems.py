@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
@@ -27,7 +28,7 @@ class Resolvent:
     """The inverse of ``shift * I - B``, where ``B`` is the product of a cycle's operators.
 
     Factoring all states together costs the cube of their number. With many, each state's own
-    band is factored, and serves to precondition GMRES. ``scale`` weights its residuals, and
+    band is factored, and serves to precondition GMRES. ``make_scale`` weights its residuals;
     ``uses`` is about how many systems will be solved. A ``wide`` band, as on a product of grids, is
     factored only if that is cheap, or if GMRES fails unaided.
     """
@@ -35,24 +36,29 @@ class Resolvent:
     def __init__(
         self,
         operators: Sequence[Operator],
-        scale: Array,
+        make_scale: Callable[[], Array],
         shift: float = 1.0,
         uses: int = 1,
         wide: bool = False,
     ) -> None:
-        self.operators, self.scale, self.shift = operators, scale, shift
+        self.operators, self._make_scale, self.shift = operators, make_scale, shift
         self._factors: _Factors | None = None
         self._whole: _Layout | None = None
         self.direct = False
         if len(operators) == 1:
             layout = self._whole = _Layout(operators[0], joined=True)
             affordable = uses * _estimate_iteration(operators[0])
-            is_line = len(scale) == 1 and not wide
+            states = len(operators[0].row_scale)
+            is_line = states == 1 and not wide
             self.direct = layout.work < (_MOST_OWN_WORK if is_line else affordable)
             layout = layout if self.direct else _Layout(operators[0], joined=False)
             # A band this wide means large shocks, under which GMRES is quick unaided.
-            if self.direct or (layout.work < _MOST_OWN_WORK * len(scale) and not wide):
+            if self.direct or (layout.work < _MOST_OWN_WORK * states and not wide):
                 self._factors = _Factors(layout, operators[0], shift)
+
+    @cached_property
+    def scale(self) -> Array:
+        return self._make_scale()
 
     def solve(self, values: Array, tolerance: float) -> Array:
         """The ``x`` with ``shift * x - pull(x) = values``."""

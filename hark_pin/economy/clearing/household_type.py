@@ -15,6 +15,7 @@ from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.solver import Solver
+from hark_pin.numerics.trail import Trail
 
 # Assets that move by less than this share leave the grid's error as it was.
 _BARELY = 0.01
@@ -65,6 +66,7 @@ class HouseholdType:
         self._rough_tolerance = 1e-5
         self._last: Reaction | None = None
         self._measured: GridRefinement | None = None
+        self._cons, self._mass = Trail(), Trail()
 
     @property
     def latest(self) -> Reaction:
@@ -100,14 +102,27 @@ class HouseholdType:
         last, refinement = self._last, posed.refinement
         if posed is last:
             return last
+        position = math.log(posed.gross_return * posed.patience)
         if self.origin.compiled:  # One solver for all prices reuses its factors.
             assert self._solver is not None
-            refinement.add(self._solver.solve(cast(Problem, refinement.source)))
+            policy = self._solver.solve(
+                cast(Problem, refinement.source), self._cons.guess(position)
+            )
+            refinement.add(policy)
         if self.weight > 0.0:
-            similar = None if last is None else last.refinement.population.get_law().mass[0]
-            refinement.population.get_law(guess=similar)
+            refinement.population.get_law(guess=self._mass.guess(position))
+        self._note(posed)
         self._last = posed
         return posed
+
+    def _note(self, response: Reaction) -> None:
+        """Keep what the next responses on this grid will be guessed from."""
+        position = math.log(response.gross_return * response.patience)
+        population = response.refinement.population
+        if self.origin.compiled:
+            self._cons.add(position, population.policy.cons[0])
+        if self.weight > 0.0:
+            self._mass.add(position, population.get_law().mass[0])
 
     def rest_at(self, response: Reaction) -> None:
         """Make an earlier response the latest one."""
@@ -116,6 +131,7 @@ class HouseholdType:
     def coarsen(self, tolerance: float) -> None:
         """Start again on a rough grid, and solve on it only to a tolerance."""
         self._rough_tolerance, self._solver, self._last = tolerance, None, None
+        self._cons, self._mass = Trail(), Trail()
 
     def refit(self, gross_return: float) -> None:
         """Go to a nearby return, with knots where the households are in the latest response."""
@@ -148,6 +164,8 @@ class HouseholdType:
         if self._measured is None or refinement.count > count:
             policy = refinement.population.policy if self.origin.compiled else None
             self._solver = Solver(refinement.grid.resize(refinement.count), policy)
+            self._cons, self._mass = Trail(), Trail()
+            self._note(self.latest)
         self._measured = refinement
         return refinement.count > count
 

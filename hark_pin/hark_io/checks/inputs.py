@@ -106,6 +106,8 @@ def _unwrap(name: str, value: Any) -> Any:
     if isinstance(value, float | int) or value is None:
         return value
     if isinstance(value, list | tuple):
+        if set(map(type, value)) <= {float, np.float64}:
+            return value
         entries = [_unwrap(name, entry) for entry in value]
         return value if all(new is old for new, old in zip(entries, value)) else entries
     if isinstance(value, pd.Series | pd.DataFrame | np.ma.MaskedArray):

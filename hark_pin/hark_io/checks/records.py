@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from hark_pin.hark_io.read.solutions import (
     require_solved,
 )
 from hark_pin.households.model import Household
+
+_fingerprints: WeakKeyDictionary[Household, bytes] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,12 @@ def _list_functions(agent: Agent) -> list[Any]:
 
 
 def fingerprint(household: Household) -> bytes:
+    if household not in _fingerprints:
+        _fingerprints[household] = _take_fingerprint(household)
+    return _fingerprints[household]
+
+
+def _take_fingerprint(household: Household) -> bytes:
     digest = hashlib.blake2b(repr((household.crra, household.cycles)).encode())
     # Stored agents hold this digest, so its bytes stay in this order: by period, then by part.
     stack, widths = household.beliefs.stack, household.beliefs.widths

@@ -25,6 +25,7 @@ from hark_pin.hark_io.checks.family import (
 )
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.households.model import Household
 
 _UPPER_BOUNDS = {
     "PermShkStd": np.inf,
@@ -136,13 +137,14 @@ def has_standard_problem(agent: Agent) -> bool:
     return False
 
 
-def check_problem(agent: Agent, compiled: bool) -> None:
-    """Stop bad input before HARK's own checks trip on it."""
+def check_problem(agent: Agent, compiled: bool) -> Household | None:
+    """Stop bad input before HARK's own checks trip on it. Return the household, if it was read."""
     if list_own_steps(agent, ("pre_solve",)):  # It may be about to set the parameters.
-        return
+        return None
     read_grid_request(agent)
+    household = None
     with suppress(UnsupportedModelError):  # HARK's solver may still cope.
-        read_household(agent)
+        household = read_household(agent)
     first = agent.IncShkDstn[0]
     if (
         can_compile(agent)
@@ -153,3 +155,4 @@ def check_problem(agent: Agent, compiled: bool) -> None:
             "HARK's solver needs labels on IncShkDstn. Use DiscreteDistributionLabeled with "
             "var_names=['PermShk', 'TranShk'], or solve(compiled=True)."
         )
+    return household

@@ -12,6 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import (
     as_count,
     as_flag,
@@ -26,7 +27,12 @@ from hark_pin.hark_io.checks.family import get_family, is_continuous
 from hark_pin.hark_io.checks.inputs import MAY_VARY
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
-from hark_pin.hark_io.read.shocks import get_entry, read_income_shocks, read_univariate
+from hark_pin.hark_io.read.shocks import (
+    IncomeShocks,
+    get_entry,
+    read_income_shocks,
+    read_univariate,
+)
 from hark_pin.households.grid import TOLERANCE, GridRequest
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.moves import Move, Moves
@@ -37,11 +43,14 @@ _MARKOV_SLACK = 1e-5
 _HIGHEST_CRRA = 200.0
 
 
-def read_household(agent: Agent) -> Household:
-    """Validate the agent's parameters and copy them. The agent is not changed."""
+def read_household(agent: Agent, draws: Draws | None = None) -> Household:
+    """Validate the agent's parameters and copy them. The agent is not changed.
+
+    ``draws`` spares reading its distributions again, if they are known to be as they were.
+    """
     if is_continuous(agent):
         return read_flows(agent)
-    reader = _Reader(agent)
+    reader = _Reader(agent, draws or Draws(agent))
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
     require_size("cycles * T_cycle", cycles * periods)
     beliefs = moves = dated = reader.read_moves()
@@ -102,16 +111,36 @@ def require_supported_options(agent: Agent) -> None:
 
 
 def _read_max_age(agent: Agent, moves: Moves) -> int | None:
-    ends = (1 + np.flatnonzero(moves.stack.survival.max(axis=1) == 0.0)).tolist()
+    ends = [age + 1 for age, x in enumerate(moves.stack.survival.tolist()) if not any(x)]
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
     return min(ends, default=None)
 
 
-class _Reader:
+class Draws:
+    """An agent's distributions, each read when first needed."""
+
     def __init__(self, agent: Agent) -> None:
+        self._agent, self._shocks = agent, dict[tuple[int, int], IncomeShocks]()
+
+    def get_shocks(self, periods: int, states: int) -> IncomeShocks:
+        if (periods, states) not in self._shocks:
+            self._shocks[periods, states] = read_income_shocks(self._agent, periods, states)
+        return self._shocks[periods, states]
+
+    @cached_property
+    def first_assets(self) -> tuple[Array, Array]:
+        return read_univariate(self._agent.kNrmInitDstn, "kNrmInitDstn")
+
+    @cached_property
+    def first_incomes(self) -> tuple[Array, Array]:
+        return read_univariate(self._agent.pLvlInitDstn, "pLvlInitDstn", positive=True)
+
+
+class _Reader:
+    def __init__(self, agent: Agent, draws: Draws) -> None:
         family = get_family(agent)
-        self.agent = agent
+        self.agent, self.draws = agent, draws
         self.markov = family is MarkovConsumerType
         self.kinked = family is KinkedRconsumerType
         self.risky = issubclass(family, RiskyAssetConsumerType)
@@ -125,7 +154,7 @@ class _Reader:
         return Moves.of(self._add_risk(move, period) for period, move in enumerate(self._safe))
 
     def _read_safe_moves(self) -> Moves:
-        shocks = read_income_shocks(self.agent, self.periods, self.states)
+        shocks = self.draws.get_shocks(self.periods, self.states)
         growth = shocks.permanent * self._read_table("PermGroFac")[..., None]
         survival = self._read_table("LivPrb")
         gross = self._read_table("Rsave" if self.kinked else "Rfree")
@@ -182,8 +211,8 @@ class _Reader:
         )
         if not as_flag("NewbornTransShk", agent.NewbornTransShk or False):
             move = replace(move, income=np.ones(move.prob.shape), employed=move.prob > -1.0)
-        assets, asset_prob = read_univariate(agent.kNrmInitDstn, "kNrmInitDstn")
-        income, income_prob = read_univariate(agent.pLvlInitDstn, "pLvlInitDstn", positive=True)
+        assets, asset_prob = self.draws.first_assets
+        income, income_prob = self.draws.first_incomes
         exposure = np.zeros(assets.size)
         if self.kinked:
             exposure += assets < 0.0
@@ -232,7 +261,8 @@ class _Reader:
                 f"{name} has {table.shape[1]} values in each period, but there are "
                 f"{self.states} discrete states."
             )
-        return table * np.ones((self.periods, self.states))
+        shape = (self.periods, self.states)
+        return table if table.shape == shape else np.full(shape, table)
 
     def _read_limits(self) -> Array:
         def read(limit: Any) -> float:

@@ -85,12 +85,14 @@ def read_income_shocks(agent: Agent, periods: int, states: int) -> IncomeShocks:
             )
     # All are checked at once, which for a long life is much quicker than one by one.
     try:
-        sizes = np.array([dstn.pmv.size for dstn in dstns])
-        table = np.zeros((3, len(dstns), sizes.max()))
-        for row, (dstn, size) in enumerate(zip(dstns, sizes.tolist())):
-            table[0, row, :size] = dstn.pmv
-            table[1, row, :size], table[2, row, :size] = dstn.atoms[:2]
-            table[1, row, size:] = 1.0
+        chances, atoms = [x.pmv for x in dstns], [x.atoms[:2] for x in dstns]
+        sizes = np.array([x.size for x in chances])
+        is_atom = np.arange(sizes.max()) < sizes[:, None]
+        table = np.zeros((3, *is_atom.shape))
+        table[1] = 1.0
+        permanent, transitory = np.concatenate(atoms, axis=1)
+        for part, values in zip(table, (np.concatenate(chances, None), permanent, transitory)):
+            part[is_atom] = values
         table[0] = as_probabilities("IncShkDstn", table[0])
         require_positive(as_numbers("IncShkDstn", table)[1], "IncShkDstn")
     except (AttributeError, ValueError, TypeError):
@@ -100,8 +102,9 @@ def read_income_shocks(agent: Agent, periods: int, states: int) -> IncomeShocks:
     for dstn in dstns:
         require_usual_order(dstn, "IncShkDstn")
     # An atom that cannot occur repeats the likeliest, so it never sets a bound.
-    likeliest = table[1:, np.arange(len(dstns)), table[0].argmax(axis=1), None]
-    table[1:] = np.where(table[0] > 0.0, table[1:], likeliest)
+    if not table[0].all():
+        likeliest = table[1:, np.arange(len(dstns)), table[0].argmax(axis=1), None]
+        np.copyto(table[1:], likeliest, where=table[0] == 0.0)
     prob, permanent, income = table.reshape(3, periods, states, -1)
     employed = np.abs(income - _read_benefits(agent, periods, states)[..., None]) > 1e-12
     widths = sizes.reshape(periods, states).max(axis=1).tolist()
@@ -119,18 +122,20 @@ def _explain_income_shocks(dstn: DiscreteDistribution, name: str) -> None:
 
 
 def _read_benefits(agent: Agent, periods: int, states: int) -> Array:
-    """The transitory shock that marks a household as unemployed, by ``[period, state]``."""
+    """The transitory shock that marks a household as unemployed: one, or by ``[period, state]``."""
 
-    def tabulate(name: str, default: float) -> Array:
+    def tabulate(name: str, default: float) -> Any:
         value = getattr(agent, name, None)
-        table = np.array(default if value is None else value, dtype=float)
+        if value is None or type(value) is float:
+            return default if value is None else value
+        table = np.array(value, dtype=float)
         by_period = isinstance(value, list) or table.ndim == 2
         table = table.reshape(len(table) if by_period else 1, -1)
         return table[np.arange(periods) % len(table)][:, np.arange(states) % table.shape[1]]
 
     benefit = tabulate("IncUnemp", np.inf)
     if hasattr(agent, "tax_rate"):
-        benefit *= (
+        benefit = benefit * (
             tabulate("wage", 1.0) * tabulate("labor", 1.0) * (1.0 - tabulate("tax_rate", 0.0))
         )
     return np.where(tabulate("UnempPrb", 0.0) > 0.0, benefit, np.inf)

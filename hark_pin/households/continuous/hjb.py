@@ -6,6 +6,7 @@ The value is ``p**(1 - crra) * v(x)``, so ``v`` obeys the generator of the power
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -125,7 +126,7 @@ class _Equation:
         flow[:, -1] = self.is_shifted * boxcox(ratio, power) / max(self.discount, 1e-4)
         operator = make_operator(weights, rates, self.knots < self.knots[-1])
         tick()
-        system = Resolvent([operator], np.ones(value.shape), uses=ALWAYS_FACTOR)
+        system = Resolvent([operator], partial(np.ones, value.shape), uses=ALWAYS_FACTOR)
         return system.solve(rates.instant * flow, 1e-12)
 
     def _explain(self, change: float) -> ConvergenceError:

@@ -74,7 +74,7 @@ class FlowMovement(Movement):
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         """Rates differ by many orders of magnitude between knots, which would stall GMRES."""
-        return Resolvent(cycle, np.ones(self.shape[1:]), shift, uses=ALWAYS_FACTOR)
+        return Resolvent(cycle, lambda: np.ones(self.shape[1:]), shift, uses=ALWAYS_FACTOR)
 
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
         lines = Lines(Space({"aNrm": self.knots}), pieces) if pieces else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -58,8 +57,8 @@ class BudgetMovement(DiscreteMovement):
         return self.policy
 
     def for_degree(self, degree: float) -> BudgetMovement:
-        twin = copy(self)
-        twin.degree, twin._lotteries = degree, {}
+        twin = BudgetMovement(self.demography, self.policy, probabilities=self.probabilities)
+        twin.degree = degree
         return twin
 
     def unroll(self, household: Household, periods: Array) -> BudgetMovement:
@@ -123,9 +122,11 @@ class BudgetMovement(DiscreteMovement):
         return not (connected and self.policy.solves_euler and self.household.periods == 1)
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
-        assets = self.policy.assets[0]
-        spare = np.maximum(assets, assets[:, 2:3]) - assets[:, :1]
-        return Resolvent(cycle, self._scale_by_wealth(spare), shift)
+        def make_scale() -> Array:
+            assets = self.policy.assets[0]
+            return self._scale_by_wealth(np.maximum(assets, assets[:, 2:3]) - assets[:, :1])
+
+        return Resolvent(cycle, make_scale, shift)
 
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[BudgetArrival]:
         household, known = self.household, {}

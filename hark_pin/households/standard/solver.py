@@ -98,19 +98,23 @@ class Solver:
     nearby: Policy | None = None
     tolerance: float = TOLERANCE
     _system: Resolvent | None = None
+    _placed: tuple[bytes, Array, Array] | None = None
 
-    def solve(self, problem: Problem) -> Policy:
-        household = problem.household
-        assets, exposure = self.grid.place(household, problem.floors)
+    def solve(self, problem: Problem, guess: Array | None = None) -> Policy:
+        """``guess`` is the first period's consumption, if one is known on this grid."""
+        household, floors = problem.household, problem.floors.tobytes()
+        if self._placed is None or self._placed[0] != floors:
+            self._placed = floors, *self.grid.place(household, problem.floors)
+        _, assets, exposure = self._placed
         policy = Policy(assets, np.empty(assets.shape), exposure, problem.top_mpc)
         if household.cycles > 0:
             _sweep(
                 household, policy, problem.last or Continuation.eating_everything(assets.shape[1])
             )
             return policy
-        if self.nearby is None or not self._take_newton_steps(
-            household, policy, _transfer(self.nearby, assets[0])
-        ):
+        if guess is None and self.nearby is not None:
+            guess = _transfer(self.nearby, assets[0])
+        if guess is None or not self._take_newton_steps(household, policy, guess):
             self._descend(household, policy)
         self.nearby = policy
         return policy
@@ -183,7 +187,10 @@ class Solver:
     def _solve_linearised(self, derivatives: list[Operator], gap: Array, cons: Array) -> Array:
         """Newton's update, on a new system if there are derivatives; NaN if it has no solution."""
         if derivatives:
-            self._system = Resolvent(derivatives, 1.0 / np.where(cons > 1e-100, cons, 1.0), uses=6)
+            self._system, size = None, cons.copy()  # The old one's memory serves the new.
+            self._system = Resolvent(
+                derivatives, lambda: 1 / np.where(size > 1e-100, size, 1), uses=6
+            )
         assert self._system is not None
         try:
             return self._system.solve(gap, _NEWTON_SYSTEM_TOLERANCE)
@@ -220,9 +227,9 @@ def _sweep(
 
 def _transfer(policy: Policy, assets: Array) -> Array:
     """A policy's first consumption at other knots that are as far from their limit."""
-    old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
-    if old.shape == spare.shape:
+    if policy.assets.shape[1:] == assets.shape:
         return policy.cons[0]
+    old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
     cons = np.zeros(assets.shape)
     for new, points, knots, known in zip(cons, spare[:, 1:], old[:, 1:], policy.cons[0, :, 1:]):
         slope = (known[-1] - known[-2]) / (knots[-1] - knots[-2])

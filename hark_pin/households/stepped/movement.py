@@ -172,13 +172,13 @@ class SteppedMovement(Movement):
         if not ends:
             shift = 1.0 + len(cycle) / (household.max_age or 1e4)
             system = Resolvent(
-                cycle, 1.0 / self._get_scale(), shift, wide=len(self.space.grids) > 1
+                cycle, lambda: 1.0 / self._get_scale(), shift, wide=len(self.space.grids) > 1
             )
             walk_back(system.solve(first, 1e-6))
         return values
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
-        return Resolvent(cycle, self._get_scale(), shift, wide=len(self.space.grids) > 1)
+        return Resolvent(cycle, self._get_scale, shift, wide=len(self.space.grids) > 1)
 
     def _get_scale(self) -> Array:
         if not self.motion.open_top or self.degree <= 0.0:
