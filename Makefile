@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+COMMIT ?= HEAD
 BIN := $(VENV)/bin
 
-.PHONY: run test figures lint docs bench wheel-check clean
+.PHONY: run test figures lint docs bench bench-quick wheel-check clean
 
 run: $(VENV)/.base
 	$(BIN)/python -m hark_pin
@@ -24,6 +25,9 @@ docs: $(VENV)/.dev
 
 bench: $(VENV)/.base
 	$(BIN)/python -m benchmarks
+
+bench-quick: $(VENV)/.base
+	$(BIN)/python -m benchmarks.quick $(COMMIT)
 
 wheel-check:
 	bash .ci/check-install wheel $(PYTHON)

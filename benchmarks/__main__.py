@@ -16,31 +16,36 @@ from benchmarks import (
     equilibrium,
     first_run,
     jacobians,
+    jobs,
     monte_carlo,
     saving_rule,
     scaling,
     sizes,
     sticky,
+    threads,
     wealth,
 )
 from benchmarks.harness import Row, measure, measure_memory, show
 
 # For each: what makes our job, and what compares it with a peer.
 BENCHMARKS = {
-    "life_cycle_fit": (None, sizes.run_life_cycle_fit),  # First, for the peak of its memory.
+    "life_cycle_fit": (None, sizes.run_life_cycle_fit),
     "accuracy": (None, accuracy.run),
     "jacobian_accuracy": (None, accuracy.run_jacobians),
     "first_run": (None, first_run.run),
-    "notebook": (equilibrium.prepare_notebook, equilibrium.run_notebook),
-    "wealth": (wealth.prepare, wealth.run),
-    "monte_carlo": (monte_carlo.prepare, monte_carlo.run),
-    "hanc": (equilibrium.prepare_hanc, equilibrium.run_hanc),
-    "life_cycle": (equilibrium.prepare_life_cycle, equilibrium.run_life_cycle),
-    "markov": (sizes.prepare_markov, sizes.run_markov),
+    "notebook": (jobs.notebook, equilibrium.run_notebook),
+    "wealth": (jobs.wealth, wealth.run),
+    "monte_carlo": (jobs.monte_carlo, monte_carlo.run),
+    "monte_carlo_noise": (None, monte_carlo.run_noise),
+    "threads": (None, threads.run),
+    "hanc": (jobs.hanc, equilibrium.run_hanc),
+    "life_cycle": (jobs.life_cycle, equilibrium.run_life_cycle),
+    "markov": (jobs.markov, sizes.run_markov),
+    "markov_gini": (None, sizes.run_markov_against_hark),
     "long_life": (None, sizes.run_long_life),
-    "jacobians": (jacobians.prepare, jacobians.run),
+    "jacobians": (jobs.jacobians, jacobians.run),
     "life_cycle_jacobians": (None, jacobians.run_life_cycle),
-    "krusell_smith": (aggregate_shocks.prepare, aggregate_shocks.run),
+    "krusell_smith": (jobs.krusell_smith, aggregate_shocks.run),
     "markov_economy": (None, sticky.run_against_hark),
     "sticky": (None, sticky.run_full_size),
     "durables": (None, scaling.run_durables),
@@ -80,9 +85,9 @@ def _measure_overheads(name: str) -> Iterator[Row]:
         "s",
         f"a first run takes {show(cold)} on a cold cache and {show(warm)} on a warm one",
     )
-    job = BENCHMARKS[name][0]()
-    measure(job, 1, warm_up=False)
-    yield Row("Peak memory", measure_memory(job), "MiB", "allocated during our job")
+    prepare = BENCHMARKS[name][0]
+    measure(prepare(), 1, warm_up=False)
+    yield Row("Peak memory", measure_memory(prepare()), "MiB", "allocated during our job")
     if name == "notebook":
         extra = min(_run_python(_SECOND_PROCESS) for _ in range(3))
         yield Row(

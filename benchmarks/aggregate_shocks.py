@@ -12,10 +12,6 @@ from benchmarks.harness import Row, compare, measure, show
 from hark_pin.calibrations import make_cst_krusell_smith, make_ks_jedc
 
 
-def prepare() -> Any:
-    return make_cst_krusell_smith(progress=False).solve
-
-
 def _calc_den_haan_error(economy: Any) -> float:
     """HARK's rule gives saving from market resources; iterate it as ours is iterated."""
     states, capital = economy.MrkvNow_hist, np.array(economy.history["Aprev"])

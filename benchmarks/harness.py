@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -40,6 +41,22 @@ def measure(job: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> t
         result = job()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def race(
+    *makers: Callable[[], Callable[[], Any]], rounds: int, runs: int = 1
+) -> list[tuple[float, Any]]:
+    """The best time and the result of some jobs that take turns, so a busy machine slows all alike.
+
+    Each run is of fresh objects. The first job has ``runs`` in a round, and one more to compile.
+    """
+    makers[0]()()
+    best: list[tuple[float, Any]] = [(math.inf, None)] * len(makers)
+    for _ in range(rounds):
+        for side in [0] * runs + list(range(1, len(makers))):
+            found = measure(makers[side](), 1, warm_up=False)
+            best[side] = min(best[side], found, key=lambda pair: pair[0])
+    return best
 
 
 def measure_memory(job: Callable[[], Any]) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,15 @@ from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerTyp
 from HARK.SSJutils import make_flat_LC_SSJ_matrices
 from sequence_jacobian.hetblocks import hh_sim
 
-from benchmarks.harness import Row, compare, measure
+from benchmarks import jobs
+from benchmarks.harness import Row, compare, measure, race
 from benchmarks.peers import make_ssj_calibration
 from hark_pin import (
     PINIndShockConsumerType,
-    PINMarkovConsumerType,
     PINNewKeynesianConsumerType,
-    make_ar1_parameters,
 )
 
-_T = 300
+_T = jobs.HORIZON
 
 
 def _solve(agent: Any) -> Any:
@@ -35,37 +35,43 @@ def _make_basic(**overrides: Any) -> Any:
     return _solve(PINNewKeynesianConsumerType(kLogInitMean=-np.inf, kLogInitStd=0.0, **overrides))
 
 
-def _make_markov(**grid: Any) -> Any:
-    parameters = make_ar1_parameters(0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01, **grid)
-    return _solve(PINMarkovConsumerType(**parameters))
-
-
 def _measure_error(jacobian: Any, truth: Any) -> str:
     return f"{np.abs(jacobian - truth).max() / np.abs(truth).max():.3%}"
 
 
-def prepare() -> Any:
-    return lambda: _make_basic().calc_jacobian("Rfree", _T)
-
-
 def run() -> Iterator[Row]:
-    agent, hark = _make_basic(), NewKeynesianConsumerType()
-    ours, (_, assets) = measure(lambda: agent.calc_jacobian("Rfree", _T), 15)
-    truth = _make_basic(aGridCount=3000).calc_jacobian("Rfree", _T)[1]
+    hark = NewKeynesianConsumerType()
     hark.compute_pe_steady_state()
-    fresh = [deepcopy(hark) for _ in range(3)]
+    truth = _make_basic(aGridCount=3000).calc_jacobian("Rfree", _T)[1]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
-        peer, (_, theirs) = measure(lambda: fresh.pop().calc_jacobian("Rfree", _T), 2)
+        (ours, (_, assets)), (peer, (_, theirs)) = race(
+            lambda: partial(_make_basic().calc_jacobian, "Rfree", _T),
+            lambda: partial(deepcopy(hark).calc_jacobian, "Rfree", _T),
+            rounds=3,
+            runs=5,
+        )
     errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
     yield compare("Against NewKeynesianConsumerType", peer, ours, 100, errors)
-    markov = _make_markov()
-    ours, (_, assets) = measure(lambda: markov.calc_jacobian("Rfree", _T), 15)
-    truth = _make_markov(aGridCount=1600).calc_jacobian("Rfree", _T)[1]
-    steady = hh_sim.hh.steady_state(make_ssj_calibration(300) | {"r": 0.01, "beta": 0.975})
-    peer, theirs = measure(lambda: hh_sim.hh.jacobian(steady, inputs=["r"], T=_T)["A"]["r"], 15)
-    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
-    yield compare("Against sequence-jacobian, 7 x 300", peer, ours, 3, errors)
+    yield from map(_race_sequence_jacobian, jobs.CHAINS)
+
+
+def _race_sequence_jacobian(name: str) -> Row:
+    """Both sides are given their steady state."""
+    exact = jobs.make_chain(name, aGridCount=6400, progress=False)
+    steady = hh_sim.hh.steady_state(make_ssj_calibration(exact) | {"r": 0.01})
+    (ours, found), (peer, theirs) = race(
+        partial(jobs.jacobians, name),
+        lambda: partial(hh_sim.hh.jacobian, steady, inputs=["r"], T=_T),
+        rounds=20,
+    )
+    errors = (
+        f"in {output} {_measure_error(mine, truth)} "
+        f"against {_measure_error(theirs[output]['r'], truth)}"
+        for output, mine, truth in zip("CA", found, exact.calc_jacobian("Rfree", _T))
+    )
+    label = f"{name}: against sequence-jacobian, 7 x 300"
+    return compare(label, peer, ours, 4, f"error {', '.join(errors)}")
 
 
 def _describe_life(ages: int, last_survival: float) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Monte Carlo on the notebook's economy."""
+"""Monte Carlo: the time of a step, and the noise of the estimate."""
 
 from __future__ import annotations
 
@@ -9,21 +9,34 @@ from typing import Any
 import numba
 import numpy as np
 
-from benchmarks.harness import Row, compare, measure, measure_memory, show
+from benchmarks import jobs
+from benchmarks.harness import Row, compare, measure, measure_memory, race, show
 from benchmarks.peers import copy_to_hark
-from hark_pin.calibrations import make_harmenberg_notebook
 
-_HOUSEHOLDS, _PERIODS = 10_000, 2000
-
-
-def _solve_agent() -> Any:
-    market = make_harmenberg_notebook()
-    market.solve()
-    return market.agents[0]
+_HOUSEHOLDS, _PERIODS = jobs.HOUSEHOLDS, jobs.PERIODS
+_HARK_PERIODS = 100  # Its time for each is the same in a longer run.
 
 
-def prepare() -> Any:
-    return lambda: _solve_agent().simulate_aggregates(_HOUSEHOLDS, _PERIODS, progress=False)
+def _race_steps(name: str) -> Row:
+    agent = jobs.SIMULATED[name]()
+    family = next(kind for kind in type(agent).__mro__ if kind.__module__.startswith("HARK."))
+
+    def prepare_peer() -> jobs.Job:
+        hark = copy_to_hark(agent, family, AgentCount=_HOUSEHOLDS, T_sim=2 * _HARK_PERIODS)
+        hark.initialize_sim()
+        hark.simulate(_HARK_PERIODS)  # Until then, its households are mostly young.
+        return partial(hark.simulate, _HARK_PERIODS)
+
+    (ours, _), (peer, _) = race(partial(jobs.monte_carlo, name), prepare_peer, rounds=3, runs=2)
+    peer *= _PERIODS / _HARK_PERIODS
+    ours_each, peer_each = (1e9 * x / (_HOUSEHOLDS * _PERIODS) for x in (ours, peer))
+    rates = f"{ours_each:.2f} against {peer_each:.0f} ns a household-period"
+    detail = f"{rates}, on {numba.get_num_threads()} threads"
+    return compare(f"{name}: against HARK's simulate", peer, ours, 60, detail)
+
+
+def run() -> Iterator[Row]:
+    return map(_race_steps, jobs.SIMULATED)
 
 
 def _simulate_in_hark(agent: Any) -> tuple[float, float]:
@@ -40,15 +53,11 @@ def _simulate_in_hark(agent: Any) -> tuple[float, float]:
     return time, min(spreads) / (_PERIODS * _HOUSEHOLDS**0.5)
 
 
-def run() -> Iterator[Row]:
-    agent = _solve_agent()
+def run_noise() -> Iterator[Row]:
+    agent = jobs.SIMULATED["notebook"]()
     simulate = partial(agent.simulate_aggregates, progress=False)
     peer, peer_error = _simulate_in_hark(agent)
     ours, result = measure(partial(simulate, _HOUSEHOLDS, _PERIODS))
-    steps = _HOUSEHOLDS * _PERIODS
-    rates = f"{1e9 * ours / steps:.2f} against {1e9 * peer / steps:.0f} ns a household-period"
-    rates += f", on {numba.get_num_threads()} threads"
-    yield compare("Against IndShockConsumerType.simulate", peer, ours, 30, rates)
     for households, periods in ((500, 200), (1000, 300), (1000, 500), (2000, 500), (2000, 2000)):
         small = [simulate(households, periods, seed).A for seed in range(40)]
         if (error := float(np.std(small, ddof=1))) <= peer_error:

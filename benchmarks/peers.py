@@ -22,10 +22,11 @@ def run_simulation(agent: Any) -> None:
     agent.simulate()
 
 
-def make_ssj_calibration(points: int, top: float = 500.0, std: float = 0.3) -> dict[str, Any]:
-    """One type of Druedahl's economy, for ``hh_sim.hh``."""
-    income, _, chain = grids.markov_rouwenhorst(0.95, std, 7)
-    return {"a_grid": grids.asset_grid(0.0, top, points), "y": income, "Pi": chain, "eis": 0.5}
+def make_ssj_calibration(agent: Any, points: int = 300, top: float = 500.0) -> dict[str, Any]:
+    """An agent with an AR(1) income and no other risk, for ``hh_sim.hh``."""
+    income, _, chain = grids.markov_rouwenhorst(agent.AR1Persistence, agent.AR1Std, agent.AR1Count)
+    preferences = {"eis": 1.0 / agent.CRRA, "beta": agent.DiscFac}
+    return {"a_grid": grids.asset_grid(0.0, top, points), "y": income, "Pi": chain} | preferences
 
 
 def solve_ssj_households(base: dict[str, Any], r: float, wage: float, betas: Any) -> float:

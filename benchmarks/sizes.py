@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
 from collections.abc import Iterator
-from resource import RUSAGE_SELF, getrusage
+from functools import partial
 from typing import Any
 
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.utilities import get_lorenz_shares
 
-from benchmarks.harness import Row, compare, measure, measure_memory, show
+from benchmarks import jobs
+from benchmarks.harness import Row, compare, measure, measure_memory, race, show
+from benchmarks.jobs import solve_to_steady_state as _solve
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin import (
     AiyagariMarket,
     PINIndShockConsumerType,
-    PINMarkovConsumerType,
-    make_ar1_parameters,
 )
 from hark_pin.calibrations import make_cstw_life_cycle
 
 _AGES = 384
-
-
-def _make_markov(states: int, **changes: Any) -> Any:
-    risks = {"PermShkStd": 0.06, "TranShkStd": 0.2, "PermShkCount": 7, "TranShkCount": 7}
-    rest = {"cycles": 0, "CRRA": 2.0, "DiscFac": 0.985, "Rfree": 1.015, "LivPrb": 0.99375}
-    parameters = make_ar1_parameters(0.97, 0.5, states, progress=False, **risks, **rest)
-    return PINMarkovConsumerType(**parameters, **changes)
+_PEAK = """
+import sys
+from benchmarks import jobs
+jobs.life_cycle_fit(sys.argv[1])()
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**10)
+"""
 
 
 def _make_life(discount: float) -> Any:
@@ -42,37 +44,37 @@ def _make_life(discount: float) -> Any:
     return PINIndShockConsumerType(DiscFac=discount, CRRA=1.01, progress=False, **sizes, **by_age)
 
 
-def _solve(agent: Any) -> Any:
-    agent.solve(compiled=True)
-    return agent.calc_steady_state()
-
-
-def prepare_markov() -> Any:
-    agent = _make_markov(7)
-    return lambda: _solve(agent).calc_gini()
-
-
 def run_markov() -> Iterator[Row]:
-    seven, many = _make_markov(7), _make_markov(21)
-    ours, gini = measure(lambda: _solve(seven).calc_gini(), 3)
-    truth = _solve(_make_markov(7, aGridCount=600)).calc_gini()
-    hark = copy_to_hark(seven, MarkovConsumerType, AgentCount=10_000, T_sim=1200)
-    peer = measure(lambda: run_simulation(hark), 1, warm_up=False)[0]
+    for name in jobs.MARKOVS:
+        makers = (partial(jobs.markov, name, states) for states in (7, 21))
+        (short, _), (long, _) = race(*makers, rounds=4, runs=2)
+        detail = f"{show(long)} and {show(short)}"
+        label = f"{name}: 21 states against 7, solving and a Gini"
+        yield Row(label, long / short, "times the time", detail, 9, True)
+
+    def prepare_market(states: int) -> jobs.Job:
+        return AiyagariMarket([jobs.make_markov(states=states)], progress=False).solve
+
+    (short, _), (long, _) = race(*(partial(prepare_market, states) for states in (7, 21)), rounds=4)
+    detail = f"{show(long)} and {show(short)}"
+    yield Row(
+        "21 states against 7, an equilibrium", long / short, "times the time", detail, 9, True
+    )
+    largest = partial(_solve, jobs.make_markov(states=41))
+    time, memory = measure(largest, 1)[0], measure_memory(largest)
+    yield Row("Peak memory of 41 states", memory, "MiB", f"solved in {show(time)}", 1024, True)
+
+
+def run_markov_against_hark() -> Iterator[Row]:
+    truth = _solve(exact := jobs.make_markov(aGridCount=600)).calc_gini()
+    hark = copy_to_hark(exact, MarkovConsumerType, AgentCount=10_000, T_sim=1200)
+    (ours, gini), (peer, _) = race(
+        jobs.markov, lambda: partial(run_simulation, hark), rounds=1, runs=5
+    )
     middles = [(rank + 0.5) / 1000 for rank in range(1000)]
     theirs = 1.0 - 2.0 * get_lorenz_shares(hark.state_now["aLvl"], percentiles=middles).mean()
     errors = f"error in the Gini {abs(gini - truth):.5f} against {abs(theirs - truth):.4f}"
     yield compare("Solving and a Gini against HARK's 10,000 x 1,200", peer, ours, 150, errors)
-    jobs = {
-        "solving and a Gini": lambda agent: _solve(agent).calc_gini(),
-        "an equilibrium": lambda agent: AiyagariMarket([agent], progress=False).solve(),
-    }
-    for name, job in jobs.items():
-        short, long = (measure(lambda x=x, job=job: job(x), 3)[0] for x in (seven, many))  # type: ignore[misc]
-        detail = f"{show(long)} and {show(short)}"
-        yield Row(f"21 states against 7, {name}", long / short, "times the time", detail, 9, True)
-    largest = _make_markov(41)
-    time, memory = measure(lambda: _solve(largest), 1)[0], measure_memory(lambda: _solve(largest))
-    yield Row("Peak memory of 41 states", memory, "MiB", f"solved in {show(time)}", 1024, True)
 
 
 def run_long_life() -> Iterator[Row]:
@@ -90,23 +92,39 @@ def run_long_life() -> Iterator[Row]:
     yield Row("Peak memory of the table of 21 types", many, "MiB", f"{one:.0f} MiB for one type")
 
 
+def _measure_process(name: str) -> float:
+    """The peak memory, in MiB, of a new process that makes the fit."""
+    return float(
+        subprocess.check_output([sys.executable, "-c", _PEAK, name], stderr=subprocess.DEVNULL)
+    )
+
+
+def _prepare_hark_lives(name: str) -> jobs.Job:
+    people = make_cstw_life_cycle(**jobs.LIFE_FITS[name][0])
+    sizes = {"neutral_measure": False, "AgentCount": 10_000 // 7, "T_sim": _AGES}
+    sample = [IndShockConsumerType(**agent.parameters | sizes) for agent in people.agents[3::7]]
+
+    def solve_and_simulate() -> None:
+        for hark in sample:
+            hark.solve()
+            run_simulation(hark)
+
+    return solve_and_simulate
+
+
 def run_life_cycle_fit() -> Iterator[Row]:
-    people = make_cstw_life_cycle(progress=False)
-    make_cstw_life_cycle(
-        TypeCount=1, progress=False
-    ).calc_steady_state().calc_gini()  # It compiles.
-    ours, fit = measure(lambda: people.calibrate(10.26, fit_spread=True), 1, warm_up=False)
-    found = f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}, distance {fit.distance:.4f}"
-    # Tracing would double the time, so this is the whole process's peak.
-    peak = getrusage(RUSAGE_SELF).ru_maxrss / 2**10
-    yield Row("Peak memory of the process", peak, "MiB", found, 1024, True)
-
-    def solve_and_simulate(agent: Any) -> None:
-        hark = copy_to_hark(agent, AgentCount=10_000 // 7, T_sim=_AGES)
-        hark.solve()
-        run_simulation(hark)
-
-    sample = people.agents[3::7]
-    peer = 7.0 * measure(lambda: list(map(solve_and_simulate, sample)), 1, warm_up=False)[0]
-    detail = "HARK has 10,000 households in each group; 3 types are timed and scaled to 21"
-    yield compare("The 21-type fit against solving and simulating once", peer, ours, 1, detail)
+    for name in jobs.LIFE_FITS:
+        makers = partial(jobs.life_cycle_fit, name), partial(_prepare_hark_lives, name)
+        (ours, fit), (peer, _) = race(*makers, rounds=2)
+        detail = "HARK has 10,000 households in each group; 3 types are timed and scaled to 21"
+        yield compare(
+            f"{name}: 21 types fitted, against solving and simulating once",
+            7.0 * peer,
+            ours,
+            15,
+            detail,
+        )
+        found = (
+            f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}, distance {fit.distance:.4f}"
+        )
+        yield Row("Peak memory of the process", _measure_process(name), "MiB", found, 600, True)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from HARK.utilities import get_lorenz_shares
 
-from benchmarks.harness import Row, compare, measure
+from benchmarks import jobs
+from benchmarks.harness import Row, compare, measure, race
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin.calibrations import make_cst
 
@@ -21,10 +22,6 @@ def _solve_agent(**overrides: Any) -> Any:
     return market.agents[0]
 
 
-def prepare() -> Any:
-    return lambda: make_cst(TypeCount=7, progress=False).calibrate()
-
-
 def run() -> Iterator[Row]:
     agent = _solve_agent()
     ours, shares = measure(lambda: agent.calc_steady_state().calc_lorenz_shares(_POINTS), 15)
@@ -35,6 +32,6 @@ def run() -> Iterator[Row]:
     gaps = [100 * np.abs(x - truth).max() for x in (shares, theirs)]
     errors = f"largest error {gaps[0]:.3f} against {gaps[1]:.2f} points"
     yield compare("One Lorenz curve against HARK's 10,000 x 1,200", peer, ours, 50, errors)
-    fitting, fit = measure(prepare(), 3)
+    fitting, fit = race(jobs.wealth, rounds=3)[0]
     found = f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}"
     yield compare("The seven-type fit against one such simulation", peer, fitting, 1, found)
