@@ -13,9 +13,10 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, add_up
 from hark_pin.dynamics.differences import calc_news, check_smoothness
 from hark_pin.dynamics.euler.fake_news import EulerNews
-from hark_pin.dynamics.refinement import Response, Yardstick, refine_responses
+from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
 from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
+from hark_pin.kernels.news import sum_diagonals
 
 _NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the parameter, is zero.
 
@@ -37,8 +38,7 @@ def calc_jacobians(
             news = np.hstack([news, calc_news(timeline, shocks, further, horizon)])
     else:
         news = calc_news(timeline, shocks, ("C", "A", *further), horizon)
-    for date in range(1, horizon):
-        news[..., date, 1:] += news[..., date - 1, :-1]
+    sum_diagonals(news.reshape(-1, horizon, horizon))
     return news
 
 
@@ -67,7 +67,9 @@ def find_jacobians(
         Timeline(member, own[0].steady).require_solver()
         for shock in () if member.refinement.source.is_compiled else own:
             check_smoothness(Timeline(member, shock.steady), shock, float(yardstick.instead))
-        estimates = refine_responses([member], respond, range(len(own)), yardstick, dates)
+        estimates = refine_responses(
+            [follow_kinks(member)], respond, range(len(own)), yardstick, dates
+        )
         for shock, estimate in zip(own, estimates.values()):
             _consume_spare_resources(member, shock, estimate)
         return [Response.of(estimate, yardstick) for estimate in estimates.values()]
@@ -84,7 +86,7 @@ def find_jacobians(
 def _consume_spare_resources(
     member: SolvedType, shock: Perturbation, found: Estimate[Array]
 ) -> None:
-    if (refined := found.members[0]).count != member.count:
+    if (refined := found.members[0]).population is not member.population:
         spare = make_spare_resources(member, refined)
         (change,) = shock.differentiate(lambda side: [np.array(spare(side))])
         found.value[0][np.diag_indices(found.value.shape[-1])] += change

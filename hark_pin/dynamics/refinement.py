@@ -14,8 +14,10 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, get_tolerance, refine_each
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import _warn
-from hark_pin.households.grid import TOLERANCE
+from hark_pin.households.grid import TOLERANCE, measure_roughness
+from hark_pin.households.problem import FIRST_COUNT
 
 Key = TypeVar("Key", bound=Hashable)
 # Errors halve with the grid, so the gap before the last guards against luck at this weight.
@@ -23,6 +25,7 @@ _EARLIER_GAP = 0.5
 _ACCEPTED = 50.0  # in units of the tolerance on assets
 # The limits of refinement: in points, in points of all states, and in outcomes of all dates.
 _MOST_POINTS, _MOST_KNOTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
+_SMOOTH = 0.5  # Under this roughness times the points, the steady state's grid does as well.
 _LEAST_DATES = 20  # A grid's steady state costs about as much as these.
 
 
@@ -61,6 +64,8 @@ class Response:
         return cls(estimate.value, error, points, estimate.advise())
 
     def scale(self, factor: float) -> Response:
+        if factor == 1.0:
+            return self
         return replace(self, value=factor * self.value, error=factor * self.error)
 
     def __add__(self, other: Response) -> Response:
@@ -77,6 +82,23 @@ class Response:
                 f"{name} may be off by {share:.2%} of its largest entry, on a grid of "
                 f"{self.points:,} points. {self.advice}"
             )
+
+
+def follow_kinks(member: SolvedType) -> SolvedType:
+    """The households on grids that crowd where their MPC jumps, if it jumps enough to matter."""
+    steady, population = member.refinement, member.population
+    request = steady.request
+    if request.count or request.top or not steady.source.is_compiled:
+        return member
+    roughness = measure_roughness(population.policy, population.get_law().mass)
+    if not roughness.sum() * member.count > _SMOOTH:
+        return member
+    grid = steady.grid.follow_kinks(population.policy, roughness)
+    refinement = GridRefinement(
+        steady.household, steady.source, request, grid, population.movement, steady.demography
+    )
+    refinement.count = max(member.count // 2, 2 * FIRST_COUNT)
+    return replace(member, refinement=refinement, count=refinement.count)
 
 
 def refine_responses(

@@ -25,6 +25,7 @@ _AT_LIMIT, _AT_ZERO = 0.5, 0.6
 _EMPTY, _BENDING = 0.1, 0.15
 _BLUR = 0.35  # in units of the index
 _WARP_POINTS = 120
+_AT_KINKS = 0.55  # the share of the knots that follow them, in a grid that does
 
 _SAME_FLOOR = 1e-11
 
@@ -80,19 +81,40 @@ class Grid:
 
     def follow(self, policy: Policy, mass: Array) -> Grid:
         """Move knots to where a rough policy's households and wealth are, and its MPC bends."""
-        floors = np.minimum(policy.assets[..., :1], 0.0)
-        top = float(self._calc_index(np.array(self._reach), self.lowest_floor))
-        places = _space_evenly(0.0, top, _WARP_POINTS)
-        position = self._calc_index(policy.assets - policy.assets[..., :1], floors) / places[1]
+        places, position = self._locate(policy)
         wealth = np.abs(mass * policy.assets)
         held = np.abs(mass) / np.abs(mass).sum() + 0.5 * wealth / (wealth.sum() or 1.0)
         crowding = _blur(position, held, places[1])
         bending = _blur(position[..., 2:-1], _measure_bends(policy), places[1])
         # Errors are least with knots in proportion to a low power of what they must resolve.
         density = _EMPTY + np.cbrt(crowding / crowding.max()) + _BENDING * np.sqrt(bending)
+        return self._warp_by(places, density)
+
+    def follow_kinks(self, policy: Policy, roughness: Array) -> Grid:
+        """Move some knots to where the MPC jumps, as `measure_roughness` finds it."""
+        plain = replace(self, warp=None)
+        places, position = plain._locate(policy)
+        usual = np.ones(places.size)
+        if self.warp is not None:
+            usual = np.gradient(np.interp(places, *self.warp))
+        rough = _blur(position[..., 2:-1], roughness, places[1])
+        density = (1.0 - _AT_KINKS) * usual / usual.mean() + _AT_KINKS * rough / rough.mean()
+        return plain._warp_by(places, density)
+
+    def _locate(self, policy: Policy) -> tuple[Array, Array]:
+        """Even steps in the index, and how many of them lie below each of a policy's knots."""
+        floors = np.minimum(policy.assets[..., :1], 0.0)
+        top = float(self._calc_index(np.array(self._reach), self.lowest_floor))
+        places = _space_evenly(0.0, top, _WARP_POINTS)
+        return places, self._calc_index(policy.assets - policy.assets[..., :1], floors) / places[1]
+
+    def _warp_by(self, places: Array, density: Array) -> Grid:
         warped = np.append(0.0, (density[1:] + density[:-1]).cumsum()) * places[1] / 2.0
         far = 100.0
-        warp = np.append(places, top + far), np.append(warped, warped[-1] + far * density[-1])
+        warp = (
+            np.append(places, places[-1] + far),
+            np.append(warped, warped[-1] + far * density[-1]),
+        )
         return replace(self, warp=warp)
 
     def place(self, household: Household, floors: Array) -> tuple[Array, Array]:
@@ -211,6 +233,20 @@ def _measure_bends(policy: Policy) -> Array:
     """The change in the log of the MPC at each inner knot, per period and state."""
     mpc = np.diff(policy.cons[..., 1:]) / np.maximum(np.diff(policy.cash[..., 1:]), 1e-300)
     return np.abs(np.diff(np.log(mpc.clip(1e-6, 1.0)))) / policy.top_mpc.size
+
+
+def measure_roughness(policy: Policy, mass: Array) -> Array:
+    """At each inner knot, the jumps in the MPC that fall between knots, as a share of its mean.
+
+    They are weighted by the households there. A third difference is near zero on a smooth curve.
+    """
+    saved, spent = np.diff(policy.assets[..., 1:]), np.diff(policy.cons[..., 1:])
+    mpc, held = spent / np.maximum(saved + spent, 1e-300), np.abs(mass)
+    # A kink that has its own knots does no harm.
+    jumps = np.nan_to_num(np.abs(np.diff(np.where(saved > 0.0, mpc, np.nan), 3)))
+    jumps = np.concatenate([jumps[..., :1], jumps, jumps[..., -1:]], axis=-1)
+    mean = held[..., :2].sum() + (held[..., 2:] * mpc).sum()
+    return jumps * held[..., 2:-1] / mean
 
 
 def _measure_edge(household: Household, floors: Array) -> float:

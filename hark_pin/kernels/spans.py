@@ -124,35 +124,36 @@ def factor(
         eliminate(band_first, band_start, top, left, block, band)
 
 
-@kernel
-def pull(first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array) -> None:
-    """Add the weighted sum of ``out[k - 1]`` to each ``out[k, from, i]``, and then scale it."""
+@lean_kernel
+def pull(
+    first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array, room: Array
+) -> None:
+    """Add the weighted sum of ``out[k - 1]``, scaled, to each ``out[k, from, i]``.
+
+    ``room`` is as large as ``row_scale``.
+    """
     rows, states, layers, count = first.shape
-    expected = np.empty(count)
     for k in range(1, len(out)):
         for row in range(rows):
             for to in range(states):
-                ahead = out[k - 1, to]
-                for i in range(count):
-                    expected[i] = 0.0
+                ahead, expected = out[k - 1, to], room[to]
                 for layer in range(layers):
                     origin = start[((row * states + to) * layers + layer) * count :]
                     lowest = first[row, to, layer]
                     for i in range(count):
                         at, knot, size = origin[i], lowest[i], origin[i + 1] - origin[i]
                         if size == 4:  # One atom, for which a general loop is twice as slow.
-                            expected[i] += dot(data, at, ahead, knot, 4)
+                            total = dot(data, at, ahead, knot, 4)
                         else:
-                            expected[i] += dot(data, at, ahead, knot, size)
-                for source in range(states):
-                    scale, behind = mix[source, to], out[k, source]
-                    if scale != 0.0 and (rows == 1 or source == row):
+                            total = dot(data, at, ahead, knot, size)
+                        expected[i] = total + expected[i] if layer else total
+            for source in range(0 if rows == 1 else row, states if rows == 1 else row + 1):
+                behind, scales = out[k, source], row_scale[source]
+                for to in range(states):
+                    chance, expected = mix[source, to], room[to]
+                    if chance != 0.0:
                         for i in range(count):
-                            behind[i] += scale * expected[i]
-        for source in range(states):
-            behind, scales = out[k, source], row_scale[source]
-            for i in range(count):
-                behind[i] *= scales[i]
+                            behind[i] += chance * scales[i] * expected[i]
 
 
 @kernel

@@ -33,17 +33,17 @@ class Operator:
     mix: Array
     row_scale: Array
 
-    def pull_repeatedly(self, values: Array, count: int, added: Array | None = None) -> Array:
-        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``.
-
-        ``added[k]`` joins the result of pull ``k + 1``, in the rows whose scale is not zero.
-        """
+    def pull_repeatedly(self, values: Array, count: int) -> Array:
+        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``."""
         out = np.zeros((count, *values.shape))
         out[:1] = values
-        if added is not None:
-            np.divide(added, self.row_scale, out=out[1:], where=self.row_scale != 0.0)
-        spans.pull(self.spans.first, self.spans.start, self.data, self.mix, self.row_scale, out)
+        self.pull_along(out)
         return out
+
+    def pull_along(self, values: Array) -> None:
+        """Add the pull of each of ``values[n, state, knot]`` to the next, in turn."""
+        matrix = (self.spans.first, self.spans.start, self.data, self.mix, self.row_scale)
+        spans.pull(*matrix, values, np.empty(self.row_scale.shape))
 
     def pull(self, values: Array) -> Array:
         return self.pull_repeatedly(values, 2)[1]

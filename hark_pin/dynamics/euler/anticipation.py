@@ -123,16 +123,30 @@ class _LinearStep:
             elif lead > 1:
                 break
         if top_mpc.any():
-            for lead in range(2, horizon):
-                top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
-            cons[1:] += np.tensordot(top_mpc[:-1], self._to_top_mpcs.cons, 1)
+            self._follow_top_mpcs(changes)
         if shock.lifts_zero_income:
             for lead in range(1, horizon):
                 cons[lead] += self.derivative.pull(cons[lead - 1])
                 self._approach_limit(cons[lead])
         else:
-            cons[:] = self.derivative.pull_repeatedly(cons[0], len(cons), cons[1:])
+            self.derivative.pull_along(cons)
         return changes.cut(horizon)
+
+    def _follow_top_mpcs(self, changes: Changes) -> None:
+        """Carry a change in the MPC of the very rich to all earlier dates."""
+        cons, _, top_mpc = changes
+        together = self._move_top_mpcs(self.ahead.top_mpc)
+        if all(map(_is_uniform, (self.ahead.top_mpc, top_mpc[1], together.top_mpc))):
+            # It stays the same in all states, so they need not be moved one by one.
+            factor = together.top_mpc[0] / self.ahead.top_mpc[0]
+            top_mpc[1:] = np.outer(factor ** np.arange(len(top_mpc) - 1), top_mpc[1])
+            sizes, responses = top_mpc[:-1, :1] / self.ahead.top_mpc[0], together.cons[None]
+        else:
+            for lead in range(2, len(top_mpc)):
+                top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
+            sizes, responses = top_mpc[:-1], self._to_top_mpcs.cons
+        lowest = responses.any(axis=(0, 1)).argmax()  # Only the last knots lead beyond the top.
+        cons[1:, :, lowest:] += np.tensordot(sizes, responses[..., lowest:], 1)
 
     def _approach_limit(self, cons: Array) -> None:
         """Those with nothing cannot respond, but those with next to nothing do, and are meant."""
@@ -173,12 +187,15 @@ class _LinearStep:
     @cached_property
     def _to_top_mpcs(self) -> Changes:
         """The response to the next period's MPC of the very rich, by its state."""
-        top_mpc = self.ahead.top_mpc
         responses = [
-            self._difference("top_mpc", top_mpc - step, top_mpc + step, 2.0 * step.sum())
-            for step in STEP * np.diag(top_mpc)
+            [part / direction.sum() for part in self._move_top_mpcs(direction)]
+            for direction in np.diag(self.ahead.top_mpc)
         ]
         return Changes(*map(np.array, zip(*responses)))
+
+    def _move_top_mpcs(self, direction: Array) -> Changes:
+        low, high = (self.ahead.top_mpc + step * direction for step in (-STEP, STEP))
+        return self._difference("top_mpc", low, high, 2.0 * STEP)
 
     def _add_floors(self, changes: Changes, lead: int, later: Array) -> None:
         size = np.abs(later).max()
@@ -205,3 +222,8 @@ class _LinearStep:
         """The levels whose changes are wanted."""
         assets, cons, top_mpc = self.steps.choose(self.period, limit, move, ahead)
         return Changes(cons * (self.move.discount[:, None] > 0.0), assets[:, 0], top_mpc)
+
+
+def _is_uniform(values: Array) -> bool:
+    """But for the rounding of a finite difference."""
+    return max(listed := values.tolist()) - min(listed) <= 1e-7 * abs(listed[0])

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
@@ -21,10 +20,11 @@ from hark_pin.households.dates import Group
 from hark_pin.households.model import Household, compress_rows
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.movement import BudgetMovement
-from hark_pin.numerics.cubics import find_segments, make_basis
+from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
+from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
-
+_LEAD_TOLERANCE = 1e-5
 _ROUNDING = 1e-14
 
 
@@ -104,7 +104,7 @@ class EulerNews:
         news: Array,
         ages: slice,
         changes: Changes,
-        shifts: sparse.csr_array,
+        shifts: Array,
         outlook: Expectations,
     ) -> None:
         """Knots move with choices, so both the values at them and the mass on them change."""
@@ -115,10 +115,21 @@ class EulerNews:
             assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
             news[1, 0, :leads] += assets @ mass
             cash = cash + assets
-        for first in range(0, leads, _DATES_AT_ONCE):
-            dates = slice(first, min(first + _DATES_AT_ONCE, leads))
-            news[:, :, dates] += outlook.apply(shifts @ cash[dates].T)
-            tick()
+
+        def respond(dates: Array) -> Array:
+            responses = []
+            for first in range(0, dates.size, _DATES_AT_ONCE):
+                moves = cash[dates[first : first + _DATES_AT_ONCE]]
+                apply_shifts(shifts, moves, moved := np.zeros(moves.shape))
+                responses.append(outlook.apply(moved.T))
+                tick()
+            return np.concatenate(responses, axis=-1)
+
+        # In a life cycle, any one age may stand out.
+        if self.timeline.household.cycles == 0 and leads > _DATES_AT_ONCE:
+            news[:, :, :leads] += fill_sequence(respond, leads, _LEAD_TOLERANCE)
+        else:
+            news[:, :, :leads] += respond(np.arange(leads))
 
     def _follow_floor(self, age: int) -> Array:
         """How far each knot moves with its state's floor."""
@@ -168,46 +179,20 @@ class EulerNews:
                 arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
         return arrivals
 
-    def _respond_to_knots(self, ages: slice) -> sparse.csr_array:
-        """How the mass at each knot (row) moves with the cash at each knot (column).
-
-        A knot that moves takes with it every cubic through it.
-        """
+    def _respond_to_knots(self, ages: slice) -> Array:
+        """How the mass at each knot moves with the cash at those near it, for `apply_shifts`."""
         policy, period = self.policy, self.timeline.get_period(ages.start)
-        (states, count), arrivals = policy.cons.shape[1:], self._list_arrivals(ages)
-        diagonals = np.zeros((7, states, count))
-        for state, cash in enumerate(policy.cash[period]):
-            knots, basis = make_basis(cash, policy.assets[period, state])
-            moments = sum(self._measure_landings(x, state, cash) for x in arrivals)
-            received = np.einsum("pk,kpn->kn", moments, basis)
-            offsets = (cash[knots] - cash[:, None])[:, None]
-            linear, square, cube = (basis[:, power, :, None] for power in (1, 2, 3))
-            slopes = linear + offsets * (2.0 * square + 3.0 * offsets * cube)
-            # A stencil spans four knots, so the matrix has seven diagonals.
-            places = (3 + np.arange(4) - np.arange(4)[:, None]) * count + knots[:, None]
-            entries = (-slopes * received[:, None]).ravel()
-            diagonals[:, state] = np.bincount(places.ravel(), entries, 7 * count).reshape(7, count)
-        banded = (diagonals.reshape(7, -1), np.arange(-3, 4))
-        return sparse.dia_array(banded, shape=(states * count,) * 2).tocsr()
-
-    def _measure_landings(self, group: Group, state: int, cash: Array) -> Array:
-        """By ``[power, segment]``, the arriving mass times powers of its distance from the knot."""
-        atoms, moments = (
-            self.timeline.demography.weigh_atoms(group.move, 1.0),
-            np.zeros((4, cash.size)),
-        )
-        leaving = group.chances[:, state, None] * group.leaving[0]
-        rows = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
-        for points, assets, exposure in zip(rows, *group.sources):
-            landings = group.move.calc_cash(assets, exposure, state).ravel()
-            (segment, distance), mass = (
-                find_segments(cash, landings),
-                np.outer(atoms[state], points),
-            )
-            for moment in moments:
-                moment += np.bincount(segment, mass.ravel(), cash.size)
-                mass = mass.ravel() * distance
-        return moments
+        shifts = np.zeros((*policy.cons.shape[1:], DIAGONALS))
+        for group in self._list_arrivals(ages):
+            atoms = self.timeline.demography.weigh_atoms(group.move, 1.0)
+            leaving = group.chances.T[:, :, None] * group.leaving[0]
+            if len(group.sources.assets) == 1:
+                leaving = leaving.sum(axis=1, keepdims=True)
+            for state, knots in enumerate(zip(policy.cash[period], policy.assets[period])):
+                landings = [group.move.calc_cash(x, y, state) for x, y in zip(*group.sources)]
+                mass = atoms[state, :, None] * leaving[state, :, None]
+                shift_knots(np.ravel(landings), mass.ravel(), *knots, shifts[state])
+        return shifts.reshape(-1, DIAGONALS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,9 +222,8 @@ def _follow_budget(movement: BudgetMovement, dates: int) -> Expectations | None:
     if np.ptp(returns) > 1e-14 or move.excess.any():
         return None
     assets = movement.make_operator(0, 1.0).pull_repeatedly(policy.assets[0], dates)
-    earnings = np.empty((dates - 1, len(mix)))
-    earned, staying = mix @ (factor * move.income).sum(axis=1), mix * factor.sum(axis=1)
-    for date in range(dates - 1):
-        earnings[date], earned = earned, staying @ earned
+    earnings, staying = (mix @ (factor * move.income).sum(axis=1))[None], mix * factor.sum(axis=1)
+    while len(earnings) < dates:
+        earnings, staying = np.concatenate([earnings, earnings @ staying.T]), staying @ staying
     values = assets.reshape(1, dates, -1)
     return _BudgetExpectations(values, policy.cons[0].ravel(), returns[0], earnings)

@@ -189,7 +189,7 @@ class Solver:
         if derivatives:
             self._system, size = None, cons.copy()  # The old one's memory serves the new.
             self._system = Resolvent(
-                derivatives, lambda: 1 / np.where(size > 1e-100, size, 1), uses=6
+                derivatives, lambda: 1 / np.where(size > 1e-100, size, 1), uses=3
             )
         assert self._system is not None
         try:
