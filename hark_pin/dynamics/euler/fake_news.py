@@ -110,18 +110,19 @@ class EulerNews:
         """Knots move with choices, so both the values at them and the mass on them change."""
         mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
         cash = changes.cons.reshape(leads, -1)
-        news[0, 0, :leads] += cash @ mass
         if changes.floors.any():
             assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
-            news[1, 0, :leads] += assets @ mass
+            news[:, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
             cash = cash + assets
 
         def respond(dates: Array) -> Array:
+            """Each lead's response meets the budget, so any mixture of them does."""
             responses = []
             for first in range(0, dates.size, _DATES_AT_ONCE):
                 moves = cash[dates[first : first + _DATES_AT_ONCE]]
                 apply_shifts(shifts, moves, moved := np.zeros(moves.shape))
                 responses.append(outlook.apply(moved.T))
+                responses[-1][0, 0] += moves @ mass
                 tick()
             return np.concatenate(responses, axis=-1)
 
