@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.jit import helper, lean_kernel
+from hark_pin.kernels.tables import find_bucket
 
-# Columns of ``walkers``, ``outcomes`` and ``knots``.
+# Rows of ``walkers``, and columns of ``outcomes``, ``knots`` and ``drift``.
 POSITION, EXPOSED, WEIGHT, INPUT = map(np.uint64, range(4))
 FIXED, VARYING, SHIFT, REWEIGHT = map(np.uint64, range(4))
 KNOT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = map(np.uint64, range(5))
+OF_POSITION, OF_WEIGHT, OF_EXPOSED, ADDED, GROWTH, BORN, WORTH = range(7)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE, _FOUR, _HALF = np.uint64(1), np.uint64(4), np.uint64(32)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
-_BUCKET_SHIFT = 45  # keeps seven bits of a float's mantissa: 128 buckets to each doubling
 
 
-@kernel
+@helper
 def _scramble(x: np.uint64) -> np.uint64:
     """The finaliser of SplitMix64 (Steele, Lea and Flood 2014)."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -30,7 +31,7 @@ def _scramble(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@kernel
+@helper
 def _search(cumulative: Array, bits: np.uint64, stratum: int, strata: int) -> int:
     """Invert a distribution function at a uniform draw from one of some equal strata."""
     uniform = (stratum + np.float64(bits >> np.uint64(11)) * 2.0**-53) / strata
@@ -44,91 +45,32 @@ def _search(cumulative: Array, bits: np.uint64, stratum: int, strata: int) -> in
     return low
 
 
-@kernel
-def fill_aliases(chances: Array, table: Array) -> None:
-    """Walker's alias tables, one for each row: a 32-bit threshold above the alias."""
-    rows, size = chances.shape
-    scaled = np.empty(size)
-    small, large = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
-    for row in range(rows):
-        smalls = larges = likeliest = 0
-        for k in range(size):
-            scaled[k] = chances[row, k] * size
-            table[row, k] = np.uint64(k)
-            if scaled[k] > scaled[likeliest]:
-                likeliest = k
-            if scaled[k] < 1.0:
-                small[smalls] = k
-                smalls += 1
-            else:
-                large[larges] = k
-                larges += 1
-        while smalls > 0:
-            smalls -= 1
-            short, donor = small[smalls], large[larges - 1] if larges > 0 else likeliest
-            threshold = np.uint64(min(max(scaled[short], 0.0) * 2.0**32 + 0.5, 2.0**32 - 1.0))
-            table[row, short] = (threshold << _HALF) | np.uint64(donor)
-            if larges > 0:
-                scaled[donor] -= 1.0 - scaled[short]
-                if scaled[donor] < 1.0:
-                    larges -= 1
-                    small[smalls] = donor
-                    smalls += 1
-
-
-@kernel
-def _find_bucket(distance: float, unit: float) -> Any:
-    bits = np.float64(distance + unit).view(np.int64)
-    return (bits >> _BUCKET_SHIFT) - (np.float64(unit).view(np.int64) >> _BUCKET_SHIFT)
-
-
-@kernel
-def count_buckets(knots: Array, unit: float) -> int:
-    buckets = 0
-    for node in range(len(knots)):
-        reach = knots[node, -2, KNOT] - knots[node, 0, KNOT]
-        buckets = max(buckets, _find_bucket(reach, unit) + 2)
-    return buckets
-
-
-@kernel
-def fill_lookup(knots: Array, unit: float, lookup: Array) -> None:
-    """For each node and bucket, a segment at or just below every value in the bucket."""
-    (nodes, buckets), count = lookup.shape, knots.shape[1]
-    for node in range(nodes):
-        filled = 0
-        for segment in range(count - 1):
-            reach = knots[node, min(segment + 1, count - 2), KNOT] - knots[node, 0, KNOT]
-            end = buckets if segment == count - 2 else _find_bucket(reach, unit) + 1
-            for bucket in range(filled, end):
-                lookup[node, bucket] = segment
-            filled = max(filled, end)
-
-
-@kernel
+@helper
 def _pick_slot(bits: Any, choices: Any) -> Any:
     return ((bits >> _HALF) * choices) >> _HALF
 
 
-@kernel
+@helper
 def _resolve(bits: Any, slot: Any, entry: Any) -> Any:
     """The slot or its alias. Masks choose, since a branch here is mispredicted half the time."""
     keep = np.uint64(0) - np.uint64((bits & _LOW_HALF) < (entry >> _HALF))
     return (slot & keep) | (entry & _LOW_HALF & ~keep)
 
 
-@kernel
-def _enter(walker: Array, bits: Any, positions: Array, weights: Array) -> None:
-    """Draw a position and a weight; the last row of each table is its distribution function."""
-    bits = _scramble(bits + _GOLDEN)
-    drawn = _search(positions[2], bits, 0, 1)
-    walker[POSITION], walker[EXPOSED] = positions[0, drawn], positions[1, drawn]
-    walker[WEIGHT] = weights[0, _search(weights[1], _scramble(bits + _GOLDEN), 0, 1)]
+@helper
+def _pick_freely(nodes: Array, streams: Array, tick: Any, aliases: Array, picks: Array) -> None:
+    choices, alias = np.uint64(aliases.shape[1]), aliases.flat
+    for i in range(nodes.size):  # On its own, the hash takes many walkers in one instruction.
+        picks[i] = _scramble(streams[i] + tick)
+    for i in range(nodes.size):
+        slot = _pick_slot(picks[i], choices)
+        picks[i] = _resolve(picks[i], slot, alias[np.uint64(nodes[i]) * choices + slot])
 
 
-@kernel
+@helper
 def _pick_balanced(
-    walkers: Array,
+    positions: Array,
+    weights: Array,
     nodes: Array,
     streams: Array,
     order: Array,
@@ -141,11 +83,8 @@ def _pick_balanced(
     """Rank walkers by weighted position; space exits evenly, and strata within small groups."""
     for rank in range(1, order.size):  # Ranks move little, so an insertion sort is quick.
         walker, place = order[rank], rank
-        size = walkers[walker, POSITION] * walkers[walker, WEIGHT]
-        while (
-            place > 0
-            and walkers[order[place - 1], POSITION] * walkers[order[place - 1], WEIGHT] > size
-        ):
+        size = positions[walker] * weights[walker]
+        while place > 0 and positions[order[place - 1]] * weights[order[place - 1]] > size:
             order[place] = order[place - 1]
             place -= 1
         order[place] = walker
@@ -165,7 +104,104 @@ def _pick_balanced(
             picks[walker] = _search(cumulative[nodes[walker]], bits, (rank + turn) % strata, strata)
 
 
-@kernel
+@helper
+def _enter(bits: Any, aliases: Array, positions: Array, weights: Array) -> tuple[Any, ...]:
+    """A newcomer's outcome, position, exposure and weight.
+
+    The last row of ``positions`` and of ``weights`` is its distribution function.
+    """
+    bits = _scramble(bits + _GOLDEN)
+    slot = _pick_slot(bits, np.uint64(aliases.shape[1]))
+    pick, bits = _resolve(bits, slot, aliases[-1, slot]), _scramble(bits + _GOLDEN)
+    drawn = _search(positions[2], bits, 0, 1)
+    weight = weights[0, _search(weights[1], _scramble(bits + _GOLDEN), 0, 1)]
+    return pick, positions[0, drawn], positions[1, drawn], weight
+
+
+@helper
+def _move(
+    state: tuple[Array, ...], nodes: Array, picks: Array, outcomes: Array, targets: Array
+) -> None:
+    """Give each walker its input and its weight, and send it to its next node."""
+    (position, exposed, weight, given), choices = state, np.uint64(targets.shape[1])
+    outcome, target = outcomes.flat, targets.flat
+    for i in range(nodes.size):
+        entry = np.uint64(nodes[i]) * choices + picks[i]
+        at = entry * _FOUR
+        value = outcome[at + FIXED] * position[i] + outcome[at + SHIFT]
+        value += outcome[at + VARYING] * exposed[i]
+        given[i] = value if value < 1e300 else 1e300  # Infinity would run off the knots.
+        weight[i] *= outcome[at + REWEIGHT]
+        nodes[i] = target[entry]
+
+
+@helper
+def _fill_buckets(
+    given: Array, nodes: Array, knots: Array, unit: float, bits: int, buckets: int, out: Array
+) -> None:
+    """Each walker's place in the flat lookup."""
+    if len(knots) == 1:  # With nothing to look up, this takes many walkers in one instruction.
+        bottom = knots[0, 0, KNOT]
+        for i in range(nodes.size):
+            out[i] = min(find_bucket(given[i] - bottom, unit, bits), buckets - 1)
+        return
+    for i in range(nodes.size):
+        bucket = find_bucket(given[i] - knots[nodes[i], 0, KNOT], unit, bits)
+        out[i] = nodes[i] * buckets + min(bucket, buckets - 1)
+
+
+@helper
+def _choose(state: tuple[Array, ...], places: Array, knots: Array, lookup: Array) -> None:
+    """Map each walker's input to its new position."""
+    (position, exposed, _, given), knot, segments = state, knots.flat, lookup.flat
+    columns = np.uint64(knots.shape[2])
+    for i in range(given.size):
+        value, at = given[i], np.uint64(segments[places[i]]) * columns
+        # The first step is taken without a branch; each node's last knot is infinite.
+        at += columns * np.uint64(knot[at + columns] <= value)
+        while knot[at + columns] <= value:
+            at += columns
+        beyond = value - knot[at]
+        position[i] = saved = knot[at + LEVEL] + knot[at + SLOPE] * beyond
+        if columns > EXPOSURE:
+            exposed[i] = saved * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
+
+
+@helper
+def _expect(drift: Array, node: Any, heads: int, sums: tuple[float, ...]) -> tuple[float, float]:
+    """The two controls of some walkers at a node, from their sums of weight times `walkers`."""
+    position, exposed, weight, given = sums
+    of_input = drift[node, OF_POSITION] * position + drift[node, OF_EXPOSED] * exposed
+    of_input += drift[node, OF_WEIGHT] * weight - drift[node, WORTH] * given
+    of_weight = drift[node, GROWTH] * weight + drift[node, BORN] * heads
+    return of_weight, of_input + drift[node, ADDED] * heads
+
+
+@helper
+def _add_up(
+    state: tuple[Array, ...], nodes: Array, drift: Array, sums: Array, controls: Array
+) -> None:
+    position, exposed, weight, given = state
+    positions = exposures = weights = inputs = of_weight = of_input = 0.0
+    for i in range(nodes.size):
+        weights += weight[i]
+        positions += weight[i] * position[i]
+        exposures += weight[i] * exposed[i]
+        inputs += weight[i] * given[i]
+    sums[0], sums[1], sums[2] = weights, positions, inputs
+    if len(drift) == 2:  # One node, and the entrance.
+        of_weight, of_input = _expect(
+            drift, np.uint32(0), nodes.size, (positions, exposures, weights, inputs)
+        )
+    for i in range(0 if len(drift) == 2 else nodes.size):
+        own = weight[i] * position[i], weight[i] * exposed[i], weight[i], weight[i] * given[i]
+        one, other = _expect(drift, nodes[i], np.intp(1), own)
+        of_weight, of_input = of_weight + one, of_input + other
+    controls[0] += of_weight
+    controls[1] += of_input
+
+
+@lean_kernel
 def advance(
     walkers: Array,
     nodes: Array,
@@ -185,92 +221,47 @@ def advance(
     knots: Array,
     lookup: Array,
     unit: float,
+    bits: int,
     sums: Array,
     controls: Array,
+    room: Array,
 ) -> None:
     """Move the blocks ``bounds[b]:bounds[b + 1]`` on by ``sums.shape[1]`` dates.
 
     A walker picks an outcome at its node; the last outcome is an exit, after which it enters
     again through the last node. The outcome maps its position to an input, and the knots of the
     target node map that to the new position. ``sums[block, date]`` receives the weights and the
-    weighted positions and inputs. ``controls[block]`` adds up two expected changes, in the weight
+    weighted positions and inputs. ``controls[block]`` gains two expected changes, in the weight
     and in a multiple of the weighted input, with coefficients ``drift``.
-    ``strata > 0`` selects balanced picks.
+    ``strata > 0`` selects balanced picks. ``room`` holds a whole number for each walker of a block.
     """
-    # Flat tables and unsigned offsets make the inner loop half as long.
-    choices, count, buckets = (
-        np.uint64(aliases.shape[1]),
-        np.uint64(knots.shape[1]),
-        lookup.shape[1],
-    )
-    leave, entrance = choices - _ONE, np.uint64(aliases.shape[0] - 1)
-    alias, outcome, target = aliases.ravel(), outcomes.ravel(), targets.ravel()
-    knot, segments, expect = knots.ravel(), lookup.ravel(), drift.ravel()
-    columns, exposed = np.uint64(knots.shape[2]), knots.shape[2] > EXPOSURE
-    plain, picks = (
-        knots.shape[0] == 1 and not exposed,
-        np.empty(walkers.shape[0] * (strata > 0), dtype=np.uint64),
-    )
+    leave, entrance = np.uint64(aliases.shape[1] - 1), len(aliases) - 1
     for block in range(bounds.size - 1):
-        start, stop = bounds[block], bounds[block + 1]
-        state, where, stream = walkers[start:stop], nodes[start:stop], streams[start:stop]
-        flat = state.ravel()
-        next_weights = next_inputs = 0.0
+        own = slice(bounds[block], bounds[block + 1])
+        position, exposed = walkers[POSITION, own], walkers[EXPOSED, own]
+        state = position, exposed, weight, given = (
+            position,
+            exposed,
+            walkers[WEIGHT, own],
+            walkers[INPUT, own],
+        )
+        where, stream, ranks, picks = nodes[own], streams[own], order[own], room[: position.size]
         for date in range(sums.shape[1]):
             tick = np.uint64(clock + date) * _GOLDEN
             if strata > 0:
-                ranks = order[start:stop]
-                _pick_balanced(state, where, stream, ranks, tick, cumulative, exits, strata, picks)
-            for i in range(np.uint64(where.size)):
-                row, me = np.uint64(where[i]) * choices, i * _FOUR
-                bits = _scramble(stream[i] + tick)
-                slot = _pick_slot(bits, choices)
-                pick = picks[i] if strata > 0 else _resolve(bits, slot, alias[row + slot])
-                if pick == leave:
-                    bits, row = _scramble(bits + _GOLDEN), entrance * choices
-                    slot = _pick_slot(bits, choices)
-                    pick = _resolve(bits, slot, alias[row + slot])
-                    _enter(state[i], bits, entry_positions, entry_weights)
-                at = (row + pick) * _FOUR
-                value = outcome[at + FIXED] * flat[me + POSITION] + outcome[at + SHIFT]
-                if exposed:
-                    value += outcome[at + VARYING] * flat[me + EXPOSED]
-                flat[me + INPUT] = min(value, 1e300)  # Infinity would run off the knots.
-                flat[me + WEIGHT] *= outcome[at + REWEIGHT]
-                where[i] = target[row + pick]
-            weights = positions = inputs = 0.0
-            for i in range(np.uint64(where.size)):
-                node, me = np.uint64(where[i]), i * _FOUR
-                value, weight, first = flat[me + INPUT], flat[me + WEIGHT], node * count
-                bucket = _find_bucket(max(value - knot[first * columns], 0.0), unit)
-                segment = segments[node * np.uint64(buckets) + np.uint64(min(bucket, buckets - 1))]
-                at = (first + segment) * columns
-                # The first step is taken without a branch; the last knot is infinite.
-                at += columns * np.uint64(knot[at + columns] <= value)
-                while knot[at + columns] <= value:
-                    at += columns
-                beyond = value - knot[at]
-                position = knot[at + LEVEL] + knot[at + SLOPE] * beyond
-                flat[me + POSITION] = position
-                weights += weight
-                positions += weight * position
-                inputs += weight * value
-                if plain:
-                    continue
-                row = node * np.uint64(7)
-                expected = expect[row] * position + expect[row + _ONE]
-                expected -= expect[row + np.uint64(6)] * value
-                if exposed:
-                    held = position * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
-                    flat[me + EXPOSED] = held
-                    expected += expect[row + np.uint64(2)] * held
-                next_inputs += weight * expected + expect[row + np.uint64(3)]
-                next_weights += weight * expect[row + _FOUR] + expect[row + np.uint64(5)]
-            if plain:  # With one node, the same follows from the sums.
-                next_inputs += expect[0] * positions + expect[1] * weights - expect[6] * inputs
-                next_inputs += expect[3] * where.size
-                next_weights += expect[4] * weights + expect[5] * where.size
-            sums[block, date, 0] = weights
-            sums[block, date, 1] = positions
-            sums[block, date, 2] = inputs
-        controls[block, 0], controls[block, 1] = next_weights, next_inputs
+                _pick_balanced(
+                    position, weight, where, stream, ranks, tick, cumulative, exits, strata, picks
+                )
+            else:
+                _pick_freely(where, stream, tick, aliases, picks)
+            for i in range(where.size):
+                if picks[i] == leave:
+                    newcomer = _enter(
+                        _scramble(stream[i] + tick), aliases, entry_positions, entry_weights
+                    )
+                    picks[i], position[i], exposed[i], weight[i] = newcomer
+                    where[i] = entrance
+            _move(state, where, picks, outcomes, targets)
+            _fill_buckets(given, where, knots, unit, bits, lookup.shape[1], picks)
+            _choose(state, picks, knots, lookup)
+            _add_up(state, where, drift, sums[block, date], controls[block])

@@ -8,6 +8,7 @@ from hark_pin._checks import require_memory
 from hark_pin._threads import count_threads, map_on_threads
 from hark_pin._types import Array
 from hark_pin.kernels import panel as kernel
+from hark_pin.simulation.policy_table import PolicyTable
 from hark_pin.simulation.sampler import Sampler
 
 _BLOCKS = 100
@@ -49,26 +50,26 @@ class Panel:
         )
         assets, exposure, node_weights = start
         self.nodes = node.astype(np.uint32)
-        self.walkers = np.zeros((count, 4))
-        self.walkers[:, kernel.POSITION] = assets[node, knot]
-        self.walkers[:, kernel.EXPOSED] = (assets * exposure)[node, knot]
-        self.walkers[:, kernel.WEIGHT] = node_weights[node]
+        self.walkers = np.zeros((4, count))
+        self.walkers[kernel.POSITION] = assets[node, knot]
+        self.walkers[kernel.EXPOSED] = (assets * exposure)[node, knot]
+        self.walkers[kernel.WEIGHT] = node_weights[node]
 
-    def advance(
-        self, periods: int, sampler: Sampler, knots: Array, lookup: Array, unit: float
-    ) -> tuple[Array, Array]:
+    def advance(self, periods: int, sampler: Sampler, policy: PolicyTable) -> tuple[Array, Array]:
         """Return the sums ``[block, period]`` of weights, assets and cash, and the controls."""
         blocks = self.sizes.size
-        sums, controls = np.empty((blocks, periods, 3)), np.empty((blocks, 2))
+        sums, controls = np.empty((blocks, periods, 3)), np.zeros((blocks, 2))
         state = (self.walkers, self.nodes, self.streams, self.order)
-        tables = (*sampler.get_tables(self.balanced), knots, lookup, unit)
+        tables = (*sampler.get_tables(self.balanced), *policy)
 
         def run(part: tuple[int, int]) -> None:
             first, last = part
             bounds, out = self.bounds[first : last + 1], (sums[first:last], controls[first:last])
-            kernel.advance(*state, bounds, self.clock, *tables, *out)
+            kernel.advance(
+                *state, bounds, self.clock, *tables, *out, np.empty(self.sizes.max(), np.uint64)
+            )
 
-        small = periods * len(self.walkers) < _FEWEST_STEPS_FOR_THREADS
+        small = periods * self.nodes.size < _FEWEST_STEPS_FOR_THREADS
         # Several parts for each thread even out a core that is slower than the rest.
         parts = 1 if small else min(4 * count_threads(), blocks)
         edges = [blocks * part // parts for part in range(parts + 1)]
@@ -77,8 +78,8 @@ class Panel:
         return sums, controls
 
     def get_variables(self) -> dict[str, Array]:
-        assets, cash = self.walkers[:, kernel.POSITION], self.walkers[:, kernel.INPUT]
-        weights = self.walkers[:, kernel.WEIGHT]
+        assets, cash = self.walkers[kernel.POSITION], self.walkers[kernel.INPUT]
+        weights = self.walkers[kernel.WEIGHT]
         return {
             "aNrm": assets.copy(),
             "cNrm": cash - assets,

@@ -14,17 +14,15 @@ from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
 from hark_pin.households.demography import KNIFE_EDGE
-from hark_pin.households.standard.sampling import straighten
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
+from hark_pin.simulation.policy_table import PolicyTable
 from hark_pin.simulation.sampler import (
     Measure,
     Sampler,
-    build_lookup,
     calc_variance_factor,
     make_sampler,
-    tabulate_policy,
 )
 
 # Work between returns to Python, where progress is shown and Ctrl-C is heard.
@@ -57,7 +55,7 @@ class Plan:
 
 def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     population = whole.split_by_age()
-    household, policy = population.household, straighten(population.policy)
+    household = population.household
     if plan.cross_section:
         _require_cross_section(population, plan)
     size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
@@ -65,10 +63,9 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     sampler = make_sampler(population.demography, plan.measure)
     if plan.warn:
         _warn_if_variance_is_infinite(population, sampler, plan)
-    exposed = household.debt_spread or any(move.excess.any() for move in household.moves)
-    knots = tabulate_policy(policy.cash, policy.assets, policy.exposure if exposed else None)
-    unit = 0.25 * household.income_scale
-    tables = (sampler, knots, build_lookup(knots, unit), unit)
+    is_exposed = household.debt_spread or bool(household.moves.stack.excess.any())
+    mass, unit = population.get_law(degree=0.0).mass, 0.25 * household.income_scale
+    tables = sampler, PolicyTable.for_population(population.policy, mass, is_exposed, unit)
     panel, burn_in = _start_panel(population, sampler, plan), _choose_burn_in(population, plan)
     edges = _slice_time(population, plan, panel.sizes.size)
     at_once = max(1, min(_STEPS_AT_ONCE // plan.count, _SUMS_AT_ONCE // panel.sizes.size))

@@ -19,6 +19,7 @@ from hark_pin.households.demography import Demography, calc_cycle_radius, solve_
 from hark_pin.households.model import Policy
 from hark_pin.households.moves import Move, Moves
 from hark_pin.kernels import panel
+from hark_pin.kernels.tables import fill_aliases
 
 Measure = Literal["ordinary", "neutral", "tilted"]
 
@@ -117,28 +118,8 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
 
 
 def build_aliases(chances: Array) -> Array:
-    panel.fill_aliases(chances, table := np.empty(chances.shape, dtype=np.uint64))
+    fill_aliases(chances, table := np.empty(chances.shape, dtype=np.uint64))
     return table
-
-
-def build_lookup(knots: Array, unit: float) -> Array:
-    lookup = np.empty((len(knots), panel.count_buckets(knots, unit)), dtype=np.uint32)
-    panel.fill_lookup(knots, unit, lookup)
-    return lookup
-
-
-def tabulate_policy(cash: Array, assets: Array, exposure: Array | None) -> Array:
-    """Knots as ``[node, knot, column of kernels.panel]``."""
-    gaps = np.diff(cash, append=np.inf)
-    gaps[gaps == 0.0] = np.inf
-    columns = [cash]
-    for values in (assets,) if exposure is None else (assets, exposure):
-        columns += [values, np.diff(values, append=0.0) / gaps]
-    if exposure is not None:
-        columns[-1][..., -2] = 0.0  # A share must not be extrapolated beyond the top.
-    knots = np.stack(columns, axis=-1).reshape(-1, cash.shape[-1], len(columns))
-    knots[:, -1, panel.KNOT] = np.inf  # The last segment goes on for ever.
-    return knots
 
 
 def calc_variance_factor(demography: Demography, sampler: Sampler, policy: Policy) -> float:

@@ -21,7 +21,8 @@ from hark_pin.households.standard.lottery import Lottery
 from hark_pin.kernels import capital_path, panel
 from hark_pin.numerics.densities import make_probabilities
 from hark_pin.simulation.panel import Panel
-from hark_pin.simulation.sampler import build_lookup, make_sampler, tabulate_policy
+from hark_pin.simulation.policy_table import PolicyTable
+from hark_pin.simulation.sampler import make_sampler
 
 # Between returns to Python, where Ctrl-C is heard.
 _DATES_AT_ONCE = 4000
@@ -161,11 +162,9 @@ def follow_households(
         prices[panel.FIXED], prices[panel.SHIFT] = gross / growth, wage * shock
         for kind, households in enumerate(panels):
             sampler, assets = samplers[kind][before][state], np.tile(fine.assets[kind], (jobs, 1))
-            knots = tabulate_policy(assets + cons[kind], assets, None)
+            policy = PolicyTable.of(assets + cons[kind], assets, None, wage)
             priced = replace(sampler, outcomes=sampler.outcomes * prices)
-            sums = households.advance(1, priced, knots, build_lookup(knots, wage), wage)[0].sum(
-                axis=(0, 1)
-            )
+            sums = households.advance(1, priced, policy)[0].sum(axis=(0, 1))
             # Dividing by the sample's income keeps luck in permanent income out of the aggregates.
             totals += economy.incomes[kind] * sums[1:] / sums[0]
         capital[date + 1], consumption[date] = totals[0], totals[1] - totals[0]
