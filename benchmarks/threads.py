@@ -44,3 +44,11 @@ def run() -> Iterator[Row]:
         yield compare(
             f"{name}: two threads against one", one, two, 1.5, f"the fits differ by {gap:g}"
         )
+    if usual > 1:
+        (two, _), (one, _) = race(
+            *(partial(_prepare_on, n, jobs.monte_carlo) for n in (2, 1)), rounds=10
+        )
+        numba.set_num_threads(usual)
+        yield compare(
+            "Monte Carlo, which is all in one kernel", one, two, None, "the most to expect here"
+        )

@@ -20,6 +20,8 @@ from hark_pin.errors import _collect_warnings, _warn
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# On fewer outcomes (points times shocks), threads lose more in waiting for Python than they gain.
+LEAST_FOR_A_THREAD = 5e4
 _POLL = 0.05  # in seconds
 _is_shared = ContextVar("is_shared", default=False)
 

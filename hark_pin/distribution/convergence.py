@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -31,6 +32,7 @@ RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
 # The gap to the half grid is several times the error. In units of the tolerance on assets, a
 # statistic is refined until its gap is under the first, and warns if it stays over the second.
 _WANTED, _ACCEPTED = 5.0, 25.0
+_GRID_FAULTS = (ConvergenceError, NoSteadyStateError, TooLargeError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +159,7 @@ def refine_each(
         try:
             with _collect_warnings():  # They would repeat those of the first grid.
                 return statistics(members, keys) if keys else {}
-        except (ConvergenceError, NoSteadyStateError, TooLargeError):
+        except _GRID_FAULTS:
             return {}
 
     def compare(fine: Mapping[Key, Value], rough: Mapping[Key, Value]) -> dict[Key, Any]:
@@ -198,14 +200,23 @@ def converge(
 ) -> Estimate[Value]:
     """One statistic, on finer grids than the members' own if it needs them. It warns if it fails.
 
-    A costly statistic has few ``most_points``, and starts from at most half of them.
+    A costly statistic has few ``most_points``, and starts from at most half of them. A quarter
+    serves if the statistic has settled there as closely as assets must.
     """
 
     def can_double(member: SolvedType) -> bool:
         return member.count < most_points and member.refinement.can_refine(member.count)
 
-    members = [limit_points(member, most_points // 2) for member in members]
-    found = refine_each(members, lambda x, _: {0: statistic(x)}, [0], measure_gap, can_double)[0]
+    def estimate(points: int, may_double: Callable[[SolvedType], bool]) -> Estimate[Value]:
+        start = [limit_points(member, points) for member in members]
+        return refine_each(start, lambda x, _: {0: statistic(x)}, [0], measure_gap, may_double)[0]
+
+    if any(limit_points(member, most_points // 4) is not member for member in members):
+        with _collect_warnings() as messages, suppress(*_GRID_FAULTS):
+            found = estimate(most_points // 4, lambda _: False)
+            if found.error <= get_tolerance(members) and not messages:
+                return found
+    found = estimate(most_points // 2, can_double)
     if not found.error <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
         _warn(
             f"{name} has not converged: it still moves by {found.error:.2%} when "

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hark_pin._progress import tick
+from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.households.movement import Law, Movement
 from hark_pin.numerics.linear_systems import SHIFT, TOLERANCE
 from hark_pin.numerics.operator import Operator
+
+_RUN = 3  # Threads take powers in runs of this length, whatever their number.
 
 
 class LawSolver:
@@ -31,18 +34,17 @@ class LawSolver:
             return self._solve_without_deaths(power.real, guess)
         if self.household.max_age is not None:
             return self._follow_cohorts([power], self.household.max_age)[0]
-        return self._solve_with_deaths(power, TOLERANCE, guess)
+        return self._solve_with_deaths([power], TOLERANCE, guess)[0]
 
     def solve_many(self, powers: Sequence[complex] | Array, tolerance: float) -> list[Law]:
         """The laws at several powers, for households who die."""
         if self.household.max_age is not None:
             return self._follow_cohorts(powers, self.household.max_age)
-        laws: list[Law] = []
-        for power in powers:
-            laws.append(
-                self._solve_with_deaths(power, tolerance, laws[-1].mass[0] if laws else None)
-            )
-        return laws
+        if not self.movement.is_worth_threads():
+            return self._solve_with_deaths(powers, tolerance)
+        runs = [powers[first : first + _RUN] for first in range(0, len(powers), _RUN)]
+        found = map_on_threads(lambda run: self._solve_with_deaths(run, tolerance), runs)
+        return [law for laws in found for law in laws]
 
     def _make_cycle(self, power: complex) -> list[Operator]:
         tick()
@@ -51,17 +53,19 @@ class LawSolver:
         ]
 
     def _solve_with_deaths(
-        self, power: complex, tolerance: float, guess: Array | None = None
-    ) -> Law:
-        cycle = self._make_cycle(power)
-        first = self.movement.make_system(cycle).accumulate(
-            self.movement.make_cohort(power), tolerance, guess
-        )
-        mass = _walk(cycle, first, 1.0)
-        return Law(power, mass, mass, degree=self.degree)
+        self, powers: Sequence[complex] | Array, tolerance: float, guess: Array | None = None
+    ) -> list[Law]:
+        """Each law is the guess at the next."""
+        laws = []
+        for power, born in zip(powers, self.movement.make_cohorts(np.array(powers))):
+            cycle = self._make_cycle(power)
+            guess = self.movement.make_system(cycle).accumulate(born, tolerance, guess)
+            mass = _walk(cycle, guess, 1.0)
+            laws.append(Law(power, mass, mass, degree=self.degree))
+        return laws
 
     def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
-        born = np.array(list(map(self.movement.make_cohort, powers)))
+        born = self.movement.make_cohorts(np.array(powers))
         movers, oldest = self.movement.follow_cohorts(np.array(powers), born, max_age - 1)
         masses = movers.copy()
         masses[:, (max_age - 1) % self.household.periods] += oldest

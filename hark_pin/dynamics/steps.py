@@ -51,7 +51,9 @@ class Timeline:
             f"Following {self.ages:,} ages",
             "lower T_age",
         )
-        mass = chain.make_operator(0, 1.0).list_pushes(chain.make_cohort(1.0), self.ages - 1)
+        mass = chain.make_operator(0, 1.0).list_pushes(
+            chain.make_cohorts(np.ones(1))[0], self.ages - 1
+        )
         heads = [self.demography.birth_rate * household.birth.move.mix[0]]
         chances = self.demography.weigh_states(household.moves[0])
         for _ in range(self.ages - 1):

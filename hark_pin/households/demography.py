@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -187,7 +188,7 @@ class Demography:
             return 0.0
         return float(1.0 / self._follow_cohort(0.0)[0].sum())
 
-    def calc_newborn_mass(self, power: complex) -> complex:
+    def calc_newborn_mass(self, power: complex | Array) -> Any:
         """The newborns' sum of ``p**power`` before their first move."""
         return self.birth_rate * self.household.birth.calc_income_moment(power)
 

@@ -28,8 +28,8 @@ class Birth:
     def holdings(self) -> Holdings:
         return Holdings(self.assets[None], self.exposure[None])
 
-    def calc_income_moment(self, power: complex) -> Any:
-        return self.income_prob @ self.income**power
+    def calc_income_moment(self, power: complex | Array) -> Any:
+        return self.income_prob @ np.power.outer(self.income, power)
 
 
 @dataclass(frozen=True, eq=False)

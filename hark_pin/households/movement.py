@@ -132,8 +132,12 @@ class Movement(ABC):
     def place_newborns(self, power: complex) -> Array:
         """Where one unit of newborns' ``p**power`` lands."""
 
-    def make_cohort(self, power: complex) -> Array:
-        return self.demography.calc_newborn_mass(power) * self.place_newborns(power)
+    def place_each(self, powers: Array) -> Array:
+        return np.array(list(map(self.place_newborns, powers.tolist())))
+
+    def make_cohorts(self, powers: Array) -> Array:
+        """The newborns' ``p**power`` after their first move, as ``[power, state, point]``."""
+        return self.demography.calc_newborn_mass(powers)[:, None, None] * self.place_each(powers)
 
     def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
         """For each power, a cohort's masses before each move, summed by period; and its last."""
@@ -155,6 +159,10 @@ class Movement(ABC):
     @abstractmethod
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         """The linear system of a cycle's operators, set up to suit them."""
+
+    def is_worth_threads(self) -> bool:
+        """Whether its systems at several powers may be solved at once, and gain by it."""
+        return False
 
     def may_have_several_laws(self) -> bool:
         return True

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
@@ -14,8 +15,6 @@ from hark_pin.households.movement import Movement
 ROUGH_COUNT, FIRST_COUNT = 50, 100
 # The limits of refinement: in entries of the bands, and in outcomes of a sweep.
 _MOST_BAND, _MOST_OUTCOMES = 5e7, 1e8
-# On fewer outcomes than this, threads lose more in waiting for Python than they gain.
-_LEAST_FOR_A_THREAD = 5e4
 
 
 class HouseholdProblem(ABC):
@@ -49,7 +48,7 @@ class HouseholdProblem(ABC):
 
     def is_worth_a_thread(self, count: int) -> bool:
         """Whether its kernels are long enough to gain. Nobody's own code is run on a thread."""
-        return self.is_compiled and self.count_work(count) >= _LEAST_FOR_A_THREAD
+        return self.is_compiled and self.count_work(count) >= LEAST_FOR_A_THREAD
 
     def backward(self, steady: Movement, ahead: Any, today: Household, tomorrow: Household) -> Any:
         """Today's plan, from tomorrow's and the parameters of both dates.

@@ -10,6 +10,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.kernels.band import ROWS, add_multiple, dot, eliminate
 from hark_pin.kernels.jit import kernel, lean_kernel
+from hark_pin.kernels.lanes import add_lanes
 
 
 @lean_kernel
@@ -78,9 +79,8 @@ def merge(
                     continue
                 landing, shares = index[row, to, atom], weight[row, to, atom]
                 for i in range(count):
-                    entry = np.uintp(origin[i] + landing[i] - lowest[i])
-                    for node in range(4):
-                        data[entry + np.uintp(node)] += branch * shares[i, node]
+                    nodes = shares[i, 0], shares[i, 1], shares[i, 2], shares[i, 3]
+                    add_lanes(data, origin[i] + landing[i] - lowest[i], branch, nodes)
 
 
 @lean_kernel

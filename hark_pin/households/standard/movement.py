@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hark_pin._progress import tick
+from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
@@ -82,10 +83,13 @@ class BudgetMovement(DiscreteMovement):
         return self.get_lottery(period).weigh(*self.weigh(period, power))
 
     def place_newborns(self, power: complex) -> Array:
+        return self.place_each(np.array([power]))[0]
+
+    def place_each(self, powers: Array) -> Array:
         birth = self.household.birth
-        factor = self.demography.weigh_atoms(birth.move, power)
-        mass = birth.asset_prob[None].astype(factor.dtype)
-        return self.get_lottery(None).push(birth.move.mix, factor, mass)
+        factors = self.demography.weigh_atoms(birth.move, powers[:, None, None])
+        masses = np.full((len(powers), 1, birth.assets.size), birth.asset_prob, factors.dtype)
+        return self.get_lottery(None).push_each(birth.move.mix, factors, masses)
 
     def _make_lottery(self, period: int | None) -> Lottery:
         household = self.household
@@ -114,6 +118,9 @@ class BudgetMovement(DiscreteMovement):
         room = make_workspace(states, count, lanes[0, ..., 0].size)
         follow(moves, *knots, *stack.budget, *chances, self.degree == 0.0, *state, *room)
         return sums, lanes.transpose(1, 0, 3, 2).copy().view(sums.dtype)[..., 0]
+
+    def is_worth_threads(self) -> bool:
+        return self.household.moves.outcomes * self.shape[2] >= LEAST_FOR_A_THREAD
 
     def may_have_several_laws(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
