@@ -1,7 +1,9 @@
 """The one way in which loops are compiled."""
 
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +24,23 @@ _SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.gl
 _VERSION = hashlib.blake2b(_SOURCE, digest_size=4).hexdigest()
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes so many objects that Python would search all of HARK's for garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class _AnnouncedCompiler(Compiler):
     """numba runs it only for what is not in the cache."""
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
-        with compiling():
+        with compiling(), _without_collecting():
             return super().compile_extra(func)
 
 

@@ -15,18 +15,18 @@ from typing import Any
 
 import numba
 
-# From the last that is needed. A type is a letter, and an array adds its dimensions.
+# First what the main process needs once its Euler step is compiled; then the rest, from the last
+# that it needs. A type is a letter, and an array adds its dimensions.
 SIGNATURES = {
+    "spans.factor": "l4 l1 f1 f2 f2 f b l1 l1 f1 f1",
+    "spans.outline": "l4 l1 b l1 l1",
+    "spans.measure": "i4 b2 l4 l1",
+    "spans.merge": "i4 f5 f2 l4 l1 f1",
+    "band.solve": "l1 l1 f1 f1",
     "cubics.fit_rows": "f2 f2 f2 f3",
     "band.solve_transposed": "l1 l1 f1 f1",
     "lottery.push": "i4 f5 f2 f3 f3 f3",
     "lottery.locate": "f2 f2 f1 f2 f2 f2 f2 f2 f2 b i4 f5",
-    "band.solve": "l1 l1 f1 f1",
-    "band.factor": "l1 l1 f1 f1",
-    "spans.scatter": "l4 l1 f1 f2 f2 f b l1 l1 f1",
-    "spans.outline": "l4 l1 b l1 l1",
-    "spans.merge": "i4 f5 f2 l4 l1 f1",
-    "spans.measure": "i4 b2 l4 l1",
 }
 _TYPES = {"f": numba.float64, "l": numba.int64, "i": numba.int32, "b": numba.boolean}
 # An empty stand-in for the package spares the seconds that importing HARK takes.

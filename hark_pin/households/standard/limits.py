@@ -24,7 +24,10 @@ def step_floor(household: Household, move: Move, later: Array, limit: float) -> 
 def calc_floors(household: Household, last: Array | None = None) -> Array:
     """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's."""
     stack, last = household.beliefs.stack, np.zeros(household.states) if last is None else last
-    floors = _walk_floors(household, stack, stack.limit, last, *_plan_walk(household))
+    periods, rounds = _plan_walk(household)
+    if not (stack.limit.any() or last.any()) and stack.income.min() >= 0.0:
+        return np.zeros((periods, household.states))  # The usual case compiles nothing.
+    floors = _walk_floors(household, stack, stack.limit, last, periods, rounds)
     # At the artificial limit the recursion has settled.
     if household.cycles == 0 and not floors[-1].max() == stack.limit[-1] > -np.inf:
         again = step_floor(household, household.beliefs[-1], floors[0], stack.limit[-1])
