@@ -227,7 +227,7 @@ def _sweep(
 
 def _transfer(policy: Policy, assets: Array) -> Array:
     """A policy's first consumption at other knots that are as far from their limit."""
-    if policy.assets.shape[1:] == assets.shape:
+    if np.array_equal(policy.assets[0], assets):
         return policy.cons[0]
     old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
     cons = np.zeros(assets.shape)
