@@ -61,15 +61,16 @@ class LawSolver:
             cycle = self._make_cycle(power)
             guess = self.movement.make_system(cycle).accumulate(born, tolerance, guess)
             mass = _walk(cycle, guess, 1.0)
-            laws.append(Law(power, mass, mass, degree=self.degree))
+            laws.append(Law(power, mass, degree=self.degree))
         return laws
 
     def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
         born = self.movement.make_cohorts(np.array(powers))
-        movers, oldest = self.movement.follow_cohorts(np.array(powers), born, max_age - 1)
-        masses = movers.copy()
-        masses[:, (max_age - 1) % self.household.periods] += oldest
-        return [Law(*parts, degree=self.degree) for parts in zip(powers, masses, movers)]
+        masses, oldest = self.movement.follow_cohorts(np.array(powers), born, max_age - 1)
+        last = (max_age - 1) % self.household.periods
+        moving = [(last, mass[last].copy()) for mass in masses]
+        masses[:, last] += oldest
+        return [Law(*parts, degree=self.degree) for parts in zip(powers, masses, moving)]
 
     def _solve_without_deaths(self, power: float, guess: Array | None) -> Law:
         radius, cycle = self.demography.calc_radius(power), self._make_cycle(power)
@@ -88,7 +89,7 @@ class LawSolver:
                 )
         mass = _walk(cycle, first, radius)
         mass /= mass.sum()
-        return Law(power, mass, mass, radius, self.degree)
+        return Law(power, mass, radius=radius, degree=self.degree)
 
 
 def _walk(cycle: list[Operator], first: Array, radius: float) -> Array:

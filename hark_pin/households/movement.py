@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
@@ -38,9 +39,19 @@ class Law:
 
     power: complex
     mass: Array
-    movers: Array  # those who are not at the maximum age
+    # A period in which some do not move on, as at the maximum age, and the mass of those who do.
+    partly_moving: tuple[int, Array] | None = None
     radius: float = 1.0
     degree: float = 1.0  # the power of wealth that it is meant to add up
+
+    @cached_property
+    def movers(self) -> Array:
+        if self.partly_moving is None:
+            return self.mass
+        movers = self.mass.copy()
+        period, moving = self.partly_moving
+        movers[period] = moving
+        return movers
 
 
 class Arrival(ABC):

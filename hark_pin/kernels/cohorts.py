@@ -1,7 +1,8 @@
 """Follow a cohort through its ages, at several powers of permanent income at once.
 
 No lottery is stored. Each segment collects the moments of the mass that lands in it, and hands them
-to its four knots once. A lane is the real or the imaginary part of one power's mass.
+to its four knots once. A lane is the real or the imaginary part of one power's mass. There is one
+lane, or they come in groups of `WIDEST`.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import count_rows, fill_basis, find_segment
 from hark_pin.kernels.jit import helper, lean_kernel
-from hark_pin.kernels.lanes import add_lanes
+from hark_pin.kernels.lanes import WIDEST, add_lanes, make_aligned, read_lanes
 
 # Points above which a cohort has less than this share of its heads and wealth are not moved.
 _NOBODY = 1e-22
@@ -61,44 +62,54 @@ def _grow(mass: Array, held: int, growth: float, powers: Array, out: Array) -> N
 
 @helper
 def _land(cash: Array, chance: float, mass: Array, knots: Array, moments: Array) -> None:
-    """Add to ``moments[segment, lane, power]``."""
-    at, lanes = np.uintp(0), np.uintp(mass.shape[1])
+    """Add to ``moments[segment, power, lane]``."""
+    at, lanes = np.uintp(0), mass.shape[1]
     for i in range(cash.size):
         at = find_segment(knots, cash[i], at)
-        t = cash[i] - knots[at]
+        t, origin = cash[i] - knots[at], 4 * np.intp(at)
         terms = chance, chance * t, chance * t * t, chance * t * t * t
-        if lanes == 1:  # The loop would double the time.
-            add_lanes(moments, at * np.uintp(4), mass[i, 0], terms)
+        if lanes == 1:
+            add_lanes(moments, origin, mass[i, 0], terms)
             continue
-        for lane in range(lanes):
-            add_lanes(moments, (at * lanes + lane) * np.uintp(4), mass[i, lane], terms)
+        for lane in range(0, lanes, WIDEST):
+            group = read_lanes(mass, i * lanes + lane)
+            for power in range(4):
+                add_lanes(moments, (origin + power) * lanes + lane, terms[power], group)
 
 
 @helper
 def _hand_to_knots(moments: Array, first: Array, basis: Array, out: Array) -> None:
-    """Fill ``out[lane, knot]``, and empty ``moments``."""
-    lanes, count = out.shape
-    for lane in range(lanes):
-        for k in range(count):
-            out[lane, k] = 0.0
-    for k in range(count):
-        for lane in range(lanes):
-            at = lane * count + first[k]
-            for power in range(4):
-                nodes = (
-                    basis[k, power, 0],
-                    basis[k, power, 1],
-                    basis[k, power, 2],
-                    basis[k, power, 3],
-                )
-                add_lanes(out, at, moments[k, lane, power], nodes)
-            for power in range(4):
-                moments[k, lane, power] = 0.0
+    """Fill ``out[knot, lane]``, and empty ``moments``."""
+    count, lanes = out.shape
+    for j in range(out.size):
+        out.flat[j] = 0.0
+    for k in range(count if lanes == 1 else 0):
+        to = first[k]
+        for power in range(4):
+            nodes = basis[k, power, 0], basis[k, power, 1], basis[k, power, 2], basis[k, power, 3]
+            add_lanes(out, to, moments[k, power, 0], nodes)
+    for k in range(0 if lanes == 1 else count):
+        for lane in range(0, lanes, WIDEST):
+            at = 4 * k * lanes + lane
+            level, slope = read_lanes(moments, at), read_lanes(moments, at + lanes)
+            square, cube = read_lanes(moments, at + 2 * lanes), read_lanes(moments, at + 3 * lanes)
+            for node in range(4):
+                to, shares = (first[k] + node) * lanes + lane, basis[k, :, node]
+                a, b, c, d = shares[0], shares[1], shares[2], shares[3]
+                add_lanes(out, to, a, level)
+                add_lanes(out, to, b, slope)
+                add_lanes(out, to, c, square)
+                add_lanes(out, to, d, cube)
+    for j in range(moments.size):
+        moments.flat[j] = 0.0
 
 
-def make_workspace(states: int, count: int, lanes: int) -> tuple[Array, ...]:
-    masses, moments = np.empty((states + 2, count, lanes)), np.zeros((count, lanes, 4))
-    return masses, moments, np.empty(count, np.int32), np.empty((count, 4, 4)), np.empty(count)
+def make_workspace(states: int, count: int, parts: int) -> tuple[Array, ...]:
+    """For so many real and imaginary parts. The first array is for the cohort."""
+    lanes = 1 if parts == 1 else WIDEST * math.ceil(parts / WIDEST)
+    masses = make_aligned(states, count, lanes), make_aligned(states + 2, count, lanes)
+    basis = np.empty(count, np.int32), np.empty((count, 4, 4))
+    return *masses, make_aligned(count, 4, lanes), *basis, np.empty(count)
 
 
 @lean_kernel
@@ -117,31 +128,34 @@ def follow(
     trend: float,
     capped: bool,
     powers: Array,
-    cohort: Array,
     sums: Array,
+    cohort: Array,
     masses: Array,
     moments: Array,
     first: Array,
     basis: Array,
     landings: Array,
 ) -> None:
-    """Move ``cohort[state, lane, knot]`` on from the first period.
+    """Move ``cohort[state, knot, lane]`` on from the first period.
 
     Its mass before each move is added to ``sums[n, period, state, knot, part]``, where
     ``powers[n, part]`` has one part if it is real and two if not. The moves are as in
-    `locate`, and the last five arrays are those of `make_workspace`.
+    `locate`, and the last six arrays are those of `make_workspace`.
     """
-    (periods, states, count), lanes, parts = assets.shape, cohort.shape[1], powers.shape[1]
+    (periods, states, count), parts = assets.shape, powers.shape[1]
     before, leaving, grown = masses[:states], masses[states], masses[states + 1]
     for age in range(moves):
         now, then = age % periods, (age + 1) % periods
         rows = count_rows(assets[now])
+        for j in range(cohort.size):
+            before.flat[j] = cohort.flat[j]
         for state in range(states):
-            for lane in range(lanes):
-                added = sums[lane // parts, now, state, :, lane % parts]
+            for n in range(len(powers)):
+                added, lane = sums[n, now, state], np.uintp(n * parts)
                 for i in range(count):
-                    before[state, i, lane] = cohort[state, lane, i]
-                    added[i] += cohort[state, lane, i]
+                    added[i, 0] += cohort[state, i, lane]
+                    if parts == 2:
+                        added[i, 1] += cohort[state, i, lane + np.uintp(1)]
         for to in range(states):
             knots = cash[then, to]
             bottom, top = knots[0], knots[-1] if capped else np.inf

@@ -42,8 +42,9 @@ def find_segment(knots: Array, value: float, guess: Any) -> Any:
 
 @helper
 def _are_alike(points: Array, at: int, ratio: float) -> bool:
-    below, above = points[at] - points[at - 1], points[at + 1] - points[at]
-    return below < ratio * above and above < ratio * below
+    k, one = np.uintp(at), np.uintp(1)
+    below, above = points[k] - points[k - one], points[k + one] - points[k]
+    return (below < ratio * above) & (above < ratio * below)
 
 
 @lean_kernel
@@ -75,7 +76,8 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
                 basis[k, 1, left - first[k]] = -slope
                 basis[k, 1, left - first[k] + 1] = slope
             continue
-        start = first[k] = min(max(k - 1, begin), end - 3)
+        first[k] = min(max(k - 1, begin), end - 3)
+        start = np.intp(np.uint32(first[k]))  # The compiler then knows that it is not negative.
         a, b = knots[start] - knots[k], knots[start + 1] - knots[k]
         c, d = knots[start + 2] - knots[k], knots[start + 3] - knots[k]
         # Lagrange's four denominators share their factors, so one division serves them all.
@@ -93,7 +95,7 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
 def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> None:
     """Fill ``out[segment, power]`` with the polynomials that pass through ``values``."""
     for k in range(values.size):
-        out[k, 0], start = values[k], first[k]
+        out[k, 0], start = values[k], np.intp(np.uint32(first[k]))
         # Differences keep a constant exactly constant.
         a, b = values[start] - values[k], values[start + 1] - values[k]
         c, d = values[start + 2] - values[k], values[start + 3] - values[k]

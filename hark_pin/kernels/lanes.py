@@ -1,11 +1,18 @@
 """Arithmetic on a few neighbouring numbers in one instruction, which numba does not find alone."""
 
+import math
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from hark_pin._types import Array
+from hark_pin.kernels.jit import helper
+
+WIDEST = 8  # floats in one instruction, and in one line of the cache
 
 
 def _add_in_python(target: Any, at: int, scale: complex, values: tuple[complex, ...]) -> None:
@@ -51,3 +58,17 @@ def _add_as_vector(_: Any, target: Any, at: Any, scale: Any, values: Any) -> Any
 
 
 add_lanes: Any = _add_in_python if numba.config.DISABLE_JIT else _add_as_vector  # type: ignore[attr-defined]
+
+
+@helper
+def read_lanes(source: Array, at: int) -> tuple[Any, ...]:
+    """`WIDEST` numbers of a contiguous array, from a flat position on."""
+    x, k = source.flat, np.intp(np.uint32(at))  # The compiler then knows that it is not negative.
+    return x[k], x[k + 1], x[k + 2], x[k + 3], x[k + 4], x[k + 5], x[k + 6], x[k + 7]
+
+
+def make_aligned(*shape: int) -> Array:
+    """Zeros that start a line of the cache. Lanes that straddle two take twice as long."""
+    room = np.zeros(math.prod(shape) + WIDEST)
+    first = -room.ctypes.data // room.itemsize % WIDEST
+    return room[first : first - WIDEST].reshape(shape)

@@ -174,7 +174,7 @@ class CrossSections:
         policy = Policy(assets, cons, 0.0 * cons, np.ones(cons.shape[:2]))
         population = CrossSection(BudgetMovement.of(moment.household, policy))
         for power, before, after in zip(powers.tolist(), moment.before, moment.after):
-            population.set_law(Law(power, after[None], before[None]), degree=0.0)
+            population.set_law(Law(power, after[None], (0, before)), degree=0.0)
         return population
 
     def _spread_wealth(self, kind: int, masses: Array, powers: Array) -> list[Histogram]:

@@ -113,11 +113,14 @@ class BudgetMovement(DiscreteMovement):
         knots = (policy.assets, policy.exposure, policy.cash, spacing)
         chances = (stack.prob, self.demography.weigh_states(stack), self.demography.trend)
         sums = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
-        lanes = _split(cohorts).transpose(1, 0, 3, 2).copy()
-        state = (_split(powers.astype(sums.dtype)), lanes.reshape(states, -1, count), _split(sums))
-        room = make_workspace(states, count, lanes[0, ..., 0].size)
-        follow(moves, *knots, *stack.budget, *chances, self.degree == 0.0, *state, *room)
-        return sums, lanes.transpose(1, 0, 3, 2).copy().view(sums.dtype)[..., 0]
+        parts = _split(powers.astype(sums.dtype))
+        room = make_workspace(states, count, parts.size)
+        moving = room[0][..., : parts.size].view(sums.dtype).transpose(2, 0, 1)
+        moving[:] = cohorts
+        follow(
+            moves, *knots, *stack.budget, *chances, self.degree == 0.0, parts, _split(sums), *room
+        )
+        return sums, moving
 
     def is_worth_threads(self) -> bool:
         return self.household.moves.outcomes * self.shape[2] >= LEAST_FOR_A_THREAD
