@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
-from threading import Thread
+from threading import Event, Thread
 from typing import Any, TypeVar
 
 import numba
@@ -28,13 +28,7 @@ _is_shared = ContextVar("is_shared", default=False)
 
 def count_threads() -> int:
     """As many as numba may use, and one within work that is already shared."""
-    if _is_shared.get():
-        return 1
-    try:
-        numba.threading_layer()
-    except ValueError:  # Nobody has set a number. Asking would start OpenMP, which breaks a fork.
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    return int(numba.get_num_threads())
+    return 1 if _is_shared.get() else int(numba.get_num_threads())
 
 
 def map_on_threads(
@@ -68,26 +62,30 @@ class _SharedWork:
         token, helpers = _is_shared.set(True), []
         try:
             for _ in range(min(threads, len(self.outcomes)) - 1):
-                helper = Thread(target=copy_context().run, args=(self._help, np.geterr()))
+                done = Event()  # A join that Ctrl-C interrupts may take a live thread for ended.
+                helper = Thread(target=copy_context().run, args=(self._help, np.geterr(), done))
+                helpers.append((helper, done))
                 with suppress(RuntimeError):  # If the system allows no more, fewer do the work.
                     helper.start()
-                    helpers.append(helper)
             self._work()
-            for helper in helpers:
-                while helper.is_alive():
-                    helper.join(_POLL)
+            for helper, done in helpers:
+                while helper.ident is not None and not done.wait(_POLL):
                     tick()
         finally:
             self.is_stopped = True
             _is_shared.reset(token)
-            for helper in helpers:
-                helper.join()
+            for helper, _done in helpers:
+                with suppress(RuntimeError):  # It has not begun, and now will do nothing.
+                    helper.join()
         return self.outcomes
 
-    def _help(self, float_errors: Any) -> None:
-        stop_at_ticks(lambda: self.is_stopped)
-        with suppress(Stopped), np.errstate(**float_errors):
-            self._work()
+    def _help(self, float_errors: Any, done: Event) -> None:
+        try:
+            stop_at_ticks(lambda: self.is_stopped)
+            with suppress(Stopped), np.errstate(**float_errors):
+                self._work()
+        finally:
+            done.set()
 
     def _work(self) -> None:
         while not self.is_stopped:

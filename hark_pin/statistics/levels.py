@@ -210,12 +210,10 @@ def _sum_powers(population: CrossSection, variable: str, sign: float, laws: list
         return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
     if variable == "aNrm" and variable in population.movement.chosen:
         assets, mask = population.policy.assets[population.mask], population.mask
-        masses = (law.mass[mask] for law in laws)
-        if (assets == assets[0]).all():  # With one limit, all ages and states have the same knots.
-            assets, masses = (
-                assets[0],
-                (law.mass.sum(axis=(0, 1), where=mask[..., None]) for law in laws),
-            )
+        chosen = slice(None) if mask.all() else mask.ravel()  # A mask would copy the masses.
+        masses = (law.mass.reshape(mask.size, -1)[chosen] for law in laws)
+        if (assets == assets[:1]).all():  # With one limit, all ages and states have the same knots.
+            assets, masses = assets[:1], (mass.sum(axis=0) for mass in masses)
         terms = raise_to_powers(sign * assets, powers)
         return np.array([(mass * x).sum() for mass, x in zip(masses, terms)])
     totals = np.zeros(len(laws), dtype=complex)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from riskless import SHOCKS, calc_riskless_jacobians, describe_riskless, follow_riskless
+from truths import make_shocks
 
 import hark_pin as pin
 from benchmarks.households import draw_very_patient
@@ -168,3 +169,39 @@ def test_rounding_among_the_rich_does_not_pass_for_a_response_to_the_limit():
     # Nobody comes near the limit, and wealth has a tail index near one.
     agent = draw_very_patient(10_006).make_agent(aGridMax=1e10, aGridCount=2400)
     assert np.abs(agent.calc_jacobian("BoroCnstArt", 20)).max() < 1e-6
+
+
+@pytest.mark.parametrize("shock", ["DiscFac", "Rfree"])
+def test_distant_leads_that_are_interpolated_have_their_closed_form(shock):
+    parameters = describe_riskless(1.3)
+    ours = BASIC(**parameters).calc_jacobian(shock, 130)
+    for found, exact in zip(ours, calc_riskless_jacobians(parameters, shock, 130)):
+        assert gap(found, exact) < 1e-5
+
+
+def test_distant_news_of_a_season_is_not_interpolated_away():
+    seasons = [[make_shocks([1.0, 1.0], [0.6 * y, 1.4 * y], [0.5, 0.5]) for y in (0.5, 1.0, 1.5)]]
+    agent = pin.PINMarkovConsumerType(
+        cycles=0,
+        DiscFac=0.98,
+        aGridCount=200,
+        constructors={"IncShkDstn": None, "MrkvArray": None},
+        IncShkDstn=seasons,
+        MrkvArray=[np.roll(np.eye(3), 1, axis=1)],
+        MrkvPrbsInit=np.array([1.0, 0.0, 0.0]),
+        **{
+            x: [np.full(3, y)]
+            for x, y in {"Rfree": 1.01, "LivPrb": 0.99, "PermGroFac": 1.0}.items()
+        },
+    )
+    long, short = (np.array(agent.calc_jacobian(("wage", 2), T)) for T in (120, 60))
+    assert gap(long[:, :60, :60], short) < 1e-6  # Up to 64 leads are all computed.
+
+
+def test_with_one_income_in_each_state_few_points_serve_if_they_follow_the_kinks():
+    parameters = pin.make_ar1_parameters(0.95, 0.3, cycles=0, DiscFac=0.975, Rfree=1.01)
+    agent, fine = (pin.PINMarkovConsumerType(**parameters, aGridCount=x) for x in (None, 3200))
+    found = agent._calc_jacobians("Rfree", 20, 1.0)[1]["Rfree"]
+    assert found.points <= 400
+    for ours, error, truth in zip(found.value, found.error, fine.calc_jacobian("Rfree", 20)):
+        assert np.abs(ours - truth).max() < min(error, 3e-4 * np.abs(truth).max())

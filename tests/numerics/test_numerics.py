@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from hark_pin.numerics.jumps import measure_jumps
 from hark_pin.numerics.product_grids import Space
+from hark_pin.numerics.roots import compare, find_root
 from hark_pin.numerics.sampling import fill_sequence
 
 
@@ -22,3 +23,16 @@ def test_a_jump_is_found_on_a_grid_that_repeats_a_knot():
     grid = np.array([-3.0, -2.0, -1.0, 0.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0])
     (found,) = measure_jumps(Space({"a": grid}), grid + 7.0 * (grid > 2.5), np.ones(grid.size))
     assert found.sum() == pytest.approx(7.0)
+
+
+@given(st.floats(-3.0, 0.99), st.floats(-4.0, 2.0), st.floats(0.01, 100.0), st.sampled_from([1, 3]))
+def test_a_root_is_found_beside_a_pole_from_any_guess(root, guess, slope, order):
+    def excess(x):
+        return 1.0 if x >= 1.0 else compare((1.0 - x) ** -order, (1.0 - root) ** -order)
+
+    found = find_root(excess, guess, slope, 1e-12, (-30.0, 30.0))
+    assert found.bracketed
+    assert found.x == pytest.approx(root, abs=1e-10)
+    early = find_root(excess, guess, slope, 1e-12, (-30.0, 30.0), near_enough=1e-2)
+    assert early.evaluations <= found.evaluations
+    assert abs(excess(early.x if early.aim is None else early.aim)) < 1e-2

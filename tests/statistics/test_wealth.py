@@ -17,6 +17,7 @@ from truths import (
 )
 
 import hark_pin as pin
+from benchmarks.households import draw_household
 
 POINTS = np.array([0.1, 0.3, 0.5, 0.8, 0.95, 0.99])
 BASE = {"LivPrb": [0.95], "PermGroFac": [1.0], "DiscFac": 0.99}
@@ -209,3 +210,11 @@ def test_the_retired_have_their_own_row_in_the_mpc_table():
     retired = steady.select(age=ages > agent.T_retire)
     assert table["Retired"] == pytest.approx(retired.calc_mpc(), rel=2e-4)
     assert "Retired" not in working
+
+
+def test_a_gini_from_fewer_points_than_assets_need_is_within_their_tolerance():
+    draw = draw_household(90)
+    agents = draw.make_agent(), draw.make_agent(aGridCount=1000)
+    steady, fine = (pin.PINPopulation([agent]).calc_steady_state() for agent in agents)
+    assert steady.calc_gini() == pytest.approx(fine.calc_gini(), abs=3e-5)
+    assert max(points for _, points in steady._rankings) < steady._members[0].count

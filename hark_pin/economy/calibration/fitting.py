@@ -21,6 +21,7 @@ from hark_pin.results.steady_state import SteadyState
 from hark_pin.statistics.levels import rank_households
 
 _ROUGH_TOLERANCE, _LEAST_FACTOR = 1e-5, 1e-3
+_ROUGH_GRID_ERROR = 1e-3  # Where a fine grid is about to take over, a closer fit is wasted.
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
 
 
@@ -43,7 +44,7 @@ class Fitter:
             width = self.spread.width
             if targets is not None:
                 width, slopes = find_best_width(self._find_gaps)
-            self._fit_centre(width, _ROUGH_TOLERANCE)
+            self._fit_centre(width, _ROUGH_GRID_ERROR)
             self.supply.refit(self.gross_return)
             self._log_highest = {}
             if targets is not None and width > 0.0:

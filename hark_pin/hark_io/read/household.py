@@ -111,7 +111,7 @@ def require_supported_options(agent: Agent) -> None:
 
 
 def _read_max_age(agent: Agent, moves: Moves) -> int | None:
-    ends = [age + 1 for age, x in enumerate(moves.stack.survival.tolist()) if not any(x)]
+    ends = (1 + (moves.stack.survival.max(axis=1) == 0.0).nonzero()[0]).tolist()
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
     return min(ends, default=None)
