@@ -28,7 +28,7 @@ print(compare_with_published("cstw_life_cycle", *rows).round(4).to_string())
 
 # %%
 # The seven factors are the published ones. ``calibrate(AtoY=10.26, fit_spread=True)`` fits them
-# anew, in a minute or two.
+# anew, in some seconds.
 
 wealth, weights = load_SCF_wealth_weights()
 ax = one.steady_state.plot_lorenz(label="One factor")
