@@ -246,3 +246,12 @@ def test_the_rich_who_hold_a_risky_asset_consume_mertons_share():
     returns, household = agent.RiskyDstn, read_household(agent)
     patience = agent.DiscFac * agent.LivPrb[0] * returns.pmv @ returns.atoms[0] ** -2.0
     assert calc_top_mpcs(household).item() == pytest.approx(1.0 - patience ** (1 / 3))
+
+
+def test_a_parameter_that_a_user_s_check_corrects_is_the_one_that_is_solved_for():
+    class Capped(pin.PINIndShockConsumerType):
+        def check_restrictions(self):
+            self.DiscFac = min(self.DiscFac, 0.9)
+
+    capped, plain = solved(Capped, DiscFac=0.96), solved(DiscFac=0.9)
+    assert capped.solution[0].cFunc(CASH) == pytest.approx(plain.solution[0].cFunc(CASH))

@@ -138,7 +138,7 @@ def has_standard_problem(agent: Agent) -> bool:
 
 
 def check_problem(agent: Agent, compiled: bool) -> Household | None:
-    """Stop bad input before HARK's own checks trip on it. Return the household, if it was read."""
+    """Stop bad input before HARK's own checks trip on it. Return the household, if it is final."""
     if list_own_steps(agent, ("pre_solve",)):  # It may be about to set the parameters.
         return None
     read_grid_request(agent)
@@ -155,4 +155,9 @@ def check_problem(agent: Agent, compiled: bool) -> Household | None:
             "HARK's solver needs labels on IncShkDstn. Use DiscreteDistributionLabeled with "
             "var_names=['PermShk', 'TranShk'], or solve(compiled=True)."
         )
-    return household
+    # These come before the solver, and a user's own may change the parameters.
+    return (
+        None
+        if list_own_steps(agent, ("check_restrictions", "check_conditions", "construct"))
+        else household
+    )
