@@ -185,6 +185,7 @@ def test_distant_news_of_a_season_is_not_interpolated_away():
         cycles=0,
         DiscFac=0.98,
         aGridCount=200,
+        aGridTolerance=0.01,
         constructors={"IncShkDstn": None, "MrkvArray": None},
         IncShkDstn=seasons,
         MrkvArray=[np.roll(np.eye(3), 1, axis=1)],
