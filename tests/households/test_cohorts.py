@@ -32,7 +32,13 @@ def make_kinked_life():
     return solved(pin.PINKinkedRconsumerType, **life, aGridCount=40, aGridTolerance=0.5)
 
 
-@pytest.mark.parametrize("make_agent", [lambda: solved(**LIFE), make_markov_life, make_kinked_life])
+def make_cramped_life():
+    """Many households land beyond the top."""
+    return solved(**LIFE, aGridMax=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::hark_pin.AccuracyWarning")
+@pytest.mark.parametrize("make_agent", [make_cramped_life, make_markov_life, make_kinked_life])
 def test_a_cohort_moves_as_it_does_through_each_period_s_operator(make_agent):
     steady = make_agent().calc_steady_state()
 
