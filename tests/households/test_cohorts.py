@@ -34,7 +34,7 @@ def make_kinked_life():
 
 def make_cramped_life():
     """Many households land beyond the top."""
-    return solved(**LIFE, aGridMax=0.3)
+    return solved(**LIFE, aGridMax=1.0, aGridCount=40)
 
 
 @pytest.mark.filterwarnings("ignore::hark_pin.AccuracyWarning")
