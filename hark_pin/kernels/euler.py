@@ -43,13 +43,17 @@ def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array
 @helper
 def _consume(
     cash: Array,
+    starving: float,
     knots: Array,
     cubics: Array,
     cons: Array,
     distance: Array,
     segments: Array,
 ) -> None:
-    """Fill ``cons``, and where each level of cash lies among the knots."""
+    """Fill ``cons``, and where each level of cash lies among the knots.
+
+    Rounding leaves cash on either side of the first knot, so up to ``starving`` nothing is eaten.
+    """
     at = np.uintp(0)
     for i in range(cash.size):
         at = find_segment(knots, cash[i], at)
@@ -57,7 +61,7 @@ def _consume(
         eaten = cubics[at, 0] + t * (cubics[at, 1] + t * (cubics[at, 2] + t * cubics[at, 3]))
         # On a rough guess a cubic may dip, and zero consumption would then spread.
         least = 0.5 * cubics[at, 0] + 1e-9 * t
-        cons[i] = eaten if eaten > least else least
+        cons[i] = (eaten if eaten > least else least) if cash[i] > starving else 0.0
         distance[i], segments[i] = t, at
 
 
@@ -134,9 +138,9 @@ def invert_euler(
                     for i in range(count):
                         cash[i] = (fixed + exposed[i] * varying) * saved[i] + earned
                     starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
-                    _consume(cash, knots, cubics, cons, distance, segments)
+                    _consume(cash, starving, knots, cubics, cons, distance, segments)
                     for i in range(count):
-                        marginal[i] = cons[i] * per_unit[i] * (scale if cash[i] > starving else 0.0)
+                        marginal[i] = cons[i] * per_unit[i] * scale
                     raise_to_minus(marginal, crra)
                     for i in range(count):
                         marginal[i] *= safe + exposed[i] * premium
@@ -145,7 +149,7 @@ def invert_euler(
                         landing, shares = index[row, to, atom], weight[row, to, atom]
                         for i in range(count):
                             sensitivity = marginal[i] / cons[i]
-                            marginal[i] = sensitivity if sensitivity < np.inf else 0.0
+                            marginal[i] = sensitivity if abs(sensitivity) < np.inf else 0.0
                         weigh_knots(first, basis, segments, distance, marginal, landing, shares)
                 for source in range(sources):
                     chance = mix[move, source, to]

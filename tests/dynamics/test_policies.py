@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from truths import LIFE, STATES, solved
 
 import hark_pin as pin
@@ -48,6 +50,16 @@ def test_columns_are_differences_of_the_nonlinear_path(case):
                 exact, difference = jacobians[name][shock][:, column], (up - down)[name] / 2e-6
                 bound = 1e-4 * np.abs(exact).max() + 1e-8
                 assert np.abs(exact - difference).max() <= bound, (shock, column, name)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from([2.0, 1.0, 0.5, 4.0]), st.integers(1, 5), st.floats(0.02, 0.5))
+def test_a_natural_limit_may_come_before_an_artificial_one(crra, free_ages, benefit):
+    """The worst outcome then lands on the next limit, or by rounding just below it."""
+    limits = [None] * free_ages + [0.0] * (6 - free_ages)
+    agent = solved(**SMALL, **ENDING, CRRA=crra, BoroCnstArt=limits, IncUnemp=benefit)
+    up, down = (agent.calc_path({"DiscFac": [0.0, 0.0, x]}, 4) for x in (1e-6, -1e-6))
+    assert gap(agent.calc_jacobian("DiscFac", 4)[1][:, 2], (up - down)["A"] / 2e-6) < 1e-4
 
 
 @pytest.mark.parametrize(
