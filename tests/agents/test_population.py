@@ -1,13 +1,14 @@
 """Several types at their own returns: weights, spreads and fits."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.core import AgentPopulation
 from HARK.distributions import Normal
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import STATES, draw_cross_section, lorenz, snapshot, solved, with_error
+from truths import LIFE, STATES, draw_cross_section, lorenz, snapshot, solved, with_error
 
 import hark_pin
 from hark_pin import (
@@ -185,3 +186,18 @@ def test_a_spread_keeps_weights_that_are_shares_of_births():
     people = PINPopulation(agents, birth_weights=[0.8, 0.2]).spread("CRRA", 2.0, 0.5, 2)
     # The first type lives for 10 periods, and the second for 20.
     assert people.type_weights == pytest.approx(np.array([4.0, 4.0, 2.0, 2.0]) / 12.0)
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Series, tuple])
+def test_limits_by_age_may_be_assigned_in_any_form(form):
+    def make_people(form):
+        agents = [make(**LIFE, DiscFac=x) for x in (0.9, 0.95)]
+        for agent in agents:
+            agent.BoroCnstArt = form([-0.05, -0.1, 0.0, -0.02, 0.0, 0.0])
+        return PINPopulation(agents)
+
+    assets = make_people(list).calc_steady_state().A
+    assert assets == make_people(form).calc_steady_state().A
+    assert np.array_equal(*(make_people(x).calc_jacobian("Rfree", 3) for x in (list, form)))
+    (people := make_people(form)).solve()
+    assert assets == people.calc_steady_state().A

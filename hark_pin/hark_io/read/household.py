@@ -24,7 +24,7 @@ from hark_pin._checks import (
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import get_family, is_continuous
-from hark_pin.hark_io.checks.inputs import MAY_VARY
+from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
 from hark_pin.hark_io.read.shocks import (
@@ -266,11 +266,15 @@ class _Reader:
 
     def _read_limits(self) -> Array:
         def read(limit: Any) -> float:
-            is_free = limit is None or limit == -math.inf
+            is_free = limit is None or np.all(limit == -math.inf)
             return -math.inf if is_free else as_number("BoroCnstArt", limit)
 
-        if not isinstance(self.agent.BoroCnstArt, list):
-            return np.full(self.periods, read(self.agent.BoroCnstArt))
+        # An agent that is not yet solved may hold them as they were assigned.
+        given = tidy_value(self.agent, "BoroCnstArt", self.agent.BoroCnstArt)
+        if isinstance(given, tuple | np.ndarray) and np.shape(given) == (self.periods,):
+            return np.array(list(map(read, given)))
+        if not isinstance(given, list):
+            return np.full(self.periods, read(given))
         limits = (get_entry(self.agent, "BoroCnstArt", period) for period in range(self.periods))
         return np.array(list(map(read, limits)))
 
