@@ -255,3 +255,11 @@ def test_a_parameter_that_a_user_s_check_corrects_is_the_one_that_is_solved_for(
 
     capped, plain = solved(Capped, DiscFac=0.96), solved(DiscFac=0.9)
     assert capped.solution[0].cFunc(CASH) == pytest.approx(plain.solution[0].cFunc(CASH))
+
+
+def test_marginal_value_keeps_its_own_consumption_function_as_in_hark():
+    solution = solved().solution[0]
+    marginal = solution.cFunc(CASH) ** -2.0
+    solution.cFunc.y_list *= 0.9
+    solution.cFunc.x_list += 0.1
+    assert solution.vPfunc(CASH) == pytest.approx(marginal)

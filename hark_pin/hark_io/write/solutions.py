@@ -66,7 +66,7 @@ def _interpolate(cash: Array, cons: Array, is_distinct: Array) -> LinearInterp:
 
 
 def _make_marginal_value(function: LinearInterp, crra: float) -> MargValueFuncCRRA:
-    """It shares the function. HARK's copy of it would take longer than solving the period."""
+    """It has its own copy of the function. HARK's ``deepcopy`` takes longer than solving."""
     marginal = MargValueFuncCRRA(None, crra)
-    marginal.cFunc = function
+    marginal.cFunc = LinearInterp(function.x_list.copy(), function.y_list.copy())
     return marginal
