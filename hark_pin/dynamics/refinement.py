@@ -93,7 +93,8 @@ def follow_kinks(member: SolvedType) -> SolvedType:
     roughness = measure_roughness(population.policy, population.get_law().mass)
     if not roughness.sum() * member.count > _SMOOTH:
         return member
-    grid = steady.grid.follow_kinks(population.policy, roughness)
+    if (grid := steady.grid.follow_kinks(population.policy, roughness)) is steady.grid:
+        return member
     refinement = GridRefinement(
         steady.household, steady.source, request, grid, population.movement, steady.demography
     )

@@ -26,6 +26,8 @@ _EMPTY, _BENDING = 0.1, 0.15
 _BLUR = 0.35  # in units of the index
 _WARP_POINTS = 120
 _AT_KINKS = 0.55  # the share of the knots that follow them, in a grid that does
+# The most that this may multiply the knots in any place. A banded solve costs nearly its cube.
+_MOST_CROWDING = 8.0
 
 _SAME_FLOOR = 1e-11
 
@@ -91,7 +93,10 @@ class Grid:
         return self._warp_by(places, density)
 
     def follow_kinks(self, policy: Policy, roughness: Array) -> Grid:
-        """Move some knots to where the MPC jumps, as `measure_roughness` finds it."""
+        """Move some knots to where the MPC jumps, as `measure_roughness` finds it.
+
+        The grid stays as it is if they would be too crowded, as when most households are rich.
+        """
         plain = replace(self, warp=None)
         places, position = plain._locate(policy)
         usual = np.ones(places.size)
@@ -99,6 +104,8 @@ class Grid:
             usual = np.gradient(np.interp(places, *self.warp))
         rough = _blur(position[..., 2:-1], roughness, places[1])
         density = (1.0 - _AT_KINKS) * usual / usual.mean() + _AT_KINKS * rough / rough.mean()
+        if (density / usual).max() * usual.mean() > _MOST_CROWDING:
+            return self
         return plain._warp_by(places, density)
 
     def _locate(self, policy: Policy) -> tuple[Array, Array]:

@@ -11,6 +11,10 @@ from truths import make_shocks
 
 import hark_pin as pin
 from benchmarks.households import draw_very_patient
+from benchmarks.jobs import make_chain
+from hark_pin.distribution.convergence import SolvedType
+from hark_pin.dynamics.refinement import follow_kinks
+from hark_pin.hark_io.solving import solve_for_dynamics
 
 BASIC = pin.PINIndShockConsumerType
 
@@ -169,6 +173,16 @@ def test_rounding_among_the_rich_does_not_pass_for_a_response_to_the_limit():
     # Nobody comes near the limit, and wealth has a tail index near one.
     agent = draw_very_patient(10_006).make_agent(aGridMax=1e10, aGridCount=2400)
     assert np.abs(agent.calc_jacobian("BoroCnstArt", 20)).max() < 1e-6
+
+
+def test_knots_follow_kinks_unless_that_would_crowd_them():
+    def is_moved(agent):
+        member = SolvedType.of(1.0, solve_for_dynamics(agent))
+        return follow_kinks(member) is not member
+
+    assert is_moved(make_chain())
+    # Most are far richer than any kink. A crowded grid's system would be too wide to solve.
+    assert not is_moved(draw_very_patient(10_020).make_agent())
 
 
 @pytest.mark.parametrize("shock", ["DiscFac", "Rfree"])
