@@ -175,8 +175,15 @@ def find_refinement(agent: Agent) -> GridRefinement:
         return read_refinement(agent)
     if not is_fully_compiled(agent):
         return read_refinement(solve_copy(agent))
-    tidy_parameters(agent := copy(agent))
-    return solve_for_dynamics(agent)
+    return solve_for_dynamics(_make_tidy_copy(agent))
+
+
+def _make_tidy_copy(agent: Agent) -> Agent:
+    """What solving would read. An unsolved agent holds parameters as they were assigned."""
+    twin = copy(agent)
+    twin.parameters = dict(agent.parameters)
+    tidy_parameters(twin)
+    return twin
 
 
 def are_large(agents: Sequence[Agent]) -> bool:
@@ -185,7 +192,8 @@ def are_large(agents: Sequence[Agent]) -> bool:
         return False
     with suppress(HarkPinError):  # Solving them will say what is wrong.
         if all(is_fully_compiled(x) and not list_own_names(x) for x in agents):
-            return Problem(read_household(agents[0])).is_worth_a_thread(FIRST_COUNT)
+            household = read_household(_make_tidy_copy(agents[0]))
+            return Problem(household).is_worth_a_thread(FIRST_COUNT)
     return False
 
 

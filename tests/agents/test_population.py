@@ -201,3 +201,12 @@ def test_limits_by_age_may_be_assigned_in_any_form(form):
     assert np.array_equal(*(make_people(x).calc_jacobian("Rfree", 3) for x in (list, form)))
     (people := make_people(form)).solve()
     assert assets == people.calc_steady_state().A
+
+
+@pytest.mark.parametrize("name", ["PermGroFac", "LivPrb", "Rfree"])
+def test_solving_takes_a_column_that_is_indexed_by_age(name):
+    plain, labelled = (PINPopulation([make(**LIFE), make(**LIFE, CRRA=3.0)]) for _ in range(2))
+    for agent in labelled:
+        setattr(agent, name, pd.Series(LIFE[name], index=range(25, 31)))
+    labelled.solve()
+    assert pytest.approx(plain.calc_steady_state().A) == labelled.calc_steady_state().A
