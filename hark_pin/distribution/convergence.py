@@ -197,11 +197,13 @@ def converge(
     statistic: Callable[[Sequence[SolvedType]], Value],
     measure_gap: Callable[[Value, Value], float],
     most_points: int,
+    is_smooth: bool = False,
 ) -> Estimate[Value]:
     """One statistic, on finer grids than the members' own if it needs them. It warns if it fails.
 
     A costly statistic has few ``most_points``, and starts from at most half of them. A quarter
-    serves if the statistic has settled there as closely as assets must.
+    serves if it has settled there as closely as assets must, and ``is_smooth``: an average over all
+    ranks is, but at any one rank two coarse grids may agree by luck.
     """
 
     def can_double(member: SolvedType) -> bool:
@@ -211,7 +213,7 @@ def converge(
         start = [limit_points(member, points) for member in members]
         return refine_each(start, lambda x, _: {0: statistic(x)}, [0], measure_gap, may_double)[0]
 
-    if any(limit_points(member, most_points // 4) is not member for member in members):
+    if is_smooth and any(limit_points(x, most_points // 4) is not x for x in members):
         with _collect_warnings() as messages, suppress(*_GRID_FAULTS):
             found = estimate(most_points // 4, lambda _: False)
             if found.error <= get_tolerance(members) and not messages:

@@ -207,7 +207,7 @@ class SteadyState(Report):
 
     def calc_gini(self, variable: str = "aLvl") -> float:
         """The Gini coefficient. With debtors it can exceed one."""
-        return float(self._calc_shares(variable, Ranking.calc_gini))
+        return float(self._converge_shares(variable, Ranking.calc_gini, is_smooth=True).calc_gini())
 
     def calc_quantiles(self, percentiles: ArrayLike, variable: str = "aLvl") -> Array:
         """The values below which the given fractions of households lie."""
@@ -363,9 +363,11 @@ class SteadyState(Report):
         statistic: Callable[[Sequence[SolvedType]], Value],
         measure_gap: Callable[[Value, Value], float],
         most_points: int = MOST_POINTS,
+        is_smooth: bool = False,
     ) -> Value:
         with show_progress("Adding up", self._progress):
-            return converge(self._members, name, statistic, measure_gap, most_points).value
+            found = converge(self._members, name, statistic, measure_gap, most_points, is_smooth)
+        return found.value
 
     def _converge_mpcs(
         self,
@@ -384,7 +386,9 @@ class SteadyState(Report):
             name, statistic, lambda fine, rough: abs(fine - rough) / max(abs(fine), least, 1e-300)
         )
 
-    def _converge_shares(self, variable: str, shares: Callable[[Ranking], Any]) -> Ranking:
+    def _converge_shares(
+        self, variable: str, shares: Callable[[Ranking], Any], is_smooth: bool = False
+    ) -> Ranking:
         def measure_gap(fine: Ranking, rough: Ranking) -> float:
             values = shares(fine)
             return float(np.max(np.abs(values - shares(rough)) / np.maximum(np.abs(values), 1.0)))
@@ -394,6 +398,7 @@ class SteadyState(Report):
             lambda members: self._rank(members, variable),
             measure_gap,
             count_affordable_points(self._members, variable),
+            is_smooth,
         )
         if ranking.mean == math.inf:
             _warn(

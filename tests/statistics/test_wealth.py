@@ -218,3 +218,15 @@ def test_a_gini_from_fewer_points_than_assets_need_is_within_their_tolerance():
     steady, fine = (pin.PINPopulation([agent]).calc_steady_state() for agent in agents)
     assert steady.calc_gini() == pytest.approx(fine.calc_gini(), abs=3e-5)
     assert max(points for _, points in steady._rankings) < steady._members[0].count
+
+
+def test_a_top_share_does_not_stop_where_two_coarse_grids_agree_by_luck():
+    life = {"cycles": 1, "T_cycle": 8, "T_age": 8, "CRRA": 5.0, "DiscFac": 0.9775}
+    life |= {"LivPrb": [0.99] * 7 + [0.0], "PermGroFac": list(1.03 - np.arange(8) / 160)}
+    life |= {"Rfree": [1.02] * 8, "PermShkStd": [0.1] * 8, "TranShkStd": [0.1] * 8}
+    life |= {"PermShkCount": 2, "TranShkCount": 3, "UnempPrb": 0.0, "NewbornTransShk": True}
+    ours, fine = (
+        solved(**life, **grid).calc_steady_state().calc_top_shares([0.001])
+        for grid in ({"aGridTolerance": 1e-5}, {"aGridCount": 1600})
+    )
+    assert ours == pytest.approx(fine, rel=1e-3)
