@@ -94,6 +94,7 @@ def test_walras_law_holds_and_more_patience_gives_more_capital(parameters, annui
     assert patient.K > impatient.K
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(WILD)
 def test_every_draw_solves_or_raises_one_of_our_errors(parameters):

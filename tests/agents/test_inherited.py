@@ -17,6 +17,7 @@ SSJ = {"grids": {"kNrm": GRID, "aNrm": GRID}, "T_max": 8, "norm": "PermShk", "of
 SMALL = {"PermGroFac": [1.0], "PermShkCount": 3, "TranShkCount": 3, "DiscFac": 0.9}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["make_basic_SSJ", "calc_impulse_response_manually"])
 def test_harks_responses_start_from_a_compiled_solution_and_leave_it(method):
     hark, agent = IndShockConsumerType(cycles=0, tolerance=1e-12, **SMALL), solved(**SMALL)

@@ -29,6 +29,7 @@ def build(agent, **grid):
     return agent
 
 
+@pytest.mark.slow
 def test_a_script_for_harks_new_keynesian_agent_gives_the_same_matrices():
     theirs, ours = (
         NewKeynesianConsumerType(**PENNILESS),

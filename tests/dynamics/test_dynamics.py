@@ -153,6 +153,7 @@ def test_it_agrees_with_sequence_jacobian_without_permanent_shocks():
         assert gap(jacobians["DiscFac"][:, 1:], theirs[output]["beta"][:, :-1]) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("shock", ["Rfree", "wage", "PermShkStd"])
 def test_it_agrees_with_hark_where_growth_is_one(shock):

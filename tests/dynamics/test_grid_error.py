@@ -104,6 +104,7 @@ def test_jacobians_that_act_on_the_poor_are_within_their_stated_error(fine):
     assert b"hark_pin" not in pickle.dumps(alone)
 
 
+@pytest.mark.slow
 def test_a_path_is_refined_on_its_own_error_and_keeps_the_steady_states_levels(fine):
     agent, shocks = BASIC(**POOR), {"IncUnemp": [1e-4, 0.0, 1e-4]}
     (ours, still), (truth, resting) = (

@@ -128,6 +128,7 @@ CASES += [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(CASES), st.data())
 def test_untidy_input_gives_the_clean_result_or_one_of_our_errors(case, data):
@@ -172,6 +173,7 @@ def test_extreme_values_end_in_our_errors():
         pin.PINMarkovConsumerType(**pin.make_ar1_parameters(0.9, 0.7, 7, "tauchen"))
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_on_a_backend_that_returns_no_generator():
     with joblib.parallel_config(backend="multiprocessing"):
         table = pin.sweep(make_cst, {"CRRA": [1.0, 2.0]}, n_jobs=2)
@@ -223,6 +225,7 @@ for job in 6 * jobs:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGINT to send")
 def test_ctrl_c_is_always_a_keyboard_interrupt():
     command, outcomes = [sys.executable, "-W", "ignore", "-c", INTERRUPTED], []

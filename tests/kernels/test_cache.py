@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import hark_pin
 from hark_pin.calibrations import make_harmenberg_notebook
 from hark_pin.kernels.precompile import list_work
@@ -16,6 +18,7 @@ print(out[0, :, 0].argmax(), sum(pour.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path, monkeypatch):
     source, copy = Path(hark_pin.__file__).parent, tmp_path / "hark_pin"
     shutil.copytree(source / "kernels", copy / "kernels", ignore=lambda *_: ["__pycache__"])

@@ -186,6 +186,7 @@ def test_failures_come_with_their_figures(overrides, error, cause):
         make_ks_jedc(**(SHORT | overrides)).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "economy"),
     [
