@@ -15,7 +15,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.dates import TOTALS, DiscreteMovement, Group, Snapshot
+from hark_pin.households.dates import TOTALS, DiscreteMovement, Snapshot
 from hark_pin.households.model import Household
 
 _MOST_DRIFT = 1e-4
@@ -41,7 +41,7 @@ class Timeline:
         else:
             mass = population.demography.calc_level(1.0) * population.get_law().mass[: self.ages]
             heads = self.demography.calc_masses(0.0)[0][: self.ages]
-        return Snapshot(list(map(self.movement.get_points, range(household.periods))), mass, heads)
+        return Snapshot(self.movement.get_points(), mass, heads)
 
     def _follow_cohort(self) -> tuple[Array, Array]:
         """The mass and the heads at each age, when all ages make the same move."""
@@ -82,18 +82,12 @@ class Timeline:
         self, plan: Any, dated: Household, before: Snapshot, outputs: Sequence[str] = ()
     ) -> tuple[Snapshot, dict[str, float]]:
         """The next date's households, with their `TOTALS` and some further outputs."""
-        heads, groups = self.list_groups(dated, before)
         further = [name for name in outputs if name not in TOTALS]
-        return self._move(plan, dated).advance(groups, heads, further)
-
-    def list_groups(self, dated: Household, before: Snapshot) -> tuple[Array, list[Group]]:
-        """The next date's heads, and the groups that make it up."""
-        heads, births = self.demography.step_heads(dated, before.heads)
-        return heads, list(self.movement.iterate_groups(dated, before, births))
+        return self.move(plan, dated).advance(dated, before, further)
 
     def calc_resting_resources(self, dated: Household) -> float:
         """What the stationary population's assets would bring at other parameters."""
-        return self._move(None, dated).calc_resources(self.list_groups(dated, self.resting)[1])
+        return self.move(None, dated).calc_resources(dated, self.resting)
 
     def require_solver(self) -> None:
         """Refuse a solution that one more step of its solver would change."""
@@ -109,7 +103,8 @@ class Timeline:
                 "tolerance, or move into that function whatever solve or post_solve changes."
             )
 
-    def _move(self, plan: Any, dated: Household) -> DiscreteMovement:
+    def move(self, plan: Any, dated: Household) -> DiscreteMovement:
+        """The movement into a date."""
         return cast(DiscreteMovement, self.problem.forward(self.movement, plan, dated))
 
 

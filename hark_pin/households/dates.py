@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from hark_pin._types import Array
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Arrival, Movement
@@ -18,7 +20,9 @@ TOTALS = ("C", "A", "P", "L", "gap", "outside")
 
 
 class Points(Protocol):
-    """Where one period's households stand, in whatever form their movement keeps that."""
+    """Where households stand, in whatever form their movement keeps that."""
+
+    def __getitem__(self, period: int) -> Any: ...
 
     def scale(self, factor: float) -> Points:
         """With assets multiplied by a factor."""
@@ -28,15 +32,20 @@ class Points(Protocol):
 class Snapshot:
     """A population at the end of a date. With no last age, everyone counts as of age zero."""
 
-    sources: Sequence[Any]  # the `Points` of each period
+    sources: Points
     mass: Array  # [age, state, knot], of permanent income
     heads: Array  # [age, state]
 
-    def add_up(self, values: Array | list[Array]) -> float:
+    def add_up(self, values: Array) -> float:
         """The sum of permanent income times values by ``[period, state, knot]``."""
         if len(values) == 1:
             return float((self.mass.sum(axis=0) * values[0]).sum())
-        return float(sum((mass * x).sum() for mass, x in zip(self.mass, values)))
+        return float(np.vdot(self.mass, values[: len(self.mass)]))
+
+    def list_movers(self, household: Household) -> Array:
+        """The mass that makes each move, as ``[period, state, knot]``. The oldest make none."""
+        moving = self.mass if household.max_age is None else self.mass[:-1]
+        return moving.sum(axis=0, keepdims=True) if household.periods == 1 else moving
 
     def pool(self, ages: int) -> Snapshot:
         """With the mass of the first so many ages at the last of them. The heads stay."""
@@ -47,7 +56,7 @@ class Snapshot:
         return replace(self, mass=mass)
 
     def scale_assets(self, factor: float) -> Snapshot:
-        return replace(self, sources=[x.scale(factor) for x in self.sources])
+        return replace(self, sources=self.sources.scale(factor))
 
 
 class Group(NamedTuple):
@@ -78,21 +87,21 @@ class DiscreteMovement(Movement):
     """A movement from one date to the next, which also takes households who are not at rest."""
 
     @abstractmethod
-    def get_points(self, period: int) -> Points: ...
+    def get_points(self) -> Points: ...
 
     @abstractmethod
-    def get_newborns(self, birth: Birth) -> tuple[Points | None, Array]:
+    def get_newborns(self, birth: Birth) -> tuple[Any, Array]:
         """The points that they start from, and their chances."""
 
     @abstractmethod
     def advance(
-        self, groups: Sequence[Group], heads: Array, outputs: Sequence[str]
+        self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
-        """Where some groups end the date, and their `TOTALS` and further outputs."""
+        """Where households end the next date, and their `TOTALS` and further outputs."""
 
     @abstractmethod
-    def calc_resources(self, groups: Sequence[Group]) -> float:
-        """What some groups bring into the date, with its return."""
+    def calc_resources(self, dated: Household, before: Snapshot) -> float:
+        """What households bring into the next date, with its return."""
 
     @abstractmethod
     def expect(self, period: int, output: str) -> Array:
@@ -110,11 +119,28 @@ class DiscreteMovement(Movement):
         others = (x for x in self.degrees if x not in (*self.aggregated.values(), "bNrm", "MPC"))
         return [*TOTALS[:4], *others]
 
-    def iterate_groups(self, dated: Household, before: Snapshot, births: float) -> Iterator[Group]:
-        if births != 0.0:
-            birth, (points, chances) = dated.birth, self.get_newborns(dated.birth)
-            born = births * birth.calc_income_moment(1.0).real * chances[None, None]
-            yield Group(0, None, birth.move, points, birth.move.mix, born)
+    def list_groups(self, dated: Household, before: Snapshot) -> tuple[Array, list[Group]]:
+        """The next date's heads, and the groups that make it up."""
+        heads, births = self.demography.step_heads(dated, before.heads)
+        born = [self.make_newborns(dated, births)] if births != 0.0 else []
+        return heads, [*born, *self.iterate_survivors(dated, before)]
+
+    def make_newborns(self, dated: Household, births: float) -> Group:
+        birth, (points, chances) = dated.birth, self.get_newborns(dated.birth)
+        born = births * birth.calc_income_moment(1.0).real * chances[None, None]
+        return Group(0, None, birth.move, points, birth.move.mix, born)
+
+    def calc_pay(self, move: Move) -> Array:
+        """Earnings in each state that is entered, per unit of income before the move."""
+        return (self.demography.weigh_atoms(move, 1.0) * move.income).sum(axis=-1)
+
+    def add_up_pay(self, dated: Household, before: Snapshot) -> Array:
+        """What the income shocks pay to those who make each move."""
+        movers, stack = before.list_movers(self.household).sum(axis=-1), dated.moves.stack
+        chances, pay = self.demography.weigh_states(stack), self.calc_pay(stack)
+        return np.einsum("pf,pft,pt->p", movers, chances[: len(movers)], pay[: len(movers)])
+
+    def iterate_survivors(self, dated: Household, before: Snapshot) -> Iterator[Group]:
         parts, ages = [(0, before.mass)], len(before.mass)
         if self.household.max_age is not None and self.household.periods == 1:
             first = int(before.mass[:-1].any(axis=(1, 2)).argmax()) if ages > 1 else 0

@@ -197,6 +197,23 @@ class Policy:
         return replace(self, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
 
 
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """What households carry out of each period, as ``[period, state, knot]``."""
+
+    assets: Array
+    exposure: Array
+
+    def __getitem__(self, period: int) -> Holdings:
+        return compress_rows(self.assets[period], self.exposure[period])
+
+    def select(self, periods: slice) -> Holdings:
+        return Holdings(self.assets[periods], self.exposure[periods])
+
+    def scale(self, factor: float) -> Knots:
+        return Knots(factor * self.assets, self.exposure)
+
+
 def compress_rows(assets: Array, exposure: Array) -> Holdings:
     # The knots follow from their floor, and the exposure of a Markov agent from its knots.
     if len(assets) > 1 and len(set(assets[:, 0].tolist())) == 1:

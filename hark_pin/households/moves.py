@@ -18,9 +18,6 @@ class Holdings(NamedTuple):
     assets: Array
     exposure: Array
 
-    def scale(self, factor: float) -> Holdings:
-        return self._replace(assets=factor * self.assets)
-
 
 @dataclass(frozen=True, eq=False)
 class Move:
@@ -85,10 +82,15 @@ class Move:
         return self.gross[..., None] + exposure * self.excess
 
     def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
-        """What a mass ``[from, point]`` of income holds after the move, with its return."""
-        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=1)
-        safe = assets.sum(axis=-1) @ chances @ self.gross
-        return float(safe + (assets * held.exposure).sum(axis=-1) @ chances @ premium)
+        """What a mass ``[..., from, point]`` of income holds after the move, with its return."""
+        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=-1)
+        safe = assets.sum(axis=-1)[..., None, :] @ chances
+        exposed = (assets * held.exposure).sum(axis=-1)[..., None, :] @ chances
+        return float(np.vdot(safe, self.gross) + np.vdot(exposed, premium))
+
+    def select(self, periods: slice) -> Move:
+        """Some of the periods of a stack."""
+        return Move(*(getattr(self, name)[periods] for name in _PARTS))
 
     def label_employment(self, employed: Array) -> Array:
         """Zero for the employed, one for the unemployed and two for the retired."""

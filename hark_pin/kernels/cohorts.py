@@ -112,6 +112,54 @@ def make_workspace(states: int, count: int, parts: int) -> tuple[Array, ...]:
     return *masses, make_aligned(count, 4, lanes), *basis, np.empty(count)
 
 
+@helper
+def _move(
+    before: Array,
+    assets: Array,
+    exposure: Array,
+    cash: Array,
+    spacing: Array,
+    base: Array,
+    excess: Array,
+    growth: Array,
+    income: Array,
+    prob: Array,
+    chances: Array,
+    trend: float,
+    capped: bool,
+    powers: Array,
+    out: Array,
+    spare: Array,
+    moments: Array,
+    first: Array,
+    basis: Array,
+    landings: Array,
+) -> None:
+    """Fill ``out[to, knot, lane]`` with where one move takes ``before[from, point, lane]``."""
+    leaving, grown, rows = spare[0], spare[1], count_rows(assets)
+    for to in range(len(cash)):
+        knots = cash[to]
+        bottom, top = knots[0], knots[-1] if capped else np.inf
+        for row in range(rows):
+            _gather(before, chances[:, to], row if rows > 1 else -1, leaving)
+            saved, exposed, grown_by = assets[row], exposure[row], 0.0
+            held = _count_held(leaving, saved)
+            for atom in range(prob.shape[1]):
+                if prob[to, atom] == 0.0:
+                    continue
+                if growth[to, atom] != grown_by:
+                    grown_by = growth[to, atom]
+                    _grow(leaving, held, grown_by / trend, powers, grown)
+                fixed, varying = base[to] / grown_by, excess[to, atom] / grown_by
+                earned = income[to, atom]
+                for i in range(held):
+                    value = (fixed + exposed[i] * varying) * saved[i] + earned
+                    landings[i] = min(max(value, bottom), top)
+                _land(landings[:held], prob[to, atom], grown, knots, moments)
+        fill_basis(knots, spacing[to], first, basis)
+        _hand_to_knots(moments, first, basis, out[to])
+
+
 @lean_kernel
 def follow(
     moves: int,
@@ -143,10 +191,9 @@ def follow(
     `locate`, and the last six arrays are those of `make_workspace`.
     """
     (periods, states, count), parts = assets.shape, powers.shape[1]
-    before, leaving, grown = masses[:states], masses[states], masses[states + 1]
+    before, spare = masses[:states], masses[states:]
     for age in range(moves):
         now, then = age % periods, (age + 1) % periods
-        rows = count_rows(assets[now])
         for j in range(cohort.size):
             before.flat[j] = cohort.flat[j]
         for state in range(states):
@@ -156,24 +203,43 @@ def follow(
                     added[i, 0] += cohort[state, i, lane]
                     if parts == 2:
                         added[i, 1] += cohort[state, i, lane + np.uintp(1)]
-        for to in range(states):
-            knots = cash[then, to]
-            bottom, top = knots[0], knots[-1] if capped else np.inf
-            for row in range(rows):
-                _gather(before, chances[now, :, to], row if rows > 1 else -1, leaving)
-                saved, exposed, grown_by = assets[now, row], exposure[now, row], 0.0
-                held = _count_held(leaving, saved)
-                for atom in range(prob.shape[2]):
-                    if prob[now, to, atom] == 0.0:
-                        continue
-                    if growth[now, to, atom] != grown_by:
-                        grown_by = growth[now, to, atom]
-                        _grow(leaving, held, grown_by / trend, powers, grown)
-                    fixed, varying = base[now, to] / grown_by, excess[now, to, atom] / grown_by
-                    earned = income[now, to, atom]
-                    for i in range(held):
-                        value = (fixed + exposed[i] * varying) * saved[i] + earned
-                        landings[i] = min(max(value, bottom), top)
-                    _land(landings[:held], prob[now, to, atom], grown, knots, moments)
-            fill_basis(knots, spacing[then, to], first, basis)
-            _hand_to_knots(moments, first, basis, cohort[to])
+        knots = assets[now], exposure[now], cash[then], spacing[then]
+        move = base[now], excess[now], growth[now], income[now], prob[now], chances[now]
+        room = spare, moments, first, basis, landings
+        _move(before, *knots, *move, trend, capped, powers, cohort, *room)
+
+
+def make_room(points: int, knots: int) -> tuple[Array, ...]:
+    """For `move_each`, from so many points to so many knots."""
+    return make_aligned(2, points, 1), *make_workspace(0, knots, 1)[2:5], np.empty(points)
+
+
+@lean_kernel
+def move_each(
+    masses: Array,
+    assets: Array,
+    exposure: Array,
+    cash: Array,
+    spacing: Array,
+    base: Array,
+    excess: Array,
+    growth: Array,
+    income: Array,
+    prob: Array,
+    chances: Array,
+    trend: float,
+    capped: bool,
+    powers: Array,
+    out: Array,
+    spare: Array,
+    moments: Array,
+    first: Array,
+    basis: Array,
+    landings: Array,
+) -> None:
+    """Take several cohorts through one move each. Entry ``n`` of every array is the same one's."""
+    for n in range(len(masses)):
+        knots = assets[n], exposure[n], cash[n], spacing[n]
+        move = base[n], excess[n], growth[n], income[n], prob[n], chances[n]
+        room = spare, moments, first, basis, landings
+        _move(masses[n], *knots, *move, trend, capped, powers, out[n], *room)

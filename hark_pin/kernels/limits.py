@@ -26,7 +26,7 @@ def iterate_floor(
 
     The first of ``returns`` that puts no floor above zero applies, or else the last.
     """
-    cycle, states, atoms = prob.shape
+    (cycle, sources, states), atoms = mix.shape, prob.shape[2]
     needed, first = np.empty(states), np.empty(states)
     for _ in range(rounds):
         for state in range(states):
@@ -41,7 +41,7 @@ def iterate_floor(
                             gap = (later[to] - income[move, to, atom]) * growth[move, to, atom]
                             needed[to] = max(needed[to], gap / returns[rate, move, to, atom])
                 in_debt = True
-                for source in range(states):
+                for source in range(sources):
                     floor = limit[move]
                     for to in range(states):
                         if mix[move, source, to] != 0.0:
@@ -50,7 +50,7 @@ def iterate_floor(
                 if in_debt:
                     break
             settled = True
-            for state in range(states):
+            for state in range(sources):
                 later[state] = out[period, state]
                 settled = settled and later[state] == first[state]
         if settled:

@@ -36,9 +36,9 @@ class EulerNews:
         # Those who stay in the youngest stage for another date need not be told apart.
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
-        self.groups = timeline.list_groups(timeline.household, self.resting)[1]
         self.policy = timeline.population.policy
         self.movement = BudgetMovement(timeline.demography, self.policy)
+        self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
 
     def add_up(self) -> Array:
         timeline, later = self.timeline, None
@@ -81,9 +81,9 @@ class EulerNews:
         timeline = self.timeline
 
         def step(side: Household) -> tuple[Array, ...]:
-            heads, groups = timeline.list_groups(side, self.resting)
-            after, totals = self.movement.advance(groups, heads, ())
-            return after.mass, heads, np.array([totals["L"], self.movement.calc_resources(groups)])
+            after, totals = self.movement.advance(side, self.resting, ())
+            brought = self.movement.calc_resources(side, self.resting)
+            return after.mass, after.heads, np.array([totals["L"], brought])
 
         mass, heads, resources = shock.differentiate(step)
         if timeline.ages == 1:
@@ -166,7 +166,7 @@ class EulerNews:
         births = np.zeros(self.horizon)
         for date in range(1, self.horizon):
             heads, births[date] = timeline.demography.step_heads(household, heads)
-        newborns = next(self.movement.iterate_groups(household, self.resting, 1.0))
+        newborns = self.movement.make_newborns(household, 1.0)
         lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 

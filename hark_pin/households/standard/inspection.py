@@ -11,7 +11,8 @@ from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Inspection, Law, Movement
-from hark_pin.households.standard.solver import step_each_back
+from hark_pin.households.moves import Holdings
+from hark_pin.households.standard.solver import Continuation, step_each_back
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
 _MOST_BUDGET_GAP = 1e-5
@@ -78,11 +79,12 @@ def _sum_euler_errors(household: Household, policy: Policy, mass: Array) -> floa
     cons = _find_consumption(policy, lower, assets)
     # The last period of a life looks ahead to the terminal solution, which is not in the policy.
     periods = household.periods - (household.cycles > 0)
-    ahead = policy.select(np.arange(1, periods + 1) % household.periods)
+    ahead = Continuation.of(policy, np.arange(1, periods + 1) % household.periods)
     # A step's first point is the limit.
     parts = ((policy.assets, assets), (policy.exposure, exposure), (policy.cons, cons))
     points, exposed, exact = (np.concatenate([x[..., :1], y], axis=-1) for x, y in parts)
-    step_each_back(household, points, exposed, ahead, exact[:periods])
+    held, stack = Holdings(points, exposed), household.beliefs.stack
+    step_each_back(held, stack, household.crra, ahead, exact[:periods])
     exact = exact[..., 1:]
     free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
     return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

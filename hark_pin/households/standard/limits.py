@@ -21,6 +21,18 @@ def step_floor(household: Household, move: Move, later: Array, limit: float) -> 
     return _walk_floors(household, move.stacked, np.array([limit]), later, 1, 1)[0]
 
 
+def step_each_floor(household: Household, stack: Move, later: Array, limits: Array) -> Array:
+    """`step_floor` for several moves, each with its own later floors."""
+    floors = np.zeros(stack.mix.shape[:2])
+    if limits.any() or later.any() or stack.income.min() < 0.0:
+        shocks = _list_shocks(household, stack)
+        for n in range(len(floors)):
+            own = slice(n, n + 1)
+            of_move = (np.ascontiguousarray(shocks[0][:, own]), *(x[own] for x in shocks[1:]))
+            iterate_floor(later[n].copy(), *of_move, limits[own], 1, floors[own])
+    return floors
+
+
 def calc_floors(household: Household, last: Array | None = None) -> Array:
     """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's."""
     stack, last = household.beliefs.stack, np.zeros(household.states) if last is None else last
@@ -45,6 +57,14 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
 def step_top_mpc(household: Household, move: Move, later: Array) -> Array:
     """The propensity to consume of the very rich, by state, given the later one."""
     return _walk_top_mpcs(household, _calc_patience(household, move.stacked), later, 1, 1)[0]
+
+
+def step_each_top_mpc(household: Household, stack: Move, later: Array) -> Array:
+    """`step_top_mpc` for the moves of a finite life, in which it is never zero."""
+    patience, later, top_mpc = _calc_patience(household, stack), later.copy(), np.empty(later.shape)
+    for n in range(len(later)):
+        iterate_slope(later[n], patience[n : n + 1], household.crra, 1, top_mpc[n : n + 1])
+    return top_mpc
 
 
 def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
@@ -114,13 +134,17 @@ def _plan_walk(household: Household) -> tuple[int, int]:
     return household.cycles * household.periods, 1
 
 
+def _list_shocks(household: Household, stack: Move) -> tuple[Array, ...]:
+    exposures = [1.0] * household.debt_spread + [household.rich_exposure]
+    returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
+    return returns, stack.growth, stack.income, stack.prob, stack.mix
+
+
 def _walk_floors(
     household: Household, stack: Move, limits: Array, last: Array, periods: int, rounds: int
 ) -> Array:
-    exposures = [1.0] * household.debt_spread + [household.rich_exposure]
-    returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
-    shocks = (returns, stack.growth, stack.income, stack.prob, stack.mix)
-    iterate_floor(last.copy(), *shocks, limits, rounds, floors := np.empty((periods, last.size)))
+    floors = np.empty((periods, last.size))
+    iterate_floor(last.copy(), *_list_shocks(household, stack), limits, rounds, floors)
     return floors
 
 

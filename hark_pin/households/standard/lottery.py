@@ -11,10 +11,28 @@ from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.moves import Holdings, Move
-from hark_pin.kernels import lottery, spans
+from hark_pin.kernels import cohorts, lottery, spans
 from hark_pin.numerics.operator import Operator, Spans
 
 _EMPTIEST = 3
+
+
+def move_each(
+    masses: Array,
+    held: Holdings,
+    moves: Move,
+    chances: Array,
+    trend: float,
+    to: tuple[Array, Array],
+) -> Array:
+    """Where each of several masses of income lands after a move of its own, with no lottery kept.
+
+    ``to`` holds the cash and the assets at the knots. All arrays have a first axis for the mass.
+    """
+    out, room = np.empty(to[0].shape), cohorts.make_room(masses.shape[-1], to[0].shape[-1])
+    move = (*moves.budget, moves.prob, chances, trend, False, np.ones((1, 1)))
+    cohorts.move_each(masses[..., None], *held, *to, *move, out[..., None], *room)
+    return out
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,12 +13,12 @@ from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Birth, Household, Policy
+from hark_pin.households.model import Birth, Household, Knots, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.arrivals import BudgetArrival
 from hark_pin.households.standard.inspection import inspect_policy
-from hark_pin.households.standard.lottery import Lottery
+from hark_pin.households.standard.lottery import Lottery, move_each
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
 from hark_pin.kernels.cohorts import follow, make_workspace
 from hark_pin.kernels.histogram import pour
@@ -93,7 +94,7 @@ class BudgetMovement(DiscreteMovement):
 
     def _make_lottery(self, period: int | None) -> Lottery:
         household = self.household
-        sources = household.birth.holdings if period is None else self.get_points(period)
+        sources = household.birth.holdings if period is None else self.policy.get_sources(period)
         move, arrival = household.get_move(period), household.get_next_period(period)
         cash, assets = self.policy.cash[arrival], self.policy.assets[arrival]
         spacing = None if self.probabilities else assets
@@ -240,8 +241,8 @@ class BudgetMovement(DiscreteMovement):
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
         return inspect_policy(self, self.policy, law, top_is_given)
 
-    def get_points(self, period: int) -> Holdings:
-        return self.policy.get_sources(period)
+    def get_points(self) -> Knots:
+        return Knots(self.policy.assets, self.policy.exposure)
 
     def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
         return birth.holdings, birth.asset_prob
@@ -256,25 +257,49 @@ class BudgetMovement(DiscreteMovement):
         return lottery.push_each(group.chances, factor[None], group.leaving)
 
     def advance(
-        self, groups: Sequence[Group], heads: Array, outputs: Sequence[str]
+        self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
-        mass, earnings = np.zeros((len(heads), *self.shape[1:])), 0.0
-        for group in groups:
-            mass[group.ages] += self.push(group)
-            earnings += group.leaving.sum(axis=(0, 2)) @ group.chances @ self._calc_pay(group.move)
-        after = Snapshot(list(map(self.get_points, range(self.household.periods))), mass, heads)
+        heads, births = self.demography.step_heads(dated, before.heads)
+        mass, earnings = self._move_survivors(dated, before), self.add_up_pay(dated, before).sum()
+        if births != 0.0:
+            born = self.make_newborns(dated, births)
+            mass[:1] += self.push(born)
+            earnings += born.leaving.sum() * born.chances[0] @ self.calc_pay(born.move)
+        after = Snapshot(self.get_points(), mass, heads)
         totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
-        gap = totals["C"] + totals["A"] - earnings - self.calc_resources(groups)
+        gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
         return after, totals | {"P": mass.sum(), "L": earnings, "gap": gap, "outside": 0.0}
 
-    def calc_resources(self, groups: Sequence[Group]) -> float:
-        paid = (x.move.pay_returns(x.leaving.sum(axis=0), x.sources, x.chances) for x in groups)
-        return sum(paid) / self.demography.trend
+    def _move_survivors(self, dated: Household, before: Snapshot) -> Array:
+        mass, policy = np.zeros((len(before.mass), *self.shape[1:])), self.policy
+        if self.household.periods == 1:
+            for group in self.iterate_survivors(dated, before):
+                mass[group.ages] += self.push(group)
+            return mass
+        left, entered = slice(len(mass) - 1), slice(1, len(mass))
+        held, moves = cast(Knots, before.sources).select(left), dated.moves.stack.select(left)
+        knots = policy.assets[entered] + policy.cons[entered], policy.assets[entered]
+        chances, trend = self.demography.weigh_states(moves), self.demography.trend
+        mass[entered] = move_each(before.mass[left], held, moves, chances, trend, knots)
+        return mass
+
+    def calc_resources(self, dated: Household, before: Snapshot) -> float:
+        return self._pay_returns(dated, before, self.demography.step_heads(dated, before.heads)[1])
+
+    def _pay_returns(self, dated: Household, before: Snapshot, births: float) -> float:
+        movers, born = before.list_movers(self.household), self.make_newborns(dated, births)
+        moves = dated.moves.stack.select(left := slice(len(movers)))
+        held, chances = (
+            cast(Knots, before.sources).select(left),
+            self.demography.weigh_states(moves),
+        )
+        brought = born.move.pay_returns(born.leaving[0], born.sources, born.chances)
+        return (moves.pay_returns(movers, held, chances) + brought) / self.demography.trend
 
     def expect(self, period: int, output: str) -> Array:
         if output == "L":
             move = self.household.moves[period]
-            pay = self.demography.weigh_states(move) @ self._calc_pay(move)
+            pay = self.demography.weigh_states(move) @ self.calc_pay(move)
             return pay[:, None] * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
         return self.make_operator(period, 1.0).pull(values)
@@ -284,10 +309,6 @@ class BudgetMovement(DiscreteMovement):
 
     def add_cash(self, arrival: BudgetArrival, sizes: Array, masses: Array) -> CashResponse:
         return arrival.add_cash(sizes, masses)
-
-    def _calc_pay(self, move: Move) -> Array:
-        """Earnings in each state that is entered, per unit of income before the move."""
-        return (self.demography.weigh_atoms(move, 1.0) * move.income).sum(axis=1)
 
     def _get_at_knots(self, output: str) -> Array:
         if output == "P":

@@ -38,7 +38,7 @@ class Continuation(NamedTuple):
     top_mpc: Array
 
     @classmethod
-    def of(cls, policy: Policy, period: int) -> Continuation:
+    def of(cls, policy: Policy, period: int | slice | Array) -> Continuation:
         return cls(policy.assets[period], policy.cons[period], policy.top_mpc[period])
 
     @classmethod
@@ -62,13 +62,12 @@ def linearise_step(
 
 
 def step_each_back(
-    household: Household, assets: Array, exposure: Array, ahead: Policy, out: Array
+    held: Holdings, stack: Move, crra: float, ahead: Continuation, out: Array
 ) -> None:
-    """`step_back` in the first periods, as ``[period, state, point]``, from the last of them."""
-    stack, later = household.beliefs.stack, (ahead.assets, ahead.cons, ahead.top_mpc)
-    move = (*stack.budget, stack.prob, stack.mix, stack.discount, household.crra)
+    """`step_back` for several moves, with a first axis on every array; the last is taken first."""
+    move = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
     room = (np.empty(out.shape[1:]), *make_workspace(out.shape[2], ahead.cons.shape[2]))
-    invert_euler(assets, exposure, *move, *later, *_NO_DERIVATIVE, out, *room)
+    invert_euler(*held, *move, *ahead, *_NO_DERIVATIVE, out, *room)
 
 
 def _step(
@@ -216,8 +215,9 @@ def _sweep(
         if not differentiate:
             policy.cons[period] = step_back(*step)
             if period > 0:
-                later = policy.select(slice(1, None))
-                step_each_back(household, policy.assets, policy.exposure, later, policy.cons[:-1])
+                held, stack = Holdings(policy.assets, policy.exposure), household.beliefs.stack
+                later = Continuation.of(policy, slice(1, None))
+                step_each_back(held, stack, household.crra, later, policy.cons[:-1])
             break
         policy.cons[period], derivative = linearise_step(*step)
         derivatives.insert(0, derivative)

@@ -14,7 +14,7 @@ from hark_pin._types import Array
 from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
-from hark_pin.households.model import Birth
+from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Law, Movement
 from hark_pin.households.stepped.movement import (
     FAILED,
@@ -30,11 +30,11 @@ _TINY_CASH = 1e-5  # in periods' incomes
 BELOW_FLOOR = 1e-8  # Rounding takes nobody further.
 
 
-class Spaces(tuple[Space, ...]):
-    """The `Points` of a period: a space for each exogenous state."""
+class Spaces(tuple[Sequence[Space], ...]):
+    """The `Points` of own steps: a space for each period and exogenous state."""
 
     def scale(self, factor: float) -> Spaces:
-        return Spaces(x.with_main(factor * x.grids[x.main]) for x in self)
+        return Spaces([x.with_main(factor * x.grids[x.main]) for x in row] for row in self)
 
 
 class ChoiceMovement(SteppedMovement, DiscreteMovement):
@@ -112,8 +112,8 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
             unpaid += abs(size * (mass * outcomes.get(FAILED, 0.0)).sum())
         return CashResponse(moved, sums[0], sums[1], unpaid)
 
-    def get_points(self, period: int) -> Spaces:
-        return Spaces(self.motion.spaces[period])
+    def get_points(self) -> Spaces:
+        return Spaces(self.motion.spaces)
 
     def get_newborns(self, birth: Birth) -> tuple[None, Array]:
         return None, np.ones(1)
@@ -121,14 +121,16 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
     def expect(self, period: int, output: str) -> Array:
         return self.expect_variable(period, self._get_variable(output))
 
-    def calc_resources(self, groups: Sequence[Group]) -> float:
+    def calc_resources(self, dated: Household, before: Snapshot) -> float:
         if "bNrm" not in self.degrees:
             return 0.0
-        return sum(self._add_up(x, x.branches.outcomes["bNrm"]) for x in self._take_steps(groups))
+        flows = self._take_steps(self.list_groups(dated, before)[1])
+        return sum(self._add_up(x, x.branches.outcomes["bNrm"]) for x in flows)
 
     def advance(
-        self, groups: Sequence[Group], heads: Array, outputs: Sequence[str]
+        self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
+        heads, groups = self.list_groups(dated, before)
         flows, mass = list(self._take_steps(groups)), np.zeros((len(heads), *self.shape[1:]))
         spaces, totals = self._lower_floors(flows), dict.fromkeys([*TOTALS, *outputs], 0.0)
         for flow in flows:
@@ -142,7 +144,7 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
                 values["gap"] = self.household.income_scale * outcomes[FAILED]
             for name, x in values.items():
                 totals[name] += self._add_up(flow, x)
-        return Snapshot(list(map(Spaces, spaces)), mass, heads), totals | {"P": mass.sum()}
+        return Snapshot(Spaces(spaces), mass, heads), totals | {"P": mass.sum()}
 
     def _get_variable(self, output: str) -> str | None:
         return None if output == "P" else self.aggregated.get(output, output)
