@@ -47,6 +47,7 @@ from hark_pin.errors import (
 from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
+from hark_pin.markets.government import Government
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
@@ -74,6 +75,7 @@ __all__ = [
     "Calibration",
     "ConvergenceError",
     "Equilibrium",
+    "Government",
     "HarkPinError",
     "HarkPinWarning",
     "HouseholdBlock",

@@ -23,8 +23,8 @@ PER_HEAD = _ACCURACY | {
     "L": "labour",
     "Y": "output",
     "C": "consumption",
-    "R": "gross return, before any annuity",
-    "wRte": "wage",
+    "R": "gross return, before any tax or annuity",
+    "wRte": "wage, before any tax",
     "KtoY": "capital over output",
     "TFP": "productivity",
     "DeprRte": "rate of depreciation",
@@ -33,6 +33,11 @@ PER_HEAD = _ACCURACY | {
     "goods_residual": "output that is not accounted for, as a share",
     "K_error": "bound on the grid's error in capital",
     "K_se": "standard error of capital",
+    "B": "public debt",
+    "G": "government spending",
+    "pensions": "pensions paid",
+    "revenue": "taxes on wages and on capital income",
+    "LbrTaxRte": "rate of tax on wages",
 }
 
 

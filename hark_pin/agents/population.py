@@ -25,6 +25,7 @@ from hark_pin.economy.calibration.spreads import USUAL_TYPES, Spread, make_midpo
 from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import (
     HarkPinError,
     HarkPinWarning,
@@ -233,8 +234,9 @@ class PINPopulation(Dynamics):
                 self._prepare_spread()
             pairs = zip(self, self.type_weights.tolist())
             supply = AssetSupply([UnpricedAgent(agent).make_type(x) for agent, x in pairs])
-            fitter = Fitter(supply, self._read_patience(), 1.0, self.progress)
-            fitter.fit(ratio * supply.labour, targets if fit_spread else None, _TOLERANCE)
+            fitter = Fitter(supply, self._read_patience(), self.progress)
+            terms = Terms.untaxed(1.0, ratio)
+            fitter.fit(lambda _: terms, targets if fit_spread else None, _TOLERANCE)
             self._set_patience(fitter.spread)
             commit_trial(supply, fitter.trial)
             return fitter.report(make_steady_state(fitter.trial.members, self.progress), targets)

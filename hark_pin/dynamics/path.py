@@ -60,7 +60,7 @@ def measure_drift(timeline: Timeline, dates: int, horizon: int) -> pd.DataFrame:
     calm = follow_path(timeline, [timeline.steady] * dates, timeline.resting, horizon)
     for name in "CAPL":
         calm[name] -= timeline.population.add_up(name).sum()
-    return calm.assign(gap=0.0, outside=0.0)
+    return calm.assign(gap=0.0, outside=0.0, retired=0.0)
 
 
 def find_path(

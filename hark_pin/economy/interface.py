@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.economy.clearing.supply import AssetSupply, Clearing
+from hark_pin.economy.clearing.aggregators import Aggregator
+from hark_pin.economy.clearing.household_type import HouseholdType
+from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
+from hark_pin.economy.clearing.terms import Offer, PerWorker, Terms
+from hark_pin.economy.fiscal import Books, FiscalPolicy
+from hark_pin.errors import NoEquilibriumError
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 
 AnyEquilibrium = Equilibrium | BondEquilibrium
@@ -22,9 +28,12 @@ class Ends(NamedTuple):
 
     horizon: int
     first_assets: float  # what households bring into date 0, in goods
-    first_return: float  # what they expected for it
+    first_debt: float  # the part of it that is the government's debt
+    first_return: float  # what they expected for it, before tax
     last: Any  # the economy's own kind of equilibrium
     trend: float  # the growth of total income
+    labour: float  # in the last equilibrium
+    retirees: float  # the same sum over those who are paid a pension
 
 
 class HouseholdPaths(NamedTuple):
@@ -33,6 +42,15 @@ class HouseholdPaths(NamedTuple):
     saving: Array  # the assets that they bring into the next date, in goods
     consumption: Array
     labour: Array
+    pensions: Array  # what they are paid
+
+
+class Prices(NamedTuple):
+    """What households get after tax, in goods: numbers, or arrays ``[..., date]``."""
+
+    net_return: Any
+    wage: Any
+    pension: Any  # per unit of ``p * theta``; None if the retired count as workers
 
 
 class Economy(ABC):
@@ -41,6 +59,7 @@ class Economy(ABC):
     A path's unknowns are ``[..., unknown]``, so that many guesses can be tried at once.
     """
 
+    government: FiscalPolicy
     demand_name: str
     scanned: tuple[float, float]  # where to look for equilibria, in returns above the least
     watched: tuple[str, str]  # the column that shows whether a path has settled, and its name
@@ -54,15 +73,44 @@ class Economy(ABC):
     def change(self: Kind, additions: Mapping[Any, float | Array]) -> Kind:
         """With additions to its parameters, which may be arrays by date."""
 
-    # At rest. Assets are in units of the households' wage.
+    # At rest. Assets are in units of the households' wage, after tax.
 
     @property
     @abstractmethod
     def least_return(self) -> float: ...
 
+    @property
+    def usual_return(self) -> float:
+        """Of several equilibria, the nearest to this is taken. Debt costs least at the lowest."""
+        return self.least_return if self.government.is_given else math.inf
+
+    def make_supply(
+        self, types: Sequence[HouseholdType], aggregators: Sequence[Aggregator] | None = None
+    ) -> AssetSupply:
+        supply = AssetSupply(types, aggregators, pensions=self.government.pension is not None)
+        self.government.require_retirees(supply.retirees)
+        return supply
+
     @abstractmethod
-    def calc_demand(self, supply: AssetSupply, gross_return: float) -> float:
-        """The assets that households must hold, if they supply their usual labour."""
+    def calc_ratios(self, gross_return: float) -> tuple[float, float]:
+        """Output and capital, over all that workers earn before tax."""
+
+    def make_offer(self, gross_return: float, trend: float) -> Offer:
+        def offer(seen: PerWorker) -> Terms:
+            ratios = *self.calc_ratios(gross_return), seen.retirees
+            books = self.government.open_books(gross_return, trend, *ratios)
+            return self.government.set_terms(books, trend)
+
+        return offer
+
+    def report_government(self, supply: AssetSupply, trial: Trial, wage: float) -> dict[str, Any]:
+        """The fiscal fields of an equilibrium, at a wage before tax."""
+        terms, retirees = trial.terms, supply.retirees / trial.labour
+        ratios = self.calc_ratios(terms.gross_return)
+        books = self.government.open_books(terms.gross_return, supply.trend, *ratios, retirees)
+        in_goods = Books(books.gross_return, *(wage * trial.labour * x for x in books[1:]))
+        accounts = self.government.report(in_goods, terms.tax)
+        return accounts | {"_has_government": self.government.is_given}
 
     def calc_scale(self, supply: AssetSupply) -> float:
         """What a gap in the market is judged against, besides the demand."""
@@ -85,11 +133,26 @@ class Economy(ABC):
 
     def require_start(self, ends: Ends) -> None:
         """Refuse a start from which no path can lead."""
-        return
+        self.government.require_retirees(ends.retirees)
+        taxes = self.guess_least_taxes(ends)
+        if taxes[date := int(taxes.argmax())] >= 1.0:
+            raise NoEquilibriumError(
+                f"At date {date} the government would need a tax rate of {taxes[date]:.0%} on "
+                "wages, and LbrTaxRte must be under 100%. Spread the cost over more dates with a "
+                "path of BondsToY in shocks, or make the change smaller."
+            )
 
     @abstractmethod
-    def calc_household_inputs(self, unknowns: Array, ends: Ends) -> tuple[Array, Array]:
-        """The return that is paid at each date, and the wage after tax."""
+    def guess_least_taxes(self, ends: Ends) -> Array:
+        """About the least tax on wages that could balance the budget, by date."""
+
+    @abstractmethod
+    def calc_household_inputs(self, unknowns: Array, ends: Ends) -> Prices: ...
+
+    def tax_prices(self, gross_return: Any, wage: Any, tax: Any) -> Prices:
+        government = self.government
+        pension = None if government.pension is None else government.pension * wage
+        return Prices(government.calc_net_return(gross_return), (1.0 - tax) * wage, pension)
 
     @abstractmethod
     def calc_residuals(self, unknowns: Array, households: HouseholdPaths, ends: Ends) -> Array:

@@ -15,8 +15,9 @@ from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Shifts
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
+from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import UnsupportedModelError, _collect_warnings
-from hark_pin.hark_io.checks.dependence import list_class_names, list_own_names
+from hark_pin.hark_io.checks.dependence import get_arguments, list_class_names, list_own_names
 from hark_pin.hark_io.checks.family import (
     has_standard_preferences,
     is_continuous,
@@ -28,6 +29,7 @@ from hark_pin.hark_io.checks.inputs import tidy_parameters
 from hark_pin.hark_io.checks.timing import AS_GOOD_AS_DEAD, warn_about_last_age, warn_about_timing
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
+from hark_pin.hark_io.copies.incomes import TRANSITORY_ROWS, get_pension, pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
@@ -47,7 +49,7 @@ from hark_pin.households.support import Tool
 
 
 class PricedAgent:
-    """One agent in a market. Only `commit` gives it a return and a solution."""
+    """One agent in a market. Only `commit` gives it a return, a pension and a solution."""
 
     tool = Tool.MARKET
 
@@ -56,8 +58,9 @@ class PricedAgent:
         tidy_parameters(agent)
         warn_about_changes(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
-        draws = Draws(agent)
-        given = self._given = read_lives(agent, draws)
+        self.pay_pension(unpaid := adopt_patches(copy(agent), agent), None)
+        draws = Draws(unpaid)
+        given = self._given = read_lives(unpaid, draws)
         if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
             raise UnsupportedModelError(
                 f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
@@ -72,27 +75,45 @@ class PricedAgent:
         household = read_household(self.copy_at(1.0), self._draws)
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
-    def solve_at(
-        self, household: Household, gross_return: float, patience: float
-    ) -> HouseholdProblem:
+    def solve_at(self, household: Household, terms: Terms, patience: float) -> HouseholdProblem:
         """The agent's own solver's solution, found on a copy."""
         if is_continuous(self.agent):
             return follow_solution(self.agent, household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Demography(household, calc_top_mpcs(household)).require_finite()
-        priced = self.copy_at(gross_return)
+        priced = self.copy_at(terms.net_return, terms.pension)
+        if is_paid := get_pension(priced) is not None:
+            self._require_pension(priced)
         if patience != 1.0:
             priced.DiscFac = patience * priced.DiscFac
             rebuild_dependants(priced, ["DiscFac"])
         with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
             twin = solve_copy(priced)
+        if is_paid:
+            self._require_pension(twin)
         return follow_solution(twin, household)
+
+    def _require_pension(self, priced: Agent) -> None:
+        causes = {
+            "builds IncShkDstn anew when it is solved": get_pension(priced) is None,
+            "sets its own earnings, in retirement too": self._states_earnings(),
+            "has a solver that takes neither IncShkDstn nor TranShkDstn": (
+                TRANSITORY_ROWS.keys().isdisjoint(get_arguments(priced.solve_one_period))
+            ),
+        }
+        for cause in filter(causes.get, causes):
+            raise UnsupportedModelError(
+                f"PensionRte scales the transitory shocks of the retired, but this {self.name} "
+                f"{cause}. Change that, or leave PensionRte at None."
+            )
+
+    def _states_earnings(self) -> bool:
+        kind: Any = type(self.agent)
+        return "yNrm" in list_class_names(kind) | list_own_names(self.agent)
 
     def calc_gross_earnings(self, earned: float, drawn: float) -> float:
         """Before taxes and transfers, from what households get and the mean of their shocks."""
-        kind: Any = type(self.agent)
-        states_earnings = "yNrm" in list_class_names(kind) | list_own_names(self.agent)
-        if states_earnings:
+        if self._states_earnings():
             return earned
         is_taxed = "tax_rate" in list_constructor_inputs(self.agent)
         return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
@@ -105,15 +126,18 @@ class PricedAgent:
         """A copy with lasting additions to its parameters."""
         return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
 
-    def copy_at(self, gross_return: float) -> Agent:
-        twin = adopt_patches(copy(self.agent), self.agent)
+    def copy_at(self, gross_return: float, pension: float | None = None) -> Agent:
+        self.pay_pension(twin := adopt_patches(copy(self.agent), self.agent), pension)
         vars(twin).update(rates := self.get_rates(gross_return))
         if not self.compiled:
             rebuild_dependants(twin, rates)
         return twin
 
+    def pay_pension(self, agent: Agent, pension: float | None) -> None:
+        pay_pension(agent, pension)
+
     def get_rates(self, gross_return: float) -> dict[str, Any]:
-        """The agent's own interest parameters when capital earns a return."""
+        """The agent's own interest parameters when assets earn a return, after tax."""
         if is_continuous(self.agent):
             return {"IntRte": gross_return - 1.0 + self.annuities * self.agent.DeathRte}
         rates = (self._premium * gross_return).tolist()
@@ -123,30 +147,33 @@ class PricedAgent:
             return {"Rfree": [np.full(self._states, rate) for rate in rates]}
         return {"Rfree": rates}
 
-    def commit(self, gross_return: float, refinement: GridRefinement) -> Household:
-        """Give the agent the return and its solution, and read it as it then is."""
-        self.agent.assign_parameters(**(rates := self.get_rates(gross_return)))
+    def commit(self, terms: Terms, refinement: GridRefinement) -> Household:
+        """Give the agent the terms and its solution, and read it as it then is."""
+        self.agent.assign_parameters(**(rates := self.get_rates(terms.net_return)))
+        self.pay_pension(self.agent, terms.pension)
         if not self.compiled:
             rebuild_dependants(self.agent, rates)
             solve_agent(self.agent)
             return read_household(self.agent)
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
-            store_solution(
-                self.agent, household := read_household(self.agent, self._draws), refinement
-            )
+            household = read_household(self.agent, self._draws if terms.pension is None else None)
+            store_solution(self.agent, household, refinement)
             if hasattr(self.agent, "conditions"):  # HARK's search for target wealth needs them.
                 self.agent.post_solve()
         return household
 
 
 class UnpricedAgent(PricedAgent):
-    """An agent that keeps its own return, which a trial counts as a return of one."""
+    """An agent that keeps its pension and its return, which a trial counts as a return of one."""
 
     tool = Tool.CALIBRATION
 
     def __init__(self, agent: Agent) -> None:
         super().__init__(agent, annuities=False)
+
+    def pay_pension(self, agent: Agent, pension: float | None) -> None:
+        return
 
     def get_rates(self, gross_return: float) -> dict[str, Any]:
         return {}
@@ -157,13 +184,13 @@ def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:
 
 
 def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
-    """Give the agents a trial's return and their solutions, and read them as they then are."""
+    """Give the agents a trial's terms and their solutions, and read them as they then are."""
     for kind in supply.types:
         warn_about_timing(kind.household)
     for member in trial.members:
         warn_about_last_age(member.population)
     pairs = zip(list_agents(supply.types), trial.responses)
-    return [agent.commit(response.gross_return, response.refinement) for agent, response in pairs]
+    return [agent.commit(trial.terms, response.refinement) for agent, response in pairs]
 
 
 def _calc_premium(agent: Agent, household: Household) -> Array:

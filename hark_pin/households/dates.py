@@ -15,8 +15,8 @@ from hark_pin.households.movement import Arrival, Movement
 from hark_pin.households.moves import Move
 
 # What every date of a path adds up. ``gap`` is what households are handed to keep them above their
-# limit, and ``outside`` the income of those who leave a grid.
-TOTALS = ("C", "A", "P", "L", "gap", "outside")
+# limit, ``outside`` the income of those who leave a grid, and ``retired`` the retired's earnings.
+TOTALS = ("C", "A", "P", "L", "gap", "outside", "retired")
 
 
 class Points(Protocol):
@@ -130,15 +130,13 @@ class DiscreteMovement(Movement):
         born = births * birth.calc_income_moment(1.0).real * chances[None, None]
         return Group(0, None, birth.move, points, birth.move.mix, born)
 
-    def calc_pay(self, move: Move) -> Array:
-        """Earnings in each state that is entered, per unit of income before the move."""
-        return (self.demography.weigh_atoms(move, 1.0) * move.income).sum(axis=-1)
-
-    def add_up_pay(self, dated: Household, before: Snapshot) -> Array:
-        """What the income shocks pay to those who make each move."""
+    def add_up_pay(self, dated: Household, before: Snapshot) -> tuple[float, float]:
+        """What the income shocks pay to all survivors, and to the retired among them."""
         movers, stack = before.list_movers(self.household).sum(axis=-1), dated.moves.stack
-        chances, pay = self.demography.weigh_states(stack), self.calc_pay(stack)
-        return np.einsum("pf,pft,pt->p", movers, chances[: len(movers)], pay[: len(movers)])
+        parts = self.demography.weigh_states(stack), self.demography.calc_pay(stack), stack.retired
+        chances, pay, retired = (x[: len(movers)] for x in parts)
+        by_period = np.einsum("pf,pft,pt->p", movers, chances, pay)
+        return float(by_period.sum()), float(by_period[retired].sum())
 
     def iterate_survivors(self, dated: Household, before: Snapshot) -> Iterator[Group]:
         parts, ages = [(0, before.mass)], len(before.mass)

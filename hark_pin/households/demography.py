@@ -234,17 +234,20 @@ class Demography:
             return math.inf if radius > 1.0 else 0.0
         return float(self.household.birth.calc_income_moment(power).real)
 
-    def calc_mean_earnings(self) -> float:
-        """The mean of ``p * theta``, per unit of mean ``p``."""
+    def calc_mean_earnings(self, of_retired: bool = False) -> float:
+        """The mean of ``p * theta``, or the retired's part of it, per unit of mean ``p``."""
         masses, movers = self.calc_masses(1.0)
         birth, stack = self.household.birth.move, self.household.moves.stack
         born = self.calc_newborn_mass(1.0) * birth.mix[0]
         arriving = (movers[:, None] @ self.weigh_states(stack))[:, 0]
-        earned = sum(
-            np.vdot(mass, (self.weigh_atoms(move, 1.0) * move.income).sum(axis=-1))
-            for mass, move in ((born, birth), (arriving, stack))
-        )
+        if of_retired:
+            born, arriving = 0.0 * born, arriving * stack.retired[:, None]
+        earned = np.vdot(born, self.calc_pay(birth)) + np.vdot(arriving, self.calc_pay(stack))
         return float(earned / masses.sum())
+
+    def calc_pay(self, move: Move) -> Array:
+        """Earnings in each state that is entered, per unit of income before the move."""
+        return (self.weigh_atoms(move, 1.0) * move.income).sum(axis=-1)
 
     def _follow_cohort(self, power: complex) -> tuple[Array, Array]:
         if power not in self._cohorts:

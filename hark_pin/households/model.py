@@ -70,7 +70,9 @@ class Rates:
 class Parameters(Protocol):
     """All of an agent's parameters, for a solver or steps of its own."""
 
-    def reprice(self, return_ratio: float | Array, wage_ratio: float = 1.0) -> Parameters:
+    def reprice(
+        self, return_ratio: float | Array, wage_ratio: float = 1.0, pension: float | None = None
+    ) -> Parameters:
         """``return_ratio`` may differ by period."""
 
 
@@ -153,17 +155,25 @@ class Household:
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
     def reprice(
-        self, return_ratio: float, wage_ratio: float = 1.0, patience: float = 1.0
+        self,
+        return_ratio: float,
+        wage_ratio: float = 1.0,
+        pension: float | None = None,
+        patience: float = 1.0,
     ) -> Household:
-        """Multiply the return, transitory income and the discount factor."""
-        ratios = return_ratio, wage_ratio, patience
+        """Multiply the return, transitory income and the discount factor.
+
+        A ``pension`` multiplies the income of the retired, in place of the wage.
+        """
+        ratios = return_ratio, wage_ratio, patience, pension
         beliefs = moves = Moves(self.beliefs.stack.reprice(*ratios), self.beliefs.widths)
         if self.moves is not self.beliefs:
             moves = Moves(self.moves.stack.reprice(*ratios), self.moves.widths)
         birth = replace(self.birth, move=self.birth.move.reprice(*ratios))
         repriced = replace(self, beliefs=beliefs, moves=moves, birth=birth)
         if self.parameters is not None:
-            return replace(repriced, parameters=self.parameters.reprice(return_ratio, wage_ratio))
+            parameters = self.parameters.reprice(return_ratio, wage_ratio, pension)
+            return replace(repriced, parameters=parameters)
         if self.rates is None:
             return repriced
         rates = replace(self.rates, interest=self.rates.interest + return_ratio - 1.0)

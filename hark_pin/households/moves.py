@@ -73,9 +73,14 @@ class Move:
             parts[name][state : state + 1] = getattr(theirs, name)[state : state + 1]
         return replace(self, **parts)
 
-    def reprice(self, return_ratio: float, wage_ratio: float, patience: float) -> Move:
+    def reprice(
+        self, return_ratio: float, wage_ratio: float, patience: float, pension: float | None
+    ) -> Move:
+        ratio: Any = wage_ratio
+        if pension is not None:
+            ratio = np.where(self.retired, pension, wage_ratio)[..., None, None]
         chances = (self.survival, patience * self.discount, self.mix)
-        budget = (return_ratio * self.gross, self.excess, self.growth, wage_ratio * self.income)
+        budget = (return_ratio * self.gross, self.excess, self.growth, ratio * self.income)
         return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired)
 
     def calc_returns(self, exposure: float) -> Array:

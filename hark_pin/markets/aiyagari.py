@@ -28,11 +28,11 @@ from hark_pin.economy.clearing.aggregators import (
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.sectors.capital import CapitalEconomy
-from hark_pin.economy.sectors.firm import Firm
 from hark_pin.economy.transition.responses import make_market_block
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import list_shocks
+from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.history import HarkLoop
 from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.household_block import HouseholdBlock
@@ -43,7 +43,8 @@ class AiyagariMarket(HarkLoop):
     """Households who save in the capital of a Cobb-Douglas firm, with no aggregate risk.
 
     Output is ``TFP * K**CapShare * L**(1 - CapShare)``, where ``L`` is the mean of ``p * theta``.
-    A household earns ``wRte * p * theta``, so its variables are normalised by ``wRte * p``.
+    A household earns ``wRte * p * theta``, so its variables are normalised by ``wRte * p``;
+    with a government, by the wage after tax times ``p``.
 
     Parameters
     ----------
@@ -62,6 +63,8 @@ class AiyagariMarket(HarkLoop):
         ordinary measure, for comparison.
     method : {"matrix", "simulation"}
         A simulation has each agent's ``AgentCount`` households, and the same draws at all prices.
+    government : Government, optional
+        Spending, debt, a tax on capital income and pensions. A tax on wages pays for them.
     pGrid : int or array
         The joint grid's permanent incomes, or their number.
     T_sim, variance_reduction, seed
@@ -86,16 +89,7 @@ class AiyagariMarket(HarkLoop):
     1.051
     """
 
-    _settings = (
-        "CapShare",
-        "DeprRte",
-        "TFP",
-        "annuities",
-        "neutral_measure",
-        "method",
-        "pGrid",
-        "seed",
-    )
+    _settings = ("annuities", "neutral_measure", "method", "pGrid", "seed")
 
     def __init__(
         self,
@@ -108,6 +102,7 @@ class AiyagariMarket(HarkLoop):
         neutral_measure: bool = True,
         method: str = "matrix",
         *,
+        government: Government | None = None,
         pGrid: ArrayLike = 101,
         T_sim: int = 2000,
         variance_reduction: bool = True,
@@ -134,6 +129,7 @@ class AiyagariMarket(HarkLoop):
             type_weights=type_weights,
             neutral_measure=neutral_measure,
             method=method,
+            government=government,
             pGrid=pGrid,
             T_sim=T_sim,
             variance_reduction=variance_reduction,
@@ -147,6 +143,9 @@ class AiyagariMarket(HarkLoop):
 
     def solve(self, root: str = "K", bracket: Sequence[float] | None = None) -> Equilibrium:
         """Find the stationary equilibrium, and give the agents its return and their solutions.
+
+        The return is after tax. With pensions, the agents' ``IncShkDstn`` then holds them too,
+        until ``update()`` rebuilds it; the next solve starts again from the agents' own shocks.
 
         Parameters
         ----------
@@ -171,6 +170,7 @@ class AiyagariMarket(HarkLoop):
         r : float
             The net interest rate, ``R - 1``.
         wRte : float
+            Both are before tax.
 
         Returns
         -------
@@ -179,11 +179,9 @@ class AiyagariMarket(HarkLoop):
         rate = as_number("r", r, -1.0, exclusive=True)
         wage = as_number("wRte", wRte, 0.0, exclusive=True)
         with self._restoring_on_error(), show_progress("Solving", self.progress):
-            share, supply = self._read_economy().firm.capital_share, self._make_supply()
-            trial = supply.solve_at(1.0 + rate)
-            per_worker = wage * trial.totals.assets / (supply.trend * trial.labour)
-            economy = CapitalEconomy(firm := Firm.paying(1.0 + rate, wage, per_worker, share))
-            self.assign_parameters(TFP=firm.tfp, DeprRte=firm.depreciation)
+            supply = self._make_supply()
+            economy, trial = self._read_economy().support(supply, 1.0 + rate, wage)
+            self.assign_parameters(TFP=economy.firm.tfp, DeprRte=economy.firm.depreciation)
             return self._commit(supply, economy, economy.accept(trial))
 
     def make_household_block(
@@ -202,7 +200,8 @@ class AiyagariMarket(HarkLoop):
         ----------
         shocks : list of str
             ``R`` (the return on capital, passed on through any annuities), ``wRte``, or
-            parameters of the agents. Annuities stay fair when ``LivPrb`` changes.
+            parameters of the agents. Annuities stay fair when ``LivPrb`` changes. Prices are
+            before tax; a government's rates stay as they are, so pensions follow the wage.
         T : int
         names : dict, optional
             New names for outputs or shocks, such as ``{"wRte": "w"}``.
@@ -222,16 +221,17 @@ class AiyagariMarket(HarkLoop):
         as_count("T_sim", self.T_sim)
         as_count("act_T", self.act_T)
         as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
-        return CapitalEconomy(self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True)))
+        firm = self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True))
+        return CapitalEconomy(firm, read_government(self.government))
 
     def _is_exact(self) -> bool:
         return self.method == "matrix" and self.neutral_measure
 
     def _make_supply(self) -> AssetSupply:
-        types = self._make_types()
-        if self._is_exact():
-            return AssetSupply(types)
-        return AssetSupply(types, [self._make_aggregator(kind, n) for n, kind in enumerate(types)])
+        types, aggregators = self._make_types(), None
+        if not self._is_exact():
+            aggregators = [self._make_aggregator(kind, n) for n, kind in enumerate(types)]
+        return self._read_economy().make_supply(types, aggregators)
 
     def _make_aggregator(self, kind: HouseholdType, position: int) -> Aggregator:
         if self.method == "simulation":

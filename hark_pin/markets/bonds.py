@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_flag, as_number
 from hark_pin.agents.population import PINPopulation
+from hark_pin.economy.fiscal import FiscalPolicy
 from hark_pin.economy.sectors.bonds import BondEconomy
-from hark_pin.errors import UnsupportedModelError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.stationary import StationaryMarket
 from hark_pin.results.equilibrium import BondEquilibrium
 
@@ -20,8 +23,8 @@ class BondMarket(StationaryMarket):
     """Huggett's (1993) economy: households lend to each other and to a government, with no firm.
 
     Output is labour income, the mean of ``p * theta``. A flat tax on it pays the interest on
-    the debt, net of growth. Households' variables, ``BoroCnstArt`` among them, are normalised by
-    permanent income after that tax.
+    the debt, net of growth, and for whatever else a `Government` does. Households' variables,
+    ``BoroCnstArt`` among them, are normalised by permanent income after that tax.
 
     Parameters
     ----------
@@ -29,8 +32,8 @@ class BondMarket(StationaryMarket):
         As for `AiyagariMarket`.
     BondsToY : float
         Public debt at the start of a period, over that period's output. At zero, some households
-        must be able to borrow.
-    annuities, type_weights, progress
+        must be able to borrow. Give it here or to the government.
+    annuities, type_weights, government, progress
         As for `AiyagariMarket`.
     tolerance : float
         On the gap between bonds and their supply, relative to that supply plus output.
@@ -48,7 +51,7 @@ class BondMarket(StationaryMarket):
     1.0083
     """
 
-    _settings = ("BondsToY", "annuities")
+    _settings = ("annuities",)
 
     def __init__(
         self,
@@ -57,6 +60,7 @@ class BondMarket(StationaryMarket):
         annuities: bool = True,
         type_weights: ArrayLike | None = None,
         *,
+        government: Government | None = None,
         tolerance: float = 1e-9,
         progress: bool = True,
         **unknown: Any,
@@ -66,11 +70,12 @@ class BondMarket(StationaryMarket):
             BondsToY=BondsToY,
             annuities=annuities,
             type_weights=type_weights,
+            government=government,
             progress=progress,
             **unknown,
         )
         self.equilibrium: BondEquilibrium | None = None
-        as_number("BondsToY", BondsToY)
+        self._read_government()
         if self.agents:  # As in HARK, agents may be added later.
             self._read_weights()
 
@@ -99,4 +104,13 @@ class BondMarket(StationaryMarket):
         as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
         for name in ("annuities", "progress"):
             as_flag(name, getattr(self, name))
-        return BondEconomy(as_number("BondsToY", self.BondsToY))
+        return BondEconomy(self._read_government())
+
+    def _read_government(self) -> FiscalPolicy:
+        debt, government = as_number("BondsToY", self.BondsToY), read_government(self.government)
+        if debt and government.debt not in (0.0, debt):
+            raise InvalidInputError(
+                f"BondsToY is {debt:g} for the market and {government.debt:g} for its government. "
+                "Leave one of them out."
+            )
+        return replace(government, debt=debt or government.debt)

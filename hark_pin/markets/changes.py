@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_number, as_numbers, as_probabilities, require_choice
 from hark_pin.dynamics.shocks import Shifts, Shock, get_name
 from hark_pin.economy.clearing.price_search import SearchOptions, clear
-from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.clearing import Scenario
 from hark_pin.economy.transition.responses import SolvedMarket
@@ -61,15 +61,20 @@ def find_ending(solved: SolvedMarket, lasting: Shifts, progress: bool) -> Solved
     economy, start = solved.economy.change(lasting), solved.equilibrium.R
     changes = {x: y for x, y in lasting.items() if x not in economy.get_parameters()}
     types = [
-        agent.shift(changes, start).make_type(kind.weight)
+        agent.shift(changes, solved.terms.net_return).make_type(kind.weight)
         for agent, kind in zip(list_agents(solved.types), solved.types)
     ]
-    supply, options = (
-        AssetSupply(types),
-        SearchOptions(1e-9, progress, guess=start, preferred=start),
+    supply = economy.make_supply(types)
+    clearing = clear(supply, economy, SearchOptions(1e-9, progress, guess=start, preferred=start))
+    equilibrium, trial = economy.make_equilibrium(supply, clearing, progress), clearing.trial
+    ending = SolvedMarket(
+        economy, types, trial.populations, equilibrium, trial.terms, solved.annuities
     )
-    clearing = clear(supply, economy, options)
-    equilibrium = economy.make_equilibrium(supply, clearing, progress)
-    ending = SolvedMarket(economy, types, clearing.trial.populations, equilibrium, solved.annuities)
     ending.require_dynamics()
     return ending
+
+
+def add_government(solved: SolvedMarket, scenario: Scenario) -> SolvedMarket:
+    """A market with no government gets one that does nothing, if that is what changes."""
+    names = dict.fromkeys([*scenario.paths, *scenario.lasting], 0.0)
+    return replace(solved, economy=solved.economy.change(names))

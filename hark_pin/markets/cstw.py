@@ -22,7 +22,6 @@ from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import USUAL_TYPES
-from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.write.sample import separate_seeds
@@ -185,10 +184,11 @@ class CSTWMarket(AiyagariMarket):
             people = self._get_population()
             if fit_spread:
                 people._warn_if_not_crossed()
-            supply = AssetSupply(self._make_types())
-            fitter = Fitter(supply, people._read_patience(), gross_return, self.progress)
-            demand = economy.calc_demand(supply, gross_return)
-            fitter.fit(demand, targets if fit_spread else None, self.tolerance)
+            supply = self._make_supply()
+            offer = economy.make_offer(gross_return, supply.trend)
+            economy.government.require_payable(offer(supply.seen))
+            fitter = Fitter(supply, people._read_patience(), self.progress)
+            fitter.fit(offer, targets if fit_spread else None, self.tolerance)
             people._set_patience(fitter.spread)
             clearing = economy.accept(fitter.trial, fitter.evaluations)
             found = self._commit(supply, economy, clearing)

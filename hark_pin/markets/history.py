@@ -28,7 +28,8 @@ class HarkLoop(StationaryMarket):
 
         Each agent simulates ``AgentCount`` households under its own flag, starting from the
         stationary distribution; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
-        ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings.
+        ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings. A
+        government keeps its equilibrium tax rates, and its debt per worker.
         """
         with self._restoring_on_error():
             self._run_loop(self._get_solved())
@@ -68,8 +69,9 @@ class HarkLoop(StationaryMarket):
     def sow(self) -> None:
         """Give the agents this period's return, and renormalise their assets by its wage."""
         super().sow()
+        net_return = float(self._solved.economy.government.calc_net_return(self.sow_state["Rnow"]))
         for priced in list_agents(self._solved.types):
-            vars(priced.agent).update(priced.get_rates(self.sow_state["Rnow"]))
+            vars(priced.agent).update(priced.get_rates(net_return))
             priced.agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
         self._wage = self.sow_state["wRteNow"]
 
@@ -90,8 +92,10 @@ class HarkLoop(StationaryMarket):
             assets += kind.weight * levels.mean() / trend
             # Labour follows the sample's income, so that luck in pLvl does not move prices.
             luck = agent.state_now["pLvl"].mean() / trend / population.aggregates.income
-            labour += kind.weight * kind.earnings * luck
-        per_worker = self._wage * assets / (solved.types[0].trend * labour)
+            retirees = 0.0 if solved.terms.pension is None else kind.retirees
+            labour += kind.weight * (kind.earnings - retirees) * luck
+        held = (1.0 - solved.terms.tax) * self._wage * assets / (solved.types[0].trend * labour)
+        per_worker = held - solved.equilibrium.B / solved.equilibrium.L
         if not per_worker > 0.0:
             raise NoEquilibriumError(
                 f"The simulated households hold capital of {per_worker:.4g} per worker, which "

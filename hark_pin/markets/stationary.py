@@ -14,6 +14,7 @@ from hark_pin.dynamics.shocks import Shock
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.price_search import SearchOptions, clear
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing
+from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy
 from hark_pin.economy.transition.path import calc_transition
 from hark_pin.economy.transition.responses import SolvedMarket
@@ -23,7 +24,7 @@ from hark_pin.hark_io.pricing import commit_trial
 from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.households.model import Household
 from hark_pin.markets.base import StrictMarket
-from hark_pin.markets.changes import find_ending, read_scenario
+from hark_pin.markets.changes import add_government, find_ending, read_scenario
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 from hark_pin.results.transition import Transition
 
@@ -31,17 +32,18 @@ _MOST_GOODS_GAP = 2e-3
 
 
 class _Memo(NamedTuple):
-    """The inputs of the last solve, and the populations that it found."""
+    """The inputs of the last solve, and what it found."""
 
     inputs: object
     populations: list[CrossSection]
+    terms: Terms
 
 
 class StationaryMarket(StrictMarket):
     """A market whose subclass says which `Economy` its households live in."""
 
     equilibrium: Any = None
-    _settings: tuple[str, ...]  # the parameters that the equilibrium depends on
+    _settings: tuple[str, ...]  # what the equilibrium depends on, besides the `Economy`
     _solved_for: _Memo | None = None
     _bracket: tuple[float, float] | None = None
 
@@ -64,14 +66,14 @@ class StationaryMarket(StrictMarket):
         shocks : dict, optional
             Temporary deviations from date 0 on, of any shock of `NeutralMeasureMixin.calc_path`
             but prices, ``LivPrb`` and ``PermGroFac``; they change for every type. A capital
-            market also takes ``TFP``, and a bond market ``BondsToY``, whose entry at a date is
-            for the debt issued then.
+            market also takes ``TFP``. Every market takes the parameters of a `Government`; an
+            entry of ``BondsToY`` is for the debt issued at that date, and due at the next.
         permanent : dict, optional
             Lasting additions to the same parameters, from date 0.
         initial : Equilibrium, BondEquilibrium or float, optional
             Start from the households of another equilibrium with the same types and weights, or
-            with everyone's assets multiplied by a number. Capital or public debt at date 0 is
-            their assets over this market's growth of total income.
+            with everyone's assets multiplied by a number. Capital and public debt at date 0 are
+            their holdings of each, over this market's growth of total income.
         T : int
             The number of dates. A warning says if the economy has not settled by then.
         linear : bool
@@ -84,12 +86,15 @@ class StationaryMarket(StrictMarket):
         Transition
         """
         horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
-        size = 120.0 * (horizon * (1 + self._read_economy().extra_dates)) ** 2
+        economy = self._read_economy()
+        unknowns = horizon * (2 if economy.extra_dates or economy.government.is_given else 1)
+        size = 120.0 * unknowns**2
         require_memory(size, f"A transition with T = {horizon:,}", "lower T")
         with self._restoring_on_error():
             solved = self._get_solved()
             solved.require_dynamics()
             scenario = read_scenario(solved, shocks, permanent, initial, horizon, moved)
+            solved = add_government(solved, scenario)
             ending = find_ending(solved, scenario.lasting, self.progress)
             return calc_transition(solved, ending, scenario, linear, self.progress)
 
@@ -105,7 +110,7 @@ class StationaryMarket(StrictMarket):
         return self._get_population()._make_types(self.annuities)
 
     def _make_supply(self) -> AssetSupply:
-        return AssetSupply(self._make_types())
+        return self._read_economy().make_supply(self._make_types())
 
     def _clear(self, bracket: Sequence[float] | None, noisy: bool = False) -> Any:
         with self._restoring_on_error():
@@ -128,9 +133,9 @@ class StationaryMarket(StrictMarket):
                 f"{abs(gap):.2%}: the agents' own steps pay or take something that the market does "
                 "not account for. Make such taxes and transfers balance."
             )
-        households = commit_trial(supply, clearing.trial)
+        households = commit_trial(supply, trial := clearing.trial)
         self.equilibrium = equilibrium
-        self._solved_for = _Memo(self._describe(households), clearing.trial.populations)
+        self._solved_for = _Memo(self._describe(households), trial.populations, trial.terms)
         return equilibrium
 
     def _describe(self, households: Iterable[Household]) -> object:
@@ -142,21 +147,16 @@ class StationaryMarket(StrictMarket):
             (record and (record.functions, record.list_changes(agent)), read_grid_request(agent))
             for agent, record in zip(self.agents, map(get_record, self.agents))
         ]
-        return settings, weights, lives, solutions
+        return self._read_economy(), settings, weights, lives, solutions
 
     def _get_solved(self) -> SolvedMarket:
         households = map(read_household, self.agents)
         if self._solved_for is None or self._solved_for.inputs != self._describe(households):
             self.solve() if self._bracket is None else self.solve(bracket=self._bracket)
         assert self._solved_for is not None
-        economy, types, populations = (
-            self._read_economy(),
-            self._make_types(),
-            self._solved_for.populations,
-        )
-        return SolvedMarket(
-            economy, types, populations, self.equilibrium, self.annuities, self._is_exact()
-        )
+        _, populations, terms = self._solved_for
+        solved = self._read_economy(), self._make_types(), populations, self.equilibrium, terms
+        return SolvedMarket(*solved, self.annuities, self._is_exact())
 
 
 def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -14,8 +15,18 @@ _MOST_AT_ROOT = 0.02
 _MOST_DIPS = 3
 
 
-def find_crossings(function: Callable[[float], float], points: Array) -> list[tuple[float, float]]:
-    """Brackets around each root that the points show, or that lies in a dip between them."""
+class Crossing(NamedTuple):
+    x: float
+    rises: bool
+
+
+def find_crossings(
+    function: Callable[[float], float], points: Array, known: float | None = None
+) -> list[Crossing]:
+    """Each root that the points show, or that lies in a dip between them, in rising order.
+
+    A root that is ``known`` is not searched for again.
+    """
     values = {x: function(x) for x in points.tolist()}
     for low, high, sign in _list_dips(values):
         dip = minimize_scalar(
@@ -24,13 +35,15 @@ def find_crossings(function: Callable[[float], float], points: Array) -> list[tu
             options={"xatol": 1e-3 * (high - low)},
         )
         values[float(dip.x)] = sign * dip.fun
-    ordered = sorted(values)
-    pairs = [pair for pair in zip(ordered, ordered[1:]) if values[pair[0]] * values[pair[1]] <= 0.0]
-    return [pair for pair in pairs if abs(function(narrow_down(function, pair))) < _MOST_AT_ROOT]
-
-
-def narrow_down(function: Callable[[float], float], bracket: tuple[float, float]) -> float:
-    return float(brentq(function, *bracket, xtol=1e-9, disp=False))
+    ordered, crossings = sorted(values), []
+    for low, high in zip(ordered, ordered[1:]):
+        if values[low] * values[high] > 0.0:
+            continue
+        if known is not None and low <= known <= high:
+            crossings.append(Crossing(known, values[high] > values[low]))
+        elif abs(function(x := brentq(function, low, high, xtol=1e-9, disp=False))) < _MOST_AT_ROOT:
+            crossings.append(Crossing(x, values[high] > values[low]))
+    return crossings
 
 
 def _list_dips(values: dict[float, float]) -> list[tuple[float, float, float]]:

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from hark_pin._reports import PER_HEAD, Report, tabulate
 from hark_pin.results.steady_state import SteadyState
 
+_FISCAL = ("B", "G", "pensions", "revenue", "LbrTaxRte")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Report):
@@ -21,6 +23,7 @@ class Equilibrium(Report):
         Capital, labour in efficiency units, output and consumption.
     R, wRte : float
         The gross return on capital net of depreciation, before any annuity; and the wage.
+        Both are before tax.
     KtoY : float
     TFP, DeprRte : float
         The firm's parameters, which `AiyagariMarket.solve_indirect` finds.
@@ -30,7 +33,7 @@ class Equilibrium(Report):
     capital_residual : float
         Households' capital over the firm's, less one.
     goods_residual : float
-        ``Y - C - investment - leakage``, over ``Y``; zero by Walras' law.
+        ``Y - C - investment - G - leakage``, over ``Y``; zero by Walras' law.
     K_error : float
         A bound on the grid's error in ``K``. It leaves out that of a joint grid or a simulation.
     K_se : float or None
@@ -38,7 +41,13 @@ class Equilibrium(Report):
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
-        All the households at these prices, from the neutral measure's matrices.
+        All the households at these prices, from the neutral measure's matrices. Their levels are
+        in units of the wage after tax.
+    B, G, pensions, revenue : float
+        Public debt at the start of the period, spending, the pensions paid, and what both taxes
+        raise. They are zero, and not in the table, if there is no `Government`.
+    LbrTaxRte : float
+        The tax on wages that balances the budget. It is negative if there is money left over.
     """
 
     K: float
@@ -57,13 +66,21 @@ class Equilibrium(Report):
     iterations: int
     steady_state: SteadyState
     K_error: float
+    B: float
+    G: float
+    pensions: float
+    revenue: float
+    LbrTaxRte: float
+    _has_government: bool
 
     _title = "Stationary equilibrium"
     _meanings = PER_HEAD
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the prices and the evidence of their accuracy."""
-        return tabulate_equilibrium(self, self.steady_state)
+        return tabulate_equilibrium(
+            self, self.steady_state, () if self._has_government else _FISCAL
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of normalised assets; return the axes."""
@@ -77,7 +94,7 @@ class BondEquilibrium(Report):
     Attributes
     ----------
     R : float
-        The gross return before any annuity. A bond costs ``1 / R``.
+        The gross return before any tax or annuity. A bond costs ``1 / R``.
     B, Y, C : float
         Public debt at the start of the period, labour income before tax, and consumption.
     tax_rate : float
@@ -85,13 +102,15 @@ class BondEquilibrium(Report):
     leakage : float
         As in `Equilibrium`.
     bond_residual, goods_residual : float
-        Households' bonds less ``B``, and ``Y - C - leakage``; both over ``Y``.
+        Households' bonds less ``B``, and ``Y - C - G - leakage``; both over ``Y``.
     R_error : float
         A bound on the grid's error in ``R``.
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
         All the households. Their levels are in units of the wage after tax.
+    G, pensions, revenue, LbrTaxRte : float
+        As in `Equilibrium`. ``LbrTaxRte`` is ``tax_rate``.
     """
 
     R: float
@@ -105,10 +124,14 @@ class BondEquilibrium(Report):
     R_error: float
     iterations: int
     steady_state: SteadyState
+    G: float
+    pensions: float
+    revenue: float
+    LbrTaxRte: float
+    _has_government: bool
 
     _title = "Bond market equilibrium"
     _meanings = PER_HEAD | {
-        "B": "public debt",
         "Y": "labour income before tax",
         "tax_rate": "tax on labour income",
         "bond_residual": "households' bonds less the debt, over income",
@@ -117,14 +140,18 @@ class BondEquilibrium(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the return and the evidence of their accuracy."""
-        return tabulate_equilibrium(self, self.steady_state)
+        hidden = () if self._has_government else _FISCAL[1:]
+        return tabulate_equilibrium(self, self.steady_state, hidden)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of normalised assets; return the axes."""
         return self.steady_state.plot(ax)
 
 
-def tabulate_equilibrium(result: Report, steady: SteadyState) -> pd.DataFrame:
-    figures = {name: x for name, x in vars(result).items() if name != "steady_state"}
+def tabulate_equilibrium(
+    result: Report, steady: SteadyState, hidden: tuple[str, ...]
+) -> pd.DataFrame:
+    hidden = (*hidden, "steady_state", "_has_government")
+    figures = {name: x for name, x in vars(result).items() if name not in hidden}
     grids = {name: getattr(steady, name) for name in ("A_error", "top_share", "euler_error")}
     return tabulate(figures | grids)

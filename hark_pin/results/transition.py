@@ -26,9 +26,11 @@ class Transition(Report):
         ``R``, ``wRte``, ``TFP``, and the ``residual``: households' saving over next period's
         capital, less one. In a bond market: ``R`` (paid at that date, on the bonds bought at the
         one before), ``B``, ``Y``, ``C``, ``tax_rate``, and the ``residual``: households' saving
-        less next period's debt, over ``Y``.
+        less next period's debt, over ``Y``. A `Government` adds ``B``, ``G``, ``pensions``,
+        ``revenue`` and ``LbrTaxRte``, as in `Equilibrium`, and ``budget_residual``: what its budget
+        leaves over, as a share of ``Y``.
     residual : float
-        The largest absolute residual. For a linear response, that of the linearised market.
+        The largest of either residual. For a linear response, that of the linearised market.
     iterations : int
     before, after : Equilibrium or BondEquilibrium
         The market's equilibrium, and the one that the path leads to.
@@ -48,7 +50,7 @@ class Transition(Report):
 
     _title = "Transition"
     _meanings = PER_HEAD | {
-        "B": "public debt",
+        "budget_residual": "what the government's budget leaves over, as a share of output",
         "tax_rate": "tax on labour income",
         "residual": "relative gap between households' saving and next period's capital or debt",
     }
@@ -60,13 +62,14 @@ class Transition(Report):
     def plot(self, ax: Axes | None = None, variables: Sequence[str] = _USUAL) -> Axes:
         """Draw percentage deviations from the market's equilibrium; return the axes.
 
-        Those of ``B`` are in percent of output, and those of ``tax_rate`` in percentage points.
+        The government's amounts are in percent of output, and its tax rate in percentage points.
         """
         if variables is _USUAL:
             variables = [name for name in _USUAL if name in self.series]
         for name in variables:
-            require_choice("variable", name, self.series.columns.drop("residual"))
-        ax, units = get_axes(ax), {"B": self.before.Y, "tax_rate": 1.0}
+            require_choice("variable", name, [x for x in self.series if "residual" not in x])
+        ax, units = get_axes(ax), dict.fromkeys(("B", "G", "pensions", "revenue"), self.before.Y)
+        units |= {"tax_rate": 1.0, "LbrTaxRte": 1.0}
         for name in variables:
             level = getattr(self.before, name)
             ax.plot(100.0 * (self.series[name] - level) / units.get(name, level), label=name)

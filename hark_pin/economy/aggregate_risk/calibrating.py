@@ -20,6 +20,7 @@ from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.household_type import HouseholdSource, HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.clearing.terms import Offer, Terms
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import GridRequest
@@ -53,11 +54,10 @@ def calibrate(
         for kind, (weight, grid) in enumerate(zip(economy.weights.tolist(), grids))
     ]
     supply, aimed, moved = AssetSupply(types), ratio, targets if fit_spread else None
-    fitter = Fitter(supply, spread, 1.0, progress)
+    fitter = Fitter(supply, spread, progress)
     with show_progress("Calibrating", progress, unit="economies") as bar:
         for _ in range(_MOST_ROUNDS):
-            fitter.gross_return, demand = _find_prices(economy, supply, aimed)
-            fitter.fit(demand, moved, 1e-7)
+            fitter.fit(_make_offer(economy, supply.trend, aimed), moved, 1e-7)
             found, calm = solve(fitter.spread), make_steady_state(fitter.trial.members, progress)
             reached = float((found.series["K"] / found.series["Y"]).mean())
             aimed *= ratio / reached
@@ -91,9 +91,9 @@ def calibrate(
     )
 
 
-def _find_prices(economy: RiskyEconomy, supply: AssetSupply, ratio: float) -> tuple[float, float]:
+def _make_offer(economy: RiskyEconomy, trend: float, ratio: float) -> Offer:
     """The return, and the assets in units of the wage, that go with a capital ratio."""
     if economy.fixed_prices is not None:
-        return economy.fixed_prices[0], ratio * supply.labour * supply.trend
-    gross = economy.firm.calc_return_at_ratio(ratio)
-    return gross, CapitalEconomy(economy.firm).calc_demand(supply, gross)
+        terms = Terms.untaxed(economy.fixed_prices[0], ratio * trend)
+        return lambda _: terms
+    return CapitalEconomy(economy.firm).make_offer(economy.firm.calc_return_at_ratio(ratio), trend)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from hark_pin._types import Array
 from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.economy.calibration.spreads import Spread, find_best_width, interpolate_nearby
 from hark_pin.economy.calibration.targets import LorenzTargets
-from hark_pin.economy.clearing.supply import AssetSupply, Trial
+from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.clearing.terms import Offer
 from hark_pin.errors import NoEquilibriumError
 from hark_pin.numerics.roots import find_root
 from hark_pin.results.calibration import Calibration
@@ -28,16 +28,14 @@ _LOG_FACTORS = (math.log(0.01), math.log(2.0))
 class Fitter:
     """Moves the types' discount factors at a fixed return, so only households are solved again."""
 
-    def __init__(
-        self, supply: AssetSupply, spread: Spread, gross_return: float, progress: bool
-    ) -> None:
-        self.supply, self.gross_return, self.progress = supply, gross_return, progress
+    def __init__(self, supply: AssetSupply, spread: Spread, progress: bool) -> None:
+        self.supply, self.progress = supply, progress
         self.spread, self._factors, self.evaluations, self._slope = spread, spread.values, 0, 200.0
         self._log_highest: dict[float, Array] = {}  # by width, on the present grids
 
-    def fit(self, demand: float, targets: LorenzTargets | None, tolerance: float) -> None:
-        """Find the centre at which assets meet a demand, and with targets the width too."""
-        self._demand, self._targets, self._log_highest = demand, targets, {}
+    def fit(self, offer: Offer, targets: LorenzTargets | None, tolerance: float) -> None:
+        """Find the centre at which assets meet the demand, and with targets the width too."""
+        self._offer, self._targets, self._log_highest = offer, targets, {}
         tolerance = self.supply.limit_tolerance(tolerance)
         with show_progress("Calibrating", self.progress, unit="economies") as self._bar:
             self.supply.coarsen(1e-8)
@@ -45,7 +43,7 @@ class Fitter:
             if targets is not None:
                 width, slopes = find_best_width(self._find_gaps)
             self._fit_centre(width, _ROUGH_GRID_ERROR)
-            self.supply.refit(self.gross_return)
+            self.supply.refit(self.trial.terms)
             self._log_highest = {}
             if targets is not None and width > 0.0:
                 # One Gauss-Newton step removes the rough grid's error.
@@ -63,7 +61,7 @@ class Fitter:
             DiscFac=self.spread.centre,
             DiscFacSpread=self.spread.width,
             KtoY=self.trial.totals.assets / labour,
-            KtoY_target=self._demand / self.supply.labour,
+            KtoY_target=self.trial.terms.demand,
             percentiles=targets.percentiles,
             lorenz_shares=shares,
             lorenz_targets=targets.shares,
@@ -89,7 +87,7 @@ class Fitter:
         least, trial = math.inf, None
         vars(self).pop("trial", None)  # It would hold its memory throughout the search.
         # Debts can bring mean assets to zero, which is no scale for a gap.
-        scale = max(LEAST_ASSETS * self.supply.labour - abs(self._demand), 0.0)
+        scale = max(LEAST_ASSETS - abs(self._offer(self.supply.seen).demand), 0.0)
 
         def make_spread(log_highest: float) -> Spread:
             centre = math.exp(log_highest) - width * self.spread.pattern.max()
@@ -97,8 +95,11 @@ class Fitter:
 
         def calc_excess(x: float) -> float:
             nonlocal least, trial
-            solve = partial(self._make_trial, make_spread(x))
-            excess, latest = self.supply.measure_excess(solve, self._demand, scale)
+            self._bar.update()
+            patience = (np.maximum(make_spread(x).values, _LEAST_FACTOR) / self._factors).tolist()
+            excess, latest = self.supply.measure_excess(
+                self._offer, scale * self.supply.labour, patience
+            )
             if abs(excess) < least:  # Keeping every trial of many long lives costs gigabytes.
                 least, trial = abs(excess), latest
             return excess
@@ -124,8 +125,3 @@ class Fitter:
         self.supply.rest_at(trial)
         self._log_highest[width] = np.array([root.x])
         self.spread, self.trial, self._slope = spread, trial, root.slope
-
-    def _make_trial(self, spread: Spread) -> Trial:
-        self._bar.update()
-        ratios = (np.maximum(spread.values, _LEAST_FACTOR) / self._factors).tolist()
-        return self.supply.add_up(self.supply.respond(self.gross_return, ratios))

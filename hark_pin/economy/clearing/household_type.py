@@ -9,6 +9,7 @@ import numpy as np
 
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
+from hark_pin.economy.clearing.terms import Terms
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
@@ -38,15 +39,14 @@ class HouseholdSource(Protocol):
     name: str
     compiled: bool  # whether our solver gives its solution
 
-    def solve_at(
-        self, household: Household, gross_return: float, patience: float
-    ) -> HouseholdProblem: ...
+    def solve_at(self, household: Household, terms: Terms, patience: float) -> HouseholdProblem: ...
     def make_shifter(self, gross_return: float) -> ParameterShifts: ...
     def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
 
 class Reaction(NamedTuple):
-    gross_return: float
+    net_return: float
+    pension: float | None
     patience: float  # what multiplies the discount factor
     refinement: GridRefinement
 
@@ -62,6 +62,9 @@ class HouseholdType:
         demography.require_finite(degree=0.0)
         self.trend = demography.trend * household.population_growth
         self.earnings = demography.calc_income_moment(1.0) * demography.calc_mean_earnings()
+        self.retirees = 0.0  # the part of those earnings that is the retired's
+        if household.moves.stack.retired.any():
+            self.retirees = demography.calc_income_moment(1.0) * demography.calc_mean_earnings(True)
         self._solver: Solver | None = None
         self._rough_tolerance = 1e-5
         self._last: Reaction | None = None
@@ -73,18 +76,18 @@ class HouseholdType:
         assert self._last is not None
         return self._last
 
-    def pose(self, gross_return: float, patience: float) -> Reaction:
+    def pose(self, terms: Terms, patience: float) -> Reaction:
         """The problem to `respond` to. It raises if assets are infinite."""
-        last = self._last
-        if last is not None and (last.gross_return, last.patience) == (gross_return, patience):
+        last, asked = self._last, (terms.net_return, terms.pension, patience)
+        if last is not None and (last.net_return, last.pension, last.patience) == asked:
             return last
         if self._measured is not None:
             self._measured.shed()
-        household = self.household.reprice(gross_return, patience=patience)
+        household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
         source = (
             Problem(household)
             if self.origin.compiled
-            else self.origin.solve_at(household, gross_return, patience)
+            else self.origin.solve_at(household, terms, patience)
         )
         self._solver = self._solver or self._make_rough_solver(source)
         refinement = GridRefinement(
@@ -92,7 +95,7 @@ class HouseholdType:
         )
         if self.weight > 0.0:
             refinement.demography.require_finite()
-        return Reaction(gross_return, patience, refinement)
+        return Reaction(*asked, refinement)
 
     def respond(self, posed: Reaction) -> Reaction:
         """Find its stationary population.
@@ -102,7 +105,7 @@ class HouseholdType:
         last, refinement = self._last, posed.refinement
         if posed is last:
             return last
-        position = math.log(posed.gross_return * posed.patience)
+        position = math.log(posed.net_return * posed.patience)
         if self.origin.compiled:  # One solver for all prices reuses its factors.
             assert self._solver is not None
             policy = self._solver.solve(
@@ -117,7 +120,7 @@ class HouseholdType:
 
     def _note(self, response: Reaction) -> None:
         """Keep what the next responses on this grid will be guessed from."""
-        position = math.log(response.gross_return * response.patience)
+        position = math.log(response.net_return * response.patience)
         population = response.refinement.population
         if self.origin.compiled:
             self._cons.add(position, population.policy.cons[0])
@@ -133,9 +136,9 @@ class HouseholdType:
         self._rough_tolerance, self._solver, self._last = tolerance, None, None
         self._cons, self._mass = Trail(), Trail()
 
-    def refit(self, gross_return: float) -> None:
-        """Go to a nearby return, with knots where the households are in the latest response."""
-        rough, posed = self.latest.refinement, self.pose(gross_return, self.latest.patience)
+    def refit(self, terms: Terms) -> None:
+        """Go to nearby terms, with knots where the households are in the latest response."""
+        rough, posed = self.latest.refinement, self.pose(terms, self.latest.patience)
         problem = posed.refinement.household, posed.refinement.source, self.request
         if self.weight > 0.0:
             refinement = GridRefinement.fit(*problem, rough.population)

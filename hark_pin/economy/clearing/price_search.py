@@ -9,10 +9,11 @@ import numpy as np
 
 from hark_pin._progress import Progress, show_progress
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
+from hark_pin.economy.clearing.terms import Offer
 from hark_pin.economy.interface import Economy
 from hark_pin.errors import HarkPinWarning, NoEquilibriumError, _warn
 from hark_pin.numerics.roots import Root, find_root
-from hark_pin.numerics.scan import find_crossings, narrow_down
+from hark_pin.numerics.scan import Crossing, find_crossings
 
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
 _NEAR_ENOUGH = 1e-2  # From here the search aims at the root as well as a rough grid can.
@@ -63,6 +64,7 @@ class _PriceSearch:
         self.root = Root(self._to_unknown(guess), 1.0, _USUAL_SLOPE, False, 0)
         self.direction, self.evaluations = 1.0, 0  # It is -1 where excess supply falls.
         self._trials: dict[float, Trial] = {}
+        self._taxes: list[float] = []  # on wages, at each return that was tried
 
     def find_roughly(self) -> None:
         self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE)
@@ -75,7 +77,7 @@ class _PriceSearch:
     def polish(self) -> Trial:
         """Refine the grids at the rough price, and again if the exact price needs it."""
         self.root = replace(self.root, x=self.root.x if self.root.aim is None else self.root.aim)
-        self.supply.refit(self._to_return(self.root.x))
+        self.supply.refit(self._make_offer(self.root.x)(self.supply.seen))
         while True:
             self._find(self.tolerance, self.supply.finest_step)
             trial = self._settle(_WORST_JUMP)
@@ -102,15 +104,15 @@ class _PriceSearch:
     def _to_return(self, x: float) -> float:
         return self.economy.least_return + math.exp(x)
 
+    def _make_offer(self, x: float) -> Offer:
+        return self.economy.make_offer(self._to_return(x), self.supply.trend)
+
     def _calc_excess(self, x: float, exact: bool = True) -> float:
         self.bar.update()
         self.evaluations += 1
-        gross = self._to_return(x)
-        excess, trial = self.supply.measure_excess(
-            lambda: self.supply.try_return(gross, exact),
-            self.economy.calc_demand(self.supply, gross),
-            self.economy.calc_scale(self.supply),
-        )
+        offer, scale = self._make_offer(x), self.economy.calc_scale(self.supply)
+        excess, trial = self.supply.measure_excess(offer, scale, exact=exact)
+        self._taxes.append(offer(self.supply.seen).tax)
         if trial is not None:
             self._trials[x] = trial
         return self.direction * excess
@@ -144,18 +146,24 @@ class _PriceSearch:
         suspect = crra > _HIGH_CRRA or self.root.slope < _WEAK_SLOPE
         return self.supply.is_compiled and crra > 1.0 and suspect
 
-    def _scan(self) -> list[tuple[float, float]]:
+    def _scan(self) -> list[Crossing]:
         ends = self.bounds if self.options.bracket else tuple(np.log(self.economy.scanned))
-        return find_crossings(self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS))
+        known = self.root.x if self._is_root(_NEAR_ENOUGH) else None
+        crossings = find_crossings(
+            self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS), known
+        )
+        # Debt mostly has a last, unstable equilibrium, where its interest takes nearly all wages.
+        is_ruinous = len(crossings) > 1 and not crossings[-1].rises and max(self._taxes) >= 1.0
+        is_wanted = self.options.bracket or not self.economy.government.is_given
+        return crossings[:-1] if is_ruinous and not is_wanted else crossings
 
-    def _choose_among(self, crossings: list[tuple[float, float]], found: bool) -> None:
-        """Take the preferred root, or else the one found, or else the highest; warn of others."""
-        preferred = None if len(crossings) < 2 else self.options.preferred
-        roots = {narrow_down(self._calc_excess, pair): pair for pair in crossings}
+    def _choose_among(self, crossings: list[Crossing], found: bool) -> None:
+        """Take the preferred root, or else the one found, or else the economy's; warn of others."""
+        preferred, roots = None if len(crossings) < 2 else self.options.preferred, dict(crossings)
         if preferred or (crossings and not found):
-            wanted = self._to_unknown(preferred or math.inf)
-            low, high = roots[nearest := min(roots, key=lambda x: abs(x - wanted))]
-            self.direction = math.copysign(1.0, self._calc_excess(high) - self._calc_excess(low))
+            wanted = self._to_unknown(preferred or self.economy.usual_return)
+            nearest = min(roots, key=lambda x: abs(x - wanted))
+            self.direction *= 1.0 if roots[nearest] else -1.0
             slope = (self._calc_excess(nearest + 1e-3) - self._calc_excess(nearest - 1e-3)) / 2e-3
             self.root = Root(nearest, 1.0, max(slope, 1e-3), False, 0)
             self._find(_ROUGH_TOLERANCE, 1e-9)
@@ -178,7 +186,15 @@ class _PriceSearch:
                 f"R = {gross:.6g}. That happens with no income risk and no deaths, when any wealth "
                 f"is stationary there; add some of either.{obstacle}"
             )
-        too_many = self.direction * self.root.value > 0.0
+        too_many, government = self.direction * self.root.value > 0.0, self.economy.government
+        if min(self._taxes) >= 1.0:
+            return government.explain_tax("Even at the best return tried,", min(self._taxes))
+        if max(self._taxes) >= 1.0 and not too_many and self.options.bracket is None:
+            return (
+                f"No tax can pay for this government: households' assets fall short of {demand} at "
+                "every return at which the tax on wages, LbrTaxRte, is under 100%. "
+                f"{government.advise()}{obstacle}"
+            )
         where = "" if self.options.bracket is None else " with R in [{:g}, {:g}]"
         fix = "Widen the bracket" if where else f"{'Lower' if too_many else 'Raise'} DiscFac"
         return (

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from hark_pin._threads import map_on_threads
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads, find_common_trend
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.economy.clearing.aggregators import Aggregator, Totals, add_by_neutral_law
 from hark_pin.economy.clearing.household_type import HouseholdType, Reaction
+from hark_pin.economy.clearing.terms import Offer, PerWorker, Terms
 from hark_pin.errors import (
     ConvergenceError,
     NoEquilibriumError,
@@ -22,28 +23,26 @@ from hark_pin.numerics.roots import compare
 
 # HARK's solver stops at a tolerance, so the supply that it gives has small jumps.
 _JUMPY_TOLERANCE, _JUMPY_STEP = 1e-6, 1e-8
+_PENSION_TOLERANCE, _MOST_ROUNDS = 1e-9, 40
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """What the households do at one return: each type's response, and the weighted totals."""
+    """What the households do on some terms: each type's response, and the weighted totals."""
 
+    terms: Terms
     responses: list[Reaction]
     members: list[SolvedType]  # the types that have any weight
     totals: Totals
     labour: float
 
     @property
-    def gross_return(self) -> float:
-        return self.responses[0].gross_return
-
-    @property
     def populations(self) -> list[CrossSection]:
         return [response.refinement.population for response in self.responses]
 
     def calc_leakage(self, trend: float) -> float:
-        """What assets pay and no household receives, in units of the wage."""
-        paid = self.gross_return / trend
+        """What assets pay after tax and no household receives, in units of the wage."""
+        paid = self.terms.net_return / trend
         return sum(
             x.weight * (paid * x.population.aggregates.assets - x.population.calc_capital_income())
             for x in self.members
@@ -58,49 +57,74 @@ class Clearing:
 
 
 class AssetSupply:
-    """``aggregators`` add each type up, if that is not to be done by the neutral measure's law."""
+    """``aggregators`` add each type up, if that is not to be done by the neutral measure's law.
+
+    With ``pensions`` the retired supply no labour.
+    """
 
     def __init__(
-        self, types: Sequence[HouseholdType], aggregators: Sequence[Aggregator] | None = None
+        self,
+        types: Sequence[HouseholdType],
+        aggregators: Sequence[Aggregator] | None = None,
+        pensions: bool = False,
     ) -> None:
-        self.types, self.aggregators = types, aggregators
+        self.types, self.aggregators, self.has_pensions = types, aggregators, pensions
         self.trend = find_common_trend([kind.lives for kind in types])
-        self.labour = sum(kind.weight * kind.earnings for kind in types)
+        self.retirees = pensions * sum(kind.weight * kind.retirees for kind in types)
+        self.labour = sum(kind.weight * self.calc_usual_labour(kind) for kind in types)
         if not self.labour > 0.0:
             raise NoEquilibriumError(f"Mean labour income is {self.labour:g}; it must be positive.")
         self.is_compiled = all(kind.origin.compiled for kind in types)
         self.finest_step = 0.0 if self.is_compiled else _JUMPY_STEP  # in the log of an unknown
         self.obstacle = ""  # the last reason why a trial failed
+        self.seen = PerWorker(self.retirees / self.labour, 0.0)  # in the last trial
+
+    def calc_usual_labour(self, kind: HouseholdType) -> float:
+        """What a type's income shocks alone make of its labour."""
+        return kind.earnings - self.has_pensions * kind.retirees
 
     def limit_tolerance(self, tolerance: float) -> float:
         return tolerance if self.is_compiled else max(tolerance, _JUMPY_TOLERANCE)
 
-    def try_return(self, gross_return: float, exact: bool = False) -> Trial:
-        return self.add_up(self.respond(gross_return, [1.0] * len(self.types)), exact)
+    def try_offer(
+        self, offer: Offer, patience: Sequence[float] | None = None, exact: bool = True
+    ) -> Trial:
+        """The households on the terms that their own response leads to."""
+        terms, factors = offer(self.seen), patience or [1.0] * len(self.types)
+        for _ in range(_MOST_ROUNDS):
+            trial = self.add_up(terms, self.respond(terms, factors), exact)
+            self.seen = PerWorker(self.retirees / trial.labour, trial.totals.assets / trial.labour)
+            if (terms := offer(self.seen)).pension is None or trial.terms.pension is None:
+                return replace(trial, terms=terms)
+            gap = abs(terms.pension - trial.terms.pension)
+            if gap <= self.limit_tolerance(_PENSION_TOLERANCE) * terms.pension:
+                return replace(trial, terms=terms._replace(pension=trial.terms.pension))
+        raise ConvergenceError(
+            f"After {_MOST_ROUNDS} rounds, pensions still move by {gap:.2g} of the wage when the "
+            "tax responds to what households do. Lower PensionRte."
+        )
 
-    def respond(self, gross_return: float, patience: Sequence[float]) -> list[Reaction]:
+    def respond(self, terms: Terms, patience: Sequence[float]) -> list[Reaction]:
         """Each type's response. None is solved if any has infinite assets."""
         # The last go first, since a spread ends with the most patient.
         pairs = list(zip(self.types, patience))[::-1]
-        posed = [(kind, kind.pose(gross_return, factor)) for kind, factor in pairs]
+        posed = [(kind, kind.pose(terms, factor)) for kind, factor in pairs]
         is_large = _are_large(reaction for _, reaction in posed)
         return map_on_threads(lambda pair: pair[0].respond(pair[1]), posed, is_large)[::-1]
 
-    def solve_at(self, gross_return: float) -> Trial:
+    def solve_at(self, offer: Offer) -> Trial:
         """The households at a given return, on grids that are fine enough."""
-        self.try_return(gross_return, exact=True)
-        self.refit(gross_return)
-        return self.try_return(gross_return)
+        self.refit(self.try_offer(offer).terms)
+        return self.try_offer(offer, exact=False)
 
-    def add_up(self, responses: list[Reaction], exact: bool = True) -> Trial:
+    def add_up(self, terms: Terms, responses: list[Reaction], exact: bool) -> Trial:
         members, parts, labour = [], [], 0.0
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
                 members.append(SolvedType.of(kind.weight, response.refinement, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
                 parts.append((own or add_by_neutral_law)(response.refinement.population))
-                supplied = response.refinement.population.calc_labour()
-                labour += kind.weight * (kind.earnings if supplied is None else supplied)
+                labour += kind.weight * self._calc_labour(members[-1], terms)
         pairs = [(member.weight, part) for member, part in zip(members, parts)]
         totals = Totals(
             assets=float(sum(weight * x.assets for weight, x in pairs)),
@@ -108,29 +132,40 @@ class AssetSupply:
             assets_se=math.hypot(*(weight * x.assets_se for weight, x in pairs)),
             income_found=float(sum(weight * x.income_found for weight, x in pairs)),
         )
-        return Trial(responses, members, totals, labour)
+        return Trial(terms, responses, members, totals, labour)
+
+    def _calc_labour(self, member: SolvedType, terms: Terms) -> float:
+        kind, earned = self.types[member.position], member.population.calc_labour()
+        if earned is None:
+            return self.calc_usual_labour(kind)
+        return earned - (terms.pension or 0.0) * kind.retirees
 
     def measure_excess(
-        self, make_trial: Callable[[], Trial], demand: float, scale: float = 0.0
+        self,
+        offer: Offer,
+        scale: float,
+        patience: Sequence[float] | None = None,
+        exact: bool = True,
     ) -> tuple[float, Trial | None]:
-        """Excess supply between minus one and one. Infinite assets or debts give its sign alone."""
+        """Excess supply between minus one and one. Anything infinite gives its sign alone."""
+        if math.isinf(offer(self.seen).demand):
+            return -1.0, None
         try:
-            trial = make_trial()
+            trial = self.try_offer(offer, patience, exact)
         except (NoSolutionError, NoSteadyStateError, ConvergenceError) as error:
             self.obstacle = f" The last obstacle was: {error}"
             return (-1.0 if isinstance(error, UnboundedDebtError) else 1.0), None
-        # Demand is given for a fixed supply of labour, and grows in proportion to it.
-        return compare(trial.totals.assets, demand * trial.labour / self.labour, scale), trial
+        if math.isinf(demand := trial.terms.demand * trial.labour):
+            return -1.0, None
+        return compare(trial.totals.assets, demand, scale), trial
 
     def calc_adjustment(self, trial: Trial) -> float:
         """What the agents' own taxes and transfers add to mean labour income."""
         total = 0.0
         for member in trial.members:
-            kind, supplied = self.types[member.position], member.population.calc_labour()
-            earned = kind.earnings if supplied is None else supplied
-            total += member.weight * (
-                earned - kind.origin.calc_gross_earnings(earned, kind.earnings)
-            )
+            kind, earned = self.types[member.position], self._calc_labour(member, trial.terms)
+            gross = kind.origin.calc_gross_earnings(earned, self.calc_usual_labour(kind))
+            total += member.weight * (earned - gross)
         return total
 
     def guess_return(self) -> float:
@@ -145,10 +180,10 @@ class AssetSupply:
         for kind, response in zip(self.types, trial.responses):
             kind.rest_at(response)
 
-    def refit(self, gross_return: float) -> None:
-        """Go from the latest trial to a return near it, on grids that follow the households."""
+    def refit(self, terms: Terms) -> None:
+        """Go from the latest trial to terms near its own, on grids that follow the households."""
         for kind in self.types:
-            kind.refit(gross_return)
+            kind.refit(terms)
         self.refine()
 
     def refine(self) -> bool:

@@ -1,4 +1,4 @@
-"""A firm takes all of households' income for labour. Warn where some of it plainly is not."""
+"""A firm takes all income but a government's pensions for labour. Warn where it plainly is not."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hark_pin.distribution.convergence import SolvedType
+from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.errors import HarkPinWarning, _warn
 from hark_pin.households.model import Household
 
@@ -27,25 +28,26 @@ def find_retirement(household: Household) -> int | None:
     return None
 
 
-def warn_about_labour(members: Sequence[SolvedType], labour: float, adjustment: float) -> None:
-    """``adjustment`` is what the agents' taxes and transfers add to mean labour income."""
-    pensions = 0.0
-    for member in members:
-        if (age := find_retirement(member.refinement.household)) is not None:
+def warn_about_labour(supply: AssetSupply, trial: Trial) -> None:
+    pensions, labour, adjustment = 0.0, trial.labour, supply.calc_adjustment(trial)
+    for member in trial.members:
+        is_paid = supply.has_pensions and supply.types[member.position].retirees > 0.0
+        if not is_paid and (age := find_retirement(member.refinement.household)) is not None:
             incomes = member.refinement.demography.calc_masses(1.0)[0]
             pensions += member.weight * float(incomes[age:].sum())
     if pensions > _NEGLIGIBLE * labour:
         _warn(
             f"This market counts pensions as labour: about {pensions / labour:.0%} of L = "
             f"{labour:.4g} is the income of the retired, which the firm pays and nobody is taxed "
-            f"for. So K, R and wRte are those of an economy in which they work. {_ACCEPT}",
+            f"for. So K, R and wRte are those of an economy in which they work. Set T_retire, and "
+            f"give the market government=Government(PensionRte=...). {_ACCEPT}",
             HarkPinWarning,
         )
     if abs(adjustment) > _NEGLIGIBLE * labour:
         _warn(
             f"This market counts income after taxes and transfers as labour: L is {labour:.4g}, "
-            f"and would be about {labour - adjustment:.3g} without them. It has no government to "
-            f"collect or pay them. {_ACCEPT}",
+            f"and would be about {labour - adjustment:.3g} without them. They are the agents' own, "
+            f"so no Government collects or pays them. {_ACCEPT}",
             HarkPinWarning,
         )
 
@@ -61,7 +63,8 @@ def warn_about_reform(initial: Sequence[SolvedType], final: Sequence[SolvedType]
             _warn(
                 "Pensions differ between the initial equilibrium and this market, but this path is "
                 "no pension reform. Those already retired keep their old pensions, and new ones "
-                f"count as a change in labour, which moves L and prices at once. {_ACCEPT}",
+                "count as a change in labour, which moves L and prices at once. For a reform, give "
+                f"the market a Government, and change its PensionRte. {_ACCEPT}",
                 HarkPinWarning,
             )
             return

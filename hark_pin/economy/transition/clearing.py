@@ -16,7 +16,7 @@ from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.dynamics.path import check_budget, follow_path, make_dated, measure_drift
 from hark_pin.dynamics.shocks import Shifts, Shock, pad_path
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths
+from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import Start
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
@@ -48,19 +48,21 @@ class MarketPath:
     def __init__(self, ending: SolvedMarket, scenario: Scenario) -> None:
         self.ending, self.horizon = ending, scenario.horizon
         self.dates = scenario.horizon + ending.economy.extra_dates
-        self.economy = ending.economy.change(scenario.paths)
-        theirs = ending.economy.get_parameters()
-        own = {x: pad_path(y, self.dates) for x, y in scenario.paths.items() if x not in theirs}
+        paths = {shock: pad_path(path, self.dates) for shock, path in scenario.paths.items()}
+        self.economy, theirs = ending.economy.change(paths), ending.economy.get_parameters()
+        own = {shock: path for shock, path in paths.items() if shock not in theirs}
         shifters = ending.make_shifters()
-        self.steady = [x.shift({}) for x in shifters]
+        self.steady = [ending.pay(x.shift({})) for x in shifters]
         self.dated = [make_dated(x.shift, own, scenario.moved, self.dates) for x in shifters]
 
     def begin(self, members: Sequence[SolvedType], start: Start) -> None:
         """Take the grids that the households are followed on, and where they start."""
-        ending, trend = self.ending, self.ending.types[0].trend
-        self.members, self.start = members, start
-        first = ending.wage * start.assets / trend
-        self.ends = Ends(self.horizon, first, start.gross_return, ending.equilibrium, trend)
+        ending, self.members, self.start = self.ending, members, start
+        resting = _make_resting_ends(ending, self.horizon)
+        assets, debt = (ending.wage * x / resting.trend for x in (start.assets, start.debt))
+        self.ends = resting._replace(
+            first_assets=assets, first_debt=debt, first_return=start.gross_return
+        )
         self.economy.require_start(self.ends)
         self.timelines = list(map(Timeline, members, self.steady))
         self.drift: Any = 0.0
@@ -72,11 +74,12 @@ class MarketPath:
 
     def evaluate(self, unknowns: Array) -> tuple[pd.DataFrame, Array]:
         """The series, and the residuals."""
-        returns, wages = self.economy.calc_household_inputs(unknowns, self.ends)
-        return_ratios, wage_ratios = returns / self.ends.last.R, wages / self.ending.wage
-        totals = self._totals = self._follow(return_ratios, wage_ratios)
+        prices = self.economy.calc_household_inputs(unknowns, self.ends)
+        totals = self._totals = self._follow(prices)
         saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACL")
-        households = HouseholdPaths(saving / self.ends.trend, consumption, earnings / wages)
+        pensions = (prices.pension is not None) * self.ending.wage * totals["retired"].to_numpy()
+        labour = (earnings - pensions) / prices.wage
+        households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
         series = self.economy.make_accounts(unknowns, households, self.ends).rename_axis("date")
         return series, self.economy.calc_residuals(unknowns, households, self.ends)
 
@@ -108,50 +111,81 @@ class MarketPath:
             f"steps. Try a smaller or more gradual shock, or a longer T.{obstacle}"
         )
 
-    def _follow(self, return_ratios: Array, wage_ratios: Array) -> pd.DataFrame:
+    def list_households(self, prices: Prices) -> list[list[Household]]:
+        """By type and date."""
+        by_date = [Prices(*(x if x is None else x[t] for x in prices)) for t in range(self.dates)]
+        return [list(map(self.ending.pay, dated, by_date)) for dated in self.dated]
+
+    def _follow(self, prices: Prices) -> pd.DataFrame:
         total: Any = -self.drift
-        types = zip(self.members, self.timelines, self.dated, self.start.parts)
-        for member, timeline, dated, parts in types:
-            priced = list(map(Household.reprice, dated, return_ratios, wage_ratios))
+        types = zip(self.members, self.timelines, self.list_households(prices), self.start.parts)
+        for member, timeline, priced, parts in types:
             for share, snapshot in parts:
                 total += share * member.weight * follow_path(timeline, priced, snapshot, self.dates)
         # What the start has to spare gives way, over the path, to what the ending has.
         fading = np.linspace(1.0, 0.0, self.dates + 1) ** 8
         assets = self.spare["A"] + (self.start.spare_assets - self.spare["A"]) * fading
-        gross, earnings = self.ends.last.R / self.ends.trend, self.spare["L"] * wage_ratios
+        gross = self.ending.terms.net_return / self.ends.trend
+        earnings = self.spare["L"] * prices.wage / self.ending.wage
         unspent = self.spare["C"] + (1.0 - gross) * self.spare["A"] - self.spare["L"]
         total["A"] += assets[1:]
         total["L"] += earnings
-        total["C"] += unspent + earnings + gross * return_ratios * assets[:-1] - assets[1:]
+        total["C"] += (
+            unspent + earnings + prices.net_return / self.ends.trend * assets[:-1] - assets[1:]
+        )
         return total
 
 
 def factor_jacobian(market: SolvedMarket, members: Sequence[SolvedType], horizon: int) -> Factors:
     """The derivative of the residuals in the unknowns, at an equilibrium."""
-    economy, last, trend = market.economy, market.equilibrium, market.types[0].trend
+    economy, ends = market.economy, _make_resting_ends(market, horizon)
     dates = horizon + economy.extra_dates
-    saving, labour = market.wage * _add_up(market.members, "A") / trend, _add_up(members, "L")
-    ends = Ends(horizon, saving, last.R, last, trend)
-    of_saving, of_labour = np.zeros((2, 2, dates, dates))  # as [price, t, s]
-    for member, shocks in zip(members, market.list_perturbations(["R", "wRte"])):
-        further = [] if "L" in member.population.movement.exogenous else ["L"]
-        found = member.weight * calc_jacobians(member, shocks, dates, further)
-        of_saving += market.wage * found[:, 1] / trend
-        if further:  # Earnings rise with the wage even if labour does not.
-            of_labour += found[:, 2]
-            of_labour[1] -= _add_up([member], "L") / market.wage * np.eye(dates)
+    # A pension of zero does not follow the unknowns.
+    moving = [name for name, price in market.prices._asdict().items() if price]
+    of_saving, of_labour = _differentiate_households(market, members, moving, dates)
 
     def calc_residuals(unknowns: Array) -> Array:
-        returns, wages = economy.calc_household_inputs(unknowns, ends)
-        changes = returns - last.R, wages - market.wage
-        assets, work = (changes[0] @ x[0].T + changes[1] @ x[1].T for x in (of_saving, of_labour))
-        households = HouseholdPaths(saving + assets, np.full(wages.shape, last.C), labour + work)
-        return economy.calc_residuals(unknowns, households, ends)
+        prices = economy.calc_household_inputs(unknowns, ends)
+        changes = [getattr(prices, name) - getattr(market.prices, name) for name in moving]
+        saved, worked = (sum(x @ y.T for x, y in zip(changes, z)) for z in (of_saving, of_labour))
+        pensions = 0.0 if prices.pension is None else prices.pension * ends.retirees
+        amounts = ends.first_assets + saved, ends.last.C, ends.labour + worked, pensions
+        return economy.calc_residuals(
+            unknowns, HouseholdPaths(*np.broadcast_arrays(*amounts)), ends
+        )
 
     resting = economy.make_unknowns(ends)
     steps = _STEP * np.eye(resting.size)
     differences = calc_residuals(resting + steps) - calc_residuals(resting - steps)
     return lu_factor(differences.T / (2.0 * _STEP))
+
+
+def _differentiate_households(
+    market: SolvedMarket, members: Sequence[SolvedType], prices: Sequence[str], dates: int
+) -> Array:
+    """The Jacobians of saving in goods and of labour, each as ``[price, t, s]``."""
+    jacobians = of_saving, of_labour = np.zeros((2, len(prices), dates, dates))
+    slopes = [Prices(0.0, 0.0, 0.0)._replace(**{name: 1.0}) for name in prices]
+    for member, shifter in zip(members, market.make_shifters()):
+        shocks = [market.perturb_prices(shifter, *pair) for pair in zip(slopes, prices)]
+        further = [] if "L" in member.population.movement.exogenous else ["L"]
+        found = member.weight * calc_jacobians(member, shocks, dates, further)
+        of_saving += market.wage * found[:, 1] / market.types[0].trend
+        if further:  # Earnings rise with the wage and the pension even if labour does not.
+            retirees = member.weight * market.types[member.position].retirees
+            labour = _add_up([member], "L") - (market.terms.pension or 0.0) * retirees
+            direct = np.array([0.0, labour, retirees][: len(prices)]) / market.wage
+            of_labour += found[:, 2] - np.multiply.outer(direct, np.eye(dates))
+    return jacobians
+
+
+def _make_resting_ends(market: SolvedMarket, horizon: int) -> Ends:
+    """For a path that starts in the equilibrium that it ends in."""
+    last, trend, pension = market.equilibrium, market.types[0].trend, market.terms.pension
+    retirees = (pension is not None) * sum(x.weight * x.retirees for x in market.types)
+    labour = _add_up(market.members, "L") - (pension or 0.0) * retirees
+    saving = market.wage * _add_up(market.members, "A") / trend
+    return Ends(horizon, saving, last.B, last.R, last, trend, labour, retirees)
 
 
 def _add_up(members: Sequence[SolvedType], name: str) -> float:

@@ -11,9 +11,7 @@ from scipy.linalg import lu_solve
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
-from hark_pin.dynamics.path import (
-    count_path_work,
-)
+from hark_pin.dynamics.path import count_path_work
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import pad_path
 from hark_pin.economy.sectors.labour import warn_about_reform
@@ -51,7 +49,7 @@ def calc_transition(
             f"The horizon is too short: at date {horizon - 1}, {name} is still {unsettled:.3%} "
             f"from where it settles, {unsettled / gaps.max():.1%} of its largest gap. Raise T."
         )
-    residual = float(series["residual"].abs().max())
+    residual = float(series.filter(like="residual").abs().max(axis=None))
     ends = solved.equilibrium, ending.equilibrium
     return Transition(
         series, residual, solver.iterations, *ends, errors.get("K"), errors["C"], errors.get("R")

@@ -14,7 +14,8 @@ from hark_pin.dynamics.block import make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
-from hark_pin.economy.interface import Economy
+from hark_pin.economy.clearing.terms import Terms
+from hark_pin.economy.interface import Economy, Prices
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Moves
@@ -29,6 +30,7 @@ class SolvedMarket:
     types: list[HouseholdType]
     populations: list[CrossSection]
     equilibrium: Any  # of the economy's own kind
+    terms: Terms
     annuities: bool
     exact: bool = True  # whether the neutral measure's matrices cleared it
 
@@ -42,6 +44,11 @@ class SolvedMarket:
         """After tax. It is the unit of the households' amounts."""
         return self.equilibrium.steady_state._wage
 
+    @property
+    def prices(self) -> Prices:
+        pension = None if self.terms.pension is None else self.terms.pension * self.wage
+        return Prices(self.terms.net_return, self.wage, pension)
+
     def require_dynamics(self) -> None:
         if not self.exact:
             raise UnsupportedModelError(
@@ -51,35 +58,46 @@ class SolvedMarket:
         self.make_shifters()  # It refuses agents that have no dynamics.
 
     def make_shifters(self) -> list[ParameterShifts]:
-        """For each of the members."""
+        """For each of the members. Their households have yet to be paid a pension."""
         origins = (self.types[member.position].origin for member in self.members)
-        return [origin.make_shifter(self.equilibrium.R) for origin in origins]
+        return [origin.make_shifter(self.terms.net_return) for origin in origins]
 
-    def list_perturbations(self, shocks: Sequence[Shock]) -> list[list[Perturbation]]:
-        """By member and shock."""
-        return [
-            [self._perturb(shifter, shock) for shock in shocks] for shifter in self.make_shifters()
-        ]
+    def pay(self, household: Household, prices: Prices | None = None) -> Household:
+        """A shifter's household at one date's prices, or at those of the equilibrium."""
+        if prices is None and self.terms.pension is None:
+            return household
+        net_return, wage, pension = prices or self.prices
+        ratios = net_return / self.terms.net_return, wage / self.wage
+        return household.reprice(*ratios, None if pension is None else pension / self.wage)
 
-    def _perturb(self, shifter: ParameterShifts, shock: Shock) -> Perturbation:
-        steady = shifter.shift({})
-        if shock in ("R", "wRte"):
-            level = self.equilibrium.R if shock == "R" else self.wage
+    def perturb_prices(self, shifter: ParameterShifts, slopes: Prices, name: str) -> Perturbation:
+        """A step in something that moves households' prices at the given rates."""
+        plain, pairs = shifter.shift({}), list(zip(self.prices, slopes))
 
-            def reprice(change: float) -> Household:
-                ratio = 1.0 + change / level
-                prices = (ratio, 1.0) if shock == "R" else (1.0, ratio)
-                return steady.reprice(*prices) if change else steady
+        def reprice(change: float) -> Household:
+            moved = Prices(*(x and x + change * slope for x, slope in pairs))
+            return self.pay(plain, moved if change else None)
 
-            return Perturbation(reprice, shifter.step * level, str(shock))
-        change = shifter.perturb(shock)
+        level = min(x / slope for x, slope in pairs if x and slope)
+        return Perturbation(reprice, shifter.step * level, name)
+
+    def perturb(self, shifter: ParameterShifts, shock: Shock) -> Perturbation:
+        """``R`` and ``wRte`` are before tax, and the rates of tax stay as they are."""
+        government, kept = self.economy.government, 1.0 - self.terms.tax
+        if shock == "R":
+            return self.perturb_prices(shifter, Prices(1.0 - government.capital_tax, 0, 0), "R")
+        if shock == "wRte":
+            return self.perturb_prices(shifter, Prices(0, kept, government.pension), "wRte")
+        change, steady = shifter.perturb(shock), shifter.shift({})
         if not (self.annuities and get_name(shock) == "LivPrb"):
-            return change
+            return replace(change, make=lambda x: self.pay(change.make(x)))
         if shock != "LivPrb":
             raise UnsupportedModelError(
                 f"With {shock!r}, fair annuities would differ by state. Set annuities=False."
             )
-        return replace(change, make=lambda x: _keep_annuities_fair(steady, change.make(x)))
+        return replace(
+            change, make=lambda x: self.pay(_keep_annuities_fair(steady, change.make(x)))
+        )
 
 
 def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
@@ -106,12 +124,11 @@ def make_market_block(
 ) -> HouseholdBlock:
     solved.require_dynamics()
     equilibrium, shifters = solved.equilibrium, solved.make_shifters()
-    found = find_jacobians(solved.members, solved.list_perturbations(shocks), horizon)
-    jacobians = {
-        x: make_inattentive(y.scale(equilibrium.wRte), update) for x, y in zip(shocks, found)
-    }
+    changes = [[solved.perturb(shifter, shock) for shock in shocks] for shifter in shifters]
+    found = find_jacobians(solved.members, changes, horizon)
+    jacobians = {x: make_inattentive(y.scale(solved.wage), update) for x, y in zip(shocks, found)}
     steady = equilibrium.steady_state
-    levels: dict[Shock, float] = {"C": equilibrium.C, "A": equilibrium.wRte * steady.A * steady.P}
+    levels: dict[Shock, float] = {"C": equilibrium.C, "A": solved.wage * steady.A * steady.P}
     for shock in shocks:
         levels[shock] = getattr(equilibrium, str(shock), None) or sum(
             x.weight * shifter.get_level(shock) for x, shifter in zip(solved.members, shifters)

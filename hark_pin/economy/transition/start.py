@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hark_pin._checks import as_number
-from hark_pin.distribution.convergence import SolvedType, add_up
+from hark_pin.distribution.convergence import SolvedType, add_up, find_common_trend
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.responses import SolvedMarket
@@ -21,7 +21,8 @@ class Start:
     parts: list[list[tuple[float, Snapshot]]]  # for each type: shares of it, and where they stand
     assets: float  # on the grids of the equilibrium that they come from
     spare_assets: float  # what that exceeds the snapshots' by
-    gross_return: float  # what they saved at
+    debt: float  # the part of their assets that is the government's debt
+    gross_return: float  # what they saved at, before tax
 
     def blend(self, other: Start, share: float) -> Start:
         """Mostly these households, with a share of the others."""
@@ -29,7 +30,7 @@ class Start:
             [((1.0 - share) * w, x) for w, x in ours] + [(share * w, x) for w, x in theirs]
             for ours, theirs in zip(self.parts, other.parts)
         ]
-        names = ("assets", "spare_assets", "gross_return")
+        names = ("assets", "spare_assets", "debt", "gross_return")
         pairs = ((getattr(self, name), getattr(other, name)) for name in names)
         return Start(parts, *(x + share * (y - x) for x, y in pairs))
 
@@ -57,7 +58,9 @@ def make_start(
     ]
     assets = scale * add_up(given, "assets")
     parts = [[(1.0, Timeline(x).resting.scale_assets(scale))] for x in regridded]
-    return Start(parts, assets, assets - scale * add_up(regridded, "assets"), source.R)
+    spare = assets - scale * add_up(regridded, "assets")
+    debt = factor * source.B * find_common_trend([x.refinement.demography for x in given])
+    return Start(parts, assets, spare, debt / ending.wage, source.R)
 
 
 def _require_same_types(initial: Sequence[SolvedType], ours: Sequence[SolvedType]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from hark_pin._checks import require_choice
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.unused import list_constructor_inputs
+from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 
@@ -28,6 +29,7 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     twin.assign_parameters(**{name: filled})
     if name in list_constructor_inputs(twin):
         twin.update()
+        pay_pension(twin, get_pension(agent))
     return twin
 
 

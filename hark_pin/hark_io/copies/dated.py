@@ -9,27 +9,26 @@ from typing import Any, cast
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
-from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled, IndexDistribution
 
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.errors import _collect_warnings
-from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
+from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.family import needs_stepping
 from hark_pin.hark_io.checks.inputs import sort_by_variation
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.constructors import RATES, rebuild_dependants
+from hark_pin.hark_io.copies.incomes import list_income_names, scale_incomes, set_incomes
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import mark_retired
 from hark_pin.households.model import Household
 
-# The row of the transitory shock in each distribution that a solver may take.
-TRANSITORY_ROWS = {"IncShkDstn": 1, "ShockDstn": 1, "TranShkDstn": 0}
 _NOT_PARAMETERS = ("parameters", "RNG", "solution_terminal", "bilt", "conditions")
 
 
 class DatedAgent:
-    """A private copy, with multiples of its return and its wage that are applied when needed.
+    """A private copy, with multiples of its return, wage and pension that are applied when needed.
 
     ``given`` already has the ``shifts``, and ``make`` gives the copy with any others.
     """
@@ -39,17 +38,22 @@ class DatedAgent:
         given: Agent,
         shifts: Shifts,
         make: Callable[[Shifts], DatedAgent],
-        ratios: tuple[float | Array, float] = (1.0, 1.0),
+        ratios: tuple[float | Array, float, float | None] = (1.0, 1.0, None),
     ) -> None:
         self._given, self.shifts, self.make = given, shifts, make
-        self._return_ratio, self._wage_ratio = ratios
+        self._return_ratio, self._wage_ratio, self._pension = ratios
 
     @property
     def is_resting(self) -> bool:
         return self is self.make({})
 
-    def reprice(self, return_ratio: float | Array, wage_ratio: float = 1.0) -> DatedAgent:
-        ratios = self._return_ratio * return_ratio, self._wage_ratio * wage_ratio
+    def reprice(
+        self, return_ratio: float | Array, wage_ratio: float = 1.0, pension: float | None = None
+    ) -> DatedAgent:
+        if pension is not None or self._pension is not None:
+            old = self._wage_ratio if self._pension is None else self._pension
+            pension = old * (wage_ratio if pension is None else pension)
+        ratios = self._return_ratio * return_ratio, self._wage_ratio * wage_ratio, pension
         return DatedAgent(self._given, self.shifts, self.make, ratios)
 
     def look_ahead(self, later: DatedAgent, is_of_move: Callable[[Shock, Any], bool]) -> DatedAgent:
@@ -61,10 +65,11 @@ class DatedAgent:
             wage = self._wage_ratio
         plain = self.make(shifts)
         for known in (later, self, plain):
-            is_same = known._given is plain._given and known._wage_ratio == wage
+            pays_same = (known._wage_ratio, known._pension) == (wage, later._pension)
+            is_same = known._given is plain._given and pays_same
             if is_same and np.all(known._return_ratio == later._return_ratio):
                 return known
-        return plain.reprice(later._return_ratio, wage)
+        return plain.reprice(later._return_ratio, wage, later._pension)
 
     @cached_property
     def agent(self) -> Agent:
@@ -105,16 +110,13 @@ class DatedAgent:
         return value[period] if name in self.agent.time_vary else value
 
     def _scale_incomes(self, twin: Agent, done: dict[str, Any]) -> dict[str, Any]:
-        if self.income_ratio == 1.0:
+        if self.income_ratio == 1.0 and self._pension is None:
             return {}
-        read = {"IncShkDstn", *get_arguments(twin.solve_one_period), *list_own_names(twin)}
-        scaled = {
-            name: _scale_atoms(getattr(twin, name), row, self.income_ratio)
-            for name, row in TRANSITORY_ROWS.items()
-            if name in read and getattr(twin, name, None) is not done.get(name)
-        }
-        vars(twin).update(scaled)
-        rebuild_dependants(twin, scaled, keep=[*TRANSITORY_ROWS, "PermShkDstn"])
+        ratios: float | Array = self.income_ratio
+        if self._pension is not None:
+            ratios = np.where(mark_retired(twin), self._pension, ratios)
+        names = [x for x in list_income_names(twin) if getattr(twin, x) is not done.get(x)]
+        set_incomes(twin, scaled := scale_incomes(twin, names, ratios))
         return scaled
 
     @cached_property
@@ -150,15 +152,3 @@ def _scale_return(agent: Agent, ratio: float | Array) -> None:
     saving = _scale_by_period(agent.Rsave, ratio)  # Debtors keep their spread.
     agent.Rsave, agent.Rboro = saving, (np.subtract(agent.Rboro, agent.Rsave) + saving).tolist()
     sort_by_variation(agent)
-
-
-def _scale_atoms(dstn: Any, row: int, ratio: float) -> Any:
-    if isinstance(dstn, list | IndexDistribution):
-        return [_scale_atoms(entry, row, ratio) for entry in getattr(dstn, "dstns", dstn)]
-    factors = np.where(np.arange(len(dstn.atoms)) == row, ratio, 1.0)
-    limit = dict(dstn.limit)
-    limit |= {end: factors * limit[end] for end in ("infimum", "supremum") if end in limit}
-    scaled = DiscreteDistribution(dstn.pmv, factors[:, None] * dstn.atoms, seed=0, limit=limit)
-    if not isinstance(dstn, DiscreteDistributionLabeled):
-        return scaled
-    return DiscreteDistributionLabeled.from_unlabeled(scaled, var_names=list(dstn.variables))

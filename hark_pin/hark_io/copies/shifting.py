@@ -28,6 +28,7 @@ from hark_pin.hark_io.copies.constructors import (
     list_inputs,
 )
 from hark_pin.hark_io.copies.dated import DatedAgent
+from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
@@ -224,6 +225,8 @@ class Shifter:
             for shock, change in shifts.items():
                 if get_name(shock) == key or (key is None and get_name(shock) not in stale):
                     self._add(twin, shock, change)
+        if "IncShkDstn" in stale:
+            pay_pension(twin, get_pension(self.agent))
         return twin
 
     def _add(self, twin: Agent, shock: Shock, change: float | Array) -> None:

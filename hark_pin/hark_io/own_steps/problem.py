@@ -18,7 +18,8 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import can_compile, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.hark_io.copies.dated import TRANSITORY_ROWS, get_dated
+from hark_pin.hark_io.copies.dated import get_dated
+from hark_pin.hark_io.copies.incomes import TRANSITORY_ROWS
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to

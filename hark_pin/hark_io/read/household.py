@@ -110,6 +110,12 @@ def require_supported_options(agent: Agent) -> None:
             )
 
 
+def mark_retired(agent: Agent) -> Array:
+    """For each period, whether those who move out of it are retired when they arrive."""
+    retirement = getattr(agent, "T_retire", 0) or 0
+    return np.arange(getattr(agent, "T_cycle", 1)) >= (retirement if retirement > 0 else math.inf)
+
+
 def _read_max_age(agent: Agent, moves: Moves) -> int | None:
     ends = (1 + (moves.stack.survival.max(axis=1) == 0.0).nonzero()[0]).tolist()
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
@@ -161,7 +167,6 @@ class _Reader:
         excess = np.zeros(growth.shape)
         if self.kinked:
             excess += self._read_spread(gross)[..., None]
-        retirement = getattr(self.agent, "T_retire", 0) or 0
         stack = Move(
             survival=survival,
             discount=self._read_table("DiscFac") * survival,
@@ -173,7 +178,7 @@ class _Reader:
             prob=shocks.prob,
             employed=shocks.employed,
             limit=self._read_limits(),
-            retired=np.arange(self.periods) >= (retirement if retirement > 0 else math.inf),
+            retired=mark_retired(self.agent),
         )
         return Moves(stack, shocks.widths)
 

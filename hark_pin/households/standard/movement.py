@@ -260,15 +260,17 @@ class BudgetMovement(DiscreteMovement):
         self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
         heads, births = self.demography.step_heads(dated, before.heads)
-        mass, earnings = self._move_survivors(dated, before), self.add_up_pay(dated, before).sum()
+        mass = self._move_survivors(dated, before)
+        earnings, retired = self.add_up_pay(dated, before)
         if births != 0.0:
             born = self.make_newborns(dated, births)
             mass[:1] += self.push(born)
-            earnings += born.leaving.sum() * born.chances[0] @ self.calc_pay(born.move)
+            earnings += born.leaving.sum() * born.chances[0] @ self.demography.calc_pay(born.move)
         after = Snapshot(self.get_points(), mass, heads)
         totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
         gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
-        return after, totals | {"P": mass.sum(), "L": earnings, "gap": gap, "outside": 0.0}
+        totals |= {"P": mass.sum(), "L": earnings, "retired": retired}
+        return after, totals | {"gap": gap, "outside": 0.0}
 
     def _move_survivors(self, dated: Household, before: Snapshot) -> Array:
         mass, policy = np.zeros((len(before.mass), *self.shape[1:])), self.policy
@@ -299,7 +301,7 @@ class BudgetMovement(DiscreteMovement):
     def expect(self, period: int, output: str) -> Array:
         if output == "L":
             move = self.household.moves[period]
-            pay = self.demography.weigh_states(move) @ self.calc_pay(move)
+            pay = self.demography.weigh_states(move) @ self.demography.calc_pay(move)
             return pay[:, None] * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
         return self.make_operator(period, 1.0).pull(values)

@@ -144,7 +144,8 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
                 values["gap"] = self.household.income_scale * outcomes[FAILED]
             for name, x in values.items():
                 totals[name] += self._add_up(flow, x)
-        return Snapshot(Spaces(spaces), mass, heads), totals | {"P": mass.sum()}
+        totals |= {"P": mass.sum(), "retired": self.add_up_pay(dated, before)[1]}
+        return Snapshot(Spaces(spaces), mass, heads), totals
 
     def _get_variable(self, output: str) -> str | None:
         return None if output == "P" else self.aggregated.get(output, output)

@@ -1,0 +1,31 @@
+"""What an economy at rest offers its households, and asks of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Terms(NamedTuple):
+    """Amounts are in units of the wage after tax."""
+
+    gross_return: float
+    net_return: float  # after tax
+    demand: float  # the assets to be held per unit of labour; infinite if ``tax`` is one or more
+    tax: float = 0.0  # on wages
+    pension: float | None = None  # what multiplies the income of the retired, if they do not work
+
+    @classmethod
+    def untaxed(cls, gross_return: float, demand: float) -> Terms:
+        return cls(gross_return, gross_return, demand)
+
+
+class PerWorker(NamedTuple):
+    """What households turn out to do, per unit of labour."""
+
+    retirees: float  # the sum of ``p * theta`` over the retired
+    assets: float
+
+
+# The tax that pays for pensions depends on how much is worked, and the pensions on that tax.
+Offer = Callable[[PerWorker], Terms]

@@ -1,0 +1,81 @@
+"""Multiples of the transitory income in an agent's own distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled, IndexDistribution
+
+from hark_pin._types import Array
+from hark_pin.hark_io.checks.dependence import digest, get_arguments, list_own_names
+from hark_pin.hark_io.copies.constructors import rebuild_dependants
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import mark_retired
+
+# The row of the transitory shock in each distribution that a solver may take.
+TRANSITORY_ROWS = {"IncShkDstn": 1, "ShockDstn": 1, "TranShkDstn": 0}
+
+
+def list_income_names(agent: Agent) -> list[str]:
+    """The distributions of transitory income that the agent's solver or steps read."""
+    read = {"IncShkDstn", *get_arguments(agent.solve_one_period), *list_own_names(agent)}
+    return [x for x in TRANSITORY_ROWS if x in read and getattr(agent, x, None) is not None]
+
+
+def scale_incomes(agent: Agent, names: Iterable[str], ratios: float | Array) -> dict[str, Any]:
+    """New distributions for some attributes. ``ratios`` may differ by period."""
+    return {x: scale_atoms(getattr(agent, x), TRANSITORY_ROWS[x], ratios) for x in names}
+
+
+def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
+    vars(agent).update(dstns)
+    rebuild_dependants(agent, dstns, keep=[*TRANSITORY_ROWS, "PermShkDstn"])
+
+
+def scale_atoms(dstn: Any, row: int, ratios: float | Array) -> Any:
+    if isinstance(dstn, list | IndexDistribution):
+        each = np.ravel(ratios)
+        return [scale_atoms(x, row, each[min(n, each.size - 1)]) for n, x in enumerate(dstn)]
+    if (ratio := float(np.ravel(ratios)[0])) == 1.0:
+        return dstn
+    factors = np.where(np.arange(len(dstn.atoms)) == row, ratio, 1.0)
+    limit = dict(dstn.limit)
+    with np.errstate(invalid="ignore"):  # No income at all may have had no upper bound.
+        limit |= {end: factors * limit[end] for end in ("infimum", "supremum") if end in limit}
+    scaled = DiscreteDistribution(dstn.pmv, factors[:, None] * dstn.atoms, dstn.seed, limit=limit)
+    if not isinstance(dstn, DiscreteDistributionLabeled):
+        return scaled
+    return DiscreteDistributionLabeled.from_unlabeled(scaled, var_names=list(dstn.variables))
+
+
+def get_pension(agent: Agent) -> float | None:
+    """What a market has multiplied the incomes of the retired by, if the agent still has them."""
+    record = vars(agent).get("_pension")
+    is_paid = record is not None and agent.IncShkDstn is record["paid"]["IncShkDstn"]
+    return record["factor"] if record is not None and is_paid else None
+
+
+def pay_pension(agent: Agent, factor: float | None) -> None:
+    """Multiply the incomes that the user gave the retired; or, with ``None``, put those back."""
+    if (old := vars(agent).pop("_pension", None)) is not None:
+        unchanged = [name for name, paid in old["paid"].items() if getattr(agent, name) is paid]
+        _replace_incomes(agent, {name: old["own"][name] for name in unchanged})
+    if factor is None or not (retired := mark_retired(agent)).any():
+        return
+    own = {name: getattr(agent, name) for name in list_income_names(agent)}
+    paid = scale_incomes(agent, own, np.where(retired, factor, 1.0))
+    _replace_incomes(agent, paid)
+    agent._pension = {"factor": factor, "own": own, "paid": paid}
+
+
+def _replace_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
+    """What a constructor built still counts as built, so that a stale input is still noticed."""
+    if built := dict(getattr(agent, "_built", {})):
+        for name in built.keys() & dstns.keys():
+            inputs, output = built[name]
+            if output == digest(getattr(agent, name)):
+                built[name] = inputs, digest(dstns[name])
+        agent._built = built
+    set_incomes(agent, dstns)

@@ -1,0 +1,80 @@
+"""The government that users give to a market."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from hark_pin._checks import as_number, require_choice
+from hark_pin.economy.fiscal import PARAMETERS, FiscalPolicy, require_in_range
+from hark_pin.errors import InvalidInputError
+
+
+@dataclass(init=False)
+class Government:
+    """Spending, debt and pensions, paid for by a tax on wages that balances the budget.
+
+    Give it to a market as ``government``. The market finds the tax, ``LbrTaxRte``, which falls on
+    all income at work, unemployment benefits included. The parameters are attributes, and can be
+    changed between solves.
+
+    Parameters
+    ----------
+    GovToY : float
+        Spending over the period's output. It gives no utility.
+    BondsToY : float
+        Debt at the start of a period, over that period's output. It pays the return on capital.
+        A negative value is capital that the government owns.
+    CapTaxRte : float
+        The tax on the net return of capital and debt, under one. An annuity's premium is not taxed.
+    PensionRte : float, optional
+        Those older than ``T_retire`` then supply no labour, and get
+        ``PensionRte * wRte * p * theta``, untaxed. By default their income counts as labour.
+
+    Examples
+    --------
+    >>> from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
+    >>> government = Government(GovToY=0.2, BondsToY=1.0)
+    >>> agents = [PINIndShockConsumerType(cycles=0)]
+    >>> round(AiyagariMarket(agents, DeprRte=0.08, government=government).solve().LbrTaxRte, 2)
+    0.41
+    """
+
+    GovToY: float
+    BondsToY: float
+    CapTaxRte: float
+    PensionRte: float | None
+
+    def __init__(
+        self,
+        GovToY: float = 0.0,
+        BondsToY: float = 0.0,
+        CapTaxRte: float = 0.0,
+        PensionRte: float | None = None,
+        **unknown: Any,
+    ) -> None:
+        given = dict(zip(PARAMETERS, (GovToY, BondsToY, CapTaxRte, PensionRte)))
+        for name, value in (given | unknown).items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "LbrTaxRte":
+            raise InvalidInputError(
+                "LbrTaxRte cannot be set: the market finds the rate that balances the budget. Set "
+                "GovToY, BondsToY or PensionRte, and read equilibrium.LbrTaxRte."
+            )
+        require_choice("Government parameter", name, PARAMETERS)
+        if not (name == "PensionRte" and value is None):
+            require_in_range(name, value := as_number(name, value))
+        super().__setattr__(name, value)
+
+
+def read_government(given: Government | None) -> FiscalPolicy:
+    if given is None:
+        return FiscalPolicy()
+    if not isinstance(given, Government):
+        raise InvalidInputError(
+            f"government must be a Government, such as Government(GovToY=0.2), or None, but is "
+            f"{given!r:.60}."
+        )
+    return FiscalPolicy(given.GovToY, given.BondsToY, given.CapTaxRte, given.PensionRte, True)
