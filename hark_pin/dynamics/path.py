@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,17 @@ _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
 _DATE_COST = 10  # in dates of a Jacobian
 
 
+def plan_path(timeline: Timeline, dated: Sequence[Household]) -> list[Any]:
+    """The plan at each date. ``dated[t]`` holds the move into date ``t`` and the choice at it."""
+    size = 16.0 * len(dated) * math.prod(timeline.movement.shape)
+    require_memory(size, "This path", "lower T or aGridCount")
+    plans = [None]
+    for today, tomorrow in zip(dated[::-1], [timeline.steady, *dated[:0:-1]]):
+        plans.append(timeline.step_backward(plans[-1], today, tomorrow))
+        tick()
+    return plans[:0:-1]
+
+
 def follow_path(
     timeline: Timeline,
     dated: Sequence[Household],
@@ -36,16 +48,8 @@ def follow_path(
     horizon: int,
     outputs: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """The `TOTALS`, and any further outputs, by date.
-
-    ``dated[t]`` holds the move into date ``t`` and the choice at it; the steady state follows.
-    """
-    size = 16.0 * len(dated) * math.prod(timeline.movement.shape)
-    require_memory(size, "This path", "lower T or aGridCount")
-    plans = [None]
-    for today, tomorrow in zip(dated[::-1], [timeline.steady, *dated[:0:-1]]):
-        plans.append(timeline.step_backward(plans[-1], today, tomorrow))
-        tick()
+    """The `TOTALS`, and any further outputs, by date. The steady state follows ``dated``."""
+    plans = plan_path(timeline, dated)[::-1]
     rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
     for date in range(horizon):
         plan, inputs = (plans.pop(), dated[date]) if date < len(dated) else (None, timeline.steady)

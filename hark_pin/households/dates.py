@@ -9,10 +9,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
+from hark_pin.households.lifetime import Valuation
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Arrival, Movement
 from hark_pin.households.moves import Move
+from hark_pin.households.utility import LifeSum, Prospects
 
 # What every date of a path adds up. ``gap`` is what households are handed to keep them above their
 # limit, ``outside`` the income of those who leave a grid, and ``retired`` the retired's earnings.
@@ -114,6 +117,28 @@ class DiscreteMovement(Movement):
     @abstractmethod
     def add_cash(self, arrival: Any, sizes: Array, masses: Array) -> CashResponse:
         """Give each of some masses of income, ``[size, atom, point]``, its size of extra cash."""
+
+    @abstractmethod
+    def expect_utility(
+        self,
+        dated: Household,
+        sources: Points | None,
+        periods: Array,
+        later: Prospects,
+        counts: bool,
+    ) -> Array:
+        """``[n, from, point]`` for survivors of ``periods[n]``; for newborns if no ``sources``.
+
+        It is that of entry ``n`` of ``later``, and, if it ``counts``, of consuming on arrival.
+        """
+
+    @cached_property
+    def prospects(self) -> Prospects:
+        """In the steady state."""
+        return Valuation(self, self.household).settle()
+
+    def value_newborns(self) -> LifeSum:
+        return Valuation(self, self.household).value_newborns(self.prospects)
 
     def list_outputs(self) -> list[str]:
         others = (x for x in self.degrees if x not in (*self.aggregated.values(), "bNrm", "MPC"))

@@ -17,6 +17,7 @@ from hark_pin._types import Array
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.support import Limitation, Tool, require_support
+from hark_pin.households.utility import LifeSum
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
@@ -235,6 +236,11 @@ class Movement(ABC):
         """The same, with ``cNrm`` standing for all that enters utility."""
         self.require(Tool.WELFARE)
         return self
+
+    def value_newborns(self) -> LifeSum:
+        """A newborn's life, at a wage of one."""
+        self.require(Tool.WELFARE)
+        raise NotImplementedError
 
     @abstractmethod
     def calc_capital_income(self, law: Law) -> float:

@@ -28,6 +28,7 @@ class HouseholdProblem(ABC):
     # Whether its steps are the compiled ones, which are exact and have a banded derivative.
     is_compiled = False
     can_compile = False  # whether solve(compiled=True) would replace another solver's solution
+    has_known_utility = True  # false if a solver may value more than we can see, such as bequests
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
     advice: str | None = None
 

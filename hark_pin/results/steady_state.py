@@ -36,8 +36,9 @@ from hark_pin.distribution.convergence import (
 from hark_pin.distribution.refinement import LEAST_ASSETS, MOST_POINTS
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn
 from hark_pin.households.problem import FIRST_COUNT
+from hark_pin.households.utility import LifeSum
 from hark_pin.results.plots import plot_densities
-from hark_pin.statistics import groups, moments, mpc
+from hark_pin.statistics import groups, moments, mpc, welfare
 from hark_pin.statistics.inequality import Ranking
 from hark_pin.statistics.levels import (
     count_affordable_points,
@@ -61,7 +62,7 @@ class SteadyState(Report):
     Variables are named as in HARK: ``aNrm`` (end-of-period assets), ``cNrm``, ``mNrm``, ``bNrm``
     (assets with their return) and ``yNrm`` (income), each divided by permanent income; their
     levels ``aLvl``, ``cLvl``, ``mLvl``, ``bLvl`` and ``yLvl``; ``pLvl``; ``MPC``; and the risky
-    ``Share``. In a market, levels are in units of the wage.
+    ``Share``. In a market, levels are in units of the wage, after any tax.
 
     Each moment, share, quantile and MPC is checked against a grid of half the size. It is taken on
     a finer grid if it needs one, and warns if it has not converged. A table of MPCs gives each
@@ -178,22 +179,58 @@ class SteadyState(Report):
             "Welfare", lambda x: moments.calc_mean_utility(x, self._wage), float(has_log)
         )
 
-    def calc_consumption_equivalent(self, other: SteadyState) -> float:
-        """The fraction by which all consumption here must rise to give the welfare of ``other``."""
+    def calc_newborn_value(self) -> float:
+        """A newborn's expected discounted lifetime utility, in levels, a market's wage included.
+
+        It is taken before the first shocks are drawn, and types count by their shares of births.
+        Utility is ``c**(1 - CRRA) / (1 - CRRA)``, or ``log(c)``. If nobody dies, it is the value of
+        starting with a newborn's assets.
+        """
+        welfare.require_lifetimes(self._members)
+        has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
+        least = welfare.sum_newborns(self._members, 1.0).periods if has_log else 0.0
+        value = self._converge_number(
+            "A newborn's value", lambda x: welfare.calc_newborn_value(x, self._wage), least
+        )
+        if math.isinf(value):
+            _warn(
+                "A newborn's value is minus infinity: some have nothing to consume. Give the worst "
+                "income a floor (IncUnemp), or set NewbornTransShk=False.",
+                InfiniteMomentWarning,
+            )
+        return value
+
+    def calc_consumption_equivalent(self, other: SteadyState, at: str = "period") -> float:
+        """The fraction by which all consumption here must rise to give the welfare of ``other``.
+
+        Parameters
+        ----------
+        other : SteadyState
+        at : {"period", "birth"}
+            Welfare is `calc_welfare`, the mean utility of a period; or `calc_newborn_value`.
+        """
         if not isinstance(other, SteadyState):
             raise InvalidInputError(f"other must be a SteadyState, not a {type(other).__name__}.")
-        crra, *rest = sorted({m.population.household.crra for m in self._members + other._members})
-        if rest:
+        require_choice("value of at", at, ["period", "birth"])
+        advice = "Compare one type at a time, with select(type=...)."
+        utility = welfare.read_common_utility(self._members + other._members, advice)
+        here, there = (x._sum_utility(at) for x in (self, other))
+        if not (math.isfinite(here.value) and math.isfinite(there.value)):
+            old, new = (x.value / (utility.power or 1.0) for x in (here, there))
             raise InvalidInputError(
-                f"Welfare is comparable only at one CRRA, but the types have {[crra, *rest]}."
-            )
-        here, there = self.calc_welfare(), other.calc_welfare()
-        if not (math.isfinite(here) and math.isfinite(there)):
-            raise InvalidInputError(
-                f"Welfare is {here:g} here and {there:g} in the other economy, and both must be "
+                f"Welfare is {old:g} here and {new:g} in the other economy, and both must be "
                 "finite; lower CRRA or permanent risk."
             )
-        return math.expm1(there - here if crra == 1.0 else math.log(there / here) / (1.0 - crra))
+        if not math.isclose(here.periods, there.periods):
+            welfare.warn_about_patience()
+        return float(utility.calc_gain(here, there))
+
+    def _sum_utility(self, at: str) -> LifeSum:
+        power = 1.0 - self._members[0].refinement.household.crra or 1.0
+        if at == "period":
+            return LifeSum(power * self.calc_welfare(), 1.0)
+        value = power * self.calc_newborn_value()
+        return LifeSum(value, welfare.sum_newborns(self._members, 1.0).periods)
 
     def calc_lorenz_shares(self, percentiles: ArrayLike, variable: str = "aLvl") -> Array:
         """The share of the total held by the poorest ``percentiles``; all are fractions."""

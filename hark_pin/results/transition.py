@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
-from hark_pin._checks import require_choice
+from hark_pin._checks import as_labels, require_choice
 from hark_pin._reports import PER_HEAD, Report, get_axes
+from hark_pin._types import Array
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 
 _USUAL = ("K", "Y", "C", "wRte", "R")
@@ -46,7 +48,8 @@ class Transition(Report):
     after: Equilibrium | BondEquilibrium
     K_error: float | None
     C_error: float
-    R_error: float | None = None
+    R_error: float | None
+    _calc_gains: Callable[[Array | None], pd.Series]
 
     _title = "Transition"
     _meanings = PER_HEAD | {
@@ -75,6 +78,40 @@ class Transition(Report):
             ax.plot(100.0 * (self.series[name] - level) / units.get(name, level), label=name)
         ax.axhline(0.0, color="0.7", linewidth=0.8)
         ax.set(xlabel="Date", ylabel="Percent from the initial equilibrium")
+        ax.legend()
+        return ax
+
+    def calc_welfare_by_cohort(self, type: ArrayLike | None = None) -> pd.Series:
+        """What the path is worth to each cohort, as a fraction of its consumption from date 0 on.
+
+        A cohort's mean remaining lifetime utility is compared with what it would have been in the
+        equilibrium that the path starts from. The gain is the one fraction by which all of that
+        consumption would have to rise, and not the mean of households' own gains. A linear path
+        gives first-order gains.
+
+        Parameters
+        ----------
+        type : int or list of int, optional
+            Count only these types, numbered from 0 in the order of the agents.
+
+        Returns
+        -------
+        pandas.Series
+            By date of birth, up to ``T - 1``. Those born at ``-j`` have age ``j`` at date 0. If
+            lives have no last age it starts at ``-T``; if nobody dies, its one entry, at -1, is for
+            everyone. ``attrs["error"]`` estimates the grid's largest error, at the path's prices.
+        """
+        return self._calc_gains(None if type is None else as_labels("type", type).ravel())
+
+    def plot_welfare_by_cohort(self, ax: Axes | None = None, type: ArrayLike | None = None) -> Axes:
+        """Draw the gains of `calc_welfare_by_cohort`, in percent; return the axes."""
+        gains, ax = 100.0 * self.calc_welfare_by_cohort(type), get_axes(ax)
+        groups = {"Born before date 0": gains.loc[:-1], "Born later": gains.loc[0:]}
+        for label, part in groups.items():
+            if not part.empty:
+                ax.bar(part.index, part, width=1.0, label=label)
+        ax.axhline(0.0, color="0.7", linewidth=0.8)
+        ax.set(xlabel="Date of birth", ylabel="Gain, % of remaining consumption")
         ax.legend()
         return ax
 

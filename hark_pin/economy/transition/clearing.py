@@ -19,6 +19,7 @@ from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import Start
+from hark_pin.economy.transition.welfare import Course
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.numerics.acceleration import Anderson
@@ -111,17 +112,24 @@ class MarketPath:
             f"steps. Try a smaller or more gradual shock, or a longer T.{obstacle}"
         )
 
-    def list_households(self, prices: Prices) -> list[list[Household]]:
+    def make_course(self, unknowns: Array) -> Course:
+        ending, prices = self.ending, self.economy.calc_household_inputs(unknowns, self.ends)
+        dated = self._list_households(prices)
+        return Course(ending.members, ending.wage, self.steady, dated, self.start.origins)
+
+    def _list_households(self, prices: Prices) -> list[list[Household]]:
         """By type and date."""
         by_date = [Prices(*(x if x is None else x[t] for x in prices)) for t in range(self.dates)]
         return [list(map(self.ending.pay, dated, by_date)) for dated in self.dated]
 
     def _follow(self, prices: Prices) -> pd.DataFrame:
         total: Any = -self.drift
-        types = zip(self.members, self.timelines, self.list_households(prices), self.start.parts)
-        for member, timeline, priced, parts in types:
-            for share, snapshot in parts:
-                total += share * member.weight * follow_path(timeline, priced, snapshot, self.dates)
+        households = self._list_households(prices)
+        for origin, snapshots in zip(self.start.origins, self.start.snapshots):
+            types = zip(self.members, self.timelines, households, snapshots)
+            for member, timeline, dated, start in types:
+                path = follow_path(timeline, dated, start, self.dates)
+                total += origin.share * member.weight * path
         # What the start has to spare gives way, over the path, to what the ending has.
         fading = np.linspace(1.0, 0.0, self.dates + 1) ** 8
         assets = self.spare["A"] + (self.start.spare_assets - self.spare["A"]) * fading

@@ -18,6 +18,7 @@ from hark_pin.economy.sectors.labour import warn_about_reform
 from hark_pin.economy.transition.clearing import MarketPath, Scenario, factor_jacobian
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import make_start
+from hark_pin.economy.transition.welfare import CohortGains, Course
 from hark_pin.errors import _warn
 from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.transition import Transition
@@ -28,6 +29,7 @@ _ROUGHLY = 1e-6  # of the largest deviation, for a path that only measures anoth
 _LEAST_DEVIATION = 1e-5  # A smaller share of its level is hard to tell from that tolerance.
 # As shares of the largest deviation in the series that an economy watches.
 _MOST_UNSETTLED, _LEAST_SHARE = 0.01, 0.1
+Courses = list[tuple[float, Course]]  # what the households live through is a sum of multiples
 
 
 def calc_transition(
@@ -39,7 +41,7 @@ def calc_transition(
         warn_about_reform(scenario.initial.steady_state._members, ending.members)
     with show_progress("Finding the path", progress):
         solver = _Linear(solved, scenario) if linear else _Nonlinear(solved, ending, scenario)
-        series, errors = _refine(solver, solved if linear else ending, horizon)
+        series, errors, courses = _refine(solver, solved if linear else ending, horizon)
     gaps = (series[watched] / getattr(ending.equilibrium, watched) - 1.0).to_numpy()
     # A linear response to a lasting change settles near the new equilibrium, not at it.
     unsettled = abs(gaps[-1] - (gaps[-2 - horizon // 10] if linear and scenario.lasting else 0.0))
@@ -51,15 +53,23 @@ def calc_transition(
         )
     residual = float(series.filter(like="residual").abs().max(axis=None))
     ends = solved.equilibrium, ending.equilibrium
+    gains = CohortGains(courses, horizon, progress)
     return Transition(
-        series, residual, solver.iterations, *ends, errors.get("K"), errors["C"], errors.get("R")
+        series,
+        residual,
+        solver.iterations,
+        *ends,
+        errors.get("K"),
+        errors["C"],
+        errors.get("R"),
+        gains,
     )
 
 
 def _refine(
     solver: _Linear | _Nonlinear, market: SolvedMarket, horizon: int
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The series on grids that are fine enough, and the errors of its deviations."""
+) -> tuple[pd.DataFrame, dict[str, float], Courses]:
+    """The series on grids that are fine enough, the errors of its deviations, and its lives."""
     members, judged = market.members, ["C", market.economy.watched[0]]
     resting = np.array([getattr(market.equilibrium, name) for name in judged])
 
@@ -74,7 +84,8 @@ def _refine(
     estimate = refine_response(members, deviate, yardstick, work)
     response = Response.of(estimate, yardstick)
     response.check("The transition's deviation", yardstick, members)
-    return solver.finish(estimate.members), dict(zip(judged, response.error.tolist()))
+    series, courses = solver.finish(estimate.members)
+    return series, dict(zip(judged, response.error.tolist())), courses
 
 
 class _Nonlinear:
@@ -94,16 +105,17 @@ class _Nonlinear:
         self.rough_tolerance = max(_ROUGHLY * np.abs(self.guess - resting).max(), self.tolerance)
 
     def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
-        return self._solve(members, self.rough_tolerance)
+        return self._solve(members, self.rough_tolerance)[0]
 
-    def finish(self, members: Sequence[SolvedType]) -> pd.DataFrame:
-        return self._solve(members, self.tolerance)
+    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Courses]:
+        series, unknowns = self._solve(members, self.tolerance)
+        return series, [(1.0, self.path.make_course(unknowns))]
 
-    def _solve(self, members: Sequence[SolvedType], tolerance: float) -> pd.DataFrame:
+    def _solve(self, members: Sequence[SolvedType], tolerance: float) -> tuple[pd.DataFrame, Array]:
         if members is self.ending.members:
-            return self._first
+            return self._first, self.guess
         self.path.begin(members, make_start(self.solved, self.ending, members, self.initial))
-        return self.path.solve(self.guess, self.factors, tolerance)[0]
+        return self.path.solve(self.guess, self.factors, tolerance)[:2]
 
 
 class _Linear:
@@ -126,17 +138,24 @@ class _Linear:
         tiny = Scenario({shock: size * x for shock, x in paths.items()}, {}, None, dates, shares)
         self.still = MarketPath(solved, Scenario({}, {}, None, dates))
         self.moving = MarketPath(solved, tiny)
-        self._series: dict[tuple[object, ...], pd.DataFrame] = {}
+        self._found: dict[tuple[object, ...], tuple[pd.DataFrame, Array, Array]] = {}
 
     def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
+        return self._get(members)[0]
+
+    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Courses]:
+        series, resting, moved = self._get(members)
+        courses = self.moving.make_course(moved), self.still.make_course(resting)
+        return series, list(zip((1.0 / self.size, -1.0 / self.size), courses))
+
+    def _get(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Array, Array]:
         key = tuple((id(member.refinement), member.count) for member in members)
-        if key not in self._series:
-            self._series[key] = self._linearise(members)
-        return self._series[key]
+        if key not in self._found:
+            self._found[key] = self._linearise(members)
+        return self._found[key]
 
-    finish = solve
-
-    def _linearise(self, members: Sequence[SolvedType]) -> pd.DataFrame:
+    def _linearise(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Array, Array]:
+        """The series; and the unknowns without the tiny news, and with it."""
         solved, still, moving = self.solved, self.still, self.moving
         start = resting = make_start(solved, solved, members, None)
         if (initial := self.scenario.initial) is not None:
@@ -150,4 +169,4 @@ class _Linear:
         )
         step = lu_solve(factors, moving.evaluate(unknowns)[1] - gaps)
         series = base + (moving.evaluate(unknowns - step)[0] - base) / self.size
-        return series.iloc[: self.scenario.horizon]
+        return series.iloc[: self.scenario.horizon], unknowns, unknowns - step

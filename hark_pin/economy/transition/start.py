@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hark_pin._checks import as_number
 from hark_pin.distribution.convergence import SolvedType, add_up, find_common_trend
@@ -14,11 +15,31 @@ from hark_pin.errors import InvalidInputError
 from hark_pin.households.dates import Snapshot
 
 
+class Origin(NamedTuple):
+    """A share of all households, who come from an equilibrium with a multiple of their assets."""
+
+    share: float
+    members: Sequence[SolvedType]
+    wage: float
+    factor: float
+
+    def calc_scale(self, wage: float) -> float:
+        """What multiplies their assets, in units of another wage."""
+        return self.factor * self.wage / wage
+
+    def regrid(self, place: int, new: SolvedType, old: SolvedType) -> SolvedType:
+        """A type, on a grid as much finer or wider than its own as one is than another."""
+        member = self.members[place]
+        widened = member if new.refinement is old.refinement else member.widen()
+        return replace(widened, count=member.count * new.count // old.count)
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
     """The households at the end of the date before the first, in units of the final wage."""
 
-    parts: list[list[tuple[float, Snapshot]]]  # for each type: shares of it, and where they stand
+    origins: list[Origin]
+    snapshots: list[list[Snapshot]]  # by origin and type
     assets: float  # on the grids of the equilibrium that they come from
     spare_assets: float  # what that exceeds the snapshots' by
     debt: float  # the part of their assets that is the government's debt
@@ -26,13 +47,13 @@ class Start:
 
     def blend(self, other: Start, share: float) -> Start:
         """Mostly these households, with a share of the others."""
-        parts = [
-            [((1.0 - share) * w, x) for w, x in ours] + [(share * w, x) for w, x in theirs]
-            for ours, theirs in zip(self.parts, other.parts)
-        ]
+        origins = [x._replace(share=(1.0 - share) * x.share) for x in self.origins]
+        origins += [x._replace(share=share * x.share) for x in other.origins]
         names = ("assets", "spare_assets", "debt", "gross_return")
         pairs = ((getattr(self, name), getattr(other, name)) for name in names)
-        return Start(parts, *(x + share * (y - x) for x, y in pairs))
+        return Start(
+            origins, self.snapshots + other.snapshots, *(x + share * (y - x) for x, y in pairs)
+        )
 
 
 def make_start(
@@ -48,19 +69,15 @@ def make_start(
         _require_same_types(source.steady_state._members, solved.members)
     elif initial is not None:
         factor = as_number("initial", initial, 0.0, exclusive=True)
-    given, scale = source.steady_state._members, factor * source.steady_state._wage / ending.wage
-    regridded = [
-        replace(
-            x if new.refinement is old.refinement else x.widen(),
-            count=x.count * new.count // old.count,
-        )
-        for x, new, old in zip(given, members, ending.members)
-    ]
+    given = source.steady_state._members
+    origin = Origin(1.0, given, source.steady_state._wage, factor)
+    scale = origin.calc_scale(ending.wage)
+    regridded = [origin.regrid(n, *pair) for n, pair in enumerate(zip(members, ending.members))]
     assets = scale * add_up(given, "assets")
-    parts = [[(1.0, Timeline(x).resting.scale_assets(scale))] for x in regridded]
+    snapshots = [Timeline(x).resting.scale_assets(scale) for x in regridded]
     spare = assets - scale * add_up(regridded, "assets")
     debt = factor * source.B * find_common_trend([x.refinement.demography for x in given])
-    return Start(parts, assets, spare, debt / ending.wage, source.R)
+    return Start([origin], [snapshots], assets, spare, debt / ending.wage, source.R)
 
 
 def _require_same_types(initial: Sequence[SolvedType], ours: Sequence[SolvedType]) -> None:

@@ -52,7 +52,7 @@ class SolutionReader(HouseholdProblem):
         get_functions(solutions[0])  # It refuses a solution that cannot be followed.
         self.top_mpc = read_top_mpcs(agent, household)
         self.solved_up_to = read_solved_range(agent)
-        self.solves_euler = has_standard_preferences(agent)
+        self.solves_euler = self.has_known_utility = has_standard_preferences(agent)
         self.can_compile = can_compile(agent)
 
     def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:

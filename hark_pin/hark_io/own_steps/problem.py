@@ -16,7 +16,7 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
-from hark_pin.hark_io.checks.family import can_compile, list_own_steps
+from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import get_dated
 from hark_pin.hark_io.copies.incomes import TRANSITORY_ROWS
@@ -88,6 +88,7 @@ class AgentSteps(HouseholdProblem):
         self._resting = _Date(household, Setting(), dict(self.draw_tables))
         self.solver = AgentSolver(agent, household, self)
         self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
+        self.has_known_utility = self._make_bundle is not None or has_standard_preferences(agent)
         self.variables = [
             name
             for name in draw_tables[0].variables

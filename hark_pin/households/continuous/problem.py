@@ -16,6 +16,7 @@ from hark_pin.households.model import Household, Rates
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.support import CONTINUOUS_TIME
+from hark_pin.households.utility import LifeSum, Utility
 from hark_pin.numerics.densities import Lines
 from hark_pin.numerics.linear_systems import ALWAYS_FACTOR, Resolvent
 from hark_pin.numerics.operator import Operator
@@ -84,6 +85,19 @@ class FlowMovement(Movement):
 
     def fold(self, mass: Array) -> tuple[Array, Array]:
         return np.broadcast_to(self.knots, mass.shape), mass
+
+    def value_newborns(self) -> LifeSum:
+        """They have no wealth, where the HJB equation gives the value from consumption alone."""
+        rates, cons, utility = self.rates, self.cons[:, 0], Utility(1.0 - self.household.crra)
+        rate, power = rates.discount + rates.death, utility.power
+        flow = utility(cons) + (power or 1.0) * cons ** (power - 1.0) * (rates.incomes - cons)
+        if power == 0.0:  # The log of income drifts.
+            flow += (rates.growth - rates.variance / 2.0) / rate
+        equations = (rate - rates.calc_income_growth(power).real) * np.eye(
+            cons.size
+        ) - rates.switching
+        value = self.household.birth.move.mix[0] @ np.linalg.solve(equations, flow)
+        return LifeSum(value, 1.0 / rate if rate > 0.0 else np.inf)
 
     def may_be_negative(self) -> bool:
         return False

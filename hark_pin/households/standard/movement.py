@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._progress import tick
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
-from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
+from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Points, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household, Knots, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
@@ -20,8 +20,10 @@ from hark_pin.households.standard.arrivals import BudgetArrival
 from hark_pin.households.standard.inspection import inspect_policy
 from hark_pin.households.standard.lottery import Lottery, move_each
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
+from hark_pin.households.utility import Prospects
 from hark_pin.kernels.cohorts import follow, make_workspace
 from hark_pin.kernels.histogram import pour
+from hark_pin.kernels.utility import expect_utility
 from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
@@ -305,6 +307,28 @@ class BudgetMovement(DiscreteMovement):
             return pay[:, None] * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
         return self.make_operator(period, 1.0).pull(values)
+
+    def expect_utility(
+        self,
+        dated: Household,
+        sources: Points | None,
+        periods: Array,
+        later: Prospects,
+        counts: bool,
+    ) -> Array:
+        held, stack, entered = (
+            cast(Knots, sources),
+            dated.moves.stack,
+            (periods + 1) % dated.periods,
+        )
+        if sources is None:
+            held = Knots(*(x[None] for x in dated.birth.holdings))
+            stack, entered = dated.birth.move.stacked, periods
+        out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
+        move = held.assets, held.exposure, *stack.budget, stack.prob, stack.mix
+        ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
+        expect_utility(periods, entered, *move, *ahead, float(counts), 1.0 - dated.crra, out)
+        return out
 
     def iterate_recipients(self) -> Iterator[Arrival]:
         return self.iterate_intervals(np.ones(self.shape[:2], dtype=bool))

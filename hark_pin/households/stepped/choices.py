@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hark_pin._types import Array
-from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
+from hark_pin.households.dates import (
+    TOTALS,
+    CashResponse,
+    DiscreteMovement,
+    Group,
+    Points,
+    Snapshot,
+)
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Birth, Household
@@ -23,6 +30,7 @@ from hark_pin.households.stepped.movement import (
     SteppedArrival,
     SteppedMovement,
 )
+from hark_pin.households.utility import Prospects, Utility
 from hark_pin.numerics.product_grids import Block, Branches, Space
 
 BUNDLE = "_bundle"  # the outcome that utility is CRRA in, if that is not consumption
@@ -49,7 +57,7 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
 
     def __init__(self, demography: Demography, motion: Motion) -> None:
         super().__init__(demography, motion)
-        self._matrices: dict[Route, sparse.csr_array] = {}
+        self._matrices: dict[tuple[Any, ...], sparse.csr_array] = {}
 
     def at_date(self, motion: Motion, unchanged: Collection[int]) -> ChoiceMovement:
         dated = ChoiceMovement(self.demography, motion)
@@ -68,7 +76,10 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
             return (self.get_branches(route, extra).outcomes["cNrm"] - outcomes["cNrm"]) / extra
         if variable != "cNrm" or not self._is_for_welfare:
             return outcomes[variable]
-        bundle = outcomes.get(BUNDLE, outcomes["cNrm"])
+        return self._get_bundle(branches)
+
+    def _get_bundle(self, branches: Branches) -> Array:
+        bundle = branches.outcomes.get(BUNDLE, branches.outcomes["cNrm"])
         # Nobody stays at a limit from which they may starve, but the poorest are counted there.
         starves = (bundle <= 0.0) & (np.arange(bundle.shape[1]) % self.space.shape[-1] == 0)
         return np.where(starves, np.roll(bundle, -1, axis=1), bundle)
@@ -104,13 +115,49 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
             if not mass.any():
                 continue
             outcomes = self.get_branches(arrival.route, size).outcomes
-            # Each atom at each point has a mass of its own, so each counts as a point.
-            flat = {x: outcomes[x].reshape(1, -1) for x in space.grids}
-            landings = self._make_matrix(Branches(np.ones(1), np.ones(1), flat), space, trend=1.0)
-            moved += landings @ mass.ravel()
+            moved += self._locate_each(outcomes, space) @ mass.ravel()
             sums += [(mass * outcomes[x]).sum() for x in ("cNrm", "aNrm")]
             unpaid += abs(size * (mass * outcomes.get(FAILED, 0.0)).sum())
         return CashResponse(moved, sums[0], sums[1], unpaid)
+
+    def _locate_each(self, outcomes: Mapping[str, Array], space: Space) -> sparse.coo_array:
+        """With a column for each atom at each point."""
+        flat = {x: outcomes[x].reshape(1, -1) for x in space.grids}
+        return self._make_matrix(Branches(np.ones(1), np.ones(1), flat), space, trend=1.0)
+
+    def expect_utility(
+        self,
+        dated: Household,
+        sources: Points | None,
+        periods: Array,
+        later: Prospects,
+        counts: bool,
+    ) -> Array:
+        utility, size = Utility(1.0 - dated.crra), 1 if sources is None else sources[0][0].size
+        out = np.zeros((len(periods), 1 if sources is None else dated.states, size))
+        for left in np.unique(periods).tolist():
+            period, entries = None if sources is None else left, np.flatnonzero(periods == left)
+            mix, spaces = dated.get_move(period).mix, later.points[dated.get_next_period(period)]
+            for row, to in np.argwhere(mix).tolist():
+                route = period, row, to
+                branches, is_known = self._step(route, sources and sources[left][row])
+                growth, prob = branches.growth[:, None], mix[row, to] * branches.prob
+                if counts:
+                    cons = self._get_bundle(branches).clip(0.0)
+                    out[entries, row] += prob @ utility(growth * cons)
+                landings = self._get_landings(route, branches, is_known, spaces[to])
+                for n in entries[later.periods[entries, to] > 0.0].tolist():
+                    levels = (landings @ later.levels[n, to]).reshape(prob.size, -1)
+                    out[n, row] += later.periods[n, to] * prob @ utility(growth * levels.clip(0.0))
+        return out
+
+    def _get_landings(
+        self, route: Route, branches: Branches, is_known: bool, space: Space
+    ) -> sparse.csr_array:
+        known = self._get_store(route, is_known, space)
+        if (key := (*route, "by atom")) not in known:
+            known[key] = self._locate_each(branches.outcomes, space).T.tocsr()
+        return known[key]
 
     def get_points(self) -> Spaces:
         return Spaces(self.motion.spaces)
@@ -155,21 +202,19 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
         return float((atoms @ values * flow.mass.sum(axis=0)).sum())
 
     def _take_steps(self, groups: Sequence[Group]) -> Iterator[_Flow]:
-        resting = self.resting or self
         for group in groups:
-            period = group.period
-            is_same = resting is self or self.household.get_next_period(period) in self.unchanged
             for row, to in np.argwhere(group.chances).tolist():
-                route, source = (period, row, to), group.sources and group.sources[row]
-                is_known = is_same and (
-                    period is None or source is resting.motion.spaces[period][row]
-                )
-                if is_known:
-                    branches = resting.get_branches(route)
-                else:
-                    branches = self.motion.step(route, source.points if source else {}, 0.0)
+                route, source = (group.period, row, to), group.sources and group.sources[row]
                 mass = group.chances[row, to] * group.leaving[:, row]
-                yield _Flow(route, group.ages, mass, branches, is_known)
+                yield _Flow(route, group.ages, mass, *self._step(route, source))
+
+    def _step(self, route: Route, source: Any) -> tuple[Branches, bool]:
+        """From a space, unless it is birth; and whether the branches are the steady state's."""
+        resting, (period, row, _) = self.resting or self, route
+        is_same = resting is self or self.household.get_next_period(period) in self.unchanged
+        if is_same and (period is None or source is resting.motion.spaces[period][row]):
+            return resting.get_branches(route), True
+        return self.motion.step(route, source.points if source else {}, 0.0), False
 
     def _lower_floors(self, flows: Sequence[_Flow]) -> list[list[Space]]:
         """On a path, the steps may take the poorest below where they have ever been."""
@@ -182,10 +227,14 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
                 row[flow.route[2]] = move_floor(space, lowest, self.household.debt_spread)
         return spaces
 
-    def _get_matrix(self, flow: _Flow, space: Space) -> sparse.csr_array:
-        resting, (period, _, to) = self.resting or self, flow.route
+    def _get_store(self, route: Route, is_known: bool, space: Space) -> dict[Any, sparse.csr_array]:
+        """The steady state's matrices, if they apply."""
+        resting, (period, _, to) = self.resting or self, route
         usual = resting.motion.spaces[self.household.get_next_period(period)][to]
-        known = resting._matrices if flow.is_known and space is usual else {}
+        return resting._matrices if is_known and space is usual else {}
+
+    def _get_matrix(self, flow: _Flow, space: Space) -> sparse.csr_array:
+        known = self._get_store(flow.route, flow.is_known, space)
         if flow.route not in known:
             known[flow.route] = self._make_matrix(
                 flow.branches, space, self.demography.trend

@@ -1,0 +1,50 @@
+"""
+How much public debt?
+=====================
+
+In the manner of Aiyagari and McGrattan (1998), on a calibration of our own. Debt gives households a
+way to insure themselves, but it crowds out capital and raises the tax on wages. A comparison of
+steady states favours a government that owns capital, since it ignores who had to pay for that. So
+the second plot follows the move from a debt of 60% of output to none, over 20 years: the cohorts
+who repay it lose, and later ones gain.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
+
+agent = PINIndShockConsumerType(
+    cycles=0, PermGroFac=[1.0], TranShkStd=[0.2], PermShkCount=5, TranShkCount=5
+)
+market = AiyagariMarket([agent], DeprRte=0.08, government=Government(GovToY=0.2), progress=False)
+
+
+def solve(debt):
+    market.government.BondsToY = debt
+    return market.solve()
+
+
+equilibria = {debt: solve(debt) for debt in np.arange(-5.0, 2.1, 0.5)}
+today = solve(0.6)
+table = pd.DataFrame(
+    {
+        "R": found.R,
+        "K/Y": found.KtoY,
+        "tax on wages": found.LbrTaxRte,
+        "gain, %": 100
+        * today.steady_state.calc_consumption_equivalent(found.steady_state, "birth"),
+    }
+    for found in equilibria.values()
+).set_index(pd.Index(equilibria, name="debt over output"))
+print(table[::2].round(3).to_string())
+
+slowly = {"BondsToY": np.linspace(0.57, 0.0, 20)}
+path = market.calc_transition(slowly, permanent={"BondsToY": -0.6}, T=120)
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+table["gain, %"].plot(ax=left, marker="o", title="Steady states")
+left.set(xlabel="Debt over output", ylabel="A newborn's gain over a debt of 0.6, %")
+path.plot_welfare_by_cohort(right).set(title="Repaying the debt", xlim=(-60, 60))
+plt.show()
