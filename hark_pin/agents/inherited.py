@@ -11,6 +11,9 @@ from hark_pin.hark_io.checks.records import get_record, transfer_record
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.read.splurge import read_splurge
+from hark_pin.households.support import require_no_splurge
 
 # HARK divides its solver's drift by the step, so the solution must not drift.
 _SETTLED = 1e-12
@@ -33,8 +36,14 @@ class InheritedMethods:
 
     def symulate(self: Agent, T: int | None = None, *args: Any, **kwargs: Any) -> Any:
         """Simulate from HARK's model file, always under the objective measure."""
+        _require_no_splurge(self, "symulate", "simulate()")
         _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
         return super().symulate(T, *args, **kwargs)  # type: ignore[misc]
+
+
+def _require_no_splurge(agent: Agent, name: str, instead: str) -> None:
+    if read_splurge(agent):
+        require_no_splurge(read_household(agent), f"HARK's {name}", instead)
 
 
 def _warn_if_flag_is_on(agent: Agent, name: str, advice: str) -> None:
@@ -44,6 +53,7 @@ def _warn_if_flag_is_on(agent: Agent, name: str, advice: str) -> None:
 
 def _perturb(agent: Agent, method: Any, run: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Run a method that steps parameters and swaps the solution for a copy."""
+    _require_no_splurge(agent, method.__name__, "calc_jacobian or calc_path")
     advice = "it weights by permanent income only if given norm='PermShk'"
     _warn_if_flag_is_on(agent, method.__name__, advice)
     with restoring_on_error(agent):

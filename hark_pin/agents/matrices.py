@@ -25,6 +25,7 @@ from hark_pin.hark_io.read.solutions import get_functions, read_solved_range
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_floors
+from hark_pin.households.support import require_no_splurge
 
 _DEFAULT_POINTS = 450
 
@@ -186,6 +187,7 @@ def _read(agent: Agent) -> Household:
         agent = copy(agent)
         agent.CRRA = agent.CRRA[0]
     household = read_household(agent)
+    require_no_splurge(household, "HARK's explicit matrices", "calc_steady_state()")
     if household.cycles > 1 or (household.cycles == 0 and household.periods > 1):
         raise UnsupportedModelError(
             f"These matrices cover one repeating period or one finite horizon, not cycles="

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -17,6 +18,7 @@ from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.inherited import InheritedMethods
 from hark_pin.agents.neutral_simulation import NeutralSimulation
+from hark_pin.agents.splurge import keeping_splurge_back, solve_after_splurge
 from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.refinement import GridRefinement
@@ -45,6 +47,7 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.solutions import read_top_mpcs
+from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.hark_io.solving import read_refinement, require_converged, solve_compiled
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
@@ -79,6 +82,10 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         tail of wealth.
     PopGroFac : float, default 1.0
         The growth factor of the population, and so of each cohort over the last.
+    Splurge : float, optional
+        This share of each period's labour income, and of any cheque, is spent at once. Households
+        plan as if the rest were all their income, and ``cFunc`` is of the cash that is left.
+        Everywhere else, consumption and the MPC include the splurge.
     state_grids : dict, optional
         For a class with simulation steps of its own: a grid for each array, other than ``aNrm``,
         that carries something from one period to the next. Integers mark a discrete state.
@@ -117,6 +124,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         super().__init__(*args, **kwargs)
         sort_by_variation(self)
         warn_about_names(self)
+        read_splurge(self)
 
     def assign_parameters(self: Agent, **kwds: Any) -> None:
         """Set parameters, as in HARK. Whole floats, columns and the like are tidied or refused."""
@@ -151,6 +159,11 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 super().check_restrictions()  # type: ignore[misc]
         finally:
             self.DiscFac = factors
+
+    def calc_limiting_values(self: Agent, *args: Any, **kwargs: Any) -> Any:
+        """As in HARK, for the income that any ``Splurge`` leaves."""
+        with keeping_splurge_back(self):
+            return super().calc_limiting_values(*args, **kwargs)  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
@@ -188,8 +201,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             Passed on to the parent's solver.
         """
         options = (verbose, presolve, postsolve, from_solution, from_t)
+        solve_as_parent = partial(super().solve, **kwargs)  # type: ignore[safe-super]
         if not is_checking():
-            super().solve(*options, **kwargs)  # type: ignore[safe-super]
+            solve_after_splurge(self, solve_as_parent, *options)
             return
         with restoring_on_error(self):
             tidy_parameters(self)
@@ -203,7 +217,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 self._solve_compiled(presolve, postsolve, from_solution, household)
             else:
                 with explaining_solver(self) if standard else nullcontext():
-                    super().solve(*options, **kwargs)  # type: ignore[safe-super]
+                    solve_after_splurge(self, solve_as_parent, *options)
                 require_converged(self)
                 # A solver of the user's own may give parameters a meaning that cannot be read.
                 with suppress(HarkPinError, AttributeError):

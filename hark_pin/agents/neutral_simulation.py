@@ -21,6 +21,7 @@ from hark_pin.agents.scaling import (
     require_no_rescaling,
     require_scaling,
 )
+from hark_pin.agents.splurge import with_splurge
 from hark_pin.errors import (
     InvalidInputError,
     NotSolvedError,
@@ -131,7 +132,7 @@ def _require_history_of_flag(agent: Agent) -> None:
 
 
 class NeutralSimulation:
-    """Wraps the steps of HARK's loop that the flag changes. With the flag off it adds nothing."""
+    """Wraps the steps of HARK's loop that the flag or a splurge changes, and else adds nothing."""
 
     neutral_measure = False
     _period: _Period | None = None
@@ -149,6 +150,7 @@ class NeutralSimulation:
             "sim_birth": _with_mean_income,
             "get_shocks": _with_neutral_shocks,
             "get_states": _with_expected_growth,
+            "get_controls": with_splurge,
         }
         for name, wrap in wrappers.items():
             if callable(step := getattr(cls, name)) and step is not getattr(
@@ -207,6 +209,11 @@ class NeutralSimulation:
     def get_states(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Update states, as in HARK. With the flag on, ``pLvl`` grows by its expected factor."""
         super().get_states(*args, **kwargs)  # type: ignore[misc]
+
+    @with_splurge
+    def get_controls(self: Agent, *args: Any, **kwargs: Any) -> Any:
+        """Choose, as in HARK, out of the cash that ``Splurge`` leaves. ``cNrm`` includes it."""
+        return super().get_controls(*args, **kwargs)  # type: ignore[misc]
 
 
 class _Reweighted(list):

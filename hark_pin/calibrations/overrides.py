@@ -9,7 +9,7 @@ from hark_pin._checks import require_choice
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.markets.base import StrictMarket
 
-_OURS = ("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "tolerance", "quiet")
+_OURS = ("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "Splurge", "tolerance", "quiet")
 _LISTS = ("LivPrb", "PermGroFac", "PermShkStd", "TranShkStd", "Rfree")
 
 

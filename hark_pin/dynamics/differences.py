@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import count, islice
 from typing import Any
 
@@ -33,17 +33,29 @@ def calc_news(
     is_exogenous = set(outputs) <= set(timeline.movement.exogenous)
     outlook = None if is_exogenous else Outlook(timeline, outputs, max(horizon - 2, 0))
 
-    def follow(side: Household) -> list[Array]:
-        path = follow_path(timeline, [side], timeline.resting, horizon, outputs)
+    def follow(side: Household, dates: int) -> list[Array]:
+        path = follow_path(timeline, [side], timeline.resting, dates, outputs)
         return [path[list(outputs)].to_numpy().T]
 
     news = np.zeros((len(shocks), len(outputs), horizon, horizon))
     for shock, out in zip(shocks, news):
-        (out[..., 0],) = shock.differentiate(follow)
+        dates = 1 if is_exogenous and not _moves_people(timeline, shock) else horizon
+        (out[:, :dates, 0],) = shock.differentiate(partial(follow, dates=dates))
         if outlook is not None and horizon > 1:
             leads = _anticipate(timeline, shock, outputs, outlook, horizon)
             out[..., 1 : 1 + leads.shape[-1]] = leads
     return news
+
+
+def _moves_people(timeline: Timeline, shock: Perturbation) -> bool:
+    """Whether it changes the heads or the permanent income at any age or state."""
+
+    def count_people(side: Household) -> list[Array]:
+        after = timeline.step_forward(None, side, timeline.resting)[0]
+        return [after.heads, after.mass.sum(axis=-1)]
+
+    sides = zip(count_people(shock.low), count_people(shock.high))
+    return not all(np.allclose(low, high, rtol=1e-13, atol=0.0) for low, high in sides)
 
 
 def _iterate_plans(timeline: Timeline, side: Household) -> Iterator[Any]:

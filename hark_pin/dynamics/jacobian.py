@@ -34,6 +34,8 @@ def calc_jacobians(
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
     if timeline.problem.is_compiled:
         news = EulerNews(timeline, shocks, horizon).add_up()
+        if splurge := timeline.household.splurge:
+            news[:, :1] += splurge * calc_news(timeline, shocks, ["L"], horizon)
         if further:
             news = np.hstack([news, calc_news(timeline, shocks, further, horizon)])
     else:

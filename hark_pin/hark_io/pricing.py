@@ -29,11 +29,12 @@ from hark_pin.hark_io.checks.inputs import tidy_parameters
 from hark_pin.hark_io.checks.timing import AS_GOOD_AS_DEAD, warn_about_last_age, warn_about_timing
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
-from hark_pin.hark_io.copies.incomes import TRANSITORY_ROWS, get_pension, pay_pension
+from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import Draws, read_grid_request, read_household
+from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.solving import (
     follow_solution,
     read_lives,

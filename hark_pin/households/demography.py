@@ -245,9 +245,14 @@ class Demography:
         earned = np.vdot(born, self.calc_pay(birth)) + np.vdot(arriving, self.calc_pay(stack))
         return float(earned / masses.sum())
 
+    def calc_splurge(self) -> float:
+        """What is spent at once, per unit of mean ``p``."""
+        return self.household.splurge and self.household.splurge * self.calc_mean_earnings()
+
     def calc_pay(self, move: Move) -> Array:
         """Earnings in each state that is entered, per unit of income before the move."""
-        return (self.weigh_atoms(move, 1.0) * move.income).sum(axis=-1)
+        kept = (self.weigh_atoms(move, 1.0) * move.income).sum(axis=-1)
+        return kept / (1.0 - self.household.splurge)
 
     def _follow_cohort(self, power: complex) -> tuple[Array, Array]:
         if power not in self._cohorts:

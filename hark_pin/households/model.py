@@ -95,6 +95,7 @@ class Household:
     population_growth: float = 1.0
     debt_spread: bool = False
     rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
+    splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
     rates: Rates | None = None
     parameters: Parameters | None = None  # at one date of a path, unless the moves say it all
 
@@ -124,6 +125,15 @@ class Household:
     def moving_periods(self) -> int:
         """How many periods anyone survives."""
         return min(self.periods, (self.max_age or self.periods + 1) - 1)
+
+    @property
+    def splurge_per_income(self) -> float:
+        """What is spent at once for each unit of the moves' income."""
+        return self.splurge / (1.0 - self.splurge)
+
+    def add_splurge(self, mpc: Array) -> Array:
+        """The MPC out of income, from that out of the cash that a splurge leaves."""
+        return self.splurge + (1.0 - self.splurge) * mpc if self.splurge else mpc
 
     def get_move(self, period: int | None) -> Move:
         """The move out of a period, or with ``None`` out of birth."""

@@ -25,6 +25,7 @@ Kind = TypeVar("Kind", bound="Movement")
 
 # By these a population is split in a table of MPCs.
 EMPLOYMENT = ("Employed", "Unemployed", "Retired")
+CASH = "_cash"  # what the `chosen` variables are functions of: mNrm, less any splurge
 
 # With this many branches, their overlapping intervals make a smooth density without being cut.
 _MANY_BRANCHES, _PIECES = 200, 4

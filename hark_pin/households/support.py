@@ -7,6 +7,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.households.model import Household
 
 
 class Tool(Enum):
@@ -57,6 +58,14 @@ SEASONS = Limitation(
     frozenset({Tool.DYNAMICS}),
     "Write seasons as Markov states, or end LivPrb with 0.",
 )
+
+
+def require_no_splurge(household: Household, what: str, instead: str) -> None:
+    """For what takes consumption to follow from cash alone."""
+    if household.splurge:
+        raise UnsupportedModelError(
+            f"Splurge is {household.splurge:g}, which {what} would leave out. Use {instead}."
+        )
 
 
 def require_support(tool: Tool, name: str, limitations: Iterable[Limitation]) -> None:

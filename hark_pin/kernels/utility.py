@@ -62,13 +62,15 @@ def expect_utility(
     levels: Array,
     periods: Array,
     weight: float,
+    splurge: float,
     power: float,
     out: Array,
 ) -> None:
     """Add to ``out[n, from, point]``, for those who move from period ``left[n]`` to ``entered[n]``.
 
-    On arrival they consume, which counts with a ``weight``. What follows is worth consuming
-    ``levels[n, to, knot]`` for ``periods[n, to]``. Amounts are over the income before the move.
+    On arrival they consume what the policy says and ``splurge`` times their income, which counts
+    with a ``weight``. What follows is worth consuming ``levels[n, to, knot]`` for
+    ``periods[n, to]``. Amounts are over the permanent income before the move.
 
     A level of zero marks a limit at which households may starve. Utility has a pole there, which
     no cubic follows, so in the cell above it the envelope condition gives the slope.
@@ -112,6 +114,7 @@ def expect_utility(
                             if saving > 0.0 and later[i] > 0.0:
                                 lost = _calc_shortfall(now[i], scale * cons[fed], power)
                                 total[i] += chance * saving * lost
+                        now[i] += scale * splurge * earned
                     if weight != 0.0:
                         _add_utility(now, power, chance * weight, total)
                     if periods[n, to] != 0.0:

@@ -14,6 +14,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
 from hark_pin.households.demography import KNIFE_EDGE
+from hark_pin.households.support import require_no_splurge
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
@@ -56,6 +57,8 @@ class Plan:
 def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     population = whole.split_by_age()
     household = population.household
+    if plan.cross_section or plan.keep_panel:
+        require_no_splurge(household, "a compiled panel or cross-section", "simulate()")
     if plan.cross_section:
         _require_cross_section(population, plan)
     size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
@@ -92,6 +95,8 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     )
     income = series[:, :1] if plan.measure == "tilted" else population.aggregates.income
     assets, cash = (series[:, 1:] / income).T
+    splurge = population.demography.calc_splurge()  # Its mean is known, so it needs no draws.
+    means, cash = means + splurge * np.array([0.0, 1.0, 1.0]), cash + splurge
     return SimulationResult(
         **dict(zip(("A", "C", "M", "A_se", "C_se", "M_se"), means.tolist() + errors.tolist())),
         series=pd.DataFrame({"A": assets, "C": cash - assets, "M": cash}).rename_axis("period"),

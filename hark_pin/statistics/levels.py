@@ -16,7 +16,7 @@ from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError
 from hark_pin.households.demography import Demography
-from hark_pin.households.movement import Arrival, Law
+from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.statistics.mellin import invert
 from hark_pin.statistics.moments import require_law
@@ -159,7 +159,7 @@ def _list_by_node(
     """A normalised variable's share of the population, for each period and state."""
     law = population.get_law(0.0, degree=0.0)
     arrivals = population.iterate_intervals()
-    spanned = "mNrm" if variable in population.movement.chosen else variable
+    spanned = CASH if variable in population.movement.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
         edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
         if masses.size and variable in population.movement.chosen:

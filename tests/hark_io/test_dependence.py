@@ -76,7 +76,7 @@ def test_a_change_that_a_constructor_passes_on_is_seen_too():
     assert pytest.approx(fresh.A) == pin.PINPopulation([agent]).calc_steady_state().A
 
 
-@pytest.mark.parametrize("name", ["Splurge", "frisch", "vphi"])
+@pytest.mark.parametrize("name", ["frisch", "vphi"])
 def test_a_parameter_that_nothing_reads_warns_once(name):
     agent = Agent(cycles=0, **{name: 0.3})
     with pytest.warns(pin.HarkPinWarning, match=f"{name} has no effect"):

@@ -6,7 +6,7 @@ Ages are taken in stages from the oldest, so that memory does not grow with the 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,10 @@ _ROUNDING = 1e-14
 
 
 class EulerNews:
-    """The response at each date to news of a change, if all expect it for one date only."""
+    """The response at each date to news of a change, if all expect it for one date only.
+
+    Consumption leaves out any splurge.
+    """
 
     def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
         self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
@@ -37,7 +40,9 @@ class EulerNews:
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
         self.news = np.zeros((len(shocks), 2, horizon, horizon))
         self.policy = timeline.population.policy
-        self.movement = BudgetMovement(timeline.demography, self.policy)
+        planner = replace(timeline.household, splurge=0.0)
+        demography = timeline.demography.reprice(planner, self.policy.top_mpc)
+        self.movement = BudgetMovement(demography, self.policy)
         self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
 
     def add_up(self) -> Array:

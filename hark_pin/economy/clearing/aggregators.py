@@ -73,8 +73,8 @@ def make_joint_aggregator(
         matrix = fixed_grid.build_matrices(population.household, policy, grid)[0]
         weights = fixed_grid.solve_matrix(matrix, grid).reshape(-1, grid.size) @ grid
         assets, consumption = (float(weights @ x[0, 0]) for x in (policy.assets, policy.cons))
-        return Totals(
-            assets, consumption, income_found=weights.sum() / population.aggregates.income
-        )
+        income, splurge = weights.sum(), population.demography.calc_splurge()
+        found = income / population.aggregates.income
+        return Totals(assets, consumption + splurge * income, income_found=found)
 
     return add

@@ -35,7 +35,7 @@ def get_arguments(function: Any) -> tuple[str, ...]:
 
 def list_own_names(agent: Agent, methods: Iterable[str] | None = None) -> set[str]:
     """The names in the user's own code: in some methods and all that they call, or anywhere."""
-    owners = [vars(agent), *(vars(x) for x in type(agent).__mro__ if _is_own(x))]
+    owners = _list_owners(agent)
     if methods is None:
         roots = [x for owner in owners for x in owner.values()] + list(agent.constructors.values())
         return _gather_names(roots)
@@ -44,6 +44,15 @@ def list_own_names(agent: Agent, methods: Iterable[str] | None = None) -> set[st
         found |= new
         names |= _gather_names(x[name] for x in owners for name in new if name in x)
     return found - set(methods)
+
+
+def list_own_methods(agent: Agent) -> set[str]:
+    members = (item for owner in _list_owners(agent) for item in owner.items())
+    return {name for name, x in members if isinstance(_unwrap(x), FunctionType)}
+
+
+def _list_owners(agent: Agent) -> list[Mapping[str, Any]]:
+    return [vars(agent), *(vars(x) for x in type(agent).__mro__ if _is_own(x))]
 
 
 @cache

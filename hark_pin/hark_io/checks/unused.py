@@ -18,6 +18,7 @@ from hark_pin.hark_io.checks.dependence import (
     list_own_names,
 )
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.splurge import explain_no_splurge, has_splurge
 
 _RETIRED = {
     "aNrmInitMean": "use kLogInitMean",
@@ -31,7 +32,7 @@ _RETIRED = {
 }
 _OTHER_SETTINGS = (
     *("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "neutral_measure", "progress"),
-    "state_grids",
+    *("state_grids", "Splurge"),
     *("T_sim", "track_vars", "tolerance", "verbose", "quiet", "seed", "constructors"),
 )
 _READ_BY_US = ("T_retire", "UnempPrb", "IncUnemp")
@@ -108,6 +109,9 @@ def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str,
 
 def warn_about_changes(agent: Agent) -> None:
     """Warn about misspelt attributes, and about inputs that changed since they were used."""
+    if has_splurge(agent) and (reason := explain_no_splurge(agent)):
+        kind = type(agent).__name__
+        _warn(f"hark_pin applies no Splurge to this {kind}: {reason}.", HarkPinWarning)
     if not hasattr(agent, "_built"):
         return
     warn_about_names(agent)

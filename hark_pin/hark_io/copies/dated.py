@@ -22,6 +22,7 @@ from hark_pin.hark_io.copies.incomes import list_income_names, scale_incomes, se
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
+from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.model import Household
 
 _NOT_PARAMETERS = ("parameters", "RNG", "solution_terminal", "bilt", "conditions")
@@ -106,8 +107,17 @@ class DatedAgent:
 
     def get_argument(self, name: str, period: int) -> Any:
         """As HARK would pass it to the solver."""
-        value = getattr(self.agent, name)
+        value = getattr(self._planner, name)
         return value[period] if name in self.agent.time_vary else value
+
+    @cached_property
+    def _planner(self) -> Agent:
+        """The agent with the income that any splurge leaves."""
+        if not (share := read_splurge(self.agent)):
+            return self.agent
+        twin = adopt_patches(copy(self.agent), self.agent)
+        set_incomes(twin, scale_incomes(twin, list_income_names(twin), 1.0 - share))
+        return twin
 
     def _scale_incomes(self, twin: Agent, done: dict[str, Any]) -> dict[str, Any]:
         if self.income_ratio == 1.0 and self._pension is None:

@@ -13,9 +13,7 @@ from hark_pin.hark_io.checks.dependence import digest, get_arguments, list_own_n
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
-
-# The row of the transitory shock in each distribution that a solver may take.
-TRANSITORY_ROWS = {"IncShkDstn": 1, "ShockDstn": 1, "TranShkDstn": 0}
+from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 
 
 def list_income_names(agent: Agent) -> list[str]:

@@ -19,7 +19,6 @@ from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import get_dated
-from hark_pin.hark_io.copies.incomes import TRANSITORY_ROWS
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
@@ -37,6 +36,7 @@ from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.preferences import read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
+from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.read.solutions import read_solved_range
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
@@ -133,7 +133,7 @@ class AgentSteps(HouseholdProblem):
         plan, attributes = plan or self.solver.resting, self.runner.prepare(dated.changes)
         if dated.income_ratio != 1.0:
             self._require_usual_incomes()
-        is_given_one = np.all(household.birth.move.income == 1.0)
+        is_given_one = np.all(household.birth.move.income == 1.0 - household.splurge)
         setting = Setting(
             attributes | {"solution": plan.solutions + self._ending},
             dated.income_ratio if is_given_one else 1.0,
@@ -175,10 +175,13 @@ class AgentSteps(HouseholdProblem):
                 self.runner, route, self._sample_states(route), date.setting
             )
         run, prob = partial(self._run, route, date), date.draw_tables[route].prob
+        splurged = self.household.splurge * extra_cash
+        extra_cash -= splurged
         if route in self._exploding or (self._exploding and extra_cash > self.solved_up_to):
             outcomes = run_up_to(run, self.solved_up_to, points, extra_cash)
         else:
             outcomes = run(points, extra_cash)
+        outcomes["cNrm"] += splurged
         growth = self._check_growth(date.household, route, prob, outcomes.pop("pLvl"))
         self._check_discrete(outcomes)
         outcomes = _mark_failures(outcomes, self.grids)

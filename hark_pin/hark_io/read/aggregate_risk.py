@@ -19,6 +19,7 @@ def read_worker(agent: Agent, has_jobs: bool) -> Household:
         float(move.prob[0] @ x) for x in (move.growth[0], move.growth[0] * move.income[0])
     )
     needs = {
+        "Splurge=0": not household.splurge,
         "the basic consumer with HARK's solver": get_family(agent).__name__
         == "IndShockConsumerType"
         and is_plainly_solved(agent),

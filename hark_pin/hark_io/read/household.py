@@ -33,6 +33,7 @@ from hark_pin.hark_io.read.shocks import (
     read_income_shocks,
     read_univariate,
 )
+from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.moves import Move, Moves
@@ -72,6 +73,7 @@ def read_household(agent: Agent, draws: Draws | None = None) -> Household:
         ),
         debt_spread=reader.kinked,
         rich_exposure=reader.read_rich_share(),
+        splurge=reader.splurge,
     )
 
 
@@ -146,7 +148,7 @@ class Draws:
 class _Reader:
     def __init__(self, agent: Agent, draws: Draws) -> None:
         family = get_family(agent)
-        self.agent, self.draws = agent, draws
+        self.agent, self.draws, self.splurge = agent, draws, read_splurge(agent)
         self.markov = family is MarkovConsumerType
         self.kinked = family is KinkedRconsumerType
         self.risky = issubclass(family, RiskyAssetConsumerType)
@@ -174,7 +176,7 @@ class _Reader:
             gross=gross,
             excess=excess,
             growth=growth,
-            income=shocks.transitory,
+            income=(1.0 - self.splurge) * shocks.transitory,
             prob=shocks.prob,
             employed=shocks.employed,
             limit=self._read_limits(),
@@ -215,7 +217,8 @@ class _Reader:
             excess=first.excess + (first.gross - gross)[:, None] * self.risky,
         )
         if not as_flag("NewbornTransShk", agent.NewbornTransShk or False):
-            move = replace(move, income=np.ones(move.prob.shape), employed=move.prob > -1.0)
+            income = np.full(move.prob.shape, 1.0 - self.splurge)
+            move = replace(move, income=income, employed=move.prob > -1.0)
         assets, asset_prob = self.draws.first_assets
         income, income_prob = self.draws.first_incomes
         exposure = np.zeros(assets.size)

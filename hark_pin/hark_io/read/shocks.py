@@ -12,6 +12,9 @@ from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
 
+# The row of the transitory shock in each distribution that a solver may take.
+TRANSITORY_ROWS = {"IncShkDstn": 1, "ShockDstn": 1, "TranShkDstn": 0}
+
 
 class IncomeShocks(NamedTuple):
     """The outcomes, each as ``[period, state, atom]``, and the number of atoms in each period."""

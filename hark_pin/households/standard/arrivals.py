@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse
-from hark_pin.households.movement import Arrival, Law
+from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.households.moves import Move
 from hark_pin.numerics.cubics import find_segments, make_basis
 from hark_pin.numerics.densities import AssetIntervals, Atoms
@@ -41,10 +41,17 @@ class BudgetArrival(Arrival):
         return self.cash.shape
 
     def evaluate(self, variable: str) -> Array:
-        if variable in ("yNrm", "bNrm", "mNrm"):
-            income = self.move.income[self.state, :, None]
-            return {"yNrm": income, "bNrm": self.cash - income, "mNrm": self.cash}[variable]
-        return self.movement.evaluate(variable, (self.period, self.state), self.cash)
+        kept = self.move.income[self.state, :, None]
+        if variable in (CASH, "bNrm"):
+            return self.cash if variable == CASH else self.cash - kept
+        if variable in ("yNrm", "mNrm"):
+            values = kept if variable == "yNrm" else self.cash
+        else:
+            values = self.movement.evaluate(variable, (self.period, self.state), self.cash)
+        splurge = self.movement.household.splurge_per_income
+        return (
+            values + splurge * kept if splurge and variable in ("yNrm", "mNrm", "cNrm") else values
+        )
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
         demography = self.movement.demography
@@ -61,7 +68,7 @@ class BudgetArrival(Arrival):
         low, node = self.cash[:, :-1], (self.period, self.state)
         high = np.maximum(self.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
         below, above = (self.movement.evaluate("cNrm", node, x) for x in (low, high))
-        return (above - below) / (high - low)
+        return self.movement.household.add_splurge((above - below) / (high - low))
 
     def locate_zero(self, variable: str, edges: Array) -> tuple[Array, float]:
         if variable != "aNrm":
@@ -74,7 +81,8 @@ class BudgetArrival(Arrival):
         policy, node = self.movement.policy, (self.period, self.state)
         cash, middles = policy.cash[node], (self.cash[:, 1:] + self.cash[:, :-1]) / 2.0
         before = np.maximum(middles, cash[0])
-        after = before + sizes[:, None, None]
+        splurge = self.movement.household.splurge
+        after = before + (1.0 - splurge) * sizes[:, None, None]
         segment, distance = find_segments(cash, np.append(after, before))
         mass, moments = np.append(masses, -masses.sum(axis=0)), []
         for _ in range(4):
@@ -84,4 +92,5 @@ class BudgetArrival(Arrival):
         received = np.einsum("pk,kpn->kn", moments, basis)
         moved = np.bincount(knots.ravel(), received.ravel(), cash.size)
         short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
-        return CashResponse(moved, moved @ policy.cons[node], moved @ policy.assets[node], short)
+        spent = moved @ policy.cons[node] + splurge * sizes @ masses.sum(axis=(1, 2))
+        return CashResponse(moved, spent, moved @ policy.assets[node], short)

@@ -38,12 +38,7 @@ LEVELS = name_levels(DEGREES)
 class BudgetMovement(DiscreteMovement):
     """With ``probabilities`` each lottery has two knots."""
 
-    degrees, levels, exogenous, chosen = (
-        DEGREES,
-        LEVELS,
-        ("P", "L"),
-        ("aNrm", "cNrm", "MPC", "Share"),
-    )
+    degrees, levels, exogenous = DEGREES, LEVELS, ("P", "L")
 
     def __init__(
         self, demography: Demography, policy: Policy, *, probabilities: bool = False
@@ -51,6 +46,8 @@ class BudgetMovement(DiscreteMovement):
         super().__init__(demography, policy.cons.shape[-1])
         self.policy, self.probabilities = policy, probabilities
         self.solved_up_to = policy.solved_up_to
+        # A splurge makes consumption depend on income as well as on cash.
+        self.chosen = ("aNrm", "MPC", "Share") + ("cNrm",) * (not self.household.splurge)
         self._lotteries: dict[int | None, Lottery] = {}
 
     @classmethod
@@ -170,14 +167,14 @@ class BudgetMovement(DiscreteMovement):
                 yield period, rows, move, assets[row], exposure[row]
 
     def evaluate(self, variable: str, node: tuple[int, int], cash: Array) -> Array:
-        """A choice, in one period and state, at any cash."""
+        """A choice, in one period and state, at any cash. Consumption leaves out the splurge."""
         knots, assets = self.policy.cash[node], self.policy.assets[node]
         if variable == "Share":
             return np.interp(cash, knots, self.policy.exposure[node])
         if variable == "MPC":
             segment, distance = find_segments(knots, cash)
             terms = fit_cubics(knots, assets, self.policy.cons[node])
-            return differentiate_cubics(terms[segment], distance)
+            return self.household.add_splurge(differentiate_cubics(terms[segment], distance))
         values = assets if variable == "aNrm" else self.policy.cons[node]
         return np.maximum(interpolate(knots, assets, values, cash), values[0])
 
@@ -201,7 +198,10 @@ class BudgetMovement(DiscreteMovement):
         at_knots = {"aNrm": "assets", "cNrm": "cons", "mNrm": "cash"}
         if variable not in at_knots:
             return super().add_up(law, variable)
-        return np.einsum("tsk,tsk->ts", law.mass, getattr(self.policy, at_knots[variable]))
+        sums = np.einsum("tsk,tsk->ts", law.mass, getattr(self.policy, at_knots[variable]))
+        if self.household.splurge and variable != "aNrm":
+            return sums + self.household.splurge * super().add_up(law, "yNrm")
+        return sums
 
     def sum_propensities(
         self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
@@ -220,7 +220,7 @@ class BudgetMovement(DiscreteMovement):
         found = []
         for mass, moment in np.moveaxis(sums, -1, 1):
             centre = np.clip(moment / np.where(mass != 0.0, mass, 1.0), 0.0, widths)
-            values = functions(differentiate_cubics(terms, centre))
+            values = functions(self.household.add_splurge(differentiate_cubics(terms, centre)))
             found.append(mass * np.where(mass != 0.0, values, 0.0))
         return policy.assets, np.array(found)
 
@@ -270,6 +270,7 @@ class BudgetMovement(DiscreteMovement):
             earnings += born.leaving.sum() * born.chances[0] @ self.demography.calc_pay(born.move)
         after = Snapshot(self.get_points(), mass, heads)
         totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
+        totals["C"] += self.household.splurge * earnings
         gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
         totals |= {"P": mass.sum(), "L": earnings, "retired": retired}
         return after, totals | {"gap": gap, "outside": 0.0}
@@ -301,12 +302,13 @@ class BudgetMovement(DiscreteMovement):
         return (moves.pay_returns(movers, held, chances) + brought) / self.demography.trend
 
     def expect(self, period: int, output: str) -> Array:
+        move = self.household.moves[period]
+        pay = (self.demography.weigh_states(move) @ self.demography.calc_pay(move))[:, None]
         if output == "L":
-            move = self.household.moves[period]
-            pay = self.demography.weigh_states(move) @ self.demography.calc_pay(move)
-            return pay[:, None] * np.ones(self.shape[1:])
+            return pay * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
-        return self.make_operator(period, 1.0).pull(values)
+        splurged = self.household.splurge * pay * (output == "C")
+        return self.make_operator(period, 1.0).pull(values) + splurged
 
     def expect_utility(
         self,
@@ -327,7 +329,8 @@ class BudgetMovement(DiscreteMovement):
         out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
         move = held.assets, held.exposure, *stack.budget, stack.prob, stack.mix
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
-        expect_utility(periods, entered, *move, *ahead, float(counts), 1.0 - dated.crra, out)
+        tastes = float(counts), dated.splurge_per_income, 1.0 - dated.crra
+        expect_utility(periods, entered, *move, *ahead, *tastes, out)
         return out
 
     def iterate_recipients(self) -> Iterator[Arrival]:

@@ -72,6 +72,8 @@ def calc_bottom_factor(
         slope = np.array([move.calc_returns(x) for x in exposure]) / move.growth
         left = slope * floors[:, None, None] + move.income - cash[:, :1]
         worst = (left <= _AT_LIMIT * np.abs(cash[:, :1])) & (cash[:, 1:2] == cash[:, :1])
+        if household.splurge:  # They eat part of any income.
+            worst &= move.income == 0.0
         terms = worst * demography.weigh_atoms(move, power) * (slope * saved[:, None]) ** degree
         matrices.append(demography.weigh_states(move) * terms.sum(axis=-1))
     return calc_cycle_radius(matrices) / (

@@ -94,7 +94,8 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
         for arrival in self.iterate_arrivals(mask):
             node, move = (arrival.period, arrival.state), self.household.get_move(arrival.route[0])
             benefits = move.income[arrival.state][~move.employed[arrival.state]]
-            groups = move.label_employment(~np.isin(arrival.evaluate("TranShk"), benefits))
+            kept = (1.0 - self.household.splurge) * arrival.evaluate("TranShk")
+            groups = move.label_employment(~np.isin(kept, benefits))
             cell = knots[node][1:].searchsorted(arrival.evaluate("aNrm") - BELOW_FLOOR)
             places = (groups * cells[1] + cell.clip(max=cells[1] - 1)).ravel()
             values = functions(arrival.evaluate("MPC"))

@@ -1,0 +1,48 @@
+"""Read the share of each period's income that an agent spends at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
+
+from hark_pin._checks import as_number
+from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.checks.dependence import (
+    get_arguments,
+    list_class_names,
+    list_own_methods,
+    list_own_names,
+)
+from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
+
+
+def has_splurge(agent: Agent) -> bool:
+    given = getattr(agent, "Splurge", None)
+    return not (given is None or (isinstance(given, int | float) and given == 0))
+
+
+def read_splurge(agent: Agent) -> float:
+    """It is zero if `explain_no_splurge` has a reason."""
+    if not has_splurge(agent) or explain_no_splurge(agent):
+        return 0.0
+    if (share := as_number("Splurge", agent.Splurge, 0.0, 1.0)) == 1.0:
+        raise InvalidInputError("Splurge is 1, which leaves no income to plan for; set it below 1.")
+    return share
+
+
+def explain_no_splurge(agent: Agent) -> str | None:
+    """Why this package does not apply an agent's ``Splurge``, if it does not."""
+    kind: Any = type(agent)
+    if not hasattr(kind, "_solve_compiled"):
+        return "it does not have NeutralMeasureMixin among its bases. Use one of hark_pin's types"
+    functions = [agent.solve_one_period, *agent.constructors.values()]
+    read = list_own_names(agent, list_own_methods(agent) - {"__init__", "Splurge"})
+    if "Splurge" in read or any("Splurge" in get_arguments(x) for x in functions):
+        return "its own code reads that name. Rename yours, or filter this warning"
+    if isinstance(agent, AggShockConsumerType) or "yNrm" in list_class_names(kind) | read:
+        return "its income is more than its transitory shock. Leave it out"
+    if TRANSITORY_ROWS.keys().isdisjoint(get_arguments(agent.solve_one_period)):
+        return "its solver takes neither IncShkDstn nor TranShkDstn. Pass it one of them"
+    return None
