@@ -6,11 +6,8 @@ Households live for 60 years and retire after 40. At date 0 they learn that thei
 will be larger for good. They save more, so capital climbs and its return falls. The move takes
 40 years, until those who lived under the old risk have retired.
 
-There is no government, so the firm pays pensions as if they were wages. The market warns of that,
-and we accept it here.
+A government pays pensions of 40% of the wage, out of a tax on those who work.
 """
-
-import warnings
 
 import matplotlib.pyplot as plt
 
@@ -21,10 +18,10 @@ ages = working + retired
 agent = hark_pin.PINIndShockConsumerType(
     T_cycle=ages,
     T_age=ages,
-    T_retire=working,
+    T_retire=working - 1,
     DiscFac=0.98,
     LivPrb=[1.0] * working + [0.96] * (retired - 1) + [0.0],
-    PermGroFac=[1.02] * (working - 1) + [0.6] + [1.0] * retired,
+    PermGroFac=[1.02] * (working - 1) + [1.0] * (retired + 1),
     Rfree=[1.03] * ages,
     PermShkStd=[0.1] * ages,
     TranShkStd=[0.15] * ages,
@@ -35,8 +32,8 @@ agent = hark_pin.PINIndShockConsumerType(
     aGridTolerance=1e-3,
     constructors={"IncShkDstn": hark_pin.construct_gauss_hermite_income_process},
 )
-warnings.filterwarnings("ignore", "This market counts pensions")
-market = hark_pin.AiyagariMarket([agent], DeprRte=0.06, progress=False)
+government = hark_pin.Government(PensionRte=0.4)
+market = hark_pin.AiyagariMarket([agent], DeprRte=0.06, government=government, progress=False)
 path = market.calc_transition(permanent={"PermShkStd": 0.05}, T=120)
 print(f"K goes from {path.before.K:.3f} to {path.after.K:.3f}")
 print(f"R goes from {path.before.R:.4f} to {path.after.R:.4f}")

@@ -4,8 +4,10 @@ Three ways to support spending in a recession
 
 A cheque, longer benefits and a tax cut, in the setting of Carroll, Crawley, Du, Frankovic and
 Tretvoll, *Welfare and Spending Effects of Consumption Stimulus Policies*. It is no replication:
-the discount factors are our own, and prices are given. Benefits go to those who spend most, so
-they are spent most fully; a tax cut is paid slowly, and spent more slowly still.
+the discount factors are our own, and prices are given. As in the paper, households splurge a
+quarter of any income at once. Benefits go to those who spend most, so they are spent most fully; a
+tax cut is paid slowly, and spent more slowly still. Many cannot borrow against a cheque that is
+announced a year ahead, so most of its effect waits until it is paid.
 """
 
 import matplotlib.pyplot as plt
@@ -40,6 +42,7 @@ def make_group(unemployment, growth, median, spread):
     return PINMarkovConsumerType(
         cycles=0,
         CRRA=2.0,
+        Splurge=0.249,
         Rfree=[np.full(STATES, R)],
         LivPrb=[np.full(STATES, 1 - 1 / 160)],
         PermGroFac=[np.full(STATES, (1 + growth) ** 0.25)],
@@ -80,20 +83,27 @@ for name, shocks in policies.items():
     effects[name] = gap.rename(columns={"L": "cost"})
 
 # %%
-# The cheque of $1,200 is phased out between annual permanent incomes of $100,000 and $150,000. Its
-# response is that of the steady state, and leaves out what the recession does to MPCs.
+# The cheque of $1,200 is phased out between annual permanent incomes of $100,000 and $150,000. It
+# is paid as the recession begins, or announced then and paid a year later.
 
-effects["Cheque"] = people.calc_transfer_response(
-    lambda pLvl: 1.2 * np.clip((150 - 4 * pLvl) / 50, 0, 1), T
-)
+
+def pay_cheque(pLvl):
+    return 1.2 * np.clip((150 - 4 * pLvl) / 50, 0, 1)
+
+
+for name, date in {"Cheque": 0, "Cheque, announced": 4}.items():
+    effects[name] = people.calc_transfer_response(
+        pay_cheque, T, date=date, shocks=slump, moved=moved
+    )
 discount, table, spending = R ** -np.arange(T), {}, {}
 for name, effect in effects.items():
     cost = discount @ effect["cost"]
     spending[name] = effect["C"] / cost
     so_far = (discount * spending[name]).cumsum()
-    table[name] = {"cost per head, $": 1000 * cost}
-    table[name] |= {f"multiplier, {years} years": so_far[4 * years - 1] for years in (1, 2, 10)}
-print(pd.DataFrame(table).round(2).to_string())
+    table[name] = {"cost, $": 1000 * cost}
+    table[name] |= {f"by year {years}": so_far[4 * years - 1] for years in (1, 2, 10)}
+print("The present cost per head, and the share of it that is spent:")
+print(pd.DataFrame(table).T.round(2).to_string())
 
 pd.DataFrame(spending)[:16].plot(xlabel="Quarter", ylabel="Extra spending, per dollar of cost")
 plt.show()

@@ -20,13 +20,14 @@ from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.dynamics.transfers import tabulate_transfer
+from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
 from hark_pin.hark_io.solving import read_lives, solve_for_dynamics
+from hark_pin.households.model import Household
 from hark_pin.households.support import Tool
 from hark_pin.results.household_block import HouseholdBlock
 
@@ -107,42 +108,61 @@ class Dynamics:
             ``C`` from the steady state.
         """
         horizon = as_count("T", T)
-        paths = read_deviations(shocks, horizon)
-        moves = None if moved is None else as_probabilities("moved", moved)
         with show_progress("Following the path", self.progress):
-            members = self._solve_types()
-            self._check_births(members, list(paths), moves is not None)
-            shifters = [Shifter(agent) for _, agent in self._list_types()]
-            dated = [make_dated(x.shift, paths, moves) for x in shifters]
-            return find_path(members, [x.shift({}) for x in shifters], dated, horizon)
+            members, paths = self._read_path(shocks, horizon, moved)
+            return find_path(members, paths, horizon)
 
     def calc_transfer_response(
-        self, amount: float | Callable[[Array], ArrayLike], T: int = 40, *, R: float | None = None
+        self,
+        amount: float | Callable[[Array], ArrayLike],
+        T: int = 40,
+        *,
+        R: float | None = None,
+        date: int = 0,
+        shocks: Mapping[Shock, ArrayLike] | None = None,
+        moved: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """Spending and saving after a lump sum, of any size, that comes unforeseen at date 0.
+        """Spending and saving because of a lump sum, of any size, that is learned of at date 0.
 
         Parameters
         ----------
         amount : float or callable
             What each household gets, in the units of ``pLvl``; or a function that gives it for
-            an array of permanent incomes. A negative amount is a tax.
+            an array of permanent incomes. A negative amount is a tax. Both are as of the date of
+            payment, net of the trend in income.
         T : int
             The number of dates.
         R : float, optional
-            The gross return that discounts the multiplier; by default the households' mean.
+            The gross return that discounts the multiplier; by default the households' mean in the
+            steady state.
+        date : int
+            When it is paid, to everyone who is alive then. A later date than 0 needs the compiled
+            solver.
+        shocks, moved : optional
+            A path, such as a recession, as in `calc_path`. The result is then the effect of the
+            transfer alone: the path with it, less the path without it.
 
         Returns
         -------
         pandas.DataFrame
             By date: extra consumption ``C`` and assets ``A``, in levels per head and net of the
-            trend in income; the ``cost`` per head, paid at date 0; ``iMPC``, the share of it that
-            is spent at that date; and ``multiplier``, the present value of all spending so far,
-            over the cost. ``attrs["error"]`` estimates the grid's largest error in ``C`` and ``A``.
+            trend in income; the ``cost`` per head, at the date of payment; ``iMPC``, the share of
+            it that is spent at each date; and ``multiplier``, the present value of all spending so
+            far, over that of the cost. ``attrs["error"]`` estimates the grid's largest error in
+            ``C`` and ``A``.
         """
-        horizon = as_count("T", T)
+        transfer = Transfer(amount, as_count("date", date, 0), as_count("T", T))
+        if transfer.date >= transfer.horizon:
+            raise InvalidInputError(f"date is {date}, but the last date is {T - 1}; raise T.")
         gross = None if R is None else as_number("R", R, 0.0, exclusive=True)
+        for _, agent in self._list_types() if transfer.date else ():
+            require_tool(Tool.ANNOUNCEMENT, agent)
         with show_progress("Following the transfer", self.progress):
-            return tabulate_transfer(self._solve_types(), amount, horizon, gross)
+            if shocks is None and moved is None:
+                members = self._solve_types()
+                return tabulate_transfer(members, [(None, [])] * len(members), transfer, gross)
+            path = self._read_path({} if shocks is None else shocks, transfer.horizon, moved)
+            return tabulate_transfer(*path, transfer, gross)
 
     def make_household_block(
         self,
@@ -179,6 +199,17 @@ class Dynamics:
 
     def _check_births(self, members: list[SolvedType], shocks: list[Shock], moved: bool) -> None:
         """Newborns replace the dead of their own type. A population may have meant otherwise."""
+
+    def _read_path(
+        self, shocks: Mapping[Shock, ArrayLike], horizon: int, moved: ArrayLike | None
+    ) -> tuple[list[SolvedType], list[tuple[Household, list[Household]]]]:
+        """The types, and each one's household at rest and at the dates of a path."""
+        paths = read_deviations(shocks, horizon)
+        moves = None if moved is None else as_probabilities("moved", moved)
+        members = self._solve_types()
+        self._check_births(members, list(paths), moves is not None)
+        shifters = [Shifter(agent) for _, agent in self._list_types()]
+        return members, [(x.shift({}), make_dated(x.shift, paths, moves)) for x in shifters]
 
     def _solve_types(self) -> list[SolvedType]:
         for _, agent in self._list_types():

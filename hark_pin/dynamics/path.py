@@ -49,10 +49,20 @@ def follow_path(
     outputs: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The `TOTALS`, and any further outputs, by date. The steady state follows ``dated``."""
-    plans = plan_path(timeline, dated)[::-1]
+    return follow_plans(timeline, plan_path(timeline, dated), dated, start, horizon, outputs)
+
+
+def follow_plans(
+    timeline: Timeline,
+    plans: Sequence[Any],
+    dated: Sequence[Household],
+    start: Snapshot,
+    horizon: int,
+    outputs: Sequence[str] = (),
+) -> pd.DataFrame:
     rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
     for date in range(horizon):
-        plan, inputs = (plans.pop(), dated[date]) if date < len(dated) else (None, timeline.steady)
+        plan, inputs = (plans[date], dated[date]) if date < len(dated) else (None, timeline.steady)
         start, totals = timeline.step_forward(plan, inputs, start, outputs)
         rows.append([totals[name] for name in columns])
         tick()
@@ -69,14 +79,13 @@ def measure_drift(timeline: Timeline, dates: int, horizon: int) -> pd.DataFrame:
 
 def find_path(
     members: Sequence[SolvedType],
-    steady: Sequence[Household],
-    dated: Sequence[Sequence[Household]],
+    paths: Sequence[tuple[Household, Sequence[Household]]],
     horizon: int,
 ) -> pd.DataFrame:
     """The path of all types, per unit of their steady-state income.
 
-    Only its deviation is refined. Paths thus share the steady state's levels, whatever grids they
-    needed, and can be subtracted.
+    ``paths`` holds each type's household at rest, and by date. Only the deviation is refined.
+    Paths thus share the steady state's levels, whatever grids they needed, and can be subtracted.
     """
 
     def refine(member: SolvedType, calm: Household, own: Sequence[Household]) -> Response:
@@ -93,7 +102,7 @@ def find_path(
                 estimate.value[TOTALS.index("L")] += labour - refined.population.add_up("L").sum()
         return Response.of(estimate, yardstick).scale(member.weight)
 
-    total = reduce(add, map(refine, members, steady, dated))
+    total = reduce(add, (refine(member, *path) for member, path in zip(members, paths)))
     total.check("The path's deviation", _make_yardstick(members), members)
     path = pd.DataFrame(total.value.T, columns=list(TOTALS)).rename_axis("date")
     path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]

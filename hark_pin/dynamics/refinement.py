@@ -22,7 +22,7 @@ from hark_pin.households.problem import FIRST_COUNT
 Key = TypeVar("Key", bound=Hashable)
 # Errors halve with the grid, so the gap before the last guards against luck at this weight.
 _EARLIER_GAP = 0.5
-_ACCEPTED = 50.0  # in units of the tolerance on assets
+ACCEPTED = 50.0  # in units of the tolerance on assets
 # The limits of refinement: in points, in points of all states, and in outcomes of all dates.
 _MOST_POINTS, _MOST_KNOTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
 _SMOOTH = 0.5  # Under this roughness times the points, the steady state's grid does as well.
@@ -77,7 +77,7 @@ class Response:
 
     def check(self, name: str, yardstick: Yardstick, members: Sequence[SolvedType]) -> None:
         share = (self.error / yardstick.measure(self.value)).max()
-        if not share <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
+        if not share <= ACCEPTED * max(get_tolerance(members), TOLERANCE):
             _warn(
                 f"{name} may be off by {share:.2%} of its largest entry, on a grid of "
                 f"{self.points:,} points. {self.advice}"

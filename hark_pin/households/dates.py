@@ -11,6 +11,7 @@ import numpy as np
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
+from hark_pin.households.demography import Demography
 from hark_pin.households.lifetime import Valuation
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Arrival, Movement
@@ -111,12 +112,19 @@ class DiscreteMovement(Movement):
         """What a unit of income at each ``[state, point]`` adds to an output at the next date."""
 
     @abstractmethod
+    def start_from(self, resting: Any, demography: Demography) -> DiscreteMovement:
+        """One whose arrivals leave the steady state's points, and make this date's move."""
+
+    @abstractmethod
     def iterate_recipients(self) -> Iterator[Arrival]:
         """Everyone, in the form that `add_cash` takes."""
 
     @abstractmethod
     def add_cash(self, arrival: Any, sizes: Array, masses: Array) -> CashResponse:
-        """Give each of some masses of income, ``[size, atom, point]``, its size of extra cash."""
+        """Give each of some masses of income, ``[size, atom, point]``, its size of extra cash.
+
+        The arrival is from `start_from`, and its period may be an age.
+        """
 
     @abstractmethod
     def expect_utility(

@@ -91,7 +91,7 @@ class Move:
         assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=-1)
         safe = assets.sum(axis=-1)[..., None, :] @ chances
         exposed = (assets * held.exposure).sum(axis=-1)[..., None, :] @ chances
-        return float(np.vdot(safe, self.gross) + np.vdot(exposed, premium))
+        return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
 
     def select(self, periods: slice) -> Move:
         """Some of the periods of a stack."""

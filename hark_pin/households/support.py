@@ -15,6 +15,7 @@ class Tool(Enum):
     MPC = "MPCs"
     WELFARE = "welfare figure"
     DYNAMICS = "Jacobians, paths or responses to transfers"
+    ANNOUNCEMENT = "response to a transfer that is announced"
     CALIBRATION = "calibrate"
     MARKET = "place in a capital or bond market"
     BUDGET = "simulate_aggregates, check_stationarity, explicit matrices or make_history"
@@ -47,6 +48,11 @@ OWN_STEPS = Limitation(
     "has simulation steps of its own",
     frozenset({Tool.BUDGET}),
     "Use calc_steady_state(), or simulate() with neutral_measure=True.",
+)
+NOT_COMPILED = Limitation(
+    "has a solver or steps of its own, which cannot foresee a sum in levels",
+    frozenset({Tool.ANNOUNCEMENT}),
+    "Pay it at date=0; or announce a share of income, with calc_path({'wage': ...}).",
 )
 RISKY_ASSET = Limitation(
     "holds a risky asset, which no market here prices",

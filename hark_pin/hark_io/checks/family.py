@@ -27,6 +27,7 @@ from hark_pin.households.model import Household
 from hark_pin.households.support import (
     AGGREGATE_RISK,
     CONTINUOUS_TIME,
+    NOT_COMPILED,
     OWN_STEPS,
     RISKY_ASSET,
     SEASONS,
@@ -172,6 +173,7 @@ def list_limitations(agent: Agent, household: Household | None = None) -> list[L
         AGGREGATE_RISK: isinstance(agent, AggShockConsumerType),
         CONTINUOUS_TIME: is_continuous(agent),
         OWN_STEPS: needs_stepping(agent),
+        NOT_COMPILED: not is_fully_compiled(agent),
         RISKY_ASSET: isinstance(agent, RiskyAssetConsumerType),
         SEASONS: household is not None and household.has_seasons,
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse
+from hark_pin.households.model import Policy
 from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.households.moves import Move
 from hark_pin.numerics.cubics import find_segments, make_basis
@@ -77,8 +78,8 @@ class BudgetArrival(Arrival):
         # Assets are flat in cash up to the kink.
         return self.cash, float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
 
-    def add_cash(self, sizes: Array, masses: Array) -> CashResponse:
-        policy, node = self.movement.policy, (self.period, self.state)
+    def add_cash(self, policy: Policy, sizes: Array, masses: Array) -> CashResponse:
+        node = self.period % len(policy.cons), self.state
         cash, middles = policy.cash[node], (self.cash[:, 1:] + self.cash[:, :-1]) / 2.0
         before = np.maximum(middles, cash[0])
         splurge = self.movement.household.splurge

@@ -333,11 +333,14 @@ class BudgetMovement(DiscreteMovement):
         expect_utility(periods, entered, *move, *ahead, *tastes, out)
         return out
 
+    def start_from(self, resting: BudgetMovement, demography: Demography) -> BudgetMovement:
+        return BudgetMovement(demography, resting.policy)
+
     def iterate_recipients(self) -> Iterator[Arrival]:
         return self.iterate_intervals(np.ones(self.shape[:2], dtype=bool))
 
     def add_cash(self, arrival: BudgetArrival, sizes: Array, masses: Array) -> CashResponse:
-        return arrival.add_cash(sizes, masses)
+        return arrival.add_cash(self.policy, sizes, masses)
 
     def _get_at_knots(self, output: str) -> Array:
         if output == "P":

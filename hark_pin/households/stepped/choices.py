@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,16 +107,22 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
                     out[node] += np.bincount(places, weights, math.prod(cells)).reshape(cells)
         return knots, sums
 
+    def start_from(self, resting: ChoiceMovement, demography: Demography) -> ChoiceMovement:
+        return ChoiceMovement(demography, replace(self.motion, spaces=resting.motion.spaces))
+
     def iterate_recipients(self) -> Iterator[Arrival]:
         return self.iterate_arrivals(self._everyone)
 
     def add_cash(self, arrival: SteppedArrival, sizes: Array, masses: Array) -> CashResponse:
-        space, total = self.motion.spaces[arrival.period][arrival.state], masses.sum(axis=0)
+        space, total = (
+            self.motion.spaces[arrival.period % self.shape[0]][arrival.state],
+            masses.sum(axis=0),
+        )
         moved, sums, unpaid = np.zeros(space.size), np.zeros(2), 0.0
         for size, mass in zip([0.0, *sizes.tolist()], [-total, *masses]):
             if not mass.any():
                 continue
-            outcomes = self.get_branches(arrival.route, size).outcomes
+            outcomes = arrival.movement.get_branches(arrival.route, size).outcomes
             moved += self._locate_each(outcomes, space) @ mass.ravel()
             sums += [(mass * outcomes[x]).sum() for x in ("cNrm", "aNrm")]
             unpaid += abs(size * (mass * outcomes.get(FAILED, 0.0)).sum())
