@@ -13,7 +13,7 @@ from hark_pin.economy.clearing.terms import Offer
 from hark_pin.economy.interface import Economy
 from hark_pin.errors import HarkPinWarning, NoEquilibriumError, _warn
 from hark_pin.numerics.roots import Root, find_root
-from hark_pin.numerics.scan import Crossing, find_crossings
+from hark_pin.numerics.scan import find_brackets, find_roots
 
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
 _NEAR_ENOUGH = 1e-2  # From here the search aims at the root as well as a rough grid can.
@@ -146,21 +146,20 @@ class _PriceSearch:
         suspect = crra > _HIGH_CRRA or self.root.slope < _WEAK_SLOPE
         return self.supply.is_compiled and crra > 1.0 and suspect
 
-    def _scan(self) -> list[Crossing]:
+    def _scan(self) -> dict[float, bool]:
         ends = self.bounds if self.options.bracket else tuple(np.log(self.economy.scanned))
+        brackets = find_brackets(self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS))
+        # Debt mostly has a last, unstable equilibrium, on the way to a tax that takes all wages.
+        is_ruinous = len(brackets) > 1 and not brackets[-1].rises and max(self._taxes) >= 1.0
+        if is_ruinous and self.economy.government.is_given and not self.options.bracket:
+            brackets.pop()
         known = self.root.x if self._is_root(_NEAR_ENOUGH) else None
-        crossings = find_crossings(
-            self._calc_excess, np.linspace(ends[0], ends[1], _SCAN_POINTS), known
-        )
-        # Debt mostly has a last, unstable equilibrium, where its interest takes nearly all wages.
-        is_ruinous = len(crossings) > 1 and not crossings[-1].rises and max(self._taxes) >= 1.0
-        is_wanted = self.options.bracket or not self.economy.government.is_given
-        return crossings[:-1] if is_ruinous and not is_wanted else crossings
+        return find_roots(self._calc_excess, brackets, known)
 
-    def _choose_among(self, crossings: list[Crossing], found: bool) -> None:
+    def _choose_among(self, roots: dict[float, bool], found: bool) -> None:
         """Take the preferred root, or else the one found, or else the economy's; warn of others."""
-        preferred, roots = None if len(crossings) < 2 else self.options.preferred, dict(crossings)
-        if preferred or (crossings and not found):
+        preferred = None if len(roots) < 2 else self.options.preferred
+        if preferred or (roots and not found):
             wanted = self._to_unknown(preferred or self.economy.usual_return)
             nearest = min(roots, key=lambda x: abs(x - wanted))
             self.direction *= 1.0 if roots[nearest] else -1.0

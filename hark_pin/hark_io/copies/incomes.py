@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def list_income_names(agent: Agent) -> list[str]:
 
 def scale_incomes(agent: Agent, names: Iterable[str], ratios: float | Array) -> dict[str, Any]:
     """New distributions for some attributes. ``ratios`` may differ by period."""
-    return {x: scale_atoms(getattr(agent, x), TRANSITORY_ROWS[x], ratios) for x in names}
+    return {x: _scale_each(getattr(agent, x), TRANSITORY_ROWS[x], ratios, {}) for x in names}
 
 
 def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
@@ -32,17 +33,26 @@ def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
     rebuild_dependants(agent, dstns, keep=[*TRANSITORY_ROWS, "PermShkDstn"])
 
 
-def scale_atoms(dstn: Any, row: int, ratios: float | Array) -> Any:
+def _scale_each(dstn: Any, row: int, ratios: float | Array, made: dict[Any, Any]) -> Any:
+    """Labels are slow to build, so periods with the same shocks share what is ``made``."""
+    each = np.ravel(ratios).tolist()
     if isinstance(dstn, list | IndexDistribution):
-        each = np.ravel(ratios)
-        return [scale_atoms(x, row, each[min(n, each.size - 1)]) for n, x in enumerate(dstn)]
-    if (ratio := float(np.ravel(ratios)[0])) == 1.0:
+        return [_scale_each(x, row, each[min(n, len(each) - 1)], made) for n, x in enumerate(dstn)]
+    if each[0] == 1.0:
         return dstn
+    if (key := (each[0], type(dstn), dstn.pmv.tobytes(), dstn.atoms.tobytes())) not in made:
+        made[key] = _scale_atoms(dstn, row, each[0])
+    scaled = copy(made[key])
+    scaled.seed = dstn.seed
+    return scaled
+
+
+def _scale_atoms(dstn: DiscreteDistribution, row: int, ratio: float) -> DiscreteDistribution:
     factors = np.where(np.arange(len(dstn.atoms)) == row, ratio, 1.0)
     limit = dict(dstn.limit)
     with np.errstate(invalid="ignore"):  # No income at all may have had no upper bound.
         limit |= {end: factors * limit[end] for end in ("infimum", "supremum") if end in limit}
-    scaled = DiscreteDistribution(dstn.pmv, factors[:, None] * dstn.atoms, dstn.seed, limit=limit)
+    scaled = DiscreteDistribution(dstn.pmv, factors[:, None] * dstn.atoms, seed=0, limit=limit)
     if not isinstance(dstn, DiscreteDistributionLabeled):
         return scaled
     return DiscreteDistributionLabeled.from_unlabeled(scaled, var_names=list(dstn.variables))
