@@ -1,0 +1,123 @@
+"""A government's equilibrium, a pension reform, and announced cheques."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import Row, compare, measure, race, show
+from benchmarks.jobs import Job
+from benchmarks.peers import copy_to_hark, run_simulation
+from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
+
+YOUTH: dict[str, Any] = {
+    "cycles": 0,
+    "PermGroFac": [1.0],
+    "TranShkStd": [0.2],
+    "PermShkCount": 5,
+    "TranShkCount": 5,
+    "NewbornTransShk": True,
+    "kLogInitMean": -np.inf,
+    "progress": False,
+}
+# HARK's solver needs a tiny chance of survival for none, and T_age.
+SIXTY = YOUTH | {
+    "cycles": 1,
+    "T_cycle": 60,
+    "T_age": 60,
+    "T_retire": 39,
+    "DiscFac": 0.97,
+    "LivPrb": [0.998] * 40 + [0.96] * 19 + [1e-12],
+    "PermGroFac": [1.02] * 25 + [1.0] * 35,
+    "Rfree": [1.03] * 60,
+    "PermShkStd": [0.1] * 60,
+    "TranShkStd": [0.2] * 60,
+    "UnempPrbRet": 0.0,
+}
+GOVERNMENTS = {
+    "debt": (YOUTH, Government(GovToY=0.2, BondsToY=1.0)),
+    "pensions of 0.4": (SIXTY, Government(PensionRte=0.4)),
+    "pensions of 0.2": (SIXTY, Government(PensionRte=0.2)),
+    "all four instruments": (SIXTY, Government(0.2, 1.0, 0.3, 0.4)),
+}
+_CUT, _HORIZON, _PRICES, _HOUSEHOLDS = {"PensionRte": -0.2}, 140, 10, 10_000
+
+
+def _make_market(life: dict[str, Any], government: Government | None) -> AiyagariMarket:
+    agents = [PINIndShockConsumerType(**life)]
+    return AiyagariMarket(agents, DeprRte=0.08, government=government, progress=False)
+
+
+def equilibrium(name: str = "pensions of 0.4", governed: bool = True) -> Job:
+    life, government = GOVERNMENTS[name]
+    return _make_market(life, government if governed else None).solve
+
+
+def run_equilibria() -> Iterator[Row]:
+    for name in GOVERNMENTS:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "This market counts pensions")
+            makers = (partial(equilibrium, name, x) for x in (True, False))
+            (ours, found), (plain, without) = race(*makers, rounds=15)
+        detail = (
+            f"{show(ours)} against {show(plain)}; {found.iterations} prices against "
+            f"{without.iterations}"
+        )
+        label = f"{name}: against the same agent with no government"
+        yield Row(label, ours / plain, "times the time", detail, 2.0, at_most=True)
+
+
+def reform(**changes: Any) -> Job:
+    """Both equilibria, the path, and every cohort's gain."""
+    market = _make_market(SIXTY | changes, Government(PensionRte=0.4))
+
+    def follow() -> tuple[Any, Any]:
+        path = market.calc_transition(permanent=_CUT, T=_HORIZON)
+        return path, path.calc_welfare_by_cohort()
+
+    return follow
+
+
+def _prepare_hark(market: AiyagariMarket) -> Job:
+    """One cohort for one life is the least simulation that gives a steady state."""
+    solved = market.agents[0]
+    hark = copy_to_hark(solved, AgentCount=_HOUSEHOLDS, T_sim=60)
+    hark.IncShkDstn, hark.track_vars = solved.IncShkDstn, ["aLvl", "t_age"]
+
+    def solve_and_simulate() -> float:
+        for ratio in np.linspace(0.99, 1.0, _PRICES).tolist():
+            hark.Rfree = [ratio * x for x in solved.Rfree]
+            hark.solve()
+            run_simulation(hark)
+        is_first = hark.history["t_age"] == np.arange(1, 61)[:, None]
+        return float(hark.history["aLvl"][is_first].mean())
+
+    return solve_and_simulate
+
+
+def run_reform() -> Iterator[Row]:
+    (market := _make_market(SIXTY, Government(PensionRte=0.4))).solve()
+    exact, gains = reform(aGridCount=800)()
+    (ours, (path, found)), (peer, theirs) = race(reform, partial(_prepare_hark, market), rounds=3)
+    steady = exact.before.steady_state
+    errors = (
+        f"error in K along the path {(path.series['K'] / exact.series['K'] - 1).abs().max():.4%}, "
+        f"and in gains {100 * (found - gains).abs().max():.4f} points; HARK's in one steady "
+        f"state's assets {abs(theirs / (steady.A * steady.P) - 1):.2%}"
+    )
+    label = f"Against HARK solving and simulating {_HOUSEHOLDS:,} lives at {_PRICES} prices"
+    yield compare(label, peer, ours, 1.0, errors)
+
+
+def run_cheques() -> Iterator[Row]:
+    for name, life in {"No last age": YOUTH, "60 ages": SIXTY}.items():
+        respond = partial(PINIndShockConsumerType(**life).calc_transfer_response, 0.5, 40)
+        sudden, announced = (measure(partial(respond, date=x), 2)[0] for x in (0, 4))
+        detail = f"{show(announced)} against {show(sudden)}"
+        yield Row(
+            f"{name}: paid at date 4, against 0", announced / sudden, "times the time", detail
+        )
