@@ -7,6 +7,7 @@ income is a state again. Once it is paid the neutral measure takes over.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -17,7 +18,6 @@ from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.income_grid import Branching, IncomeGrid
 from hark_pin.dynamics.transfers.payment import Effect, Payment, require_paid
-from hark_pin.households.dates import Snapshot
 from hark_pin.households.model import Household, Knots, Policy
 from hark_pin.households.moves import Holdings
 from hark_pin.households.standard.backward import choose_each
@@ -42,12 +42,12 @@ class Announcement:
         self.timeline, self.dated, self.plans = timeline, dated, plans
         self.household, self.grid = timeline.household, IncomeGrid(payment, points)
         self.count, (periods, states, knots) = self.grid.inverses.size, timeline.movement.shape
-        arrays = states * (
-            2 * len(dated) * periods + 3 * timeline.ages + 12 * dated[0].moves.stack.prob.shape[2]
-        )
-        require_memory(
-            8.0 * self.count * knots * arrays, "This announcement", "lower date or aGridCount"
-        )
+        atoms = self.household.moves.stack.prob.shape[2]
+        arrays = (
+            2 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
+        )  # plans, masses, branches
+        size = 8.0 * self.count * states * knots * arrays
+        require_memory(size, "This announcement", "lower date or aGridCount")
         self.exposure = self._tile(plans[0].exposure)
 
     def pay(self, horizon: int) -> Effect:
@@ -55,11 +55,7 @@ class Announcement:
         # Those who will all outlive the horizon, and choose alike, need not be told apart.
         pooled = timeline.list_stages(horizon)[-1].stop - 1
         without = timeline.resting.pool(pooled)
-        mass = (
-            Snapshot(without.sources, self.grid.place_households(timeline), without.heads)
-            .pool(pooled)
-            .mass
-        )
+        mass = replace(without, mass=self.grid.place_households(timeline)).pool(pooled).mass
         held = self._tile(cast(Knots, without.sources).assets)
         totals, unpaid = np.zeros((2, last + 1)), 0.0
         for date, (assets, cons) in enumerate(self._plan()):
@@ -77,19 +73,18 @@ class Announcement:
 
     def _plan(self) -> list[tuple[Array, Array]]:
         """The knots of assets and of consumption at each date."""
-        household, resting = self.household, self.timeline.population.policy
+        household, resting = self.household, self._tile(self.timeline.population.policy.assets)
         choices = [(self._tile(x.assets), self._tile(x.cons)) for x in self.plans]
         for date in reversed(range(len(choices) - 1)):
             later = (*choices[date + 1], self._tile(self.plans[date + 1].top_mpc))
             # The last period of a life has nothing to wait for.
             for period in range(household.periods - (household.cycles > 0)):
                 branching = self._branch(date + 1, period, believed=True)
-                ahead = (branching.gather(x[household.get_next_period(period)]) for x in later)
-                knots = Holdings(self._tile(resting.assets[period, None])[0], self.exposure[period])
+                entered = household.get_next_period(period)
+                ahead = Continuation(*(branching.gather(x[entered]) for x in later))
+                knots = Holdings(resting[period], self.exposure[period])
                 limits = np.full(self.count, self.dated[date].beliefs[period].limit)
-                chosen = choose_each(
-                    household, knots, limits, branching.moves, Continuation(*ahead)
-                )
+                chosen = choose_each(household, knots, limits, branching.moves, ahead)
                 choices[date][0][period], choices[date][1][period] = chosen
                 tick()
         return choices
@@ -98,14 +93,10 @@ class Announcement:
         self, date: int, before: Array, births: float, held: Array, assets: Array, cons: Array
     ) -> tuple[Array, float]:
         """The mass at the end of a date, and the assets with their return that came into it."""
-        household, demography, birth = (
-            self.household,
-            self.timeline.demography,
-            self.dated[date].birth,
-        )
-        born = births * np.outer(
-            self.grid.spread(birth.income) @ birth.income_prob, birth.asset_prob
-        )
+        household, demography = self.household, self.timeline.demography
+        birth = self.dated[date].birth
+        incomes = births * self.grid.spread(birth.income) @ birth.income_prob
+        born = np.outer(incomes, birth.asset_prob)
         newborns = Holdings(*(self._tile(x[None])[0] for x in birth.holdings))
         groups: list[tuple[int, int | None, Array, Holdings]] = [(0, None, born[:, None], newborns)]
         for age in range(len(before) - (household.max_age is not None)):
@@ -119,10 +110,9 @@ class Announcement:
             branching, entered = self._branch(date, left), household.get_next_period(left)
             moves = branching.moves
             chances = moves.mix if left is None else demography.weigh_states(moves)
-            saved, eaten = branching.gather(assets[entered]), branching.gather(cons[entered])
-            landed = move_each(
-                leaving, sources, moves, chances, demography.trend, (saved + eaten, saved)
-            )
+            saved = branching.gather(assets[entered])
+            knots = saved + branching.gather(cons[entered]), saved
+            landed = move_each(leaving, sources, moves, chances, demography.trend, knots)
             branching.scatter(landed, after[age])
             brought += moves.pay_returns(leaving, sources, chances) / demography.trend
             tick()
@@ -139,8 +129,6 @@ class Announcement:
         return np.repeat(by_period[:, None], self.count, axis=1)
 
     def _add_up(self, mass: Array, values: Array) -> float:
-        return float(
-            np.vdot(mass.sum(axis=0), values)
-            if len(values) == 1
-            else np.vdot(mass, values[: len(mass)])
-        )
+        if len(values) == 1:  # All ages choose alike.
+            return float(np.vdot(mass.sum(axis=0), values))
+        return float(np.vdot(mass, values[: len(mass)]))

@@ -37,10 +37,9 @@ class IncomeGrid:
         self.inverses = np.append(0.0, np.exp(-centre - width * np.sinh(places)))
         # Each point gets the mean over its cell, so that a means test counts wherever it falls.
         around = places[:, None] + step * ((np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5)
-        paid = payment.pay_rest(np.exp(centre + width * np.sinh(around)).ravel()).reshape(
-            around.shape
-        )
-        self.sizes = payment.rate + self.inverses * np.append(0.0, paid.mean(axis=1))
+        paid = payment.pay_rest(np.exp(centre + width * np.sinh(around.ravel())))
+        means = paid.reshape(around.shape).mean(axis=1)
+        self.sizes = payment.rate + self.inverses * np.append(0.0, means)
 
     def split(self, inverses: Array) -> tuple[Array, Array]:
         """The two points around each value, and their shares, along a new last axis."""
@@ -76,12 +75,8 @@ class Branching:
 
     def __init__(self, grid: IncomeGrid, move: Move, trend: float, extra: Array | None) -> None:
         """``extra`` is added to the income at each point that is reached."""
-        pairs = [
-            (to, x)
-            for to, row in enumerate(move.growth)
-            for x in np.unique(row[move.prob[to] > 0.0])
-        ]
-        states, growth = (np.array(x) for x in zip(*pairs))
+        rates = [np.unique(x[prob > 0.0]) for x, prob in zip(move.growth, move.prob)]
+        states, growth = np.repeat(range(len(rates)), list(map(len, rates))), np.concatenate(rates)
         is_own = (move.growth[states] == growth[:, None]) & (move.prob[states] > 0.0)
         atoms = np.argsort(~is_own, axis=1, kind="stable")[:, : is_own.sum(axis=1).max()]
         points, shares = grid.split(np.outer(grid.inverses, trend / growth))
