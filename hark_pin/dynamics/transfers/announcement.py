@@ -43,9 +43,8 @@ class Announcement:
         self.household, self.grid = timeline.household, IncomeGrid(payment, points)
         self.count, (periods, states, knots) = self.grid.inverses.size, timeline.movement.shape
         atoms = self.household.moves.stack.prob.shape[2]
-        arrays = (
-            2 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
-        )  # plans, masses, branches
+        # Those of the plans, the masses and one move's branches.
+        arrays = 2 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
         size = 8.0 * self.count * states * knots * arrays
         require_memory(size, "This announcement", "lower date or aGridCount")
         self.exposure = self._tile(plans[0].exposure)
