@@ -75,6 +75,11 @@ def find_ending(solved: SolvedMarket, lasting: Shifts, progress: bool) -> Solved
 
 
 def add_government(solved: SolvedMarket, scenario: Scenario) -> SolvedMarket:
-    """A market with no government gets one that does nothing, if that is what changes."""
+    """A market with no government gets one that does nothing, if that is what changes.
+
+    So does one that starts from another's debt, which a tax must then repay.
+    """
     names = dict.fromkeys([*scenario.paths, *scenario.lasting], 0.0)
+    if getattr(scenario.initial, "_has_government", False):
+        names["GovToY"] = 0.0
     return replace(solved, economy=solved.economy.change(names))

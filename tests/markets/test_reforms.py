@@ -77,6 +77,13 @@ def test_a_market_with_no_government_can_be_given_debt_from_either_description()
     assert market.government is None
 
 
+def test_a_market_with_no_government_taxes_to_repay_the_debt_that_it_starts_with():
+    old = make_market(QUICK, DeprRte=0.2, BondsToY=0.2).solve()
+    x = pin.AiyagariMarket([Agent(**QUICK)], DeprRte=0.2).calc_transition(initial=old, T=50).series
+    assert (x["revenue"][0], x["B"][1]) == pytest.approx((old.R * old.B, 0.0))
+    assert x["C"][0] + x["K"][1] == pytest.approx(x["Y"][0] + 0.8 * x["K"][0])
+
+
 def test_a_government_that_does_nothing_leaves_a_path_as_it_is():
     markets = pin.AiyagariMarket([Agent(**QUICK)], DeprRte=0.2), make_market(QUICK, DeprRte=0.2)
     without, idle = (x.calc_transition({"TFP": [0.05]}, initial=0.9, T=50).series for x in markets)
