@@ -87,6 +87,10 @@ class FiscalPolicy:
         """What a tax on wages leaves over, as a share of output."""
         return (tax - self.calc_tax(books)) * books.wages / books.output
 
+    def measure_budget(self, books: Books, tax: Any, resting_tax: float) -> Any:
+        """The surplus, scaled so that its slope in the log of ``1 - tax`` is the same at all."""
+        return self.calc_surplus(books, tax) * (1.0 - resting_tax) / (1.0 - tax)
+
     def _tax_capital(self, books: Books) -> Any:
         return self.capital_tax * (books.gross_return - 1.0) * books.assets
 

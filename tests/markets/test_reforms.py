@@ -143,6 +143,14 @@ def test_a_reform_that_cannot_be_paid_for_says_why(request_, error, text):
         make_market(QUICK, DeprRte=0.2, GovToY=0.1, BondsToY=1.0).calc_transition(**request_, T=50)
 
 
+def test_a_year_of_output_that_is_borrowed_and_handed_out_at_once():
+    market = make_market(
+        {"cycles": 0, "LivPrb": [0.95], "aGridTolerance": 1e-2}, GovToY=0.2, BondsToY=0.5
+    )
+    path = market.calc_transition(permanent={"BondsToY": 1.0}, T=90)
+    assert path.series["LbrTaxRte"][0] < -1.0 and path.residual < 1e-8
+
+
 def test_the_advice_to_repay_gradually_works():
     market = make_market(QUICK, DeprRte=0.2, GovToY=0.1, BondsToY=1.0)
     slowly = {"BondsToY": np.linspace(0.95, 0.0, 20)}

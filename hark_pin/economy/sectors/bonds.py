@@ -103,7 +103,7 @@ class BondEconomy(Economy):
         returns, taxes = self._split(unknowns, ends)
         books = self._open_books(returns, households.labour, households.pensions, ends)
         excess = (households.saving - books.issued / ends.trend) / books.output
-        surplus = self.government.calc_surplus(books, taxes)
+        surplus = self.government.measure_budget(books, taxes, ends.last.LbrTaxRte)
         return np.concatenate([excess[..., :-1], surplus[..., :-1]], axis=-1)
 
     def make_accounts(

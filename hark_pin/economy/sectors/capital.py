@@ -154,7 +154,7 @@ class CapitalEconomy(Economy):
         held = prepend(ends.first_assets, households.saving[..., :-1])
         gaps = [np.log((held + owned) / (books.assets + owned))]
         if self.government.is_given:
-            gaps.append(self.government.calc_surplus(books, taxes))
+            gaps.append(self.government.measure_budget(books, taxes, ends.last.LbrTaxRte))
         return np.concatenate(gaps, axis=-1)
 
     def make_accounts(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from hark_pin.economy.transition.start import Start
 from hark_pin.economy.transition.welfare import Course
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.households.model import Household
-from hark_pin.numerics.acceleration import Anderson
+from hark_pin.numerics.broyden import Broyden
 
 _MOST_STEPS, _STEP = 150, 1e-5
 Factors = tuple[Array, Array]
@@ -88,7 +89,7 @@ class MarketPath:
         self, guess: Array, factors: Factors, tolerance: float
     ) -> tuple[pd.DataFrame, Array, int]:
         """The series, the unknowns along it, and the steps taken."""
-        mixer, best, least, obstacle = Anderson(memory=12), guess, np.inf, ""
+        search, obstacle = Broyden(partial(lu_solve, factors, check_finite=False)), ""
         for iteration in range(1, _MOST_STEPS + 1):
             try:
                 with np.errstate(all="ignore"):
@@ -100,16 +101,16 @@ class MarketPath:
             if np.abs(gaps).max() < tolerance:
                 check_budget(self._totals)
                 return series, guess, iteration
-            if not (size := float(np.linalg.norm(gaps))) < 3.0 * least:
-                guess, mixer = (guess + best) / 2.0, Anderson(memory=12)
-                continue
-            if size < least:
-                best, least = guess, size
-            step = mixer.propose(guess, -lu_solve(factors, gaps)) - guess
-            guess = guess + step * min(1.0, 1.0 / np.abs(step).max())
+            if iteration == 1 and not np.isfinite(gaps).all():
+                break
+            guess = search.propose(guess, gaps)
+        cause = ""
+        if self.economy.government.is_given:
+            cause = " There may be no path: a rise in interest can need a tax on wages of 100%."
         raise ConvergenceError(
-            f"The market is still {least:.3g} from clearing along the path, after {_MOST_STEPS} "
-            f"steps. Try a smaller or more gradual shock, or a longer T.{obstacle}"
+            f"The market is still {search.least:.3g} from clearing along the path, after "
+            f"{iteration} steps.{cause} Try a smaller or more gradual shock, or a longer "
+            f"T.{obstacle}"
         )
 
     def make_course(self, unknowns: Array) -> Course:
