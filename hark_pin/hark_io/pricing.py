@@ -26,7 +26,12 @@ from hark_pin.hark_io.checks.family import (
     require_tool,
 )
 from hark_pin.hark_io.checks.inputs import tidy_parameters
-from hark_pin.hark_io.checks.timing import AS_GOOD_AS_DEAD, warn_about_last_age, warn_about_timing
+from hark_pin.hark_io.checks.timing import (
+    AS_GOOD_AS_DEAD,
+    warn_about_last_age,
+    warn_about_last_pension,
+    warn_about_timing,
+)
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
@@ -190,6 +195,8 @@ def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
         warn_about_timing(kind.household)
     for member in trial.members:
         warn_about_last_age(member.population)
+        if trial.terms.pension:
+            warn_about_last_pension(member.population)
     pairs = zip(list_agents(supply.types), trial.responses)
     return [agent.commit(trial.terms, response.refinement) for agent, response in pairs]
 

@@ -1,6 +1,7 @@
 """Equilibria with a government."""
 
 import pickle
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -154,6 +155,32 @@ def test_the_agent_is_left_with_its_pension_and_never_gets_it_twice(kind):
             pin.AiyagariMarket([x], DeprRte=0.3).solve() for x in (agent, kind(**SHORT))
         )
     assert pytest.approx(fresh.K, rel=1e-9) == again.K
+
+
+def test_shocks_that_are_written_or_edited_by_hand_get_one_pension():
+    def make(dstns):
+        life = {
+            x: y
+            for x, y in SHORT.items()
+            if "ShkCount" not in x and "Std" not in x and "Unemp" not in x
+        }
+        life |= {"IncShkDstn": dstns, "constructors": {"IncShkDstn": None}}
+        return make_market(life, DeprRte=0.3, PensionRte=0.3)
+
+    own, riskier = (list(Agent(**SHORT | {"UnempPrb": x}).IncShkDstn) for x in (0.05, 0.2))
+    market, expected = make(own), make([riskier[0], *own[1:]]).solve().R
+    first, agent = market.solve().R, market.agents[0]
+    assert make(deepcopy(agent.IncShkDstn)).solve().R == pytest.approx(first) == market.solve().R
+    agent.IncShkDstn[0] = riskier[0]
+    agent.update()
+    assert market.solve().R == pytest.approx(expected) != first
+
+
+def test_the_oldest_who_borrow_against_a_pension_are_named_and_the_advice_works():
+    with pytest.warns(pin.TimingWarning, match="never receive.*0 at age 5"):
+        make_market(SHORT | {"BoroCnstArt": None}, DeprRte=0.3, PensionRte=0.4).solve()
+    mended = make_market(SHORT | {"BoroCnstArt": [None] * 5 + [0]}, DeprRte=0.3, PensionRte=0.4)
+    assert mended.solve().leakage == pytest.approx(0.0, abs=1e-9)
 
 
 def test_the_agents_own_tools_keep_the_pension_and_notice_changes():

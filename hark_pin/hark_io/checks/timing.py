@@ -38,6 +38,21 @@ def warn_about_timing(household: Household) -> None:
         )
 
 
+def warn_about_last_pension(population: CrossSection) -> None:
+    """In that extra period HARK also pays an income, which the oldest can borrow against."""
+    household, last = population.household, (population.household.max_age or 0) - 1
+    if household.cycles != 1 or not 0 <= last < household.periods:
+        return
+    if household.beliefs[last].limit >= 0.0 or not household.moves[last].retired:
+        return
+    if (share := -population.add_up("A")[last].sum() / population.aggregates.consumption) > 1e-3:
+        _warn(
+            f"The oldest borrow against a pension that they never receive, and leave debts of "
+            f"{share:.1%} of consumption. Make BoroCnstArt a list by age, with 0 at age {last}.",
+            TimingWarning,
+        )
+
+
 def warn_about_last_age(population: CrossSection) -> None:
     """HARK solves a life for one period more than it simulates, unless survival ends with zero."""
     household, last = population.household, (population.household.max_age or 0) - 1

@@ -16,6 +16,9 @@ from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 
+_BY_PERIOD = (list, tuple, IndexDistribution)
+_NOTE = "_before_pension"
+
 
 def list_income_names(agent: Agent) -> list[str]:
     """The distributions of transitory income that the agent's solver or steps read."""
@@ -36,7 +39,7 @@ def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
 def _scale_each(dstn: Any, row: int, ratios: float | Array, made: dict[Any, Any]) -> Any:
     """Labels are slow to build, so periods with the same shocks share what is ``made``."""
     each = np.ravel(ratios).tolist()
-    if isinstance(dstn, list | IndexDistribution):
+    if isinstance(dstn, _BY_PERIOD):
         return [_scale_each(x, row, each[min(n, len(each) - 1)], made) for n, x in enumerate(dstn)]
     if each[0] == 1.0:
         return dstn
@@ -60,30 +63,50 @@ def _scale_atoms(dstn: DiscreteDistribution, row: int, ratio: float) -> Discrete
 
 def get_pension(agent: Agent) -> float | None:
     """What a market has multiplied the incomes of the retired by, if the agent still has them."""
-    record = vars(agent).get("_pension")
-    is_paid = record is not None and agent.IncShkDstn is record["paid"]["IncShkDstn"]
-    return record["factor"] if record is not None and is_paid else None
+    notes = (vars(x).get(_NOTE) for x in _flatten(getattr(agent, "IncShkDstn", [])))
+    return next((note[0] for note in notes if note), None)
 
 
 def pay_pension(agent: Agent, factor: float | None) -> None:
-    """Multiply the incomes that the user gave the retired; or, with ``None``, put those back."""
-    if (old := vars(agent).pop("_pension", None)) is not None:
-        unchanged = [name for name, paid in old["paid"].items() if getattr(agent, name) is paid]
-        _replace_incomes(agent, {name: old["own"][name] for name in unchanged})
+    """Multiply the incomes that the user gave the retired; or, with ``None``, put those back.
+
+    Each distribution that is made keeps a note of its original, wherever the user then puts it.
+    """
+    if get_pension(agent) is not None:
+        _replace_incomes(agent, {x: _restore(getattr(agent, x)) for x in list_income_names(agent)})
     if factor is None or not (retired := mark_retired(agent)).any():
         return
-    own = {name: getattr(agent, name) for name in list_income_names(agent)}
-    paid = scale_incomes(agent, own, np.where(retired, factor, 1.0))
+    paid = scale_incomes(agent, list_income_names(agent), np.where(retired, factor, 1.0))
+    for name, dstns in paid.items():
+        for new, own in zip(_flatten(dstns), _flatten(getattr(agent, name))):
+            if new is not own:
+                setattr(new, _NOTE, (factor, own))
     _replace_incomes(agent, paid)
-    agent._pension = {"factor": factor, "own": own, "paid": paid}
+
+
+def _flatten(dstn: Any) -> list[Any]:
+    if isinstance(dstn, _BY_PERIOD):
+        return [entry for part in dstn for entry in _flatten(part)]
+    return [dstn] if isinstance(dstn, DiscreteDistribution) else []
+
+
+def _restore(dstn: Any) -> Any:
+    if isinstance(dstn, _BY_PERIOD):
+        return list(map(_restore, dstn))
+    return getattr(dstn, _NOTE, (None, dstn))[1]
 
 
 def _replace_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
-    """What a constructor built still counts as built, so that a stale input is still noticed."""
-    if built := dict(getattr(agent, "_built", {})):
-        for name in built.keys() & dstns.keys():
-            inputs, output = built[name]
-            if output == digest(getattr(agent, name)):
-                built[name] = inputs, digest(dstns[name])
-        agent._built = built
+    """What was up to date still counts as such, so that only the user's own changes are noticed."""
+    if hasattr(agent, "_built"):
+        changes = {name: (digest(getattr(agent, name)), digest(x)) for name, x in dstns.items()}
+
+        def follow(name: str, recorded: Any) -> Any:
+            old, new = changes.get(name, (None, None))
+            return new if recorded == old else recorded
+
+        agent._built = {
+            key: ({name: follow(name, x) for name, x in inputs.items()}, follow(key, output))
+            for key, (inputs, output) in agent._built.items()
+        }
     set_incomes(agent, dstns)
