@@ -105,6 +105,8 @@ class Timeline:
 
     def move(self, plan: Any, dated: Household) -> DiscreteMovement:
         """The movement into a date."""
+        if plan is None and dated is self.household:
+            return self.movement
         return cast(DiscreteMovement, self.problem.forward(self.movement, plan, dated))
 
 
