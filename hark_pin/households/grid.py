@@ -219,6 +219,17 @@ def follow_floors(knots: Array, floors: Array, kinked: bool) -> Array:
     return np.where(knots < 0.0, knots / resting * floors, knots)
 
 
+def cross_kink(knots: Array, floor: float) -> tuple[Array, Array]:
+    """As many knots, and which are in debt, for a kinked rate whose limit has crossed zero."""
+    offsets, indebted = knots - knots[0], max(knots.size // 8, 4)
+    if floor >= 0.0:
+        return floor + offsets, np.zeros(knots.size)
+    debts = floor * (1.0 - np.append(0.0, _space_evenly(0.0, 1.0, indebted - 1) ** 2))
+    places = _space_evenly(1.0, knots.size - 1.0, knots.size - indebted)
+    savings = np.interp(places, np.arange(knots.size), offsets)
+    return np.append(debts, savings), 1.0 * (np.arange(knots.size) < indebted)
+
+
 def _space_evenly(first: float, last: float, count: int) -> Array:
     """numpy's ``linspace``, whose checks take five times as long as this."""
     return first + (last - first) / (count - 1) * np.arange(count)

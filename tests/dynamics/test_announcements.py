@@ -143,6 +143,27 @@ def test_any_type_takes_a_cheque_on_a_path_but_only_a_compiled_one_foresees_it(k
         kind(**life).calc_transfer_response(0.5, date=1)
 
 
+@pytest.mark.parametrize("shocks", [{"PermGroFac": [-0.3] * 3}, {"PermShkStd": [0.4] * 3}])
+def test_everyone_is_paid_however_far_a_path_takes_their_income(shocks):
+    agent = Agent(**SMALL | {"PermShkStd": [0.0], "PermGroFac": [1.0], "pLogInitStd": 0.0})
+    table = agent.calc_transfer_response(0.5, 3, date=2, shocks=shocks)
+    assert table["cost"][2] == pytest.approx(0.5, rel=1e-4)
+    assert not agent.calc_transfer_response(0.0, 3, date=2)[["C", "A"]].any(axis=None)
+
+
+@pytest.mark.parametrize(("benefit", "amount"), [(0.0, 0.5), (0.3, -0.01)])
+def test_a_kinked_rate_whose_limit_crosses_zero(benefit, amount):
+    life = SMALL | {"IncUnemp": benefit, "BoroCnstArt": None, "PermShkStd": [0.1], "DiscFac": 0.9}
+    life |= {"aGridTolerance": 1e-3}
+    agents = [
+        Agent(**life),
+        *(pin.PINKinkedRconsumerType(**life, Rsave=1.03, Rboro=x) for x in (1.0301, 1.3)),
+    ]
+    plain, slight, steep = (x.calc_transfer_response(amount, 2, date=1)["iMPC"] for x in agents)
+    assert slight.tolist() == pytest.approx(plain.tolist(), abs=2e-3)
+    assert 0.0 < steep[0] != pytest.approx(plain[0], abs=0.005)
+
+
 def test_what_cannot_be_announced_is_refused_by_name():
     agent = Agent(**SMALL)
     with pytest.raises(pin.InvalidInputError, match="date is 4, but the last date is 3"):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -18,9 +17,11 @@ from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.income_grid import Branching, IncomeGrid
 from hark_pin.dynamics.transfers.payment import Effect, Payment, require_paid
-from hark_pin.households.model import Household, Knots, Policy
+from hark_pin.households.grid import cross_kink
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings
 from hark_pin.households.standard.backward import choose_each
+from hark_pin.households.standard.limits import step_each_floor
 from hark_pin.households.standard.lottery import move_each
 from hark_pin.households.standard.solver import Continuation
 
@@ -40,56 +41,64 @@ class Announcement:
         points: int,
     ) -> None:
         self.timeline, self.dated, self.plans = timeline, dated, plans
-        self.household, self.grid = timeline.household, IncomeGrid(payment, points)
+        changed = [x for x in dated if x is not timeline.steady]
+        self.household, self.grid = timeline.household, IncomeGrid(payment, points, changed)
         self.count, (periods, states, knots) = self.grid.inverses.size, timeline.movement.shape
         atoms = self.household.moves.stack.prob.shape[2]
         # Those of the plans, the masses and one move's branches.
-        arrays = 2 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
+        arrays = 3 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
         size = 8.0 * self.count * states * knots * arrays
         require_memory(size, "This announcement", "lower date or aGridCount")
-        self.exposure = self._tile(plans[0].exposure)
 
     def pay(self, horizon: int) -> Effect:
         timeline, last = self.timeline, len(self.dated) - 1
+        if not self.grid.sizes.any():
+            return Effect(np.zeros(timeline.resting.mass.shape), np.zeros((2, last + 1)), 0.0)
         # Those who will all outlive the horizon, and choose alike, need not be told apart.
         pooled = timeline.list_stages(horizon)[-1].stop - 1
         without = timeline.resting.pool(pooled)
         mass = replace(without, mass=self.grid.place_households(timeline)).pool(pooled).mass
-        held = self._tile(cast(Knots, without.sources).assets)
+        held = self._tile_knots(timeline.population.policy)
         totals, unpaid = np.zeros((2, last + 1)), 0.0
-        for date, (assets, cons) in enumerate(self._plan()):
+        for date, (knots, cons) in enumerate(self._plan()):
             births = timeline.demography.step_heads(self.dated[date], without.heads)[1]
-            mass, brought = self._advance(date, mass, births, held, assets, cons)
+            mass, brought = self._advance(date, mass, births, held, knots.assets, cons)
             without, usual = timeline.step_forward(self.plans[date], self.dated[date], without)
-            eaten, saved = (self._add_up(mass, x) for x in (cons, assets))
+            eaten, saved = (self._add_up(mass, x) for x in (cons, knots.assets))
             paid = (date == last) * self.grid.sizes * mass.sum(axis=(0, 2, 3))
             eaten += self.household.splurge * (usual["L"] + paid.sum())
-            totals[:, date], held = (eaten - usual["C"], saved - usual["A"]), assets
+            totals[:, date], held = (eaten - usual["C"], saved - usual["A"]), knots
             unpaid += eaten + saved - brought - usual["L"] - paid.sum() - usual["gap"]
         if self.grid.sizes.min() < 0.0:
             require_paid(unpaid, np.abs(paid).sum())
         return Effect(mass.sum(axis=1) - without.mass, totals, paid.sum())
 
-    def _plan(self) -> list[tuple[Array, Array]]:
-        """The knots of assets and of consumption at each date."""
-        household, resting = self.household, self._tile(self.timeline.population.policy.assets)
-        choices = [(self._tile(x.assets), self._tile(x.cons)) for x in self.plans]
+    def _plan(self) -> list[tuple[Holdings, Array]]:
+        """The knots of assets, and consumption at them, at each date."""
+        household, resting = self.household, self._tile_knots(self.timeline.population.policy)
+        choices = [(self._tile_knots(x), self._tile(x.cons)) for x in self.plans]
         for date in reversed(range(len(choices) - 1)):
-            later = (*choices[date + 1], self._tile(self.plans[date + 1].top_mpc))
+            (knots, cons), (later_knots, later_cons) = choices[date : date + 2]
+            later = later_knots.assets, later_cons, self._tile(self.plans[date + 1].top_mpc)
             # The last period of a life has nothing to wait for.
             for period in range(household.periods - (household.cycles > 0)):
                 branching = self._branch(date + 1, period, believed=True)
-                entered = household.get_next_period(period)
+                entered, moves = household.get_next_period(period), branching.moves
                 ahead = Continuation(*(branching.gather(x[entered]) for x in later))
-                knots = Holdings(resting[period], self.exposure[period])
                 limits = np.full(self.count, self.dated[date].beliefs[period].limit)
-                chosen = choose_each(household, knots, limits, branching.moves, ahead)
-                choices[date][0][period], choices[date][1][period] = chosen
+                held = Holdings(resting.assets[period].copy(), knots.exposure[period])
+                if household.debt_spread:
+                    _follow_kink(
+                        held, step_each_floor(household, moves, ahead.assets[..., 0], limits)
+                    )
+                knots.assets[period], cons[period] = choose_each(
+                    household, held, limits, moves, ahead
+                )
                 tick()
         return choices
 
     def _advance(
-        self, date: int, before: Array, births: float, held: Array, assets: Array, cons: Array
+        self, date: int, before: Array, births: float, held: Holdings, assets: Array, cons: Array
     ) -> tuple[Array, float]:
         """The mass at the end of a date, and the assets with their return that came into it."""
         household, demography = self.household, self.timeline.demography
@@ -100,7 +109,7 @@ class Announcement:
         groups: list[tuple[int, int | None, Array, Holdings]] = [(0, None, born[:, None], newborns)]
         for age in range(len(before) - (household.max_age is not None)):
             period = age % household.periods
-            sources = Holdings(held[period], self.exposure[period])
+            sources = Holdings(held.assets[period], held.exposure[period])
             groups.append(((age + 1) % len(before), period, before[age], sources))
         after, brought = np.zeros(before.shape), 0.0
         for age, left, leaving, sources in groups:
@@ -127,7 +136,16 @@ class Announcement:
     def _tile(self, by_period: Array) -> Array:
         return np.repeat(by_period[:, None], self.count, axis=1)
 
+    def _tile_knots(self, policy: Policy) -> Holdings:
+        return Holdings(self._tile(policy.assets), self._tile(policy.exposure))
+
     def _add_up(self, mass: Array, values: Array) -> float:
         if len(values) == 1:  # All ages choose alike.
             return float(np.vdot(mass.sum(axis=0), values))
         return float(np.vdot(mass, values[: len(mass)]))
+
+
+def _follow_kink(held: Holdings, floors: Array) -> None:
+    """A cheque may let some borrow who could not, and a tax may make some save."""
+    for node in map(tuple, np.argwhere((floors < 0.0) != (held.assets[..., 0] < 0.0))):
+        held.assets[node], held.exposure[node] = cross_kink(held.assets[node], floors[node])

@@ -7,23 +7,28 @@ for the very rich.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.payment import Payment
+from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
 from hark_pin.statistics.levels import find_log_income_range
 
 _CROWDED, _LEFT_OUT = 0.5, 1e-5  # the shares of heads beyond the crowded part, and beyond the ends
-_MARGIN = 0.5  # in logs, for growth on a path
+_FURTHEST = 50.0  # in logs, that a path is taken to move incomes
 _SAMPLES = 16
 
 
 class IncomeGrid:
     """``sizes`` are the normalised transfers at its points."""
 
-    def __init__(self, payment: Payment, count: int) -> None:
+    def __init__(self, payment: Payment, count: int, changed: Sequence[Household]) -> None:
+        """``changed`` is the household at each date of the wait at which it is not at rest."""
         self.payment = payment
         if payment.is_proportional:
             self.inverses, self.sizes = np.array([0.0, 1.0]), np.full(2, payment.rate)
@@ -32,7 +37,8 @@ class IncomeGrid:
             np.array(find_log_income_range(payment.population, x)) for x in (_CROWDED, _LEFT_OUT)
         )
         centre, width = inner.mean(), np.ptp(inner) / 2.0
-        ends = np.arcsinh((outer + [-_MARGIN, _MARGIN] - centre) / width)
+        reach = min(sum(_measure_reach(payment.population, x) for x in changed), _FURTHEST)
+        ends = np.arcsinh((outer + [-reach, reach] - centre) / width)
         places, step = np.linspace(ends[1], ends[0], count - 1, retstep=True)
         self.inverses = np.append(0.0, np.exp(-centre - width * np.sinh(places)))
         # Each point gets the mean over its cell, so that a means test counts wherever it falls.
@@ -64,6 +70,13 @@ class IncomeGrid:
             mass[:, 1:] = heads[:, : len(whole)].swapaxes(0, 1) / inverses[..., None]
         mass[:, 0] = whole - mass.sum(axis=1)
         return mass
+
+
+def _measure_reach(population: CrossSection, dated: Household) -> float:
+    """The most that one date can move the log of an income, or that of the newborns."""
+    moved = np.log(dated.moves.stack.growth / population.demography.trend)
+    born = np.log(dated.birth.income[[0, -1]] / population.household.birth.income[[0, -1]])
+    return float(np.abs(moved).max() + np.abs(born).max())
 
 
 class Branching:
