@@ -57,6 +57,8 @@ from hark_pin.results.stationarity import StationarityReport, report_stationarit
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.simulation.run import Plan, simulate
 
+_LINES = ("BalGroFunc", "Delta_mNrm_ZeroFunc")
+
 
 class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     """Adds the ``neutral_measure`` flag to a subclass of HARK's ``IndShockConsumerType``.
@@ -163,14 +165,24 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     def calc_limiting_values(self: Agent, *args: Any, **kwargs: Any) -> Any:
         """As in HARK, for the income that any ``Splurge`` leaves."""
         with keeping_splurge_back(self):
-            return super().calc_limiting_values(*args, **kwargs)  # type: ignore[misc]
+            result = super().calc_limiting_values(*args, **kwargs)  # type: ignore[misc]
+        # HARK's two lines take mean income to be one.
+        for name in _LINES if (share := read_splurge(self)) else ():
+            if (line := self.bilt.get(name)) is not None:
+                self.bilt[name] = np.poly1d([line(1.0) - line(0.0), (1.0 - share) * line(0.0)])
+        return result
+
+    def make_euler_error_func(self: Agent, *args: Any, **kwargs: Any) -> Any:
+        """As in HARK, for the income that any ``Splurge`` leaves."""
+        with keeping_splurge_back(self):
+            return super().make_euler_error_func(*args, **kwargs)  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         """HARK keeps two straight lines as lambdas, which would stop a solved agent pickling."""
         state = dict(vars(self))
         state.pop("_solved_grids", None)  # It is rebuilt when needed.
         state["bilt"] = dict(state.get("bilt", {}))
-        for name in ("BalGroFunc", "Delta_mNrm_ZeroFunc"):
+        for name in _LINES:
             if isinstance(line := state["bilt"].get(name), FunctionType):
                 state["bilt"][name] = np.poly1d([line(1.0) - line(0.0), line(0.0)])
         return state

@@ -286,11 +286,14 @@ class SteadyState(Report):
         return pd.DataFrame(rows, pd.Index(labels, name=by), columns=points)
 
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
-        """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``."""
+        """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``.
+
+        The share that is a ``Splurge`` counts in the first period only.
+        """
         periods, power = as_count("periods", periods), as_number("power", power)
 
         def calc(members: Sequence[SolvedType]) -> float:
-            return moments.calc_mean_propensity(members, lambda x: mpc.compound(x, periods), power)
+            return moments.calc_mean_propensity(members, periods, power)
 
         return self._converge_number("The mean MPC", calc, 0.0)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from hark_pin.errors import (
     _warn,
 )
 from hark_pin.households.demography import KNIFE_EDGE
-from hark_pin.statistics.mpc import sum_propensities
+from hark_pin.statistics.mpc import compound, sum_propensities
 
 # The power that stands for a log, which is the limit of powers near zero.
 _LOG_DEGREE = -1e-6
@@ -75,13 +76,12 @@ def measure_aggregate(members: Sequence[SolvedType], variable: str) -> tuple[flo
     return fine, max(*gaps, jumps)
 
 
-def calc_mean_propensity(
-    members: Sequence[SolvedType], function: Callable[[Array], Array], power: float
-) -> float:
-    """The ``p**power``-weighted mean of a function of the MPC."""
+def calc_mean_propensity(members: Sequence[SolvedType], periods: int, power: float) -> float:
+    """The ``p**power``-weighted mean of the MPC over some periods."""
     total = mass = 0.0
     for member in _keep_fastest(members, power)[0]:
         require_law(member.population, power, needs_wealth=True)
+        function = partial(compound, periods=periods, population=member.population)
         total += member.weight * _sum_propensities(member.population, function, power)
         mass += member.weight * member.population.calc_mass(power)
     return total / mass

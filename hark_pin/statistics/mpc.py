@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,10 @@ def sum_propensities(
     return knots, np.array([population.demography.calc_level(x) * y for x, y in zip(powers, sums)])
 
 
-def compound(mpc: Array, periods: int) -> Array:
-    return 1.0 - (1.0 - mpc) ** periods
+def compound(mpc: Array, periods: int, population: CrossSection) -> Array:
+    """What is spent over some periods. A splurge comes only in the first."""
+    planned = 1.0 - population.household.splurge
+    return 1.0 - planned * ((1.0 - mpc) / planned) ** periods
 
 
 def measure_gap(fine: pd.DataFrame, rough: pd.DataFrame) -> float:
@@ -36,13 +39,14 @@ def measure_gap(fine: pd.DataFrame, rough: pd.DataFrame) -> float:
 def tabulate_mpc(members: Sequence[SolvedType], periods: int, tops: Array) -> pd.DataFrame:
     """The columns that are summed are the mass, and the mass times each of the two MPCs."""
 
-    def list_columns(mpc: Array) -> Array:
-        return np.array([mpc**0, mpc, compound(mpc, periods)])
+    def list_columns(population: CrossSection, mpc: Array) -> Array:
+        return np.array([mpc**0, mpc, compound(mpc, periods, population)])
 
     by_group, by_income = np.zeros((3, len(EMPLOYMENT))), np.zeros(3)
     by_assets: dict[bytes, tuple[Array, Array]] = {}
     for member in members:
-        assets, found = sum_propensities(member.population, (0.0, 1.0), list_columns)
+        columns = partial(list_columns, member.population)
+        assets, found = sum_propensities(member.population, (0.0, 1.0), columns)
         heads, incomes = member.weight * found
         by_group += heads.sum(axis=(1, 2, 4))
         by_income += incomes.sum(axis=(1, 2, 3, 4))

@@ -100,9 +100,9 @@ def _cut_into_groups(types: list[list[Histogram]], variable: str, groups: int) -
     return pd.DataFrame(sums[:, 1:] / sums[:, :1], index, columns=["per period", "annual"])
 
 
-def _weigh(cells: IntervalOutcomes, periods: int) -> Array:
+def _weigh(cells: IntervalOutcomes, periods: int, population: CrossSection) -> Array:
     mpc = cells.arrival.calc_mpc()
-    return np.array([np.ones(mpc.shape), mpc, compound(mpc, periods)])
+    return np.array([np.ones(mpc.shape), mpc, compound(mpc, periods, population)])
 
 
 def _spread(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
@@ -114,14 +114,14 @@ def _spread(population: CrossSection, variable: str, periods: int) -> Iterator[l
         levels, chances = (
             np.ones((2, 1)) if incomes is None else incomes(arrival.period, arrival.state)
         )
-        masses = _weigh(cells, periods) * np.outer(*arrival.weigh(law))
+        masses = _weigh(cells, periods, population) * np.outer(*arrival.weigh(law))
         edges = np.multiply.outer(levels, cells.edges)
         yield [add_histograms([(edges, np.multiply.outer(chances, x))]) for x in masses]
 
 
 def _invert(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
     listed = [
-        (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods))
+        (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods, population))
         for x in IntervalOutcomes.iterate(population, population.normalise(variable))
     ]
 
@@ -177,7 +177,7 @@ class _IncomeSpectrum:
         self.at_zero = np.zeros(3)
         heads = population.get_law(0.0, degree=0.0)
         for cells in IntervalOutcomes.iterate(population, population.normalise(variable)):
-            ratios, weights = cells.edges[:, 0], _weigh(cells, periods)
+            ratios, weights = cells.edges[:, 0], _weigh(cells, periods, population)
             atoms, intervals = cells.arrival.weigh(heads)
             self.at_zero += weights @ intervals @ (atoms * (ratios == 0.0))
             log_ratios = np.log(np.where(ratios > 0.0, ratios, 1.0))

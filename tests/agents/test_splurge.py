@@ -27,6 +27,8 @@ def test_it_is_a_smaller_planner_beside_someone_who_lives_from_hand_to_mouth(sha
     found = new.A, new.C, new.calc_mean("yNrm", 1), new.calc_mpc()
     assert found == pytest.approx(expected, rel=3e-4)
     assert pytest.approx(new.A + new.C) == new.M
+    annual = new.calc_mpc(periods=4), new.calc_mpc_table()["annual"].iloc[0]
+    assert annual == pytest.approx([share + kept * old.calc_mpc(periods=4)] * 2, rel=1e-3)
     spent = kept * plain.calc_transfer_response(0.3, 4)["iMPC"] + [share, 0, 0, 0]
     assert eager.calc_transfer_response(0.3, 4)["iMPC"].tolist() == pytest.approx(spent, abs=3e-4)
 
@@ -112,19 +114,33 @@ def test_a_market_pays_the_whole_income_and_its_accounts_close():
     assert abs(joint.solve().goods_residual) < 0.01
 
 
+@pytest.mark.parametrize("compiled", [True, False])
+def test_harks_target_and_euler_errors_are_the_planners(compiled):
+    plain, eager = (solved(compiled=compiled, Splurge=x) for x in (0.0, 0.25))
+    assert eager.solution[0].mNrmTrg == pytest.approx(0.75 * plain.solution[0].mNrmTrg, rel=5e-3)
+    eager.make_euler_error_func(approx_inc_dstn=True)
+    assert abs(eager.eulerErrorFunc(2.0)) < 1e-3
+
+
 def test_a_class_that_reads_the_name_itself_keeps_its_own_meaning():
     class Theirs(Agent):
         def get_controls(self):
             super().get_controls()
             self.spent = self.Splurge * self.shocks["TranShk"]
 
+    class Renamed(Agent):
+        def __init__(self, **parameters):
+            super().__init__(**parameters)
+            self.share = self.Splurge
+
     class Default(Agent):
         def __init__(self, **parameters):
             super().__init__(Splurge=0.3, **parameters)
 
     plain = solved(**QUICK).solution[0].cFunc(2.0)
-    with pytest.warns(pin.HarkPinWarning, match="applies no Splurge.*own code reads"):
-        assert solved(Theirs, **QUICK, Splurge=0.3).solution[0].cFunc(2.0) == plain
+    for kind in (Theirs, Renamed):
+        with pytest.warns(pin.HarkPinWarning, match="applies no Splurge.*own code reads"):
+            assert solved(kind, **QUICK, Splurge=0.3).solution[0].cFunc(2.0) == plain
     assert solved(Default, **QUICK).solution[0].cFunc(2.0) < 0.9 * plain
     with pytest.warns(pin.HarkPinWarning, match="Use one of hark_pin's types"):
         pin.AiyagariMarket([IndShockConsumerType(**QUICK, Splurge=0.3)], DeprRte=0.3).solve()

@@ -52,7 +52,7 @@ def list_own_methods(agent: Agent) -> set[str]:
 
 
 def _list_owners(agent: Agent) -> list[Mapping[str, Any]]:
-    return [vars(agent), *(vars(x) for x in type(agent).__mro__ if _is_own(x))]
+    return [vars(agent), *(vars(x) for x in type(agent).__mro__ if is_own(x))]
 
 
 @cache
@@ -62,7 +62,7 @@ def list_class_names(kind: type) -> frozenset[str]:
     names, seen = set(dir(kind)), set()
     while waiting:
         function = waiting.pop()
-        if not isinstance(function, FunctionType) or function in seen or _is_own(function):
+        if not isinstance(function, FunctionType) or function in seen or is_own(function):
             continue
         seen.add(function)
         mentioned = set(_walk(function.__code__))
@@ -77,7 +77,7 @@ def list_class_names(kind: type) -> frozenset[str]:
 
 def digest_solver_inputs(agent: Agent, compiled: bool) -> dict[str, Any]:
     """What the solution depends on. The compiled solver's own inputs are its `Household`."""
-    written = {name for kind in type(agent).__mro__ if _is_own(kind) for name in _list_writes(kind)}
+    written = {name for kind in type(agent).__mro__ if is_own(kind) for name in _list_writes(kind)}
     names = (list_own_names(agent, ["pre_solve"]) & set(vars(agent))) - written
     if not compiled:
         names |= {"solve_one_period", *get_arguments(agent.solve_one_period)}
@@ -110,7 +110,7 @@ def _digest_object(value: Any, depth: int) -> Any:
     if isinstance(value, partial):
         value = {"function": value.func, "args": value.args, **value.keywords}
     elif isinstance(value, FunctionType):
-        if not _is_own(value):
+        if not is_own(value):
             return value.__name__
         numbers = [x for x in value.__code__.co_consts if isinstance(x, float)]
         held = [x for x in _list_cells(value) if not hasattr(x, "solve_one_period")]
@@ -127,13 +127,13 @@ def _gather_names(roots: Iterable[Any]) -> set[str]:
         item = _unwrap(waiting.pop())
         if callable(item) and hasattr(item, "__wrapped__") and id(item) not in seen:
             waiting.append(item.__wrapped__)
-        if id(item) in seen or not _is_own(item):
+        if id(item) in seen or not is_own(item):
             continue
         seen[id(item)] = item
         if isinstance(item, FunctionType):
             names |= (own := set(_walk(item.__code__)))
             near = [item.__globals__.get(name) for name in own] + _list_cells(item)
-            modules = [x for x in near if isinstance(x, ModuleType) and _is_own(x)]
+            modules = [x for x in near if isinstance(x, ModuleType) and is_own(x)]
             waiting += [vars(module).get(name) for module in modules for name in own]
             waiting += [*near, *(item.__defaults__ or ())]
         elif isinstance(item, type):
@@ -155,7 +155,7 @@ def _unwrap(member: Any) -> Any:
     return member
 
 
-def _is_own(item: Any) -> bool:
+def is_own(item: Any) -> bool:
     if isinstance(item, ModuleType):
         module = item.__name__
     elif isinstance(item, FunctionType):

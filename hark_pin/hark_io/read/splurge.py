@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import FunctionType
 from typing import Any
 
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
@@ -10,6 +11,7 @@ from hark_pin._checks import as_number
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.dependence import (
     get_arguments,
+    is_own,
     list_class_names,
     list_own_methods,
     list_own_names,
@@ -32,6 +34,13 @@ def read_splurge(agent: Agent) -> float:
     return share
 
 
+def _is_read_when_made(kind: type) -> bool:
+    """An ``__init__`` may use the attribute, or only pass on a keyword, which is no use."""
+    makers = (vars(base).get("__init__") for base in kind.__mro__)
+    codes = [x.__code__ for x in makers if isinstance(x, FunctionType) and is_own(x)]
+    return any("Splurge" in code.co_names for code in codes)
+
+
 def explain_no_splurge(agent: Agent) -> str | None:
     """Why this package does not apply an agent's ``Splurge``, if it does not."""
     kind: Any = type(agent)
@@ -39,7 +48,11 @@ def explain_no_splurge(agent: Agent) -> str | None:
         return "it does not have NeutralMeasureMixin among its bases. Use one of hark_pin's types"
     functions = [agent.solve_one_period, *agent.constructors.values()]
     read = list_own_names(agent, list_own_methods(agent) - {"__init__", "Splurge"})
-    if "Splurge" in read or any("Splurge" in get_arguments(x) for x in functions):
+    if (
+        "Splurge" in read
+        or _is_read_when_made(kind)
+        or any("Splurge" in get_arguments(x) for x in functions)
+    ):
         return "its own code reads that name. Rename yours, or filter this warning"
     if isinstance(agent, AggShockConsumerType) or "yNrm" in list_class_names(kind) | read:
         return "its income is more than its transitory shock. Leave it out"
