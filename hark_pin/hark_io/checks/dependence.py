@@ -70,7 +70,7 @@ def list_class_names(kind: type) -> frozenset[str]:
         waiting += [x for x in helpers if getattr(x, "__module__", None) == function.__module__]
         waiting.append(getattr(function, "__wrapped__", None))
         # Our methods take it as an argument, and never read it from the agent.
-        is_ours = function.__module__.startswith("hark_pin.")
+        is_ours = str(function.__module__).startswith("hark_pin.")
         names |= mentioned - {"UpdatePrb"} if is_ours else mentioned
     return frozenset(names)
 
