@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from fiscal import GROWING, SHORT
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from own_models import with_own_solver, with_own_steps
 from truths import STATES, draw_cross_section, make_shocks, solved
@@ -103,13 +103,14 @@ def test_a_share_of_permanent_income_is_the_gap_between_two_paths(date):
     assert ours[["C", "A", "cost"]].to_numpy() == pytest.approx(expected.to_numpy(), abs=2e-4)
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(
     st.integers(0, 3),
     st.sampled_from([-0.02, 1e-6, 0.3, 2.0]),
     st.sampled_from([0.0, 0.3]),
     st.sampled_from([0.0, None]),
 )
+@example(2, 0.3, 0.3, 0.0)
 def test_those_who_live_out_their_lives_spend_all_of_it(date, amount, splurge, limit):
     life = SHORT | GROWING | {"LivPrb": [1.0] * 5 + [0.0], "BoroCnstArt": limit, "Splurge": splurge}
     agent = Agent(**life, aGridTolerance=1e-3)

@@ -221,6 +221,15 @@ def test_the_gains_are_the_same_from_another_markets_start_and_linear_ones_are_t
     assert len(path.plot_welfare_by_cohort().patches) == gains.size
 
 
+def test_faster_growth_is_worth_more_to_each_later_cohort():
+    slow, fast = (
+        make_market(SHORT | {"PermGroFacAgg": x}, DeprRte=0.3, PensionRte=0.3) for x in (1.0, 1.02)
+    )
+    path = fast.calc_transition(initial=slow.solve(), T=30)
+    levels = 1.0 + path.calc_welfare_by_cohort()
+    assert levels[29] / levels[28] == pytest.approx(1.02, rel=1e-6)
+
+
 def test_those_who_never_die_have_one_gain():
     """A small change in all wages is worth the share of consumption that they pay for."""
     life = QUICK | {"LivPrb": [1.0], "PermShkStd": [0.0], "DiscFac": 0.8, "CRRA": 1.0}
