@@ -14,10 +14,9 @@ from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
-from hark_pin.households.model import Household, Policy
+from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT, HouseholdProblem
-from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.numerics.cubics import interpolate
 
 # Half of a smaller grid than this says nothing, so it is compared with a finer one.
@@ -113,10 +112,8 @@ class GridRefinement:
         wider.count = self.count
         return wider
 
-    def add(self, policy: Policy) -> None:
-        self._populations[policy.cons.shape[-1]] = CrossSection(
-            BudgetMovement(self.demography, policy)
-        )
+    def add(self, movement: Movement) -> None:
+        self._populations[movement.shape[-1]] = CrossSection(movement)
 
     def get(self, count: int) -> CrossSection:
         if count not in self._populations:

@@ -32,7 +32,7 @@ def calc_jacobians(
     points = math.prod(timeline.movement.shape[1:])
     size = 8.0 * horizon * (len(shocks) + 4) * (points + (2 + len(further)) * horizon)
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
-    if timeline.problem.is_compiled:
+    if all(timeline.problem.has_quick_news(x.low, x.high) for x in shocks):
         news = EulerNews(timeline, shocks, horizon).add_up()
         if splurge := timeline.household.splurge:
             news[:, :1] += splurge * calc_news(timeline, shocks, ["L"], horizon)

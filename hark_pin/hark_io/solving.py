@@ -54,8 +54,8 @@ from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
+from hark_pin.households.standard.euler import Continuation
 from hark_pin.households.standard.problem import Problem
-from hark_pin.households.standard.solver import Continuation
 
 
 def solve_compiled(
@@ -86,7 +86,8 @@ def store_solution(
 ) -> None:
     """Write a compiled solution. The agent's own methods reuse its grids and laws."""
     assert isinstance(refinement.source, Problem)
-    agent.solution = make_solutions(agent, household, refinement.population.policy, last)
+    lines = refinement.source.sample(refinement.population.policy)
+    agent.solution = make_solutions(agent, household, lines, last)
     ending = refinement.source.last and tuple(refinement.source.last)
     record_solution(
         agent, household, grid=refinement.request.as_tuple(), last=ending, compiled=True

@@ -127,6 +127,11 @@ class Household:
         return min(self.periods, (self.max_age or self.periods + 1) - 1)
 
     @property
+    def tastes(self) -> tuple[Any, ...]:
+        """What a choice depends on, besides its limit and the move that follows."""
+        return (self.crra,)
+
+    @property
     def splurge_per_income(self) -> float:
         """What is spent at once for each unit of the moves' income."""
         return self.splurge / (1.0 - self.splurge)

@@ -93,8 +93,8 @@ class Move:
         exposed = (assets * held.exposure).sum(axis=-1)[..., None, :] @ chances
         return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
 
-    def select(self, periods: slice) -> Move:
-        """Some of the periods of a stack."""
+    def select(self, periods: slice | int) -> Move:
+        """Some of the periods of a stack, or one."""
         return Move(*(getattr(self, name)[periods] for name in _PARTS))
 
     def label_employment(self, employed: Array) -> Array:

@@ -25,8 +25,7 @@ class HouseholdProblem(ABC):
     top_mpc: Array
     rough_count = ROUGH_COUNT  # the points that give a first idea of the steady state
     adapts_grid = False  # whether `Grid.follow` suits it
-    # Whether its steps are the compiled ones, which are exact and have a banded derivative.
-    is_compiled = False
+    is_compiled = False  # whether its steps are ours, which are exact
     can_compile = False  # whether solve(compiled=True) would replace another solver's solution
     has_known_utility = True  # false if a solver may value more than we can see, such as bequests
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
@@ -62,6 +61,10 @@ class HouseholdProblem(ABC):
     def forward(self, steady: Movement, plan: Any, inputs: Household) -> Movement:
         """The movement into a date, on the steady state's grid as far as the limit allows."""
         raise NotImplementedError
+
+    def has_quick_news(self, low: Household, high: Household) -> bool:
+        """Whether its Euler step's derivative gives the response to a change in parameters."""
+        return False
 
     def count_work(self, count: int) -> float:
         """That of one date of a Jacobian, in outcomes of the compiled step."""

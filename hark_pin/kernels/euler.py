@@ -41,7 +41,7 @@ def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array
 
 
 @helper
-def _consume(
+def consume(
     cash: Array,
     starving: float,
     knots: Array,
@@ -77,6 +77,7 @@ def invert_euler(
     mix: Array,
     discount: Array,
     crra: float,
+    extra: Array,
     assets_next: Array,
     cons_next: Array,
     top_slope: Array,
@@ -93,6 +94,7 @@ def invert_euler(
 
     Step ``n`` makes move ``n`` of the cycle. The last is taken first, so ``cons_next``
     may be a view of ``out``. The first point is the limit, at which nothing is consumed.
+    Unless ``extra[row, to, atom, i]`` is empty, it is added to the income of a single step.
 
     Unless ``index`` is empty, it and ``weight`` are filled with the first step's derivative with
     respect to ``cons_next`` at fixed savings, laid out as a lottery; ``total`` ends as the scale of
@@ -137,8 +139,10 @@ def invert_euler(
                     fixed, varying = safe / scale, premium / scale
                     for i in range(count):
                         cash[i] = (fixed + exposed[i] * varying) * saved[i] + earned
+                    for i in range(count if extra.size > 0 else 0):
+                        cash[i] += extra[row, to, atom, i]
                     starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
-                    _consume(cash, starving, knots, cubics, cons, distance, segments)
+                    consume(cash, starving, knots, cubics, cons, distance, segments)
                     for i in range(count):
                         marginal[i] = cons[i] * per_unit[i] * scale
                     raise_to_minus(marginal, crra)

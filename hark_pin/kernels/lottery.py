@@ -21,6 +21,7 @@ def locate(
     excess: Array,
     divisor: Array,
     shift: Array,
+    extra: Array,
     prob: Array,
     knots: Array,
     spacing: Array,
@@ -30,9 +31,10 @@ def locate(
 ) -> None:
     """Fill the lottery of ``(base + exposure * excess) * point / divisor + shift``.
 
+    Unless ``extra`` is empty, it is added too; it has the shape of ``index``.
     Beyond the last knot the weights preserve the mean, or pile mass there if ``capped``.
     """
-    rows, states, atoms, count = index.shape
+    (rows, states, atoms, count), has_extra = index.shape, extra.size > 0
     first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for to in range(states):
@@ -49,6 +51,8 @@ def locate(
                 segment = np.uintp(0)  # A literal would compile the search a second time.
                 for i in range(count):
                     value = (fixed + exposure[row, i] * varying) * points[row, i] + added
+                    if has_extra:
+                        value += extra[row, to, atom, i]
                     value = min(max(value, bottom), top)
                     segment = find_segment(grid, value, segment)
                     segments[i], distance[i], ones[i] = segment, value - grid[segment], 1.0

@@ -26,7 +26,7 @@ SIGNATURES = {
     "cubics.fit_rows": "f2 f2 f2 f3",
     "band.solve_transposed": "l1 l1 f1 f1",
     "lottery.push": "i4 f5 f2 f3 f3 f3",
-    "lottery.locate": "f2 f2 f1 f2 f2 f2 f2 f2 f2 b i4 f5",
+    "lottery.locate": "f2 f2 f1 f2 f2 f2 f4 f2 f2 f2 b i4 f5",
 }
 _TYPES = {"f": numba.float64, "l": numba.int64, "i": numba.int32, "b": numba.boolean}
 # An empty stand-in for the package spares the seconds that importing HARK takes.

@@ -55,6 +55,7 @@ def expect_utility(
     excess: Array,
     growth: Array,
     income: Array,
+    extra: Array,
     prob: Array,
     mix: Array,
     assets_next: Array,
@@ -70,7 +71,8 @@ def expect_utility(
 
     On arrival they consume what the policy says and ``splurge`` times their income, which counts
     with a ``weight``. What follows is worth consuming ``levels[n, to, knot]`` for
-    ``periods[n, to]``. Amounts are over the permanent income before the move.
+    ``periods[n, to]``. Amounts are over the permanent income before the move. Unless
+    ``extra[row, to, atom, i]`` is empty, it is added to the income of every move.
 
     A level of zero marks a limit at which households may starve. Utility has a pole there, which
     no cubic follows, so in the cell above it the envelope condition gives the slope.
@@ -105,6 +107,8 @@ def expect_utility(
                     rounding = 1e-12 * (abs(knots[0]) + abs(earned))
                     for i in range(count):
                         cash = (fixed + exposed[i] * varying) * saved[i] + earned
+                        if extra.size > 0:
+                            cash += extra[row, to, atom, i]
                         cash = cash if cash > knots[0] + rounding else knots[0]
                         at = find_segment(knots, cash, at)
                         now[i] = scale * _interpolate(of_cons, at, cash - knots[at])

@@ -60,12 +60,12 @@ class Space:
         require_memory(36.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
         index, weight = np.empty(shape, dtype=np.int32), np.empty((*shape, 4))
         is_cubic = len(self.grids) - len(self.discrete) <= _MOST_CUBIC_AXES
-        one, zero = np.ones((1, 1)), np.zeros((1, 1))
+        one, zero, nothing = np.ones((1, 1)), np.zeros((1, 1)), np.empty((0, 0, 0, 0))
         for axis, (name, grid) in enumerate(self.grids.items()):
             values = np.array(np.broadcast_to(outcomes[name], shape[1:]), float, order="C")
             values, knots = values.reshape(1, -1), grid.astype(float)[None]
             spacing = knots if is_cubic and name not in self.discrete else np.zeros(knots.shape)
-            unchanged = (np.zeros(values.shape), one[0], zero, one, zero, one)
+            unchanged = (np.zeros(values.shape), one[0], zero, one, zero, nothing, one)
             found = index[axis].reshape(1, 1, 1, -1), weight[axis].reshape(1, 1, 1, -1, 4)
             lottery.locate(values, *unchanged, knots, spacing, capped or name != self.main, *found)
         return index, weight

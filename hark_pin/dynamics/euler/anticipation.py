@@ -7,7 +7,7 @@ no solver drift can pass for a response.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,8 @@ from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household
-from hark_pin.households.moves import Move
 from hark_pin.households.standard.backward import EulerSteps
-from hark_pin.households.standard.solver import Continuation, linearise_step
+from hark_pin.households.standard.euler import Continuation, Dates
 
 
 class Changes(NamedTuple):
@@ -83,14 +82,14 @@ class _LinearStep:
     """One period's backward step, around the steady state."""
 
     def __init__(self, steps: EulerSteps, period: int) -> None:
-        self.steps, self.period = steps, period
-        self.move = steps.household.beliefs[period]
-        self.ahead = steps.look_ahead(steps.policy, period)
-        self.derivative = None
-        # Those who expect to die consume everything, whatever lies ahead.
-        if steps.find_next_period(period) is not None and self.move.discount.any():
-            sources, crra = steps.policy.get_sources(period), steps.household.crra
-            self.derivative = linearise_step(sources, self.move, crra, self.ahead)[1]
+        self.steps, self.period, self.resting = steps, period, steps.household
+        move = self.resting.beliefs[period]
+        self.ahead = steps.look_ahead(steps.policy, period, self.resting)
+        self.derivative, self._saves = None, steps.problem.values_saving(move)
+        # Those who expect to die choose alike, whatever lies ahead.
+        if steps.find_next_period(period) is not None and move.discount.any():
+            sources = steps.policy.get_sources(period)
+            self.derivative = steps.problem.linearise(sources, move, self.ahead)[1]
         self._to_floors: dict[bytes, Changes] = {}
         self.is_starving = steps.policy.cons[period, :, 1] == 0.0
 
@@ -153,30 +152,31 @@ class _LinearStep:
         cons[..., self.is_starving, 1] = cons[..., self.is_starving, 2]
 
     def _respond_directly(self, shock: Perturbation, leads: int) -> Changes:
-        """Today's limit matters today, and tomorrow's move one date ahead."""
+        """Today's limit and tastes matter today, and tomorrow's move one date ahead."""
         shape = self.steps.policy.cons.shape[1:]
         changes = Changes(np.zeros((leads, *shape)), *np.zeros((2, leads, shape[0])))
 
         def respond_to_move(side: Household) -> Changes:
-            return self._choose(self.move.limit, side.beliefs[self.period], self.ahead)
+            ahead = self.steps.look_ahead(self.steps.policy, self.period, side)
+            return self._choose(Dates(self.resting, side), ahead)
 
-        def respond_to_limit(side: Household) -> Changes:
-            return self._choose(side.beliefs[self.period].limit, self.move, self.ahead)
-
-        responses = {1: respond_to_move}
+        responses: dict[int, Callable[[Household], Changes]] = {1: respond_to_move}
         if shock.low.beliefs[self.period].limit != shock.high.beliefs[self.period].limit:
             self._require_one_limit(shock)
-            responses[0] = respond_to_limit
+            responses[0] = self._respond_to_today
+        if shock.low.tastes != shock.high.tastes:
+            responses[0] = self._respond_to_today
         for lead, respond in responses.items():
             for whole, part in zip(changes, shock.differentiate(respond)):
                 whole[lead] = part
         return changes
 
+    def _respond_to_today(self, side: Household) -> Changes:
+        return self._choose(Dates(side, self.resting), self.ahead)
+
     def _require_one_limit(self, shock: Perturbation) -> None:
-        low, resting, high = (
-            self._choose(side.beliefs[self.period].limit, self.move, self.ahead).floors
-            for side in (shock.low, self.steps.household, shock.high)
-        )
+        sides = shock.low, self.resting, shock.high
+        low, resting, high = (self._respond_to_today(side).floors for side in sides)
         if np.abs(low + high - 2.0 * resting).max() > 0.1 * np.abs(high - low).max() + 1e-9:
             raise UnsupportedModelError(
                 f"The response to {shock.name} has no derivative: BoroCnstArt equals the natural "
@@ -213,15 +213,15 @@ class _LinearStep:
     def _difference(self, part: str, low: Array, high: Array, width: float) -> Changes:
         """The response, at one lead, to a part of the next period's choices."""
         below, above = (
-            self._choose(self.move.limit, self.move, self.ahead._replace(**{part: x}))
+            self._choose(self.steps.problem.at_rest, self.ahead._replace(**{part: x}))
             for x in (low, high)
         )
         return Changes(*((y - x) / width for x, y in zip(below, above)))
 
-    def _choose(self, limit: float, move: Move, ahead: Continuation) -> Changes:
+    def _choose(self, dates: Dates, ahead: Continuation) -> Changes:
         """The levels whose changes are wanted."""
-        assets, cons, top_mpc = self.steps.choose(self.period, limit, move, ahead)
-        return Changes(cons * (self.move.discount[:, None] > 0.0), assets[:, 0], top_mpc)
+        assets, cons, _, top_mpc = self.steps.choose(self.period, dates, ahead)
+        return Changes(cons[0] * self._saves[:, None], assets[0, :, 0], top_mpc[0])
 
 
 def _is_uniform(values: Array) -> bool:

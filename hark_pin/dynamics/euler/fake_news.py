@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from hark_pin.households.dates import Group
 from hark_pin.households.model import Household, compress_rows
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.movement import BudgetMovement
+from hark_pin.households.standard.problem import Problem
 from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
 from hark_pin.numerics.sampling import fill_sequence
 
@@ -42,7 +44,8 @@ class EulerNews:
         self.policy = timeline.population.policy
         planner = replace(timeline.household, splurge=0.0)
         demography = timeline.demography.reprice(planner, self.policy.top_mpc)
-        self.movement = BudgetMovement(demography, self.policy)
+        self.problem = cast(Problem, timeline.problem)
+        self.movement = self.problem.make_movement(demography, self.policy)
         self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
 
     def add_up(self) -> Array:
@@ -54,7 +57,7 @@ class EulerNews:
             self._iterate_outlooks(),
             iterate_changes(
                 timeline,
-                EulerSteps(timeline.household, self.policy, None),
+                EulerSteps(self.problem, self.policy),
                 self.shocks,
                 self.horizon,
             ),

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from hark_pin.households.grid import cross_kink
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings
 from hark_pin.households.standard.backward import choose_each
-from hark_pin.households.standard.limits import step_each_floor
+from hark_pin.households.standard.euler import Continuation, Dates
+from hark_pin.households.standard.limits import step_floors
 from hark_pin.households.standard.lottery import move_each
-from hark_pin.households.standard.solver import Continuation
+from hark_pin.households.standard.problem import Problem
 
 
 class Announcement:
@@ -77,7 +79,9 @@ class Announcement:
         """The knots of assets, and consumption at them, at each date."""
         household, resting = self.household, self._tile_knots(self.timeline.population.policy)
         choices = [(self._tile_knots(x), self._tile(x.cons)) for x in self.plans]
+        problem = cast(Problem, self.timeline.problem)
         for date in reversed(range(len(choices) - 1)):
+            dates = Dates(*self.dated[date : date + 2])
             (knots, cons), (later_knots, later_cons) = choices[date : date + 2]
             later = later_knots.assets, later_cons, self._tile(self.plans[date + 1].top_mpc)
             # The last period of a life has nothing to wait for.
@@ -88,12 +92,9 @@ class Announcement:
                 limits = np.full(self.count, self.dated[date].beliefs[period].limit)
                 held = Holdings(resting.assets[period].copy(), knots.exposure[period])
                 if household.debt_spread:
-                    _follow_kink(
-                        held, step_each_floor(household, moves, ahead.assets[..., 0], limits)
-                    )
-                knots.assets[period], cons[period] = choose_each(
-                    household, held, limits, moves, ahead
-                )
+                    _follow_kink(held, step_floors(household, ahead.assets[..., 0], moves, limits))
+                held, cons[period] = choose_each(problem, dates, held, limits, moves, ahead)
+                knots.assets[period] = held.assets
                 tick()
         return choices
 

@@ -89,7 +89,8 @@ def _clear(
             refinements.append(GridRefinement(household, problem, request, solvers[kind].grid))
             if finite:
                 refinements[-1].demography.require_finite()
-            refinements[-1].add(solvers[kind].solve(problem))
+            policy = solvers[kind].solve(problem)
+            refinements[-1].add(problem.make_movement(refinements[-1].demography, policy))
         return per_worker * labour, refinements
 
     def add_up(refinements: list[GridRefinement]) -> float:

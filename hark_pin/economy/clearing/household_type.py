@@ -108,10 +108,9 @@ class HouseholdType:
         position = math.log(posed.net_return * posed.patience)
         if self.origin.compiled:  # One solver for all prices reuses its factors.
             assert self._solver is not None
-            policy = self._solver.solve(
-                cast(Problem, refinement.source), self._cons.guess(position)
-            )
-            refinement.add(policy)
+            problem = cast(Problem, refinement.source)
+            policy = self._solver.solve(problem, self._cons.guess(position))
+            refinement.add(problem.make_movement(refinement.demography, policy))
         if self.weight > 0.0:
             refinement.population.get_law(guess=self._mass.guess(position))
         self._note(posed)

@@ -21,8 +21,9 @@ from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.backward import EulerSteps
+from hark_pin.households.standard.euler import Continuation, Dates
 from hark_pin.households.standard.problem import Problem
-from hark_pin.households.standard.solver import Continuation
+from hark_pin.households.standard.sampling import straighten
 
 
 class Solutions:
@@ -80,10 +81,10 @@ class AgentSolver:
         agent, last = copy(get_dated(tomorrow).agent), None
         if self._last is not None:
             last = read_continuation(agent.solution_terminal, tomorrow)
-        steps = EulerSteps(self.household, self._policy, last)
-        policy = steps.step_backward(ahead.policy or self._policy, today, tomorrow)
+        steps = EulerSteps(Problem(self.household, last), self._policy)
+        policy = steps.step_backward(ahead.policy or self._policy, Dates(today, tomorrow))
         agent.vFuncBool, agent.pseudo_terminal = False, True
-        return Solutions(make_solutions(agent, tomorrow, policy), policy)
+        return Solutions(make_solutions(agent, today, straighten(policy)), policy)
 
     @cached_property
     def _policy(self) -> Policy:

@@ -19,15 +19,16 @@ from hark_pin._types import Array
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_human_wealth
-from hark_pin.households.standard.sampling import straighten
 from hark_pin.households.standard.value import calc_value_functions
 
 
 def make_solutions(
     agent: Agent, household: Household, policy: Policy, last: ConsumerSolution | None = None
 ) -> list[ConsumerSolution]:
-    """One solution for each period; ``last`` is the terminal one, if it is not the standard."""
-    policy = straighten(policy)
+    """One solution for each period; ``last`` is the terminal one, if it is not the standard.
+
+    The policy must have so many knots that straight lines can join them.
+    """
     later = getattr(last, "hNrm", None)
     human_wealth = calc_human_wealth(
         household, np.zeros(household.states) + (0.0 if later is None else later)

@@ -1,30 +1,26 @@
-"""The backward step of the standard household, on the knots of its steady state."""
+"""The backward step of a compiled household, on the knots of its steady state."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.grid import follow_floors
-from hark_pin.households.model import Household, Policy, compress_rows
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
-from hark_pin.households.standard.limits import (
-    step_each_floor,
-    step_each_top_mpc,
-    step_floor,
-    step_top_mpc,
-)
-from hark_pin.households.standard.solver import Continuation, step_back, step_each_back
+from hark_pin.households.standard.euler import Continuation, Dates
+from hark_pin.households.standard.limits import step_floors
+
+if TYPE_CHECKING:
+    from hark_pin.households.standard.problem import Problem
 
 
 class EulerSteps:
-    """``last`` is what follows a life; by default everything is eaten."""
-
-    def __init__(self, household: Household, policy: Policy, last: Continuation | None) -> None:
-        self.household, self.policy = household, policy
-        self._ending = last or Continuation.eating_everything(household.states)
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        self.problem, self.household, self.policy = problem, problem.household, policy
 
     def place_knots(self, period: int, floors: Array) -> Array:
         return follow_floors(self.policy.assets[period], floors, self.household.debt_spread)
@@ -35,46 +31,56 @@ class EulerSteps:
             return 0
         return period + 1 if period + 1 < self.household.periods else None
 
-    def look_ahead(self, policy: Policy, period: int) -> Continuation:
+    def look_ahead(self, policy: Policy, period: int, tomorrow: Household) -> Continuation:
         later = self.find_next_period(period)
-        return self._ending if later is None else Continuation.of(policy, later)
-
-    def choose(self, period: int, limit: float, move: Move, ahead: Continuation) -> Continuation:
-        """One period's choices, at its knots and beyond them, under today's limit."""
-        floors = step_floor(self.household, move, ahead.assets[:, 0], limit)
-        assets = self.place_knots(period, floors)
-        sources = compress_rows(assets, self.policy.exposure[period])
-        cons = step_back(sources, move, self.household.crra, ahead)
-        return Continuation(assets, cons, step_top_mpc(self.household, move, ahead.top_mpc))
-
-    def step_backward(self, ahead: Policy, today: Household, tomorrow: Household) -> Policy:
-        last, limits = self.household.periods - 1, today.beliefs.stack.limit
-        final = self.choose(
-            last, limits[last], tomorrow.beliefs[last], self.look_ahead(ahead, last)
+        return (
+            self.problem.get_ending(tomorrow) if later is None else Continuation.of(policy, later)
         )
-        assets, cons, top_mpc = (x[None] for x in final)
+
+    def choose(self, period: int, dates: Dates, ahead: Continuation) -> tuple[Array, ...]:
+        """The four arrays of a `Policy` that has only one period."""
+        move = dates.tomorrow.beliefs[period].stacked
+        return self._choose(slice(period, period + 1), dates, move, ahead.select(None))
+
+    def step_backward(self, ahead: Policy, dates: Dates) -> Policy:
+        last = self.household.periods - 1
+        choices = self.choose(last, dates, self.look_ahead(ahead, last, dates.tomorrow))
         if last > 0:
-            moves, later = tomorrow.beliefs.stack.select(slice(last)), slice(1, None)
-            held = Holdings(self.policy.assets[:last], self.policy.exposure[:last])
-            younger = (
-                *choose_each(
-                    self.household, held, limits[:last], moves, Continuation.of(ahead, later)
-                ),
-                step_each_top_mpc(self.household, moves, ahead.top_mpc[later]),
+            moves = dates.tomorrow.beliefs.stack.select(slice(last))
+            younger = self._choose(
+                slice(last), dates, moves, Continuation.of(ahead, slice(1, None))
             )
-            assets, cons, top_mpc = map(np.concatenate, zip(younger, (assets, cons, top_mpc)))
+            choices = tuple(map(np.concatenate, zip(younger, choices)))
+        assets, cons, exposure, top_mpc = choices
+        # Sharing what has not changed saves most of a path's memory.
         if np.array_equal(assets, self.policy.assets):
-            assets = self.policy.assets  # Sharing them halves a path's memory.
-        return replace(self.policy, assets=assets, cons=cons, top_mpc=top_mpc)
+            assets = self.policy.assets
+        if not self.problem.sets_exposure:
+            exposure = self.policy.exposure
+        return replace(self.policy, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
+
+    def _choose(
+        self, periods: slice, dates: Dates, moves: Move, ahead: Continuation
+    ) -> tuple[Array, ...]:
+        held = Holdings(self.policy.assets[periods], self.policy.exposure[periods])
+        limits = dates.today.beliefs.stack.limit[periods]
+        (assets, exposure), cons = choose_each(self.problem, dates, held, limits, moves, ahead)
+        return assets, cons, exposure, self.problem.step_top_mpcs(dates.today, moves, ahead.top_mpc)
 
 
 def choose_each(
-    household: Household, resting: Holdings, limits: Array, moves: Move, ahead: Continuation
-) -> tuple[Array, Array]:
-    """The knots of assets and consumption before each of several moves, in one compiled call."""
-    floors = step_each_floor(household, moves, ahead.assets[..., 0], limits)
-    assets, cons = resting.assets.copy(), np.empty(resting.assets.shape)
-    for n in np.flatnonzero((floors != assets[..., 0]).any(axis=1)).tolist():
-        assets[n] = follow_floors(assets[n], floors[n], household.debt_spread)
-    step_each_back(Holdings(assets, resting.exposure), moves, household.crra, ahead, cons)
-    return assets, cons
+    problem: Problem,
+    dates: Dates,
+    resting: Holdings,
+    limits: Array,
+    moves: Move,
+    ahead: Continuation,
+) -> tuple[Holdings, Array]:
+    """The knots, and consumption at them, before each of several moves."""
+    today, assets, cons = dates.today, resting.assets.copy(), np.empty(resting.assets.shape)
+    floors = step_floors(today, ahead.assets[..., 0], *problem.restrict(today, moves, limits))
+    for n in (floors != assets[..., 0]).any(axis=1).nonzero()[0].tolist():
+        assets[n] = follow_floors(assets[n], floors[n], today.debt_spread)
+    held = Holdings(assets, resting.exposure.copy() if problem.sets_exposure else resting.exposure)
+    problem.step_each(dates, held, moves, ahead, cons)
+    return held, cons

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,24 @@ from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Inspection, Law, Movement
-from hark_pin.households.moves import Holdings
-from hark_pin.households.standard.solver import Continuation, step_each_back
+from hark_pin.households.moves import Holdings, Move
+from hark_pin.households.standard.euler import Continuation, Dates
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
 _MOST_BUDGET_GAP = 1e-5
+Steps = Callable[[Dates, Holdings, Move, Continuation, Array], None]
 
 
-def inspect_policy(movement: Movement, policy: Policy, law: Law, top_is_given: bool) -> Inspection:
+def inspect_policy(movement: Movement, steps: Steps, law: Law, top_is_given: bool) -> Inspection:
+    """``steps`` are those of the Euler equation, if the policy is meant to solve one."""
+    policy, household = movement.get_policy(), movement.household
     _require_feasible(movement, policy, law)
     mass = movement.demography.calc_level(1.0) * law.mass
     held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
     at_top = (held * above).sum(axis=-1)
     # A top that the model chose moves out with the grid, and so shows in the grid's error.
     is_fixed = top_is_given or math.isfinite(policy.solved_up_to)
-    missed = _sum_euler_errors(movement.household, policy, mass) if policy.solves_euler else None
+    missed = _sum_euler_errors(household, steps, policy, mass) if policy.solves_euler else None
     return Inspection(held.sum(), at_top.sum(), is_fixed * (at_top * curvature).sum(), missed)
 
 
@@ -68,7 +72,7 @@ def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
     return policy.cash[segments] + distance - assets
 
 
-def _sum_euler_errors(household: Household, policy: Policy, mass: Array) -> float:
+def _sum_euler_errors(household: Household, steps: Steps, policy: Policy, mass: Array) -> float:
     """Relative errors in consumption midway between knots, weighted by permanent income."""
     # Over many periods, every fifth segment tells as much.
     stride = 1 if household.periods < 10 else 5
@@ -84,7 +88,7 @@ def _sum_euler_errors(household: Household, policy: Policy, mass: Array) -> floa
     parts = ((policy.assets, assets), (policy.exposure, exposure), (policy.cons, cons))
     points, exposed, exact = (np.concatenate([x[..., :1], y], axis=-1) for x, y in parts)
     held, stack = Holdings(points, exposed), household.beliefs.stack
-    step_each_back(held, stack, household.crra, ahead, exact[:periods])
+    steps(Dates(household, household), held, stack, ahead, exact[:periods])
     exact = exact[..., 1:]
     free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
     return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

@@ -16,13 +16,8 @@ class UnboundedDebtError(NoSolutionError):
     """The one way of having no solution that a higher return cures."""
 
 
-def step_floor(household: Household, move: Move, later: Array, limit: float) -> Array:
-    """The lowest assets, by state, that keep to a limit and surely reach later floors."""
-    return _walk_floors(household, move.stacked, np.array([limit]), later, 1, 1)[0]
-
-
-def step_each_floor(household: Household, stack: Move, later: Array, limits: Array) -> Array:
-    """`step_floor` for several moves, each with its own later floors."""
+def step_floors(household: Household, later: Array, stack: Move, limits: Array) -> Array:
+    """For each move, the lowest assets that keep to a limit and surely reach its later floors."""
     floors = np.zeros(stack.mix.shape[:2])
     if limits.any() or later.any() or stack.income.min() < 0.0:
         shocks = _list_shocks(household, stack)
@@ -33,16 +28,23 @@ def step_each_floor(household: Household, stack: Move, later: Array, limits: Arr
     return floors
 
 
-def calc_floors(household: Household, last: Array | None = None) -> Array:
-    """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's."""
-    stack, last = household.beliefs.stack, np.zeros(household.states) if last is None else last
+def calc_floors(
+    household: Household, last: Array | None = None, bounds: tuple[Move, Array] | None = None
+) -> Array:
+    """The lowest feasible assets by ``[period, state]``; ``last`` is the terminal period's.
+
+    ``bounds`` are the moves and the limits that set them, if those are not the household's own.
+    """
+    stack, limits = bounds or (household.beliefs.stack, household.beliefs.stack.limit)
+    last = np.zeros(household.states) if last is None else last
     periods, rounds = _plan_walk(household)
-    if not (stack.limit.any() or last.any()) and stack.income.min() >= 0.0:
-        return np.zeros((periods, household.states))  # The usual case compiles nothing.
-    floors = _walk_floors(household, stack, stack.limit, last, periods, rounds)
+    floors = np.zeros((periods, household.states))
+    if not (limits.any() or last.any()) and stack.income.min() >= 0.0:
+        return floors  # The usual case compiles nothing.
+    iterate_floor(last.copy(), *_list_shocks(household, stack), limits, rounds, floors)
     # At the artificial limit the recursion has settled.
-    if household.cycles == 0 and not floors[-1].max() == stack.limit[-1] > -np.inf:
-        again = step_floor(household, household.beliefs[-1], floors[0], stack.limit[-1])
+    if household.cycles == 0 and not floors[-1].max() == limits[-1] > -np.inf:
+        again = step_floors(household, floors[:1], stack.select(slice(-1, None)), limits[-1:])
         if not (
             np.isfinite(floors).all() and (abs(again - floors[-1]) <= 1e-12 * abs(again)).all()
         ):
@@ -54,34 +56,33 @@ def calc_floors(household: Household, last: Array | None = None) -> Array:
     return floors
 
 
-def step_top_mpc(household: Household, move: Move, later: Array) -> Array:
-    """The propensity to consume of the very rich, by state, given the later one."""
-    return _walk_top_mpcs(household, _calc_patience(household, move.stacked), later, 1, 1)[0]
-
-
-def step_each_top_mpc(household: Household, stack: Move, later: Array) -> Array:
-    """`step_top_mpc` for the moves of a finite life, in which it is never zero."""
-    patience, later, top_mpc = _calc_patience(household, stack), later.copy(), np.empty(later.shape)
-    for n in range(len(later)):
+def step_top_mpcs(household: Household, stack: Move, later: Array) -> Array:
+    """For each move, the propensity to consume of the very rich by state, given its later one."""
+    patience, later, top_mpc = calc_patience(household, stack), later.copy(), np.zeros(later.shape)
+    for n in np.flatnonzero(later.any(axis=1)).tolist():
         iterate_slope(later[n], patience[n : n + 1], household.crra, 1, top_mpc[n : n + 1])
     return top_mpc
 
 
 def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     """The propensity to consume of the very rich by ``[period, state]``."""
-    patience = _calc_patience(household, household.beliefs.stack)
+    patience = calc_patience(household, household.beliefs.stack)
     if household.cycles == 0:
         impatience = max(1.0 - calc_cycle_radius(patience) ** (1.0 / household.crra), 0.0)
         if patience.size == 1:
             return np.array([[impatience]])
         last = np.full(household.states, impatience)
     last = np.ones(household.states) if last is None else last
-    return _walk_top_mpcs(household, patience, last, *_plan_walk(household))
+    periods, rounds = _plan_walk(household)
+    top_mpc = np.zeros((periods, last.size))
+    if last.any():  # If they will never consume a share of their wealth, they do not now.
+        iterate_slope(last.copy(), patience, household.crra, rounds, top_mpc)
+    return top_mpc
 
 
 def calc_return_patience(household: Household) -> float:
     """Carroll's return patience factor: below one, the rich consume a share of their wealth."""
-    patience = _calc_patience(household, household.beliefs.stack)
+    patience = calc_patience(household, household.beliefs.stack)
     return calc_cycle_radius(patience) ** (1.0 / household.crra)
 
 
@@ -122,7 +123,8 @@ def require_solution(household: Household, top_mpc: Array) -> None:
         )
 
 
-def _calc_patience(household: Household, stack: Move) -> Array:
+def calc_patience(household: Household, stack: Move) -> Array:
+    """The discounted mean of the rich's ``return**(1 - CRRA)``, as ``[move, from, to]``."""
     returns = stack.calc_returns(household.rich_exposure) ** (1.0 - household.crra)
     return stack.discount[..., None] * stack.mix * (stack.prob * returns).sum(axis=2)[:, None]
 
@@ -138,20 +140,3 @@ def _list_shocks(household: Household, stack: Move) -> tuple[Array, ...]:
     exposures = [1.0] * household.debt_spread + [household.rich_exposure]
     returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
     return returns, stack.growth, stack.income, stack.prob, stack.mix
-
-
-def _walk_floors(
-    household: Household, stack: Move, limits: Array, last: Array, periods: int, rounds: int
-) -> Array:
-    floors = np.empty((periods, last.size))
-    iterate_floor(last.copy(), *_list_shocks(household, stack), limits, rounds, floors)
-    return floors
-
-
-def _walk_top_mpcs(
-    household: Household, patience: Array, last: Array, periods: int, rounds: int
-) -> Array:
-    top_mpc = np.zeros((periods, last.size))
-    if last.any():  # If they will never consume a share of their wealth, they do not now.
-        iterate_slope(last.copy(), patience, household.crra, rounds, top_mpc)
-    return top_mpc

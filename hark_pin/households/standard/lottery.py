@@ -15,6 +15,8 @@ from hark_pin.kernels import cohorts, lottery, spans
 from hark_pin.numerics.operator import Operator, Spans
 
 _EMPTIEST = 3
+# Income that differs by point is added to a move's own, as ``[row, to, atom, point]``.
+NO_EXTRA_INCOME = np.empty((0, 0, 0, 0))
 
 
 def move_each(
@@ -65,6 +67,7 @@ class Lottery:
         cash: Array,
         assets: Array | None,
         capped: bool = False,
+        extra_income: Array = NO_EXTRA_INCOME,
     ) -> Lottery:
         """From ``(assets, exposure)`` to the knots ``cash[to]``, where ``assets`` are saved.
 
@@ -73,9 +76,8 @@ class Lottery:
         """
         new = cls.allocate(sources.assets, move, cash.shape[1])
         spacing = np.zeros(cash.shape) if assets is None else assets
-        lottery.locate(
-            *sources, *move.budget, move.prob, cash, spacing, capped, new.index, new.weight
-        )
+        shocks = *move.budget, extra_income, move.prob
+        lottery.locate(*sources, *shocks, cash, spacing, capped, new.index, new.weight)
         return new
 
     def push(self, mix: Array, factor: Array, mass: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -17,8 +17,9 @@ from hark_pin.households.model import Birth, Household, Knots, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.arrivals import BudgetArrival
+from hark_pin.households.standard.euler import step_each_back
 from hark_pin.households.standard.inspection import inspect_policy
-from hark_pin.households.standard.lottery import Lottery, move_each
+from hark_pin.households.standard.lottery import NO_EXTRA_INCOME, Lottery, move_each
 from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom, follow_top
 from hark_pin.households.utility import Prospects
 from hark_pin.kernels.cohorts import follow, make_workspace
@@ -29,6 +30,9 @@ from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
+if TYPE_CHECKING:
+    from hark_pin.households.standard.problem import Problem
+
 # How each normalised variable grows with wealth, and the name of its level.
 DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Share": 0}
 
@@ -36,15 +40,20 @@ LEVELS = name_levels(DEGREES)
 
 
 class BudgetMovement(DiscreteMovement):
-    """With ``probabilities`` each lottery has two knots."""
+    """``problem`` made the policy, if ours did. With ``probabilities`` a lottery has two knots."""
 
     degrees, levels, exogenous = DEGREES, LEVELS, ("P", "L")
 
     def __init__(
-        self, demography: Demography, policy: Policy, *, probabilities: bool = False
+        self,
+        demography: Demography,
+        policy: Policy,
+        problem: Problem | None = None,
+        *,
+        probabilities: bool = False,
     ) -> None:
         super().__init__(demography, policy.cons.shape[-1])
-        self.policy, self.probabilities = policy, probabilities
+        self.policy, self.problem, self.probabilities = policy, problem, probabilities
         self.solved_up_to = policy.solved_up_to
         # A splurge makes consumption depend on income as well as on cash.
         self.chosen = ("aNrm", "MPC", "Share") + ("cNrm",) * (not self.household.splurge)
@@ -57,13 +66,17 @@ class BudgetMovement(DiscreteMovement):
     def get_policy(self) -> Policy:
         return self.policy
 
+    def with_policy(self, demography: Demography, policy: Policy) -> BudgetMovement:
+        return type(self)(demography, policy, self.problem, probabilities=self.probabilities)
+
     def for_degree(self, degree: float) -> BudgetMovement:
-        twin = BudgetMovement(self.demography, self.policy, probabilities=self.probabilities)
+        twin = self.with_policy(self.demography, self.policy)
         twin.degree = degree
         return twin
 
     def unroll(self, household: Household, periods: Array) -> BudgetMovement:
-        return self.of(household, self.policy.select(periods))
+        policy = self.policy.select(periods)
+        return self.with_policy(Demography(household, policy.top_mpc), policy)
 
     def get_lottery(self, period: int | None) -> Lottery:
         """The lottery out of a period, or with ``None`` out of birth."""
@@ -241,7 +254,8 @@ class BudgetMovement(DiscreteMovement):
         return 0.0
 
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
-        return inspect_policy(self, self.policy, law, top_is_given)
+        steps = step_each_back if self.problem is None else self.problem.step_each
+        return inspect_policy(self, steps, law, top_is_given)
 
     def get_points(self) -> Knots:
         return Knots(self.policy.assets, self.policy.exposure)
@@ -327,14 +341,14 @@ class BudgetMovement(DiscreteMovement):
             held = Knots(*(x[None] for x in dated.birth.holdings))
             stack, entered = dated.birth.move.stacked, periods
         out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
-        move = held.assets, held.exposure, *stack.budget, stack.prob, stack.mix
+        move = held.assets, held.exposure, *stack.budget, NO_EXTRA_INCOME, stack.prob, stack.mix
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
         tastes = float(counts), dated.splurge_per_income, 1.0 - dated.crra
         expect_utility(periods, entered, *move, *ahead, *tastes, out)
         return out
 
     def start_from(self, resting: BudgetMovement, demography: Demography) -> BudgetMovement:
-        return BudgetMovement(demography, resting.policy)
+        return self.with_policy(demography, resting.policy)
 
     def iterate_recipients(self) -> Iterator[Arrival]:
         return self.iterate_intervals(np.ones(self.shape[:2], dtype=bool))

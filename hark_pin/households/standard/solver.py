@@ -1,9 +1,9 @@
-"""The household solver: endogenous-grid steps, and Newton's method on their fixed point."""
+"""The household solver: a problem's steps, and Newton's method on their fixed point."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import Grid
-from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Holdings, Move
-from hark_pin.households.standard.lottery import Lottery
-from hark_pin.kernels.euler import invert_euler, make_workspace, measure_change
+from hark_pin.households.model import Policy
+from hark_pin.households.moves import Holdings
+from hark_pin.households.standard.euler import Continuation
+from hark_pin.kernels.euler import measure_change
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
@@ -27,63 +27,6 @@ _MOST_PLAIN_CYCLES = 2600
 _NEWTON_SYSTEM_TOLERANCE = 1e-4
 # Cash is rounded in proportion to the depth of the limit, however little is consumed there.
 _DEPTH_IN_ROUNDING = 0.02
-_NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 4)))
-
-
-class Continuation(NamedTuple):
-    """Tomorrow's choices at the knots ``[state, knot]``, and the slope of consumption beyond."""
-
-    assets: Array
-    cons: Array
-    top_mpc: Array
-
-    @classmethod
-    def of(cls, policy: Policy, period: int | slice | Array) -> Continuation:
-        return cls(policy.assets[period], policy.cons[period], policy.top_mpc[period])
-
-    @classmethod
-    def eating_everything(cls, states: int) -> Continuation:
-        cons = np.tile([0.0, 1.0, 1e3, 1e9], (states, 1))
-        return cls(np.zeros(cons.shape), cons, np.ones(states))
-
-
-def step_back(sources: Holdings, move: Move, crra: float, ahead: Continuation) -> Array:
-    """Today's consumption knots. The first is the penniless end of the constrained segment."""
-    return _step(sources, move.stacked, crra, ahead, _NO_DERIVATIVE)[0]
-
-
-def linearise_step(
-    sources: Holdings, move: Move, crra: float, ahead: Continuation
-) -> tuple[Array, Operator]:
-    """`step_back`, with its derivative in tomorrow's consumption."""
-    lottery = Lottery.allocate(sources.assets, move, ahead.cons.shape[1])
-    cons, row_scale = _step(sources, move.stacked, crra, ahead, (lottery.index, lottery.weight))
-    return cons, lottery.weigh(move.mix, move.prob, row_scale)
-
-
-def step_each_back(
-    held: Holdings, stack: Move, crra: float, ahead: Continuation, out: Array
-) -> None:
-    """`step_back` for several moves, with a first axis on every array; the last is taken first."""
-    move = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
-    room = (np.empty(out.shape[1:]), *make_workspace(out.shape[2], ahead.cons.shape[2]))
-    invert_euler(*held, *move, *ahead, *_NO_DERIVATIVE, out, *room)
-
-
-def _step(
-    sources: Holdings,
-    stack: Move,
-    crra: float,
-    ahead: Continuation,
-    derivative: tuple[Array, Array],
-) -> tuple[Array, Array]:
-    move = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
-    later = (ahead.assets[None], ahead.cons[None], ahead.top_mpc[None])
-    out = np.empty((2, stack.mix.shape[1], sources.assets.shape[1]))
-    held = (sources.assets[None], sources.exposure[None])
-    room = make_workspace(out.shape[2], ahead.cons.shape[1])
-    invert_euler(*held, *move, *later, *derivative, out[:1], out[1], *room)
-    return out[0], out[1]
 
 
 @dataclass(eq=False)
@@ -105,28 +48,27 @@ class Solver:
         if self._placed is None or self._placed[0] != floors:
             self._placed = floors, *self.grid.place(household, problem.floors)
         _, assets, exposure = self._placed
+        exposure = exposure.copy() if problem.sets_exposure else exposure
         policy = Policy(assets, np.empty(assets.shape), exposure, problem.top_mpc)
         if household.cycles > 0:
-            _sweep(
-                household, policy, problem.last or Continuation.eating_everything(assets.shape[1])
-            )
+            _sweep(problem, policy, problem.get_ending(household))
             return policy
         if guess is None and self.nearby is not None:
             guess = _transfer(self.nearby, assets[0])
-        if guess is None or not self._take_newton_steps(household, policy, guess):
-            self._descend(household, policy)
+        if guess is None or not self._take_newton_steps(problem, policy, guess):
+            self._descend(problem, policy)
         self.nearby = policy
         return policy
 
-    def _descend(self, household: Household, policy: Policy) -> None:
+    def _descend(self, problem: Problem, policy: Policy) -> None:
         """Fill ``policy.cons`` by plain steps from too much consumption, until Newton's work."""
         assets, top_mpc = policy.assets[0], policy.top_mpc[0]
         slope = np.minimum(2.0 * top_mpc + 0.02, 0.9)[:, None]
-        cons = slope / (1.0 - slope) * (assets - assets[:, :1]) + household.income_scale
+        cons = slope / (1.0 - slope) * (assets - assets[:, :1]) + problem.household.income_scale
         cons[:, 0] = 0.0
         change, next_newton = np.inf, 0
         for cycle in range(_MOST_PLAIN_CYCLES):
-            _sweep(household, policy, Continuation(assets, cons, top_mpc))
+            _sweep(problem, policy, Continuation(assets, cons, top_mpc))
             previous, change = (
                 change,
                 measure_change(assets, cons, policy.cons[0], _DEPTH_IN_ROUNDING),
@@ -141,7 +83,7 @@ class Solver:
                 break
             if cycle == next_newton:
                 self._system, next_newton = None, 2 * cycle + 5
-                if self._take_newton_steps(household, policy, cons):
+                if self._take_newton_steps(problem, policy, cons):
                     return
         raise ConvergenceError(
             f"On {self.grid.count:,} points, the consumption function still changed by "
@@ -149,12 +91,12 @@ class Solver:
             "otherwise the problem is at the edge of having a solution, so lower DiscFac."
         )
 
-    def _take_newton_steps(self, household: Household, policy: Policy, cons: Array) -> bool:
+    def _take_newton_steps(self, problem: Problem, policy: Policy, cons: Array) -> bool:
         """Fill ``policy.cons`` and say so, unless the steps stray."""
         assets, top_mpc = policy.assets[0], policy.top_mpc[0]
         previous, needs_system = np.inf, self._system is None
         for _ in range(_MOST_NEWTON_STEPS):
-            trial = self._propose(household, policy, cons, needs_system)
+            trial = self._propose(problem, policy, cons, needs_system)
             change = measure_change(assets, cons, trial, _DEPTH_IN_ROUNDING)
             has_strayed = change == np.inf
             if has_strayed and needs_system:
@@ -164,20 +106,18 @@ class Solver:
                 continue
             if _estimate_error_left(change, previous) < self.tolerance:
                 policy.cons[0] = trial
-                if household.periods > 1:
-                    _sweep(household, policy, Continuation(assets, trial, top_mpc))
+                if problem.household.periods > 1:
+                    _sweep(problem, policy, Continuation(assets, trial, top_mpc))
                 return True
             # An old system serves, also from the last problem, while it gains a digit a step.
             needs_system = change > 0.1 * min(previous, 1.0)
             cons, previous = trial, change
         return False
 
-    def _propose(
-        self, household: Household, policy: Policy, cons: Array, needs_system: bool
-    ) -> Array:
+    def _propose(self, problem: Problem, policy: Policy, cons: Array, needs_system: bool) -> Array:
         """Newton's next guess at the first period's consumption."""
         ahead = Continuation(policy.assets[0], cons, policy.top_mpc[0])
-        derivatives = _sweep(household, policy, ahead, differentiate=needs_system)
+        derivatives = _sweep(problem, policy, ahead, differentiate=needs_system)
         stepped = policy.cons[0]
         trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
         trial[stepped == 0.0] = 0.0  # Those at a natural limit have nothing to eat.
@@ -204,22 +144,22 @@ def _estimate_error_left(change: float, previous: float) -> float:
 
 
 def _sweep(
-    household: Household, policy: Policy, ahead: Continuation, differentiate: bool = False
+    problem: Problem, policy: Policy, ahead: Continuation, differentiate: bool = False
 ) -> list[Operator]:
     """Fill ``policy.cons`` from its last period to its first; return any derivatives by period."""
     derivatives: list[Operator] = []
+    beliefs, dates = problem.household.beliefs, problem.at_rest
     for period in reversed(range(len(policy.cons))):
-        move = household.beliefs[period % household.periods]
-        step = (policy.get_sources(period), move, household.crra, ahead)
+        step = policy.get_sources(period), beliefs[period % len(beliefs)], ahead
         tick()
         if not differentiate:
-            policy.cons[period] = step_back(*step)
+            policy.cons[period] = problem.step(dates, *step)[0]
             if period > 0:
-                held, stack = Holdings(policy.assets, policy.exposure), household.beliefs.stack
+                held = Holdings(policy.assets, policy.exposure)
                 later = Continuation.of(policy, slice(1, None))
-                step_each_back(held, stack, household.crra, later, policy.cons[:-1])
+                problem.step_each(dates, held, beliefs.stack, later, policy.cons[:-1])
             break
-        policy.cons[period], derivative = linearise_step(*step)
+        policy.cons[period], derivative = problem.linearise(*step)
         derivatives.insert(0, derivative)
         ahead = Continuation.of(policy, period)
     return derivatives
