@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
+from HARK.ConsumptionSaving.ConsWealthUtilityModel import WealthUtilityConsumerType
 from HARK.distributions import DiscreteDistributionLabeled
 
 import hark_pin as pin
@@ -14,7 +14,7 @@ from hark_pin.hark_io.solving import read_lives
 from hark_pin.households.support import AGGREGATE_RISK, CONTINUOUS_TIME, GIVEN_RULE, Tool
 
 
-class OwnSolver(pin.NeutralMeasureMixin, BequestWarmGlowConsumerType):
+class OwnSolver(pin.NeutralMeasureMixin, WealthUtilityConsumerType):
     pass
 
 
@@ -47,6 +47,7 @@ def _small(kind: type, **parameters: Any) -> Callable[[], Any]:
 
 _RISKY = {"sim_common_Rrisky": False, "RiskyCount": 3, "ShareCount": 11, "RiskyStd": 0.2}
 _RISKY |= {"aXtraCount": 200}
+_BEQUEST = {"BeqMPC": 0.3, "BeqInt": 0.3}
 _KINK = {"BoroCnstArt": -0.1}
 _TASTES = {"PrefShkCount": 3, "PrefShk_tail_N": 0}
 
@@ -59,12 +60,13 @@ ROWS: dict[str, Callable[[], Any]] = {
     "PINNewKeynesianConsumerType": _small(pin.PINNewKeynesianConsumerType),
     "PINMarkovConsumerType": _small(pin.PINMarkovConsumerType, LivPrb=[np.full(2, 0.9)]),
     "PINKinkedRconsumerType": _small(pin.PINKinkedRconsumerType, **_KINK),
+    "PINBequestWarmGlowConsumerType": _small(pin.PINBequestWarmGlowConsumerType, **_BEQUEST),
     "PINRiskyAssetConsumerType": _small(pin.PINRiskyAssetConsumerType, **_RISKY),
     "PINPortfolioConsumerType": _small(pin.PINPortfolioConsumerType, **_RISKY),
     "PINPrefShockConsumerType": _small(pin.PINPrefShockConsumerType, **_TASTES),
     "PINKinkyPrefConsumerType": _small(pin.PINKinkyPrefConsumerType, **_TASTES, **_KINK),
     "PINLaborIntMargConsumerType": _small(pin.PINLaborIntMargConsumerType),
-    "Your own solver, as for bequests": _small(OwnSolver, BeqMPC=0.3, BeqInt=0.3),
+    "Your own solver, as for wealth in utility": _small(OwnSolver, WealthShare=0.05),
     "Your own simulation steps": _small(OwnSteps),
     "PINContinuousTimeConsumerType": pin.PINContinuousTimeConsumerType,
     "ScalingModel": _make_rule,

@@ -18,6 +18,7 @@ from hark_pin.agents.scaling_model import ScalingModel
 from hark_pin.agents.types import (
     PINAggShockConsumerType,
     PINAggShockMarkovConsumerType,
+    PINBequestWarmGlowConsumerType,
     PINIndShockConsumerType,
     PINKinkedRconsumerType,
     PINKinkyPrefConsumerType,
@@ -90,6 +91,7 @@ __all__ = [
     "NotSolvedError",
     "PINAggShockConsumerType",
     "PINAggShockMarkovConsumerType",
+    "PINBequestWarmGlowConsumerType",
     "PINContinuousTimeConsumerType",
     "PINIndShockConsumerType",
     "PINKinkedRconsumerType",

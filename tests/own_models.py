@@ -55,8 +55,8 @@ SMALL |= {"aXtraCount": 60, "aXtraMax": 200, "pLogInitStd": 0.3}
 PORTFOLIO = {"sim_common_Rrisky": False, "RiskyCount": 3, "ShareCount": 11, "RiskyStd": 0.3}
 PORTFOLIO |= {"aXtraCount": 200}
 MODELS = {
-    "bequest": (Giver, {"BeqMPC": 0.3, "BeqInt": 0.3}),
-    "portfolio": (pin.PINPortfolioConsumerType, PORTFOLIO),
+    "bequest": (with_own_solver(Giver), {"BeqMPC": 0.3, "BeqInt": 0.3}),
+    "portfolio": (with_own_solver(pin.PINPortfolioConsumerType), PORTFOLIO),
     "tastes": (pin.PINPrefShockConsumerType, {"PrefShkCount": 3, "PrefShk_tail_N": 0}),
     "own solver": (Proud, {"Status": 0.3}),
     "labour": (pin.PINLaborIntMargConsumerType, {}),

@@ -26,6 +26,8 @@ from hark_pin.errors import HarkPinError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import (
     can_compile,
     get_family,
+    has_standard_ending,
+    is_basic,
     require_standard_motion,
 )
 from hark_pin.hark_io.checks.inputs import sort_by_variation, tidy_parameters, tidy_value
@@ -58,6 +60,14 @@ from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.simulation.run import Plan, simulate
 
 _LINES = ("BalGroFunc", "Delta_mNrm_ZeroFunc")
+
+
+def _suits_compiler(agent: Agent, has_options: bool, last: ConsumerSolution | None) -> bool:
+    """What the compiled solver refuses of a basic agent, it leaves to HARK's for the others."""
+    if not can_compile(agent) or is_basic(agent):
+        return can_compile(agent)
+    has_own_ending = agent.cycles and (last is not None or not has_standard_ending(agent))
+    return not (has_options or (has_own_ending and agent.vFuncBool))
 
 
 class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
@@ -208,7 +218,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             As in HARK.
         compiled : bool
             Use the compiled solver and its grid, and store ordinary HARK solution objects. An
-            agent with a risky asset, or with a solver of its own, keeps that solver.
+            agent with a solver of its own keeps that solver. So does a portfolio with
+            ``AdjustPrb`` below one, with discrete shares, or with returns that depend on income.
         **kwargs
             Passed on to the parent's solver.
         """
@@ -221,8 +232,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             tidy_parameters(self)
             standard, compiled = has_standard_problem(self), as_flag("compiled", compiled)
             household = check_problem(self, compiled) if standard else None
-            if compiled and standard and can_compile(self):
-                if unknown := [*kwargs, *["from_t"] * (from_t is not None)]:
+            unknown = [*kwargs, *["from_t"] * (from_t is not None)]
+            if compiled and standard and _suits_compiler(self, bool(unknown), from_solution):
+                if unknown:
                     raise UnsupportedModelError(
                         f"The compiled solver takes no {unknown[0]}; leave it out."
                     )

@@ -9,6 +9,7 @@ from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockConsumerType,
     AggShockMarkovConsumerType,
 )
+from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsLaborModel import LaborIntMargConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
@@ -118,6 +119,21 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
 
 class PINKinkedRconsumerType(NeutralMeasureMixin, KinkedRconsumerType):
     """HARK's ``KinkedRconsumerType`` with the flag. A market keeps its spread of rates."""
+
+
+class PINBequestWarmGlowConsumerType(NeutralMeasureMixin, BequestWarmGlowConsumerType):
+    """HARK's ``BequestWarmGlowConsumerType`` with the flag.
+
+    Nobody inherits, so in a market the estates count as ``leakage``.
+
+    Examples
+    --------
+    >>> from hark_pin import PINBequestWarmGlowConsumerType
+    >>> agent = PINBequestWarmGlowConsumerType(cycles=0, BeqMPC=0.2, BeqInt=0.1)
+    >>> agent.solve(compiled=True)
+    >>> round(agent.calc_steady_state().A, 2)
+    3.27
+    """
 
 
 class PINRiskyAssetConsumerType(NeutralMeasureMixin, RiskyAssetConsumerType):

@@ -22,6 +22,7 @@ from hark_pin.hark_io.checks.family import (
     is_continuous,
     is_fully_compiled,
     is_plainly_solved,
+    list_further_inputs,
     list_own_steps,
     needs_stepping,
     offer_compiling,
@@ -50,6 +51,7 @@ from hark_pin.hark_io.read.household import (
 )
 from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
+from hark_pin.households.compiled import make_problem
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
@@ -73,7 +75,7 @@ def solve_compiled(
             "set vFuncBool=False, or use HARK's solver."
         )
     continuation = None if last is None else read_continuation(last, household)
-    problem, request = Problem(household, continuation), read_grid_request(agent)
+    problem, request = make_problem(household, continuation), read_grid_request(agent)
     refinement = GridRefinement.for_policy(household, problem, request)
     store_solution(agent, household, refinement, last)
 
@@ -86,9 +88,10 @@ def store_solution(
 ) -> None:
     """Write a compiled solution. The agent's own methods reuse its grids and laws."""
     assert isinstance(refinement.source, Problem)
-    lines = refinement.source.sample(refinement.population.policy)
-    agent.solution = make_solutions(agent, household, lines, last)
-    ending = refinement.source.last and tuple(refinement.source.last)
+    problem = refinement.source
+    lines = problem.sample(refinement.population.policy)
+    agent.solution = make_solutions(agent, household, lines, problem.get_ending(household), last)
+    ending = problem.last and tuple(problem.last)
     record_solution(
         agent, household, grid=refinement.request.as_tuple(), last=ending, compiled=True
     )
@@ -104,11 +107,13 @@ def find_compiled_refinement(agent: Agent, household: Household) -> GridRefineme
         request.as_tuple(),
     ):
         return None
+    if list_further_inputs(agent) and record.list_changes(agent):  # No fingerprint has these.
+        return None
     life, refinement = getattr(agent, "_solved_grids", None) or (None, None)
     if life == fingerprint_life(household):
         return refinement
     last = None if record.last is None else Continuation(*record.last)
-    return GridRefinement.fit(household, Problem(household, last), request)
+    return GridRefinement.fit(household, make_problem(household, last), request)
 
 
 def require_converged(agent: Agent) -> None:
@@ -194,7 +199,7 @@ def are_large(agents: Sequence[Agent]) -> bool:
     with suppress(HarkPinError):  # Solving them will say what is wrong.
         if all(is_fully_compiled(x) and not list_own_names(x) for x in agents):
             household = read_household(_make_tidy_copy(agents[0]))
-            return Problem(household).is_worth_a_thread(FIRST_COUNT)
+            return make_problem(household).is_worth_a_thread(FIRST_COUNT)
     return False
 
 
@@ -210,7 +215,7 @@ def solve_for_dynamics(agent: Agent) -> GridRefinement:
     if is_fully_compiled(agent):
         refinement = find_compiled_refinement(agent, household)
         return _finish(
-            agent, refinement or GridRefinement.fit(household, Problem(household), request)
+            agent, refinement or GridRefinement.fit(household, make_problem(household), request)
         )
     try:
         require_current(agent, household)

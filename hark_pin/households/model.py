@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -67,6 +67,16 @@ class Rates:
         ) + self.instant * self.switching
 
 
+class Bequest(NamedTuple):
+    """One who dies with assets ``a`` gets ``factor`` times the utility of ``a + shift``."""
+
+    factor: float
+    shift: float
+
+
+NO_BEQUEST = Bequest(0.0, np.inf)
+
+
 class Parameters(Protocol):
     """All of an agent's parameters, for a solver or steps of its own."""
 
@@ -95,6 +105,9 @@ class Household:
     population_growth: float = 1.0
     debt_spread: bool = False
     rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
+    has_risky_asset: bool = False
+    chooses_share: bool = False
+    bequest: Bequest = NO_BEQUEST
     splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
     rates: Rates | None = None
     parameters: Parameters | None = None  # at one date of a path, unless the moves say it all
@@ -129,7 +142,7 @@ class Household:
     @property
     def tastes(self) -> tuple[Any, ...]:
         """What a choice depends on, besides its limit and the move that follows."""
-        return (self.crra,)
+        return self.crra, self.bequest, None if self.chooses_share else self.rich_exposure
 
     @property
     def splurge_per_income(self) -> float:

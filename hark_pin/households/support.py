@@ -54,6 +54,11 @@ NOT_COMPILED = Limitation(
     frozenset({Tool.ANNOUNCEMENT}),
     "Pay it at date=0; or announce a share of income, with calc_path({'wage': ...}).",
 )
+FURTHER_CHOICES = Limitation(
+    "holds a risky asset or chooses its hours",
+    frozenset({Tool.ANNOUNCEMENT}),
+    NOT_COMPILED.advice,
+)
 RISKY_ASSET = Limitation(
     "holds a risky asset, which no market here prices",
     frozenset({Tool.MARKET}),

@@ -49,8 +49,8 @@ def require_lifetimes(members: Sequence[SolvedType]) -> None:
     if not all(member.refinement.source.has_known_utility for member in members):
         _warn(
             "Lifetime utility counts only the CRRA utility of consumption, but these households "
-            "have a solver of their own. Whatever else it values, such as bequests, is left out. "
-            "If it values nothing else, filter this warning.",
+            "have a bequest motive or a solver of their own. Whatever else they value, such as "
+            "bequests, is left out. If they value nothing else, filter this warning.",
             HarkPinWarning,
         )
 

@@ -69,6 +69,7 @@ def test_advice_works_when_followed(asked, advice, change):
 
 def test_a_solver_that_is_compiled_or_cannot_be_is_not_told_to_compile():
     portfolio = {"kind": pin.PINPortfolioConsumerType, "CRRA": 4, "DiscFac": 0.93, **RISKY}
+    portfolio |= {"DiscreteShareBool": True, "vFuncBool": True}
     said = listen(lambda: find_steady_state(**portfolio, compiled=True, aXtraMax=3))
     assert "Raise aXtraMax" in said
     assert "compiled" not in said

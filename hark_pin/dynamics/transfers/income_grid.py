@@ -113,6 +113,8 @@ class Branching:
             income=income if extra is None else income + extra[self.points, None],
             prob=pick(move.prob[states] * is_own),
             employed=pick(move.employed[states]),
+            limit=tile(move.limit),
+            retired=tile(move.retired),
         )
 
     def gather(self, by_point: Array) -> Array:

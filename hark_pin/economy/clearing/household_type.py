@@ -10,6 +10,7 @@ import numpy as np
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
 from hark_pin.economy.clearing.terms import Terms
+from hark_pin.households.compiled import make_problem
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
@@ -85,7 +86,7 @@ class HouseholdType:
             self._measured.shed()
         household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
         source = (
-            Problem(household)
+            make_problem(household)
             if self.origin.compiled
             else self.origin.solve_at(household, terms, patience)
         )

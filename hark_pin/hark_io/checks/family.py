@@ -6,9 +6,16 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from HARK.Calibration.Assets.AssetProcesses import combine_IncShkDstn_and_RiskyDstn
 from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockConsumerType,
     AggShockMarkovConsumerType,
+)
+from HARK.ConsumptionSaving.ConsBequestModel import (
+    BequestWarmGlowConsumerType,
+    BequestWarmGlowPortfolioType,
+    make_bequest_solution_terminal,
+    make_warmglow_portfolio_solution_terminal,
 )
 from HARK.ConsumptionSaving.ConsGenIncProcessModel import GenIncProcessConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import (
@@ -17,7 +24,10 @@ from HARK.ConsumptionSaving.ConsIndShockModel import (
     make_basic_CRRA_solution_terminal,
 )
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType, make_markov_solution_terminal
-from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
+from HARK.ConsumptionSaving.ConsPortfolioModel import (
+    PortfolioConsumerType,
+    make_portfolio_solution_terminal,
+)
 from HARK.ConsumptionSaving.ConsRepAgentModel import RepAgentConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, select_risky_solver
 
@@ -27,6 +37,7 @@ from hark_pin.households.model import Household
 from hark_pin.households.support import (
     AGGREGATE_RISK,
     CONTINUOUS_TIME,
+    FURTHER_CHOICES,
     NOT_COMPILED,
     OWN_STEPS,
     RISKY_ASSET,
@@ -40,13 +51,16 @@ from hark_pin.households.support import (
 _FAMILIES = (
     AggShockMarkovConsumerType,
     AggShockConsumerType,
+    BequestWarmGlowPortfolioType,
     PortfolioConsumerType,
     RiskyAssetConsumerType,
     MarkovConsumerType,
     KinkedRconsumerType,
+    BequestWarmGlowConsumerType,
     IndShockConsumerType,
 )
-_COMPILED = (IndShockConsumerType, MarkovConsumerType, KinkedRconsumerType)
+_BASIC = (IndShockConsumerType, MarkovConsumerType, KinkedRconsumerType)
+_WITH_BEQUESTS = (BequestWarmGlowConsumerType, BequestWarmGlowPortfolioType)
 _SIMULATION_STEPS = (
     "sim_one_period",
     "get_mortality",
@@ -66,7 +80,12 @@ _SIMULATION_STEPS = (
     "_sim_period_epilogue",
 )
 _STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
-_STANDARD_ENDINGS = (make_basic_CRRA_solution_terminal, make_markov_solution_terminal)
+_PLAIN_ENDINGS = (
+    make_basic_CRRA_solution_terminal,
+    make_markov_solution_terminal,
+    make_portfolio_solution_terminal,
+)
+_BEQUEST_ENDINGS = (make_bequest_solution_terminal, make_warmglow_portfolio_solution_terminal)
 
 
 def get_family(agent: Agent) -> type:
@@ -126,18 +145,60 @@ def require_standard_motion(agent: Agent) -> None:
     require_tool(Tool.BUDGET if list_own_steps(agent) else Tool.STEADY_STATE, agent)
 
 
-def has_standard_preferences(agent: Agent) -> bool:
-    """Whether the agent's solver is the one of its family, and so obeys our Euler equation."""
+def has_family_solver(agent: Agent) -> bool:
     family: Any = get_family(agent)
     if family is RiskyAssetConsumerType:
         return agent.solve_one_period is select_risky_solver(agent.RiskyShareFixed)
     return agent.solve_one_period is family.default_["solver"]
 
 
-def can_compile(agent: Agent) -> bool:
-    if is_continuous(agent):
+def has_standard_preferences(agent: Agent) -> bool:
+    """Whether its solver values consumption alone, and so obeys the usual Euler equation."""
+    return has_family_solver(agent) and get_family(agent) not in _WITH_BEQUESTS
+
+
+def has_warm_glow(agent: Agent) -> bool:
+    """Whether it values bequests as HARK does, alike at all ages."""
+    if not isinstance(agent, _WITH_BEQUESTS) or not has_family_solver(agent):
         return False
-    return get_family(agent) in _COMPILED and has_standard_preferences(agent)
+    return all(np.ndim(x) == 0 and 0.0 <= x < np.inf for x in (agent.BeqFac, agent.BeqShift))
+
+
+def is_basic(agent: Agent) -> bool:
+    """Whether its family only chooses how much to save, for its own sake."""
+    return get_family(agent) in _BASIC
+
+
+def can_compile(agent: Agent) -> bool:
+    if is_continuous(agent) or isinstance(agent, AggShockConsumerType):
+        return False
+    if not (has_standard_preferences(agent) or has_warm_glow(agent)):
+        return False
+    if not is_basic(agent) and not {"CRRA", "RiskyShareFixed"}.isdisjoint(agent.time_vary):
+        return False
+    return not isinstance(agent, RiskyAssetConsumerType) or _has_plain_portfolio(agent)
+
+
+def _has_plain_portfolio(agent: Agent) -> bool:
+    """A share that is fixed, or free from 0 to 1 in each period, and a return apart from income."""
+    is_crossed = agent.constructors.get("ShockDstn") is combine_IncShkDstn_and_RiskyDstn
+    is_restricted = isinstance(agent, PortfolioConsumerType) and (
+        agent.DiscreteShareBool or np.min(agent.AdjustPrb) < 1.0
+    )
+    return bool(
+        (agent.IndepDstnBool or is_crossed)
+        and not is_restricted
+        and np.all(np.asarray(agent.BoroCnstArt) == 0.0)
+        and (agent.ShareGrid[0], agent.ShareGrid[-1]) == (0.0, 1.0)
+    )
+
+
+def list_further_inputs(agent: Agent) -> list[str]:
+    """What the compiled solver reads of an agent, besides what it reads of a basic one."""
+    if is_basic(agent):
+        return []
+    names = ["CRRA", *["BeqFac", "BeqShift"] * isinstance(agent, _WITH_BEQUESTS)]
+    return names + ["RiskyDstn", "RiskyShareFixed"] * isinstance(agent, RiskyAssetConsumerType)
 
 
 def offer_compiling(agent: Agent) -> str:
@@ -149,8 +210,9 @@ def offer_compiling(agent: Agent) -> str:
 
 
 def has_standard_ending(agent: Agent) -> bool:
-    """Whether the household eats everything in the terminal period."""
-    return agent.constructors.get("solution_terminal") in _STANDARD_ENDINGS
+    """Whether the household keeps nothing from the terminal period, but for a warm glow."""
+    usual = _BEQUEST_ENDINGS if isinstance(agent, _WITH_BEQUESTS) else _PLAIN_ENDINGS
+    return agent.constructors.get("solution_terminal") in usual
 
 
 def is_plainly_solved(agent: Agent) -> bool:
@@ -174,6 +236,7 @@ def list_limitations(agent: Agent, household: Household | None = None) -> list[L
         CONTINUOUS_TIME: is_continuous(agent),
         OWN_STEPS: needs_stepping(agent),
         NOT_COMPILED: not is_fully_compiled(agent),
+        FURTHER_CHOICES: isinstance(agent, RiskyAssetConsumerType),
         RISKY_ASSET: isinstance(agent, RiskyAssetConsumerType),
         SEASONS: household is not None and household.has_seasons,
     }

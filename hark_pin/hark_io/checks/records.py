@@ -14,6 +14,7 @@ from hark_pin.errors import (
     UnsupportedModelError,
 )
 from hark_pin.hark_io.checks.dependence import digest_attributes, digest_solver_inputs
+from hark_pin.hark_io.checks.family import list_further_inputs
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.solutions import (
     get_functions,
@@ -50,6 +51,8 @@ class Provenance:
 def record_solution(agent: Agent, household: Household, **ours: Any) -> None:
     vars(agent).pop("_solved_grids", None)
     inputs = digest_solver_inputs(agent, ours.get("compiled", False))
+    if ours.get("compiled"):
+        inputs |= digest_attributes(agent, list_further_inputs(agent))
     record = Provenance(_list_functions(agent), fingerprint(household), inputs=inputs, **ours)
     agent._solution_record = dict(vars(record))
 
@@ -115,9 +118,14 @@ def _take_fingerprint(household: Household) -> bytes:
 
 
 def fingerprint_life(household: Household) -> bytes:
-    """Like `fingerprint`, with all that moves the population but not its choices."""
+    """Like `fingerprint`, with its tastes and all that moves the population."""
     birth = household.birth
-    rest = (household.max_age, household.cohort_growth, household.population_growth)
+    rest = (
+        household.max_age,
+        household.cohort_growth,
+        household.population_growth,
+        household.tastes,
+    )
     arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
     parts = (*arrays, birth.move.income, household.moves.stack.survival)
     return fingerprint(household) + repr(rest).encode() + b"".join(x.tobytes() for x in parts)

@@ -19,7 +19,7 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.checks.family import (
     can_compile,
-    has_standard_preferences,
+    has_family_solver,
     list_own_steps,
     offer_compiling,
 )
@@ -131,7 +131,7 @@ def has_standard_problem(agent: Agent) -> bool:
     with suppress(UnsupportedModelError):
         return (
             not isinstance(agent, AggShockConsumerType)
-            and has_standard_preferences(agent)
+            and has_family_solver(agent)
             and "CRRA" not in agent.time_vary
         )
     return False
@@ -148,6 +148,7 @@ def check_problem(agent: Agent, compiled: bool) -> Household | None:
     first = agent.IncShkDstn[0]
     if (
         can_compile(agent)
+        and getattr(agent, "IndepDstnBool", True)
         and not compiled
         and not hasattr(first[0] if isinstance(first, list) else first, "dataset")
     ):

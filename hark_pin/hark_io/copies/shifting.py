@@ -17,7 +17,7 @@ from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
-from hark_pin.hark_io.checks.family import is_fully_compiled, list_own_steps
+from hark_pin.hark_io.checks.family import is_fully_compiled, list_further_inputs, list_own_steps
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.constructors import (
@@ -49,13 +49,15 @@ class Shifter:
 
     def __init__(self, agent: Agent) -> None:
         self._resting: DatedAgent | None = None  # unless the compiled steps need no agent
-        keys, others = [*BUILT, *DIRECT], []
+        keys, others = [*BUILT, *DIRECT], list[str]()
         if not is_fully_compiled(agent):
             agent = copy_unsolved(agent)
             agent.quiet, self._resting = True, DatedAgent(agent, {}, self._make_dated)
             keys += [x for x in agent.constructors if not x.endswith("Grid")]
             own = list_own_names(agent) & (set(agent.parameters) | set(vars(type(agent))))
             others += [*get_arguments(agent.solve_one_period), *sorted(own)]
+        elif others := list_further_inputs(agent):
+            keys += [x for x in others if x in agent.constructors]
         self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
         self.step = STEP if self._resting is None else _OWN_STEP
         is_markov = isinstance(agent, MarkovConsumerType)

@@ -19,10 +19,10 @@ from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
+from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.euler import Continuation, Dates
-from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.sampling import straighten
 
 
@@ -81,16 +81,18 @@ class AgentSolver:
         agent, last = copy(get_dated(tomorrow).agent), None
         if self._last is not None:
             last = read_continuation(agent.solution_terminal, tomorrow)
-        steps = EulerSteps(Problem(self.household, last), self._policy)
+        steps = EulerSteps(problem := make_problem(self.household, last), self._policy)
         policy = steps.step_backward(ahead.policy or self._policy, Dates(today, tomorrow))
         agent.vFuncBool, agent.pseudo_terminal = False, True
-        return Solutions(make_solutions(agent, today, straighten(policy)), policy)
+        return Solutions(
+            make_solutions(agent, today, straighten(policy), problem.get_ending(tomorrow)), policy
+        )
 
     @cached_property
     def _policy(self) -> Policy:
         """The compiled solution, on the finer grid that a response needs."""
         refinement = GridRefinement.for_policy(
-            self.household, Problem(self.household, self._last), self._request
+            self.household, make_problem(self.household, self._last), self._request
         )
         return refinement.get(
             refinement.count * (4 if refinement.can_refine(2 * refinement.count) else 1)

@@ -46,7 +46,6 @@ class SolutionReader(HouseholdProblem):
     def __init__(self, agent: Agent, household: Household) -> None:
         self.household, self.name = household, type(agent).__name__
         self.solver = AgentSolver(agent, household)
-        self.chooses_share = getattr(agent, "RiskyShareFixed", 0.0) is None
         solutions = self.solver.resting.solutions
         self.floors = np.array([get_floors(solution, household.states) for solution in solutions])
         get_functions(solutions[0])  # It refuses a solution that cannot be followed.
@@ -100,7 +99,7 @@ class SolutionReader(HouseholdProblem):
                 with np.errstate(all="ignore"):
                     samples, saved = self._sample_saving(function, knots[period, state])
                 cash[period, state] = np.interp(targets[period, state], saved, samples)
-            if hasattr(solution, "ShareFuncAdj") or self.chooses_share:
+            if hasattr(solution, "ShareFuncAdj") or self.household.chooses_share:
                 share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
                 exposure[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
         cons = np.maximum(cash - assets, 0.0)

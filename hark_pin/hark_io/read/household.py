@@ -23,7 +23,7 @@ from hark_pin._checks import (
 )
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.checks.family import get_family, is_continuous
+from hark_pin.hark_io.checks.family import get_family, has_warm_glow, is_continuous
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
@@ -35,7 +35,7 @@ from hark_pin.hark_io.read.shocks import (
 )
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
-from hark_pin.households.model import Birth, Household
+from hark_pin.households.model import NO_BEQUEST, Bequest, Birth, Household
 from hark_pin.households.moves import Move, Moves
 
 # Published transition matrices are rounded to six decimals.
@@ -73,6 +73,11 @@ def read_household(agent: Agent, draws: Draws | None = None) -> Household:
         ),
         debt_spread=reader.kinked,
         rich_exposure=reader.read_rich_share(),
+        has_risky_asset=reader.risky,
+        chooses_share=reader.chooses_share,
+        bequest=Bequest(float(agent.BeqFac), float(agent.BeqShift))
+        if has_warm_glow(agent)
+        else NO_BEQUEST,
         splurge=reader.splurge,
     )
 
@@ -152,6 +157,9 @@ class _Reader:
         self.markov = family is MarkovConsumerType
         self.kinked = family is KinkedRconsumerType
         self.risky = issubclass(family, RiskyAssetConsumerType)
+        self.chooses_share = self.risky and (
+            agent.RiskyShareFixed is None or isinstance(agent, PortfolioConsumerType)
+        )
         self.periods = as_count("T_cycle", agent.T_cycle)
         self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
         self._safe = self._read_safe_moves()
@@ -231,7 +239,7 @@ class _Reader:
     def read_rich_share(self) -> float:
         if not self.risky:
             return 0.0
-        if self.agent.RiskyShareFixed is None or isinstance(self.agent, PortfolioConsumerType):
+        if self.chooses_share:
             return float(np.mean(self.agent.ShareLimit))
         return as_number("RiskyShareFixed", self.agent.RiskyShareFixed)
 

@@ -17,13 +17,19 @@ from HARK.interpolation import (
 
 from hark_pin._types import Array
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.write.portfolio import add_portfolio
 from hark_pin.households.model import Household, Policy
+from hark_pin.households.standard.euler import Continuation
 from hark_pin.households.standard.limits import calc_human_wealth
 from hark_pin.households.standard.value import calc_value_functions
 
 
 def make_solutions(
-    agent: Agent, household: Household, policy: Policy, last: ConsumerSolution | None = None
+    agent: Agent,
+    household: Household,
+    policy: Policy,
+    ending: Continuation,
+    last: ConsumerSolution | None = None,
 ) -> list[ConsumerSolution]:
     """One solution for each period; ``last`` is the terminal one, if it is not the standard.
 
@@ -33,7 +39,7 @@ def make_solutions(
     human_wealth = calc_human_wealth(
         household, np.zeros(household.states) + (0.0 if later is None else later)
     )
-    values = calc_value_functions(household, policy) if agent.vFuncBool else None
+    values = calc_value_functions(household, policy, ending) if agent.vFuncBool else None
     solutions, is_distinct = [], policy.cash[..., 1:] > policy.cash[..., :-1]
     for period, (cash, cons) in enumerate(zip(policy.cash, policy.cons)):
         functions = list(map(_interpolate, cash, cons, is_distinct[period]))
@@ -56,7 +62,11 @@ def make_solutions(
             solutions.append(ConsumerSolution(**{name: x[0] for name, x in by_state.items()}))
     if household.cycles > 0 and not agent.pseudo_terminal:
         solutions.append(deepcopy(agent.solution_terminal if last is None else last))
-    return solutions
+    return (
+        add_portfolio(agent, household, policy, solutions)
+        if household.has_risky_asset
+        else solutions
+    )
 
 
 def _interpolate(cash: Array, cons: Array, is_distinct: Array) -> LinearInterp:

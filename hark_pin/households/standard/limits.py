@@ -87,9 +87,13 @@ def calc_return_patience(household: Household) -> float:
 
 
 def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
-    """Expected future income, discounted at the safe rate, by ``[period, state]``."""
+    """Expected future income, discounted as the very rich do, by ``[period, state]``."""
     stack = household.beliefs.stack
     worth = stack.prob * stack.growth / stack.gross[..., None]
+    if household.rich_exposure:
+        returns = stack.calc_returns(household.rich_exposure)
+        prices = stack.prob * returns**-household.crra
+        worth = prices * stack.growth / (prices * returns).sum(axis=2, keepdims=True)
     matrices = stack.mix * worth.sum(axis=2)[:, None]
     flows = (stack.mix * (worth * stack.income).sum(axis=2)[:, None]).sum(axis=2)
     if household.cycles == 0:

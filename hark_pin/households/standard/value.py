@@ -12,7 +12,7 @@ from hark_pin._types import Array
 from hark_pin.errors import NoSolutionError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Move
+from hark_pin.households.standard.euler import Continuation
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,10 @@ class ValueFunction:
             return top ** (1.0 - self.crra) / slope * np.where(np.isneginf(fall), at_zero, drop)
 
 
-def calc_value_functions(household: Household, policy: Policy) -> list[list[ValueFunction]]:
-    """Normalised value by period and state; a finite life ends by eating everything.
+def calc_value_functions(
+    household: Household, policy: Policy, ending: Continuation
+) -> list[list[ValueFunction]]:
+    """Normalised value by period and state; a finite life ends with the choices of ``ending``.
 
     It is the value at a permanent income of one. With log utility that includes the expected
     growth of its log.
@@ -59,12 +61,10 @@ def calc_value_functions(household: Household, policy: Policy) -> list[list[Valu
         [_make_shape(*knots, household) for knots in zip(cash, cons)]
         for cash, cons in zip(policy.cash, policy.cons)
     ]
-    ends = np.array([0.0, 1.0, 2.0])
-    last = [ValueFunction(ends, ends, household.crra, 1, _calc_utility(1.0, household.crra))]
-    following = shapes[1:] + [last * household.states if household.cycles else shapes[0]]
+    last = [_value_ending(household, ending)] * household.states
+    following = shapes[1:] + [last if household.cycles else shapes[0]]
     steps = [
-        _relate_levels(household.beliefs[t % household.periods], shapes[t], following[t], policy, t)
-        for t in range(len(shapes))
+        _relate_levels(household, shapes[t], following[t], policy, t) for t in range(len(shapes))
     ]
     level = np.zeros(household.states)
     factor = 0.0 if household.cycles else calc_cycle_radius([matrix for _, matrix in steps])
@@ -88,20 +88,35 @@ def _add_income_growth(
     household: Household, steps: list[tuple[Array, Array]]
 ) -> list[tuple[Array, Array]]:
     """With log utility, a rise in log income is enjoyed in every discounted period that is left."""
-    matrices, periods_left = [matrix for _, matrix in steps], np.ones(household.states)
+    matrices, factor = [matrix for _, matrix in steps], household.bequest.factor
+    periods_left = np.full(household.states, 1.0 + factor)
+    weights = 1.0 + factor * (1.0 - household.beliefs.stack.survival)  # An estate counts as some.
     if household.cycles == 0:
-        periods_left = solve_backward(matrices, np.ones((len(steps), household.states)))[0]
+        periods_left = solve_backward(matrices, weights)[0]
     amended = []
     for period, (flow, matrix) in reversed(list(enumerate(steps))):
         move = household.beliefs[period % household.periods]
         log_growth = (move.prob * np.log(move.growth)).sum(axis=1)
         amended.append((flow + matrix @ (log_growth * periods_left), matrix))
-        periods_left = 1.0 + matrix @ periods_left
+        periods_left = weights[period % household.periods] + matrix @ periods_left
     return amended[::-1]
 
 
 def _calc_utility(cons: float, crra: float) -> float:
     return float(np.log(cons) if crra == 1.0 else cons ** (1.0 - crra) / (1.0 - crra))
+
+
+def _value_estate(household: Household, assets: float) -> float:
+    factor, shift = household.bequest
+    return factor and factor * _calc_utility(assets + shift, household.crra)
+
+
+def _value_ending(household: Household, ending: Continuation) -> ValueFunction:
+    shape = _make_shape(ending.assets[0] + ending.cons[0], ending.cons[0], household)
+    anchor = min(shape.anchor, shape.cash.size - 2)
+    cash, cons = shape.cash[anchor], shape.cons[anchor]
+    level = _calc_utility(cons, household.crra) + _value_estate(household, cash - cons)
+    return replace(shape, anchor=anchor, level=level)
 
 
 def _make_shape(cash: Array, cons: Array, household: Household) -> ValueFunction:
@@ -112,20 +127,29 @@ def _make_shape(cash: Array, cons: Array, household: Household) -> ValueFunction
 
 
 def _relate_levels(
-    move: Move, today: list[ValueFunction], ahead: list[ValueFunction], policy: Policy, period: int
+    household: Household,
+    today: list[ValueFunction],
+    ahead: list[ValueFunction],
+    policy: Policy,
+    period: int,
 ) -> tuple[Array, Array]:
     """The Bellman equation at each anchor, as ``level = flow + matrix @ level_next``."""
-    crra = today[0].crra
+    crra, move = household.crra, household.beliefs[period % household.periods]
     weights = move.prob * move.growth ** (1.0 - crra)
     chances = move.discount[:, None] * move.mix
     flow = np.empty(len(today))
     for state, function in enumerate(today):
         cash, cons = function.cash[function.anchor], function.cons[function.anchor]
         exposure = np.interp([cash], policy.cash[period, state], policy.exposure[period, state])
-        flow[state] = _calc_utility(cons, crra) + sum(
-            chances[state, to]
-            * weights[to]
-            @ ahead[to](move.calc_cash(cash - cons, exposure, to))[:, 0]
-            for to in np.flatnonzero(chances[state]).tolist()
+        left = (1.0 - move.survival[state]) * _value_estate(household, cash - cons)
+        flow[state] = (
+            _calc_utility(cons, crra)
+            + left
+            + sum(
+                chances[state, to]
+                * weights[to]
+                @ ahead[to](move.calc_cash(cash - cons, exposure, to))[:, 0]
+                for to in np.flatnonzero(chances[state]).tolist()
+            )
         )
     return flow, chances * weights.sum(axis=1)
