@@ -60,6 +60,7 @@ ROWS: dict[str, Callable[[], Any]] = {
     "PINNewKeynesianConsumerType": _small(pin.PINNewKeynesianConsumerType),
     "PINMarkovConsumerType": _small(pin.PINMarkovConsumerType, LivPrb=[np.full(2, 0.9)]),
     "PINKinkedRconsumerType": _small(pin.PINKinkedRconsumerType, **_KINK),
+    "PINHoursConsumerType": _small(pin.PINHoursConsumerType),
     "PINBequestWarmGlowConsumerType": _small(pin.PINBequestWarmGlowConsumerType, **_BEQUEST),
     "PINRiskyAssetConsumerType": _small(pin.PINRiskyAssetConsumerType, **_RISKY),
     "PINPortfolioConsumerType": _small(pin.PINPortfolioConsumerType, **_RISKY),
@@ -92,6 +93,7 @@ def find_support(model: Any) -> dict[str, bool]:
         if not {AGGREGATE_RISK, CONTINUOUS_TIME} & set(limitations):
             limitations = list_limitations(model, read_lives(model))
     ruled_out = {tool for limitation in limitations for tool in limitation.tools}
+    ruled_out |= {Tool.BUDGET} if Tool.GIVEN_INCOME in ruled_out else set()
     found = {title: tool not in ruled_out for title, tool in COLUMNS.items()}
     return found | {"Compiled solver": is_compiled}
 

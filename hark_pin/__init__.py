@@ -6,6 +6,7 @@ private and may change.
 
 from hark_pin import _old_pickles, calibrations
 from hark_pin.agents.continuous import PINContinuousTimeConsumerType
+from hark_pin.agents.hours import PINHoursConsumerType
 from hark_pin.agents.income import (
     construct_ar1_income_process,
     construct_gauss_hermite_income_process,
@@ -93,6 +94,7 @@ __all__ = [
     "PINAggShockMarkovConsumerType",
     "PINBequestWarmGlowConsumerType",
     "PINContinuousTimeConsumerType",
+    "PINHoursConsumerType",
     "PINIndShockConsumerType",
     "PINKinkedRconsumerType",
     "PINKinkyPrefConsumerType",

@@ -17,6 +17,7 @@ PER_INCOME = _ACCURACY | {
     "C": "consumption, per unit of permanent income",
     "M": "cash on hand, per unit of permanent income",
     "P": "mean permanent income",
+    "L": "effective hours, per unit of permanent income",
 }
 PER_HEAD = _ACCURACY | {
     "K": "capital",

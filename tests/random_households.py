@@ -30,6 +30,16 @@ def draw_basic(rng, ages):
     }
 
 
+def draw_worker(rng, ages):
+    return draw_basic(rng, ages) | {
+        "CRRA": rng.uniform(0.7, 6.0),
+        "Frisch": np.exp(rng.uniform(-2.5, 1.0)),
+        "LbrDisutil": np.exp(rng.uniform(-2.0, 3.0)),
+        "wage": np.exp(rng.uniform(-1.0, 1.0)),
+        "BoroCnstArt": float(rng.choice([0.0, 0.0, -0.5])),
+    }
+
+
 def draw_bequest(rng, ages):
     motive = {"BeqMPC": np.exp(rng.uniform(-3.0, 0.5)), "BeqInt": rng.choice([0.0, 0.1, 0.5, 2.0])}
     return draw_basic(rng, ages) | {name: float(x) for name, x in motive.items()}

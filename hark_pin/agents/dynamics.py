@@ -13,8 +13,8 @@ from hark_pin._checks import as_count, as_number, as_probabilities, require_choi
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
-from hark_pin.distribution.convergence import SolvedType, add_up, find_common_trend
-from hark_pin.dynamics.block import make_block, pack_jacobians
+from hark_pin.distribution.convergence import SolvedType, add_up, add_up_labour, find_common_trend
+from hark_pin.dynamics.block import list_block_outputs, make_block, pack_jacobians
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
@@ -68,7 +68,8 @@ class Dynamics:
             each change only when it comes.
         outputs : list of str
             Any of consumption ``C``, assets ``A``, earnings ``L`` and permanent income ``P``; or a
-            further variable of the agent's, such as ``Share`` or ``Lbr``, weighted by income.
+            further variable of the agent's, such as ``Share`` or ``Lbr``, weighted by income. For
+            `PINHoursConsumerType`, ``L`` is labour, which leaves out the wage.
 
         Returns
         -------
@@ -174,6 +175,8 @@ class Dynamics:
     ) -> HouseholdBlock:
         """The Jacobians of ``C`` and ``A``, with their steady state, for sequence-jacobian.
 
+        If all households choose their hours, it has labour ``L`` too.
+
         Parameters
         ----------
         shocks, T, UpdatePrb
@@ -181,12 +184,13 @@ class Dynamics:
         names : dict, optional
             New names for outputs or shocks, such as ``{"wage": "w"}``.
         """
-        members, jacobians = self._calc_jacobians(shocks, T, UpdatePrb)
+        members, jacobians = self._calc_jacobians(shocks, T, UpdatePrb, None)
         income = add_up(members, "income")
         levels: dict[Shock, float] = {
             "C": add_up(members, "consumption") / income,
             "A": add_up(members, "assets") / income,
         }
+        levels |= {x: add_up_labour(members) / income for x in list_block_outputs(members)}
         for shock in jacobians:
             levels[shock] = sum(
                 x * Shifter(agent).get_level(shock) for x, agent in self._list_types()
@@ -221,13 +225,15 @@ class Dynamics:
         return members
 
     def _calc_jacobians(
-        self, shocks: Shock | Sequence[Shock], T: int, update: float, further: Sequence[str] = ()
+        self, shocks: Shock | Sequence[Shock], T: int, update: float, further: Sequence[str] | None
     ) -> tuple[list[SolvedType], dict[Shock, Response]]:
+        """With ``further`` as ``None``, the outputs are those of a block."""
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)
         listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):
             members = self._solve_types()
             self._check_births(members, listed, False)
+            further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
                 require_choice("output", name, Timeline(member).movement.list_outputs())
             changes = [list(map(Shifter(x).perturb, listed)) for _, x in self._list_types()]

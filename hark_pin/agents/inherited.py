@@ -6,7 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.errors import HarkPinWarning, UnsupportedModelError, _warn
+from hark_pin.hark_io.checks.family import chooses_hours
 from hark_pin.hark_io.checks.records import get_record, transfer_record
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.restoring import restoring_on_error
@@ -36,12 +37,14 @@ class InheritedMethods:
 
     def symulate(self: Agent, T: int | None = None, *args: Any, **kwargs: Any) -> Any:
         """Simulate from HARK's model file, always under the objective measure."""
-        _require_no_splurge(self, "symulate", "simulate()")
+        _require_harks_budget(self, "symulate", "simulate()")
         _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
         return super().symulate(T, *args, **kwargs)  # type: ignore[misc]
 
 
-def _require_no_splurge(agent: Agent, name: str, instead: str) -> None:
+def _require_harks_budget(agent: Agent, name: str, instead: str) -> None:
+    if chooses_hours(agent):
+        raise UnsupportedModelError(f"HARK's {name} knows nothing of hours. Use {instead}.")
     if read_splurge(agent):
         require_no_splurge(read_household(agent), f"HARK's {name}", instead)
 
@@ -53,7 +56,7 @@ def _warn_if_flag_is_on(agent: Agent, name: str, advice: str) -> None:
 
 def _perturb(agent: Agent, method: Any, run: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Run a method that steps parameters and swaps the solution for a copy."""
-    _require_no_splurge(agent, method.__name__, "calc_jacobian or calc_path")
+    _require_harks_budget(agent, method.__name__, "calc_jacobian or calc_path")
     advice = "it weights by permanent income only if given norm='PermShk'"
     _warn_if_flag_is_on(agent, method.__name__, advice)
     with restoring_on_error(agent):

@@ -29,6 +29,7 @@ from hark_pin.hark_io.checks.family import (
     has_standard_ending,
     is_basic,
     require_standard_motion,
+    require_tool,
 )
 from hark_pin.hark_io.checks.inputs import sort_by_variation, tidy_parameters, tidy_value
 from hark_pin.hark_io.checks.records import record_solution
@@ -54,6 +55,7 @@ from hark_pin.hark_io.solving import read_refinement, require_converged, solve_c
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
+from hark_pin.households.support import Tool
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.results.stationarity import StationarityReport, report_stationarity
 from hark_pin.results.steady_state import SteadyState, make_steady_state
@@ -314,6 +316,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         progress : bool
             Show a bar if the run lasts over a second.
         """
+        require_tool(Tool.GIVEN_INCOME, self)
         plan = Plan(
             count=as_count("AgentCount", self.AgentCount if AgentCount is None else AgentCount),
             periods=as_count("T_sim", getattr(self, "T_sim", 2000) if T_sim is None else T_sim),

@@ -105,6 +105,12 @@ def add_up(members: Sequence[SolvedType], name: str) -> float:
     return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
 
 
+def add_up_labour(members: Sequence[SolvedType]) -> float:
+    """What users know as ``L``, in levels, over all types."""
+    sums = (x.population.add_up(x.population.movement.labour_output).sum() for x in members)
+    return float(sum(x.weight * labour for x, labour in zip(members, sums)))
+
+
 def are_worth_threads(members: Iterable[SolvedType]) -> bool:
     return all(x.refinement.source.is_worth_a_thread(x.count) for x in members)
 

@@ -63,8 +63,8 @@ class CrossSection:
         return self.movement.levels.get(variable, variable)
 
     def add_up(self, aggregate: str) -> Array:
-        """One of ``P``, ``A``, ``C``, ``M`` and ``L``, in levels, by ``[period, state]``."""
-        variable = None if aggregate == "P" else self.movement.aggregated[aggregate]
+        """``P``, ``A``, ``C``, ``M``, ``L`` or a variable, in levels, by ``[period, state]``."""
+        variable = None if aggregate == "P" else self.movement.aggregated.get(aggregate, aggregate)
         sums = self.movement.add_up(self.get_law(), variable)
         return self.demography.calc_level(1.0) * np.where(self.mask, sums, 0.0)
 

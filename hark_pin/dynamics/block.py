@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hark_pin._checks import require_choice
+from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock, make_label
 from hark_pin.errors import InvalidInputError
@@ -36,6 +37,11 @@ def pack_jacobians(
     return packed
 
 
+def list_block_outputs(members: Sequence[SolvedType]) -> list[str]:
+    """Those besides ``C`` and ``A``: labour, if everyone chooses it."""
+    return ["L"] * all(member.refinement.household.chooses_hours for member in members)
+
+
 def make_block(
     jacobians: Mapping[Shock, Response],
     levels: Mapping[Shock, float],
@@ -52,9 +58,10 @@ def make_block(
     label = {name: renamed.get(make_label(name), make_label(name)) for name in levels}
     if len(set(label.values())) < len(label):
         raise InvalidInputError(f"names gives two variables one name: {label}.")
-    packed = pack_jacobians(jacobians, None)
+    outputs = "CAL"[: len(next(iter(jacobians.values())).value)]
+    packed = pack_jacobians(jacobians, None, range(len(outputs)))
     nested, errors = (
-        {label[output]: {label[x]: y for x, y in row.items()} for output, row in zip("CA", rows)}
+        {label[output]: {label[x]: y for x, y in row.items()} for output, row in zip(outputs, rows)}
         for rows in (packed, packed.error)
     )
     horizon = next(iter(jacobians.values())).value.shape[-1]

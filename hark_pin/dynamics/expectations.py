@@ -10,6 +10,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
+from hark_pin.households.dates import DiscreteMovement
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,15 @@ class Expectations:
     def apply(self, masses: Array) -> Array:
         """``[output, date, column]`` for masses ``[state and point, column]``."""
         return self.values @ masses
+
+
+def expect_outputs(movement: DiscreteMovement, outputs: Sequence[str]) -> Array:
+    """What a unit of income adds to each at the next date: ``[output, period, state, point]``."""
+    values = np.zeros((len(outputs), *movement.shape))
+    for name, out in zip(outputs, values):
+        for period in range(movement.household.moving_periods):
+            out[period] = movement.expect(period, name)
+    return values
 
 
 def iterate_expectations(
@@ -65,9 +75,7 @@ class Outlook:
 
     def __init__(self, timeline: Timeline, outputs: Sequence[str], dates: int) -> None:
         movement, self._shape = timeline.movement.for_degree(1.0), (len(outputs), dates)
-        first = np.zeros((len(outputs), *movement.shape))
-        for period in range(timeline.household.moving_periods):
-            first[:, period] = [movement.expect(period, name) for name in outputs]
+        first = expect_outputs(movement, outputs)
         self._stages = list(iterate_expectations(timeline, first, max(dates, 1), delay=1))
 
     def apply(self, masses: Array) -> Array:

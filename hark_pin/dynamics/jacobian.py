@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hark_pin.dynamics.euler.fake_news import EulerNews
 from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
 from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.kernels.news import sum_diagonals
 
 _NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the parameter, is zero.
@@ -33,14 +35,23 @@ def calc_jacobians(
     size = 8.0 * horizon * (len(shocks) + 4) * (points + (2 + len(further)) * horizon)
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
     if all(timeline.problem.has_quick_news(x.low, x.high) for x in shocks):
-        news = EulerNews(timeline, shocks, horizon).add_up()
-        if splurge := timeline.household.splurge:
-            news[:, :1] += splurge * calc_news(timeline, shocks, ["L"], horizon)
-        if further:
-            news = np.hstack([news, calc_news(timeline, shocks, further, horizon)])
+        news = _calc_quick_news(timeline, shocks, horizon, further)
     else:
         news = calc_news(timeline, shocks, ("C", "A", *further), horizon)
     sum_diagonals(news.reshape(-1, horizon, horizon))
+    return news
+
+
+def _calc_quick_news(
+    timeline: Timeline, shocks: Sequence[Perturbation], horizon: int, further: Sequence[str]
+) -> Array:
+    quick = [x for x in further if x in cast(BudgetMovement, timeline.movement).on_arrival]
+    news = EulerNews(timeline, shocks, horizon, quick).add_up()
+    if splurge := timeline.household.splurge:
+        news[:, :1] += splurge * calc_news(timeline, shocks, ["L"], horizon)
+    if others := [x for x in further if x not in quick]:
+        news = np.hstack([news, calc_news(timeline, shocks, others, horizon)])
+        news[:, 2:] = news[:, [2 + [*quick, *others].index(name) for name in further]]
     return news
 
 
@@ -59,8 +70,11 @@ def find_jacobians(
 
     def refine(member: SolvedType, own: Sequence[Perturbation]) -> list[Response]:
         def respond(grids: Sequence[SolvedType], keys: list[int]) -> dict[int, Array]:
-            found = calc_jacobians(grids[0], [own[key] for key in keys], horizon, further)
+            found = calc_jacobians(grids[0], [own[key] for key in keys], horizon, outputs)
             return dict(zip(keys, found))
+
+        labour = member.population.movement.labour_output
+        outputs = [labour if name == "L" else name for name in further]
 
         yardstick, dates = (
             make_yardstick([member]),

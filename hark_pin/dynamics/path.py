@@ -69,11 +69,19 @@ def follow_plans(
     return pd.DataFrame(rows, columns=columns).rename_axis("date")
 
 
-def measure_drift(timeline: Timeline, dates: int, horizon: int) -> pd.DataFrame:
+def _follow_from_rest(
+    timeline: Timeline, dated: Sequence[Household], horizon: int, labour: str
+) -> pd.DataFrame:
+    """The `TOTALS`, with some output as ``L``."""
+    path = follow_path(timeline, dated, timeline.resting, horizon, [labour])
+    return path if labour == "L" else path.assign(L=path[labour]).drop(columns=labour)
+
+
+def measure_drift(timeline: Timeline, dates: int, horizon: int, labour: str = "L") -> pd.DataFrame:
     """How far a path with no shock strays from the steady state, within the solver's tolerance."""
-    calm = follow_path(timeline, [timeline.steady] * dates, timeline.resting, horizon)
-    for name in "CAPL":
-        calm[name] -= timeline.population.add_up(name).sum()
+    calm = _follow_from_rest(timeline, [timeline.steady] * dates, horizon, labour)
+    for name, output in zip("CAPL", [*"CAP", labour]):
+        calm[name] -= timeline.population.add_up(output).sum()
     return calm.assign(gap=0.0, outside=0.0, retired=0.0)
 
 
@@ -98,8 +106,11 @@ def find_path(
         if (refined := estimate.members[0]).count != member.count:
             spare = make_spare_resources(member, refined)
             estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(calm)
-            if (labour := member.population.calc_labour()) is not None:
-                estimate.value[TOTALS.index("L")] += labour - refined.population.add_up("L").sum()
+            if "L" not in (movement := member.population.movement).exogenous:
+                ours, finer = (
+                    x.population.add_up(movement.labour_output) for x in (member, refined)
+                )
+                estimate.value[TOTALS.index("L")] += ours.sum() - finer.sum()
         return Response.of(estimate, yardstick).scale(member.weight)
 
     total = reduce(add, (refine(member, *path) for member, path in zip(members, paths)))
@@ -115,15 +126,13 @@ def find_path(
 def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
     """The columns as rows, with consumption and assets as deviations from the steady state."""
 
-    path, totals = (
-        follow_path(timeline, dated, timeline.resting, horizon),
-        timeline.population.aggregates,
-    )
+    totals, labour = timeline.population.aggregates, timeline.movement.labour_output
+    path = _follow_from_rest(timeline, dated, horizon, labour)
     resting = np.array([totals.consumption, totals.assets])
     path[["C", "A"]] -= resting
     is_small = path[["C", "A"]].abs().max().min() < _SMALL_DEVIATION * np.abs(resting).sum()
     if is_small or not timeline.problem.is_compiled:
-        path -= measure_drift(timeline, len(dated), horizon)
+        path -= measure_drift(timeline, len(dated), horizon, labour)
     return path.to_numpy().T.copy()
 
 

@@ -102,14 +102,13 @@ class FiscalPolicy:
         debt, pensions = self.debt * output, self.calc_pensions(1.0, retirees)
         return Books(gross_return, output, 1.0, pensions, capital + debt, debt, trend * debt)
 
-    def set_terms(self, books: Books, trend: float) -> Terms:
+    def set_terms(self, books: Books, trend: float, wage: float) -> Terms:
         tax, net_return = self.calc_tax(books), float(self.calc_net_return(books.gross_return))
         if not tax < 1.0:
             return Terms(books.gross_return, net_return, math.inf, tax)
         pension = None if self.pension is None else self.pension / (1.0 - tax)
-        return Terms(
-            books.gross_return, net_return, trend * books.assets / (1.0 - tax), tax, pension
-        )
+        demand = trend * books.assets / (1.0 - tax)
+        return Terms(books.gross_return, net_return, demand, tax, pension, (1.0 - tax) * wage)
 
     def accept_assets(
         self, gross_return: float, trend: float, output: float, seen: PerWorker

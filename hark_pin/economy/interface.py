@@ -95,11 +95,15 @@ class Economy(ABC):
     def calc_ratios(self, gross_return: float) -> tuple[float, float]:
         """Output and capital, over all that workers earn before tax."""
 
+    @abstractmethod
+    def calc_wage(self, gross_return: float) -> float:
+        """Before tax."""
+
     def make_offer(self, gross_return: float, trend: float) -> Offer:
         def offer(seen: PerWorker) -> Terms:
             ratios = *self.calc_ratios(gross_return), seen.retirees
             books = self.government.open_books(gross_return, trend, *ratios)
-            return self.government.set_terms(books, trend)
+            return self.government.set_terms(books, trend, self.calc_wage(gross_return))
 
         return offer
 

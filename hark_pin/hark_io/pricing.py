@@ -19,6 +19,7 @@ from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments, list_class_names, list_own_names
 from hark_pin.hark_io.checks.family import (
+    chooses_hours,
     has_standard_preferences,
     is_continuous,
     is_fully_compiled,
@@ -34,11 +35,13 @@ from hark_pin.hark_io.checks.timing import (
 )
 from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
-from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
+from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.hours import require_market_wage
 from hark_pin.hark_io.read.household import Draws, read_grid_request, read_household
+from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.solving import (
     follow_solution,
@@ -55,7 +58,7 @@ from hark_pin.households.support import Tool
 
 
 class PricedAgent:
-    """One agent in a market. Only `commit` gives it a return, a pension and a solution."""
+    """One agent in a market. Only `commit` gives it prices, a pension and a solution."""
 
     tool = Tool.MARKET
 
@@ -64,6 +67,9 @@ class PricedAgent:
         tidy_parameters(agent)
         warn_about_changes(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
+        self._takes_wage = chooses_hours(agent) and self.tool is Tool.MARKET
+        if self._takes_wage:
+            require_market_wage(agent)
         self.pay_pension(unpaid := adopt_patches(copy(agent), agent), None)
         draws = Draws(unpaid)
         given = self._given = read_lives(unpaid, draws)
@@ -124,17 +130,22 @@ class PricedAgent:
         is_taxed = "tax_rate" in list_constructor_inputs(self.agent)
         return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
 
-    def make_shifter(self, gross_return: float) -> Shifter:
+    def make_shifter(self, terms: Terms) -> Shifter:
         require_tool(Tool.DYNAMICS, self.agent, self._given)
-        return Shifter(self.copy_at(gross_return))
+        return Shifter(self.copy_at(terms.net_return, wage=terms.wage))
 
-    def shift(self, changes: Shifts, gross_return: float) -> PricedAgent:
+    def shift(self, changes: Shifts, terms: Terms) -> PricedAgent:
         """A copy with lasting additions to its parameters."""
-        return PricedAgent(self.make_shifter(gross_return).shift_agent(changes), self.annuities)
+        return PricedAgent(self.make_shifter(terms).shift_agent(changes), self.annuities)
 
-    def copy_at(self, gross_return: float, pension: float | None = None) -> Agent:
+    def copy_at(
+        self, gross_return: float, pension: float | None = None, wage: float | None = None
+    ) -> Agent:
+        """Its `Household` is in units of the ``wage``."""
         self.pay_pension(twin := adopt_patches(copy(self.agent), self.agent), pension)
         vars(twin).update(rates := self.get_rates(gross_return))
+        if self._takes_wage:
+            twin.wage, twin._market_wage = 1.0, wage
         if not self.compiled:
             rebuild_dependants(twin, rates)
         return twin
@@ -157,7 +168,9 @@ class PricedAgent:
         """Give the agent the terms and its solution, and read it as it then is."""
         self.agent.assign_parameters(**(rates := self.get_rates(terms.net_return)))
         self.pay_pension(self.agent, terms.pension)
-        if not self.compiled:
+        if self._takes_wage:  # Its own solution is in goods, and the market's in units of the wage.
+            self.agent.assign_parameters(wage=terms.wage)
+        if self._takes_wage or not self.compiled:
             rebuild_dependants(self.agent, rates)
             solve_agent(self.agent)
             return read_household(self.agent)

@@ -140,6 +140,10 @@ class Household:
         return min(self.periods, (self.max_age or self.periods + 1) - 1)
 
     @property
+    def chooses_hours(self) -> bool:
+        return self.birth.move.work is not None
+
+    @property
     def tastes(self) -> tuple[Any, ...]:
         """What a choice depends on, besides its limit and the move that follows."""
         return self.crra, self.bequest, None if self.chooses_share else self.rich_exposure
@@ -164,7 +168,32 @@ class Household:
     def income_scale(self) -> float:
         """A typical normalised income, which sets the units of grids and tolerances."""
         stack = self.beliefs.stack
-        return float(np.vdot(stack.prob[0], np.abs(stack.income[0]))) / self.states or 1.0
+        income = float(np.vdot(stack.prob[0], np.abs(stack.income[0]))) / self.states or 1.0
+        if stack.work is None or not (wage := stack.work["wage"].max()) > 0.0:
+            return income
+        # The hours of one who lives from hand to mouth.
+        frisch, reward = stack.work["frisch"].max(), wage ** (1.0 - self.crra)
+        cost = stack.work["disutility"][stack.work["wage"] > 0.0].min()
+        return income * float((reward / cost) ** (frisch / (1.0 + self.crra * frisch)))
+
+    def at_wage(self, wage: float | None) -> Household:
+        """One that chooses its hours at a wage of one, at another wage and in units of that.
+
+        Other households have all their amounts in those units, and so behave alike at any wage.
+        """
+        if wage is None or not self.chooses_hours:
+            return self
+
+        def convert(move: Move) -> Move:
+            work = np.array(move.work)
+            work["disutility"] *= wage ** (self.crra - 1.0)
+            return replace(move, limit=move.limit / wage, work=work)
+
+        beliefs = moves = Moves(convert(self.beliefs.stack), self.beliefs.widths)
+        if self.moves is not self.beliefs:
+            moves = Moves(convert(self.moves.stack), self.moves.widths)
+        birth = replace(self.birth, move=convert(self.birth.move), assets=self.birth.assets / wage)
+        return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
     def map_moves(self, change: Callable[[Move], Move]) -> Household:
         """Apply one change to every move, the newborns' included."""

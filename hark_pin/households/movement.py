@@ -122,6 +122,11 @@ class Movement(ABC):
         self.demography, self.household = demography, demography.household
         self.shape = (self.household.periods, self.household.states, points)
 
+    @property
+    def labour_output(self) -> str:
+        """What users know as ``L``. Here that is income, which chosen hours set apart from it."""
+        return "LbrEff" if self.household.chooses_hours else "L"
+
     def require(self, tool: Tool) -> None:
         require_support(tool, self.name, self.limitations)
 

@@ -11,6 +11,9 @@ import numpy as np
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
 
+# An hour pays ``wage * skill``, and ``transfer * skill`` needs no work.
+WORK = np.dtype([(name, float) for name in ("skill", "wage", "transfer", "disutility", "frisch")])
+
 
 class Holdings(NamedTuple):
     """What households carry out of a period, as ``[row, point]``: one row if all states agree."""
@@ -26,7 +29,8 @@ class Move:
     A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
     atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
     assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
-    the risky share, or one for a debtor who pays a spread.
+    the risky share, or one for a debtor who pays a spread. If hours are chosen, ``income`` is that
+    of one unit of them.
     """
 
     survival: Array  # [from]
@@ -40,27 +44,42 @@ class Move:
     employed: Array  # [to, atom]
     limit: Any = -np.inf  # the artificial floor on the assets carried into the move
     retired: Any = False
+    work: Array | None = None  # [to, atom] of `WORK`, if hours are chosen
 
     @property
     def budget(self) -> tuple[Array, Array, Array, Array]:
         return self.gross, self.excess, self.growth, self.income
+
+    @property
+    def _parts(self) -> tuple[str, ...]:
+        return _PARTS[:-1] if self.work is None else _PARTS
+
+    @property
+    def _by_atom(self) -> tuple[str, ...]:
+        return _BY_ATOM[:-1] if self.work is None else _BY_ATOM
 
     def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
         """Cash on arrival in a state, as ``[atom, point]``."""
         returns = self.gross[to] + self.excess[to, :, None] * exposure
         return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
 
+    def calc_landings(self, held: Holdings) -> Array:
+        """The same for all states, as ``[row, to, atom, point]``."""
+        assets, exposure = (x[:, None, None] for x in held)
+        returns = self.gross[:, None, None] + self.excess[..., None] * exposure
+        return returns * assets / self.growth[..., None] + self.income[..., None]
+
     @cached_property
     def stacked(self) -> Move:
         """As the `Moves.stack` of a cycle that has only this move."""
-        return Move(*(np.asarray(getattr(self, name))[None] for name in _PARTS))
+        return Move(*(np.asarray(getattr(self, name))[None] for name in self._parts))
 
     def widen(self, atoms: int) -> Move:
         """With so many atoms. The new ones repeat the last, and cannot occur."""
         if atoms == (width := self.prob.shape[1]):
             return self
         repeated = np.minimum(np.arange(atoms), width - 1)
-        parts = {name: getattr(self, name).take(repeated, axis=1) for name in _BY_ATOM}
+        parts = {name: getattr(self, name).take(repeated, axis=1) for name in self._by_atom}
         parts["prob"][:, width:] = 0.0
         return replace(self, **parts)
 
@@ -68,7 +87,7 @@ class Move:
         """This move, with another's income and return in a state, and its survival from there."""
         atoms, parts = max(self.prob.shape[1], other.prob.shape[1]), {}
         ours, theirs = self.widen(atoms), other.widen(atoms)
-        for name in ("survival", "discount", "gross", *_BY_ATOM):
+        for name in ("survival", "discount", "gross", *self._by_atom):
             parts[name] = getattr(ours, name).copy()
             parts[name][state : state + 1] = getattr(theirs, name)[state : state + 1]
         return replace(self, **parts)
@@ -81,7 +100,15 @@ class Move:
             ratio = np.where(self.retired, pension, wage_ratio)[..., None, None]
         chances = (self.survival, patience * self.discount, self.mix)
         budget = (return_ratio * self.gross, self.excess, self.growth, ratio * self.income)
-        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired)
+        work = None if self.work is None else self._reprice_work(ratio, pension is not None)
+        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired, work)
+
+    def _reprice_work(self, ratio: Any, has_pension: bool) -> Array:
+        assert self.work is not None
+        work = self.work.copy()
+        work["wage"] *= ratio
+        work["transfer"] *= ratio
+        return stop_working(work, self.retired) if has_pension else work
 
     def calc_returns(self, exposure: float) -> Array:
         return self.gross[..., None] + exposure * self.excess
@@ -95,15 +122,23 @@ class Move:
 
     def select(self, periods: slice | int) -> Move:
         """Some of the periods of a stack, or one."""
-        return Move(*(getattr(self, name)[periods] for name in _PARTS))
+        return Move(*(getattr(self, name)[periods] for name in self._parts))
 
     def label_employment(self, employed: Array) -> Array:
         """Zero for the employed, one for the unemployed and two for the retired."""
         return np.full(employed.shape, 2) if self.retired else np.where(employed, 0, 1)
 
 
-_PARTS = [field.name for field in fields(Move)]
-_BY_ATOM = ("excess", "growth", "income", "prob", "employed")
+_PARTS = tuple(field.name for field in fields(Move))
+_BY_ATOM = ("excess", "growth", "income", "prob", "employed", "work")
+
+
+def stop_working(work: Array, retired: Any) -> Array:
+    """The retired get as a pension what a unit of hours would pay. It edits ``work``."""
+    pension = work["wage"] * np.asarray(retired)[..., None, None]
+    work["transfer"] += pension
+    work["wage"] -= pension
+    return work
 
 
 class Moves(Sequence[Move]):
@@ -123,7 +158,8 @@ class Moves(Sequence[Move]):
         widths = [move.prob.shape[1] for move in each]
         widest = max(widths)
         padded = [move.widen(widest) for move in each]
-        new = cls(Move(*(np.array([getattr(x, name) for x in padded]) for name in _PARTS)), widths)
+        parts = (np.array([getattr(x, name) for x in padded]) for name in each[0]._parts)
+        new = cls(Move(*parts), widths)
         new._each[:] = each
         return new
 
@@ -151,8 +187,8 @@ class Moves(Sequence[Move]):
     def _take(self, period: int) -> Move:
         stack, width = self.stack, self.widths[period]
         by_state = (x[period] for x in (stack.survival, stack.discount, stack.mix, stack.gross))
-        by_atom = [getattr(stack, name)[period] for name in _BY_ATOM]
+        by_atom = [getattr(stack, name)[period] for name in stack._by_atom]
         if width < stack.prob.shape[2]:
             by_atom = [x[:, :width].copy() for x in by_atom]
         flags: tuple[Any, ...] = float(stack.limit[period]), bool(stack.retired[period])
-        return Move(*by_state, *by_atom, *flags)
+        return Move(*by_state, *by_atom[:5], *flags, *by_atom[5:])

@@ -19,6 +19,7 @@ class Tool(Enum):
     CALIBRATION = "calibrate"
     MARKET = "place in a capital or bond market"
     BUDGET = "simulate_aggregates, check_stationarity, explicit matrices or make_history"
+    GIVEN_INCOME = "compiled simulation, joint grid, make_history or place in KrusellSmithMarket"
 
 
 class Limitation(NamedTuple):
@@ -58,6 +59,17 @@ FURTHER_CHOICES = Limitation(
     "holds a risky asset or chooses its hours",
     frozenset({Tool.ANNOUNCEMENT}),
     NOT_COMPILED.advice,
+)
+CHOSEN_HOURS = Limitation(
+    "chooses its hours",
+    frozenset({Tool.GIVEN_INCOME}),
+    "Use calc_steady_state(), simulate(), or a market with method='matrix' and "
+    "neutral_measure=True.",
+)
+OWN_HOURS = Limitation(
+    "chooses its hours, and has steps or a way of solving of its own",
+    frozenset({Tool.MARKET}),
+    "Use its calc_steady_state() at given prices.",
 )
 RISKY_ASSET = Limitation(
     "holds a risky asset, which no market here prices",

@@ -30,8 +30,10 @@ from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.transition.responses import make_market_block
 from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import list_shocks
+from hark_pin.households.support import Tool
 from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.history import HarkLoop
 from hark_pin.results.equilibrium import Equilibrium
@@ -146,6 +148,7 @@ class AiyagariMarket(HarkLoop):
 
         The return is after tax. With pensions, the agents' ``IncShkDstn`` then holds them too,
         until ``update()`` rebuilds it; the next solve starts again from the agents' own shocks.
+        An agent that chooses its hours also gets the wage after tax as its ``wage``.
 
         Parameters
         ----------
@@ -194,7 +197,8 @@ class AiyagariMarket(HarkLoop):
     ) -> HouseholdBlock:
         """All the households, at the equilibrium, as a block for sequence-jacobian.
 
-        The outputs are consumption ``C`` and end-of-period assets ``A``, in goods.
+        The outputs are consumption ``C`` and end-of-period assets ``A``, in goods; and labour
+        ``L``, if all households choose their hours.
 
         Parameters
         ----------
@@ -234,6 +238,7 @@ class AiyagariMarket(HarkLoop):
         return self._read_economy().make_supply(types, aggregators)
 
     def _make_aggregator(self, kind: HouseholdType, position: int) -> Aggregator:
+        require_tool(Tool.GIVEN_INCOME, self.agents[position])
         if self.method == "simulation":
             plan = Plan(
                 count=as_count("AgentCount", self.agents[position].AgentCount),

@@ -19,8 +19,8 @@ from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.pricing import list_agents
 from hark_pin.hark_io.read.paths import read_deviations, read_shock
 
-# The market sets prices, and the others would change the trend or the annuities.
-_NOT_NEWS = ("Rfree", "Rsave", "wage", "LivPrb", "PermGroFac")
+# The market sets prices and pays no transfers. The others would change the trend or the annuities.
+_NOT_NEWS = ("Rfree", "Rsave", "wage", "Transfer", "LivPrb", "PermGroFac")
 
 
 def read_scenario(
@@ -61,7 +61,7 @@ def find_ending(solved: SolvedMarket, lasting: Shifts, progress: bool) -> Solved
     economy, start = solved.economy.change(lasting), solved.equilibrium.R
     changes = {x: y for x, y in lasting.items() if x not in economy.get_parameters()}
     types = [
-        agent.shift(changes, solved.terms.net_return).make_type(kind.weight)
+        agent.shift(changes, solved.terms).make_type(kind.weight)
         for agent, kind in zip(list_agents(solved.types), solved.types)
     ]
     supply = economy.make_supply(types)

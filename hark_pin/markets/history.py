@@ -12,8 +12,10 @@ from hark_pin._types import Array
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
+from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.pricing import list_agents
 from hark_pin.hark_io.write.sample import place_households, separate_seeds
+from hark_pin.households.support import Tool
 from hark_pin.markets.stationary import StationaryMarket
 
 
@@ -32,6 +34,8 @@ class HarkLoop(StationaryMarket):
         government keeps its equilibrium tax rates, and its debt per worker.
         """
         with self._restoring_on_error():
+            for agent in self.agents:
+                require_tool(Tool.GIVEN_INCOME, agent)
             self._run_loop(self._get_solved())
 
     def _run_loop(self, solved: SolvedMarket) -> None:

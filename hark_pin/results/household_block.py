@@ -37,7 +37,11 @@ class HouseholdBlock(Report):
 
     def _explain(self, label: str) -> str:
         is_output = label in self.jacobian.outputs
-        return "an output: assets or consumption" if is_output else "an input that can be shocked"
+        return (
+            "an output: assets, consumption or labour"
+            if is_output
+            else "an input that can be shocked"
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The steady state."""

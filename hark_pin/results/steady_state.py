@@ -29,6 +29,8 @@ from hark_pin.distribution.accuracy import Accuracy, assess, calc_assets_error
 from hark_pin.distribution.convergence import (
     SolvedType,
     Value,
+    add_up,
+    add_up_labour,
     converge,
     limit_points,
     require_variable,
@@ -62,7 +64,8 @@ class SteadyState(Report):
     Variables are named as in HARK: ``aNrm`` (end-of-period assets), ``cNrm``, ``mNrm``, ``bNrm``
     (assets with their return) and ``yNrm`` (income), each divided by permanent income; their
     levels ``aLvl``, ``cLvl``, ``mLvl``, ``bLvl`` and ``yLvl``; ``pLvl``; ``MPC``; and the risky
-    ``Share``. In a market, levels are in units of the wage, after any tax.
+    ``Share``, or hours ``Lbr`` and effective hours ``LbrEff``. In a market, levels are in units of
+    the wage, after any tax.
 
     Each moment, share, quantile and MPC is checked against a grid of half the size. It is taken on
     a finer grid if it needs one, and warns if it has not converged. A table of MPCs gives each
@@ -72,6 +75,9 @@ class SteadyState(Report):
     ----------
     A, C, M : float
         Aggregate assets, consumption and cash on hand, per unit of aggregate permanent income.
+    L : float
+        Labour per unit of aggregate permanent income: the mean of ``p * theta``, times the hours if
+        they are chosen.
     P : float
         Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
         nobody dies, it is measured against the households' own trend.
@@ -106,6 +112,11 @@ class SteadyState(Report):
     _rankings: dict[tuple[object, ...], Ranking] = field(default_factory=dict)
 
     _title = "Steady state"
+
+    @property
+    def L(self) -> float:
+        """Labour per unit of aggregate permanent income."""
+        return add_up_labour(self._members) / add_up(self._members, "income")
 
     def _explain(self, label: str) -> str:
         """Rows beyond the usual ones are the variables of a `ScalingModel`."""
@@ -183,8 +194,8 @@ class SteadyState(Report):
         """A newborn's expected discounted lifetime utility, in levels, a market's wage included.
 
         It is taken before the first shocks are drawn, and types count by their shares of births.
-        Utility is ``c**(1 - CRRA) / (1 - CRRA)``, or ``log(c)``. If nobody dies, it is the value of
-        starting with a newborn's assets.
+        Utility is ``c**(1 - CRRA) / (1 - CRRA)``, or ``log(c)``, less any disutility of hours. If
+        nobody dies, it is the value of starting with a newborn's assets.
         """
         welfare.require_lifetimes(self._members)
         has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
@@ -202,6 +213,8 @@ class SteadyState(Report):
 
     def calc_consumption_equivalent(self, other: SteadyState, at: str = "period") -> float:
         """The fraction by which all consumption here must rise to give the welfare of ``other``.
+
+        If hours are chosen, permanent income rises with consumption, and hours stay as they are.
 
         Parameters
         ----------
@@ -369,6 +382,8 @@ class SteadyState(Report):
         """The aggregates and the evidence of their accuracy."""
         names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
         figures = {name: getattr(self, name) for name in names}
+        if any(member.refinement.household.chooses_hours for member in self._members):
+            figures["L"] = self.L
         for name in self._members[0].population.movement.listed:
             figures[name], figures[f"{name}_error"] = measure_aggregate(self._members, name)
         return tabulate(figures).dropna()

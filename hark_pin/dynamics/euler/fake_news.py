@@ -1,10 +1,11 @@
-"""The standard household's response to news, in consumption and assets.
+"""A compiled household's response to news, from the derivative of its Euler step.
 
 Ages are taken in stages from the oldest, so that memory does not grow with the length of life.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -14,7 +15,12 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.euler.anticipation import Changes, iterate_changes, require_slope
-from hark_pin.dynamics.expectations import Expectations, iterate_expectations, split_into_stages
+from hark_pin.dynamics.expectations import (
+    Expectations,
+    expect_outputs,
+    iterate_expectations,
+    split_into_stages,
+)
 from hark_pin.dynamics.shocks import STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.households.dates import Group
@@ -22,7 +28,7 @@ from hark_pin.households.model import Household, compress_rows
 from hark_pin.households.standard.backward import EulerSteps
 from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.standard.problem import Problem
-from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
+from hark_pin.kernels.news import DIAGONALS, apply_shifts
 from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
@@ -33,14 +39,21 @@ _ROUNDING = 1e-14
 class EulerNews:
     """The response at each date to news of a change, if all expect it for one date only.
 
-    Consumption leaves out any splurge.
+    The outputs are consumption, without any splurge; assets; and ``further`` ones, which must be
+    among the movement's ``on_arrival``.
     """
 
-    def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
-        self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
+    def __init__(
+        self,
+        timeline: Timeline,
+        shocks: Sequence[Perturbation],
+        horizon: int,
+        further: Sequence[str],
+    ) -> None:
+        self.timeline, self.shocks, self.horizon, self.further = timeline, shocks, horizon, further
         # Those who stay in the youngest stage for another date need not be told apart.
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
-        self.news = np.zeros((len(shocks), 2, horizon, horizon))
+        self.news = np.zeros((len(shocks), 2 + len(further), horizon, horizon))
         self.policy = timeline.population.policy
         planner = replace(timeline.household, splurge=0.0)
         demography = timeline.demography.reprice(planner, self.policy.top_mpc)
@@ -52,7 +65,8 @@ class EulerNews:
         timeline, later = self.timeline, None
         for shock in self.shocks:
             require_slope(timeline, shock)
-        impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
+        impacts, heads, at_once = zip(*map(self._respond_on_impact, self.shocks))
+        self.news[:, 2:, 0, 0] = at_once
         stages = zip(
             self._iterate_outlooks(),
             iterate_changes(
@@ -77,26 +91,28 @@ class EulerNews:
         return self.news
 
     def _iterate_outlooks(self) -> Iterator[tuple[slice, Expectations]]:
-        timeline, policy = self.timeline, self.policy
-        if timeline.household.cycles == 0:
+        timeline, policy, movement = self.timeline, self.policy, self.movement
+        if timeline.household.cycles == 0 and not movement.on_arrival:
             dates = min(timeline.household.max_age or self.horizon, self.horizon)
-            if (whole := _follow_budget(self.movement, dates)) is not None:
+            if (whole := _follow_budget(movement, dates)) is not None:
                 return split_into_stages(timeline, whole, self.horizon)
-        return iterate_expectations(timeline, np.array([policy.cons, policy.assets]), self.horizon)
+        first = [policy.cons, policy.assets, *expect_outputs(movement, self.further)]
+        stages = iterate_expectations(timeline, np.array(first), self.horizon)
+        return ((ages, _DelayedExpectations(x.values)) for ages, x in stages)
 
-    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
-        """The changes in the mass and in the heads, under the steady state's choices."""
+    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array, Array]:
+        """The changes in the mass, the heads and the further outputs, under the resting policy."""
         timeline = self.timeline
 
         def step(side: Household) -> tuple[Array, ...]:
-            after, totals = self.movement.advance(side, self.resting, ())
-            brought = self.movement.calc_resources(side, self.resting)
-            return after.mass, after.heads, np.array([totals["L"], brought])
+            after, totals = self.movement.advance(side, self.resting, self.further)
+            resources = np.array([totals["L"], self.movement.calc_resources(side, self.resting)])
+            return after.mass, after.heads, resources, np.array([totals[x] for x in self.further])
 
-        mass, heads, resources = shock.differentiate(step)
+        mass, heads, resources, further = shock.differentiate(step)
         if timeline.ages == 1:
             self._restore_cash(mass[0], resources.sum(), abs(shock.width))
-        return mass, heads
+        return mass, heads, further
 
     def _restore_cash(self, change: Array, resources: float, width: float) -> None:
         """Rounding the fortunes of a heavy tail can lose more cash than a weak shock brings."""
@@ -112,12 +128,12 @@ class EulerNews:
         news: Array,
         ages: slice,
         changes: Changes,
-        shifts: Array,
+        knot_shifts: tuple[Array, Array],
         outlook: Expectations,
     ) -> None:
         """Knots move with choices, so both the values at them and the mass on them change."""
         mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
-        cash = changes.cons.reshape(leads, -1)
+        cash, (shifts, on_arrival) = changes.cons.reshape(leads, -1), knot_shifts
         if changes.floors.any():
             assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
             news[:, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
@@ -131,6 +147,7 @@ class EulerNews:
                 apply_shifts(shifts, moves, moved := np.zeros(moves.shape))
                 responses.append(outlook.apply(moved.T))
                 responses[-1][0, 0] += moves @ mass
+                responses[-1][2:, 0] += on_arrival @ moves.T
                 tick()
             return np.concatenate(responses, axis=-1)
 
@@ -176,6 +193,7 @@ class EulerNews:
             heads, births[date] = timeline.demography.step_heads(household, heads)
         newborns = self.movement.make_newborns(household, 1.0)
         lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
+        lives[2:, 0] = [self.movement.add_up_on_arrival(newborns, x) for x in self.further]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 
     def _list_arrivals(self, ages: slice) -> list[Group]:
@@ -188,20 +206,24 @@ class EulerNews:
                 arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
         return arrivals
 
-    def _respond_to_knots(self, ages: slice) -> Array:
-        """How the mass at each knot moves with the cash at those near it, for `apply_shifts`."""
-        policy, period = self.policy, self.timeline.get_period(ages.start)
-        shifts = np.zeros((*policy.cons.shape[1:], DIAGONALS))
+    def _respond_to_knots(self, ages: slice) -> tuple[Array, Array]:
+        """How the mass, for `apply_shifts`, and the further outputs move with cash at knots."""
+        shape = self.policy.cons.shape[1:]
+        shifts, on_arrival = np.zeros((*shape, DIAGONALS)), np.zeros((len(self.further), *shape))
         for group in self._list_arrivals(ages):
-            atoms = self.timeline.demography.weigh_atoms(group.move, 1.0)
-            leaving = group.chances.T[:, :, None] * group.leaving[0]
-            if len(group.sources.assets) == 1:
-                leaving = leaving.sum(axis=1, keepdims=True)
-            for state, knots in enumerate(zip(policy.cash[period], policy.assets[period])):
-                landings = [group.move.calc_cash(x, y, state) for x, y in zip(*group.sources)]
-                mass = atoms[state, :, None] * leaving[state, :, None]
-                shift_knots(np.ravel(landings), mass.ravel(), *knots, shifts[state])
-        return shifts.reshape(-1, DIAGONALS)
+            on_arrival += self.movement.respond_to_knots(group, self.further, shifts)
+        return shifts.reshape(-1, DIAGONALS), on_arrival.reshape(-1, math.prod(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class _DelayedExpectations(Expectations):
+    """After the first two, the outputs are those of the next arrival, and so a date later."""
+
+    def apply(self, masses: Array) -> Array:
+        out = super().apply(masses)
+        out[2:, 1:] = out[2:, :-1].copy()
+        out[2:, 0] = 0.0
+        return out
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,13 +41,14 @@ class HouseholdSource(Protocol):
     compiled: bool  # whether our solver gives its solution
 
     def solve_at(self, household: Household, terms: Terms, patience: float) -> HouseholdProblem: ...
-    def make_shifter(self, gross_return: float) -> ParameterShifts: ...
+    def make_shifter(self, terms: Terms) -> ParameterShifts: ...
     def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
 
 class Reaction(NamedTuple):
     net_return: float
     pension: float | None
+    wage: float | None  # if its level matters
     patience: float  # what multiplies the discount factor
     refinement: GridRefinement
 
@@ -79,12 +80,14 @@ class HouseholdType:
 
     def pose(self, terms: Terms, patience: float) -> Reaction:
         """The problem to `respond` to. It raises if assets are infinite."""
-        last, asked = self._last, (terms.net_return, terms.pension, patience)
-        if last is not None and (last.net_return, last.pension, last.patience) == asked:
+        wage = terms.wage if self.household.chooses_hours else None
+        last, asked = self._last, (terms.net_return, terms.pension, wage, patience)
+        if last is not None and last[:-1] == asked:
             return last
         if self._measured is not None:
             self._measured.shed()
         household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
+        household = household.at_wage(wage)
         source = (
             make_problem(household)
             if self.origin.compiled

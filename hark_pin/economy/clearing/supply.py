@@ -23,7 +23,7 @@ from hark_pin.numerics.roots import compare
 
 # HARK's solver stops at a tolerance, so the supply that it gives has small jumps.
 _JUMPY_TOLERANCE, _JUMPY_STEP = 1e-6, 1e-8
-_PENSION_TOLERANCE, _MOST_ROUNDS = 1e-9, 40
+_TAX_TOLERANCE, _MOST_ROUNDS = 1e-9, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +94,23 @@ class AssetSupply:
         for _ in range(_MOST_ROUNDS):
             trial = self.add_up(terms, self.respond(terms, factors), exact)
             self.seen = PerWorker(self.retirees / trial.labour, trial.totals.assets / trial.labour)
-            if (terms := offer(self.seen)).pension is None or trial.terms.pension is None:
+            terms, tried = offer(self.seen), trial.terms
+            if (gap := self._measure_change(tried, terms)) is None:
                 return replace(trial, terms=terms)
-            gap = abs(terms.pension - trial.terms.pension)
-            if gap <= self.limit_tolerance(_PENSION_TOLERANCE) * terms.pension:
-                return replace(trial, terms=terms._replace(pension=trial.terms.pension))
+            if gap <= self.limit_tolerance(_TAX_TOLERANCE):
+                return replace(trial, terms=terms._replace(pension=tried.pension, wage=tried.wage))
         raise ConvergenceError(
-            f"After {_MOST_ROUNDS} rounds, pensions still move by {gap:.2g} of the wage when the "
-            "tax responds to what households do. Lower PensionRte."
+            f"After {_MOST_ROUNDS} rounds, pensions or the wage still move by {gap:.2g} when the "
+            "tax responds to what households do. Lower PensionRte or CapTaxRte."
         )
+
+    def _measure_change(self, old: Terms, new: Terms) -> float | None:
+        """The relative change in what households respond to, if any of that follows the tax."""
+        pairs = [(old.pension, new.pension)]
+        if any(kind.household.chooses_hours for kind in self.types):
+            pairs.append((old.wage, new.wage))
+        gaps = [abs(y - x) / (y or 1.0) for x, y in pairs if x is not None and y is not None]
+        return max(gaps, default=None)
 
     def respond(self, terms: Terms, patience: Sequence[float]) -> list[Reaction]:
         """Each type's response. None is solved if any has infinite assets."""

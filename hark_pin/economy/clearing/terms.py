@@ -14,6 +14,7 @@ class Terms(NamedTuple):
     demand: float  # the assets to be held per unit of labour; infinite if ``tax`` is one or more
     tax: float = 0.0  # on wages
     pension: float | None = None  # what multiplies the income of the retired, if they do not work
+    wage: float | None = None  # after tax and in goods, if there is a market for labour
 
     @classmethod
     def untaxed(cls, gross_return: float, demand: float) -> Terms:

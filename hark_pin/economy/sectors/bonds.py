@@ -46,6 +46,9 @@ class BondEconomy(Economy):
     def calc_ratios(self, gross_return: float) -> tuple[float, float]:
         return 1.0, 0.0
 
+    def calc_wage(self, gross_return: float) -> float:
+        return 1.0
+
     def calc_scale(self, supply: AssetSupply) -> float:
         return supply.labour
 

@@ -58,6 +58,11 @@ class CapitalEconomy(Economy):
         output = 1.0 / (1.0 - self.firm.capital_share)
         return output, self.firm.calc_capital_over_wages(gross_return)
 
+    def calc_wage(self, gross_return: float) -> float:
+        with np.errstate(over="ignore"):  # An equilibrium that floats cannot hold is refused later.
+            per_worker = self.firm.calc_capital_per_worker(np.float64(gross_return))
+        return float(self.firm.calc_wage(per_worker))
+
     def support(
         self, supply: AssetSupply, gross_return: float, wage: float
     ) -> tuple[CapitalEconomy, Trial]:
@@ -68,7 +73,8 @@ class CapitalEconomy(Economy):
             return government.accept_assets(gross_return, trend, 1.0 / (1.0 - share), seen)
 
         def offer(seen: PerWorker) -> Terms:
-            government.require_payable(terms := government.set_terms(open_books(seen), trend))
+            terms = government.set_terms(open_books(seen), trend, wage)
+            government.require_payable(terms)
             return terms
 
         trial = supply.solve_at(offer)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.dynamics.block import make_block
+from hark_pin.dynamics.block import list_block_outputs, make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
@@ -60,7 +60,7 @@ class SolvedMarket:
     def make_shifters(self) -> list[ParameterShifts]:
         """For each of the members. Their households have yet to be paid a pension."""
         origins = (self.types[member.position].origin for member in self.members)
-        return [origin.make_shifter(self.terms.net_return) for origin in origins]
+        return [origin.make_shifter(self.terms) for origin in origins]
 
     def pay(self, household: Household, prices: Prices | None = None) -> Household:
         """A shifter's household at one date's prices, or at those of the equilibrium."""
@@ -125,10 +125,16 @@ def make_market_block(
     solved.require_dynamics()
     equilibrium, shifters = solved.equilibrium, solved.make_shifters()
     changes = [[solved.perturb(shifter, shock) for shock in shocks] for shifter in shifters]
-    found = find_jacobians(solved.members, changes, horizon)
-    jacobians = {x: make_inattentive(y.scale(solved.wage), update) for x, y in zip(shocks, found)}
+    further = list_block_outputs(solved.members)
+    found = find_jacobians(solved.members, changes, horizon, further)
+    units = np.array([solved.wage, solved.wage, *[1.0] * len(further)])  # Labour is not in goods.
+    in_goods = (
+        replace(x, value=units[:, None, None] * x.value, error=units * x.error) for x in found
+    )
+    jacobians = {x: make_inattentive(y, update) for x, y in zip(shocks, in_goods)}
     steady = equilibrium.steady_state
     levels: dict[Shock, float] = {"C": equilibrium.C, "A": solved.wage * steady.A * steady.P}
+    levels |= dict.fromkeys(further, equilibrium.L)
     for shock in shocks:
         levels[shock] = getattr(equilibrium, str(shock), None) or sum(
             x.weight * shifter.get_level(shock) for x, shifter in zip(solved.members, shifters)

@@ -36,9 +36,11 @@ from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.model import Household
 from hark_pin.households.support import (
     AGGREGATE_RISK,
+    CHOSEN_HOURS,
     CONTINUOUS_TIME,
     FURTHER_CHOICES,
     NOT_COMPILED,
+    OWN_HOURS,
     OWN_STEPS,
     RISKY_ASSET,
     SEASONS,
@@ -79,6 +81,7 @@ _SIMULATION_STEPS = (
     "_sim_period_prologue",
     "_sim_period_epilogue",
 )
+HOURS_PARAMETERS = {"Frisch": 0.5, "LbrDisutil": 0.786, "wage": 1.0, "Transfer": 0.0}
 _STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
 _PLAIN_ENDINGS = (
     make_basic_CRRA_solution_terminal,
@@ -154,7 +157,12 @@ def has_family_solver(agent: Agent) -> bool:
 
 def has_standard_preferences(agent: Agent) -> bool:
     """Whether its solver values consumption alone, and so obeys the usual Euler equation."""
-    return has_family_solver(agent) and get_family(agent) not in _WITH_BEQUESTS
+    has_more = isinstance(agent, _WITH_BEQUESTS) or chooses_hours(agent)
+    return has_family_solver(agent) and not has_more
+
+
+def chooses_hours(agent: Agent) -> bool:
+    return getattr(agent, "_chooses_hours", False)
 
 
 def has_warm_glow(agent: Agent) -> bool:
@@ -165,14 +173,16 @@ def has_warm_glow(agent: Agent) -> bool:
 
 
 def is_basic(agent: Agent) -> bool:
-    """Whether its family only chooses how much to save, for its own sake."""
+    """Whether its family has neither a risky asset nor bequests."""
     return get_family(agent) in _BASIC
 
 
 def can_compile(agent: Agent) -> bool:
     if is_continuous(agent) or isinstance(agent, AggShockConsumerType):
         return False
-    if not (has_standard_preferences(agent) or has_warm_glow(agent)):
+    if not has_family_solver(agent) or (
+        isinstance(agent, _WITH_BEQUESTS) and not has_warm_glow(agent)
+    ):
         return False
     if not is_basic(agent) and not {"CRRA", "RiskyShareFixed"}.isdisjoint(agent.time_vary):
         return False
@@ -196,7 +206,7 @@ def _has_plain_portfolio(agent: Agent) -> bool:
 def list_further_inputs(agent: Agent) -> list[str]:
     """What the compiled solver reads of an agent, besides what it reads of a basic one."""
     if is_basic(agent):
-        return []
+        return [*HOURS_PARAMETERS] * chooses_hours(agent)
     names = ["CRRA", *["BeqFac", "BeqShift"] * isinstance(agent, _WITH_BEQUESTS)]
     return names + ["RiskyDstn", "RiskyShareFixed"] * isinstance(agent, RiskyAssetConsumerType)
 
@@ -236,7 +246,9 @@ def list_limitations(agent: Agent, household: Household | None = None) -> list[L
         CONTINUOUS_TIME: is_continuous(agent),
         OWN_STEPS: needs_stepping(agent),
         NOT_COMPILED: not is_fully_compiled(agent),
-        FURTHER_CHOICES: isinstance(agent, RiskyAssetConsumerType),
+        FURTHER_CHOICES: isinstance(agent, RiskyAssetConsumerType) or chooses_hours(agent),
+        CHOSEN_HOURS: chooses_hours(agent),
+        OWN_HOURS: chooses_hours(agent) and not is_fully_compiled(agent),
         RISKY_ASSET: isinstance(agent, RiskyAssetConsumerType),
         SEASONS: household is not None and household.has_seasons,
     }

@@ -114,6 +114,8 @@ def _take_fingerprint(household: Household) -> bytes:
         is_kept[:, states : states * (1 + 4 * widest)] = np.tile(is_atom, 4 * states)
         table = table[is_kept]
     digest.update(table.tobytes())
+    for work in (stack.work, household.birth.move.work) * household.chooses_hours:
+        digest.update(np.asarray(work).tobytes())
     return digest.digest()
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from hark_pin._checks import require_choice
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.unused import list_constructor_inputs
-from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
+from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.pensions import get_pension
 
 _SOLVED = ("solution", "_solution_record", "_solved_grids")
 _LABELS = ("dataset", "probability", "limit")

@@ -7,17 +7,15 @@ from copy import copy
 from typing import Any
 
 import numpy as np
-from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled, IndexDistribution
+from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled
 
 from hark_pin._types import Array
 from hark_pin.hark_io.checks.dependence import digest, get_arguments, list_own_names
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
+from hark_pin.hark_io.read.pensions import BY_PERIOD, NOTE, flatten, get_pension
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
-
-_BY_PERIOD = (list, tuple, IndexDistribution)
-_NOTE = "_before_pension"
 
 
 def list_income_names(agent: Agent) -> list[str]:
@@ -39,7 +37,7 @@ def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
 def _scale_each(dstn: Any, row: int, ratios: float | Array, made: dict[Any, Any]) -> Any:
     """Labels are slow to build, so periods with the same shocks share what is ``made``."""
     each = np.ravel(ratios).tolist()
-    if isinstance(dstn, _BY_PERIOD):
+    if isinstance(dstn, BY_PERIOD):
         return [_scale_each(x, row, each[min(n, len(each) - 1)], made) for n, x in enumerate(dstn)]
     if each[0] == 1.0:
         return dstn
@@ -61,12 +59,6 @@ def _scale_atoms(dstn: DiscreteDistribution, row: int, ratio: float) -> Discrete
     return DiscreteDistributionLabeled.from_unlabeled(scaled, var_names=list(dstn.variables))
 
 
-def get_pension(agent: Agent) -> float | None:
-    """What a market has multiplied the incomes of the retired by, if the agent still has them."""
-    notes = (vars(x).get(_NOTE) for x in _flatten(getattr(agent, "IncShkDstn", [])))
-    return next((note[0] for note in notes if note), None)
-
-
 def pay_pension(agent: Agent, factor: float | None) -> None:
     """Multiply the incomes that the user gave the retired; or, with ``None``, put those back.
 
@@ -76,24 +68,19 @@ def pay_pension(agent: Agent, factor: float | None) -> None:
         _replace_incomes(agent, {x: _restore(getattr(agent, x)) for x in list_income_names(agent)})
     if factor is None or not (retired := mark_retired(agent)).any():
         return
+    factor = factor if factor != 1.0 else np.nextafter(1.0, 2.0)  # One would leave no note.
     paid = scale_incomes(agent, list_income_names(agent), np.where(retired, factor, 1.0))
     for name, dstns in paid.items():
-        for new, own in zip(_flatten(dstns), _flatten(getattr(agent, name))):
+        for new, own in zip(flatten(dstns), flatten(getattr(agent, name))):
             if new is not own:
-                setattr(new, _NOTE, (factor, own))
+                setattr(new, NOTE, (factor, own))
     _replace_incomes(agent, paid)
 
 
-def _flatten(dstn: Any) -> list[Any]:
-    if isinstance(dstn, _BY_PERIOD):
-        return [entry for part in dstn for entry in _flatten(part)]
-    return [dstn] if isinstance(dstn, DiscreteDistribution) else []
-
-
 def _restore(dstn: Any) -> Any:
-    if isinstance(dstn, _BY_PERIOD):
+    if isinstance(dstn, BY_PERIOD):
         return list(map(_restore, dstn))
-    return getattr(dstn, _NOTE, (None, dstn))[1]
+    return getattr(dstn, NOTE, (None, dstn))[1]
 
 
 def _replace_incomes(agent: Agent, dstns: dict[str, Any]) -> None:

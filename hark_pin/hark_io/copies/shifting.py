@@ -17,7 +17,13 @@ from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
-from hark_pin.hark_io.checks.family import is_fully_compiled, list_further_inputs, list_own_steps
+from hark_pin.hark_io.checks.family import (
+    HOURS_PARAMETERS,
+    chooses_hours,
+    is_fully_compiled,
+    list_further_inputs,
+    list_own_steps,
+)
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.constructors import (
@@ -28,15 +34,17 @@ from hark_pin.hark_io.copies.constructors import (
     list_inputs,
 )
 from hark_pin.hark_io.copies.dated import DatedAgent
-from hark_pin.hark_io.copies.incomes import get_pension, pay_pension
+from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.households.model import Household
 
 _NOT_SHOCKS = ("RNG", "neutral_measure", "AR1Method", "cycles", "seed", "tolerance", "ShareLimit")
 _SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|_tail_|AugFac$|^Chi")
 
+_BY_STATE = (*DIRECT[:-1], "wage", "Transfer", "LbrDisutil")
 _NO_CHANCE = 1e-9  # of survival; HARK's solvers need a tiny one for none
 
 
@@ -56,6 +64,7 @@ class Shifter:
             keys += [x for x in agent.constructors if not x.endswith("Grid")]
             own = list_own_names(agent) & (set(agent.parameters) | set(vars(type(agent))))
             others += [*get_arguments(agent.solve_one_period), *sorted(own)]
+            others += HOURS_PARAMETERS if chooses_hours(agent) else ()
         elif others := list_further_inputs(agent):
             keys += [x for x in others if x in agent.constructors]
         self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
@@ -146,7 +155,7 @@ class Shifter:
                     f"{shock!r} must name two different states, as in ('MrkvArray', 0, 1). The "
                     "chance of staying in the first changes by the opposite amount."
                 )
-        elif len(shock) != 2 or not (name in (*DIRECT[:-1], "wage") or self._sets_income(name)):
+        elif len(shock) != 2 or not (name in _BY_STATE or self._sets_income(name)):
             raise InvalidInputError(f"{shock!r} is not a parameter in one state; give {name!r}.")
 
     def _sets_income(self, name: str) -> bool:
@@ -209,6 +218,7 @@ class Shifter:
             *DIRECT,
             *BUILT,
             *KINKED_RATES,
+            *list_further_inputs(agent),
         }
         if changed.isdisjoint(read | list_own_names(agent, [*list_own_steps(agent), "pre_solve"])):
             raise UnsupportedModelError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from HARK.interpolation import LinearInterp, LowerEnvelope
@@ -19,6 +19,7 @@ from hark_pin.hark_io.read.solutions import (
     read_solved_range,
     read_top_mpcs,
 )
+from hark_pin.households.compiled import find_problem_type
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household, Policy
@@ -58,7 +59,7 @@ class SolutionReader(HouseholdProblem):
         assets, exposure = grid.place(self.household, self.floors)
         cons = self._read(self.solver.resting.solutions, assets, exposure)
         policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
-        return BudgetMovement(demography, policy)
+        return find_problem_type(self.household).movement_type(demography, policy)
 
     def backward(
         self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
@@ -80,7 +81,7 @@ class SolutionReader(HouseholdProblem):
                 exposure[period] = inputs.rich_exposure
             cons[own] = self._read([solution], assets[own], exposure[own])
         policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
-        return BudgetMovement(steady.demography, policy)
+        return cast(BudgetMovement, steady).with_policy(steady.demography, policy)
 
     def count_work(self, count: int) -> float:
         return _WORK_PER_OUTCOME * super().count_work(count)

@@ -23,10 +23,11 @@ from hark_pin._checks import (
 )
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.checks.family import get_family, has_warm_glow, is_continuous
+from hark_pin.hark_io.checks.family import chooses_hours, get_family, has_warm_glow, is_continuous
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
+from hark_pin.hark_io.read.hours import add_hours
 from hark_pin.hark_io.read.shocks import (
     IncomeShocks,
     get_entry,
@@ -60,7 +61,7 @@ def read_household(agent: Agent, draws: Draws | None = None) -> Household:
         # simulates most of the move out of it with the entries t.
         beliefs = Moves.of(dated[1:] + dated[:1])
         moves = Moves.of(map(reader.combine_dates, range(periods), beliefs))
-    return Household(
+    household = Household(
         crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
         beliefs=beliefs,
         moves=moves,
@@ -80,6 +81,7 @@ def read_household(agent: Agent, draws: Draws | None = None) -> Household:
         else NO_BEQUEST,
         splurge=reader.splurge,
     )
+    return add_hours(agent, household) if chooses_hours(agent) else household
 
 
 def read_grid_request(agent: Agent) -> GridRequest:

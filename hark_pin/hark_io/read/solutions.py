@@ -10,7 +10,7 @@ from HARK.interpolation import LinearInterp
 
 from hark_pin._types import Array
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
-from hark_pin.hark_io.checks.family import has_standard_preferences, has_warm_glow
+from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household
@@ -45,7 +45,7 @@ def read_top_mpcs(agent: Agent, household: Household) -> Array:
     """The very rich's MPC: from theory, or from the solution if the solver is the agent's own."""
     if has_standard_preferences(agent):
         return calc_top_mpcs(household)[: household.periods]
-    if has_warm_glow(agent) and not hasattr(agent, "solution"):
+    if can_compile(agent) and not hasattr(agent, "solution"):
         return make_problem(household).top_mpc[: household.periods]
     require_solved(agent, household)
     solutions = agent.solution[: household.periods]

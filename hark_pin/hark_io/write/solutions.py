@@ -16,7 +16,9 @@ from HARK.interpolation import (
 )
 
 from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.write.hours import add_hours
 from hark_pin.hark_io.write.portfolio import add_portfolio
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.euler import Continuation
@@ -35,6 +37,11 @@ def make_solutions(
 
     The policy must have so many knots that straight lines can join them.
     """
+    if household.chooses_hours and agent.vFuncBool:
+        raise UnsupportedModelError(
+            "With hours, value depends on the transitory shock as well as on cash, and no vFunc is "
+            "made. Set vFuncBool=False; calc_newborn_value() gives a newborn's value."
+        )
     later = getattr(last, "hNrm", None)
     human_wealth = calc_human_wealth(
         household, np.zeros(household.states) + (0.0 if later is None else later)
@@ -60,6 +67,8 @@ def make_solutions(
             solutions[-1].cFuncX = IndexedInterp(functions)
         else:
             solutions.append(ConsumerSolution(**{name: x[0] for name, x in by_state.items()}))
+        if household.chooses_hours:
+            add_hours(household, solutions[-1], period)
     if household.cycles > 0 and not agent.pseudo_terminal:
         solutions.append(deepcopy(agent.solution_terminal if last is None else last))
     return (

@@ -78,12 +78,16 @@ class BudgetArrival(Arrival):
         # Assets are flat in cash up to the kink.
         return self.cash, float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
 
+    def receive(self, policy: Policy, sizes: Array) -> tuple[Array, Array]:
+        """The cash in the middle of each interval: without any extra, and with each size of it."""
+        least = policy.cash[self.period % len(policy.cons), self.state, 0]
+        before = np.maximum((self.cash[:, 1:] + self.cash[:, :-1]) / 2.0, least)
+        return before, before + (1.0 - self.movement.household.splurge) * sizes[:, None, None]
+
     def add_cash(self, policy: Policy, sizes: Array, masses: Array) -> CashResponse:
         node = self.period % len(policy.cons), self.state
-        cash, middles = policy.cash[node], (self.cash[:, 1:] + self.cash[:, :-1]) / 2.0
-        before = np.maximum(middles, cash[0])
+        cash, (before, after) = policy.cash[node], self.receive(policy, sizes)
         splurge = self.movement.household.splurge
-        after = before + (1.0 - splurge) * sizes[:, None, None]
         segment, distance = find_segments(cash, np.append(after, before))
         mass, moments = np.append(masses, -masses.sum(axis=0)), []
         for _ in range(4):

@@ -42,6 +42,8 @@ def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
         return
     income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
     earnings = income * movement.demography.calc_mean_earnings()
+    if "L" not in movement.exogenous:
+        earnings = level * movement.add_up(law, "yNrm").sum()
     gap = cash - earnings - movement.calc_capital_income(law)
     if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
         raise NoSteadyStateError(

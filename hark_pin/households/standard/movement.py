@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -24,6 +24,7 @@ from hark_pin.households.standard.tails import calc_bottom_factor, follow_bottom
 from hark_pin.households.utility import Prospects
 from hark_pin.kernels.cohorts import follow, make_workspace
 from hark_pin.kernels.histogram import pour
+from hark_pin.kernels.news import shift_knots
 from hark_pin.kernels.utility import expect_utility
 from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
 from hark_pin.numerics.densities import AssetIntervals, Atoms
@@ -42,7 +43,11 @@ LEVELS = name_levels(DEGREES)
 class BudgetMovement(DiscreteMovement):
     """``problem`` made the policy, if ours did. With ``probabilities`` a lottery has two knots."""
 
-    degrees, levels, exogenous = DEGREES, LEVELS, ("P", "L")
+    degrees, levels = DEGREES, LEVELS
+    exogenous: tuple[str, ...] = ("P", "L")
+    chosen: tuple[str, ...] = ("aNrm", "cNrm", "MPC", "Share")
+    on_arrival: tuple[str, ...] = ()  # outputs that respond to choices, but are not set at knots
+    arrival_type: Any = BudgetArrival
 
     def __init__(
         self,
@@ -55,8 +60,8 @@ class BudgetMovement(DiscreteMovement):
         super().__init__(demography, policy.cons.shape[-1])
         self.policy, self.problem, self.probabilities = policy, problem, probabilities
         self.solved_up_to = policy.solved_up_to
-        # A splurge makes consumption depend on income as well as on cash.
-        self.chosen = ("aNrm", "MPC", "Share") + ("cNrm",) * (not self.household.splurge)
+        if self.household.splurge:  # Consumption then depends on income as well as on cash.
+            self.chosen = tuple(x for x in self.chosen if x != "cNrm")
         self._lotteries: dict[int | None, Lottery] = {}
 
     @classmethod
@@ -110,16 +115,25 @@ class BudgetMovement(DiscreteMovement):
         move, arrival = household.get_move(period), household.get_next_period(period)
         cash, assets = self.policy.cash[arrival], self.policy.assets[arrival]
         spacing = None if self.probabilities else assets
-        lottery = Lottery.between(sources, move, cash, spacing, capped=self.degree != 1.0)
-        if self.degree < 0.0:
-            follow_bottom(lottery, sources, move, cash, self.degree)
-        elif self.degree not in (0.0, 1.0):
-            follow_top(lottery, sources, move, cash, self.degree)
+        extra = self.calc_extra_income(sources, move, arrival)
+        lottery = Lottery.between(sources, move, cash, spacing, self.degree != 1.0, extra)
+        if self.degree not in (0.0, 1.0):
+            landings = move.calc_landings(sources) + (extra if extra.size else 0.0)
+            landings[:, move.prob == 0.0] = np.nan  # which is never beyond an end
+            (follow_bottom if self.degree < 0.0 else follow_top)(
+                lottery, landings, cash, self.degree
+            )
         return lottery
 
+    def calc_extra_income(self, held: Holdings, move: Move, period: int) -> Array:
+        """What those who enter a period add to the move's own income, by their choices."""
+        return NO_EXTRA_INCOME
+
     def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
-        if self.household.periods == 1 or self.degree not in (0.0, 1.0) or self.shape[2] < 4:
+        if self.household.periods == 1:
             return super().follow_cohorts(powers, cohorts, moves)
+        if self.on_arrival or self.degree not in (0.0, 1.0) or self.shape[2] < 4:
+            return self._follow_lotteries(powers, cohorts, moves)
         tick()
         policy, stack, (_, states, count) = self.policy, self.household.moves.stack, self.shape
         spacing = np.zeros(self.shape) if self.probabilities else policy.assets
@@ -134,6 +148,15 @@ class BudgetMovement(DiscreteMovement):
             moves, *knots, *stack.budget, *chances, self.degree == 0.0, parts, _split(sums), *room
         )
         return sums, moving
+
+    def _follow_lotteries(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
+        sums = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
+        for period in (age % self.household.periods for age in range(moves)):
+            sums[:, period] += cohorts
+            chances, factors = self.weigh(period, powers[:, None, None])
+            cohorts = self.get_lottery(period).push_each(chances, factors, cohorts)
+            tick()
+        return sums, cohorts
 
     def is_worth_threads(self) -> bool:
         return self.household.moves.outcomes * self.shape[2] >= LEAST_FOR_A_THREAD
@@ -166,7 +189,7 @@ class BudgetMovement(DiscreteMovement):
                 points, exposure = intervals.edges, np.interp(intervals.edges, points, exposure)
             for state in states:
                 cash = move.calc_cash(points, exposure, state)
-                yield BudgetArrival(self, source, rows, move, period, state, cash, intervals)
+                yield self.arrival_type(self, source, rows, move, period, state, cash, intervals)
             tick()
 
     def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
@@ -263,31 +286,63 @@ class BudgetMovement(DiscreteMovement):
     def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
         return birth.holdings, birth.asset_prob
 
-    def push(self, group: Group) -> Array:
+    def push(self, group: Group, extra_income: Array | None = None) -> Array:
         """Where a group's permanent income lands, as ``[age, state, knot]``."""
-        period = group.first_age % self.household.periods
-        assets, factor = self.policy.assets[period], self.demography.weigh_atoms(group.move, 1.0)
-        lottery = Lottery.between(
-            group.sources, group.move, assets + self.policy.cons[period], assets
-        )
+        period, move = group.first_age % self.household.periods, group.move
+        if extra_income is None:
+            extra_income = self.calc_extra_income(group.sources, move, period)
+        assets, factor = self.policy.assets[period], self.demography.weigh_atoms(move, 1.0)
+        cash = assets + self.policy.cons[period]
+        lottery = Lottery.between(group.sources, move, cash, assets, False, extra_income)
         return lottery.push_each(group.chances, factor[None], group.leaving)
 
     def advance(
         self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
         heads, births = self.demography.step_heads(dated, before.heads)
+        mass, totals = self.move_everyone(dated, before, births, outputs)
+        after, earnings = Snapshot(self.get_points(), mass, heads), totals["L"]
+        at_knots = (x for x in ("C", "A", *outputs) if x not in totals)
+        totals |= {x: after.add_up(self._get_at_knots(x)) for x in at_knots}
+        totals["C"] += self.household.splurge * earnings
+        gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
+        return after, totals | {"P": mass.sum(), "gap": gap, "outside": 0.0}
+
+    def move_everyone(
+        self, dated: Household, before: Snapshot, births: float, outputs: Sequence[str]
+    ) -> tuple[Array, dict[str, float]]:
+        """The mass at the end of the next date, and the totals that its knots do not give."""
         mass = self._move_survivors(dated, before)
         earnings, retired = self.add_up_pay(dated, before)
         if births != 0.0:
             born = self.make_newborns(dated, births)
             mass[:1] += self.push(born)
             earnings += born.leaving.sum() * born.chances[0] @ self.demography.calc_pay(born.move)
-        after = Snapshot(self.get_points(), mass, heads)
-        totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
-        totals["C"] += self.household.splurge * earnings
-        gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
-        totals |= {"P": mass.sum(), "L": earnings, "retired": retired}
-        return after, totals | {"gap": gap, "outside": 0.0}
+        return mass, {"L": earnings, "retired": retired}
+
+    def weigh_landings(self, group: Group) -> Array:
+        """A group's permanent income after its move, as ``[row, to, atom, point]``."""
+        leaving = group.chances[:, :, None] * group.leaving.sum(axis=0)[:, None]
+        if len(group.sources.assets) == 1:
+            leaving = leaving.sum(axis=0, keepdims=True)
+        return leaving[:, :, None] * self.demography.weigh_atoms(group.move, 1.0)[..., None]
+
+    def add_up_on_arrival(self, group: Group, output: str) -> float:
+        """A group's part of one of the outputs `on_arrival`."""
+        raise NotImplementedError
+
+    def respond_to_knots(self, group: Group, outputs: Sequence[str], shifts: Array) -> Array:
+        """Add to ``shifts`` how a group's mass at each knot moves with the cash at those near it.
+
+        It gives the like response of some outputs `on_arrival`, as ``[output, state, knot]``.
+        """
+        self.add_knot_shifts(group, group.move.calc_landings(group.sources), shifts)
+        return np.zeros((0, *self.shape[1:]))
+
+    def add_knot_shifts(self, group: Group, landings: Array, shifts: Array) -> None:
+        period, mass = group.first_age % self.household.periods, self.weigh_landings(group)
+        for state, knots in enumerate(zip(self.policy.cash[period], self.policy.assets[period])):
+            shift_knots(landings[:, state].ravel(), mass[:, state].ravel(), *knots, shifts[state])
 
     def _move_survivors(self, dated: Household, before: Snapshot) -> Array:
         mass, policy = np.zeros((len(before.mass), *self.shape[1:])), self.policy
@@ -331,6 +386,7 @@ class BudgetMovement(DiscreteMovement):
         periods: Array,
         later: Prospects,
         counts: bool,
+        extra_income: Array = NO_EXTRA_INCOME,
     ) -> Array:
         held, stack, entered = (
             cast(Knots, sources),
@@ -341,7 +397,7 @@ class BudgetMovement(DiscreteMovement):
             held = Knots(*(x[None] for x in dated.birth.holdings))
             stack, entered = dated.birth.move.stacked, periods
         out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
-        move = held.assets, held.exposure, *stack.budget, NO_EXTRA_INCOME, stack.prob, stack.mix
+        move = held.assets, held.exposure, *stack.budget, extra_income, stack.prob, stack.mix
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
         tastes = float(counts), dated.splurge_per_income, 1.0 - dated.crra
         expect_utility(periods, entered, *move, *ahead, *tastes, out)

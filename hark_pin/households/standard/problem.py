@@ -36,15 +36,14 @@ class Problem(HouseholdProblem):
     adapts_grid = can_compile = is_compiled = True
     steps_at_once = True  # whether one compiled call can take the `step` of every age
     sets_exposure = False  # whether `step` fills in the risky share
+    movement_type = BudgetMovement
 
     def __init__(self, household: Household, last: Continuation | None = None) -> None:
         self.household, self.last, self.at_rest = household, last, Dates(household, household)
         ending = self.get_ending(household) if household.cycles else None
         self.top_mpc = self.calc_top_mpcs(None if ending is None else ending.top_mpc)
         require_solution(household, self.top_mpc)
-        stack = household.beliefs.stack
-        later = None if ending is None else ending.assets[:, 0].copy()
-        self.floors = calc_floors(household, later, self.restrict(household, stack, stack.limit))
+        self.floors = self.calc_floors(household)
 
     # What is a household's own
 
@@ -67,7 +66,7 @@ class Problem(HouseholdProblem):
         return move.discount > 0.0
 
     def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return BudgetMovement(demography, policy, self)
+        return self.movement_type(demography, policy, self)
 
     def sample(self, policy: Policy) -> Policy:
         """Its solution on so many knots that straight lines between them serve."""
@@ -94,6 +93,12 @@ class Problem(HouseholdProblem):
 
     def get_ending(self, dated: Household) -> Continuation:
         return self.last or self.make_ending(dated)
+
+    def calc_floors(self, dated: Household) -> Array:
+        """If all dates had some parameters."""
+        later = self.get_ending(dated).assets[:, 0].copy() if dated.cycles else None
+        stack = dated.beliefs.stack
+        return calc_floors(dated, later, self.restrict(dated, stack, stack.limit))
 
     def step_each(
         self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array

@@ -10,20 +10,19 @@ from scipy.special import boxcox
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography, calc_cycle_radius
 from hark_pin.households.model import Policy
-from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.standard.lottery import Lottery
 
 # Cash this close to the limit, relative to the limit's depth, is at it but for rounding.
 _AT_LIMIT = 1e-11
 
 
-def follow_top(lottery: Lottery, sources: Holdings, move: Move, cash: Array, degree: float) -> None:
+def follow_top(lottery: Lottery, landings: Array, cash: Array, degree: float) -> None:
     """Above the top, preserve cash to the ``degree`` and to the degree below, on three knots.
 
     A moment's future then has its exact Pareto growth, however much of it lies out there.
     """
     for to, knots in enumerate(cash):
-        arriving = _calc_arrivals(sources, move, to)
+        arriving = landings[:, to]
         if not (beyond := arriving > knots[-1]).any():
             continue
         at_knots, wanted = (
@@ -36,9 +35,7 @@ def follow_top(lottery: Lottery, sources: Holdings, move: Move, cash: Array, deg
         lottery.weight[:, to][beyond] = np.pad(weights, ((0, 0), (1, 0)))
 
 
-def follow_bottom(
-    lottery: Lottery, sources: Holdings, move: Move, cash: Array, degree: float
-) -> None:
+def follow_bottom(lottery: Lottery, landings: Array, cash: Array, degree: float) -> None:
     """Just above a natural limit, preserve a negative power of the distance to it, on two knots.
 
     Consumption is in proportion to that distance there, and no cubic follows its pole.
@@ -47,7 +44,7 @@ def follow_bottom(
     for to, knots in enumerate(cash):
         if knots[1] > knots[0]:
             continue
-        spare, unit = _calc_arrivals(sources, move, to) - knots[0], knots[lowest] - knots[0]
+        spare, unit = landings[:, to] - knots[0], knots[lowest] - knots[0]
         near = (spare > _AT_LIMIT * abs(knots[0])) & (spare < unit)
         upper = boxcox(spare[near] / unit, degree)
         upper /= boxcox((knots[lowest + 1] - knots[0]) / unit, degree)
@@ -79,9 +76,3 @@ def calc_bottom_factor(
     return calc_cycle_radius(matrices) / (
         demography.calc_radius(power) if household.immortal else 1.0
     )
-
-
-def _calc_arrivals(sources: Holdings, move: Move, to: int) -> Array:
-    """Cash as ``[row, atom, point]``; NaN, which is never beyond an end, where it cannot occur."""
-    cash = np.array([move.calc_cash(*row, to) for row in zip(*sources)])
-    return np.where(move.prob[to, :, None] > 0.0, cash, np.nan)
