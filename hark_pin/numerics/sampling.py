@@ -9,8 +9,8 @@ import numpy as np
 
 from hark_pin._types import Array
 
-# Terms up to the last of these are all evaluated. Those at the step of two show any cycle.
-_EARLY, _SPACING = np.append(np.arange(8), np.arange(8, 25, 2)), 1.7
+# All terms are evaluated up to the first of these, and every second one up to the other.
+_FIRST, _EARLY, _SPACING = 8, 24, 1.7
 _ROUGH = 3.0  # times the tolerance
 _NEIGHBOURS = 6
 
@@ -19,19 +19,24 @@ def fill_sequence(evaluate: Callable[[Array], Array], count: int, tolerance: flo
     """``evaluate`` gives ``[..., term]`` at some positions.
 
     A stretch is halved until its neighbours predict its middle, to a share of the largest value. A
-    cycle could hide between later samples, so if early terms are rough, none is left out.
+    cycle could hide between later samples, so none is left out until the terms have become smooth.
     """
-    sparse = _EARLY[-1] * _SPACING ** np.arange(math.log(count + 1, _SPACING))
-    known = np.unique(np.append(_EARLY, sparse).astype(int).clip(max=count - 1))
+    sparse = _EARLY * _SPACING ** np.arange(math.log(count + 1, _SPACING))
+    first = np.concatenate([np.arange(_FIRST), np.arange(_FIRST, _EARLY, 2), sparse])
+    known = np.unique(first.astype(int).clip(max=count - 1))
     values, doubtful = evaluate(known), np.ones(known.size - 1, dtype=bool)
-    allowed = tolerance * np.abs(values).max()
-    while (stretches := np.flatnonzero(doubtful & (np.diff(known) > 1))).size:
+    allowed, start, end = tolerance * np.abs(values).max(), _FIRST, _EARLY
+    while True:
+        # From the start to the end, every term is wanted.
+        doubtful |= known[:-1] < end
+        if not (stretches := np.flatnonzero(doubtful & (np.diff(known) > 1))).size:
+            break
         middles = (known[stretches] + known[stretches + 1]) // 2
         found = evaluate(middles)
         misses = np.abs(found - _interpolate(known, values, middles))
         gaps = misses.reshape(-1, middles.size).max(axis=0)
-        if (gaps[middles < _EARLY[-1]] > _ROUGH * allowed).any():
-            allowed = 0.0
+        if (gaps[(middles >= start) & (middles < end)] > _ROUGH * allowed).any():
+            start, end = end, 2 * end
         doubtful = np.zeros(known.size - 1, dtype=bool)
         doubtful[stretches] = gaps >= allowed
         doubtful = np.insert(doubtful, stretches, doubtful[stretches])

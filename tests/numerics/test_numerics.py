@@ -19,6 +19,13 @@ def test_a_sequence_is_filled_in_from_few_terms_only_if_it_is_smooth(count, deca
     assert wiggle or len(asked) < 70
 
 
+def test_a_cycle_that_dies_out_is_followed_only_as_long_as_it_lasts():
+    terms, asked = 0.99 ** np.arange(300) + (-0.7) ** np.arange(300), []
+    filled = fill_sequence(lambda x: asked.extend(x) or terms[x], 300, 1e-5)
+    assert filled == pytest.approx(terms, abs=1e-4)
+    assert len(asked) < 130
+
+
 def test_a_jump_is_found_on_a_grid_that_repeats_a_knot():
     grid = np.array([-3.0, -2.0, -1.0, 0.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0])
     (found,) = measure_jumps(Space({"a": grid}), grid + 7.0 * (grid > 2.5), np.ones(grid.size))
