@@ -36,6 +36,7 @@ class BequestProblem(Problem):
         return Continuation(assets, cons, np.array([ratio / (1.0 + ratio)]))
 
     def restrict(self, today: Household, stack: Move, limits: Array) -> tuple[Move, Array]:
+        stack, limits = super().restrict(today, stack, limits)
         return stack, np.maximum(limits, 0.0 - today.bequest.shift)
 
     def calc_top_mpcs(self, last: Array | None) -> Array:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from hark_pin.households.bequests import BequestProblem
+from hark_pin.households.demography import Demography
 from hark_pin.households.hours.problem import HoursProblem
-from hark_pin.households.model import NO_BEQUEST, Household
+from hark_pin.households.model import NO_BEQUEST, Household, Policy
 from hark_pin.households.portfolio import PortfolioProblem
 from hark_pin.households.standard.euler import Continuation
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.standard.problem import Problem
 
 
-class PortfolioBequestProblem(PortfolioProblem, BequestProblem):
+class PortfolioBequestProblem(BequestProblem, PortfolioProblem):
     """The estate is valued before its return, so it leaves the rule for the share as it is."""
+
+    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
+        return BudgetMovement(demography, policy, BequestProblem(self.household, self.last))
 
 
 def find_problem_type(household: Household) -> type[Problem]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from copy import copy
+import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
@@ -13,11 +13,11 @@ from hark_pin.households.standard.euler import Continuation, Dates
 from hark_pin.households.standard.lottery import Lottery
 from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.standard.problem import Problem
-from hark_pin.kernels.shares import choose_shares
+from hark_pin.kernels.shares import step_portfolios
 
 
 class PortfolioProblem(Problem):
-    steps_at_once, sets_exposure = False, True
+    sets_exposure = True
 
     def restrict(self, today: Household, stack: Move, limits: Array) -> tuple[Move, Array]:
         if limits.any():
@@ -27,20 +27,10 @@ class PortfolioProblem(Problem):
             )
         return super().restrict(today, stack, limits)
 
-    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        at_given_shares = copy(self)
-        at_given_shares.sets_exposure = False
-        return BudgetMovement(demography, policy, at_given_shares)
-
     def sample(self, policy: Policy) -> Policy:
-        """The share has a kink where it leaves a bound, so it is chosen again at every sample."""
-        lines, household = super().sample(policy), self.household
-        ending, periods = self.get_ending(household), len(policy.cons)
-        for period in range(periods if household.chooses_share else 0):
-            is_last = household.cycles and period + 1 == periods
-            ahead = ending if is_last else Continuation.of(policy, (period + 1) % periods)
-            move, held = household.beliefs[period % household.periods], lines.get_sources(period)
-            _choose(held, policy.assets[period], move, household.crra, ahead)
+        lines = super().sample(policy)
+        if self.household.chooses_share:
+            lines.exposure[:] = _interpolate_shares(policy, lines.assets)
         return lines
 
     def step(
@@ -51,14 +41,49 @@ class PortfolioProblem(Problem):
         ahead: Continuation,
         derivative: Lottery | None = None,
     ) -> tuple[Array, Array]:
-        if self.sets_exposure and dates.today.chooses_share:
-            _choose(held, held.assets, move, dates.tomorrow.crra, ahead)
-        elif self.sets_exposure:
-            held.exposure[:] = dates.today.rich_exposure
-        return super().step(dates, held, move, ahead, derivative)
+        cons = np.empty(held.assets.shape)
+        stacked = Holdings(held.assets[None], held.exposure[None])
+        self.step_together(dates, stacked, move.stacked, ahead.select(None), cons[None])
+        if dates.today.crra != dates.tomorrow.crra:
+            return super().step(dates, held, move, ahead, derivative)
+        if derivative is None:
+            return cons, np.ones(cons.shape)
+        # It is the standard step's, at the shares that have just been set.
+        return cons, super().step(dates, held, move, ahead, derivative)[1]
+
+    def step_together(
+        self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
+    ) -> None:
+        today = dates.today
+        if not today.chooses_share:
+            held.exposure[:] = today.rich_exposure
+        shocks = *stack.budget, stack.prob, stack.discount, dates.tomorrow.crra
+        step_portfolios(*held, today.chooses_share, *shocks, *ahead, out)
+
+    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
+        """Its Euler errors come from the standard step, which sums over all outcomes at once."""
+        return BudgetMovement(demography, policy)
 
 
-def _choose(held: Holdings, knots: Array, move: Move, crra: float, ahead: Continuation) -> None:
-    """Fill in the exposure. Marginal value is tabulated at wealth equal to the ``knots``."""
-    shocks = (x[0] for x in (*move.budget, move.prob))
-    choose_shares(held.assets[0], knots[0, 1:], *shocks, crra, *ahead.select(0), held.exposure[0])
+def _interpolate_shares(policy: Policy, assets: Array) -> Array:
+    """At the ``assets`` of `straighten`. The risky holding is nearly linear in them.
+
+    In a cell where the share reaches one, the holding follows the line of the neighbour where it
+    does not, since a chord would cut the kink off.
+    """
+    knots, holding = policy.assets, policy.assets * policy.exposure
+    slopes = np.diff(holding) / np.maximum(np.diff(knots), 1e-300)
+    is_bound = policy.exposure == 1.0
+    leaves, reaches = is_bound[..., :-1] > is_bound[..., 1:], is_bound[..., :-1] < is_bound[..., 1:]
+    leaves[..., -1] = reaches[..., :2] = False
+    slopes = np.where(
+        leaves, np.roll(slopes, -1, -1), np.where(reaches, np.roll(slopes, 1, -1), slopes)
+    )
+    at_zero = holding - knots * np.append(slopes, slopes[..., -1:], -1)
+    at_zero = np.where(leaves, holding[..., 1:] - slopes * knots[..., 1:], at_zero[..., :-1])
+    shares = policy.exposure[..., -1:] + np.zeros(assets.shape)
+    inner = assets[..., :-1].reshape(*slopes.shape, -1)
+    found = slopes[..., None] + at_zero[..., None] / np.maximum(inner, 1e-300)
+    found[..., :2, :] = policy.exposure[..., 2:3, None]  # Up to the least saving it is level.
+    shares[..., :-1] = found.reshape(*assets.shape[:-1], -1).clip(0.0, 1.0)
+    return shares

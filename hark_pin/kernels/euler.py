@@ -16,7 +16,7 @@ from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.powers import raise_to_minus
 
 # Stands in for the infinite consumption of someone who does not value tomorrow.
-_LARGEST_RATIO = 1e15
+LARGEST_RATIO = 1e15
 
 
 def make_workspace(count: int, size: int) -> tuple[Array, ...]:
@@ -167,7 +167,7 @@ def invert_euler(
             for i in range(count):
                 # An infinite total means that some outcome leaves nothing to eat.
                 has_means = (abs(total[source, i]) < np.inf) & (i > 0)
-                chosen = min(cons[i], _LARGEST_RATIO) / per_unit[i]
+                chosen = min(cons[i], LARGEST_RATIO) / per_unit[i]
                 out[n, source, i] = chosen if has_means else 0.0
                 total[source, i] = chosen / total[source, i] if has_means else 0.0
 

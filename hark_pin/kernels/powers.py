@@ -24,6 +24,16 @@ def raise_to_minus(values: Array, power: float) -> None:
     elif power == 2.0:
         for i in range(values.size):
             values[i] = 1.0 / (values[i] * values[i])
+    elif power < 16.0 and power == math.floor(power):
+        digits = int(power)
+        for i in range(values.size):
+            value = values[i]
+            square = value * value
+            low = (value if digits & 1 else 1.0) * (square if digits & 2 else 1.0)
+            fourth = square * square
+            values[i] = 1.0 / (
+                low * (fourth if digits & 4 else 1.0) * (fourth**2 if digits & 8 else 1.0)
+            )
     elif power == 0.5:
         for i in range(values.size):
             values[i] = 1.0 / np.sqrt(values[i])

@@ -1,15 +1,15 @@
-"""The choice of a risky share between zero and one.
+"""The endogenous-grid step with a risky asset, whose share may be chosen between zero and one.
 
 The return is independent of income. So the marginal value of wealth with its return is averaged
-over incomes once, on a grid, and the search for each share sums over the returns alone. It is kept
-as the consumption that has that marginal utility, which is nearly linear in wealth.
+over incomes once, on a grid, and each share and consumption then sum over the returns alone. It is
+kept as the consumption that has that marginal utility, which is nearly linear in wealth.
 """
 
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.cubics import fill_basis, fill_coefficients, find_segment
-from hark_pin.kernels.euler import consume
+from hark_pin.kernels.euler import LARGEST_RATIO, consume
 from hark_pin.kernels.jit import helper, kernel
 from hark_pin.kernels.powers import raise_to_minus
 
@@ -18,12 +18,21 @@ _LAST_STEP, _MOST_STEPS = 1e-7, 100
 
 
 @helper
-def _count_returns(excess: Array) -> int:
-    """Each income's atoms list the same returns, in rising order."""
-    count = 1
-    while count < excess.size and excess[count] > excess[count - 1]:
-        count += 1
-    return count
+def _split_shocks(excess: Array, growth: Array, income: Array, prob: Array, out: Array) -> int:
+    """Fill the growth, income and chance of each income, and the chance of each return.
+
+    Each income's atoms list the same returns in rising order, and it gives their number.
+    """
+    returns = 1
+    while returns < excess.size and excess[returns] > excess[returns - 1]:
+        returns += 1
+    for atom in range(prob.size):
+        out[2, atom] = out[3, atom] = 0.0
+    for atom in range(prob.size):
+        out[0, atom // returns], out[1, atom // returns] = growth[atom], income[atom]
+        out[2, atom // returns] += prob[atom]
+        out[3, atom % returns] += prob[atom]
+    return returns
 
 
 @helper
@@ -39,7 +48,8 @@ def _average_over_incomes(
     lines: Array,
     segments: Array,
 ) -> None:
-    cash, cons, distance, unit = lines[0], lines[1], lines[2], lines[3]
+    cash, cons = lines[0, : wealth.size], lines[1, : wealth.size]
+    distance, unit = lines[2], lines[3]
     worst = 0
     for atom in range(prob.size):
         if prob[atom] > 0.0 and (prob[worst] == 0.0 or income[atom] < income[worst]):
@@ -65,34 +75,55 @@ def _average_over_incomes(
 
 
 @helper
+def _value_return(
+    assets: Array,
+    shares: Array,
+    safe: float,
+    premium: float,
+    is_worst: bool,
+    crra: float,
+    wealth: Array,
+    cubics: Array,
+    lines: Array,
+) -> None:
+    """Fill line 1 with marginal value after a return, and line 2 with its rate of fall in that.
+
+    The worst return comes first, and puts in line 0 the consumption that the value is relative to.
+    """
+    unit, marginal, decay, at = lines[0], lines[1, : assets.size], lines[2], np.uintp(0)
+    for i in range(assets.size):
+        brought = (safe + shares[i] * premium) * assets[i]
+        at = find_segment(wealth, brought, at)
+        t = brought - wealth[at]
+        marginal[i] = cubics[at, 0] + t * (cubics[at, 1] + t * (cubics[at, 2] + t * cubics[at, 3]))
+        decay[i] = cubics[at, 1] + t * (2.0 * cubics[at, 2] + 3.0 * t * cubics[at, 3])
+    for i in range(assets.size):
+        cons = max(marginal[i], 1e-300)
+        unit[i] = cons if is_worst else unit[i]
+        marginal[i], decay[i] = cons / unit[i], crra * max(decay[i], 0.0) * assets[i] / cons
+    raise_to_minus(marginal, crra)
+
+
+@helper
 def _step_shares(
     assets: Array,
+    shares: Array,
     safe: float,
     excess: Array,
     prob: Array,
     crra: float,
     wealth: Array,
     cubics: Array,
-    shares: Array,
     lines: Array,
 ) -> tuple[int, int]:
     """One step of Newton's on the log of gains over losses; the stretch that still moves."""
-    count = assets.size
-    unit, marginal, decay = lines[0, :count], lines[1, :count], lines[2, :count]
+    count, marginal, decay = assets.size, lines[1], lines[2]
     for row in range(3, 7):  # Losses and their slope, then gains and theirs.
         for i in range(count):
             lines[row, i] = 0.0
     for atom in range(excess.size):
-        at, premium = np.uintp(0), excess[atom]
-        for i in range(count):
-            brought = (safe + shares[i] * premium) * assets[i]
-            at = find_segment(wealth, brought, at)
-            t, terms = brought - wealth[at], cubics[at]
-            cons = max(terms[0] + t * (terms[1] + t * (terms[2] + t * terms[3])), 1e-300)
-            slope = max(terms[1] + t * (2.0 * terms[2] + 3.0 * t * terms[3]), 0.0)
-            unit[i] = cons if atom == 0 else unit[i]
-            marginal[i], decay[i] = cons / unit[i], crra * slope * assets[i] / cons
-        raise_to_minus(marginal, crra)
+        premium = excess[atom]
+        _value_return(assets, shares, safe, premium, atom == 0, crra, wealth, cubics, lines)
         row, weight = 5 if premium > 0.0 else 3, prob[atom] * abs(premium)
         for i in range(count):
             lines[row, i] += weight * marginal[i]
@@ -109,57 +140,80 @@ def _step_shares(
     return first, end
 
 
-@kernel
-def choose_shares(
+@helper
+def _invert_euler(
     assets: Array,
-    wealth: Array,
+    shares: Array,
     safe: float,
+    excess: Array,
+    prob: Array,
+    crra: float,
+    wealth: Array,
+    cubics: Array,
+    lines: Array,
+    discount: float,
+    out: Array,
+) -> None:
+    for i in range(out.size):
+        out[i] = 0.0
+    for atom in range(excess.size):
+        premium, weight = excess[atom], discount * prob[atom]
+        _value_return(assets, shares, safe, premium, atom == 0, crra, wealth, cubics, lines)
+        for i in range(out.size):
+            out[i] += weight * (safe + shares[i] * premium) * lines[1, i]
+    raise_to_minus(out, 1.0 / crra)
+    for i in range(out.size):
+        has_means = (i > 0) & (lines[0, i] > 1e-290)
+        out[i] = min(out[i], LARGEST_RATIO) * lines[0, i] if has_means else 0.0
+
+
+@kernel
+def step_portfolios(
+    assets: Array,
+    shares: Array,
+    chooses: bool,
+    base: Array,
     excess: Array,
     growth: Array,
     income: Array,
     prob: Array,
+    discount: Array,
     crra: float,
     assets_next: Array,
     cons_next: Array,
-    top_slope: float,
-    shares: Array,
+    top_slope: Array,
+    out: Array,
 ) -> None:
-    """Turn guesses at the ``shares`` into the best ones for some rising ``assets``.
+    """As `invert_euler`, for one state and a limit of zero. The return varies fastest by atom.
 
-    The shocks are by atom, with the return varying fastest. ``wealth`` is the grid to average on.
+    If it ``chooses``, it turns the ``shares`` from guesses into the best ones.
     """
-    returns = _count_returns(excess)
-    incomes = -(-prob.size // returns)
-    by_income, by_return = np.zeros((3, incomes)), np.zeros(returns)
-    for atom in range(prob.size):
-        by_income[0, atom // returns], by_income[1, atom // returns] = growth[atom], income[atom]
-        by_income[2, atom // returns] += prob[atom]
-        by_return[atom % returns] += prob[atom]
+    count, size, atoms = assets.shape[2], assets_next.shape[2], prob.shape[2]
+    longest = max(count, size)
+    first, basis = np.empty(longest, np.int32), np.empty((longest, 4, 4))
+    cubics, knots, segments = np.empty((longest, 4)), np.empty(size), np.empty(count, np.int32)
+    lines, average, shocks = np.empty((7, count)), np.empty(count - 1), np.empty((4, atoms))
+    for n in range(len(out) - 1, -1, -1):
+        move, saved, held, wealth = n % len(prob), assets[n, 0], shares[n, 0], assets[n, 0, 1:]
+        returns = _split_shocks(
+            excess[move, 0], growth[move, 0], income[move, 0], prob[move, 0], shocks
+        )
+        for k in range(size):
+            knots[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
+        fill_basis(knots, assets_next[n, 0], first, basis)
+        fill_coefficients(first, basis, cons_next[n, 0], cubics)
+        cubics[size - 1, 1] = top_slope[n, 0]
+        by_income = shocks[0], shocks[1], shocks[2]
+        _average_over_incomes(wealth, *by_income, crra, knots, cubics, average, lines, segments)
+        fill_basis(wealth, wealth, first, basis)
+        fill_coefficients(first, basis, average, cubics)
 
-    size, count = max(assets_next.size, wealth.size), wealth.size
-    first, basis, cubics = np.empty(size, np.int32), np.empty((size, 4, 4)), np.empty((size, 4))
-    knots, average = np.empty(assets_next.size), np.empty(count)
-    for k in range(knots.size):
-        knots[k] = assets_next[k] + cons_next[k]
-    fill_basis(knots, assets_next, first, basis)
-    fill_coefficients(first, basis, cons_next, cubics)
-    cubics[knots.size - 1, 1] = top_slope
-    room = np.empty((4, count)), np.empty(count, np.int32)
-    shocks = by_income[0], by_income[1], by_income[2]
-    _average_over_incomes(wealth, *shocks, crra, knots, cubics, average, *room)
-    fill_basis(wealth, wealth, first, basis)
-    fill_coefficients(first, basis, average, cubics)
-
-    # With nothing saved any share will do, and that of the least saving is given.
-    saver = 0
-    while saver < assets.size - 1 and assets[saver] <= 0.0:
-        saver += 1
-    low, high, lines = saver, assets.size, np.empty((7, assets.size))
-    for _ in range(_MOST_STEPS):
-        risk = safe, excess[:returns], by_return, crra
-        start, end = _step_shares(assets[low:high], *risk, wealth, cubics, shares[low:high], lines)
-        if end == 0:
-            break
-        low, high = low + start, low + end
-    for i in range(saver):
-        shares[i] = shares[saver]
+        risk = base[move, 0], excess[move, 0, :returns], shocks[3], crra, wealth, cubics, lines
+        low, high = 2, count if chooses else 2
+        for _ in range(_MOST_STEPS):
+            if high <= low:
+                break
+            start, end = _step_shares(saved[low:high], held[low:high], *risk)
+            low, high = low + start, low + end
+        held[0] = held[1] = held[2]  # With nothing saved, any share will do.
+        _invert_euler(saved, held, *risk, discount[move, 0], out[n, 0])

@@ -10,7 +10,7 @@ from hark_pin.numerics.linear_systems import ALWAYS_FACTOR, Resolvent
 from hark_pin.numerics.operator import Operator, Spans
 
 
-@given(st.floats(0.005, 200.0), st.integers(0, 2**16))
+@given(st.floats(0.005, 200.0) | st.integers(3, 17).map(float), st.integers(0, 2**16))
 def test_powers_have_the_precision_of_their_logarithms(power, seed):
     logs = np.random.default_rng(seed).uniform(-1.0, 1.0, 77) * 690.0 / max(power, 1.0)
     values = np.exp(np.append(logs, logs / 500.0))

@@ -169,7 +169,11 @@ class _Reader:
     def read_moves(self) -> Moves:
         if not self.risky:
             return self._safe
-        return Moves.of(self._add_risk(move, period) for period, move in enumerate(self._safe))
+        if hasattr(self.agent.RiskyDstn, "__getitem__"):
+            return Moves.of(self._add_risk(move, period) for period, move in enumerate(self._safe))
+        stack, safe = self._add_risk(self._safe.stack, 0), self._safe
+        returns = stack.prob.size // safe.stack.prob.size
+        return Moves(stack, [returns * width for width in safe.widths])
 
     def _read_safe_moves(self) -> Moves:
         shocks = self.draws.get_shocks(self.periods, self.states)
@@ -200,9 +204,9 @@ class _Reader:
             return move
         returns, chances = self._read_risk(period)
         arrays = (move.prob, move.growth, move.income, move.employed)
-        prob, growth, income, employed = (np.repeat(x, returns.size, axis=1) for x in arrays)
-        prob = prob * np.resize(chances, prob.shape)
-        excess = np.resize(returns, prob.shape) - move.gross[:, None]
+        prob, growth, income, employed = (np.repeat(x, returns.size, axis=-1) for x in arrays)
+        prob = prob * np.tile(chances, move.prob.shape)
+        excess = np.tile(returns, move.prob.shape) - move.gross[..., None]
         return replace(
             move, excess=excess, growth=growth, income=income, prob=prob, employed=employed
         )

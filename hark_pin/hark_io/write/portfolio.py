@@ -83,9 +83,10 @@ def _get_consumption(solution: Any) -> Any:
 
 
 def _interpolate(cash: Array, shares: Array) -> LinearInterp:
-    kept = np.append(True, cash[1:] > cash[:-1])
-    # A last, level piece keeps the share within its bounds at any cash.
-    return LinearInterp(np.append(cash[kept], 2.0 * cash[-1]), np.append(shares[kept], shares[-1]))
+    first = cash.searchsorted(cash[0], "right") - 1  # At a natural limit the first samples repeat.
+    shares = shares[first:].copy()
+    shares[-1] = shares[-2]  # A level end keeps the share within its bounds at any cash.
+    return LinearInterp(cash[first:], shares)
 
 
 def _make_solution(plain: Any, fixed: FixedShareConsumption) -> PortfolioSolution:

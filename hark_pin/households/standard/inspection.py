@@ -76,8 +76,8 @@ def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
 
 def _sum_euler_errors(household: Household, steps: Steps, policy: Policy, mass: Array) -> float:
     """Relative errors in consumption midway between knots, weighted by permanent income."""
-    # Over many periods, every fifth segment tells as much.
-    stride = 1 if household.periods < 10 else 5
+    # Over many periods, every fifth segment tells as much; with many shocks, fewer still must do.
+    stride = 1 if household.periods < 10 else 5 if household.moves.outcomes < 5000 else 15
     lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
     assets, exposure, mass = (
         (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)

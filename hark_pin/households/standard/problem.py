@@ -30,7 +30,7 @@ class Problem(HouseholdProblem):
     """A household's problem, with the two ends of its solution, which need no grid.
 
     ``last`` is what follows a finite horizon, if that is not `make_ending`. A household with one
-    asset and more to choose overrides `step`, and whichever of the methods before it differ.
+    asset and more to choose overrides `step`, and whichever of the methods beside it differ.
     """
 
     adapts_grid = can_compile = is_compiled = True
@@ -89,6 +89,12 @@ class Problem(HouseholdProblem):
         cons, row_scale = step_back(held, move, later, ahead, derivative)
         return cons ** (later / crra), row_scale
 
+    def step_together(
+        self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
+    ) -> None:
+        """If it `steps_at_once`, that call."""
+        step_each_back(dates, held, stack, ahead, out)
+
     # What follows from that
 
     def get_ending(self, dated: Household) -> Continuation:
@@ -105,7 +111,7 @@ class Problem(HouseholdProblem):
     ) -> None:
         """As `step_each_back`."""
         if self.steps_at_once and dates.today.crra == dates.tomorrow.crra:
-            step_each_back(dates, held, stack, ahead, out)
+            self.step_together(dates, held, stack, ahead, out)
             return
         for n in reversed(range(len(out))):
             sources = compress_rows(held.assets[n], held.exposure[n])
