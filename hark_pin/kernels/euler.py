@@ -124,7 +124,8 @@ def invert_euler(
                 per_unit[i] = 1.0 / min(cons_next[n, 0, max(segment, np.uintp(2))], spare + ample)
             fill_basis(knots, assets_next[n, to], first, basis)
             fill_coefficients(first, basis, cons_next[n, to], cubics)
-            cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[n, to], 0.0, 0.0
+            if top_slope[n, to] > 0.0:  # A slope that tends to zero is still far from it here.
+                cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[n, to], 0.0, 0.0
             if differentiate:
                 _scale_to_derivative(knots, first, basis, cubics)
             for row in range(rows):

@@ -202,7 +202,8 @@ def step_portfolios(
             knots[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
         fill_basis(knots, assets_next[n, 0], first, basis)
         fill_coefficients(first, basis, cons_next[n, 0], cubics)
-        cubics[size - 1, 1] = top_slope[n, 0]
+        if top_slope[n, 0] > 0.0:
+            cubics[size - 1, 1] = top_slope[n, 0]
         by_income = shocks[0], shocks[1], shocks[2]
         _average_over_incomes(wealth, *by_income, crra, knots, cubics, average, lines, segments)
         fill_basis(wealth, wealth, first, basis)

@@ -89,6 +89,15 @@ def test_with_no_income_the_share_and_the_mpc_are_samuelsons():
     assert 0.0 < solution.ShareFuncAdj(1e12) < 1.0
 
 
+def test_so_much_risk_that_the_rich_consume_no_share_of_their_wealth():
+    parameters = draw_risky(np.random.default_rng(1166), 0)
+    agent = solved(Holder, **parameters)
+    assert agent.solution[0].MPCmin == 0.0
+    assert agent.calc_steady_state().euler_error < 1e-5
+    periods = solved(Holder, **parameters | {"cycles": 1500}).solution[0].cFunc(CASH)
+    assert agent.solution[0].cFunc(CASH) == pytest.approx(periods, rel=1e-3)
+
+
 def test_one_who_will_surely_die_follows_the_bequest_rule():
     agent = solved(Giver, cycles=1, LivPrb=[0.0], BeqMPC=0.25, BeqInt=0.5)
     cons = agent.solution[0].cFunc(CASH)
