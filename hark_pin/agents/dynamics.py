@@ -225,7 +225,11 @@ class Dynamics:
         return members
 
     def _calc_jacobians(
-        self, shocks: Shock | Sequence[Shock], T: int, update: float, further: Sequence[str] | None
+        self,
+        shocks: Shock | Sequence[Shock],
+        T: int,
+        update: float,
+        further: Sequence[str] | None = (),
     ) -> tuple[list[SolvedType], dict[Shock, Response]]:
         """With ``further`` as ``None``, the outputs are those of a block."""
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)

@@ -84,8 +84,8 @@ class PINHoursConsumerType(NeutralMeasureMixin, _HoursSteps, IndShockConsumerTyp
     >>> from hark_pin import PINHoursConsumerType
     >>> agent = PINHoursConsumerType(cycles=0, Frisch=0.5, LbrDisutil=1.0)
     >>> agent.solve()
-    >>> round(agent.calc_steady_state().L, 2)
-    1.01
+    >>> round(agent.calc_steady_state().calc_mean("Lbr"), 2)
+    0.99
     """
 
     default_ = _PLAIN | {"params": _PLAIN["params"] | HOURS_PARAMETERS, "model": None}

@@ -96,4 +96,5 @@ def _make_offer(economy: RiskyEconomy, trend: float, ratio: float) -> Offer:
     if economy.fixed_prices is not None:
         terms = Terms.untaxed(economy.fixed_prices[0], ratio * trend)
         return lambda _: terms
-    return CapitalEconomy(economy.firm).make_offer(economy.firm.calc_return_at_ratio(ratio), trend)
+    calm = replace(economy.firm, tfp=1.0)  # Its productivity is an array, by aggregate state.
+    return CapitalEconomy(calm).make_offer(calm.calc_return_at_ratio(ratio), trend)
