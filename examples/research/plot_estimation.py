@@ -2,12 +2,14 @@
 Estimate preferences from median wealth
 =======================================
 
-Risk aversion and the discount factor, from median wealth over permanent income by age, with
+Risk aversion, patience and a bequest motive, from median wealth over permanent income by age, with
 ``estimagic.estimate_msm``. The medians are those that Econ-ARK's EstimatingMicroDSOPs takes from
 the Survey of Consumer Finances for college graduates. The model's have no simulation noise, so
-the optimiser and the standard errors can difference them. The model fits those at work, and misses
-the old, who run their wealth down much less than households with no bequest motive would.
+the optimiser and the standard errors can difference them. With no bequest motive the model fits
+those at work, and misses the old, who hardly run their wealth down. With one it comes much closer.
 """
+
+from functools import partial
 
 import estimagic
 import matplotlib.pyplot as plt
@@ -16,7 +18,7 @@ import pandas as pd
 from HARK.Calibration.Income.IncomeTools import Cagetti_income, parse_income_spec
 from HARK.Calibration.life_tables.us_ssa.SSATools import parse_ssa_life_table
 
-from hark_pin import PINIndShockConsumerType
+from hark_pin import PINBequestWarmGlowConsumerType, PINIndShockConsumerType
 
 first, last = 25, 120
 starts = [26, 31, 36, 41, 46, 51, 56, 71, 76, 81, 86, 91]
@@ -28,21 +30,26 @@ income = parse_income_spec(
     age_min=first, age_max=last, adjust_infl_to=1992, **Cagetti_income["College"]
 )
 survival = parse_ssa_life_table(female=True, cross_sec=True, year=2004, age_min=first, age_max=last)
-agent = PINIndShockConsumerType(
-    cycles=1,
-    T_cycle=last - first,
-    T_age=last - first,
-    T_retire=income["T_retire"],
-    Rfree=[1.03] * (last - first),
-    LivPrb=[*survival[: last - first - 1], 0.0],
-    aGridCount=150,  # One grid for all parameters keeps the medians smooth in them.
-    progress=False,
+life = {
+    "T_cycle": last - first,
+    "T_age": last - first,
+    "T_retire": income["T_retire"],
+    "Rfree": [1.03] * (last - first),
+    "LivPrb": [*survival[: last - first - 1], 0.0],
+    "aGridCount": 150,  # One grid for all parameters keeps the medians smooth in them.
+    "progress": False,
     **{name: income[name] for name in ("PermGroFac", "PermShkStd", "TranShkStd")},
-)
+}
+tastes = {"CRRA": 3.0, "DiscFac": 0.97}
+models = {
+    "No bequests": (PINIndShockConsumerType(**life), tastes),
+    "Bequests": (PINBequestWarmGlowConsumerType(**life, BeqInt=1.0), tastes | {"BeqMPC": 0.05}),
+}
 
 
-def calc_medians(parameters):
+def calc_medians(parameters, agent):
     agent.assign_parameters(**parameters)
+    agent.update()  # HARK derives the weight on bequests from BeqMPC and CRRA.
     agent.solve(compiled=True)
     return agent.calc_steady_state().calc_quantile_profile(0.5, "bNrm", bands=bands)[0.5]
 
@@ -52,15 +59,14 @@ def calc_medians(parameters):
 # of each median, so the standard errors show the method and say nothing about the survey.
 
 covariance = pd.DataFrame(np.diag((0.1 * data) ** 2), data.index, data.index)
-result = estimagic.estimate_msm(
-    calc_medians,
-    data,
-    covariance,
-    params={"CRRA": 3.0, "DiscFac": 0.97},
-    optimize_options={"algorithm": "scipy_ls_trf", "algo_options": {"convergence.ftol_rel": 1e-4}},
-)
-print(pd.DataFrame({"estimate": result.params, "standard error": result.se()}).round(4))
+options = {"algorithm": "scipy_ls_trf", "algo_options": {"convergence.ftol_rel": 1e-4}}
+fit, estimates = pd.DataFrame({"Survey": data}), {}
+for name, (agent, start) in models.items():
+    moments = partial(calc_medians, agent=agent)
+    result = estimagic.estimate_msm(moments, data, covariance, start, options)
+    estimates[name] = pd.DataFrame({"estimate": result.params, "standard error": result.se()})
+    fit[name] = moments(result.params)
+print(pd.concat(estimates).round(4))
 
-fit = pd.DataFrame({"Survey": data, "Model": calc_medians(result.params)})
-fit.plot(style=["ko", "-"], xlabel="Age", ylabel="Median wealth over permanent income")
+fit.plot(style=["ko", "--", "-"], xlabel="Age", ylabel="Median wealth over permanent income")
 plt.show()
