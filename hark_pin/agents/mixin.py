@@ -108,14 +108,14 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
 
     Examples
     --------
-    >>> from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
+    >>> from HARK.ConsumptionSaving.ConsWealthUtilityModel import WealthUtilityConsumerType
     >>> from hark_pin import NeutralMeasureMixin
-    >>> class Mine(NeutralMeasureMixin, BequestWarmGlowConsumerType):
+    >>> class Mine(NeutralMeasureMixin, WealthUtilityConsumerType):
     ...     pass
-    >>> agent = Mine(cycles=0, neutral_measure=True, aXtraMax=500, aXtraCount=100)
+    >>> agent = Mine(cycles=0, neutral_measure=True, WealthShare=0.05, aXtraMax=500, aXtraCount=100)
     >>> agent.solve()
     >>> round(agent.calc_steady_state().A, 1)
-    3.3
+    1.8
     """
 
     aGridTolerance = TOLERANCE
