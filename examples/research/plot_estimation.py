@@ -49,7 +49,9 @@ models = {
 
 def calc_medians(parameters, agent):
     agent.assign_parameters(**parameters)
-    agent.update()  # HARK derives the weight on bequests from BeqMPC and CRRA.
+    if "BeqMPC" in parameters:
+        # HARK derives these from BeqMPC and CRRA. update() would also rebuild income, slowly.
+        agent.construct("BeqParams", "BeqFac", "BeqShift")
     agent.solve(compiled=True)
     return agent.calc_steady_state().calc_quantile_profile(0.5, "bNrm", bands=bands)[0.5]
 
