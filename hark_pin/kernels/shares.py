@@ -208,6 +208,8 @@ def step_portfolios(
         _average_over_incomes(wealth, *by_income, crra, knots, cubics, average, lines, segments)
         fill_basis(wealth, wealth, first, basis)
         fill_coefficients(first, basis, average, cubics)
+        if top_slope[n, 0] > 0.0:  # The last chord would feed its own error back through the share.
+            cubics[count - 2, 1] = top_slope[n, 0]
 
         risk = base[move, 0], excess[move, 0, :returns], shocks[3], crra, wealth, cubics, lines
         low, high = 2, count if chooses else 2

@@ -98,6 +98,14 @@ def test_so_much_risk_that_the_rich_consume_no_share_of_their_wealth():
     assert agent.solution[0].cFunc(CASH) == pytest.approx(periods, rel=1e-3)
 
 
+def test_a_small_premium_settles_at_the_top_of_the_grid():
+    parameters = draw_risky(np.random.default_rng(10134), 0)
+    agent = solved(Holder, **parameters, aGridCount=400)
+    rule = agent.solution[0]
+    assert agent.calc_steady_state().euler_error < 1e-5
+    assert float(rule.ShareFunc(1e4)) == pytest.approx(agent.ShareLimit[0], rel=0.01)
+
+
 def test_one_who_will_surely_die_follows_the_bequest_rule():
     agent = solved(Giver, cycles=1, LivPrb=[0.0], BeqMPC=0.25, BeqInt=0.5)
     cons = agent.solution[0].cFunc(CASH)
