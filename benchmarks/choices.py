@@ -25,6 +25,7 @@ WORKERS: dict[str, dict[str, float]] = {
     "Less patient, elastic hours": {"DiscFac": 0.96, "Frisch": 1.0, "CRRA": 1.0},
 }
 _USUAL_POINTS, _FINER_POINTS = 500, 2000
+_EXACT_POINTS = 15_000  # Refinement reaches 6,400, and the truth must not share its knots.
 # The peer's points and our tolerance: both as usual, and then each moved towards the other's error.
 _JACOBIAN_RACES = (_USUAL_POINTS, 1e-4), (_FINER_POINTS, 1e-4), (_USUAL_POINTS, 1e-3)
 _AGES, _AT_WORK, _HOUSEHOLDS, _RANDOM = 65, 40, 10_000, 200
@@ -94,7 +95,7 @@ def run_hours() -> Iterator[Row]:
 def run_hours_jacobians() -> Iterator[Row]:
     """Both sides are given their steady state. An error is the worst of the six Jacobians'."""
     for name in WORKERS:
-        exact = [list(x.values()) for x in hours_jacobians(name, aGridCount=6400)()]
+        exact = [list(x.values()) for x in hours_jacobians(name, aGridCount=_EXACT_POINTS)()]
         sizes = np.abs(exact).max(axis=(2, 3), keepdims=True)
         for points, tolerance in _JACOBIAN_RACES:
             block, calibration = hours.make_ssj_block(_make_worker(name), points)
