@@ -13,6 +13,7 @@ from hark_pin.kernels import spans
 
 _PUSHES_AT_ONCE = 64
 
+_POINTS_PER_COLUMN = 64  # With more than these, matrices cost more to build than they save.
 _FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for each entry.
 
 
@@ -49,9 +50,12 @@ class Operator:
         return self.pull_repeatedly(values, 2)[1]
 
     def pull_each(self, values: Array) -> Array:
-        """Pull many ``[..., state, knot]`` at once, as products of matrices."""
+        """Pull many ``[..., state, knot]`` at once; if enough, as products of matrices."""
         rows, states, _, count = self.spans.first.shape
         columns = values.reshape(-1, states, values.shape[-1])
+        if 0 < _POINTS_PER_COLUMN * len(columns) < count:
+            pulled = np.array([self.pull(column) for column in columns])
+            return pulled.reshape(values.shape)
         out = np.zeros((len(columns), len(self.mix), count))
         for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
             sources = slice(None) if rows == 1 else slice(row, row + 1)
