@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from typing import Any, cast
 
@@ -23,7 +23,7 @@ from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import require_tool
-from hark_pin.hark_io.copies.shifting import Shifter
+from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
 from hark_pin.hark_io.solving import read_lives, solve_for_dynamics
@@ -160,7 +160,7 @@ class Dynamics:
             require_tool(Tool.ANNOUNCEMENT, agent)
         with show_progress("Following the transfer", self.progress):
             if shocks is None and moved is None:
-                members = self._solve_types()
+                members = self._solve_types(())[0]
                 return tabulate_transfer(members, [(None, [])] * len(members), transfer, gross)
             path = self._read_path({} if shocks is None else shocks, transfer.horizon, moved)
             return tabulate_transfer(*path, transfer, gross)
@@ -210,19 +210,21 @@ class Dynamics:
         """The types, and each one's household at rest and at the dates of a path."""
         paths = read_deviations(shocks, horizon)
         moves = None if moved is None else as_probabilities("moved", moved)
-        members = self._solve_types()
+        members, agents = self._solve_types(paths)
         self._check_births(members, list(paths), moves is not None)
-        shifters = [Shifter(agent) for _, agent in self._list_types()]
+        shifters = list(map(Shifter, agents))
         return members, [(x.shift({}), make_dated(x.shift, paths, moves)) for x in shifters]
 
-    def _solve_types(self) -> list[SolvedType]:
-        for _, agent in self._list_types():
+    def _solve_types(self, shocks: Collection[Shock]) -> tuple[list[SolvedType], list[Agent]]:
+        """Each type's steady state, and the agent that is to take the shocks."""
+        types = [(weight, prepare_for(agent, shocks)) for weight, agent in self._list_types()]
+        for _, agent in types:
             require_tool(Tool.DYNAMICS, agent, read_lives(agent))
-        members = [SolvedType.of(x, solve_for_dynamics(agent)) for x, agent in self._list_types()]
+        members = [SolvedType.of(x, solve_for_dynamics(agent)) for x, agent in types]
         find_common_trend([member.refinement.demography for member in members])
         assess(members)
         calc_assets_error(members)
-        return members
+        return members, [agent for _, agent in types]
 
     def _calc_jacobians(
         self,
@@ -235,12 +237,12 @@ class Dynamics:
         horizon, update = as_count("T", T), as_number("UpdatePrb", update, 0.0, 1.0)
         listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):
-            members = self._solve_types()
+            members, agents = self._solve_types(listed)
             self._check_births(members, listed, False)
             further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
                 require_choice("output", name, Timeline(member).movement.list_outputs())
-            changes = [list(map(Shifter(x).perturb, listed)) for _, x in self._list_types()]
+            changes = [list(map(Shifter(x).perturb, listed)) for x in agents]
             found = find_jacobians(members, changes, horizon, further)
         scaled = (response.scale(1.0 / add_up(members, "income")) for response in found)
         return members, {x: make_inattentive(y, update) for x, y in zip(listed, scaled)}

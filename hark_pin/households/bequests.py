@@ -30,7 +30,8 @@ class BequestProblem(Problem):
         factor, shift = dated.bequest
         if factor == 0.0:
             return super().make_ending(dated)
-        ratio, assets = factor ** (-1.0 / dated.crra), np.array([[0.0, 0.0, 1e3, 1e9]])
+        assets = np.array([[0.0, 0.0, 1e3, 1e9]]) + max(0.0, -shift)
+        ratio = factor ** (-1.0 / dated.crra)
         cons = ratio * (assets + shift)
         cons[:, 0] = 0.0
         return Continuation(assets, cons, np.array([ratio / (1.0 + ratio)]))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from hark_pin._types import Array
+from hark_pin.errors import InvalidInputError
 from hark_pin.households.bequests import BequestProblem
 from hark_pin.households.demography import Demography
 from hark_pin.households.hours.problem import HoursProblem
 from hark_pin.households.model import NO_BEQUEST, Household, Policy
+from hark_pin.households.moves import Move
 from hark_pin.households.portfolio import PortfolioProblem
 from hark_pin.households.standard.euler import Continuation
 from hark_pin.households.standard.movement import BudgetMovement
@@ -14,6 +17,15 @@ from hark_pin.households.standard.problem import Problem
 
 class PortfolioBequestProblem(BequestProblem, PortfolioProblem):
     """The estate is valued before its return, so it leaves the rule for the share as it is."""
+
+    def restrict(self, today: Household, stack: Move, limits: Array) -> tuple[Move, Array]:
+        least, worst = -today.bequest.shift, stack.income[stack.prob > 0.0].min()
+        if least > worst:
+            raise InvalidInputError(
+                f"BeqShift is {-least:g}, so every estate must exceed {least:g}, but the worst "
+                f"income is {worst:g}, and a risky asset may be lost. Raise BeqInt."
+            )
+        return super().restrict(today, stack, limits)
 
     def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
         return BudgetMovement(demography, policy, BequestProblem(self.household, self.last))

@@ -184,7 +184,7 @@ def step_portfolios(
     top_slope: Array,
     out: Array,
 ) -> None:
-    """As `invert_euler`, for one state and a limit of zero. The return varies fastest by atom.
+    """As `invert_euler`, for one state and no debt. The return varies fastest by atom.
 
     If it ``chooses``, it turns the ``shares`` from guesses into the best ones.
     """
@@ -192,9 +192,12 @@ def step_portfolios(
     longest = max(count, size)
     first, basis = np.empty(longest, np.int32), np.empty((longest, 4, 4))
     cubics, knots, segments = np.empty((longest, 4)), np.empty(size), np.empty(count, np.int32)
-    lines, average, shocks = np.empty((7, count)), np.empty(count - 1), np.empty((4, atoms))
+    lines, shocks = np.empty((7, count)), np.empty((4, atoms))
+    wealth, average = np.empty(count - 1), np.empty(count - 1)
     for n in range(len(out) - 1, -1, -1):
-        move, saved, held, wealth = n % len(prob), assets[n, 0], shares[n, 0], assets[n, 0, 1:]
+        move, saved, held = n % len(prob), assets[n, 0], shares[n, 0]
+        for i in range(count - 1):  # A loss can take wealth below the least that is saved.
+            wealth[i] = saved[i + 1] - saved[0]
         returns = _split_shocks(
             excess[move, 0], growth[move, 0], income[move, 0], prob[move, 0], shocks
         )

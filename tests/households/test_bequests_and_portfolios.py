@@ -143,11 +143,85 @@ def test_a_portfolio_solution_serves_harks_own_simulation():
 
 
 @pytest.mark.parametrize("kind", [Investor, GivingInvestor])
-def test_consumption_at_a_fixed_share_is_harks(kind):
-    parameters = RISKY | FINE | {"cycles": 2}
+def test_the_functions_of_a_fixed_share_are_harks(kind):
+    parameters = RISKY | FINE | {"cycles": 2, "vFuncBool": True}
     ours, theirs = (solved(kind, x, **parameters).solution[0] for x in (True, False))
-    shares = np.full(CASH.size, 0.2)
-    assert ours.cFuncFxd(CASH, shares) == pytest.approx(theirs.cFuncFxd(CASH, shares), rel=1e-3)
+    ours, points = pickle.loads(pickle.dumps(ours)), (CASH[2:], np.full(CASH.size - 2, 0.2))
+    for name in ("cFuncFxd", "dvdmFuncFxd", "dvdsFuncFxd"):
+        found, expected = (getattr(x, name)(*points) for x in (ours, theirs))
+        assert found == pytest.approx(expected, rel=5e-3), name
+    slopes = [x.cFuncFxd.derivativeX(*points) for x in (ours, theirs)]
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.02)
+
+
+@pytest.mark.parametrize("kind", [Investor, GivingInvestor])
+@pytest.mark.parametrize("cycles", [0, 1])
+def test_the_value_of_a_fixed_share_peaks_at_the_chosen_one(kind, cycles):
+    rule, cash = solved(kind, **RISKY, cycles=cycles, vFuncBool=True).solution[0], CASH[4:]
+    best = rule.vFuncFxd(cash, rule.ShareFuncAdj(cash))
+    assert best == pytest.approx(rule.vFuncAdj(cash), rel=1e-3, abs=1e-5)
+    assert (rule.vFuncFxd(cash, 0.0) < best).all()
+
+
+def test_harks_solver_can_go_on_from_a_compiled_portfolio():
+    found = []
+    for compiled in (True, False):
+        last = solved(Investor, compiled, **RISKY | FINE, cycles=2).solution[0]
+        (sticky := Investor(**RISKY, cycles=1, AdjustPrb=0.5)).solve(from_solution=last)
+        found.append(get_rules(sticky.solution[0]))
+    assert np.array(found[0]) == pytest.approx(np.array(found[1]), rel=2e-3)
+
+
+def test_the_terminal_value_counts_an_estate_of_nothing():
+    agent = solved(Giver, cycles=1, BeqMPC=0.2, BeqInt=2.0, CRRA=2.0, vFuncBool=True)
+    expected = -1.0 / 0.5 - agent.BeqFac / agent.BeqShift
+    assert agent.solution[-1].vFunc(0.5) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "sign"),
+    [(Giver, "BeqInt", -1), (Giver, "BeqFac", 1), (GivingInvestor, "BeqShift", -1)],
+)
+def test_a_bequest_parameter_of_zero_has_the_slope_of_a_small_path(kind, name, sign):
+    agent = kind(**(SMALL if kind is Giver else RISKY), cycles=0, BeqInt=float(name == "BeqFac"))
+    setattr(agent, name, 0.0)
+    moved, resting = (agent.calc_path({name: [sign * x]}, T=3).A.values for x in (1e-5, 0.0))
+    slopes = agent.calc_jacobian(name, 3)[1][:, 0]
+    assert slopes == pytest.approx(sign * (moved - resting) / 1e-5, rel=2e-3)
+    assert 1e-5 < abs(slopes[0]) < 10.0
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's terminal solution
+def test_a_least_estate_is_harks_limit():
+    parameters = SMALL | FINE | {"cycles": 0, "BeqInt": -0.01}
+    ours, theirs = (solved(Giver, x, **parameters).solution[0] for x in (True, False))
+    assert ours.mNrmMin == pytest.approx(theirs.mNrmMin) != 0.0
+    assert ours.cFunc(CASH) == pytest.approx(theirs.cFunc(CASH), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_investors_least_estate_is_a_givers_if_the_asset_is_useless():
+    motive = {"cycles": 0, "BeqInt": -0.04}
+    investor = solved(GivingInvestor, **RISKY | motive, RiskyAvg=0.9, Rfree=[1.03])
+    expected = solved(Giver, **SMALL | motive, Rfree=[1.03]).solution[0].cFunc(CASH[1:])
+    assert investor.solution[0].cFuncAdj(CASH[1:]) == pytest.approx(expected, rel=1e-4)
+    with pytest.raises(pin.InvalidInputError, match="worst income"):
+        solved(GivingInvestor, **RISKY, cycles=0, BeqInt=-1.0)
+
+
+def test_a_negative_weight_on_bequests_is_refused():
+    with pytest.raises(pin.InvalidInputError, match="BeqFac cannot be negative"):
+        Giver(**SMALL, cycles=0).calc_path({"BeqFac": [-1e6]}, T=3)
+
+
+@pytest.mark.filterwarnings("ignore::hark_pin.AccuracyWarning")
+def test_a_shock_can_leave_investors_stuck_with_their_shares():
+    life = draw_portfolio(np.random.default_rng(3), 3) | {"aGridCount": 30, "ShareCount": 5}
+    found, expected = (
+        Investor(**life, AdjustPrb=x).calc_path({"AdjustPrb": [0.0, -0.5]}, T=3).A.values
+        for x in (1.0, 0.999999)
+    )
+    assert found == pytest.approx(expected) and np.ptp(found) > 1e-5
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,8 @@ def has_warm_glow(agent: Agent) -> bool:
     """Whether it values bequests as HARK does, alike at all ages."""
     if not isinstance(agent, _WITH_BEQUESTS) or not has_family_solver(agent):
         return False
-    return all(np.ndim(x) == 0 and 0.0 <= x < np.inf for x in (agent.BeqFac, agent.BeqShift))
+    numbers = all(np.ndim(x) == 0 and np.isfinite(x) for x in (agent.BeqFac, agent.BeqShift))
+    return bool(numbers and agent.BeqFac >= 0.0)
 
 
 def is_basic(agent: Agent) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
-from hark_pin._checks import as_number, require_choice
+from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
@@ -20,6 +22,7 @@ from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments,
 from hark_pin.hark_io.checks.family import (
     HOURS_PARAMETERS,
     chooses_hours,
+    has_warm_glow,
     is_fully_compiled,
     list_further_inputs,
     list_own_steps,
@@ -32,6 +35,7 @@ from hark_pin.hark_io.copies.constructors import (
     KINKED_RATES,
     list_dependants,
     list_inputs,
+    rebuild_dependants,
 )
 from hark_pin.hark_io.copies.dated import DatedAgent
 from hark_pin.hark_io.copies.incomes import pay_pension
@@ -109,7 +113,14 @@ class Shifter:
                 )
         stale = list_dependants(self._inputs, map(get_name, shifts))
         self._require_rebuildable(stale)
-        return self._copy(shifts, stale)
+        twin = self._copy(shifts, stale)
+        if has_warm_glow(self.agent) and not has_warm_glow(twin):
+            raise InvalidInputError(
+                f"BeqFac cannot be negative, but becomes {twin.BeqFac:g}. Make the change smaller."
+            )
+        if "AdjustPrb" in shifts:
+            as_numbers("AdjustPrb", twin.AdjustPrb, 0.0, 1.0)
+        return twin
 
     def perturb(self, shock: Shock) -> Perturbation:
         """Step both ways, or one way from the edge of the parameter's range."""
@@ -269,6 +280,17 @@ class Shifter:
                 "update(), or register your own in constructors."
             )
         self._rebuildable |= set(stale)
+
+
+def prepare_for(agent: Agent, shocks: Collection[Shock]) -> Agent:
+    """The agent; or if a shock may leave it stuck with its share, a copy with that in its state."""
+    may_be_stuck = isinstance(agent, RiskyAssetConsumerType) and "AdjustPrb" in shocks
+    if not may_be_stuck or np.min(agent.AdjustPrb) < 1.0:
+        return agent
+    twin = copy_unsolved(agent)
+    twin.assign_parameters(AdjustPrb=_add_to(agent.AdjustPrb, -_NO_CHANCE, False))
+    rebuild_dependants(twin, ["AdjustPrb"])
+    return twin
 
 
 def _make_key(shifts: Shifts) -> frozenset[Any]:

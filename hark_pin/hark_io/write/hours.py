@@ -10,6 +10,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from HARK.interpolation import LinearInterp
 from numpy.typing import ArrayLike
 
+from hark_pin._checks import as_numbers
 from hark_pin._types import Array
 from hark_pin.households.hours.labour import Labour
 from hark_pin.households.model import Household
@@ -26,6 +27,9 @@ class HoursFunction:
 
     def __call__(self, bNrm: ArrayLike, TranShk: ArrayLike) -> Any:
         balances, skills = np.broadcast_arrays(np.asarray(bNrm, dtype=float), TranShk)
+        if not balances.size:
+            return balances.copy()
+        balances, skills = as_numbers("bNrm", balances), as_numbers("TranShk", skills, 0.0)
         return self.choose(balances.ravel(), skills.ravel())["Lbr"].reshape(balances.shape)[()]
 
     def choose(self, balances: Array, skills: Array) -> dict[str, Array]:
@@ -44,11 +48,14 @@ class HoursFunction:
         return {name: values.ravel()[places] for name, values in found.items()}
 
 
-def add_hours(household: Household, solution: ConsumerSolution, period: int) -> None:
-    before = period % household.periods - 1
+def add_hours(household: Household, solution: ConsumerSolution, period: int | None) -> None:
+    """With no ``period`` it is the terminal one, which the last move leads into."""
+    before = household.periods - 1 if period is None else period % household.periods - 1
     work = (household.birth.move if before < 0 else household.beliefs[before]).work
     assert work is not None
     functions = solution.cFunc if isinstance(solution.cFunc, list) else [solution.cFunc]
+    if period is None:  # All is eaten, as in HARK's function, whose two knots are too few.
+        functions = [LinearInterp(np.arange(4.0), np.arange(4.0))] * len(functions)
     rules = [
         HoursFunction(function, household.crra, dict(zip(WORK.names or (), rates.tolist())))
         for function, rates in zip(functions, work[:, 0])

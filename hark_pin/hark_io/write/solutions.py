@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from hark_pin.hark_io.write.portfolio import add_portfolio
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.euler import Continuation
 from hark_pin.households.standard.limits import calc_human_wealth
-from hark_pin.households.standard.value import calc_value_functions
+from hark_pin.households.standard.value import calc_value_functions, value_ending
 
 
 def make_solutions(
@@ -69,13 +69,27 @@ def make_solutions(
             solutions.append(ConsumerSolution(**{name: x[0] for name, x in by_state.items()}))
         if household.chooses_hours:
             add_hours(household, solutions[-1], period)
-    if household.cycles > 0 and not agent.pseudo_terminal:
-        solutions.append(deepcopy(agent.solution_terminal if last is None else last))
-    return (
-        add_portfolio(agent, household, policy, solutions)
-        if household.has_risky_asset
-        else solutions
-    )
+    is_kept = household.cycles > 0 and not agent.pseudo_terminal
+    terminal = agent.solution_terminal if last is None else last
+    if is_kept:
+        terminal = deepcopy(terminal)
+    if household.cycles > 0 and last is None:
+        terminal = _complete_ending(agent, household, ending, terminal)
+    if household.has_risky_asset:
+        solutions = add_portfolio(agent, household, policy, solutions, terminal)
+    return solutions + [terminal] * is_kept
+
+
+def _complete_ending(
+    agent: Agent, household: Household, ending: Continuation, terminal: Any
+) -> Any:
+    """What HARK's terminal solution lacks, or gives only roughly."""
+    if household.chooses_hours:
+        add_hours(household, terminal := copy(terminal), None)
+    if agent.vFuncBool and household.bequest.factor:  # HARK's is far off where nothing is left.
+        name = "vFuncAdj" if hasattr(terminal, "vFuncAdj") else "vFunc"
+        setattr(terminal := copy(terminal), name, value_ending(household, ending))
+    return terminal
 
 
 def _interpolate(cash: Array, cons: Array, is_distinct: Array) -> LinearInterp:

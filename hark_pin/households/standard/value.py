@@ -61,7 +61,7 @@ def calc_value_functions(
         [_make_shape(*knots, household) for knots in zip(cash, cons)]
         for cash, cons in zip(policy.cash, policy.cons)
     ]
-    last = [_value_ending(household, ending)] * household.states
+    last = [value_ending(household, ending)] * household.states
     following = shapes[1:] + [last if household.cycles else shapes[0]]
     steps = [
         _relate_levels(household, shapes[t], following[t], policy, t) for t in range(len(shapes))
@@ -111,7 +111,7 @@ def _value_estate(household: Household, assets: float) -> float:
     return factor and factor * _calc_utility(assets + shift, household.crra)
 
 
-def _value_ending(household: Household, ending: Continuation) -> ValueFunction:
+def value_ending(household: Household, ending: Continuation) -> ValueFunction:
     shape = _make_shape(ending.assets[0] + ending.cons[0], ending.cons[0], household)
     anchor = min(shape.anchor, shape.cash.size - 2)
     cash, cons = shape.cash[anchor], shape.cons[anchor]
