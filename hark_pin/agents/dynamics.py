@@ -18,10 +18,10 @@ from hark_pin.dynamics.block import list_block_outputs, make_block, pack_jacobia
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
-from hark_pin.dynamics.shocks import Shock
+from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.protocol import Agent
@@ -212,6 +212,7 @@ class Dynamics:
         moves = None if moved is None else as_probabilities("moved", moved)
         members, agents = self._solve_types(paths)
         self._check_births(members, list(paths), moves is not None)
+        _warn_about_mixed_labour(members, paths)
         shifters = list(map(Shifter, agents))
         return members, [(x.shift({}), make_dated(x.shift, paths, moves)) for x in shifters]
 
@@ -242,10 +243,22 @@ class Dynamics:
             further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
                 require_choice("output", name, Timeline(member).movement.list_outputs())
+            _warn_about_mixed_labour(members, listed if "L" in further else ())
             changes = [list(map(Shifter(x).perturb, listed)) for x in agents]
             found = find_jacobians(members, changes, horizon, further)
         scaled = (response.scale(1.0 / add_up(members, "income")) for response in found)
         return members, {x: make_inattentive(y, update) for x, y in zip(listed, scaled)}
+
+
+def _warn_about_mixed_labour(members: Sequence[SolvedType], shocks: Collection[Shock]) -> None:
+    is_mixed = len({x.refinement.household.chooses_hours for x in members}) > 1
+    if is_mixed and "wage" in map(get_name, shocks):
+        _warn(
+            "The response of L to wage adds unlike things: labour, without the wage, for the types "
+            "that choose hours, and earnings for the others. C and A are right. For L, ask each "
+            "type apart.",
+            HarkPinWarning,
+        )
 
 
 def _read_outputs(outputs: Any) -> list[str]:

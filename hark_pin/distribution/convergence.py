@@ -17,6 +17,7 @@ from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
+    InvalidInputError,
     NoSteadyStateError,
     TooLargeError,
     UnsupportedModelError,
@@ -129,7 +130,11 @@ def find_common_trend(lives: Sequence[Demography]) -> float:
 
 def require_variable(members: Sequence[SolvedType], variable: str) -> None:
     """Refuse a name that is not a variable of every type."""
-    first, *others = (member.population.list_variables() for member in members)
+    first, *others = known = [member.population.list_variables() for member in members]
+    if isinstance(variable, str) and len({variable in x for x in known}) > 1:
+        raise InvalidInputError(
+            f"Only some of the types have {variable!r}. Take those with select(type=...)."
+        )
     require_choice("variable", variable, [x for x in first if all(x in y for y in others)])
 
 

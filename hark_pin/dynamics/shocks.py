@@ -75,6 +75,15 @@ class Perturbation:
             for old, new in zip(self.low.beliefs, self.high.beliefs)
         )
 
+    @property
+    def lifts_zero_pay(self) -> bool:
+        """Whether hours that were unpaid, and so not worked, become paid."""
+        if not (self.at_edge and self.low.chooses_hours):
+            return False
+        old, new = self.low.moves.stack, self.high.moves.stack
+        same_outcomes = old.prob.shape == new.prob.shape
+        return same_outcomes and bool((new.mark_workers() > old.mark_workers())[old.prob > 0].any())
+
     def differentiate(self, function: Callable[[Household], Sequence[Array]]) -> list[Array]:
         """The slope of each array that a function gives."""
         low = function(self.low)

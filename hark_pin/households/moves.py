@@ -110,6 +110,11 @@ class Move:
         work["transfer"] *= ratio
         return stop_working(work, self.retired) if has_pension else work
 
+    def mark_workers(self) -> Array:
+        """The outcomes in which an hour is paid, for a household that chooses its hours."""
+        assert self.work is not None
+        return self.work["wage"] * self.work["skill"] > 0.0
+
     def calc_returns(self, exposure: float) -> Array:
         return self.gross[..., None] + exposure * self.excess
 

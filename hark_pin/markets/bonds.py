@@ -25,6 +25,8 @@ class BondMarket(StationaryMarket):
     Output is labour income, the mean of ``p * theta``. A flat tax on it pays the interest on
     the debt, net of growth, and for whatever else a `Government` does. Households' variables,
     ``BoroCnstArt`` among them, are normalised by permanent income after that tax.
+    For a `PINHoursConsumerType`, output is the mean of ``p * theta * n``, and ``BoroCnstArt``
+    stays in goods, so the tax does not change it.
 
     Parameters
     ----------

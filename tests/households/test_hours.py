@@ -254,6 +254,9 @@ def test_it_can_be_stored_and_copied(parameters):
         ({"LbrDisutil": [1.0, 2.0]}, "LbrDisutil has shape"),
         ({"wage": -1.0}, "wage"),
         ({"wage": 0.0}, "no income in any state"),
+        ({"wage": 0.0, "Transfer": -1.0}, "no income in any state"),
+        ({"LbrDisutil": np.inf}, "finite LbrDisutil"),
+        (LIFE | {"LbrDisutil": [np.inf, 1.0, 1.0, 1.0, 1.0]}, "LbrDisutil is infinite"),
         ({"IncUnemp": 0.0, "NewbornTransShk": True}, "no income and no means.*IncUnemp"),
         ({"BoroCnstArt": None}, "BoroCnstArt"),
         (LIFE | {"BoroCnstArt": None}, "BoroCnstArt"),
@@ -262,6 +265,37 @@ def test_it_can_be_stored_and_copied(parameters):
 def test_bad_input_is_refused_by_name(changes, cause):
     with pytest.raises(pin.InvalidInputError, match=cause):
         solved(Worker, **SMALL | changes)
+
+
+def test_hours_that_overflow_blame_frisch():
+    with pytest.raises(pin.ConvergenceError, match="Lower Frisch to 20"):
+        solved(Worker, **SMALL, Frisch=1000.0)
+    assert solved(Worker, **SMALL, Frisch=20.0).calc_steady_state().euler_error < 1e-4
+
+
+def test_pay_of_zero_has_no_jacobian_but_an_infinite_cost_of_work_has():
+    pension = LIFE | {"Transfer": [0.0] * 4 + [0.5]}
+    with pytest.raises(pin.UnsupportedModelError, match=r"LbrDisutil=np\.inf"):
+        Worker(**pension, wage=[1.0] * 4 + [0.0]).calc_jacobian("wage", 3)
+    agent = Worker(**pension, LbrDisutil=[1.0] * 4 + [np.inf])
+    assert 0.0 < agent.calc_jacobian("wage", 3, outputs="L")[0][0, 0] < agent.Frisch
+
+
+def test_the_terminal_period_has_the_hours_of_one_who_saves_nothing():
+    rule = solved(Worker, **LIFE, CRRA=1.0, Frisch=1.0, LbrDisutil=4.0).solution[-1].LbrFunc
+    assert rule([0.0, 30.0], 1.0) == pytest.approx([0.5, (np.sqrt(901.0) - 30.0) / 2.0])
+    assert rule([], []).size == 0
+    with pytest.raises(pin.InvalidInputError, match="TranShk"):
+        rule(1.0, np.nan)
+
+
+def test_a_population_says_where_its_types_differ_in_labour():
+    people = pin.PINPopulation([Worker(**SMALL), pin.PINIndShockConsumerType(**SMALL)])
+    with pytest.warns(pin.HarkPinWarning, match="unlike things"):
+        people.calc_jacobian("wage", 3, outputs="L")
+    people.solve(compiled=True)
+    with pytest.raises(pin.InvalidInputError, match="select"):
+        people.calc_steady_state().calc_mean("Lbr")
 
 
 def test_what_takes_income_as_given_is_refused():

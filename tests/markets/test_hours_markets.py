@@ -84,6 +84,22 @@ def test_a_markets_block_has_labour():
 
 
 @pytest.mark.slow
+def test_a_blocks_transfer_is_in_goods():
+    market = pin.AiyagariMarket([worker := Worker(**SMALL)], TFP=2.0)
+    heads = market.solve().steady_state.P
+    found = market.make_household_block(["Transfer"], T=3).jacobian["C"]["Transfer"]
+    assert worker.wage > 2.0
+    assert found == pytest.approx(heads * worker.calc_jacobian("Transfer", 3)[0], rel=2e-3)
+
+
+@pytest.mark.filterwarnings("error::hark_pin.HarkPinWarning")
+def test_the_retired_who_never_work_are_not_labour_and_need_no_infinite_cost():
+    cost = {"LbrDisutil": [1.0] * 4 + [np.inf]}
+    assert make_market(None, LIFE, **cost).solve().steady_state.select(age=4).L == 0.0
+    with pytest.raises(pin.InvalidInputError, match="Make it finite"):
+        make_market(pin.Government(PensionRte=0.4), LIFE, **cost).solve()
+
+
 def test_a_pension_reform_ends_in_the_new_equilibrium():
     market = make_market(pin.Government(PensionRte=0.4), LIFE)
     path = market.calc_transition(permanent={"PensionRte": -0.2}, T=40)

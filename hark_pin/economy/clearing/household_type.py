@@ -10,6 +10,7 @@ import numpy as np
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
 from hark_pin.economy.clearing.terms import Terms
+from hark_pin.errors import InvalidInputError
 from hark_pin.households.compiled import make_problem
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
@@ -77,6 +78,14 @@ class HouseholdType:
     def latest(self) -> Reaction:
         assert self._last is not None
         return self._last
+
+    def require_pensionable(self) -> None:
+        stack = self.household.moves.stack
+        if stack.work is not None and not stack.work["wage"][stack.retired].all():
+            raise InvalidInputError(
+                "LbrDisutil is infinite at an age after T_retire, but a pension takes the place of "
+                "pay for work. Make it finite there; those who get PensionRte do not work anyway."
+            )
 
     def pose(self, terms: Terms, patience: float) -> Reaction:
         """The problem to `respond` to. It raises if assets are infinite."""

@@ -70,6 +70,8 @@ class AssetSupply:
     ) -> None:
         self.types, self.aggregators, self.has_pensions = types, aggregators, pensions
         self.trend = find_common_trend([kind.lives for kind in types])
+        for kind in types if pensions else ():
+            kind.require_pensionable()
         self.retirees = pensions * sum(kind.weight * kind.retirees for kind in types)
         self.labour = sum(kind.weight * self.calc_usual_labour(kind) for kind in types)
         if not self.labour > 0.0:

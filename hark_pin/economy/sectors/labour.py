@@ -34,6 +34,8 @@ def warn_about_labour(supply: AssetSupply, trial: Trial) -> None:
         is_paid = supply.has_pensions and supply.types[member.position].retirees > 0.0
         if not is_paid and (age := find_retirement(member.refinement.household)) is not None:
             incomes = member.refinement.demography.calc_masses(1.0)[0]
+            if member.refinement.household.chooses_hours:
+                incomes = member.population.add_up(member.population.movement.labour_output)
             pensions += member.weight * float(incomes[age:].sum())
     if pensions > _NEGLIGIBLE * labour:
         _warn(

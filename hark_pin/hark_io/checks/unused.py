@@ -152,7 +152,8 @@ def _explain_name(agent: Agent, name: str) -> str | None:
     if name in _OF_ONE_FAMILY and not isinstance(agent, _OF_ONE_FAMILY[name]):
         return f"it belongs to {_OF_ONE_FAMILY[name].__name__}"
     known = (*defaults, *agent.constructors, *_list_arguments(agent), *_OTHER_SETTINGS)
-    meant = next((x for x in known if _is_slip(name, x)), None)
+    slips = [x for x in known if _is_slip(name, x)]
+    meant = min(slips, key=lambda x: x.lower() != name.lower(), default=None)
     return meant and f"did you mean {meant}? If the name is your own, change it to be less alike"
 
 

@@ -143,6 +143,12 @@ class Shifter:
                 "shift. Shock it in one state."
             )
         change = Perturbation(lambda x: self.shift({shock: x}), steps[-1], name, len(steps) == 1)
+        if change.lifts_zero_pay:
+            raise UnsupportedModelError(
+                f"The response to {name} has no useful derivative: an hour pays 0 in some age or "
+                "state, and hours there go as a power of that pay. Where nobody is to work, keep "
+                "the pay positive and set LbrDisutil=np.inf; or use calc_path."
+            )
         # Next to no income, the poorest have so little that even the usual step is not small.
         return (
             replace(change, step=change.step / MANY_STEPS) if change.lifts_zero_income else change

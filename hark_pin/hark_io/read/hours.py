@@ -22,7 +22,8 @@ def add_hours(agent: Agent, household: Household) -> Household:
     # A move has the rates of the period that it leads into. The terminal one has the last.
     entered = periods % household.periods
     planned = entered if household.cycles != 1 else np.minimum(periods, household.periods - 1)
-    has_pension = get_pension(agent) is not None
+    has_pension, wage = get_pension(agent) is not None, getattr(agent, "_market_wage", None)
+    rates["transfer"] /= wage or 1.0  # `at_wage` could not tell it from a pension.
 
     def employ(move: Move, periods: Array | int) -> Move:
         work = np.broadcast_to(rates[periods][..., None], move.income.shape).copy()
@@ -41,7 +42,7 @@ def add_hours(agent: Agent, household: Household) -> Household:
         moves = Moves(employ(household.moves.stack, entered), household.moves.widths)
     birth = replace(household.birth, move=employ(household.birth.move, 0))
     working = replace(household, beliefs=beliefs, moves=moves, birth=birth)
-    return working.at_wage(getattr(agent, "_market_wage", None))
+    return working.at_wage(wage)
 
 
 def read_rates(agent: Agent, states: int) -> Array:
@@ -51,7 +52,7 @@ def read_rates(agent: Agent, states: int) -> Array:
     is_idle = _tabulate(agent, "LbrDisutil", np.asarray(cost, dtype=object) == np.inf, states)
     finite = np.where(np.asarray(cost, dtype=object) == np.inf, 1.0, cost).tolist()
     values = {
-        "LbrDisutil": as_numbers("LbrDisutil", finite, 0.0, exclusive=True),
+        "LbrDisutil": as_numbers("LbrDisutil, unless it is np.inf,", finite, 0.0, exclusive=True),
         "wage": as_numbers("wage", agent.wage, 0.0),
         "Transfer": as_numbers("Transfer", agent.Transfer),
     }
