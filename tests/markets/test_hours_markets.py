@@ -83,7 +83,6 @@ def test_a_markets_block_has_labour():
     assert block.steady_state["L"] == found.L
 
 
-@pytest.mark.slow
 def test_a_blocks_transfer_is_in_goods():
     market = pin.AiyagariMarket([worker := Worker(**SMALL)], TFP=2.0)
     heads = market.solve().steady_state.P
@@ -100,6 +99,7 @@ def test_the_retired_who_never_work_are_not_labour_and_need_no_infinite_cost():
         make_market(pin.Government(PensionRte=0.4), LIFE, **cost).solve()
 
 
+@pytest.mark.slow
 def test_a_pension_reform_ends_in_the_new_equilibrium():
     market = make_market(pin.Government(PensionRte=0.4), LIFE)
     path = market.calc_transition(permanent={"PensionRte": -0.2}, T=40)
