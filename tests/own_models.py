@@ -63,8 +63,8 @@ MODELS = {
 }
 
 
-def make(name, **changes):
+def make(name, compiled=False, **changes):
     kind, parameters = MODELS[name]
     agent = kind(**SMALL | parameters | changes)
-    agent.solve()
+    agent.solve(compiled=compiled)
     return agent

@@ -185,7 +185,7 @@ def test_distant_news_is_right_although_the_states_alternate():
 def test_calibrate_hits_its_target(name):
     agent = deepcopy(get(name))
     fit = pin.PINPopulation([agent]).calibrate(AtoY=1.2)
-    steady = make(name, DiscFac=fit.DiscFac).calc_steady_state()
+    steady = make(name, compiled=True, DiscFac=fit.DiscFac).calc_steady_state()  # as a fit does
     assert steady.A / steady.calc_mean("yNrm", 1) == pytest.approx(1.2, rel=3e-4)
 
 

@@ -257,7 +257,9 @@ def test_a_changed_taste_makes_the_solution_stale(kind, name):
 @pytest.mark.filterwarnings("ignore::hark_pin.AccuracyWarning")
 def test_jacobians_are_those_of_harks_solver(kind, ages, shocks):
     parameters = KINDS[kind](np.random.default_rng(1), ages) | FINE | {"tolerance": 1e-10}
-    parameters |= {Holder: {"RiskyShareFixed": 0.6}, Investor: {"ShareCount": 61}}.get(kind, {})
+    # With this small premium the share is under one, or Rfree would not matter.
+    cautious = {"RiskyAvg": 1.045, "RiskyStd": 0.3, "CRRA": 6.0, "ShareCount": 31, "aXtraMax": 20}
+    parameters |= {Holder: {"RiskyShareFixed": 0.6}, Investor: cautious}.get(kind, {})
     theirs = solved(with_own_solver(kind), False, **parameters).calc_jacobian(shocks, 5)
     for ours, expected in zip(kind(**parameters).calc_jacobian(shocks, 5), theirs):
         for shock in shocks:
