@@ -267,6 +267,11 @@ def test_bad_input_is_refused_by_name(changes, cause):
         solved(Worker, **SMALL | changes)
 
 
+def test_a_slip_in_case_is_the_first_suggestion():
+    with pytest.warns(pin.HarkPinWarning, match="did you mean wage"):
+        solved(Worker, **SMALL, Wage=2.0)
+
+
 def test_hours_that_overflow_blame_frisch():
     with pytest.raises(pin.ConvergenceError, match="Lower Frisch to 20"):
         solved(Worker, **SMALL, Frisch=1000.0)
