@@ -58,9 +58,8 @@ for aversion in (3.0, 5.0, 8.0):
     agent.solve(compiled=True)
     steady = agent.calc_steady_state()
     for ax, variable in ((left, "aNrm"), (right, "Share")):
-        median = steady.calc_quantile_profile(0.5, variable)[0.5][
-            :-1
-        ]  # The last age saves nothing.
+        by_age = steady.calc_quantile_profile(0.5, variable)[0.5]
+        median = by_age.iloc[:-1]  # The last age saves nothing.
         ax.plot(first + median.index, median, label=f"CRRA {aversion:g}")
 left.set(xlabel="Age", ylabel="Median assets over permanent income")
 right.set(xlabel="Age", ylabel="Median risky share", ylim=(0.0, 1.05))
