@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 _ACCURACY = {
-    "A_error": "bound on the grid's error in households' assets",
+    "A_error": "estimated grid error in households' assets",
     "top_share": "share of wealth at or beyond the top of a grid",
-    "euler_error": "mean relative error of consumption",
+    "euler_error": "mean relative error in the Euler equation",
     "iterations": "trials that the search took",
 }
 PER_INCOME = _ACCURACY | {
@@ -32,7 +32,7 @@ PER_HEAD = _ACCURACY | {
     "leakage": "capital income that reaches no household",
     "capital_residual": "households' capital over the firm's, less one",
     "goods_residual": "output that is not accounted for, as a share",
-    "K_error": "bound on the grid's error in capital",
+    "K_error": "estimated grid error in capital",
     "K_se": "standard error of capital",
     "B": "public debt",
     "G": "government spending",
@@ -43,7 +43,7 @@ PER_HEAD = _ACCURACY | {
 
 
 class Report:
-    """A result that prints as a titled table. In a notebook, each row says what it is."""
+    """A result that prints as a titled table. Each row says what it is."""
 
     _title = ""
     _meanings = PER_INCOME
@@ -54,23 +54,31 @@ class Report:
     def _summarise(self) -> pd.DataFrame:
         return self.to_frame()
 
-    def __repr__(self) -> str:
-        table = self._summarise().to_string(float_format="{:.6g}".format, na_rep="")
-        return f"{self._title}\n{table}"
-
     def _explain(self, label: str) -> str:
         return self._meanings.get(label.partition("[")[0], "")
 
+    def _tabulate(self) -> pd.DataFrame:
+        """What is shown, as text. Unless the rows are dates, the last column explains each."""
+        table = self._summarise()
+        if table.index.name != "date" and "meaning" not in table:
+            table = table.assign(meaning=[self._explain(str(label)) for label in table.index])
+        return table.apply(lambda column: column.map(_show))
+
+    def __repr__(self) -> str:
+        table = self._tabulate()
+        lines = table.drop(columns="meaning", errors="ignore").to_string().splitlines()
+        if "meaning" in table:
+            lines[1:] = map("{}  {}".format, lines[1:], table["meaning"])
+        return "\n".join([self._title, *lines])
+
     def _repr_html_(self) -> str:
-        table, legend = self._summarise(), ""
+        table, legend = self._tabulate(), ""
         if table.index.name == "date":
             legend = "; ".join(f"{label}: {self._explain(label)}" for label in table)
-        elif "meaning" not in table:
-            table = table.assign(meaning=[self._explain(str(label)) for label in table.index])
         titles = (table.index.name or "", *table.rename(columns={"meaning": ""}))
         head = "".join(f"<th>{escape(str(title))}</th>" for title in titles)
         rows = "".join(
-            f"<tr><th>{escape(str(label))}</th>{''.join(map(_make_cell, values))}</tr>"
+            f"<tr><th>{escape(str(label))}</th>{''.join(map(_make_cell, table, values))}</tr>"
             for label, *values in table.itertuples()
         )
         return (
@@ -79,12 +87,15 @@ class Report:
         )
 
 
-def _make_cell(value: float | bool | str) -> str:
-    if isinstance(value, str):
-        return f'<td style="text-align: left">{escape(value)}</td>'
-    if isinstance(value, bool):
-        return f"<td>{value}</td>"
-    return "<td></td>" if pd.isna(value) else f"<td>{value:.6g}</td>"
+def _show(value: float | bool | str) -> str:
+    if isinstance(value, str | bool):
+        return str(value)
+    return "" if pd.isna(value) else f"{value:.6g}"
+
+
+def _make_cell(column: str, text: str) -> str:
+    style = ' style="text-align: left"' if column == "meaning" else ""
+    return f"<td{style}>{escape(text)}</td>"
 
 
 def tabulate(figures: Mapping[str, float | None]) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """What a user sees: bars, and results as tables."""
 
+import html
+import re
 import sys
 from types import SimpleNamespace
 
@@ -41,7 +43,7 @@ def test_a_notebook_without_widgets_gets_a_plain_bar(at_once, monkeypatch, capsy
     assert "Waiting" in out and not err
 
 
-def test_every_result_is_an_html_table_that_explains_its_rows():
+def test_every_result_is_a_table_that_explains_its_rows():
     market = make_harmenberg_notebook()
     found, agent = market.solve(), market.agents[0]
     people = pin.PINPopulation([pin.PINIndShockConsumerType(cycles=0)])
@@ -60,5 +62,9 @@ def test_every_result_is_an_html_table_that_explains_its_rows():
         assert all(f"{row}</th>" in page for row in rows)
         assert page.count('<td style="text-align: left">') == len(rows)
         assert 'left"></td>' not in page
+        meanings = re.findall(r'left">(.*?)</td>', page)
+        lines = repr(result).splitlines()[2:]
+        assert len(lines) == len(rows)
+        assert all(x.endswith(html.unescape(y)) for x, y in zip(lines, meanings))
     assert f"{found.K:.6g}" in found._repr_html_()
     assert "wRte: wage" in market.calc_transition({"TFP": [0.01]})._repr_html_()
