@@ -32,7 +32,7 @@ class NoSolutionError(HarkPinError, ValueError):
 
 
 class NoSteadyStateError(HarkPinError, ValueError):
-    """Mean income or assets are infinite, or there is no unique stationary law."""
+    """Mean income or assets are infinite, or there is no unique stationary distribution."""
 
 
 class NoEquilibriumError(HarkPinError, ValueError):

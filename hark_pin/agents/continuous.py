@@ -34,9 +34,9 @@ class PINContinuousTimeConsumerType(AgentType):
     """A consumer whose permanent income is a geometric Brownian motion, with no borrowing.
 
     Income is ``p * IncLevels[z]``, and ``z`` is a Poisson chain. Newborns have no assets,
-    ``p = 1``, and a state from the chain's stationary law. All rates are per unit of time, which is
-    one period of ``simulate`` and of a market. ``solution[0].cFunc[z]`` gives consumption at
-    normalised wealth.
+    ``p = 1``, and a state from the chain's stationary distribution. All rates are per unit of
+    time, which is one period of ``simulate`` and of a market. ``solution[0].cFunc[z]`` gives
+    consumption at normalised wealth.
 
     Parameters
     ----------
@@ -118,7 +118,10 @@ class PINContinuousTimeConsumerType(AgentType):
             record_solution(self, household)
 
     def calc_steady_state(self) -> SteadyState:
-        """The stationary cross-section, whatever the flag. ``C`` is a rate, and ``M`` is ``A``."""
+        """The stationary cross-section, whatever ``neutral_measure`` is.
+
+        ``C`` is a rate, and ``M`` is ``A``.
+        """
         with show_progress("Finding the steady state", self.progress):
             return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
 
@@ -134,7 +137,7 @@ class PINContinuousTimeConsumerType(AgentType):
         self._bear(self._read_rates(), np.flatnonzero(which_agents))
 
     def sim_one_period(self) -> None:
-        """Simulate one unit of time. With the flag on, ``pLvl`` is an aggregation weight."""
+        """Simulate one unit of time. Under the neutral measure, ``pLvl`` is only a weight."""
         require_current(self, read_household(self))
         rates, steps = self._read_rates(), as_count("StepCount", self.StepCount)
         self.state_prev = dict(self.state_now)

@@ -111,7 +111,7 @@ def construct_ar1_income_process(
     if abs((spread := float(np.sqrt(shares @ logs**2))) - 1.0) > _MOST_SPREAD_ERROR:
         _warn(
             f"With {logs.size} states, Tauchen's chain has a standard deviation of {spread:.3g} "
-            "times AR1Std. Use AR1Method='rouwenhorst', which is exact, or raise AR1Count."
+            "times AR1Std. Use AR1Method='rouwenhorst', which matches it, or raise AR1Count."
         )
     levels = np.exp(as_number("AR1Std", AR1Std, 0.0) * logs)
     counts = as_count("PermShkCount", PermShkCount), as_count("TranShkCount", TranShkCount)

@@ -21,7 +21,7 @@ _SETTLED = 1e-12
 
 
 class InheritedMethods:
-    """Lets them start from a compiled solution, and says that they ignore the flag."""
+    """Lets them start from a compiled solution, and says that they ignore the measure."""
 
     def make_basic_SSJ(self: Agent, shock: Any, outcomes: Any, grids: Any, **kwargs: Any) -> Any:
         """HARK's Jacobians, on HARK's solver. `calc_jacobian` is quicker and more accurate."""
@@ -36,7 +36,7 @@ class InheritedMethods:
         return _perturb(self, method, partial(method, shock, outcomes, grids), kwargs)
 
     def symulate(self: Agent, T: int | None = None, *args: Any, **kwargs: Any) -> Any:
-        """Simulate from HARK's model file, always under the objective measure."""
+        """Simulate from HARK's model file, always under the ordinary measure."""
         _require_harks_budget(self, "symulate", "simulate()")
         _warn_if_flag_is_on(self, "symulate", "pLvl is true permanent income; use simulate()")
         return super().symulate(T, *args, **kwargs)  # type: ignore[misc]

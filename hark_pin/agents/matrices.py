@@ -42,7 +42,7 @@ class _GridRecord(NamedTuple):
 
 
 class TransitionMatrices:
-    """Matrices on a fixed grid of cash on hand: one-dimensional with the flag on, else joint."""
+    """Matrices on a fixed grid of cash on hand: of permanent income too, unless it is neutral."""
 
     def define_distribution_grid(
         self: Agent,
@@ -54,7 +54,7 @@ class TransitionMatrices:
         num_pointsP: int = 55,
         max_p_fac: float | None = None,
     ) -> None:
-        """Set ``dist_mGrid`` and ``dist_pGrid``, which is ``[1]`` with the flag on.
+        """Set ``dist_mGrid`` and ``dist_pGrid``, which is ``[1]`` with ``neutral_measure=True``.
 
         Parameters
         ----------
@@ -83,13 +83,13 @@ class TransitionMatrices:
         """Set ``tran_matrix``, ``cPol_Grid`` and ``aPol_Grid``; lists if ``cycles=1``.
 
         Columns sum to one, and ``np.dot(tran_matrix, dstn)`` moves a distribution on by a period.
-        With the flag on, that is the distribution of permanent income over cash. With it off,
-        it is that of households over cash and then income, and the matrix is held sparse.
+        With ``neutral_measure=True``, that is the distribution of permanent income over cash.
+        Otherwise it is that of households over cash and then income, and the matrix is sparse.
 
         Parameters
         ----------
         shk_dstn : DiscreteDistribution or list, optional
-            Objective income shocks to move by, in place of ``IncShkDstn``.
+            Income shocks, with their true probabilities, in place of ``IncShkDstn``.
         """
         household, flag = _read(self), _is_neutral(self)
         require_current(self, household)

@@ -23,7 +23,7 @@ def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> Discret
         Labelled or not, univariate or joint. The permanent shock psi is the variable labelled
         ``PermShk``, or else the first one. Its mean need not be one.
     power : float
-        1 gives the permanent-income-neutral measure, 0 the objective one, 2 the one for
+        1 gives the permanent-income-neutral measure, 0 the ordinary one, 2 the one for
         variances, and ``1 - CRRA`` the one for welfare.
 
     Returns

@@ -73,19 +73,20 @@ def _suits_compiler(agent: Agent, has_options: bool, last: ConsumerSolution | No
 
 
 class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
-    """Adds the ``neutral_measure`` flag to a subclass of HARK's ``IndShockConsumerType``.
+    """Gives a HARK consumer the neutral measure, a steady state and Jacobians.
 
-    Put it first among the bases: ``class Mine(NeutralMeasureMixin, MyConsumerType)``. The flag
-    never changes the solution or ``IncShkDstn``. With it off, solutions and seeded histories are
-    the parent's. With it on, ``simulate`` draws income shocks in proportion to their permanent
-    part, and ``pLvl`` is an aggregation weight: means of levels keep their meaning, and their
-    quantiles do not.
+    Put it first among the bases of a subclass of ``IndShockConsumerType``:
+    ``class Mine(NeutralMeasureMixin, MyConsumerType)``. Every ``PIN`` consumer type has it.
 
     Every parameter of the parent is accepted, and these besides.
 
     Parameters
     ----------
     neutral_measure : bool, default False
+        If false, seeded histories are those of the parent class. If true, ``simulate`` multiplies
+        each income shock's probability by its permanent part, which makes aggregates less noisy.
+        ``pLvl`` is then only a weight for adding up: means of levels keep their meaning, and
+        their quantiles do not. It never changes the solution, ``IncShkDstn`` or a steady state.
     aGridTolerance : float, default 1e-4
         The grid of assets, for the compiled solver and the steady state, is doubled until the
         error in ``A`` is under this share of ``A``, or of 5% of a period's income if that is more.
@@ -149,7 +150,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 warn_about_names(self)
 
     def construct(self: Agent, *args: str, **kwargs: Any) -> None:
-        """Build constructed inputs, as in HARK, with the flag hidden from every constructor."""
+        """Build constructed inputs, as in HARK, which never sees ``neutral_measure`` set."""
         flag = self.neutral_measure
         if as_flag("neutral_measure", flag):
             get_family(self)
@@ -210,7 +211,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         compiled: bool = False,
         **kwargs: Any,
     ) -> None:
-        """Solve the household problem. The flag has no effect on the solution.
+        """Solve the household problem. ``neutral_measure`` has no effect on the solution.
 
         Bad parameters and a loop that does not converge raise, and leave the agent as it was.
 
@@ -265,15 +266,19 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 self.post_solve()
 
     def calc_steady_state(self: Agent) -> SteadyState:
-        """The stationary cross-section under ``agent.solution``, whatever the flag.
+        """The stationary cross-section under ``agent.solution``, whatever ``neutral_measure`` is.
 
         It is the state that HARK's simulation tends to, computed without simulating.
+
+        Returns
+        -------
+        SteadyState
         """
         with show_progress("Finding the steady state", self.progress):
             return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
 
     def check_stationarity(self: Agent) -> StationarityReport:
-        """Report which stationary laws and moments exist. The agent need not be solved."""
+        """Report whether a steady state and its moments exist. The agent need not be solved."""
         require_standard_motion(self)
         household = read_household(self)
         return report_stationarity(Demography(household, read_top_mpcs(self, household)))
@@ -291,9 +296,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         burn_in: int | None = None,
         progress: bool = True,
     ) -> SimulationResult:
-        """Estimate long-run aggregates by compiled Monte Carlo, in the measure of the flag.
+        """Estimate long-run aggregates by compiled Monte Carlo, following ``neutral_measure``.
 
-        Households start from the stationary law. A seed gives the same result on any number of
+        Households start from the steady state. A seed gives the same result on any number of
         threads, which ``numba.set_num_threads`` sets. The agent is not changed.
 
         Parameters
@@ -302,19 +307,23 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             Households, measured periods and seed; by default the agent's, and 2,000 periods if
             it has no ``T_sim``.
         variance_reduction : bool
-            Under the neutral measure, also tilt deaths for growth, stratify the start and use
-            control variates. ``False`` gives Harmenberg's plain estimator.
+            Under the neutral measure, also reweight deaths for growth, start from an even sample
+            and use a control variate. ``False`` gives Harmenberg's plain estimator.
         balanced : bool
             Balance deaths and permanent shocks within groups of similar wealth (Carroll,
             Slacalek and Tokuoka 2014, appendix D.1).
         cross_section : bool
-            Keep the last period's households, for Lorenz shares. Needs the flag off.
+            Keep the last period's households, for Lorenz shares. Needs ``neutral_measure=False``.
         panel : bool
             Keep every household in every period.
         burn_in : int, optional
             Periods to drop first. By default the model decides.
         progress : bool
             Show a bar if the run lasts over a second.
+
+        Returns
+        -------
+        SimulationResult
         """
         require_tool(Tool.GIVEN_INCOME, self)
         plan = Plan(

@@ -132,7 +132,7 @@ def _require_history_of_flag(agent: Agent) -> None:
 
 
 class NeutralSimulation:
-    """Wraps the steps of HARK's loop that the flag or a splurge changes, and else adds nothing."""
+    """Wraps the steps of HARK's loop that the neutral measure or a splurge changes."""
 
     neutral_measure = False
     _period: _Period | None = None
@@ -143,7 +143,7 @@ class NeutralSimulation:
         if AgentType in cls.__mro__[: cls.__mro__.index(NeutralSimulation)]:
             raise UnsupportedModelError(
                 f"In {cls.__name__}, NeutralMeasureMixin must come before the HARK class among "
-                "the bases, or the flag would have no effect."
+                "the bases, or neutral_measure would have no effect."
             )
         wrappers = {
             "sim_one_period": _with_checks,
@@ -177,7 +177,7 @@ class NeutralSimulation:
         super().initialize_sim(*args, **kwargs)  # type: ignore[misc]
 
     def make_shock_history(self: Agent, *args: Any, **kwargs: Any) -> None:
-        """Draw every shock in advance, as in HARK. The history records the flag's measure."""
+        """Draw every shock in advance, as in HARK. The history records its measure."""
         if self.neutral_measure or _is_history_neutral(self):
             self.read_shocks = False  # Else HARK reads deaths and births from the old history.
         super().make_shock_history(*args, **kwargs)  # type: ignore[misc]
@@ -187,17 +187,17 @@ class NeutralSimulation:
 
     @_with_checks
     def sim_one_period(self: Agent, *args: Any, **kwargs: Any) -> None:
-        """Simulate one period. With the flag on, ``pLvl`` is the household's aggregation weight."""
+        """Simulate one period. Under the neutral measure, ``pLvl`` is only a weight."""
         super().sim_one_period(*args, **kwargs)  # type: ignore[misc]
 
     @_with_mean_income
     def sim_birth(self: Agent, which_agents: Array, *args: Any, **kwargs: Any) -> None:
-        """Make newborns, as in HARK. With the flag on, all have the newborns' mean income."""
+        """Make newborns, as in HARK. Under the neutral measure, all have their mean income."""
         super().sim_birth(which_agents, *args, **kwargs)  # type: ignore[misc]
 
     @_with_neutral_shocks
     def get_shocks(self: Agent, *args: Any, **kwargs: Any) -> None:
-        """Draw shocks, as in HARK. With the flag on, income shocks are reweighted by psi."""
+        """Draw shocks, as in HARK. The neutral measure reweights the shocks to income."""
         super().get_shocks(*args, **kwargs)  # type: ignore[misc]
 
     def read_shocks_from_history(self: Agent, *args: Any, **kwargs: Any) -> None:
@@ -207,7 +207,7 @@ class NeutralSimulation:
 
     @_with_expected_growth
     def get_states(self: Agent, *args: Any, **kwargs: Any) -> None:
-        """Update states, as in HARK. With the flag on, ``pLvl`` grows by its expected factor."""
+        """Update states, as in HARK. Under the neutral measure, ``pLvl`` grows as expected."""
         super().get_states(*args, **kwargs)  # type: ignore[misc]
 
     @with_splurge

@@ -203,7 +203,7 @@ class PINPopulation(Dynamics):
     ) -> Calibration:
         """Fit the discount factors at the agents' own returns, and leave the agents solved.
 
-        The centre hits the ratio exactly. The spread minimises the sum of squared gaps between
+        The centre meets the ratio. The spread minimises the sum of squared gaps between
         the model's Lorenz shares and the targets; the types keep their order and relative
         distances. If all have one factor and it was never spread, each type first becomes seven.
 

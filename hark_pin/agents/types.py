@@ -28,7 +28,7 @@ from hark_pin.hark_io.protocol import Agent
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):
-    """HARK's ``IndShockConsumerType`` with the flag and the transition-matrix methods.
+    """HARK's ``IndShockConsumerType`` with the neutral measure and transition matrices.
 
     It takes HARK's parameters and those of `NeutralMeasureMixin`.
 
@@ -87,9 +87,9 @@ class PINNewKeynesianConsumerType(
         super().calc_transition_matrix(shk_dstn)
 
     def compute_pe_steady_state(self: Agent) -> tuple[float, float]:
-        """Return ``A_ss`` and ``C_ss`` from the one-dimensional chain, whatever the flag.
+        """Return ``A_ss`` and ``C_ss`` from the matrix over cash alone, in either measure.
 
-        Scripts for HARK's class rely on that chain. Unlike HARK's, the flag is left as it was;
+        Scripts for HARK's class rely on that. Unlike HARK's, it leaves ``neutral_measure`` alone;
         later matrices stay one-dimensional until the grid is defined again.
         """
         flag, self.neutral_measure = self.neutral_measure, True
@@ -102,7 +102,7 @@ class PINNewKeynesianConsumerType(
 
 
 class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
-    """HARK's ``MarkovConsumerType`` with the flag.
+    """HARK's ``MarkovConsumerType`` with the neutral measure.
 
     ``simulate`` keeps HARK's timing. The steady state and ``simulate_aggregates`` draw newborns'
     states from ``MrkvPrbsInit``, and date ``MrkvArray`` and ``Rfree`` as the solver does.
@@ -118,13 +118,13 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
 
 
 class PINKinkedRconsumerType(NeutralMeasureMixin, KinkedRconsumerType):
-    """HARK's ``KinkedRconsumerType`` with the flag. A market keeps its spread of rates."""
+    """HARK's ``KinkedRconsumerType`` with the neutral measure. A market keeps its spread."""
 
 
 class PINBequestWarmGlowConsumerType(NeutralMeasureMixin, BequestWarmGlowConsumerType):
-    """HARK's ``BequestWarmGlowConsumerType`` with the flag.
+    """HARK's ``BequestWarmGlowConsumerType`` with the neutral measure.
 
-    Nobody inherits, so in a market the estates count as ``leakage``.
+    Nobody inherits, so in a market the estates leave the economy, and are reported as ``leakage``.
 
     Examples
     --------
@@ -137,14 +137,14 @@ class PINBequestWarmGlowConsumerType(NeutralMeasureMixin, BequestWarmGlowConsume
 
 
 class PINRiskyAssetConsumerType(NeutralMeasureMixin, RiskyAssetConsumerType):
-    """HARK's ``RiskyAssetConsumerType`` with the flag.
+    """HARK's ``RiskyAssetConsumerType`` with the neutral measure.
 
     A steady state needs ``sim_common_Rrisky=False``, which is not HARK's default.
     """
 
 
 class PINPortfolioConsumerType(NeutralMeasureMixin, PortfolioConsumerType):
-    """HARK's ``PortfolioConsumerType`` with the flag.
+    """HARK's ``PortfolioConsumerType`` with the neutral measure.
 
     A steady state needs ``sim_common_Rrisky=False``. With ``AdjustPrb`` below one, the share is a
     second state.
@@ -152,19 +152,22 @@ class PINPortfolioConsumerType(NeutralMeasureMixin, PortfolioConsumerType):
 
 
 class PINPrefShockConsumerType(NeutralMeasureMixin, PrefShockConsumerType):
-    """HARK's ``PrefShockConsumerType`` with the flag. Its steady state has ``PrefShk`` too."""
+    """HARK's ``PrefShockConsumerType`` with the neutral measure.
+
+    Its steady state has ``PrefShk`` too.
+    """
 
     default_ = with_taste_shocks(PrefShockConsumerType.default_)
 
 
 class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
-    """HARK's ``KinkyPrefConsumerType`` with the flag. A market keeps its spread of rates."""
+    """HARK's ``KinkyPrefConsumerType`` with the neutral measure. A market keeps its spread."""
 
     default_ = with_taste_shocks(KinkyPrefConsumerType.default_)
 
 
 class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType):
-    """HARK's ``LaborIntMargConsumerType`` with the flag.
+    """HARK's ``LaborIntMargConsumerType`` with the neutral measure.
 
     Its steady state has ``Lbr`` and ``LbrEff`` too. In a market, labour is the aggregate of
     ``yNrm``, so that ``WageRte`` counts units of efficiency.
@@ -172,7 +175,7 @@ class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType)
 
 
 class PINAggShockConsumerType(NeutralMeasureMixin, AggShockConsumerType):
-    """HARK's ``AggShockConsumerType`` with the flag, for ``CobbDouglasEconomy``.
+    """HARK's ``AggShockConsumerType`` with the neutral measure, for ``CobbDouglasEconomy``.
 
     Only the idiosyncratic permanent shock is reweighted; ``pLvl`` carries the aggregate one.
     Assets are rescaled each period so that luck in the draws does not change total capital.
@@ -180,7 +183,7 @@ class PINAggShockConsumerType(NeutralMeasureMixin, AggShockConsumerType):
 
 
 class PINAggShockMarkovConsumerType(NeutralMeasureMixin, AggShockMarkovConsumerType):
-    """HARK's ``AggShockMarkovConsumerType`` with the flag, for ``CobbDouglasMarkovEconomy``.
+    """HARK's ``AggShockMarkovConsumerType`` with the neutral measure, for its own economy.
 
     Only the idiosyncratic permanent shock is reweighted; ``pLvl`` carries the aggregate one.
     Assets are rescaled each period so that luck in the draws does not change total capital.

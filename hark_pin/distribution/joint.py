@@ -40,7 +40,7 @@ def choose_income_grid(demography: Demography, count: int, horizon: int | None =
     if horizon is None and household.immortal:
         raise NoSteadyStateError(
             "Permanent income has no stationary distribution when nobody dies, so there is no "
-            "joint law of (m, p). Set neutral_measure=True, or set LivPrb below 1."
+            "joint distribution of (m, p). Set neutral_measure=True, or set LivPrb below 1."
         )
     top = math.inf
     if not household.immortal:

@@ -55,6 +55,7 @@ class AiyagariMarket(HarkLoop):
         ``Rfree`` (or ``Rsave``, or ``IntRte``), and solves them with the compiled solver unless
         they have their own.
     CapShare, DeprRte, TFP : float
+        Capital's share of output, its rate of depreciation in a period, and productivity.
     annuities : bool
         Survivors earn ``R / LivPrb``. Without annuities, estates are lost.
     type_weights : list, optional
@@ -64,6 +65,7 @@ class AiyagariMarket(HarkLoop):
         ``False`` aggregates on a joint grid with permanent income, or simulates under the
         ordinary measure, for comparison.
     method : {"matrix", "simulation"}
+        ``"matrix"`` computes the steady state on a grid.
         A simulation has each agent's ``AgentCount`` households, and the same draws at all prices.
     government : Government, optional
         Spending, debt, a tax on capital income and pensions. A tax on wages pays for them.

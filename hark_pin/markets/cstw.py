@@ -65,8 +65,8 @@ class CSTWMarket(AiyagariMarket):
     DiscFac : float, optional
         The centre of the discount factors; by default the agents'.
     DiscFacSpread : float, optional
-        The types stand for a uniform law from ``DiscFac - DiscFacSpread`` to
-        ``DiscFac + DiscFacSpread``, at its equiprobable points.
+        The factors are uniform from ``DiscFac - DiscFacSpread`` to ``DiscFac + DiscFacSpread``.
+        The types stand at the midpoints of equal parts of that range.
     TypeCount : int, optional
         The number of types: by default seven if there is a spread, and else one.
     KtoY_target : float
@@ -119,7 +119,7 @@ class CSTWMarket(AiyagariMarket):
 
     @property
     def DiscFacSpread(self) -> float:
-        """The half-width of the uniform law of discount factors."""
+        """Half the width of the range of discount factors."""
         return self._get_population()._read_patience().width
 
     @DiscFacSpread.setter
@@ -147,7 +147,7 @@ class CSTWMarket(AiyagariMarket):
     ) -> Calibration:
         """Fit the discount factors, and leave the market solved with them.
 
-        The centre hits the capital ratio exactly. The spread minimises the sum of squared gaps
+        The centre meets the capital ratio. The spread minimises the sum of squared gaps
         between the model's Lorenz shares and the targets.
 
         Parameters

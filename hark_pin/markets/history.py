@@ -28,8 +28,8 @@ class HarkLoop(StationaryMarket):
     def make_history(self) -> None:
         """Run HARK's loop for ``act_T`` periods, solving the market first if it needs it.
 
-        Each agent simulates ``AgentCount`` households under its own flag, starting from the
-        stationary distribution; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
+        Each agent simulates ``AgentCount`` households under its own ``neutral_measure``, starting
+        from the steady state; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
         ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings. A
         government keeps its equilibrium tax rates, and its debt per worker.
         """

@@ -43,8 +43,8 @@ class KrusellSmithMarket(StrictMarket):
     """An economy with aggregate shocks to productivity and employment, and permanent shocks.
 
     The employed earn ``wRte * p * theta * LbrInd``, less a tax that pays the unemployed
-    ``wRte * p * IncUnemp``. Households forecast capital by a log-linear law for each aggregate
-    state, with higher powers of log capital if its error would be 1% or more. The defaults are
+    ``wRte * p * IncUnemp``. Households forecast capital by a log-linear rule for each aggregate
+    state, or by a polynomial in log capital if its error would be 1% or more. The defaults are
     those of Carroll, Slacalek and Tokuoka (2014).
 
     Giving any of ``PermShkAggStd``, ``TranShkAggStd``, ``PermGroFacAgg``, ``MrkvArray`` or
@@ -83,7 +83,7 @@ class KrusellSmithMarket(StrictMarket):
         state. The others extrapolate what they last learned. All see their own cash and the
         economy's in levels, and follow the rules of the informed. It is at least 0.01.
     method : {"matrix", "simulation"}
-        Move the income-weighted histogram, or each agent's ``AgentCount`` households.
+        Move the distribution on a grid, or simulate each agent's ``AgentCount`` households.
     neutral_measure : bool
         ``False`` simulates under the ordinary measure, and needs ``method="simulation"``.
     act_T, T_discard : int
@@ -93,7 +93,7 @@ class KrusellSmithMarket(StrictMarket):
     PermShkAggHist, TranShkAggHist : array, optional
         The shocks, in place of drawn ones. The first includes ``PermGroFacAgg``, as in HARK.
     KGridCount, KGridWidth
-        The nodes in log capital, and how far they reach either side of its stationary value.
+        The number of grid points in log capital, and their reach either side of its steady state.
         If capital leaves them along the path, they move out and grow in number.
     tolerance, max_loops
         On the gap between believed and fitted coefficients.

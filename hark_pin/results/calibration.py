@@ -26,17 +26,20 @@ class Calibration(Report):
     Attributes
     ----------
     DiscFac, DiscFacSpread : float
+        The centre of the discount factors, and half the width of their range.
     KtoY, KtoY_target : float
         Over output or over labour income, as the market's ``KtoY_over`` says. For a
         `PINPopulation` they are ``AtoY`` and its target.
     AtoY : float
         End-of-period assets over labour income.
     percentiles, lorenz_shares, lorenz_targets : array
-        The shares are NaN if nobody dies, when wealth in levels has no distribution.
+        Fractions of households, and the shares of wealth that the poorest such fraction holds in
+        the model and in the data. The model's are NaN if nobody dies.
     equilibrium : Equilibrium, KrusellSmithResult or None
         ``None`` for a `PINPopulation`.
     steady_state : SteadyState
-        Under aggregate risk, that of the economy with the risk averaged out.
+        All the types together. Under aggregate risk, it is that of the economy with the risk
+        averaged out.
     """
 
     DiscFac: float

@@ -35,13 +35,14 @@ class Equilibrium(Report):
     goods_residual : float
         ``Y - C - investment - G - leakage``, over ``Y``; zero by Walras' law.
     K_error : float
-        A bound on the grid's error in ``K``. It leaves out that of a joint grid or a simulation.
+        An estimate of the grid's error in ``K``. It leaves out that of a joint grid or a
+        simulation.
     K_se : float or None
         The standard error of ``K``, if the market simulates.
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
-        All the households at these prices, from the neutral measure's matrices. Their levels are
+        All the households at these prices, computed without simulating. Their levels are
         in units of the wage after tax.
     B, G, pensions, revenue : float
         Public debt at the start of the period, spending, the pensions paid, and what both taxes
@@ -104,7 +105,7 @@ class BondEquilibrium(Report):
     bond_residual, goods_residual : float
         Households' bonds less ``B``, and ``Y - C - G - leakage``; both over ``Y``.
     R_error : float
-        A bound on the grid's error in ``R``.
+        An estimate of the grid's error in ``R``.
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
@@ -135,7 +136,7 @@ class BondEquilibrium(Report):
         "Y": "labour income before tax",
         "tax_rate": "tax on labour income",
         "bond_residual": "households' bonds less the debt, over income",
-        "R_error": "bound on the grid's error in the return",
+        "R_error": "estimated grid error in the return",
     }
 
     def to_frame(self) -> pd.DataFrame:

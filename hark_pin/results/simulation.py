@@ -26,7 +26,7 @@ class SimulationResult(Report):
     A_se, C_se, M_se : float
         Their standard errors, which allow for correlation over time.
     series : pandas.DataFrame
-        ``A``, ``C`` and ``M`` in each measured period. Control variates adjust the estimates
+        ``A``, ``C`` and ``M`` in each measured period. Variance reduction adjusts the estimates
         and not the series, so the two can differ by the series' own noise.
     burn_in : int
         The periods that were simulated first and dropped.

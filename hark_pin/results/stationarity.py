@@ -31,7 +31,7 @@ _TAILS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StationarityReport(Report):
-    """The existence conditions of an agent's stationary state.
+    """Whether an agent has a steady state, and which of its moments are finite.
 
     Attributes
     ----------
@@ -39,11 +39,12 @@ class StationarityReport(Report):
         A growth factor for each condition, which holds when the factor is below one:
         ``szeidl``, ``harmenberg``, ``death_modified_gic``, ``finite_mean_income``,
         ``finite_mean_assets`` and ``finite_income_variance``. With ``T_age`` all are zero.
+        Printing the report says what each one ensures.
     holds : dict
         Whether each condition holds.
     tail_indices : dict
         Pareto indices of ``pLvl``, ``aLvl``, ``aNrm`` and ``aNrm_weighted`` (by income). Moments
-        of lower order than the index are finite. Zero means that there is no stationary law.
+        of lower order than the index are finite. Zero means that no distribution is stationary.
     """
 
     factors: dict[str, float]

@@ -82,9 +82,9 @@ class SteadyState(Report):
         Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
         nobody dies, it is measured against the households' own trend.
     A_error : float
-        A bound on the grid's error in ``A``, with what a given ``aGridMax`` cuts off. On a solution
-        from another solver, it is the error of aggregating that solution, and leaves out the
-        solver's own.
+        An estimate of the grid's error in ``A``, with what a given ``aGridMax`` cuts off. On a
+        solution from another solver, it is the error of aggregating that solution, and leaves out
+        the solver's own.
     top_share : float
         The share of wealth at or beyond the top of the solver's or the distribution's grid.
     euler_error : float or None
@@ -127,8 +127,9 @@ class SteadyState(Report):
     def calc_mean(self, variable: str, power: float = 0.0) -> float:
         """The mean of a variable, with households weighted by ``p**power``.
 
-        ``power=0`` counts households and ``power=1`` gives aggregates. An infinite mean is
-        returned as ``inf``, with a warning.
+        ``p`` is permanent income. The default, ``power=0``, is the plain mean across households.
+        So ``calc_mean("aLvl")`` is assets per head, and ``calc_mean("aNrm", power=1)`` is ``A``.
+        An infinite mean is returned as ``inf``, with a warning.
         """
         return self.calc_moment(variable, 1.0, power)
 
@@ -299,9 +300,10 @@ class SteadyState(Report):
         return pd.DataFrame(rows, pd.Index(labels, name=by), columns=points)
 
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
-        """The mean of ``1 - (1 - MPC)**periods``, with households weighted by ``p**power``.
+        """The mean marginal propensity to consume, with households weighted by ``p**power``.
 
-        The share that is a ``Splurge`` counts in the first period only.
+        Over several periods it is the mean of ``1 - (1 - MPC)**periods``, so ``periods=4`` gives
+        the annual MPC of a quarterly model. A ``Splurge`` counts in the first period only.
         """
         periods, power = as_count("periods", periods), as_number("power", power)
 
@@ -349,10 +351,11 @@ class SteadyState(Report):
         return table
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
-        """Shares of heads, ``P``, ``A``, ``C``, ``M`` and mean levels by "age", "state" or "type".
+        """A table with a row for each "age", Markov "state" or "type".
 
-        Types are numbered from 0, in the order of the agents.
-        Newborns have age 0. In a seasonal cycle with no ``T_age``, the age is the season.
+        It gives the group's share of households, its ``P``, ``A``, ``C`` and ``M``, and its mean
+        levels. Types are numbered from 0, in the order of the agents. Newborns have age 0. In a
+        seasonal cycle with no ``T_age``, the age is the season.
         """
         require_choice("grouping", by, groups.GROUPINGS)
         return groups.tabulate_profile(self._members, by)

@@ -34,6 +34,7 @@ class Transition(Report):
     residual : float
         The largest of either residual. For a linear response, that of the linearised market.
     iterations : int
+        The number of trial paths.
     before, after : Equilibrium or BondEquilibrium
         The market's equilibrium, and the one that the path leads to.
     K_error, C_error, R_error : float or None

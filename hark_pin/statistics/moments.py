@@ -117,9 +117,9 @@ def require_law(population: CrossSection, power: float, needs_wealth: bool) -> N
         and (drift := demography.calc_drift(power)) >= 0
     ):
         raise NoSteadyStateError(
-            f"With households weighted by p**{power:g}, normalised wealth has no stationary law: "
-            f"its log drifts up by {drift:.3g} a period and nobody dies. Use power=1, or lower "
-            "DiscFac or LivPrb."
+            f"With households weighted by p**{power:g}, normalised wealth has no stationary "
+            f"distribution: its log drifts up by {drift:.3g} a period and nobody dies. Use "
+            "power=1, or lower DiscFac or LivPrb."
         )
 
 

@@ -76,7 +76,7 @@ def find_forecast(
     if visits.min() < _FEWEST_VISITS:
         raise InvalidInputError(
             f"Aggregate state {visits.argmin()} occurs {visits.min()} times after T_discard, too "
-            "few to fit its law. Raise act_T."
+            "few to fit its law of motion. Raise act_T."
         )
     with show_progress("Fitting the law of motion", search.progress, unit="loops") as bar:
         beliefs = _Beliefs(economy, start, lambda rules: follow(rules, history), search, bar)

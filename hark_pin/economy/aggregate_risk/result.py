@@ -67,30 +67,30 @@ class ForecastSolution:
 class KrusellSmithResult(Report):
     """An equilibrium law of motion, ``log K' = intercept[z] + slope[z] * log K``, and its path.
 
-    With aggregate shocks or growth, quantities are over permanent productivity ``P``. The law
+    With aggregate shocks or growth, quantities are over permanent productivity ``P``. The rule
     then gives saving ``A``, from capital adjusted for the output of the transitory shock.
 
     Attributes
     ----------
     intercept, slope, r_squared : array
-        The log-linear law that fits the path best, with one entry for each aggregate state, in the
+        The log-linear rule that fits the path best, with one entry for each aggregate state, in the
         order of ``MrkvIndArray`` (bad first).
     degree : int
         The degree in log capital of the rule that households use. It is one, and their rule is
-        that law, unless the law's ``den_haan_max`` would be 1% or more.
+        the log-linear one, unless its ``den_haan_max`` would be 1% or more.
     den_haan_max, den_haan_mean : float
         The largest and the mean absolute gap, in logs, between capital and the forecast that
         iterates that rule from the first kept date without ever seeing capital again. With
-        sticky expectations they are those of the informed economy, whose law households use.
+        sticky expectations they are those of the informed economy, whose rule households use.
     series : pandas.DataFrame
         By date, after the discarded ones: ``state``, ``K``, ``K_forecast``, ``L``, ``Y``, ``C``,
         ``R``, ``wRte``, saving ``A``, the trend ``P``, its growth ``PermShkAgg``, and
-        ``TranShkAgg``. At fixed prices ``Y`` is labour income, and nobody uses the law.
+        ``TranShkAgg``. At fixed prices ``Y`` is labour income, and nobody uses the rule.
     iterations : int
     distance : float
         The largest gap between a coefficient that households believed and the fitted one.
     K_error : float
-        A bound on the error that the grid of assets causes in capital, taken in the equilibrium
+        An estimate of the error that the grid of assets causes in capital, taken in the equilibrium
         with the aggregate states averaged out.
     """
 
@@ -108,13 +108,13 @@ class KrusellSmithResult(Report):
 
     _title = "Krusell-Smith equilibrium"
     _meanings = PER_HEAD | {
-        "intercept": "of the law for log capital, in this aggregate state",
-        "slope": "of that law, on log capital today",
-        "r_squared": "fit of that law, one period ahead",
+        "intercept": "of the forecast of log capital, in this aggregate state",
+        "slope": "of that forecast, on log capital today",
+        "r_squared": "fit of that forecast, one period ahead",
         "degree": "of the rule that households forecast by, in log capital",
         "mean K": "mean capital along the path",
         "den_haan_max": "largest error in logs of a forecast that is never updated",
-        "den_haan_mean": "mean error of that forecast",
+        "den_haan_mean": "mean error of the same",
         "distance": "largest gap between a believed and a fitted coefficient",
     }
 

@@ -84,6 +84,7 @@ def _read_switching(agent: Agent, states: int) -> Array:
     if connected_components(leaving > 0.0, connection="strong")[0] > 1:
         raise InvalidInputError(
             "IncRates must lead from every state to every other, so that newborns have one "
-            "stationary law to draw from. Make lasting differences types of a PINPopulation."
+            "stationary distribution to draw from. Make lasting differences types of a "
+            "PINPopulation."
         )
     return leaving - np.diag(leaving.sum(axis=1))
