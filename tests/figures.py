@@ -15,7 +15,7 @@ ROOT = Path(__file__).parent.parent
 TABLES_OF = {
     path: names
     for path in sorted(ROOT.glob("examples/*/*.py"))
-    if (names := re.findall(r'compare_with_published\(\s*"(\w+)"', path.read_text("utf-8")))
+    if (names := re.findall(r'compare_with_published\(\s*"(\w+)",', path.read_text("utf-8")))
 }
 
 

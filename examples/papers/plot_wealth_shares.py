@@ -1,49 +1,43 @@
 """
-Wealth shares with no simulation
-================================
+CST's wealth shares
+===================
 
-Table 4 of Carroll, Slacalek and Tokuoka (2014), for the economy with no aggregate shocks. The
-shares are near the published ones, and far more equal than the data.
+Carroll, Slacalek and Tokuoka (2014), or :term:`CST`, ask how much inequality of wealth
+comes from permanent income shocks alone. Their households are alike at birth, work for
+40 years on average, and save in a firm's capital. This replicates their table 4 for the
+economy with no aggregate shocks. They simulated, and we compute the :term:`steady
+state`.
+
+`~hark_pin.calibrations.make_cst` builds the market with the parameters of their table
+3. ``calibrate`` finds the discount factor that gives their ratio of capital to
+quarterly output.
 """
 
 import matplotlib.pyplot as plt
 from HARK.Calibration.load_data import load_SCF_wealth_weights
 
-import hark_pin
-from hark_pin.calibrations import compare_with_published, cst_program, make_cst
+from hark_pin.calibrations import compare_with_published, make_cst
 
 fit = make_cst().calibrate()
-# cst_program holds the authors' archived settings. It is not part of the public interface.
-fits = (fit.DiscFac, fit.steady_state), cst_program.fit_on_their_grid(), cst_program.fit_converged()
-tops = [0.01, 0.1, 0.2, 0.4, 0.6, 0.8]
-rows = [[factor, *(100 * steady.calc_top_shares(tops))] for factor, steady in fits]
-print(compare_with_published("cst_shares", *rows).round(5).to_string())
-
-# %%
-# The authors' archived program differs from the paper: log permanent shocks have a variance of
-# 0.04/11 and not 0.01/4, both shocks take five equiprobable points, and the policy is linear
-# between 21 points. With all three, aggregated exactly, we get their stored results. The last row
-# removes the policy's error.
-#
-# So the shares are explained. The published discount factor is not: with the equations as printed,
-# it gives about half the target assets.
-
-agent = make_cst().agents[0]
-agent.Rfree = [fit.equilibrium.R / agent.LivPrb[0]]
-agent.solve(compiled=True)
 steady = fit.steady_state
-print(f"Assets at {agent.DiscFac}: {agent.calc_steady_state().A:.2f} against {steady.A:.2f}.")
+print(f"The discount factor {fit.DiscFac:.4f} gives K/Y = {fit.KtoY:.2f}.")
 
 # %%
-# Their table 2 turns the variance of permanent income in the SCF into ``E[psi**2]``. It matches
-# an annual death rate of 2%, which their program keeps in a comment, not the 2.5% of their model.
+# The percent of all wealth that is held by the richest 1%, 10% and so on:
 
-variances = compare_with_published("cst_second_moments").columns.astype(float)
-rows = [
-    [hark_pin.calc_perm_shk_second_moment(lives, x) for x in variances] for lives in (0.98, 0.975)
-]
-print(compare_with_published("cst_second_moments", *rows).round(3))
+table = compare_with_published("cst_shares").loc[["Published"]].drop(columns="DiscFac")
+table.loc["Ours"] = 100 * steady.calc_top_shares([0.01, 0.1, 0.2, 0.4, 0.6, 0.8])
+print(table.round(1))
+
+# %%
+# Our shares are a little lower, and their discount factor is 0.9888. The authors'
+# archived program differs from the parameters that the paper prints, and :doc:`the next
+# example <plot_cst_program>` shows that this explains the shares.
+#
+# In both, wealth is far more equal than in the :term:`SCF`. :doc:`A spread of discount
+# factors </howto/calibrate>` closes that gap.
 
 wealth, weights = load_SCF_wealth_weights()
-steady.plot_lorenz(wealth=wealth, weights=weights).set_title("Wealth in the model and in the SCF")
+ax = steady.plot_lorenz(wealth=wealth, weights=weights)
+ax.set_title("Wealth in the model and in the SCF")
 plt.show()
