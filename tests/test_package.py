@@ -1,10 +1,9 @@
-"""The package as a stranger meets it: import, command line, README and manual."""
+"""The package as a stranger meets it: its import, its command line and its reference."""
 
 import doctest
 import re
 import subprocess
 import sys
-import textwrap
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,6 @@ import hark_pin
 from hark_pin.__main__ import _main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "docs/tutorial.rst", *sorted((ROOT / "docs/howto").glob("*.rst"))]
 IMPORT_QUIETLY = """
 import logging, warnings
 import HARK.ConsumptionSaving, matplotlib, numpy as np
@@ -36,8 +34,26 @@ def test_importing_prints_nothing_and_changes_nothing_global():
 
 def test_the_command_prints_ours_beside_the_published_and_plots(capsys, tmp_path):
     assert _main(["--plot", str(tmp_path / "wealth.png")]) == 0
-    assert re.search(r"K +53\.1196 +54\.48", capsys.readouterr().out)
+    said = capsys.readouterr().out
+    assert re.search(r"Capital per head +53\.12 +54\.48", said)
+    headings = ["What was solved", "What it means", "How accurate it is", "What to try next"]
+    assert re.findall(r"^(\w[\w ]+):", said, re.MULTILINE) == headings
+    stated = float(re.search(r"estimated\s+at\s+([\d.]+)%", said)[1]) / 100
+    found = hark_pin.calibrations.make_harmenberg_notebook().solve()
+    assert stated == pytest.approx(found.K_error / found.K, rel=0.5)
     assert (tmp_path / "wealth.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_commands_advice_works_when_followed(tmp_path):
+    def run(command):
+        options = {"cwd": tmp_path, "capture_output": True, "text": True, "check": True}
+        return subprocess.run(command, shell=True, **options).stdout
+
+    advice = re.findall(r"^ +(.* -m hark_pin .*)", run(f'"{sys.executable}" -m hark_pin'), re.M)
+    shares, _, others = map(run, advice)
+    assert re.search(r"richest 1%, % +10\.0 +9\.1", shares)
+    assert (tmp_path / "plot.png").exists() and "ks_jedc" in others
 
 
 @pytest.mark.parametrize(
@@ -54,21 +70,6 @@ def test_the_command_explains_itself(arguments, code, text, capsys):
         _main(arguments)
     assert stop.value.code == code
     assert text in "".join(capsys.readouterr())
-
-
-def test_the_readme_example_prints_what_it_says(capsys):
-    example = re.search(
-        r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL
-    )[1]
-    exec(example, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"print.*# (.*)", example)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_manuals_code_runs_without_our_warnings(page):
-    blocks = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", page.read_text(encoding="utf-8"))
-    assert blocks
-    exec("".join(map(textwrap.dedent, blocks)), {"__name__": "manual"})
 
 
 @pytest.mark.parametrize(

@@ -2,136 +2,203 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hark_pin.calibrations import cst, cst_program, druedahl, harmenberg
+from hark_pin.calibrations import cst, druedahl, harmenberg
 from hark_pin.calibrations.tables import get_published
 
 _TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
+_CST = "Carroll, Slacalek and Tokuoka (2014)"
+_AIYAGARI = (
+    "Households face permanent and transitory shocks to income, and save in a firm's capital. "
+    "A period is a quarter."
+)
+_CLEARED = "At this interest rate, households hold just the capital that the firm wants."
+_FORECAST = (
+    "Households forecast next quarter's log capital as an intercept plus a slope times today's, "
+    "in bad times and in good."
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    label: str
+    published: float | None
+    ours: float
+    decimals: int
 
 
 @dataclass(frozen=True)
 class Replication:
+    """A solved economy, and the words that explain it."""
+
     result: Any
-    figures: Mapping[str, tuple[float | None, float]]  # published, and ours
-    note: str
-    variants: Mapping[str, list[float]] = field(default_factory=dict)  # further columns of ours
-
-    def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame.from_dict(
-            self.figures, orient="index", columns=["published", "ours"], dtype=float
-        ).assign(**self.variants)
+    economy: str
+    figures: list[Comparison]
+    meaning: str
+    accuracy: str
 
 
-def _compare_top_shares(result: Any, published: Sequence[float]) -> dict[str, Any]:
-    ours = 100.0 * result.calc_top_shares(_TOPS)
-    return {f"wealth of the top {top:.0%}, %": pair for top, *pair in zip(_TOPS, published, ours)}
+def _show_share(error: float) -> str:
+    return f"{np.format_float_positional(100.0 * error, 1, fractional=False, trim='-')}%"
+
+
+def _describe_grid_error(error: float, variable: str) -> str:
+    return (
+        "Nothing was simulated, so there is no sampling noise. The error from the finite grid of "
+        f"assets is estimated at {_show_share(error)} of {variable}."
+    )
+
+
+def _describe_forecast_error(found: Any) -> str:
+    grid_error = _show_share(found.K_error / found.series["K"].mean())
+    return (
+        f"A forecast that never sees capital again is off by at most {found.den_haan_max:.2%} over "
+        f"{len(found.series):,} quarters. The error from the finite grid of assets is estimated at "
+        f"{grid_error} of capital. The coefficients also depend on the history of shocks drawn."
+    )
+
+
+def _compare_top_shares(result: Any, published: Sequence[float]) -> list[Comparison]:
+    shares = zip(_TOPS, published, 100.0 * result.calc_top_shares(_TOPS))
+    return [Comparison(f"Wealth of the richest {top:.0%}, %", x, y, 1) for top, x, y in shares]
+
+
+def _compare_equilibrium(
+    found: Any, period: str, capital: float | None, ratio: float | None, rate: float | None
+) -> list[Comparison]:
+    return [
+        Comparison("Capital per head", capital, found.K, 2),
+        Comparison(f"Capital over a {period}'s output", ratio, found.KtoY, 2),
+        Comparison(f"Interest rate, % a {period}", rate, 100.0 * (found.R - 1.0), 2),
+    ]
 
 
 def _replicate_notebook(progress: bool) -> Replication:
     found = harmenberg.make_harmenberg_notebook(progress=progress).solve()
     capital, ratio = get_published("harmenberg_notebook")
-    figures = {"K": (capital, found.K), "K/Y": (ratio, found.KtoY), "R": (None, found.R)}
     return Replication(
-        found, figures, "The notebook's grid ends at m = 400, which cuts off the tail of wealth."
+        found,
+        f"The economy of Harmenberg's notebook (2021). {_AIYAGARI}",
+        _compare_equilibrium(found, "quarter", capital, ratio, None),
+        f"{_CLEARED} The notebook finds less capital because its grid stops at cash of 400, which "
+        "cuts off the richest households.",
+        _describe_grid_error(found.K_error / found.K, "capital"),
     )
 
 
 def _replicate_paper(progress: bool) -> Replication:
     found = harmenberg.make_harmenberg_paper(progress=progress).solve()
-    figures = {"K": (None, found.K), "K/Y": (None, found.KtoY), "R": (None, found.R)}
-    return Replication(found, figures, "The paper prints no equilibrium figures for this economy.")
+    return Replication(
+        found,
+        f"The economy of Harmenberg's paper (2020). {_AIYAGARI}",
+        _compare_equilibrium(found, "quarter", None, None, None),
+        f"{_CLEARED} The paper prints no figures for this equilibrium.",
+        _describe_grid_error(found.K_error / found.K, "capital"),
+    )
 
 
 def _replicate_cst(progress: bool) -> Replication:
     fit = cst.make_cst(progress=progress).calibrate()
-    published_factor, *published = get_published("cst_shares")
-    shares = _compare_top_shares(fit.steady_state, published)
-    figures = {"DiscFac": (published_factor, fit.DiscFac), "K/Y": (10.26, fit.KtoY)} | shares
-    programs = {
-        "their program": cst_program.fit_on_their_grid(),
-        "the same, converged": cst_program.fit_converged(progress),
-    }
-    variants = {
-        name: [factor, steady.A * (1.0 - 0.36), *(100.0 * steady.calc_top_shares(_TOPS))]
-        for name, (factor, steady) in programs.items()
-    }
-    note = (
-        "Ours is the calibration as printed. Their archived program has a larger variance of\n"
-        "permanent shocks and a policy on 21 points. Those give its stored DiscFac, 0.9894,\n"
-        "and its shares, which are near the published ones. The published 0.9888 is not explained."
+    factor, *shares = get_published("cst_shares")
+    return Replication(
+        fit,
+        f"The economy of {_CST}, with no aggregate shocks. {_AIYAGARI}",
+        [
+            Comparison("Discount factor", factor, fit.DiscFac, 4),
+            Comparison("Capital over a quarter's output", fit.KtoY_target, fit.KtoY, 2),
+            *_compare_top_shares(fit.steady_state, shares),
+        ],
+        "The discount factor is fitted to the capital ratio, and the shares follow. We use the "
+        "parameters that the paper prints. The authors' archived program has larger permanent "
+        "shocks and a coarse grid, which explain their higher shares, but not their factor; the "
+        "manual has an example that shows it.",
+        _describe_grid_error(fit.steady_state.A_error / fit.steady_state.A, "mean assets"),
     )
-    return Replication(fit, figures, note, variants)
 
 
 def _replicate_cstw_mpc(progress: bool) -> Replication:
     fit = cst.make_cstw_mpc(progress=progress).calibrate()
     factor, mpc = get_published("cstw_mpc", "Stored")
-    figures: dict[str, Any] = {
-        "DiscFac": (factor, fit.DiscFac),
-        "wealth / labour income": (10.26, fit.KtoY),
-        "mean annual MPC": (mpc, fit.steady_state.calc_mpc(periods=4)),
-    }
     return Replication(
         fit,
-        figures,
-        "The stored results of cstwMPC come from a simulation, and range from 0.98911 to 0.98913.",
+        f"The economy of Econ-ARK's cstwMPC, with one discount factor. {_AIYAGARI}",
+        [
+            Comparison("Discount factor", factor, fit.DiscFac, 5),
+            Comparison("Wealth over a quarter's labour income", fit.KtoY_target, fit.KtoY, 2),
+            Comparison("Mean annual MPC", mpc, fit.steady_state.calc_mpc(periods=4), 3),
+        ],
+        "The discount factor is fitted to the wealth ratio, and the MPC follows. The published "
+        "figures are those stored with cstwMPC. They come from a simulation, and its factor ranges "
+        "from 0.98911 to 0.98913.",
+        _describe_grid_error(fit.steady_state.A_error / fit.steady_state.A, "mean assets"),
     )
 
 
 def _replicate_hanc(progress: bool) -> Replication:
     found = druedahl.make_druedahl_hanc(progress=progress).solve()
     capital, rate, ratio, productivity, wear = get_published("druedahl_firm")
-    figures: dict[str, Any] = {
-        "r, %": (rate, 100.0 * (found.R - 1.0)),
-        "K": (capital, found.K),
-        "K/Y": (ratio, found.KtoY),
-        "TFP": (productivity, found.TFP),
-        "DeprRte": (wear, found.DeprRte),
-    }
-    return Replication(found, figures, "The gaps have the sign and size of a coarser grid's error.")
+    return Replication(
+        found,
+        "The economy of Druedahl's lecture (2023). Households with three discount factors face "
+        "persistent shocks to income, and save in a firm's capital.",
+        [
+            *_compare_equilibrium(found, "period", capital, ratio, rate),
+            Comparison("Productivity", productivity, found.TFP, 3),
+            Comparison("Rate of depreciation", wear, found.DeprRte, 3),
+        ],
+        f"{_CLEARED} Productivity and depreciation are chosen to give that rate and a wage of one. "
+        "The gaps have the sign and size of a coarser grid's error.",
+        _describe_grid_error(found.K_error / found.K, "capital"),
+    )
 
 
-def _compare_laws(found: Any, economy: str) -> dict[str, Any]:
-    laws = get_published("cst_laws", f"{economy}, published")
-    names = [f"{name}, {state}" for name in ("intercept", "slope") for state in ("bad", "good")]
-    return dict(zip(names, zip(laws, np.append(found.intercept, found.slope))))
-
-
-_SHORT_RUN = "The paper simulated 8,000 households for 1,100 periods."
+def _compare_forecasts(found: Any, economy: str) -> list[Comparison]:
+    published = get_published("cst_laws", f"{economy}, published")
+    labels = [f"{name}, {x} times" for name in ("Intercept", "Slope") for x in ("bad", "good")]
+    ours = np.append(found.intercept, found.slope)
+    return [Comparison(*figure, 3) for figure in zip(labels, published, ours)]
 
 
 def _replicate_cst_krusell_smith(progress: bool) -> Replication:
     found = cst.make_cst_krusell_smith(progress=progress).solve()
-    figures = _compare_laws(found, "Permanent shocks")
     shares = get_published("cst_other_shares", "Aggregate shocks, published")
-    figures |= _compare_top_shares(found, shares)
-    return Replication(found, figures, _SHORT_RUN)
+    return Replication(
+        found,
+        f"The economy of {_CST}, with aggregate shocks. {_AIYAGARI}",
+        _compare_forecasts(found, "Permanent shocks") + _compare_top_shares(found, shares),
+        f"{_FORECAST} The paper simulated 8,000 households for 1,100 quarters, which explains "
+        "only part of the gaps.",
+        _describe_forecast_error(found),
+    )
 
 
 def _replicate_ks_jedc(progress: bool) -> Replication:
     found = cst.make_ks_jedc(progress=progress).solve()
     calm = cst.make_cst(progress=progress, **cst.KS_JEDC_CHANGES).solve().steady_state
-    figures = _compare_laws(found, "KS-JEDC")
-    figures |= _compare_top_shares(calm, get_published("cst_other_shares", "KS-JEDC, published"))
-    note = (
-        "The shares are those with no aggregate shocks, as in the paper. Ours are stationary;\n"
-        "wealth takes far longer to spread than the 1,100 periods that the paper simulated."
+    shares = get_published("cst_other_shares", "KS-JEDC, published")
+    return Replication(
+        found,
+        f"Krusell and Smith's economy, as {_CST} report it. Households face unemployment and "
+        "aggregate shocks, but no permanent shocks.",
+        _compare_forecasts(found, "KS-JEDC") + _compare_top_shares(calm, shares),
+        f"{_FORECAST} The shares are those with no aggregate shocks, as in the paper. Ours are "
+        "stationary; wealth takes far longer to spread than the 1,100 quarters that it simulated.",
+        _describe_forecast_error(found),
     )
-    return Replication(found, figures, note)
 
 
-REPLICATIONS: dict[str, Callable[[bool], Replication]] = {
-    "harmenberg_notebook": _replicate_notebook,
-    "harmenberg_paper": _replicate_paper,
-    "cst": _replicate_cst,
-    "cstw_mpc": _replicate_cstw_mpc,
-    "druedahl_hanc": _replicate_hanc,
-    "cst_krusell_smith": _replicate_cst_krusell_smith,
-    "ks_jedc": _replicate_ks_jedc,
+# For each name: what it shows, and what solves it.
+REPLICATIONS: dict[str, tuple[str, Callable[[bool], Replication]]] = {
+    "harmenberg_notebook": ("the equilibrium of Harmenberg's notebook", _replicate_notebook),
+    "harmenberg_paper": ("the equilibrium of Harmenberg's paper", _replicate_paper),
+    "cst": ("Carroll, Slacalek and Tokuoka's wealth shares", _replicate_cst),
+    "cstw_mpc": ("the discount factor and the MPC of cstwMPC", _replicate_cstw_mpc),
+    "druedahl_hanc": ("Druedahl's economy, with persistent income", _replicate_hanc),
+    "cst_krusell_smith": ("permanent and aggregate shocks together", _replicate_cst_krusell_smith),
+    "ks_jedc": ("Krusell and Smith's economy", _replicate_ks_jedc),
 }
