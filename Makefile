@@ -3,7 +3,7 @@ VENV ?= .venv
 COMMIT ?= HEAD
 BIN := $(VENV)/bin
 
-.PHONY: run test figures lint docs bench bench-quick wheel-check clean
+.PHONY: run test figures lint docs bench bench-quick accuracy wheel-check clean
 
 run: $(VENV)/.base
 	$(BIN)/python -m hark_pin
@@ -24,7 +24,10 @@ docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
 
 bench: $(VENV)/.base
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks --save
+
+accuracy: $(VENV)/.base
+	$(BIN)/python -m benchmarks accuracy choice_accuracy jacobian_accuracy
 
 bench-quick: $(VENV)/.base
 	$(BIN)/python -m benchmarks.quick $(COMMIT)
@@ -33,7 +36,7 @@ wheel-check:
 	bash .ci/check-install wheel $(PYTHON)
 
 clean:
-	rm -rf build dist docs/_build docs/gallery docs/reference/generated docs/sg_execution_times.rst
+	rm -rf build dist docs/_build docs/gallery docs/howto docs/tutorial docs/reference/generated
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

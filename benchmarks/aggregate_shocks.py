@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import KrusellSmithEconomy, KrusellSmithType
 
-from benchmarks.harness import Row, compare, measure, show
+from benchmarks.harness import Race, Row, measure, show, show_errors
 from hark_pin.calibrations import make_cst_krusell_smith, make_ks_jedc
 
 
@@ -25,38 +25,35 @@ def _calc_den_haan_error(economy: Any) -> float:
     return worst
 
 
-def run() -> Iterator[Row]:
+def _make_economy() -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    """HARK's economy; the parameters that share its history; and those that share its model."""
     economy = KrusellSmithEconomy(agents=[KrusellSmithType()])
     economy.make_Mrkv_history()
     economy.give_agent_params()
     shared = {"MrkvHist": economy.MrkvNow_hist, "tolerance": economy.tolerance, "progress": False}
     same = {"MrkvIndArray": economy.MrkvIndArray, "LbrInd": economy.LbrInd, "IncUnemp": 0.0}
+    return economy, shared, same
+
+
+def run() -> Iterator[Race]:
+    economy, shared, same = _make_economy()
     ours, result = measure(make_ks_jedc(**shared, **same).solve, 3)
-    permanent = measure(make_cst_krusell_smith(**shared).solve, 3)[0]
-    same_grid = measure(make_ks_jedc(aGridCount=100, **shared, **same).solve, 3)[0]
-    risky_grid = measure(make_cst_krusell_smith(aGridCount=100, **shared).solve, 3)[0]
     peer = measure(economy.solve, 1, warm_up=False)[0]
     economy.AFunc = economy.dynamics.AFunc
-    theirs = _calc_den_haan_error(economy)
-    errors = f"largest Den Haan error {result.den_haan_max:.2%} against {theirs:.2%}"
-    yield compare("Against KrusellSmithEconomy, 11,000 periods", peer, ours, 50, errors)
-    yield Row(
-        "With permanent shocks and deaths",
-        permanent / ours,
-        "times our time",
-        show(permanent),
-        3,
-        at_most=True,
-    )
-    detail = f"{show(risky_grid)} and {show(same_grid)}, on 100 points each"
-    yield Row("The same, on one grid", risky_grid / same_grid, "times our time", detail)
-    short, long = (
+    errors = show_errors(result.den_haan_max, _calc_den_haan_error(economy))
+    yield Race("KrusellSmithEconomy, 11,000 periods", "HARK", peer, ours, errors, 50)
+
+
+def run_sizes() -> Iterator[Row]:
+    _, shared, same = _make_economy()
+    for grids, size, target in ("default grids", {}, 3), ("100 points", {"aGridCount": 100}, None):
+        plain = measure(make_ks_jedc(**shared, **same, **size).solve, 3)[0]
+        permanent = measure(make_cst_krusell_smith(**shared, **size).solve, 3)[0]
+        label = f"Krusell-Smith: permanent shocks and deaths against neither; {grids}"
+        yield Row(label, permanent / plain, "times the time", show(permanent), target, True)
+    runs = (
         measure(make_cst_krusell_smith(act_T=n, progress=False).solve, 1) for n in (11_000, 110_000)
     )
-    per_loop = [time / found.iterations for time, found in (short, long)]
-    yield Row(
-        "Ten times the periods",
-        per_loop[1] / per_loop[0],
-        "times the time of a loop",
-        f"{show(per_loop[1])} and {show(per_loop[0])}",
-    )
+    short, long = (time / found.iterations for time, found in runs)
+    label = "Krusell-Smith, one pass: 10 times the periods"
+    yield Row(label, long / short, "times the time", show(long))

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 import hark_pin as pin
 from benchmarks.accuracy import FIRST_SEED
-from benchmarks.harness import Row, compare, race
+from benchmarks.harness import Race, Row, race, show_errors
 from benchmarks.jobs import HORIZON, Job, solve_to_steady_state
 from benchmarks.peers import run_simulation
 from tests import hours, random_households
@@ -22,12 +22,17 @@ from tests import hours, random_households
 # The first is the household of sequence-jacobian's one-asset HANK model, on that model's grid size.
 WORKERS: dict[str, dict[str, float]] = {
     "One-asset HANK": {"Transfer": 1 / 6 - 0.028},
-    "Less patient, elastic hours": {"DiscFac": 0.96, "Frisch": 1.0, "CRRA": 1.0},
+    "Less patient": {"DiscFac": 0.96, "Frisch": 1.0, "CRRA": 1.0},
 }
 _USUAL_POINTS, _FINER_POINTS = 500, 2000
-_EXACT_POINTS = 15_000  # Refinement reaches 6,400, and the truth must not share its knots.
+_EXACT_POINTS = 15_000  # Refinement reaches 6,400, and the truth must have other points.
+_DEFAULT_TOLERANCE = 1e-4
 # The peer's points and our tolerance: both as usual, and then each moved towards the other's error.
-_JACOBIAN_RACES = (_USUAL_POINTS, 1e-4), (_FINER_POINTS, 1e-4), (_USUAL_POINTS, 1e-3)
+_JACOBIAN_RACES = (
+    (_USUAL_POINTS, _DEFAULT_TOLERANCE),
+    (_FINER_POINTS, _DEFAULT_TOLERANCE),
+    (_USUAL_POINTS, 1e-3),
+)
 _AGES, _AT_WORK, _HOUSEHOLDS, _RANDOM = 65, 40, 10_000, 200
 # HARK's solvers need a tiny chance of survival for none.
 _LIFE = {
@@ -74,7 +79,7 @@ def hours_jacobians(name: str = "One-asset HANK", **changes: Any) -> Job:
     return partial(agent.calc_jacobian, ["Rfree", "wage"], HORIZON, outputs=("C", "A", "L"))
 
 
-def run_hours() -> Iterator[Row]:
+def run_hours() -> Iterator[Race]:
     for name in WORKERS:
         exact = hours_at_rest(name, aGridCount=3200)()
         for points in (_USUAL_POINTS, _FINER_POINTS):
@@ -86,13 +91,13 @@ def run_hours() -> Iterator[Row]:
                 runs=3,
             )
             theirs = [steady[x] for x in ("A", "C", "NE")]
-            errors = (f"{np.abs(x / exact - 1.0).max():.5%}" for x in (found, theirs))
-            label = f"{name}: against sequence-jacobian on {points:,} points"
+            errors = show_errors(*(np.abs(x / exact - 1.0).max() for x in (found, theirs)))
+            case = f"{name}; peer on {points:,} points"
             target = 10 if points == _USUAL_POINTS else None
-            yield compare(label, peer, ours, target, "error {} against {}".format(*errors))
+            yield Race(case, "sequence-jacobian", peer, ours, errors, target)
 
 
-def run_hours_jacobians() -> Iterator[Row]:
+def run_hours_jacobians() -> Iterator[Race]:
     """Both sides are given their steady state. An error is the worst of the six Jacobians'."""
     for name in WORKERS:
         exact = [list(x.values()) for x in hours_jacobians(name, aGridCount=_EXACT_POINTS)()]
@@ -109,9 +114,10 @@ def run_hours_jacobians() -> Iterator[Row]:
                 [list(x.values()) for x in found],
                 [[theirs[x][y] for y in "rw"] for x in wanted[2]],
             )
-            errors = (f"{np.abs(np.subtract(x, exact) / sizes).max():.3%}" for x in (mine, theirs))
-            label = f"{name}, aGridTolerance={tolerance:g}: against {points:,} points"
-            yield compare(label, peer, ours, 3, "error {} against {}".format(*errors))
+            gaps = (np.abs(np.subtract(x, exact) / sizes).max() for x in (mine, theirs))
+            ours_is = "" if tolerance == _DEFAULT_TOLERANCE else f", aGridTolerance={tolerance:g}"
+            case = f"{name}{ours_is}; peer on {points:,} points"
+            yield Race(case, "sequence-jacobian", peer, ours, show_errors(*gaps), 3)
 
 
 def life(name: str = "Portfolio", **changes: Any) -> Job:
@@ -135,17 +141,17 @@ def _prepare_hark(name: str, periods: int) -> Job:
     return solve_and_simulate
 
 
-def run_lives() -> Iterator[Row]:
+def run_lives() -> Iterator[Race]:
     """``life_cycle`` simulates 200 periods too. One life is the least that gives a steady state."""
     for name in LIVES:
         exact = life(name, aGridCount=2400)()
         peers = [partial(_prepare_hark, name, periods) for periods in (200, _AGES)]
         (ours, steady), *found = race(partial(life, name), *peers, rounds=3, runs=5)
         for periods, (peer, theirs) in zip((200, _AGES), found):
-            errors = abs(steady.A / exact.A - 1.0), abs(theirs / (exact.A * exact.P) - 1.0)
-            label = f"{name}: against HARK's solver, and {_HOUSEHOLDS:,} for {periods} periods"
+            errors = show_errors(steady.A / exact.A - 1.0, theirs / (exact.A * exact.P) - 1.0)
+            case = f"{name}; peer for {periods} periods"
             target = 50 if name.startswith("Portfolio") else None
-            yield compare(label, peer, ours, target, "error {:.4%} against {:.2%}".format(*errors))
+            yield Race(case, "HARK", peer, ours, errors, target)
 
 
 def _measure_error(kind: type, seed: int) -> tuple[float, float, bool] | None:

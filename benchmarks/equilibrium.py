@@ -11,7 +11,7 @@ from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerTyp
 from scipy.optimize import brentq
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, measure, race, show
+from benchmarks.harness import Race, Row, measure, race, show, show_errors
 from benchmarks.peers import (
     copy_to_hark,
     make_ssj_calibration,
@@ -44,18 +44,18 @@ def _prepare_hark_equilibrium(market: Any, bracket: tuple[float, float]) -> jobs
     return partial(brentq, calc_excess, *bracket, xtol=1e-6)
 
 
-def run_notebook() -> Iterator[Row]:
+def run_notebook() -> Iterator[Race]:
     for name, bracket in _CAPITAL.items():
         exact = jobs.make_notebook(name, aGridCount=3200, progress=False)
         truth, prepare_peer = exact.solve().K, partial(_prepare_hark_equilibrium, exact, bracket)
         (ours, found), (peer, theirs) = race(
             partial(jobs.notebook, name), prepare_peer, rounds=3, runs=10
         )
-        errors = f"error in K {abs(found.K / truth - 1):.5%} against {abs(theirs / truth - 1):.4%}"
-        yield compare(
-            f"{name}: against NewKeynesianConsumerType in brentq", peer, ours, 2000, errors
-        )
+        errors = show_errors(found.K / truth - 1, theirs / truth - 1)
+        yield Race(jobs.CASES[name], "HARK", peer, ours, errors, 2000)
 
+
+def run_types() -> Iterator[Row]:
     def prepare_ten() -> jobs.Job:
         types = [deepcopy(jobs.make_notebook().agents[0]) for _ in range(10)]
         for step, clone in enumerate(types):
@@ -63,7 +63,7 @@ def run_notebook() -> Iterator[Row]:
         return AiyagariMarket(types).solve
 
     (one, _), (ten, _) = race(jobs.notebook, prepare_ten, rounds=10)
-    yield Row("Ten times the types", ten / one, "times the time", show(ten))
+    yield Row("An equilibrium: 10 types against 1", ten / one, "times the time", show(ten))
 
 
 def _prepare_ssj_equilibrium(market: Any, bracket: tuple[float, float], points: int) -> jobs.Job:
@@ -80,17 +80,16 @@ def _prepare_ssj_equilibrium(market: Any, bracket: tuple[float, float], points: 
     return partial(brentq, calc_excess, *bracket, xtol=1e-9)
 
 
-def run_hanc() -> Iterator[Row]:
+def run_hanc() -> Iterator[Race]:
     for name, bracket in _RETURNS.items():
         exact = jobs.make_hanc(name, aGridCount=1600, progress=False)
         truth, sizes = exact.solve().R, {300: 30, 600: None}
         peers = (partial(_prepare_ssj_equilibrium, exact, bracket, points) for points in sizes)
         (ours, found), *others = race(partial(jobs.hanc, name), *peers, rounds=5, runs=3)
         for (points, target), (peer, theirs) in zip(sizes.items(), others):
-            gaps = [100 * abs(x - truth) for x in (found.R, 1.0 + theirs)]
-            errors = f"error in r {gaps[0]:.6f} against {gaps[1]:.5f} points"
-            label = f"{name}: against sequence-jacobian on {points} points"
-            yield compare(label, peer, ours, target, errors)
+            errors = show_errors(found.R - truth, 1.0 + theirs - truth, "")
+            case = f"{jobs.CASES[name]}; peer on {points} points"
+            yield Race(case, "sequence-jacobian", peer, ours, errors, target)
 
 
 def _prepare_long_life(ages: int) -> jobs.Job:
@@ -117,15 +116,15 @@ def _prepare_hark_life(solved: Any) -> jobs.Job:
     return solve_and_simulate
 
 
-def run_life_cycle() -> Iterator[Row]:
+def run_life_cycle() -> Iterator[Race]:
     for name in jobs.LIVES:
         truth = jobs.solve_to_steady_state(exact := jobs.make_life(name, aGridCount=3000)).A
         makers = partial(jobs.life_cycle, name), partial(_prepare_hark_life, exact)
         (ours, steady), (peer, theirs) = race(*makers, rounds=5, runs=4)
-        errors = f"error in A {abs(steady.A / truth - 1):.4%} against {abs(theirs / truth - 1):.1%}"
-        label = f"{name}: solving and a steady state, against HARK's solver and 10,000 x 200"
-        yield compare(label, peer, ours, 100, errors)
+        errors = show_errors(steady.A / truth - 1, theirs / truth - 1)
+        yield Race(jobs.CASES[name], "HARK", peer, ours, errors, 100)
+
+
+def run_ages() -> Iterator[Row]:
     short, long = (measure(_prepare_long_life(ages))[0] for ages in (40, 400))
-    yield Row(
-        "400 ages against 40", long / short, "times the time", f"{show(long)} and {show(short)}"
-    )
+    yield Row("A life cycle: 400 ages against 40", long / short, "times the time", show(long))

@@ -1,4 +1,4 @@
-"""The first command on a cold cache, against an earlier release."""
+"""The first command, with nothing compiled and with everything compiled."""
 
 from __future__ import annotations
 
@@ -8,29 +8,44 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Row, compare, measure, show
-from benchmarks.quick import ROOT, export
+from benchmarks.harness import Row, measure
+from benchmarks.quick import ROOT
 
-_RELEASE, _ROUNDS = "2c3e8c9", 4
+_ROUNDS = 4
+_BEYOND_HARK = """
+import time
+import HARK.ConsumptionSaving.ConsIndShockModel
+start = time.perf_counter()
+from hark_pin.calibrations import make_harmenberg_notebook
+make_harmenberg_notebook().solve()
+print(time.perf_counter() - start)
+"""
 
 
-def _time_command(folder: Path) -> list[float]:
-    """On a cold cache, and then on the warm one."""
+def run_python(code: str, **environment: str) -> float:
+    """The number that some code prints, in a new process."""
+    command = [sys.executable, "-c", code]
+    return float(
+        subprocess.check_output(command, env=os.environ | environment, stderr=subprocess.DEVNULL)
+    )
+
+
+def _time_command() -> list[float]:
+    """On an empty cache, and then on the one that it filled."""
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "hark_pin"]
-        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": cache}}
+        options = {"cwd": ROOT, "env": os.environ | {"NUMBA_CACHE_DIR": cache}}
         run = partial(subprocess.run, command, capture_output=True, check=True, **options)
         return [measure(run, 1, warm_up=False)[0] for _ in ("cold", "warm")]
 
 
 def run() -> Iterator[Row]:
-    times = [list(map(_time_command, (ROOT, export(_RELEASE)))) for _ in range(_ROUNDS)]
-    (cold, warm), (old_cold, old_warm) = np.min(times, axis=0)
-    detail = f"on a warm cache {show(warm)} against {show(old_warm)}, most of it importing HARK"
-    yield compare(f"python -m hark_pin, against {_RELEASE}", old_cold, cold, 1, detail)
-    detail = "cold less warm, with what HARK's own dependencies compile"
-    yield compare("Its compiling alone", old_cold - old_warm, cold - warm, None, detail)
+    cold, warm = np.min([_time_command() for _ in range(_ROUNDS)], axis=0)
+    yield Row("python -m hark_pin, the first time", cold, "s", "it compiles")
+    yield Row("The same, later", warm, "s", "most of it is importing HARK")
+    extra = min(run_python(_BEYOND_HARK) for _ in range(3))
+    label = "Importing hark_pin and solving that economy, once HARK is imported"
+    yield Row(label, extra, "s", "in a new process", 1.5, at_most=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Row, compare, measure, race, show
+from benchmarks.harness import Race, Row, measure, race, show, show_errors
 from benchmarks.jobs import Job
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
@@ -42,7 +42,7 @@ GOVERNMENTS = {
     "debt": (YOUTH, Government(GovToY=0.2, BondsToY=1.0)),
     "pensions of 0.4": (SIXTY, Government(PensionRte=0.4)),
     "pensions of 0.2": (SIXTY, Government(PensionRte=0.2)),
-    "all four instruments": (SIXTY, Government(0.2, 1.0, 0.3, 0.4)),
+    "spending, debt, a capital tax and pensions": (SIXTY, Government(0.2, 1.0, 0.3, 0.4)),
 }
 _CUT, _HORIZON, _PRICES, _HOUSEHOLDS = {"PensionRte": -0.2}, 140, 10, 10_000
 
@@ -63,11 +63,8 @@ def run_equilibria() -> Iterator[Row]:
             warnings.filterwarnings("ignore", "This market counts pensions")
             makers = (partial(equilibrium, name, x) for x in (True, False))
             (ours, found), (plain, without) = race(*makers, rounds=15)
-        detail = (
-            f"{show(ours)} against {show(plain)}; {found.iterations} prices against "
-            f"{without.iterations}"
-        )
-        label = f"{name}: against the same agent with no government"
+        detail = f"{show(ours)}; it tries {found.iterations} prices against {without.iterations}"
+        label = f"An equilibrium with {name}, against no government"
         yield Row(label, ours / plain, "times the time", detail, 2.0, at_most=True)
 
 
@@ -99,25 +96,19 @@ def _prepare_hark(market: AiyagariMarket) -> Job:
     return solve_and_simulate
 
 
-def run_reform() -> Iterator[Row]:
+def run_reform() -> Iterator[Race]:
     (market := _make_market(SIXTY, Government(PensionRte=0.4))).solve()
-    exact, gains = reform(aGridCount=800)()
-    (ours, (path, found)), (peer, theirs) = race(reform, partial(_prepare_hark, market), rounds=3)
+    exact, _ = reform(aGridCount=800)()
+    (ours, (path, _)), (peer, theirs) = race(reform, partial(_prepare_hark, market), rounds=3)
     steady = exact.before.steady_state
-    errors = (
-        f"error in K along the path {(path.series['K'] / exact.series['K'] - 1).abs().max():.4%}, "
-        f"and in gains {100 * (found - gains).abs().max():.4f} points; HARK's in one steady "
-        f"state's assets {abs(theirs / (steady.A * steady.P) - 1):.2%}"
-    )
-    label = f"Against HARK solving and simulating {_HOUSEHOLDS:,} lives at {_PRICES} prices"
-    yield compare(label, peer, ours, 1.0, errors)
+    along_path = (path.series["K"] / exact.series["K"] - 1).abs().max()
+    errors = show_errors(along_path, theirs / (steady.A * steady.P) - 1)
+    yield Race("Halving the pension, 60 ages", "HARK", peer, ours, errors, 1.0)
 
 
 def run_cheques() -> Iterator[Row]:
-    for name, life in {"No last age": YOUTH, "60 ages": SIXTY}.items():
+    for name, life in {"no last age": YOUTH, "60 ages": SIXTY}.items():
         respond = partial(PINIndShockConsumerType(**life).calc_transfer_response, 0.5, 40)
         sudden, announced = (measure(partial(respond, date=x), 2)[0] for x in (0, 4))
-        detail = f"{show(announced)} against {show(sudden)}"
-        yield Row(
-            f"{name}: paid at date 4, against 0", announced / sudden, "times the time", detail
-        )
+        label = f"A cheque announced 4 periods ahead, against one paid at once; {name}"
+        yield Row(label, announced / sudden, "times the time", show(announced))

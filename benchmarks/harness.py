@@ -27,8 +27,31 @@ class Row:
             met = self.value <= self.target if self.at_most else self.value >= self.target
             bound = "at most" if self.at_most else "at least"
             verdict = f"  [target {bound} {self.target:g}: {'met' if met else 'MISSED'}]"
-        shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return f"  {self.label}: {shown} {self.unit}{verdict}\n      {self.detail}"
+        figure = f"{show_number(self.value)} {self.unit}"
+        return f"  {self.label}: {figure}{verdict}\n      {self.detail}"
+
+
+@dataclass(frozen=True)
+class Race:
+    """One case of a job, done by us and by a peer. Times are in seconds."""
+
+    case: str
+    peer: str
+    peer_time: float
+    our_time: float
+    errors: tuple[str, str] = ("", "")  # Ours, then the peer's.
+    target: float | None = None
+
+    @property
+    def ratio(self) -> float:
+        return self.peer_time / self.our_time
+
+    def __str__(self) -> str:
+        detail = f"{show(self.our_time)} against {show(self.peer_time)}"
+        if all(self.errors):
+            detail += "; error {} against {}".format(*self.errors)
+        label = f"{self.case}, against {self.peer}"
+        return str(Row(label, self.ratio, "times faster", detail, self.target))
 
 
 def measure(job: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> tuple[float, Any]:
@@ -69,11 +92,18 @@ def measure_memory(job: Callable[[], Any]) -> float:
         tracemalloc.stop()
 
 
-def compare(label: str, peer: float, ours: float, target: float | None, accuracy: str) -> Row:
-    return Row(
-        label, peer / ours, "times faster", f"{show(ours)} against {show(peer)}; {accuracy}", target
-    )
+def show_number(value: float) -> str:
+    """Two significant digits. Repeated runs agree on no more."""
+    rounded = float(f"{value:.1e}")
+    decimals = 1 - math.floor(math.log10(abs(rounded))) if rounded else 0
+    return f"{rounded:,.{max(decimals, 0)}f}"
 
 
 def show(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1.0 else f"{1e3 * seconds:.3g} ms"
+    return f"{show_number(seconds)} s" if seconds >= 0.995 else f"{show_number(1e3 * seconds)} ms"
+
+
+def show_errors(ours: float, theirs: float, unit: str = "%") -> tuple[str, str]:
+    """Two fractions as percentages, or as percentage points if ``unit`` says so."""
+    mine, peer = (f"{show_number(100.0 * abs(x))}{unit}" for x in (ours, theirs))
+    return mine, peer

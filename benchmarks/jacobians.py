@@ -15,7 +15,7 @@ from HARK.SSJutils import make_flat_LC_SSJ_matrices
 from sequence_jacobian.hetblocks import hh_sim
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, measure, race
+from benchmarks.harness import Race, measure, race, show_errors
 from benchmarks.peers import make_ssj_calibration
 from hark_pin import (
     PINIndShockConsumerType,
@@ -35,11 +35,11 @@ def _make_basic(**overrides: Any) -> Any:
     return _solve(PINNewKeynesianConsumerType(kLogInitMean=-np.inf, kLogInitStd=0.0, **overrides))
 
 
-def _measure_error(jacobian: Any, truth: Any) -> str:
-    return f"{np.abs(jacobian - truth).max() / np.abs(truth).max():.3%}"
+def _measure_error(jacobian: Any, truth: Any) -> float:
+    return np.abs(jacobian - truth).max() / np.abs(truth).max()
 
 
-def run() -> Iterator[Row]:
+def run_permanent() -> Iterator[Race]:
     hark = NewKeynesianConsumerType()
     hark.compute_pe_steady_state()
     truth = _make_basic(aGridCount=3000).calc_jacobian("Rfree", _T)[1]
@@ -51,12 +51,15 @@ def run() -> Iterator[Row]:
             rounds=3,
             runs=5,
         )
-    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
-    yield compare("Against NewKeynesianConsumerType", peer, ours, 100, errors)
-    yield from map(_race_sequence_jacobian, jobs.CHAINS)
+    errors = show_errors(_measure_error(assets, truth), _measure_error(theirs, truth))
+    yield Race("HARK's defaults", "HARK", peer, ours, errors, 100)
 
 
-def _race_sequence_jacobian(name: str) -> Row:
+def run() -> Iterator[Race]:
+    return map(_race_sequence_jacobian, jobs.CHAINS)
+
+
+def _race_sequence_jacobian(name: str) -> Race:
     """Both sides are given their steady state."""
     exact = jobs.make_chain(name, aGridCount=6400, progress=False)
     steady = hh_sim.hh.steady_state(make_ssj_calibration(exact) | {"r": 0.01})
@@ -65,13 +68,10 @@ def _race_sequence_jacobian(name: str) -> Row:
         lambda: partial(hh_sim.hh.jacobian, steady, inputs=["r"], T=_T),
         rounds=20,
     )
-    errors = (
-        f"in {output} {_measure_error(mine, truth)} "
-        f"against {_measure_error(theirs[output]['r'], truth)}"
-        for output, mine, truth in zip("CA", found, exact.calc_jacobian("Rfree", _T))
-    )
-    label = f"{name}: against sequence-jacobian, 7 x 300"
-    return compare(label, peer, ours, 4, f"error {', '.join(errors)}")
+    truths = exact.calc_jacobian("Rfree", _T)
+    sides = found, [theirs[output]["r"] for output in "CA"]
+    errors = show_errors(*(max(map(_measure_error, side, truths)) for side in sides))
+    return Race(jobs.CASES[name], "sequence-jacobian", peer, ours, errors, 4)
 
 
 def _describe_life(ages: int, last_survival: float) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def _describe_life(ages: int, last_survival: float) -> dict[str, Any]:
     return {name: [x] * ages for name, x in lists.items()} | rest | {"NewbornTransShk": True}
 
 
-def run_life_cycle() -> Iterator[Row]:
+def run_life_cycle() -> Iterator[Race]:
     ages = 60
     agent, fine = (
         PINIndShockConsumerType(**_describe_life(ages, 0.0), aGridCount=x, progress=False)
@@ -100,5 +100,5 @@ def run_life_cycle() -> Iterator[Row]:
         1,
         warm_up=False,
     )
-    errors = f"error {_measure_error(assets, truth)} against {_measure_error(theirs, truth)}"
-    yield compare("Against make_flat_LC_SSJ_matrices, 60 ages", peer, ours, 50, errors)
+    errors = show_errors(_measure_error(assets, truth), _measure_error(theirs, truth))
+    yield Race("60 ages", "HARK", peer, ours, errors, 50)

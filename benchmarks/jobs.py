@@ -75,6 +75,22 @@ SIMULATED: dict[str, Callable[[], Any]] = {
         pin.PINMarkovConsumerType, **_describe_markov("annual", 7)
     ),
 }
+# How the manual names each calibration.
+CASES = {
+    "quarterly": "Quarterly",
+    "annual": "Annual, CRRA 3",
+    "Druedahl": "Druedahl's",
+    "risky": "Riskier, less patient",
+    "init_lifecycle": "HARK's init_lifecycle",
+    "borrowing": "Borrowing, CRRA 3.5",
+    "net worth": "cstwMPC's",
+    "risk averse": "CRRA 2.5, low return",
+    "notebook": "Harmenberg's notebook",
+    "annual with growth": "Annual, with growth",
+    "life cycle": "A life cycle",
+    "kinked rate": "A kinked rate",
+    "seven Markov states": "Seven Markov states",
+}
 
 
 def _solved(kind: type, **parameters: Any) -> Any:

@@ -6,18 +6,17 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, measure, measure_memory, race, show
+from benchmarks.harness import Race, Row, measure, measure_memory, race, show_number
 from benchmarks.peers import copy_to_hark
 
 _HOUSEHOLDS, _PERIODS = jobs.HOUSEHOLDS, jobs.PERIODS
 _HARK_PERIODS = 100  # Its time for each is the same in a longer run.
 
 
-def _race_steps(name: str) -> Row:
+def _race_steps(name: str) -> Race:
     agent = jobs.SIMULATED[name]()
     family = next(kind for kind in type(agent).__mro__ if kind.__module__.startswith("HARK."))
 
@@ -28,14 +27,10 @@ def _race_steps(name: str) -> Row:
         return partial(hark.simulate, _HARK_PERIODS)
 
     (ours, _), (peer, _) = race(partial(jobs.monte_carlo, name), prepare_peer, rounds=3, runs=2)
-    peer *= _PERIODS / _HARK_PERIODS
-    ours_each, peer_each = (1e9 * x / (_HOUSEHOLDS * _PERIODS) for x in (ours, peer))
-    rates = f"{ours_each:.2f} against {peer_each:.0f} ns a household-period"
-    detail = f"{rates}, on {numba.get_num_threads()} threads"
-    return compare(f"{name}: against HARK's simulate", peer, ours, 60, detail)
+    return Race(jobs.CASES[name], "HARK", peer * _PERIODS / _HARK_PERIODS, ours, target=60)
 
 
-def run() -> Iterator[Row]:
+def run() -> Iterator[Race]:
     return map(_race_steps, jobs.SIMULATED)
 
 
@@ -53,28 +48,27 @@ def _simulate_in_hark(agent: Any) -> tuple[float, float]:
     return time, min(spreads) / (_PERIODS * _HOUSEHOLDS**0.5)
 
 
-def run_noise() -> Iterator[Row]:
+def run_noise() -> Iterator[Race | Row]:
     agent = jobs.SIMULATED["notebook"]()
     simulate = partial(agent.simulate_aggregates, progress=False)
     peer, peer_error = _simulate_in_hark(agent)
-    ours, result = measure(partial(simulate, _HOUSEHOLDS, _PERIODS))
     for households, periods in ((500, 200), (1000, 300), (1000, 500), (2000, 500), (2000, 2000)):
         small = [simulate(households, periods, seed).A for seed in range(40)]
         if (error := float(np.std(small, ddof=1))) <= peer_error:
             break
     quick = measure(partial(simulate, households, periods))[0]
-    errors = f"standard error {error:.3f} against {peer_error:.3f}"
-    errors += f"; ours is of {households} x {periods}, over 40 seeds"
-    yield compare("To the same standard error", peer, quick, 300, errors)
-    longer = partial(simulate, _HOUSEHOLDS, 10 * _PERIODS)
-    memory = [measure_memory(job) for job in (partial(simulate, _HOUSEHOLDS, _PERIODS), longer)]
-    detail = f"peak memory {memory[0]:.1f} and {memory[1]:.1f} MiB"
-    yield Row("Ten times the periods", measure(longer, 2)[0] / ours, "times the time", detail)
-    plain = simulate(_HOUSEHOLDS, _PERIODS, variance_reduction=False)
-    detail = f"{result.A_se:.4f} against {plain.A_se:.4f}, in {show(ours)}"
-    yield Row(
-        "Standard error against the plain neutral estimator",
-        plain.A_se / result.A_se,
-        "times smaller",
-        detail,
+    case = f"We simulate {households:,} households for {periods:,} periods"
+    yield Race(case, "HARK", peer, quick, (show_number(error), show_number(peer_error)), 300)
+    reduced, plain = (
+        simulate(_HOUSEHOLDS, _PERIODS, variance_reduction=x).A_se for x in (True, False)
     )
+    label = "Standard error of assets, with variance_reduction against without"
+    yield Row(label, plain / reduced, "times smaller", f"{reduced:.4f} against {plain:.4f}")
+
+
+def run_periods() -> Iterator[Row]:
+    simulate = partial(jobs.SIMULATED["notebook"]().simulate_aggregates, progress=False)
+    runs = [partial(simulate, _HOUSEHOLDS, x * _PERIODS) for x in (1, 10)]
+    short, long = (measure(job, 2)[0] for job in runs)
+    detail = "peak memory {:.1f} and {:.1f} MiB".format(*map(measure_memory, runs))
+    yield Row("A simulation: 10 times the periods", long / short, "times the time", detail)

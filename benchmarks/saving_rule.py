@@ -1,4 +1,4 @@
-"""How much the flag steadies the saving rule that HARK's own economies fit."""
+"""How much the neutral measure steadies the saving rule that HARK's own economies fit."""
 
 from __future__ import annotations
 
@@ -38,6 +38,6 @@ def run() -> Iterator[Row]:
             agent.IncShkDstn[0].seed = _SEEDS + agent.seed
             fits.append(_fit_rule(economy))
         spreads.append(np.std(fits, axis=0, ddof=1))
-    for name, off, on in zip(("intercept", "slope", "mean log saving"), *spreads):
+    for name, off, on in zip(("intercept", "slope", "mean of log saving"), *spreads):
         detail = f"standard deviation {on:.2g} against {off:.2g}, over {_SEEDS} seeds"
-        yield Row(f"Noise in the {name}", off / on, "times smaller with the flag", detail)
+        yield Row(f"Noise in the {name}", off / on, "times smaller", detail)

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 from HARK.ConsumptionSaving.ConsPrefShockModel import PrefShockConsumerType
 
-from benchmarks.harness import Row, compare, measure
+from benchmarks.harness import Race, measure, show_number
 from benchmarks.peers import run_simulation
 from hark_pin import PINPrefShockConsumerType
 
 _DURABLES = Path(__file__).parent.parent / "examples/methods/plot_durables.py"
 
 
-def run_durables() -> Iterator[Row]:
+def run_durables() -> Iterator[Race]:
     """Monte Carlo's time is scaled to our error, by the square of the ratio of errors.
 
     A jump makes one grid's error a matter of luck, so ours is the root mean square over ten sizes.
@@ -34,13 +34,12 @@ def run_durables() -> Iterator[Row]:
     times, means = zip(*(measure(partial(solve, points), 3) for points in range(80, 100, 2)))
     errors = np.sqrt(np.mean((means - truth) ** 2, axis=0))
     peer, (_, noise) = measure(lambda: example["simulate"](10_000, 1000), 3, warm_up=False)
-    for name, ours, theirs in zip(("liquid assets", "durables"), errors, noise):
-        detail = f"our error is {ours:.1e}, and Monte Carlo's {theirs:.1e} after {peer:.1f} s"
+    for name, ours, theirs in zip(("Liquid assets", "The stock of durables"), errors, noise):
         needed = peer * (theirs / ours) ** 2
-        yield compare(f"Aggregate {name} to our error", needed, np.mean(times), 20, detail)
+        yield Race(name, "a NumPy simulation", needed, np.mean(times), (show_number(ours),) * 2, 20)
 
 
-def run_preference_shocks() -> Iterator[Row]:
+def run_preference_shocks() -> Iterator[Race]:
     agent = PINPrefShockConsumerType(cycles=0, progress=False)
     hark = PrefShockConsumerType(cycles=0, AgentCount=10_000, T_sim=1200)
     for each in (agent, hark):
@@ -51,11 +50,10 @@ def run_preference_shocks() -> Iterator[Row]:
         steady = agent.calc_steady_state()
         return steady.A, steady.A_error
 
-    ours, (assets, error) = measure(aggregate, 3)
+    ours, (_, error) = measure(aggregate, 3)
     hark.track_vars = ["aLvl", "pLvl"]
     peer = measure(lambda: run_simulation(hark), 1, warm_up=False)[0]
     wealth, income = (hark.history[name][400:].mean(axis=0) for name in hark.track_vars)
     theirs = wealth.mean() / income.mean()
     noise = (wealth - theirs * income).std() / income.mean() / wealth.size**0.5
-    detail = f"A {assets:.5f} within {error:.1e}, against {theirs:.5f} with s.e. {noise:.1e}"
-    yield compare("A steady state against HARK's 10,000 x 1,200", peer, ours, 20, detail)
+    yield Race("HARK's defaults", "HARK", peer, ours, (show_number(error), show_number(noise)), 20)

@@ -13,7 +13,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.utilities import get_lorenz_shares
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, measure, measure_memory, race, show
+from benchmarks.harness import Race, Row, measure, measure_memory, race, show, show_number
 from benchmarks.jobs import solve_to_steady_state as _solve
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin import (
@@ -48,24 +48,24 @@ def run_markov() -> Iterator[Row]:
     for name in jobs.MARKOVS:
         makers = (partial(jobs.markov, name, states) for states in (7, 21))
         (short, _), (long, _) = race(*makers, rounds=4, runs=2)
-        detail = f"{show(long)} and {show(short)}"
-        label = f"{name}: 21 states against 7, solving and a Gini"
-        yield Row(label, long / short, "times the time", detail, 9, True)
+        label = f"Solving and a Gini: 21 Markov states against 7; {name}"
+        yield Row(label, long / short, "times the time", show(long), 9, True)
 
     def prepare_market(states: int) -> jobs.Job:
         return AiyagariMarket([jobs.make_markov(states=states)], progress=False).solve
 
     (short, _), (long, _) = race(*(partial(prepare_market, states) for states in (7, 21)), rounds=4)
-    detail = f"{show(long)} and {show(short)}"
-    yield Row(
-        "21 states against 7, an equilibrium", long / short, "times the time", detail, 9, True
-    )
+    label = "An equilibrium: 21 Markov states against 7"
+    yield Row(label, long / short, "times the time", show(long), 9, True)
+
+
+def run_many_states() -> Iterator[Row]:
     largest = partial(_solve, jobs.make_markov(states=41))
     time, memory = measure(largest, 1)[0], measure_memory(largest)
-    yield Row("Peak memory of 41 states", memory, "MiB", f"solved in {show(time)}", 1024, True)
+    yield Row("Solving 41 Markov states", memory, "MiB", f"it takes {show(time)}", 1024, True)
 
 
-def run_markov_against_hark() -> Iterator[Row]:
+def run_markov_against_hark() -> Iterator[Race]:
     truth = _solve(exact := jobs.make_markov(aGridCount=600)).calc_gini()
     hark = copy_to_hark(exact, MarkovConsumerType, AgentCount=10_000, T_sim=1200)
     (ours, gini), (peer, _) = race(
@@ -73,8 +73,8 @@ def run_markov_against_hark() -> Iterator[Row]:
     )
     middles = [(rank + 0.5) / 1000 for rank in range(1000)]
     theirs = 1.0 - 2.0 * get_lorenz_shares(hark.state_now["aLvl"], percentiles=middles).mean()
-    errors = f"error in the Gini {abs(gini - truth):.5f} against {abs(theirs - truth):.4f}"
-    yield compare("Solving and a Gini against HARK's 10,000 x 1,200", peer, ours, 150, errors)
+    errors = show_number(abs(gini - truth)), show_number(abs(theirs - truth))
+    yield Race("7 states and 49 shocks", "HARK", peer, ours, errors, 150)
 
 
 def run_long_life() -> Iterator[Row]:
@@ -82,14 +82,19 @@ def run_long_life() -> Iterator[Row]:
     solving = measure(lambda: _solve(agent), 3)[0]
     fresh = [_solve(agent) for _ in range(4)]
     table = measure(lambda: fresh.pop().calc_mpc_table(), 3)[0]
-    detail = f"{show(table)} and {show(solving)}"
-    yield Row("The MPC table against solving", table / solving, "times the time", detail, 1, True)
+    label = "The table of MPCs of 384 ages, against solving them"
+    yield Row(label, table / solving, "times the time", show(table), 1, True)
+
+
+def run_long_life_memory() -> Iterator[Row]:
     agents = [_make_life(0.97 + 0.001 * step) for step in range(21)]
     market = AiyagariMarket(agents, annuities=False, progress=False)
     steady = market.solve_indirect(0.01).steady_state
     alone = _solve(_make_life(0.989))
     one, many = (measure_memory(x.calc_mpc_table) for x in (alone, steady))
-    yield Row("Peak memory of the table of 21 types", many, "MiB", f"{one:.0f} MiB for one type")
+    yield Row(
+        "The table of MPCs of 21 types of 384 ages", many, "MiB", f"{one:.0f} MiB for one type"
+    )
 
 
 def _measure_process(name: str) -> float:
@@ -112,19 +117,15 @@ def _prepare_hark_lives(name: str) -> jobs.Job:
     return solve_and_simulate
 
 
-def run_life_cycle_fit() -> Iterator[Row]:
+def run_life_cycle_fit() -> Iterator[Race]:
+    """HARK has 10,000 households in each group. Three types are timed, and scaled to 21."""
     for name in jobs.LIFE_FITS:
         makers = partial(jobs.life_cycle_fit, name), partial(_prepare_hark_lives, name)
-        (ours, fit), (peer, _) = race(*makers, rounds=2)
-        detail = "HARK has 10,000 households in each group; 3 types are timed and scaled to 21"
-        yield compare(
-            f"{name}: 21 types fitted, against solving and simulating once",
-            7.0 * peer,
-            ours,
-            15,
-            detail,
-        )
-        found = (
-            f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}, distance {fit.distance:.4f}"
-        )
-        yield Row("Peak memory of the process", _measure_process(name), "MiB", found, 600, True)
+        (ours, _), (peer, _) = race(*makers, rounds=2)
+        yield Race(jobs.CASES[name], "HARK", 7.0 * peer, ours, target=15)
+
+
+def run_fit_memory() -> Iterator[Row]:
+    peak = max(map(_measure_process, jobs.LIFE_FITS))
+    detail = "the whole process, with its imports"
+    yield Row("Fitting 21 types of 384 ages", peak, "MiB", detail, 600, True)

@@ -11,7 +11,7 @@ from HARK.ConsumptionSaving.ConsAggShockModel import (
     CobbDouglasMarkovEconomy,
 )
 
-from benchmarks.harness import Row, compare, measure, measure_memory
+from benchmarks.harness import Race, Row, measure, measure_memory, show_errors
 from hark_pin import KrusellSmithMarket, PINIndShockConsumerType
 from hark_pin.calibrations import make_sticky_expectations
 
@@ -30,7 +30,7 @@ def _calc_den_haan_error(economy: Any) -> float:
     return worst
 
 
-def run_against_hark() -> Iterator[Row]:
+def run_against_hark() -> Iterator[Race]:
     """HARK's default economy, with a looser tolerance and fewer own shocks so that it finishes."""
     household = {"cycles": 0, "PermGroFac": [1.0], "PermShkCount": 3, "TranShkCount": 3}
     household |= {"kLogInitMean": -30.0, "NewbornTransShk": True}
@@ -46,20 +46,15 @@ def run_against_hark() -> Iterator[Row]:
     )
     ours, found = measure(market.solve, 3)
     peer = measure(economy.solve, 1, warm_up=False)[0]
-    means = f"{found.series['A'].mean():.3f} and {np.mean(economy.history['AaggNow'][200:]):.3f}"
-    errors = f"{found.den_haan_max:.2%} against {_calc_den_haan_error(economy):.2%}"
-    detail = f"largest Den Haan error {errors}; mean saving {means}"
-    yield compare("Against CobbDouglasMarkovEconomy", peer, ours, 200, detail)
+    errors = show_errors(found.den_haan_max, _calc_den_haan_error(economy))
+    yield Race("CobbDouglasMarkovEconomy", "HARK", peer, ours, errors, 200)
 
 
 def run_full_size() -> Iterator[Row]:
     make_sticky_expectations(True, 1.0, act_T=4000, progress=False).solve()  # It compiles.
     markets = [make_sticky_expectations(False, x, progress=False) for x in (1.0, 0.25)]
     times, results = zip(*(measure(market.solve, 1, warm_up=False) for market in markets))
-    detail = f"{times[0]:.0f} s and {times[1]:.0f} s; Den Haan error {results[0].den_haan_max:.1%}"
-    yield Row(
-        "11 regimes, 21,010 quarters, frictionless and sticky", sum(times), "s", detail, 60, True
-    )
-    yield Row(
-        "Peak memory", measure_memory(markets[1].solve), "MiB", "of the sticky one", 1024, True
-    )
+    label = "Sticky expectations: 11 growth regimes, 21,010 quarters"
+    detail = f"{times[0]:.0f} s if nobody is sticky; Den Haan error {results[0].den_haan_max:.1%}"
+    yield Row(label, times[1], "s", detail, 60 - times[0], True)
+    yield Row("The same", measure_memory(markets[1].solve), "MiB", "", 1024, True)

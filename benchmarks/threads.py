@@ -8,7 +8,7 @@ from functools import partial
 import numba
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, race
+from benchmarks.harness import Row, race, show
 from hark_pin import PINPopulation
 from hark_pin.calibrations import make_cstw_life_cycle
 
@@ -19,12 +19,12 @@ def _prepare_lives(make_agent: Callable[[], object], centre: float, ratio: float
 
 
 _FITS = {
-    "CST's perpetual youth": jobs.wealth,
+    "A fit of seven small types with no last age, CST's": jobs.wealth,
     "The same, annual": partial(jobs.wealth, "annual"),
-    "384 quarters": partial(
+    "A fit of seven life cycles of 384 ages": partial(
         _prepare_lives, lambda: make_cstw_life_cycle(TypeCount=1).agents[1], 0.98, 10.26
     ),
-    "init_lifecycle": partial(_prepare_lives, jobs.make_life, 0.95, 3.0),
+    "A fit of seven life cycles of 65 ages": partial(_prepare_lives, jobs.make_life, 0.95, 3.0),
 }
 
 
@@ -41,14 +41,10 @@ def run() -> Iterator[Row]:
         )
         gap = abs(shared.DiscFac - alone.DiscFac) + abs(shared.DiscFacSpread - alone.DiscFacSpread)
         numba.set_num_threads(usual)
-        yield compare(
-            f"{name}: two threads against one", one, two, 1.5, f"the fits differ by {gap:g}"
-        )
+        yield Row(name, one / two, "times faster", f"{show(two)}; the fits differ by {gap:g}", 1.5)
     if usual > 1:
         (two, _), (one, _) = race(
             *(partial(_prepare_on, n, jobs.monte_carlo) for n in (2, 1)), rounds=10
         )
         numba.set_num_threads(usual)
-        yield compare(
-            "Monte Carlo, which is all in one kernel", one, two, None, "the most to expect here"
-        )
+        yield Row("A simulation", one / two, "times faster", show(two))

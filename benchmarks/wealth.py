@@ -9,7 +9,7 @@ import numpy as np
 from HARK.utilities import get_lorenz_shares
 
 from benchmarks import jobs
-from benchmarks.harness import Row, compare, measure, race
+from benchmarks.harness import Race, measure, race, show_errors
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin.calibrations import make_cst
 
@@ -22,16 +22,14 @@ def _solve_agent(**overrides: Any) -> Any:
     return market.agents[0]
 
 
-def run() -> Iterator[Row]:
+def run() -> Iterator[Race]:
     agent = _solve_agent()
     ours, shares = measure(lambda: agent.calc_steady_state().calc_lorenz_shares(_POINTS), 15)
     truth = _solve_agent(aGridCount=1600).calc_steady_state().calc_lorenz_shares(_POINTS)
     hark = copy_to_hark(agent, AgentCount=10_000, T_sim=1200)
     peer = measure(lambda: run_simulation(hark), 2, warm_up=False)[0]
     theirs = get_lorenz_shares(hark.state_now["aLvl"], percentiles=_POINTS)
-    gaps = [100 * np.abs(x - truth).max() for x in (shares, theirs)]
-    errors = f"largest error {gaps[0]:.3f} against {gaps[1]:.2f} points"
-    yield compare("One Lorenz curve against HARK's 10,000 x 1,200", peer, ours, 50, errors)
-    fitting, fit = race(jobs.wealth, rounds=3)[0]
-    found = f"centre {fit.DiscFac:.5f}, spread {fit.DiscFacSpread:.5f}"
-    yield compare("The seven-type fit against one such simulation", peer, fitting, 1, found)
+    errors = show_errors(*(np.abs(x - truth).max() for x in (shares, theirs)), unit="")
+    yield Race("One Lorenz curve", "HARK", peer, ours, errors, 50)
+    fitting = race(jobs.wealth, rounds=3)[0][0]
+    yield Race("A whole fit, against one simulation", "HARK", peer, fitting, target=1)

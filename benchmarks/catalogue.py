@@ -1,0 +1,90 @@
+"""Every benchmark by name: what it is called in the manual, and what measures it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from benchmarks import (
+    accuracy,
+    aggregate_shocks,
+    choices,
+    equilibrium,
+    first_run,
+    fiscal,
+    jacobians,
+    jobs,
+    monte_carlo,
+    saving_rule,
+    scaling,
+    sizes,
+    sticky,
+    threads,
+    wealth,
+)
+from benchmarks.harness import Race, Row
+
+Run = Callable[[], Iterable[Race | Row]]
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """``prepare`` makes our side of the job, if its compile time and memory are measured too."""
+
+    title: str
+    run: Run
+    prepare: Callable[[], jobs.Job] | None = None
+
+
+def _in_turn(*runs: Run) -> Run:
+    return lambda: chain.from_iterable(run() for run in runs)
+
+
+_GROWTH = _in_turn(
+    equilibrium.run_types,
+    equilibrium.run_ages,
+    sizes.run_markov,
+    sizes.run_long_life,
+    monte_carlo.run_periods,
+    aggregate_shocks.run_sizes,
+)
+_LARGE = _in_turn(sizes.run_fit_memory, sizes.run_long_life_memory, sizes.run_many_states)
+SPEED = {
+    "notebook": Benchmark("Equilibrium, permanent shocks", equilibrium.run_notebook, jobs.notebook),
+    "hanc": Benchmark("Equilibrium, persistent income", equilibrium.run_hanc, jobs.hanc),
+    "life_cycle": Benchmark("Life cycle", equilibrium.run_life_cycle, jobs.life_cycle),
+    "portfolio": Benchmark("Life cycle, portfolio or bequests", choices.run_lives, choices.life),
+    "hours": Benchmark("Steady state with hours", choices.run_hours, choices.hours_at_rest),
+    "preference_shocks": Benchmark("Preference shocks", scaling.run_preference_shocks),
+    "durables": Benchmark("A model with two assets", scaling.run_durables),
+    "wealth": Benchmark("Wealth shares, and their fit", wealth.run, jobs.wealth),
+    "markov_gini": Benchmark("Gini, Markov states", sizes.run_markov_against_hark, jobs.markov),
+    "life_cycle_fit": Benchmark("Fit of 21 life cycles", sizes.run_life_cycle_fit),
+    "permanent_jacobians": Benchmark("Jacobians, permanent shocks", jacobians.run_permanent),
+    "jacobians": Benchmark("Jacobians, persistent income", jacobians.run, jobs.jacobians),
+    "life_cycle_jacobians": Benchmark("Jacobians, life cycle", jacobians.run_life_cycle),
+    "hours_jacobians": Benchmark(
+        "Jacobians with hours", choices.run_hours_jacobians, choices.hours_jacobians
+    ),
+    "reform": Benchmark("Pension reform", fiscal.run_reform, fiscal.reform),
+    "krusell_smith": Benchmark("Krusell-Smith", aggregate_shocks.run, jobs.krusell_smith),
+    "markov_economy": Benchmark("Permanent aggregate shocks", sticky.run_against_hark),
+    "monte_carlo": Benchmark("Simulation, equal size", monte_carlo.run, jobs.monte_carlo),
+    "monte_carlo_noise": Benchmark("Simulation, equal noise", monte_carlo.run_noise),
+    "saving_rule": Benchmark("Noise in HARK's saving rule", saving_rule.run),
+    "government": Benchmark("Equilibrium, government", fiscal.run_equilibria, fiscal.equilibrium),
+    "cheque": Benchmark("Cheques", fiscal.run_cheques),
+    "growth": Benchmark("How time grows with size", _GROWTH),
+    "large": Benchmark("Large jobs", _LARGE),
+    "sticky": Benchmark("Sticky expectations", sticky.run_full_size),
+    "threads": Benchmark("Two threads against one", threads.run),
+    "first_run": Benchmark("The first run", first_run.run),
+}
+# These do not depend on the machine, and are not recorded.
+ACCURACY = {
+    "accuracy": Benchmark("The error of mean assets", accuracy.run),
+    "choice_accuracy": Benchmark("The same, with more to choose", choices.run_accuracy),
+    "jacobian_accuracy": Benchmark("The error of Jacobians", accuracy.run_jacobians),
+}
+BENCHMARKS = SPEED | ACCURACY
