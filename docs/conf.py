@@ -3,7 +3,7 @@ from pathlib import Path
 
 import hark_pin
 
-sys.path.insert(0, str(Path(__file__).parent))
+sys.path.insert(0, str(Path(__file__).parent.parent))
 
 project = "hark_pin"
 release = hark_pin.__version__
@@ -13,17 +13,19 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
     "sphinx-mathjax-offline",
-    "links",
-    "support_table",
+    "docs.extensions.links",
+    "docs.extensions.speed",
+    "docs.extensions.support_table",
 ]
-exclude_patterns = ["_build"]
+# index.rst lists the how-tos and the tutorial itself, in the order to read them.
+exclude_patterns = ["_build", "scripts", "howto/index.rst", "tutorial/index.rst"]
 default_role = "py:obj"
 
 html_theme = "furo"
 html_title = "hark_pin"
 html_show_copyright = False
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["manual.css"]
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -39,10 +41,16 @@ for name in _BUILT_IN.split():
 autosummary_generate = False
 
 sphinx_gallery_conf = {
-    "examples_dirs": "../examples",
-    "gallery_dirs": "gallery",
+    "examples_dirs": ["../examples", "scripts/howto", "scripts/tutorial"],
+    "gallery_dirs": ["gallery", "howto", "tutorial"],
+    "filename_pattern": r"\.py$",
+    "image_scrapers": ("docs.extensions.printed.scrape", "matplotlib"),
+    "reset_modules": ("matplotlib", "docs.extensions.printed.reset"),
+    "reset_modules_order": "both",
+    "capture_repr": (),
+    "min_reported_time": sys.maxsize,
+    "show_signature": False,
     "subsection_order": [f"../examples/{x}" for x in ("start", "papers", "research", "methods")],
-    "within_subsection_order": "ExampleTitleSortKey",
-    "nested_sections": False,
+    "within_subsection_order": "docs.extensions.order.FeaturedFirst",
     "write_computation_times": False,
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hark_pin as pin
-from docs.support_table import ROWS, find_support, make_table
+from docs.extensions.support_table import ROWS, find_support, make_table
 from hark_pin.hark_io.checks.records import get_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's solvers give them.
@@ -65,10 +65,10 @@ TOOLS = {
     "Steady state": steady_state,
     "MPCs": mpcs,
     "Welfare": welfare,
-    "Jacobians, paths, transfers": dynamics,
-    "``calibrate``": calibrate,
+    "Jacobians, paths, cheques": dynamics,
+    "Fits": calibrate,
     "Markets": markets,
-    "``simulate_aggregates``": simulate_aggregates,
+    "Compiled simulation": simulate_aggregates,
 }
 
 

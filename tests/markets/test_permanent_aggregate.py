@@ -133,7 +133,7 @@ def test_perceived_income_is_refused_in_plvl_and_works_as_the_manual_has_it():
     agent.neutral_measure = True
     with pytest.raises(pin.UnsupportedModelError, match="keep error = true / perceived"):
         economy.solve()
-    page = (Path(__file__).parents[2] / "docs/howto/own_type.rst").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/own_types.rst").read_text(encoding="utf-8")
     blocks = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", page)
     exec(textwrap.dedent(next(x for x in blocks if "Sticky" in x)), manual := {})
     agent, economy = make_harks(hark.SmallOpenEconomy, manual["StickyConsumerType"], **OPEN)

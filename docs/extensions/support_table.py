@@ -1,5 +1,6 @@
 """The table of what each household supports, from what the package declares about an example."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from HARK.ConsumptionSaving.ConsWealthUtilityModel import WealthUtilityConsumerT
 from HARK.distributions import DiscreteDistributionLabeled
 
 import hark_pin as pin
+from docs.extensions.tables import make_list_table
 from hark_pin.hark_io.checks.family import can_compile, list_limitations
 from hark_pin.hark_io.solving import read_lives
 from hark_pin.households.support import AGGREGATE_RISK, CONTINUOUS_TIME, GIVEN_RULE, Tool
@@ -78,10 +80,10 @@ COLUMNS = {
     "Steady state": Tool.STEADY_STATE,
     "MPCs": Tool.MPC,
     "Welfare": Tool.WELFARE,
-    "Jacobians, paths, transfers": Tool.DYNAMICS,
-    "``calibrate``": Tool.CALIBRATION,
+    "Jacobians, paths, cheques": Tool.DYNAMICS,
+    "Fits": Tool.CALIBRATION,
     "Markets": Tool.MARKET,
-    "``simulate_aggregates``": Tool.BUDGET,
+    "Compiled simulation": Tool.BUDGET,
 }
 
 
@@ -100,17 +102,22 @@ def find_support(model: Any) -> dict[str, bool]:
 
 def make_table() -> str:
     rows = {label: find_support(make()) for label, make in ROWS.items()}
-    lines = [".. list-table::", "   :header-rows: 1", "", "   * - Household"]
-    lines += [f"     - {title}" for title in next(iter(rows.values()))]
+    table = [["Household", *next(iter(rows.values()))]]
     for label, cells in rows.items():
-        lines.append(f"   * - `~hark_pin.{label}`" if hasattr(pin, label) else f"   * - {label}")
-        lines += [f"     - {'Yes' if cell else 'No'}" for cell in cells.values()]
-    return "\n".join(lines)
+        table.append([_link(label), *("Yes" if cell else "No" for cell in cells.values())])
+    return make_list_table(table, "compact")
+
+
+def _link(label: str) -> str:
+    """A class goes by the middle of its name, which keeps the table narrow."""
+    short = re.sub(r"^PIN|[Cc]onsumerType$", "", label)
+    return f":class:`{short} <hark_pin.{label}>`" if hasattr(pin, label) else label
 
 
 def _fill_in(app: Any, page: str, source: list[str]) -> None:
     if ".. support-table" in source[0]:
-        source[0] = source[0].replace(".. support-table", make_table())
+        with np.errstate(all="ignore"):  # HARK's model of labour divides by zero.
+            source[0] = source[0].replace(".. support-table", make_table())
 
 
 def setup(app: Any) -> None:
