@@ -2,28 +2,40 @@
 Durables with a fixed cost of adjustment
 ========================================
 
-The case that Harmenberg names to show that his theorem needs no convexity. A household holds
-liquid assets and a durable good, and loses a share of the good's value whenever it changes it. So
-it waits, and then moves by a lot. ``ScalingModel`` needs only the step from one period to the next.
+The :term:`neutral measure` needs only that a model :term:`scales <scaling>` with
+permanent income, and not that it is convex. Harmenberg names this case to show it. A
+household holds liquid assets and a durable good, and loses a share of the good's value
+whenever it changes it. So it waits, and then moves by a lot.
+
+Most of the script is a small solver for that problem. `~hark_pin.ScalingModel` needs
+only the function ``step``, from one period to the next.
 """
 
 import time
 
 import matplotlib.pyplot as plt
 import numpy as np
-from HARK.distributions import DiscreteDistributionLabeled, MeanOneLogNormal, combine_indep_dstns
+from HARK.distributions import (
+    DiscreteDistributionLabeled,
+    MeanOneLogNormal,
+    combine_indep_dstns,
+)
 from scipy.ndimage import map_coordinates
 
 from hark_pin import ScalingModel
 
 R, BETA, SURVIVAL, SHARE, WEAR, COST, FLOOR = 1.03, 0.93, 0.97, 0.8, 0.1, 0.1, 0.05
 joint = combine_indep_dstns(*(MeanOneLogNormal(x).discretize(5) for x in (0.1, 0.25)))
-shocks = DiscreteDistributionLabeled(joint.pmv, joint.atoms, var_names=["PermShk", "TranShk"])
+shocks = DiscreteDistributionLabeled(
+    joint.pmv, joint.atoms, var_names=["PermShk", "TranShk"]
+)
 
 
 class Rules:
-    """A small solver, for CRRA 2, of cash ``m`` and the durable stock ``d`` that is left of last
-    period's. Grids are even in square roots. The value is kept as minus its inverse."""
+    """A small solver, for CRRA 2, in cash ``m`` and the inherited durable stock ``d``.
+
+    Grids are even in square roots. The value is kept as minus its inverse.
+    """
 
     roots = np.linspace(0.0, 1.0, 81)
     cash, stocks = 30.0 * roots**2, 8.0 * roots**2
@@ -41,11 +53,17 @@ class Rules:
                 later += chance / (
                     psi * self.read(value, R * m / psi + theta, (1 - WEAR) * d / psi)
                 )
-            bundle = ((1.0 - fractions) * m + 1e-9) ** SHARE * (d + FLOOR) ** (1.0 - SHARE)
+            bundle = ((1.0 - fractions) * m + 1e-9) ** SHARE * (d + FLOOR) ** (
+                1.0 - SHARE
+            )
             future = self.read(1.0 / later, fractions * m, d)
-            keep, saved = maximise(1.0 / (1.0 / bundle + BETA * SURVIVAL / future), fractions)
+            keep, saved = maximise(
+                1.0 / (1.0 / bundle + BETA * SURVIVAL / future), fractions
+            )
             spent = np.minimum(fractions[..., 0] * self.cash, 8.0)
-            adjust, bought = maximise(self.read(keep, self.cash - spent, spent), fractions)
+            adjust, bought = maximise(
+                self.read(keep, self.cash - spent, spent), fractions
+            )
             gain = np.interp(m + (1.0 - COST) * d, self.cash, adjust) - keep
             value = keep + np.maximum(gain, 0.0)
         self.saved, self.bought, self.gain = saved * m, bought * self.cash, gain
@@ -64,7 +82,9 @@ def maximise(values, choices):
     low, middle, high = (np.take_along_axis(values, best + n, 0)[0] for n in (-1, 0, 1))
     slope, bend = (high - low) / 2.0, np.minimum(high + low - 2.0 * middle, -1e-300)
     move = (-slope / bend).clip(-1.0, 1.0)
-    return middle + move * (slope + move * bend / 2.0), (best[0] + move) * choices.flat[1]
+    return middle + move * (slope + move * bend / 2.0), (best[0] + move) * choices.flat[
+        1
+    ]
 
 
 rules = Rules().solve()
@@ -77,43 +97,59 @@ def step(state, shocks):
 
 
 def make_model(points):
-    """The jump is mostly across the stock, so that gets most points, dense around its mean."""
-    stocks = 1.0 + 0.3 * np.sinh(np.linspace(*np.arcsinh([-1.0 / 0.3, 2.5 / 0.3]), points))
-    grids = {"a": 6.0 * np.linspace(0.0, 1.0, points // 4 + 1) ** 3, "d": stocks - stocks[0]}
-    return ScalingModel(grids, shocks, step, {"a": 0.0, "d": 0.0}, SURVIVAL, tolerance=0.01)
+    """The jump is mostly across the stock, so that gets most of the points."""
+    stocks = 1.0 + 0.3 * np.sinh(
+        np.linspace(*np.arcsinh([-1.0 / 0.3, 2.5 / 0.3]), points)
+    )
+    grids = {
+        "a": 6.0 * np.linspace(0.0, 1.0, points // 4 + 1) ** 3,
+        "d": stocks - stocks[0],
+    }
+    return ScalingModel(
+        grids, shocks, step, {"a": 0.0, "d": 0.0}, SURVIVAL, tolerance=0.01
+    )
 
 
 def simulate(count, periods, burn_in=100):
-    """Ordinary Monte Carlo: each household's mean of a * p and d * p, over that of p."""
+    """Ordinary Monte Carlo: the means of a * p and d * p, over that of p."""
     rng, state = np.random.default_rng(0), {"a": np.zeros(count), "d": np.zeros(count)}
     income, sums = np.ones(count), np.zeros((3, count))
     for period in range(burn_in + periods):
         psi, theta = joint.atoms[:, rng.integers(joint.pmv.size, size=count)]
         lives = rng.random(count) < SURVIVAL
-        state = {x: y * lives for x, y in step(state, {"PermShk": psi, "TranShk": theta}).items()}
+        state = {
+            x: y * lives
+            for x, y in step(state, {"PermShk": psi, "TranShk": theta}).items()
+        }
         income = np.where(lives, income * psi, 1.0)
         sums += (period >= burn_in) * income * [state["a"], state["d"], np.ones(count)]
     means = sums[:2].sum(axis=1) / sums[2].sum()
-    return means, (sums[:2] - np.outer(means, sums[2])).std(axis=1) / sums[2].mean() / count**0.5
+    return means, (sums[:2] - np.outer(means, sums[2])).std(axis=1) / sums[
+        2
+    ].mean() / count**0.5
 
 
 # %%
-# The two methods agree within two of the simulation's standard errors. Our own errors are
-# cautious, being the gap to half the points. In the figure, nobody keeps a stock outside the white
-# band: households drift down through it as the good wears out, and then jump.
+# The two methods agree within two of the simulation's standard errors. Our own errors
+# are cautious, being the gap to half the points. In the figure, nobody keeps a stock
+# outside the white band: households drift down through it as the good wears out, and
+# then jump.
 
 if __name__ == "__main__":
-    print(f"Gini of durables: {make_model(101).calc_steady_state().calc_gini('dLvl'):.3f}")
+    gini = make_model(101).calc_steady_state().calc_gini("dLvl")
+    print(f"Gini of durables: {gini:.3f}")
     start = time.perf_counter()
     steady = make_model(161).calc_steady_state()
     middle, (means, errors) = time.perf_counter(), simulate(10_000, 400)
-    print(steady, f"\nin {middle - start:.2f} s")
-    print(
-        f"Monte Carlo: {means.round(4)} ± {errors.round(4)} in {time.perf_counter() - middle:.1f} s"
-    )
+    end = time.perf_counter()
+    print(steady)
+    print(f"It took {middle - start:.2f} s. Simulating for {end - middle:.1f} s gives")
+    print(f"a and d of {means.round(4)}, with standard errors of {errors.round(4)}.")
 
     m, d = np.meshgrid(np.linspace(0.4, 4.0, 300), np.linspace(0.0, 3.5, 300))
     plt.pcolormesh(m, d, rules.choose(m, d)[1] - d, cmap="RdBu", vmin=-2.0, vmax=2.0)
     plt.colorbar(label="Durables bought")
-    plt.gca().set(xlabel="Cash over permanent income", ylabel="Durables over permanent income")
+    plt.gca().set(
+        xlabel="Cash over permanent income", ylabel="Durables over permanent income"
+    )
     plt.show()

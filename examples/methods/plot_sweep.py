@@ -2,9 +2,10 @@
 A sweep over risk and mortality
 ===============================
 
-Wealth inequality and welfare in the economy of Carroll, Slacalek and Tokuoka (2014), as permanent
-risk and the length of working life vary. Risk lowers welfare, most of all in long lives. It
-mostly lowers the Gini too, and raises it only where both are large.
+This :doc:`sweeps </howto/sweep>` the economy of :term:`CST` over permanent risk and the
+length of working life, and finds inequality and welfare at each point. Risk lowers
+welfare, most of all in long lives. It mostly lowers the Gini too, and raises it only
+where both are large.
 """
 
 import matplotlib.pyplot as plt
@@ -30,7 +31,10 @@ print(table[["years", "risk", "K", "gini", "welfare"]].head(6).round(3))
 # With log utility, a difference in welfare is the log of a ratio of consumption.
 table["consumption"] = 100 * np.expm1(table["welfare"] - table["welfare"].max())
 _, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-labels = {"gini": "Gini of wealth", "consumption": "Welfare, % of consumption from the best"}
+labels = {
+    "gini": "Gini of wealth",
+    "consumption": "Welfare, % of consumption from the best",
+}
 for ax, (column, label) in zip(axes, labels.items()):
     table.pivot(index="risk", columns="years", values=column).plot(ax=ax, marker="o")
     ax.set(xlabel="Quarterly standard deviation of permanent shocks", ylabel=label)

@@ -1,10 +1,11 @@
 """
-Why consumption growth is sticky
-================================
+CST: why consumption growth persists
+====================================
 
-Figures 2 and 3 of Carroll, Slacalek and Tokuoka (2014). The aggregate state is made to switch
-every eight quarters. The interest rate is high throughout a good spell, and so is the growth of
-consumption.
+These are figures 2 and 3 of :term:`CST`. Households in the :term:`KS-JEDC` economy
+expect good and bad times to come at random, but here they are made to switch every
+eight quarters. The interest rate is high throughout a good spell, and so is the growth
+of consumption.
 """
 
 import matplotlib.pyplot as plt
@@ -18,9 +19,11 @@ path["growth"] = 100 * np.log(path["C"]).diff()
 shown = path.tail(24).reset_index()
 
 _, axes = plt.subplots(2, sharex=True, layout="constrained")
-for ax, values, label in zip(
-    axes, (shown["growth"], 100 * (shown["R"] - 1)), ("Consumption growth, %", "Interest rate, %")
-):
+series = {
+    "Consumption growth, %": shown["growth"],
+    "Interest rate, %": 100 * (shown["R"] - 1),
+}
+for ax, (label, values) in zip(axes, series.items()):
     ax.plot(shown.index + 1, values, "o-")
     ax.axvspan(8.5, 16.5, color="0.92")
     ax.set_ylabel(label)

@@ -2,13 +2,15 @@
 A credit crunch
 ===============
 
-Households lend to each other and to a government, and their borrowing limit is halved over six
-quarters. The experiment is in the manner of Guerrieri and Lorenzoni (2017). The economy is not
-theirs: output is fixed, and incomes have permanent shocks. So the sizes differ.
+Households lend to each other and to a government, and their borrowing limit is halved
+over six quarters. The experiment is in the manner of Guerrieri and Lorenzoni (2017).
+The economy is not theirs: output is fixed, and incomes have permanent shocks. So the
+sizes differ.
 
-Debtors must repay, and those near the limit build a buffer. With output fixed, the interest rate
-falls until savers spend what the debtors give up. It falls furthest while debt is being repaid, and
-then recovers part of the way. A government that issues more debt meanwhile softens the fall.
+Debtors must repay, and those near the limit build a buffer. With output fixed, the
+interest rate falls until savers spend what the debtors give up. It falls furthest while
+debt is being repaid, and then recovers part of the way. A government that issues more
+debt meanwhile softens the fall.
 """
 
 import matplotlib.pyplot as plt
@@ -31,9 +33,14 @@ household = PINIndShockConsumerType(
 )
 market = BondMarket([household], BondsToY=1.0, progress=False)
 
-# The limit rises by a quarter's income for good. A passing shock holds most of that back at first.
+# The limit tightens by a quarter's income for good. A temporary shock, which is added
+# to that, holds most of it back at first.
 held_back = -(1 - np.arange(1, 7) / 6)
-crunch = {"shocks": {"BoroCnstArt": held_back}, "permanent": {"BoroCnstArt": 1.0}, "T": 600}
+crunch = {
+    "shocks": {"BoroCnstArt": held_back},
+    "permanent": {"BoroCnstArt": 1.0},
+    "T": 600,
+}
 alone = market.calc_transition(**crunch)
 
 dates = np.arange(300)
@@ -49,14 +56,16 @@ def annualise(gross):
 rates = [annualise(path.series["R"].to_numpy()[1:41]) for path in (alone, with_deficit)]
 before, after = annualise(alone.before.R), annualise(alone.after.R)
 print(f"Annual interest rate: {before:.2f}% before, {after:.2f}% in the long run.")
-print(f"Its lowest is {rates[0].min():.2f}%, or {rates[1].min():.2f}% with the deficit.")
+print(f"Its lowest is {rates[0].min():.2f}%, or {rates[1].min():.2f}% with a deficit.")
 print(f"The bond market clears at every date to {alone.residual:.0e} of output.")
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 debt = with_deficit.series["B"].to_numpy()[1:41] / alone.before.Y
 left.plot(1.0 - np.pad(held_back, (0, 34)), label="Borrowing limit")
 left.plot(debt, label="Public debt, with deficit")
-left.set(xlabel="Quarter", ylabel="Quarters of income", title="The shocks", ylim=(0, 2.1))
+left.set(
+    xlabel="Quarter", ylabel="Quarters of income", title="The shocks", ylim=(0, 2.1)
+)
 left.legend()
 right.plot(rates[0], label="Crunch")
 right.plot(rates[1], label="Crunch, with deficit")

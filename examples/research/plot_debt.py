@@ -2,11 +2,12 @@
 How much public debt?
 =====================
 
-In the manner of Aiyagari and McGrattan (1998), on a calibration of our own. Debt gives households a
-way to insure themselves, but it crowds out capital and raises the tax on wages. A comparison of
-steady states favours a government that owns capital, since it ignores who had to pay for that. So
-the second plot follows the move from a debt of 60% of output to none, over 20 years: the cohorts
-who repay it lose, and later ones gain.
+This asks the question of Aiyagari and McGrattan (1998), on a calibration of our own.
+Debt gives households a way to insure themselves, but it crowds out capital and raises
+the tax on wages. A comparison of steady states favours a government that owns capital,
+since it ignores who had to pay for that. So the second plot follows the move from a
+debt of 60% of output to none, over 20 years: the cohorts who repay it lose, and later
+ones gain.
 """
 
 import matplotlib.pyplot as plt
@@ -18,7 +19,9 @@ from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
 agent = PINIndShockConsumerType(
     cycles=0, PermGroFac=[1.0], TranShkStd=[0.2], PermShkCount=5, TranShkCount=5
 )
-market = AiyagariMarket([agent], DeprRte=0.08, government=Government(GovToY=0.2), progress=False)
+market = AiyagariMarket(
+    [agent], DeprRte=0.08, government=Government(GovToY=0.2), progress=False
+)
 
 
 def solve(debt):
@@ -38,7 +41,7 @@ table = pd.DataFrame(
     }
     for found in equilibria.values()
 ).set_index(pd.Index(equilibria, name="debt over output"))
-print(table[::2].round(3).to_string())
+print(table[::2].round(3))
 
 slowly = {"BondsToY": np.linspace(0.57, 0.0, 20)}
 path = market.calc_transition(slowly, permanent={"BondsToY": -0.6}, T=120)

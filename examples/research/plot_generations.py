@@ -2,9 +2,10 @@
 A transition of overlapping generations
 =======================================
 
-Households live for 60 years and retire after 40. At date 0 they learn that their permanent shocks
-will be larger for good. They save more, so capital climbs and its return falls. The move takes
-40 years, until those who lived under the old risk have retired.
+Households live for 60 years and retire after 40. At date 0 they learn that their
+permanent shocks will be larger for good. They save more, so capital climbs and its
+return falls. The move takes 40 years, until those who lived under the old risk have
+retired.
 
 A government pays pensions of 40% of the wage, out of a tax on those who work.
 """
@@ -33,7 +34,9 @@ agent = hark_pin.PINIndShockConsumerType(
     constructors={"IncShkDstn": hark_pin.construct_gauss_hermite_income_process},
 )
 government = hark_pin.Government(PensionRte=0.4)
-market = hark_pin.AiyagariMarket([agent], DeprRte=0.06, government=government, progress=False)
+market = hark_pin.AiyagariMarket(
+    [agent], DeprRte=0.06, government=government, progress=False
+)
 path = market.calc_transition(permanent={"PermShkStd": 0.05}, T=120)
 print(f"K goes from {path.before.K:.3f} to {path.after.K:.3f}")
 print(f"R goes from {path.before.R:.4f} to {path.after.R:.4f}")

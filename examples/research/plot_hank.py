@@ -2,11 +2,12 @@
 A HANK model in sequence-jacobian
 =================================
 
-Households with permanent shocks and deaths become one block of a model. Wages are sticky, so
-output is set by demand, and the central bank holds the real rate fixed. The government spends
-more, and pays either with taxes at once or with debt that it runs down slowly. With taxes the
-multiplier is one. With debt it is larger at first, since households spend part of the income
-that is not yet taxed.
+Households with permanent shocks and deaths become one block of a heterogeneous-agent
+New Keynesian (HANK) model. Wages are sticky, so output is set by demand, and the
+central bank holds the real rate fixed. The government spends more, and pays either with
+taxes at once or with debt that it runs down slowly. With taxes the multiplier is one.
+With debt it is larger at first, since households spend part of the income that is not
+yet taxed.
 """
 
 import matplotlib.pyplot as plt
@@ -45,16 +46,28 @@ def clearing(A, B, Y, C, G):
 model = sj.create_model([households.jacobian, fiscal, clearing])
 steady = households.steady_state.copy()
 steady.update(
-    {"B": steady["A"], "G": SPENDING, "Y": steady["C"] + SPENDING, "assets": 0.0, "goods": 0.0}
+    {
+        "B": steady["A"],
+        "G": SPENDING,
+        "Y": steady["C"] + SPENDING,
+        "assets": 0.0,
+        "goods": 0.0,
+    }
 )
 response = model.solve_jacobian(steady, ["Y"], ["assets"], ["G", "B"], T=T)
+
+# %%
+# Spending rises, and fades by a fifth in each quarter. The left panel shows three
+# columns of the households' :term:`Jacobian` in their income, and the right one the
+# response of output.
 
 spending = 0.8 ** np.arange(T)
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for label, persistence in (("Taxes", 0.0), ("Debt", 0.7)):
     debt = np.convolve(spending, persistence ** np.arange(1, T + 1))[:T]
     paths = response @ {"G": spending, "B": debt}
-    print(f"{label}: multiplier {paths['Y'][0]:.2f}, Walras' law to {max(abs(paths['goods'])):.0e}")
+    multiplier, gap = paths["Y"][0], max(abs(paths["goods"]))
+    print(f"{label}: multiplier {multiplier:.2f}; goods clear to {gap:.0e}")
     right.plot(paths["Y"][:25], label=label)
 right.set(xlabel="Quarter", ylabel="Output, per unit of spending at date 0")
 right.legend()

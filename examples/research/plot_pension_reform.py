@@ -2,10 +2,11 @@
 A pension reform, and who gains
 ===============================
 
-Households work for 40 years and are retired for up to 20. At date 0 they learn that the pension is
-cut at once from 40% of the wage to 20%, and the tax on wages with it. Capital rises, and those born
-later gain about 10% of their consumption. Those who have just retired lose a fifth of theirs. A cut
-that is phased in over 30 years spreads the loss over more cohorts, and puts off the gain.
+Households work for 40 years and are retired for up to 20. At date 0 they learn that the
+pension is cut at once from 40% of the wage to 20%, and the tax on wages with it.
+Capital rises, and those born later gain about 10% of their consumption. Those who have
+just retired lose a fifth of theirs. A cut that is phased in over 30 years spreads the
+loss over more cohorts, and puts off the gain.
 """
 
 import matplotlib.pyplot as plt
@@ -33,8 +34,13 @@ market = AiyagariMarket([agent], DeprRte=0.08, government=government, progress=F
 
 cut = {"PensionRte": -0.2}
 sudden = market.calc_transition(permanent=cut, T=140)
-gradual = market.calc_transition({"PensionRte": np.linspace(0.2, 0.0, 31)}, permanent=cut, T=140)
-ends = {"before": sudden.before.to_frame()["value"], "after": sudden.after.to_frame()["value"]}
+gradual = market.calc_transition(
+    {"PensionRte": np.linspace(0.2, 0.0, 31)}, permanent=cut, T=140
+)
+ends = {
+    "before": sudden.before.to_frame()["value"],
+    "after": sudden.after.to_frame()["value"],
+}
 print(pd.DataFrame(ends).loc[["K", "R", "wRte", "LbrTaxRte"]].round(4))
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")

@@ -2,9 +2,13 @@
 Portfolio choice
 ================
 
-The model of section 3 in Harmenberg (2020), with deaths: a safe and a risky asset, and a return
-that each household draws for itself. The poor hold only the risky asset, and the share falls as
-wealth outgrows future income. Wealth is more unequal than consumption.
+This is the model of section 3 in Harmenberg (2020), with deaths: a safe and a risky
+asset, and a return that each household draws for itself. The poor hold only the risky
+asset, and the share falls as wealth outgrows future income. Wealth is more unequal than
+consumption.
+
+A risky return can make mean wealth infinite, so we first check that the :term:`steady
+state` exists. Each row of the report is a condition, and says what it ensures.
 """
 
 import matplotlib.pyplot as plt
@@ -12,7 +16,9 @@ import numpy as np
 
 from hark_pin import PINPortfolioConsumerType
 
-agent = PINPortfolioConsumerType(cycles=0, CRRA=6.0, sim_common_Rrisky=False, neutral_measure=True)
+agent = PINPortfolioConsumerType(
+    cycles=0, CRRA=6.0, sim_common_Rrisky=False, neutral_measure=True
+)
 agent.solve(compiled=True)
 print(agent.check_stationarity())
 
@@ -20,9 +26,10 @@ print(agent.check_stationarity())
 # The steady state and a simulation agree.
 
 steady = agent.calc_steady_state()
-print(steady, agent.simulate_aggregates(), sep="\n\n")
+print(steady)
+print(agent.simulate_aggregates())
 shares = [steady.calc_mean("Share", power) for power in (0, 1)]
-print(f"\nRisky share: {shares[0]:.3f} by household, {shares[1]:.3f} by income")
+print(f"Risky share: {shares[0]:.3f} by household, {shares[1]:.3f} by income")
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 cash = np.linspace(1.0, 60.0, 300)
@@ -33,9 +40,9 @@ steady.plot_lorenz(right, variable="cLvl", label="Consumption")
 plt.show()
 
 # %%
-# Over a life cycle, the young have little wealth beside their future earnings, and hold nearly all
-# of it in the risky asset. The share falls with age, and much sooner if they fear risk more. Assets
-# jump at retirement only because permanent income falls.
+# Over a life cycle, the young have little wealth beside their future earnings, and hold
+# nearly all of it in the risky asset. The share falls with age, and much sooner if they
+# fear risk more. Assets jump at retirement only because permanent income falls.
 
 first, at_work, retired = 25, 40, 25
 ages = at_work + retired

@@ -1,9 +1,10 @@
 """
-Fit the distribution of wealth
-==============================
+Wealth and MPCs in cstwMPC
+==========================
 
-One discount factor cannot match the Survey of Consumer Finances, but a small spread of them can.
-The spread also raises the mean propensity to consume, as in Econ-ARK's cstwMPC.
+One discount factor cannot match the distribution of wealth in the :term:`SCF`, but a
+small spread of them can. This fits both versions of :term:`cstwMPC`.
+:doc:`/howto/calibrate` does it for a household of your own.
 """
 
 import matplotlib.pyplot as plt
@@ -16,18 +17,32 @@ fits = {
     "One factor": make_cstw_mpc(progress=False).calibrate(),
     "Seven factors": make_cstw_mpc(TypeCount=7, progress=False).calibrate(),
 }
-for name, fit in fits.items():
-    print(name, fit, sep=": ", end="\n\n")
+table = pd.DataFrame({name: fit.to_frame()["model"] for name, fit in fits.items()})
+table["Target"] = fits["One factor"].to_frame()["target"]
+print(table.round(4))
 
 # %%
-# Annual MPCs, by the ratio of wealth to permanent income and by employment:
+# The last row is the distance between the model's :term:`Lorenz shares <Lorenz share>`
+# and the data's. The curves show the same gain.
 
-steady = {name: fit.equilibrium.steady_state for name, fit in fits.items()}
-print(pd.DataFrame({name: x.calc_mpc_table()["annual"] for name, x in steady.items()}).round(3))
-one = [fits["One factor"].DiscFac, steady["One factor"].calc_mpc(periods=4)]
-print(compare_with_published("cstw_mpc", one).round(5))
-
+steady = {name: fit.steady_state for name, fit in fits.items()}
 wealth, weights = load_SCF_wealth_weights()
 ax = steady["One factor"].plot_lorenz(label="One factor")
-steady["Seven factors"].plot_lorenz(ax, label="Seven factors", wealth=wealth, weights=weights)
+steady["Seven factors"].plot_lorenz(
+    ax, label="Seven factors", wealth=wealth, weights=weights
+)
 plt.show()
+
+# %%
+# The spread also raises the mean MPC, because impatient households hold little wealth.
+# These are annual MPCs, by the ratio of wealth to permanent income and by employment.
+
+mpcs = {name: x.calc_mpc_table()["annual"] for name, x in steady.items()}
+print(pd.DataFrame(mpcs).round(3))
+
+# %%
+# With one factor, we can compare with the results that are stored with cstwMPC's
+# program.
+
+one = [fits["One factor"].DiscFac, steady["One factor"].calc_mpc(periods=4)]
+print(compare_with_published("cstw_mpc", one).round(5))

@@ -2,8 +2,9 @@
 Wealth over the life cycle
 ==========================
 
-HARK's ``init_lifecycle``: mean wealth by age from one simulated cohort, with and without the flag,
-and from the steady state. The cohorts with the flag on stay closer to the exact line.
+This finds mean wealth by age for HARK's ``init_lifecycle``, from the :term:`steady
+state` and from simulated cohorts. The cohorts that are simulated under the
+:term:`neutral measure` stay closer to the computed line.
 """
 
 import matplotlib.pyplot as plt
@@ -16,13 +17,15 @@ agent = PINIndShockConsumerType(**(init_lifecycle | {"AgentCount": 1000, "T_sim"
 agent.solve(compiled=True)
 steady = agent.calc_steady_state()
 print(steady)
-print(
-    f"Gini of wealth {steady.calc_gini():.3f}; at age 65, {steady.select(age=40).calc_gini():.3f}"
-)
+print(f"Gini of wealth: {steady.calc_gini():.3f}")
+print(f"The same among those aged 65: {steady.select(age=40).calc_gini():.3f}")
 
-# The steady state is net of the growth in newborns' income, which a cohort's own path is not.
+# %%
+# Each cohort starts richer than the last, by the factor ``PermGroFacAgg``. The steady
+# state leaves out that trend, so we put it back to get one cohort's own path.
+
 ages = np.arange(65)
-exact = steady.calc_profile("age")["aLvl"] * agent.PermGroFacAgg ** (ages + 1)
+computed = steady.calc_profile("age")["aLvl"] * agent.PermGroFacAgg ** (ages + 1)
 
 _, ax = plt.subplots(layout="constrained")
 agent.track_vars = ["aLvl", "t_age"]
@@ -36,7 +39,7 @@ for agent.neutral_measure, colour in ((False, "C0"), (True, "C1")):
         wealth = np.mean(agent.history["aLvl"], axis=1, where=first_cohort)
         label = f"neutral_measure={agent.neutral_measure}" if agent.seed == 0 else None
         ax.plot(25 + ages, wealth, color=colour, linewidth=0.8, label=label)
-ax.plot(25 + ages, exact, color="black", label="Steady state")
+ax.plot(25 + ages, computed, color="black", label="Steady state")
 ax.set(
     xlabel="Age",
     ylabel="Mean wealth, thousands of dollars",

@@ -2,8 +2,8 @@
 Harmenberg's equilibrium
 ========================
 
-The Aiyagari economy of Harmenberg's notebook (2021), and its consumption function. Capital is
-above the published figure, because the notebook's grid cuts off the tail of wealth.
+This solves the Aiyagari economy of Harmenberg's notebook (2021). Households face
+permanent and transitory shocks, and a period is a quarter.
 """
 
 import matplotlib.pyplot as plt
@@ -14,12 +14,19 @@ from hark_pin.calibrations import compare_with_published, make_harmenberg_notebo
 market = make_harmenberg_notebook()
 equilibrium = market.solve()
 print(equilibrium)
-print(compare_with_published("harmenberg_notebook", [equilibrium.K, equilibrium.KtoY]))
 
 # %%
-# The agent now holds the equilibrium return and an ordinary HARK solution. Cash and consumption
-# are measured in units of the household's permanent labour income. Consumption bends sharply where
-# the borrowing limit stops binding, and is nearly straight beyond.
+# Capital is above the published figure, because :doc:`the notebook's grid cuts off the
+# richest households </gallery/methods/plot_grid_top>`.
+
+ours = [equilibrium.K, equilibrium.KtoY]
+print(compare_with_published("harmenberg_notebook", ours).round(2))
+
+# %%
+# The agent now holds the equilibrium return and an ordinary HARK solution. Cash and
+# consumption are measured in units of the household's permanent labour income.
+# Consumption bends sharply where the borrowing limit stops binding, and is nearly
+# straight beyond.
 
 cash = np.linspace(0.0, 40.0, 500)
 _, ax = plt.subplots(layout="constrained")
