@@ -38,6 +38,8 @@ numpydoc_xref_aliases = {"array": "numpy.ndarray", "array_like": "numpy.ndarray"
 _BUILT_IN = "None True False bool int float str list tuple dict callable"
 for name in _BUILT_IN.split():
     numpydoc_xref_aliases[name] = f"``{name}``"
+for name in hark_pin.__all__:  # So that hark_pin.calibrations can link to them too.
+    numpydoc_xref_aliases[name] = f":py:obj:`~hark_pin.{name}`"
 autosummary_generate = False
 
 sphinx_gallery_conf = {

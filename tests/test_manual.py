@@ -95,11 +95,12 @@ def test_readers_meet_none_of_the_codes_private_words():
 
 def test_a_printed_table_reaches_the_page_with_its_figures_and_in_order():
     printed._collect("Before", 1)
-    printed._collect(pd.DataFrame({"a_*": [-1.5, np.nan], "b": [2, 30]}, index=["x", "y"]))
+    index = pd.Index(["x", "y"], name="age")
+    printed._collect(pd.DataFrame({"a_*": [-1.5, np.nan], "b": [2, 30]}, index))
     printed._collect("After")
     page = printed.scrape(None, None, None)
     cells = re.findall(r"^   [* ] -(.*)", page, re.MULTILINE)
-    assert [x.strip() for x in cells] == ["", r"a\_\*", "b", "x", r"\-1.5", "2", "y", "", "30"]
+    assert [x.strip() for x in cells] == ["age", r"a\_\*", "b", "x", r"\-1.5", "2", "y", "", "30"]
     assert page.index("Before 1") < page.index("list-table") < page.index("After")
     assert printed.scrape(None, None, None) == ""
     with pytest.raises(ValueError, match="leave out part"):

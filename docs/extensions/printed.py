@@ -5,6 +5,8 @@ The scripts only call ``print``, so that they also work in a terminal. While the
 """
 
 import builtins
+import contextlib
+import io
 import textwrap
 import warnings
 from itertools import groupby
@@ -14,6 +16,7 @@ import pandas as pd
 
 import hark_pin
 from docs.extensions.tables import escape, make_list_table
+from hark_pin._progress import _announce_compiling
 from hark_pin._reports import Report
 
 _print = builtins.print
@@ -42,7 +45,7 @@ def _format_column(column: pd.Series) -> list[str]:
     """As pandas prints it, with all its figures to the same digit."""
     if not pd.api.types.is_float_dtype(column):
         return [str(x) for x in column]
-    return column.to_string(index=False, name=False, dtype=False, na_rep=" ").split("\n")
+    return column.reset_index(drop=True).to_string(index=False, na_rep=" ").split("\n")
 
 
 def _name(label: Any) -> str:
@@ -53,7 +56,7 @@ def _make_table(title: str, table: pd.DataFrame) -> str:
     table = table.set_axis(map(_name, table.index)).rename_axis(table.index.name)
     corner = " \\ ".join(str(x) for x in (table.index.name, table.columns.name) if x)
     columns = [_format_column(column) for _, column in table.items()]
-    rows = [[corner, *map(_name, table.columns)], *zip(table.index, *columns)]
+    rows = [[corner, *map(_name, table.columns)], *zip(table.index, *columns, strict=True)]
     style = "figures explained" if "meaning" in table else "figures"
     return make_list_table([map(escape, row) for row in rows], f"{style} printed", title)
 
@@ -78,3 +81,5 @@ def reset(settings: Any, script: str | None, when: str) -> None:
     builtins.print = _collect if script and when == "before" else _print
     pd.reset_option("display.max_col")  # The count of columns, and their width.
     warnings.simplefilter("error", hark_pin.HarkPinWarning)
+    with contextlib.redirect_stderr(io.StringIO()):
+        _announce_compiling()  # It speaks once, and would else do so on whichever page came first.

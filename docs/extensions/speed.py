@@ -10,7 +10,7 @@ from docs.extensions.tables import escape, make_list_table
 
 _TABLES = {
     "speed-races": (report.tabulate_races, "figures"),
-    "speed-figures": (report.tabulate_rows, ""),
+    "speed-figures": (report.tabulate_rows, "measured"),
     "speed-overheads": (report.tabulate_overheads, "figures"),
 }
 

@@ -24,7 +24,9 @@ from scipy.ndimage import map_coordinates
 
 from hark_pin import ScalingModel
 
-R, BETA, SURVIVAL, SHARE, WEAR, COST, FLOOR = 1.03, 0.93, 0.97, 0.8, 0.1, 0.1, 0.05
+R, BETA, SURVIVAL = 1.03, 0.93, 0.97
+SHARE, FLOOR = 0.8, 0.05  # Utility is of c**SHARE * (d + FLOOR)**(1 - SHARE).
+WEAR, COST = 0.1, 0.1  # The shares of the stock lost in a period, and on adjusting.
 joint = combine_indep_dstns(*(MeanOneLogNormal(x).discretize(5) for x in (0.1, 0.25)))
 shocks = DiscreteDistributionLabeled(
     joint.pmv, joint.atoms, var_names=["PermShk", "TranShk"]
@@ -50,20 +52,18 @@ class Rules:
         for _ in range(70):
             later = 0.0
             for chance, psi, theta in zip(joint.pmv, *joint.atoms):
-                later += chance / (
-                    psi * self.read(value, R * m / psi + theta, (1 - WEAR) * d / psi)
-                )
-            bundle = ((1.0 - fractions) * m + 1e-9) ** SHARE * (d + FLOOR) ** (
-                1.0 - SHARE
-            )
+                ahead = self.read(value, R * m / psi + theta, (1 - WEAR) * d / psi)
+                later += chance / (psi * ahead)
+            # Keep the stock, and choose the fraction of cash to save.
+            eaten = (1.0 - fractions) * m + 1e-9
+            bundle = eaten**SHARE * (d + FLOOR) ** (1.0 - SHARE)
             future = self.read(1.0 / later, fractions * m, d)
-            keep, saved = maximise(
-                1.0 / (1.0 / bundle + BETA * SURVIVAL / future), fractions
-            )
+            by_saving = 1.0 / (1.0 / bundle + BETA * SURVIVAL / future)
+            keep, saved = maximise(by_saving, fractions)
+            # Or sell it, and choose the fraction of wealth to spend on a new one.
             spent = np.minimum(fractions[..., 0] * self.cash, 8.0)
-            adjust, bought = maximise(
-                self.read(keep, self.cash - spent, spent), fractions
-            )
+            by_purchase = self.read(keep, self.cash - spent, spent)
+            adjust, bought = maximise(by_purchase, fractions)
             gain = np.interp(m + (1.0 - COST) * d, self.cash, adjust) - keep
             value = keep + np.maximum(gain, 0.0)
         self.saved, self.bought, self.gain = saved * m, bought * self.cash, gain
@@ -82,9 +82,8 @@ def maximise(values, choices):
     low, middle, high = (np.take_along_axis(values, best + n, 0)[0] for n in (-1, 0, 1))
     slope, bend = (high - low) / 2.0, np.minimum(high + low - 2.0 * middle, -1e-300)
     move = (-slope / bend).clip(-1.0, 1.0)
-    return middle + move * (slope + move * bend / 2.0), (best[0] + move) * choices.flat[
-        1
-    ]
+    peak = middle + move * (slope + move * bend / 2.0)
+    return peak, (best[0] + move) * choices.flat[1]
 
 
 rules = Rules().solve()
@@ -98,16 +97,11 @@ def step(state, shocks):
 
 def make_model(points):
     """The jump is mostly across the stock, so that gets most of the points."""
-    stocks = 1.0 + 0.3 * np.sinh(
-        np.linspace(*np.arcsinh([-1.0 / 0.3, 2.5 / 0.3]), points)
-    )
-    grids = {
-        "a": 6.0 * np.linspace(0.0, 1.0, points // 4 + 1) ** 3,
-        "d": stocks - stocks[0],
-    }
-    return ScalingModel(
-        grids, shocks, step, {"a": 0.0, "d": 0.0}, SURVIVAL, tolerance=0.01
-    )
+    ends = np.arcsinh([-1.0 / 0.3, 2.5 / 0.3])
+    stocks = 1.0 + 0.3 * np.sinh(np.linspace(*ends, points))
+    assets = 6.0 * np.linspace(0.0, 1.0, points // 4 + 1) ** 3
+    grids, newborn = {"a": assets, "d": stocks - stocks[0]}, {"a": 0.0, "d": 0.0}
+    return ScalingModel(grids, shocks, step, newborn, SURVIVAL, tolerance=0.01)
 
 
 def simulate(count, periods, burn_in=100):
@@ -117,16 +111,13 @@ def simulate(count, periods, burn_in=100):
     for period in range(burn_in + periods):
         psi, theta = joint.atoms[:, rng.integers(joint.pmv.size, size=count)]
         lives = rng.random(count) < SURVIVAL
-        state = {
-            x: y * lives
-            for x, y in step(state, {"PermShk": psi, "TranShk": theta}).items()
-        }
+        moved = step(state, {"PermShk": psi, "TranShk": theta})
+        state = {name: values * lives for name, values in moved.items()}
         income = np.where(lives, income * psi, 1.0)
         sums += (period >= burn_in) * income * [state["a"], state["d"], np.ones(count)]
     means = sums[:2].sum(axis=1) / sums[2].sum()
-    return means, (sums[:2] - np.outer(means, sums[2])).std(axis=1) / sums[
-        2
-    ].mean() / count**0.5
+    spreads = (sums[:2] - np.outer(means, sums[2])).std(axis=1)
+    return means, spreads / sums[2].mean() / count**0.5
 
 
 # %%

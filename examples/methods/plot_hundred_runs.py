@@ -18,7 +18,8 @@ equilibrium, agent = market.solve(), market.agents[0]
 
 _, ax = plt.subplots(layout="constrained")
 errors = []
-for name, agent.neutral_measure in (("Ordinary", False), ("Neutral", True)):
+for name, neutral in (("Ordinary", False), ("Neutral", True)):
+    agent.neutral_measure = neutral
     runs = (
         agent.simulate_aggregates(1, 10**6, seed, variance_reduction=False)
         for seed in range(100)

@@ -29,16 +29,14 @@ def draw_buffer_stock_income(permanent_variance, size):
     permanent = rng.normal(0.0, permanent_variance**0.5, size)
     permanent[:, 0] = 0.0
     pay = (0.93 / 0.9 - 0.07 * 0.15) / 0.93 * rng.lognormal(-0.02, 0.2, size)
-    return np.exp(permanent.cumsum(axis=1)) * np.where(
-        rng.random(size) < 0.07, 0.15, pay
-    )
+    transitory = np.where(rng.random(size) < 0.07, 0.15, pay)
+    return np.exp(permanent.cumsum(axis=1)) * transitory
 
 
 # The states are bad times and then good, each with the unemployed first.
 chain = np.array(make_ks_jedc().MrkvIndArray)
-states = MarkovChain(chain / chain.sum(axis=1, keepdims=True)).simulate(
-    40 + 4 * years, num_reps=households, random_state=rng
-)[:, 40:]
+jobs = MarkovChain(chain / chain.sum(axis=1, keepdims=True))
+states = jobs.simulate(40 + 4 * years, num_reps=households, random_state=rng)[:, 40:]
 pay = [(1.0 - 0.15 * u * 0.9 / (1.0 - u)) / 0.9 for u in (0.10, 0.04)]
 panels = {
     "KS-JEDC": take_annual_logs(np.array([0.15, pay[0], 0.15, pay[1]])[states]),

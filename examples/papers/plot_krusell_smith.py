@@ -57,10 +57,10 @@ results["Permanent shocks"].plot()
 plt.show()
 
 # %%
-# Table 5 gives the correlations of consumption growth, ``dC``, with its own lag, with
-# income growth ``dY`` and with the interest rate ``r``. ``d4`` and ``d8`` are growth
-# over 4 and 8 quarters. The representative agent is one household whose benefit equals
-# its net pay.
+# Table 5 gives the correlations of consumption growth with its own lag ``C(-1)``, with
+# income growth ``Y``, and with the interest rate ``r``. The last two columns compare
+# growth over 4 and 8 quarters. The representative agent is one household whose benefit
+# equals its net pay.
 
 insured = {
     "IncUnemp": [1.0, 0.96 / 0.9],

@@ -3,10 +3,10 @@ CST's wealth shares
 ===================
 
 Carroll, Slacalek and Tokuoka (2014), or :term:`CST`, ask how much inequality of wealth
-comes from permanent income shocks alone. Their households are alike at birth, work for
-40 years on average, and save in a firm's capital. This replicates their table 4 for the
-economy with no aggregate shocks. They simulated, and we compute the :term:`steady
-state`.
+comes from permanent and transitory shocks to income. Their households are alike at
+birth, work for 40 years on average, and save in a firm's capital. This replicates their
+table 4 for the economy with no aggregate shocks. They simulated, and we compute the
+:term:`steady state`.
 
 `~hark_pin.calibrations.make_cst` builds the market with the parameters of their table
 3. ``calibrate`` finds the discount factor that gives their ratio of capital to

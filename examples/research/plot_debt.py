@@ -30,17 +30,13 @@ def solve(debt):
 
 
 equilibria = {debt: solve(debt) for debt in np.arange(-5.0, 2.1, 0.5)}
-today = solve(0.6)
-table = pd.DataFrame(
-    {
-        "R": found.R,
-        "K/Y": found.KtoY,
-        "tax on wages": found.LbrTaxRte,
-        "gain, %": 100
-        * today.steady_state.calc_consumption_equivalent(found.steady_state, "birth"),
-    }
-    for found in equilibria.values()
-).set_index(pd.Index(equilibria, name="debt over output"))
+today = solve(0.6).steady_state
+rows = {}
+for debt, found in equilibria.items():
+    gain = today.calc_consumption_equivalent(found.steady_state, at="birth")
+    rows[debt] = found.R, found.KtoY, found.LbrTaxRte, 100 * gain
+columns = ["R", "K/Y", "tax on wages", "gain, %"]
+table = pd.DataFrame(rows.values(), pd.Index(rows, name="debt over output"), columns)
 print(table[::2].round(3))
 
 slowly = {"BondsToY": np.linspace(0.57, 0.0, 20)}

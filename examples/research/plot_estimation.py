@@ -25,20 +25,9 @@ from hark_pin import PINBequestWarmGlowConsumerType, PINIndShockConsumerType
 
 first, last = 25, 120
 starts = [26, 31, 36, 41, 46, 51, 56, 71, 76, 81, 86, 91]
-medians = [
-    0.5575,
-    0.9676,
-    2.1681,
-    3.235,
-    4.6885,
-    6.1428,
-    8.2099,
-    13.905,
-    14.562,
-    14.359,
-    15.715,
-]
-data = pd.Series([*medians, 17.996], index=[f"{age}-{age + 4}" for age in starts])
+at_work = [0.5575, 0.9676, 2.1681, 3.235, 4.6885, 6.1428, 8.2099]
+retired = [13.905, 14.562, 14.359, 15.715, 17.996]
+data = pd.Series(at_work + retired, index=[f"{age}-{age + 4}" for age in starts])
 bands = {
     name: range(age - first, age - first + 5) for name, age in zip(data.index, starts)
 }
@@ -75,9 +64,8 @@ def calc_medians(parameters, agent):
         # These follow BeqMPC and CRRA. update() would also rebuild income, slowly.
         agent.construct("BeqParams", "BeqFac", "BeqShift")
     agent.solve(compiled=True)
-    return agent.calc_steady_state().calc_quantile_profile(0.5, "bNrm", bands=bands)[
-        0.5
-    ]
+    steady = agent.calc_steady_state()
+    return steady.calc_quantile_profile(0.5, "bNrm", bands=bands)[0.5]
 
 
 # %%

@@ -108,9 +108,8 @@ for name, agent in agents.items():
     )
     model = sj.create_model([households.jacobian, policy, firms, clearing])
     unknowns, targets = ["Y", "wage", "pi"], ["assets", "labour", "pricing"]
-    paths = model.solve_jacobian(steady, unknowns, targets, ["shock"], T=T) @ {
-        "shock": cut
-    }
+    response = model.solve_jacobian(steady, unknowns, targets, ["shock"], T=T)
+    paths = response @ {"shock": cut}
     table[name] = {
         "DiscFac": agent.DiscFac,
         "LbrDisutil": agent.LbrDisutil,

@@ -29,15 +29,16 @@ computed = steady.calc_profile("age")["aLvl"] * agent.PermGroFacAgg ** (ages + 1
 
 _, ax = plt.subplots(layout="constrained")
 agent.track_vars = ["aLvl", "t_age"]
-for agent.neutral_measure, colour in ((False, "C0"), (True, "C1")):
-    for agent.seed in range(6):
+for neutral, colour in ((False, "C0"), (True, "C1")):
+    for seed in range(6):
+        agent.neutral_measure, agent.seed = neutral, seed
         agent.reset_rng()
         agent.update()
         agent.initialize_sim()
         agent.simulate()
         first_cohort = agent.history["t_age"] == ages[:, None] + 1
         wealth = np.mean(agent.history["aLvl"], axis=1, where=first_cohort)
-        label = f"neutral_measure={agent.neutral_measure}" if agent.seed == 0 else None
+        label = f"neutral_measure={neutral}" if seed == 0 else None
         ax.plot(25 + ages, wealth, color=colour, linewidth=0.8, label=label)
 ax.plot(25 + ages, computed, color="black", label="Steady state")
 ax.set(

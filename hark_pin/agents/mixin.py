@@ -113,7 +113,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     >>> from hark_pin import NeutralMeasureMixin
     >>> class Mine(NeutralMeasureMixin, WealthUtilityConsumerType):
     ...     pass
-    >>> agent = Mine(cycles=0, neutral_measure=True, WealthShare=0.05, aXtraMax=500, aXtraCount=100)
+    >>> agent = Mine(cycles=0, WealthShare=0.05, aXtraMax=500, aXtraCount=100)
     >>> agent.solve()
     >>> round(agent.calc_steady_state().A, 1)
     1.8

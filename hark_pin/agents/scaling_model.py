@@ -82,7 +82,8 @@ class ScalingModel:
     ... )
     >>> def step(state, shocks):
     ...     return {"x": 0.5 * state["x"] / shocks["PermShk"] + 1.0}
-    >>> model = hark_pin.ScalingModel({"x": np.linspace(0, 3, 41)}, shocks, step, {"x": 0}, 0.98)
+    >>> grids = {"x": np.linspace(0, 3, 41)}
+    >>> model = hark_pin.ScalingModel(grids, shocks, step, {"x": 0}, LivPrb=0.98)
     >>> round(model.calc_steady_state().calc_mean("x", power=1), 4)
     1.9216
     """

@@ -118,7 +118,10 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
 
 
 class PINKinkedRconsumerType(NeutralMeasureMixin, KinkedRconsumerType):
-    """HARK's ``KinkedRconsumerType`` with the neutral measure. A market keeps its spread."""
+    """HARK's ``KinkedRconsumerType`` with the neutral measure.
+
+    A market sets its rate for saving, and keeps the gap up to its rate for borrowing.
+    """
 
 
 class PINBequestWarmGlowConsumerType(NeutralMeasureMixin, BequestWarmGlowConsumerType):
@@ -161,7 +164,10 @@ class PINPrefShockConsumerType(NeutralMeasureMixin, PrefShockConsumerType):
 
 
 class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
-    """HARK's ``KinkyPrefConsumerType`` with the neutral measure. A market keeps its spread."""
+    """HARK's ``KinkyPrefConsumerType`` with the neutral measure.
+
+    A market sets its rate for saving, and keeps the gap up to its rate for borrowing.
+    """
 
     default_ = with_taste_shocks(KinkyPrefConsumerType.default_)
 
@@ -183,8 +189,9 @@ class PINAggShockConsumerType(NeutralMeasureMixin, AggShockConsumerType):
 
 
 class PINAggShockMarkovConsumerType(NeutralMeasureMixin, AggShockMarkovConsumerType):
-    """HARK's ``AggShockMarkovConsumerType`` with the neutral measure, for its own economy.
+    """HARK's ``AggShockMarkovConsumerType`` with the neutral measure.
 
+    It is for ``CobbDouglasMarkovEconomy``.
     Only the idiosyncratic permanent shock is reweighted; ``pLvl`` carries the aggregate one.
     Assets are rescaled each period so that luck in the draws does not change total capital.
     """

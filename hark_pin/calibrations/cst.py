@@ -17,9 +17,10 @@ KS_JEDC_CHANGES = {"DiscFac": 0.99, "LivPrb": [1.0], "PermShkStd": [0.0], "TranS
 
 
 def make_cst(**overrides: Any) -> CSTWMarket:
-    """Their economy with no aggregate shocks, at the published discount factor of 0.9888.
+    """The economy of Carroll, Slacalek and Tokuoka (2014), with no aggregate shocks.
 
-    ``calibrate()`` finds the factor that really gives their capital ratio.
+    It has their published discount factor of 0.9888. ``calibrate()`` finds the factor that gives
+    their capital ratio.
 
     Parameters
     ----------
@@ -78,7 +79,7 @@ def make_cstw_mpc(**overrides: Any) -> CSTWMarket:
 
 
 def make_cst_krusell_smith(**overrides: Any) -> KrusellSmithMarket:
-    """Their section 5: permanent shocks, deaths and aggregate shocks, at the published 0.9888.
+    """The economy of `make_cst` with aggregate shocks, as in that paper's section 5.
 
     Parameters
     ----------

@@ -27,9 +27,9 @@ _HOUSEHOLD = {
 
 
 def make_druedahl_hanc(**overrides: Any) -> AiyagariMarket:
-    """Three discount factors, persistent income, and no deaths.
+    """Druedahl's (2023) economy: three discount factors, persistent income, and no deaths.
 
-    As in the lecture, ``TFP`` and ``DeprRte`` are those that support ``r = 1%`` and a wage of one
+    As in his lecture, ``TFP`` and ``DeprRte`` are those that support ``r = 1%`` and a wage of one
     at the baseline. They stay there under overrides such as ``AR1Std=0.45``.
 
     Parameters

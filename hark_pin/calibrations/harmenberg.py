@@ -14,8 +14,9 @@ from hark_pin.markets.aiyagari import AiyagariMarket
 
 
 def make_harmenberg_notebook(**overrides: Any) -> AiyagariMarket:
-    """The quarterly economy of the notebook: log utility, annuities, and a 40-year working life.
+    """The quarterly economy of Harmenberg's notebook (2021).
 
+    It has log utility, annuities, and a working life of 40 years on average.
     His discount factor of 0.99 includes survival, so ``DiscFac`` is ``0.99 / LivPrb``.
 
     Parameters
@@ -31,7 +32,7 @@ def make_harmenberg_notebook(**overrides: Any) -> AiyagariMarket:
 
 
 def make_harmenberg_paper(**overrides: Any) -> AiyagariMarket:
-    """The economy of the paper's appendix A, in which income has no finite variance.
+    """The economy of appendix A in Harmenberg (2020), in which income has no finite variance.
 
     His discount factor of 0.97 includes survival, so ``DiscFac`` is ``0.97 / LivPrb``.
 

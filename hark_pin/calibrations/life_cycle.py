@@ -53,8 +53,9 @@ _PROFILES = np.array(
 def make_cstw_life_cycle(
     DiscFac: float = 0.9814, DiscFacSpread: float = 0.0182, TypeCount: int = 7, **overrides: Any
 ) -> PINPopulation:
-    """Three education groups who live for up to 384 quarters, each at several discount factors.
+    """The life cycle of Carroll, Slacalek, Tokuoka and White (2017).
 
+    Three education groups live for up to 384 quarters, each at several discount factors.
     The defaults are the published estimates for net worth, whose target is
     ``calibrate(AtoY=10.26, fit_spread=True)``. Incomes are in $1,000 a quarter, and age 0 is the
     first quarter of age 24. Growth and death rates are interpolated from every third to fifth

@@ -36,7 +36,8 @@ class Government:
     >>> from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
     >>> government = Government(GovToY=0.2, BondsToY=1.0)
     >>> agents = [PINIndShockConsumerType(cycles=0)]
-    >>> round(AiyagariMarket(agents, DeprRte=0.08, government=government).solve().LbrTaxRte, 2)
+    >>> market = AiyagariMarket(agents, DeprRte=0.08, government=government)
+    >>> round(market.solve().LbrTaxRte, 2)
     0.41
     """
 

@@ -76,7 +76,8 @@ class Transition(Report):
         units |= {"tax_rate": 1.0, "LbrTaxRte": 1.0}
         for name in variables:
             level = getattr(self.before, name)
-            ax.plot(100.0 * (self.series[name] - level) / units.get(name, level), label=name)
+            style = "--" if name == "wRte" else "-"  # With given hours, it lies on top of output.
+            ax.plot(100.0 * (self.series[name] - level) / units.get(name, level), style, label=name)
         ax.axhline(0.0, color="0.7", linewidth=0.8)
         ax.set(xlabel="Date", ylabel="Percent from the initial equilibrium")
         ax.legend()

@@ -32,13 +32,8 @@ def summarise(equilibrium):
 
 if __name__ == "__main__":
     grid = {"CRRA": [1.0, 2.0], "risk": [0.05, 0.1]}
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, dashboard_address=None
-        ) as local,
-        Client(local),
-        joblib.parallel_config(backend="dask"),
-    ):
+    local = LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None)
+    with local, Client(local), joblib.parallel_config(backend="dask"):
         table = sweep(make_market, grid, summarise=summarise)
     print(table[["CRRA", "risk", "K", "R", "gini"]].round(4))
 

@@ -18,3 +18,7 @@ print(f"Assets {steady.A:.3f}, Gini of wealth {steady.calc_gini():.3f}")
 
 equilibrium = AiyagariMarket([agent], DeprRte=0.08).solve()
 print(f"In equilibrium the interest rate is {equilibrium.R - 1:.2%}")
+
+# %%
+# ``initialize_sim()`` and ``simulate()`` work as in HARK, with one unit of time for a
+# period.

@@ -44,9 +44,9 @@ repaying.plot(variables=["K", "C", "LbrTaxRte"]).set_xlim(0, 60)
 plt.show()
 
 # %%
-# The tax is higher while the debt is repaid, and lower ever after. The plot gives its
-# change in percentage points. An entry of ``BondsToY`` is for the debt issued at that
-# date, so ``B`` first moves at date 1.
+# The tax rises at first, falls as the interest bill shrinks, and drops when the debt is
+# gone. The plot gives its change in percentage points. An entry of ``BondsToY`` is for
+# the debt issued at that date, so ``B`` first moves at date 1.
 #
 # :doc:`pensions` shows how to find who gains, and :doc:`an example
 # </gallery/research/plot_debt>` compares levels of debt.

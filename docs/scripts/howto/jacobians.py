@@ -46,10 +46,8 @@ plt.show()
 
 shocks = ["Rfree", "UnempPrb", "PermShkStd"]
 CJacs, AJacs, LJacs = agent.calc_jacobian(shocks, T=300, outputs=("C", "A", "L"))
-for name in shocks:
-    print(
-        f"{name:<10} at date 1 moves consumption at date 0 by {CJacs[name][0, 1]:.3f}"
-    )
+for name, matrix in CJacs.items():
+    print(f"{name:<10} at date 1 moves consumption at date 0 by {matrix[0, 1]:.3f}")
 
 # %%
 # A large shock

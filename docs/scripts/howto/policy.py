@@ -33,9 +33,7 @@ print(flat.head(4).round(3))
 # of it goes unpaid.
 
 tested = agent.calc_transfer_response(lambda pLvl: 0.5 * np.clip(3 - pLvl, 0, 1), T=8)
-print(
-    f"It costs {tested['cost'][0]:.3f}, and {tested['iMPC'][0]:.1%} is spent at once."
-)
+print(f"It costs {tested['cost'][0]:.3f}; {tested['iMPC'][0]:.1%} is spent at once.")
 
 # %%
 # Announced, or in a recession

@@ -74,8 +74,8 @@ for neutral in (False, True):
     agent.simulate()
     ax.plot(agent.history["aLvl"].mean(axis=1), label=f"neutral_measure={neutral}")
 ax.axhline(steady.A * steady.P, color="black", label="Steady state")
-ax.set(xlabel="Period", ylabel="Mean assets")
-ax.legend()
+ax.set(xlabel="Period", ylabel="Mean assets", ylim=(1.6, 2.05))
+ax.legend(ncols=3, loc="upper center")
 plt.show()
 
 # %%
