@@ -2,7 +2,7 @@
 What a short grid does to capital
 =================================
 
-Harmenberg's notebook finds capital of 53.12, and we find 54.48. Wealth has a
+:term:`Harmenberg's notebook` finds capital of 53.12, and we find 54.48. Wealth has a
 :term:`Pareto tail`, and the notebook's grid ends at cash of 400. That costs capital
 twice. Wealth that would grow past the top is lost. And the value function is flat
 beyond the top, so households who might get there see less reason to save.

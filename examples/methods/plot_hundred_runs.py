@@ -2,8 +2,8 @@
 The notebook's hundred runs
 ===========================
 
-Harmenberg's notebook follows one household for a million periods. It does so a hundred
-times with the true probabilities, and a hundred times under the :term:`neutral
+:term:`Harmenberg's notebook` follows one household for a million periods. It does so a
+hundred times with the true probabilities, and a hundred times under the :term:`neutral
 measure`. Both sets of runs centre on the computed :term:`steady state`, and the neutral
 ones scatter about half as widely. The table gives the standard errors of their means.
 """

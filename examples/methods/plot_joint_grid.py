@@ -3,10 +3,10 @@ One dimension against two
 =========================
 
 Without the :term:`neutral measure`, aggregates need a :term:`joint grid`, over
-permanent income as well as cash. Harmenberg's notebook uses 31 and 101 incomes between
--10 and 10 in logs, and so do we, at our equilibrium prices. The small grid is several
-percent off, and gives a warning. The large one takes far longer than the neutral
-measure, which needs one point.
+permanent income as well as cash. :term:`Harmenberg's notebook` uses 31 and 101 incomes
+between -10 and 10 in logs, and so do we, at our equilibrium prices. The small grid is
+several percent off, and gives a warning. The large one takes far longer than the
+neutral measure, which needs one point.
 """
 
 import time

@@ -121,5 +121,5 @@ print(table.round(3))
 
 # %%
 # The two variances are close to theirs. The coefficients are not determined by these
-# six covariances: ``m1`` is near ``-a1`` in every sample, where the two cancel, and
-# ``a1`` moves over most of its range from one sample to the next.
+# six covariances: ``m1`` is near ``-a1`` in three of the four samples, where the two
+# cancel, and ``a1`` moves over most of its range from one sample to the next.

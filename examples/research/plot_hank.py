@@ -57,7 +57,7 @@ steady.update(
 response = model.solve_jacobian(steady, ["Y"], ["assets"], ["G", "B"], T=T)
 
 # %%
-# Spending rises, and fades by a fifth in each quarter. The left panel shows three
+# Spending rises, and fades by a fifth in each quarter. The left panel shows four
 # columns of the households' :term:`Jacobian` in their income, and the right one the
 # response of output.
 

@@ -2,10 +2,10 @@
 Transition paths
 ================
 
-This follows the economy of Harmenberg's notebook after a fall in productivity that
-fades, and after a lasting rise in permanent income risk. The linear response to the
-slump is close to the nonlinear one. More risk builds capital slowly, and consumption
-first falls to pay for it.
+This follows the economy of :term:`Harmenberg's notebook` after a fall in productivity
+that fades, and after a lasting rise in permanent income risk. The linear response to
+the slump is close to the nonlinear one. More risk builds capital slowly, and
+consumption first falls to pay for it.
 """
 
 import matplotlib.pyplot as plt

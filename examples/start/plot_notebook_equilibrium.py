@@ -2,8 +2,8 @@
 Harmenberg's equilibrium
 ========================
 
-This solves the Aiyagari economy of Harmenberg's notebook (2021). Households face
-permanent and transitory shocks, and a period is a quarter.
+This solves the Aiyagari economy of :term:`Harmenberg's notebook` (2021). Households
+face permanent and transitory shocks, and a period is a quarter.
 """
 
 import matplotlib.pyplot as plt

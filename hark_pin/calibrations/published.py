@@ -59,7 +59,8 @@ def _describe_forecast_error(found: Any) -> str:
     return (
         f"A forecast that never sees capital again is off by at most {found.den_haan_max:.2%} over "
         f"{len(found.series):,} quarters. The error from the finite grid of assets is estimated at "
-        f"{grid_error} of capital. The coefficients also depend on the history of shocks drawn."
+        f"{grid_error} of capital, in the same economy without aggregate shocks. The coefficients "
+        "also depend on the history of shocks drawn."
     )
 
 
@@ -115,8 +116,8 @@ def _replicate_cst(progress: bool) -> Replication:
         ],
         "The discount factor is fitted to the capital ratio, and the shares follow. We use the "
         "parameters that the paper prints. The authors' archived program has larger permanent "
-        "shocks and a coarse grid, which explain their higher shares, but not their factor; the "
-        "manual has an example that shows it.",
+        "shocks and a coarse grid, which explain their higher shares, but not their lower discount "
+        "factor. The manual has an example that shows it.",
         _describe_grid_error(fit.steady_state.A_error / fit.steady_state.A, "mean assets"),
     )
 
@@ -187,7 +188,8 @@ def _replicate_ks_jedc(progress: bool) -> Replication:
         "aggregate shocks, but no permanent shocks.",
         _compare_forecasts(found, "KS-JEDC") + _compare_top_shares(calm, shares),
         f"{_FORECAST} The shares are those with no aggregate shocks, as in the paper. Ours are "
-        "stationary; wealth takes far longer to spread than the 1,100 quarters that it simulated.",
+        "stationary; wealth takes far longer to spread than the 1,100 quarters that it simulated. "
+        "That explains its lower top shares, but not the rest.",
         _describe_forecast_error(found),
     )
 

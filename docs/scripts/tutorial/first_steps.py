@@ -62,9 +62,9 @@ plt.show()
 # --------------------------
 #
 # HARK's ``simulate()`` works as always. It is noisy, because a few households with a
-# high permanent income dominate every mean. ``neutral_measure=True`` removes that
-# source of noise: it draws the shocks with other probabilities, which :doc:`give the
-# same aggregates </explanation/measure>` without following permanent income.
+# high permanent income weigh heavily in every mean. ``neutral_measure=True`` removes
+# that source of noise: it draws the shocks with other probabilities, which :doc:`give
+# the same aggregates </explanation/measure>` without following permanent income.
 
 _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 agent.AgentCount, agent.T_sim, agent.track_vars = 2000, 800, ["aLvl"]
