@@ -40,6 +40,11 @@ def read_scenario(
         lasting[read_shock(shock)] = convert(f"The permanent change in {shock}", change)
     common = set.intersection(*(set(x.list_names()) for x in solved.make_shifters()))
     known, own = sorted(common.difference(_NOT_NEWS)), list(solved.economy.get_parameters())
+    if "T_retire" in (*paths, *lasting):
+        raise InvalidInputError(
+            "T_retire cannot change along a path. To change it at date 0, build a second market "
+            "with the new T_retire, and call its calc_transition(initial=this_market.solve())."
+        )
     for shock in (*paths, *lasting):
         require_choice(
             "shock", get_name(shock), (own if isinstance(shock, str) else ["wage"]) + known

@@ -71,8 +71,9 @@ class StationaryMarket(StrictMarket):
         permanent : dict, optional
             Lasting additions to the same parameters, from date 0.
         initial : Equilibrium, BondEquilibrium or float, optional
-            Start from the households of another equilibrium with the same types and weights, or
-            with everyone's assets multiplied by a number. Capital and public debt at date 0 are
+            Start from the households of another equilibrium, or with everyone's assets multiplied
+            by a number. The other's types must match these in number, weights, length of life and
+            Markov states; their other parameters may differ. Capital and public debt at date 0 are
             their holdings of each, over this market's growth of total income.
         T : int
             The number of dates. A warning says if the economy has not settled by then.

@@ -36,7 +36,8 @@ class Transition(Report):
     iterations : int
         The number of trial paths.
     before, after : Equilibrium or BondEquilibrium
-        The market's equilibrium, and the one that the path leads to.
+        The market's own equilibrium, even if the path starts from another's; and the one that the
+        path leads to.
     K_error, C_error, R_error : float or None
         Estimates of the grid's largest error in the deviations of ``K``, ``C`` and ``R`` from
         equilibrium. A capital market has no ``R_error``, and a bond market no ``K_error``.

@@ -17,7 +17,7 @@ from fiscal import (
     make_diamond,
     make_market,
 )
-from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from own_models import with_own_solver, with_own_steps
@@ -155,6 +155,29 @@ def test_the_agent_is_left_with_its_pension_and_never_gets_it_twice(kind):
             pin.AiyagariMarket([x], DeprRte=0.3).solve() for x in (agent, kind(**SHORT))
         )
     assert pytest.approx(fresh.K, rel=1e-9) == again.K
+
+
+def test_a_pension_that_starts_after_income_falls_warns_and_its_advice_works():
+    life = init_lifecycle | {"aGridTolerance": 1e-2}
+    with pytest.warns(pin.HarkPinWarning, match="falls by 4.% at age 41.*set T_retire=40"):
+        late = make_market(life, PensionRte=1.0).solve()
+    found = make_market(life | {"T_retire": 40}, PensionRte=1.0).solve()
+    by_age = found.steady_state.calc_profile("age")
+    incomes = by_age["population"] * by_age["P"]
+    assert found.LbrTaxRte == pytest.approx(incomes[41:].sum() / incomes[:41].sum(), rel=1e-6)
+    assert late.LbrTaxRte < 0.95 * found.LbrTaxRte
+
+
+def test_a_later_retirement_is_a_second_market_as_the_refusal_advises():
+    life = SHORT | {"PermGroFac": [1.0] * 6}
+    market = make_market(life, DeprRte=0.3, PensionRte=0.3)
+    with pytest.raises(pin.InvalidInputError, match="second market.*initial="):
+        market.calc_transition(permanent={"T_retire": 1})
+    later = make_market(life | {"T_retire": life["T_retire"] + 1}, DeprRte=0.3, PensionRte=0.3)
+    path = later.calc_transition(initial=(old := market.solve()), T=30)
+    assert path.series.loc[0, ["K", "L"]].tolist() == pytest.approx([old.K, path.after.L])
+    gain = old.steady_state.calc_consumption_equivalent(path.after.steady_state, "birth")
+    assert path.calc_welfare_by_cohort().loc[25] == pytest.approx(gain, abs=1e-4)
 
 
 def test_shocks_that_are_written_or_edited_by_hand_get_one_pension():

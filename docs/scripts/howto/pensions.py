@@ -21,17 +21,17 @@ import pandas as pd
 
 from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
 
-life = PINIndShockConsumerType(
-    T_cycle=12,
-    T_retire=7,
-    DiscFac=0.9,
-    LivPrb=[0.99] * 8 + [0.8] * 3 + [0.0],
-    Rfree=[1.0] * 12,
-    PermGroFac=[1.0] * 12,
-    PermShkStd=[0.2] * 12,
-    TranShkStd=[0.1] * 12,
-    UnempPrbRet=0.0,
-)
+life = {
+    "T_cycle": 12,
+    "DiscFac": 0.9,
+    "LivPrb": [0.99] * 8 + [0.8] * 3 + [0.0],
+    "Rfree": [1.0] * 12,
+    "PermGroFac": [1.0] * 12,
+    "PermShkStd": [0.2] * 12,
+    "TranShkStd": [0.1] * 12,
+    "UnempPrbRet": 0.0,
+}
+agent = PINIndShockConsumerType(**life, T_retire=7)
 
 # %%
 # 2. A government that pays pensions
@@ -42,9 +42,11 @@ life = PINIndShockConsumerType(
 #
 # So leave the drop in income at retirement out of ``PermGroFac``. If yours already has
 # one, the two multiply; set ``PensionRte=1`` to have the government pay the pensions
-# that you wrote.
+# that you wrote. That drop should come at the first retired age. In HARK's
+# ``init_lifecycle`` it comes a year earlier, so lower its ``T_retire`` by one; a
+# warning says so.
 
-market = AiyagariMarket([life], DeprRte=0.3, government=Government(PensionRte=0.4))
+market = AiyagariMarket([agent], DeprRte=0.3, government=Government(PensionRte=0.4))
 
 # %%
 # 3. The reform
@@ -90,7 +92,8 @@ print(f"A newborn gains {old.calc_consumption_equivalent(new, at='birth'):.1%}")
 # --------------
 #
 # To cut the pension gradually, add a temporary shock that offsets the cut at first.
-# Here the pension is still 0.4 at date 0, and reaches 0.2 at date 6.
+# Here the pension is still 0.4 at date 0, and reaches 0.2 at date 6. For a cut that is
+# announced now and comes all at once at date 2, the offset would be ``[0.2, 0.2]``.
 
 offset = {"PensionRte": np.linspace(0.2, 0.0, 7)}
 gradual = market.calc_transition(offset, permanent={"PensionRte": -0.2}, T=40)
@@ -99,6 +102,26 @@ for name, path in {"At once": reform, "Phased in": gradual}.items():
     print(f"{name}: the worst off are born at {gains.idxmin()}, {gains.min():+.1%}")
 
 # %%
+# 6. Raise the retirement age instead
+# -----------------------------------
+#
+# ``T_retire`` cannot be shocked. Build the reformed economy as a second market, and
+# start its path from the old equilibrium. The change then comes at date 0, and sends
+# the youngest pensioners back to work; it cannot be announced in advance.
+
+later = PINIndShockConsumerType(**life, T_retire=8)
+reformed = AiyagariMarket([later], DeprRte=0.3, government=Government(PensionRte=0.4))
+path = reformed.calc_transition(initial=reform.before, T=40)
+print(f"The tax on wages falls to {path.after.LbrTaxRte:.1%}.")
+print(f"Born at -8: {path.calc_welfare_by_cohort().loc[-8]:+.1%}")
+
+# %%
+# The gains are measured against ``initial``. But ``path.before``, and so the baseline
+# of ``path.plot()``, is the second market's own equilibrium.
+#
+# Those who must work longer seem to gain most, because work costs this household no
+# utility. To count that cost, use a household that :doc:`chooses its hours <choices>`.
+#
 # What may trip you up
 # --------------------
 #

@@ -28,11 +28,25 @@ def find_retirement(household: Household) -> int | None:
     return None
 
 
+def _warn_if_pension_is_late(household: Household) -> None:
+    """HARK's own life cycle lowers income one period before its ``T_retire`` takes effect."""
+    last = next((age for age, move in enumerate(household.moves) if move.retired), 0)
+    if last > 1 and (fall := household.moves[last - 1].growth.max()) < _RETIREMENT_FALL:
+        _warn(
+            f"Permanent income falls by {1.0 - fall:.0%} at age {last}, but the government's "
+            f"pension starts at age {last + 1}, so that first low income is taxed as labour. If it "
+            f"is a pension, set T_retire={last - 1}. {_ACCEPT}",
+            HarkPinWarning,
+        )
+
+
 def warn_about_labour(supply: AssetSupply, trial: Trial) -> None:
     pensions, labour, adjustment = 0.0, trial.labour, supply.calc_adjustment(trial)
     for member in trial.members:
         is_paid = supply.has_pensions and supply.types[member.position].retirees > 0.0
-        if not is_paid and (age := find_retirement(member.refinement.household)) is not None:
+        if is_paid:
+            _warn_if_pension_is_late(member.refinement.household)
+        elif (age := find_retirement(member.refinement.household)) is not None:
             incomes = member.refinement.demography.calc_masses(1.0)[0]
             if member.refinement.household.chooses_hours:
                 incomes = member.population.add_up(member.population.movement.labour_output)
