@@ -70,7 +70,8 @@ class CSTWMarket(AiyagariMarket):
     TypeCount : int, optional
         The number of types: by default seven if there is a spread, and else one.
     KtoY_target : float
-        What `calibrate` aims for; by default 10.256, that of their representative agent.
+        What `calibrate` aims for; by default 10.256, that of their representative agent. That is
+        over a quarter's income, so an annual model needs a target of its own.
     KtoY_over : {"output", "labour_income"}
         What capital is divided by in that target.
     **options

@@ -75,9 +75,6 @@ class SteadyState(Report):
     ----------
     A, C, M : float
         Aggregate assets, consumption and cash on hand, per unit of aggregate permanent income.
-    L : float
-        Labour per unit of aggregate permanent income: the mean of ``p * theta``, times the hours if
-        they are chosen.
     P : float
         Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
         nobody dies, it is measured against the households' own trend.
@@ -115,7 +112,11 @@ class SteadyState(Report):
 
     @property
     def L(self) -> float:
-        """Labour per unit of aggregate permanent income."""
+        """Labour per unit of aggregate permanent income.
+
+        It is the aggregate of ``theta``, times the hours if they are chosen. Without a choice of
+        hours that includes pensions, which the ``L`` of an `Equilibrium` with a government omits.
+        """
         return add_up_labour(self._members) / add_up(self._members, "income")
 
     def _explain(self, label: str) -> str:
@@ -319,6 +320,7 @@ class SteadyState(Report):
 
         ``tops`` are the fractions of households with the highest ratios. The unemployed are
         those whose transitory shock is ``IncUnemp``, and the retired are those past ``T_retire``.
+        The column ``annual`` takes a period to be a quarter, unless you set ``periods_per_year``.
         """
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
         periods = as_count("periods_per_year", periods_per_year)
@@ -330,6 +332,7 @@ class SteadyState(Report):
         """Mean MPCs in ``count`` equal groups by a variable such as ``aLvl`` or ``yLvl``.
 
         The lowest group comes first. Households who tie at a boundary are split in proportion.
+        The column ``annual`` takes a period to be a quarter, unless you set ``periods_per_year``.
         """
         require_variable(self._members, variable)
         count, periods = as_count("count", count, 2), as_count("periods_per_year", periods_per_year)

@@ -109,7 +109,7 @@ def test_bad_targets_are_refused(arguments, cause):
 def test_targets_out_of_reach_are_reported():
     market = make_cst(T_age=8, aGridCount=60)
     before = snapshot(market.agents[0])
-    with pytest.raises(pin.NoEquilibriumError, match="out of reach"):
+    with pytest.raises(pin.NoEquilibriumError, match=r"assets of [\d.e+-]+ times.*out of reach"):
         market.calibrate(fit_spread=True)
     assert [snapshot(agent) for agent in market.agents] == [before]
     with pytest.warns(pin.AccuracyWarning, match="out of reach"):

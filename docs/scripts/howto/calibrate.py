@@ -17,8 +17,9 @@ aggregate wealth. Their *spread*, which is half the width of their range, brings
 # -----------
 #
 # Give `~hark_pin.CSTWMarket` one agent, and it makes the types. This one is quarterly,
-# so its target of 10.26 is capital over a quarter's output. The Lorenz targets are by
-# default those of the SCF sample that HARK ships.
+# so its target of 10.26 is capital over a quarter's output; in an annual model the same
+# economy has 2.565. The Lorenz targets are by default those of the SCF sample that HARK
+# ships.
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -54,6 +55,12 @@ print("Discount factors:", *(f"{agent.DiscFac:.4f}" for agent in market.agents))
 print(f"Gini of wealth: {steady.calc_gini():.3f}")
 print(f"Share of the richest 1%: {steady.calc_top_shares(0.01):.1%}")
 print(f"Mean annual MPC: {steady.calc_mpc(periods=4):.3f}")
+
+# %%
+# Here are the MPCs by fifth of wealth, from the poorest up. In an annual model, set
+# ``periods_per_year=1``: the default is 4, and the column ``annual`` would be wrong.
+
+print(steady.calc_mpc_by("aLvl", count=5, periods_per_year=4).round(3))
 
 # %%
 # Use your own data

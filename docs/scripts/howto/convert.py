@@ -120,7 +120,11 @@ print(f"Mean assets {agent.calc_steady_state().calc_mean('aLvl'):.4f}")
 #
 # What may trip you up
 # --------------------
-#
+# - If ``PermGroFacAgg`` is not one, as in ``init_lifecycle``, simulated levels have a
+#   trend, and the steady state leaves it out. To compare the two, divide the last
+#   period's levels by ``agent.PlvlAgg``.
+# - The steady state gives newborns the age 0. HARK adds one to ``t_age`` before it
+#   records it, so ``t_age == k`` in a history is age ``k - 1``.
 # - HARK's stock dictionaries hold ``neutral_measure=False``, so put yours last:
 #   ``IndShockConsumerType(**init_lifecycle | {"neutral_measure": True})``.
 # - ``make_shock_history()`` draws under the current setting. A history that was drawn

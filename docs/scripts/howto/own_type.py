@@ -24,7 +24,9 @@ advance.
 # ----------------------------
 #
 # The solver is one step of the endogenous grid method. HARK fills each argument from
-# the agent's attribute of that name.
+# the agent's attribute of that name. Aggregates come from the simulation steps, and not
+# from the solver, so the tax must be in ``get_poststates`` too. Nothing checks that the
+# two have the same budget.
 
 import matplotlib.pyplot as plt
 import numpy as np

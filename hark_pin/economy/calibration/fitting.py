@@ -117,10 +117,14 @@ class Fitter:
         self.evaluations += root.evaluations
         missed = abs(root.value) > max(tolerance, 1e-4)
         if trial is None or missed or spread.values.min() < _LEAST_FACTOR:
+            # An obstacle's own advice is to change DiscFac, which is what is being fitted.
+            cause = self.supply.obstacle.partition(". ")[0].rstrip(".")
             raise NoEquilibriumError(
-                f"The ratio of assets to income is out of reach: the nearest discount factor, "
-                f"{spread.centre:.6g}, gives {'more' if root.value > 0 else 'less'} than the "
-                f"target. Change the target.{self.supply.obstacle}"
+                f"The target, which needs assets of {self._offer(self.supply.seen).demand:.4g} "
+                "times a period's labour income, is out of reach: the nearest discount factor, "
+                f"{spread.centre:.6g}, gives {'more' if root.value > 0 else 'less'}. Change KtoY "
+                "or AtoY. They are per period, so a quarterly ratio is four times an annual one."
+                f"{cause}{'.' * bool(cause)}"
             )
         self.supply.rest_at(trial)
         self._log_highest[width] = np.array([root.x])
