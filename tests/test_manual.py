@@ -36,6 +36,7 @@ def read_readme_row(label):
     return [float(x) for x in cells.split("|")]
 
 
+@pytest.mark.slow
 def test_the_readme_shows_what_its_code_gives(capsys):
     shares = run_readme()["shares"]
     said = ", ".join(re.findall(r"print.*# .*: (.*)", README))

@@ -82,7 +82,7 @@ def test_a_cell_says_what_happens(row, column):
     else:
         # A model that is not one of HARK's agents may lack the method, or a place among them.
         foreign = (AttributeError, pin.InvalidInputError)
-        is_foreign = row == "ScalingModel" or ("Continuous" in row and "simulate" in column)
+        is_foreign = row == "ScalingModel" or ("Continuous" in row and "simulation" in column)
         with pytest.raises((pin.UnsupportedModelError, *foreign * is_foreign)):
             TOOLS[column](model)
 

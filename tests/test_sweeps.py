@@ -49,6 +49,7 @@ def test_each_row_is_that_points_equilibrium():
     assert frame[["error", "warnings"]].isna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_point_that_fails_or_ends_its_process_loses_no_other():
     def make(CRRA):
         if CRRA == 13.0:
@@ -144,6 +145,7 @@ def test_a_warning_that_is_raised_keeps_the_rows():
     assert stop.value.table["K"][0] == 2.0
 
 
+@pytest.mark.slow
 def test_what_cannot_travel_costs_only_itself_and_the_advice_works(monkeypatch):
     @dataclass
     class Prices:

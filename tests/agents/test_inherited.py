@@ -30,6 +30,7 @@ def test_harks_responses_start_from_a_compiled_solution_and_leave_it(method):
     assert assets == agent.calc_steady_state().A
 
 
+@pytest.mark.slow
 def test_harks_jacobian_may_step_past_a_bound_and_leaves_changes_noticed():
     parameters = SMALL | {"cycles": 0, "LivPrb": [1.0]}
     hark, agent = IndShockConsumerType(**parameters), pin.PINIndShockConsumerType(**parameters)

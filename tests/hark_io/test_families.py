@@ -94,7 +94,9 @@ CASES = {
 ODDLY_TIMED = ("life", "ages_and_states", "life_that_wraps", "seasons", "seasons_and_states")
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(x, marks=[pytest.mark.slow] * x.endswith("and_states")) for x in CASES]
+)
 def test_every_method_agrees_with_harks_ordinary_simulation(case):
     kind, parameters = CASES[case]
     agent = solved(kind, neutral_measure=True, **parameters)

@@ -43,7 +43,9 @@ HOUSEHOLDS = {
 }
 
 
-@pytest.mark.parametrize("name", HOUSEHOLDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "states")) for x in HOUSEHOLDS]
+)
 def test_a_newborns_value_agrees_with_a_simulation_in_levels(name):
     agent = HOUSEHOLDS[name]()
     mean, error = simulate_value(agent, min(agent.T_age or 45, 45))
