@@ -109,9 +109,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
 
     Examples
     --------
-    >>> from HARK.ConsumptionSaving.ConsWealthUtilityModel import WealthUtilityConsumerType
+    >>> from HARK.ConsumptionSaving import ConsWealthUtilityModel as model
     >>> from hark_pin import NeutralMeasureMixin
-    >>> class Mine(NeutralMeasureMixin, WealthUtilityConsumerType):
+    >>> class Mine(NeutralMeasureMixin, model.WealthUtilityConsumerType):
     ...     pass
     >>> agent = Mine(cycles=0, WealthShare=0.05, aXtraMax=500, aXtraCount=100)
     >>> agent.solve()

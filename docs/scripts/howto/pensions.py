@@ -134,5 +134,5 @@ print(f"Born at -8: {path.calc_welfare_by_cohort().loc[-8]:+.1%}")
 # - With several :term:`types <type>`, ``calc_welfare_by_cohort(type=0)`` gives the
 #   gains of the first alone.
 #
-# :doc:`The example </gallery/research/plot_pension_reform>` does the same for an annual
-# life of 60 ages.
+# :doc:`The example </gallery/research/plot_pension_reform>` cuts the pension in an
+# annual life of 60 ages.
