@@ -199,7 +199,7 @@ REPLICATIONS: dict[str, tuple[str, Callable[[bool], Replication]]] = {
     "harmenberg_notebook": ("the equilibrium of Harmenberg's notebook", _replicate_notebook),
     "harmenberg_paper": ("the equilibrium of Harmenberg's paper", _replicate_paper),
     "cst": ("Carroll, Slacalek and Tokuoka's wealth shares", _replicate_cst),
-    "cstw_mpc": ("the discount factor and the MPC of cstwMPC", _replicate_cstw_mpc),
+    "cstw_mpc": ("the economy of cstwMPC, with one discount factor", _replicate_cstw_mpc),
     "druedahl_hanc": ("Druedahl's economy, with persistent income", _replicate_hanc),
     "cst_krusell_smith": ("permanent and aggregate shocks together", _replicate_cst_krusell_smith),
     "ks_jedc": ("Krusell and Smith's economy", _replicate_ks_jedc),
