@@ -27,8 +27,8 @@ class Row:
             met = self.value <= self.target if self.at_most else self.value >= self.target
             bound = "at most" if self.at_most else "at least"
             verdict = f"  [target {bound} {self.target:g}: {'met' if met else 'MISSED'}]"
-        figure = f"{show_number(self.value)} {self.unit}"
-        return f"  {self.label}: {figure}{verdict}\n      {self.detail}"
+        shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return f"  {self.label}: {shown} {self.unit}{verdict}\n      {self.detail}"
 
 
 @dataclass(frozen=True)

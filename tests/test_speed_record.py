@@ -31,6 +31,10 @@ def test_figures_are_rounded_to_what_is_measured(value, shown):
     assert show_number(value) == shown
 
 
+def test_a_share_of_accurate_households_is_not_rounded_up_to_all():
+    assert "99.8 %" in str(Row("Within 0.01%", 99.81, "%", ""))
+
+
 def test_every_benchmark_is_recorded_and_on_the_speed_page():
     page = (report.README.parent / "docs/reference/speed.rst").read_text("utf-8")
     shown = {"races": set(), "figures": set()}
