@@ -209,6 +209,14 @@ def test_an_investors_least_estate_is_a_givers_if_the_asset_is_useless():
         solved(GivingInvestor, **RISKY, cycles=0, BeqInt=-1.0)
 
 
+@pytest.mark.parametrize("kind", [Investor, Holder])
+def test_log_utility_with_a_risky_asset_is_refused_with_advice_that_works(kind):
+    with pytest.raises(pin.InvalidInputError, match=r"log utility; use CRRA=1\.0001"):
+        kind(**RISKY | {"CRRA": 1.0})
+    near, nearer = (solved(kind, **RISKY | {"CRRA": x}) for x in (1.0001, 1.00001))
+    assert pytest.approx(nearer.calc_steady_state().A, rel=1e-3) == near.calc_steady_state().A
+
+
 def test_a_negative_weight_on_bequests_is_refused():
     with pytest.raises(pin.InvalidInputError, match="BeqFac cannot be negative"):
         Giver(**SMALL, cycles=0).calc_path({"BeqFac": [-1e6]}, T=3)

@@ -103,10 +103,16 @@ def explaining_constructors(agent: Agent) -> Iterator[None]:
             raise
         names = [x for x in get_arg_names(constructor) if x not in ("RNG", "neutral_measure")]
         given = ", ".join(f"{name}={getattr(agent, name, None)!r:.40}" for name in names)
+        if isinstance(error, ZeroDivisionError) and "CRRA" in names and np.all(agent.CRRA == 1):
+            advice = "Its formula has no case for log utility; use CRRA=1.0001."
+        else:
+            advice = (
+                "What varies by period must be a list of T_cycle entries, such as "
+                "PermShkStd=[0.1]; what varies by Markov state must be a numpy array."
+            )
         raise _make_input_error(
             f"HARK could not build {failed[-1]} from {given} ({type(error).__name__}: {error}). "
-            "What varies by period must be a list of T_cycle entries, such as PermShkStd=[0.1]; "
-            "what varies by Markov state must be a numpy array.",
+            f"{advice}",
             type(error),
         ) from error
 
