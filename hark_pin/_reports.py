@@ -12,6 +12,7 @@ _ACCURACY = {
     "euler_error": "mean relative error in the Euler equation",
     "iterations": "trials that the search took",
 }
+_GRID_ERRORS = ("A_error", "K_error", "R_error")
 PER_INCOME = _ACCURACY | {
     "A": "assets, per unit of permanent income",
     "C": "consumption, per unit of permanent income",
@@ -54,8 +55,14 @@ class Report:
     def _summarise(self) -> pd.DataFrame:
         return self.to_frame()
 
+    def _omits_solver_error(self) -> bool:
+        return False
+
     def _explain(self, label: str) -> str:
-        return self._meanings.get(label.partition("[")[0], "")
+        meaning = self._meanings.get(label.partition("[")[0], "")
+        if label in _GRID_ERRORS and self._omits_solver_error():
+            return f"{meaning}; the solver's error comes on top"
+        return meaning
 
     def _tabulate(self) -> pd.DataFrame:
         """What is shown, as text. Unless the rows are dates, the last column explains each."""

@@ -6,6 +6,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+from own_models import with_own_solver, with_own_steps
 from truths import solved
 
 import hark_pin as pin
@@ -68,3 +69,15 @@ def test_every_result_is_a_table_that_explains_its_rows():
         assert all(x.endswith(html.unescape(y)) for x, y in zip(lines, meanings))
     assert f"{found.K:.6g}" in found._repr_html_()
     assert "wRte: wage" in market.calc_transition({"TFP": [0.01]})._repr_html_()
+
+
+def test_a_printed_error_says_when_it_leaves_out_the_solvers():
+    caveat, basic = "the solver's error comes on top", pin.PINIndShockConsumerType
+    harks, ours = (solved(compiled=x, PermGroFac=[1.0]).calc_steady_state() for x in (False, True))
+    assert abs(harks.A - ours.A) > 100 * harks.A_error
+    assert caveat in repr(harks) and caveat not in repr(ours)
+    assert caveat in repr(solved(with_own_steps(basic), compiled=False).calc_steady_state())
+    for kind, count in ((basic, 0), (with_own_solver(basic), 2)):
+        agent = kind(cycles=0, DiscFac=0.85, LivPrb=[0.9], aXtraMax=100, aXtraCount=100)
+        assert repr(pin.BondMarket([agent], BondsToY=0.3).solve()).count(caveat) == count
+        assert repr(pin.AiyagariMarket([agent], DeprRte=0.5).solve()).count(caveat) == count

@@ -77,6 +77,9 @@ class Equilibrium(Report):
     _title = "Stationary equilibrium"
     _meanings = PER_HEAD
 
+    def _omits_solver_error(self) -> bool:
+        return self.steady_state._omits_solver_error()
+
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the prices and the evidence of their accuracy."""
         return tabulate_equilibrium(
@@ -138,6 +141,9 @@ class BondEquilibrium(Report):
         "bond_residual": "households' bonds less the debt, over income",
         "R_error": "estimated grid error in the return",
     }
+
+    def _omits_solver_error(self) -> bool:
+        return self.steady_state._omits_solver_error()
 
     def to_frame(self) -> pd.DataFrame:
         """The quantities, the return and the evidence of their accuracy."""

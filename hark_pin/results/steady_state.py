@@ -119,6 +119,9 @@ class SteadyState(Report):
         """
         return add_up_labour(self._members) / add_up(self._members, "income")
 
+    def _omits_solver_error(self) -> bool:
+        return any(member.refinement.source.has_given_solution for member in self._members)
+
     def _explain(self, label: str) -> str:
         """Rows beyond the usual ones are the variables of a `ScalingModel`."""
         if label not in self._members[0].population.movement.listed:

@@ -41,7 +41,7 @@ _WORK_PER_OUTCOME = 5.0
 class SolutionReader(HouseholdProblem):
     """Reads any solver's solution onto a grid of ours."""
 
-    adapts_grid = True
+    adapts_grid = has_given_solution = True
     rough_count = 4 * ROUGH_COUNT  # Its kinks need more knots than our own smooth policy.
 
     def __init__(self, agent: Agent, household: Household) -> None:

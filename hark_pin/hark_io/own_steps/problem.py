@@ -73,6 +73,8 @@ class AgentSteps(HouseholdProblem):
     If the steps depend on age, it is a state too, up to the last age that they tell apart.
     """
 
+    has_given_solution = True
+
     def __init__(self, agent: Agent, household: Household) -> None:
         self.household, self.name = household, type(agent).__name__
         self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
