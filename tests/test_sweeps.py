@@ -11,6 +11,7 @@ import numba
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from HARK.ConsumptionSaving.ConsIndShockModel import PerfForesightConsumerType
 from threadpoolctl import threadpool_info
 
 import hark_pin as pin
@@ -47,6 +48,31 @@ def test_each_row_is_that_points_equilibrium():
     )
     assert len(frame) == 6
     assert frame[["error", "warnings"]].isna().all(axis=None)
+
+
+def make_agent(DiscFac):
+    return pin.PINIndShockConsumerType(cycles=0, DiscFac=DiscFac)
+
+
+@pytest.mark.parametrize("make", [make_agent, lambda **x: pin.PINPopulation([make_agent(**x)])])
+def test_a_row_of_households_is_their_steady_state(make):
+    frame = pin.sweep(
+        make, {"DiscFac": [0.9, 0.94]}, summarise=lambda x: {"mpc": x.calc_mpc()}, n_jobs=1
+    )
+    households = make(DiscFac=0.94)
+    households.solve()
+    steady = households.calc_steady_state()
+    assert frame.loc[1, ["A", "mpc"]].tolist() == pytest.approx([steady.A, steady.calc_mpc()])
+    assert frame["A"][0] < frame["A"][1]
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: None, lambda: [make_agent(0.9)], PerfForesightConsumerType]
+)
+def test_a_function_that_returns_no_model_of_ours_is_told_so(make):
+    with pytest.warns(pin.HarkPinWarning, match="1 of 1 points"):
+        frame = pin.sweep(make, [{}], n_jobs=1)
+    assert "must return one of hark_pin's markets" in frame["error"][0]
 
 
 @pytest.mark.slow

@@ -40,15 +40,29 @@ class Job:
         outcome = Outcome()
         with _one_thread(), _collect_warnings() as messages:
             try:
-                market = self.make_market(**point)
-                market.progress = False
-                result = market.solve()
+                result = _solve(self.make_market(**point))
                 outcome.figures = result.to_frame()["value"].to_dict()
                 outcome.summary = dict(self.summarise(result)) if self.summarise else {}
             except (Exception, SystemExit) as error:
                 outcome.error = describe_error(error)
         outcome.warnings = " | ".join(dict.fromkeys(text for text, _ in messages)) or None
         return outcome
+
+
+def _solve(model: Any) -> Any:
+    """A market's equilibrium, or the steady state of households, whose ``solve`` returns none."""
+    if hasattr(model, "solve"):
+        model.progress = False
+        result = model.solve()
+        if result is None and hasattr(model, "calc_steady_state"):
+            result = model.calc_steady_state()
+        if hasattr(result, "to_frame"):
+            return result
+    raise InvalidInputError(
+        "make_market must return one of hark_pin's markets, agents or populations, but returned "
+        f"a {type(model).__name__}. Return the object itself, and not what its solve() gives; "
+        "put a list of agents in a PINPopulation."
+    )
 
 
 def describe_error(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""Solve a market at every point of a grid."""
+"""Solve a model at every point of a grid."""
 
 from __future__ import annotations
 
@@ -33,12 +33,13 @@ def sweep(
     Parameters
     ----------
     make_market : callable
-        Takes a point's parameters by name and returns a market, such as any function of
-        `hark_pin.calibrations`.
+        Takes a point's parameters by name and returns a market, an agent or a `PINPopulation`,
+        such as any ``make_`` function of `hark_pin.calibrations`. Its result is that of
+        ``solve()``; for an agent or a population, it is that of ``calc_steady_state()`` after it.
     grid_of_parameters : dict, list of dict, or pandas.DataFrame
         A dictionary of lists, for all their combinations; or the points themselves.
     summarise : callable, optional
-        Takes the result of ``market.solve()``, and returns further columns as a dictionary.
+        Takes a point's result, and returns further columns as a dictionary.
     n_jobs : int
         The number of workers: -1 for all, and 1 to stay in this process.
     progress : bool

@@ -13,7 +13,7 @@ equilibrium.
 
 import warnings
 
-from hark_pin import AiyagariMarket, PINIndShockConsumerType, sweep
+from hark_pin import AiyagariMarket, PINIndShockConsumerType, PINPopulation, sweep
 
 
 def make_market(CRRA, risk):
@@ -37,6 +37,22 @@ print(table[["CRRA", "risk", "K", "R", "gini"]].round(4))
 # Each worker first imports HARK, which takes seconds. For a few hundred quick
 # economies, ``n_jobs=1`` is faster.
 #
+# At a fixed interest rate
+# ------------------------
+#
+# Return an agent or a :doc:`population <populations>` in place of a market. Each row is
+# then its :term:`steady state`, which is also what ``summarise`` gets. An agent alone
+# uses HARK's solver; in a population it uses the :term:`compiled solver` if it can.
+
+
+def make_people(Rfree):
+    return PINPopulation([PINIndShockConsumerType(cycles=0, Rfree=[Rfree])])
+
+
+table = sweep(make_people, {"Rfree": [1.01, 1.02, 1.03]}, n_jobs=1)
+print(table[["Rfree", "A", "C"]].round(4))
+
+# %%
 # When a point fails
 # ------------------
 #
