@@ -71,6 +71,17 @@ def test_every_result_is_a_table_that_explains_its_rows():
     assert "wRte: wage" in market.calc_transition({"TFP": [0.01]})._repr_html_()
 
 
+@pytest.mark.parametrize(
+    ("options", "fitted"),
+    [({}, False), ({"lorenz_targets": [0.1], "percentiles": [0.4]}, True)],
+)
+def test_a_printed_fit_says_when_it_left_the_spread_alone(options, fitted):
+    one = pin.PINPopulation([pin.PINIndShockConsumerType(cycles=0)])
+    fit = one.spread("DiscFac", 0.95, 0.01, count=2).calibrate(AtoY=1.0, **options)
+    assert (fit.DiscFacSpread != pytest.approx(0.01)) == fitted
+    assert repr(fit).count("not fitted") == (0 if fitted else 2)
+
+
 def test_a_printed_error_says_when_it_leaves_out_the_solvers():
     caveat, basic = "the solver's error comes on top", pin.PINIndShockConsumerType
     harks, ours = (solved(compiled=x, PermGroFac=[1.0]).calc_steady_state() for x in (False, True))

@@ -53,6 +53,7 @@ class Calibration(Report):
     _sample: Ranking | None
     AtoY: float
     steady_state: SteadyState
+    _fitted_spread: bool = True
 
     _title = "Calibration"
     _meanings = {
@@ -60,11 +61,14 @@ class Calibration(Report):
         "DiscFacSpread": "half the width of their range",
         "KtoY": "capital over income",
         "AtoY": "assets over labour income",
-        "distance": "Euclidean distance of the shares from their targets",
+        "distance": "distance from the target shares",
     }
 
     def _explain(self, label: str) -> str:
-        return super()._explain(label) or "of all wealth"
+        meaning = super()._explain(label) or "of all wealth"
+        if label in ("DiscFacSpread", "distance") and not self._fitted_spread:
+            return f"{meaning}; not fitted, as fit_spread was off"
+        return meaning
 
     @property
     def distance(self) -> float:

@@ -9,7 +9,8 @@ household of your own.
 
 Two numbers are fitted. The *centre* of the discount factors meets a target for
 aggregate wealth. Their *spread*, which is half the width of their range, brings the
-:term:`Lorenz shares <Lorenz share>` as near to the data as it can.
+:term:`Lorenz shares <Lorenz share>` as near to the data as it can. The types stand at
+the midpoints of equal parts of that range.
 """
 
 # %%
@@ -19,7 +20,8 @@ aggregate wealth. Their *spread*, which is half the width of their range, brings
 # Give `~hark_pin.CSTWMarket` one agent, and it makes the types. This one is quarterly,
 # so its target of 10.26 is capital over a quarter's output; in an annual model the same
 # economy has 2.565. The Lorenz targets are by default those of the SCF sample that HARK
-# ships.
+# ships. Its poorest fifth are in debt, so a household that cannot borrow will not meet
+# the first target.
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -86,7 +88,9 @@ print(f"Spread {fit.DiscFacSpread:.4f}, distance from the targets {fit.distance:
 # In a market, the target for capital fixes the return :doc:`through the firm
 # </explanation/markets>`, and the agent's ``Rfree`` is replaced. To keep your own
 # ``Rfree``, fit a :doc:`population <populations>` instead. Its target, ``AtoY``, is
-# assets over a period's labour income.
+# assets over a period's labour income. A population fits the spread only if you give
+# Lorenz targets, a sample of wealth, or ``fit_spread=True``, which takes the SCF's.
+# Otherwise it keeps the spread that it has, and moves only the centre.
 
 people = PINPopulation([make_household()])
 fit = people.calibrate(AtoY=10.26, fit_spread=True)
@@ -99,7 +103,7 @@ print(f"Centre {fit.DiscFac:.4f}, spread {fit.DiscFacSpread:.4f}")
 # ----------------
 #
 # A target for wealth that no discount factor reaches raises
-# `~hark_pin.NoEquilibriumError`. Lorenz targets that are missed by a distance of over
-# 0.05 give a warning, with the best fit. :doc:`The example
-# </gallery/start/plot_fit_the_scf>` fits cstwMPC's own calibration, and compares its
-# MPCs.
+# `~hark_pin.NoEquilibriumError`. If the spread is fitted and the Lorenz targets are
+# still missed by a distance of over 0.05, you get a warning, with the best fit.
+# :doc:`The example </gallery/start/plot_fit_the_scf>` fits cstwMPC's own calibration,
+# and compares its MPCs.

@@ -88,6 +88,7 @@ def calibrate(
         AtoY=float((series["A"] / (series["wRte"] * series["L"])).mean()),
         lorenz_shares=shares,
         equilibrium=found,
+        _fitted_spread=fit_spread,
     )
 
 

@@ -69,6 +69,7 @@ class Fitter:
             _sample=targets.sample,
             AtoY=self.trial.totals.assets / labour,
             steady_state=steady,
+            _fitted_spread=self._targets is not None,
         )
 
     def _find_gaps(self, width: float) -> Array:
