@@ -60,7 +60,9 @@ class Dynamics:
             ``Mrkv_p11``. It changes at every age and in every state, or with ``(name, state)``
             in one state. ``("MrkvArray", i, j)`` is the chance of going from ``i`` to ``j``, at
             the expense of staying. An agent with a solver or steps of its own also takes any
-            number that they read, such as ``BeqMPC``.
+            number that they read, such as ``BeqMPC``. One that does not change cash on hand or
+            the states, such as a taste, is dated by the period whose solver gets it; see
+            :doc:`/reference/own_types`.
         T : int
             The number of dates.
         UpdatePrb : float

@@ -111,6 +111,9 @@ print(f"Mean assets {agent.calc_steady_state().calc_mean('aLvl'):.4f}")
 #    * - ``get_lorenz_shares(aLvl)``
 #      - No
 #      - ``calc_lorenz_shares([0.2, 0.4])``
+#    * - The richest 1%'s share of ``aLvl``
+#      - No
+#      - ``calc_top_shares([0.01])``
 #    * - ``mean(aLvl)`` by age
 #      - Yes
 #      - ``calc_profile("age")``

@@ -133,6 +133,10 @@ print(f"Mean assets, simulated: {agent.history['aLvl'][300:].mean():.3f}")
 # ``"Rfree"``. Entry ``[t, s]`` is the response of aggregate consumption, or of assets,
 # at date ``t`` to a unit added to the parameter at date ``s`` alone. Households learn
 # of it at date 0.
+#
+# A parameter that changes cash on hand, such as a return, has the date at which the
+# cash arrives. Any other, such as this tax or a taste for wealth, has the date of the
+# period whose solver gets it. :doc:`/reference/own_types` has the full rule.
 
 CJac, AJac = agent.calc_jacobian("ConsTaxRte", T=20)
 print(pd.DataFrame(CJac[:5, :5]).rename_axis(index="t", columns="s").round(3))
@@ -182,5 +186,4 @@ plt.show()
 # milliseconds.
 #
 # If your class draws shocks of its own or has a second state, read :doc:`own_steps`
-# next. :doc:`/reference/own_types` says what a class may do, and how its parameters are
-# dated.
+# next. :doc:`/reference/own_types` says what a class may do.

@@ -13,7 +13,8 @@ what each cohort gains or loses. :doc:`/explanation/government` has the equation
 # Here a period is five years, and a life has 12 of them. Newborns have age 0, and those
 # older than ``T_retire`` are retired, so ``T_retire=7`` gives eight ages of work. Entry
 # ``t`` of each list is for the move from age ``t`` to the next, and ``LivPrb`` ends
-# with 0. The market will replace ``Rfree``.
+# with 0. As in HARK, entry 0 also applies :doc:`at birth </explanation/newborns>`. The
+# market will replace ``Rfree``.
 
 import matplotlib.pyplot as plt
 import numpy as np
