@@ -2,8 +2,8 @@
 
 ``python record.py interface`` adds new public names to ``interface.json``; run it for a release.
 ``python record.py pickles N`` makes ``agents_format_N.pkl.gz`` and ``labels_format_N.json``. Format
-1 was made with commit f6c2548 on the path, and format 2 with 2c3e8c9. They are those commits'
-data: never make them again with a later one.
+1 was made with commit f6c2548 on the path, format 2 with 2c3e8c9, and format 3 with bf5b27f. They
+are those commits' data: never make them again with a later one.
 """
 
 import dataclasses
@@ -108,11 +108,78 @@ def make_second_agents():
     return make_agents() | agents | {"spread": people[1]}
 
 
+def make_third_agents():
+    """Every type, by HARK's solver and by the compiled one, and what a market leaves on some."""
+    from HARK.ConsumptionSaving import ConsAggShockModel as aggregate
+
+    small = {"PermShkCount": 3, "TranShkCount": 3, "AgentCount": 30, "T_sim": 4, "cycles": 0}
+    short = small | {"LivPrb": [0.85], "aXtraCount": 24, "aXtraMax": 500}
+    tastes = {"PrefShkCount": 3, "PrefShk_tail_N": 0}
+    risky = {"sim_common_Rrisky": False, "RiskyCount": 2, "ShareCount": 6}
+    chain = {"LivPrb": [np.full(2, 0.85)], "Mrkv_p11": [0.9]}
+    kinds = {
+        "basic": (pin.PINIndShockConsumerType, short),
+        "splurge": (pin.PINIndShockConsumerType, short | {"Splurge": 0.25}),
+        "new Keynesian": (pin.PINNewKeynesianConsumerType, short),
+        "markov": (pin.PINMarkovConsumerType, short | chain),
+        "kinked": (pin.PINKinkedRconsumerType, short),
+        "bequests": (pin.PINBequestWarmGlowConsumerType, short | {"vFuncBool": True}),
+        "risky": (pin.PINRiskyAssetConsumerType, short | risky),
+        "portfolio": (pin.PINPortfolioConsumerType, short | risky | {"vFuncBool": True}),
+        "tastes": (pin.PINPrefShockConsumerType, short | tastes),
+        "kinky tastes": (pin.PINKinkyPrefConsumerType, short | tastes),
+        "labour": (pin.PINLaborIntMargConsumerType, short),
+        "hours": (pin.PINHoursConsumerType, short),
+        "hours with a chain": (pin.PINHoursConsumerType, short | chain),
+        "continuous": (pin.PINContinuousTimeConsumerType, {"aGridCount": 200, "AgentCount": 30}),
+    }
+    agents = {}
+    for compiled in (False, True):
+        way = ", compiled" if compiled else ", by HARK"
+        for name, (kind, parameters) in kinds.items():
+            agents[name + way] = kind(**parameters)
+            agents[name + way].solve(compiled=compiled)
+        for name, kind, economy in (
+            ("aggregate", pin.PINAggShockConsumerType, aggregate.CobbDouglasEconomy),
+            (
+                "aggregate chain",
+                pin.PINAggShockMarkovConsumerType,
+                aggregate.CobbDouglasMarkovEconomy,
+            ),
+        ):
+            agent = agents[name + way] = kind(
+                **small, aXtraCount=8, MgridBase=np.array([0.5, 1, 2])
+            )
+            economy(agents=[agent], act_T=4).give_agent_params()
+            agent.tolerance = 1e-2
+            # HARK's economy gives its prices as lambdas, which cannot be pickled.
+            agent.assign_parameters(Rfunc=np.poly1d([-1e-3, 1.03]), wFunc=np.poly1d([1e-2, 1.0]))
+            agent.solve(compiled=compiled)
+
+    life = {"cycles": 1, "T_cycle": 4, "T_retire": 2, "LivPrb": [0.9] * 3 + [0.0]}
+    life |= {"Rfree": [1.03] * 4, "PermGroFac": [1.0] * 4, "UnempPrbRet": 0.0}
+    life |= {"PermShkStd": [0.1] * 4, "TranShkStd": [0.1] * 4}
+    for name, kind in (("basic", pin.PINIndShockConsumerType), ("hours", pin.PINHoursConsumerType)):
+        agent = agents[f"{name}, with a pension"] = kind(**small | life)
+        pin.AiyagariMarket([agent], DeprRte=0.5, government=pin.Government(PensionRte=0.3)).solve()
+    agents["of a CSTW market"] = pin.CSTWMarket().agents[0]
+    agents["of a CSTW market"].assign_parameters(AgentCount=30, Rfree=[1.01])
+    agents["of a CSTW market"].solve(compiled=True)
+    return agents | {
+        name: make_agents()[name] for name in ("unsolved", "compiled", "with matrices")
+    }
+
+
 def consume(agent):
     first = agent.solution[0]
     functions = np.ravel(getattr(first, "cFuncAdj", None) or first.cFunc)
-    takes_shock = hasattr(agent, "PrefShkDstn") or hasattr(first, "LbrFunc")
-    return np.array([f(CASH, np.ones(CASH.size)) if takes_shock else f(CASH) for f in functions])
+    takes_two = any(hasattr(agent, name) for name in ("PrefShkDstn", "LbrCost", "MgridBase"))
+    return np.array([f(CASH, np.ones(CASH.size)) if takes_two else f(CASH) for f in functions])
+
+
+def _describe_solution(agent):
+    assets = None if hasattr(agent, "MgridBase") else agent.calc_steady_state().A
+    return consume(agent), assets
 
 
 def list_labels(version):
@@ -126,6 +193,8 @@ def list_labels(version):
     frames = {type(result).__name__: result.to_frame() for result in results}
     if version >= 2:
         frames |= _make_second_frames()
+    if version >= 3:
+        frames |= _make_third_frames()
     return {name: [x.index.tolist(), x.columns.tolist()] for name, x in frames.items()}
 
 
@@ -149,6 +218,22 @@ def _make_second_frames():
     return {name: result.to_frame() for name, result in results.items()}
 
 
+def _make_third_frames():
+    worker = pin.PINHoursConsumerType(cycles=0, LivPrb=[0.9], PermShkCount=3, TranShkCount=3)
+    government = pin.Government(GovToY=0.1, BondsToY=0.5)
+    capital = pin.AiyagariMarket([worker], DeprRte=0.08, government=government)
+    bonds = pin.BondMarket([pin.PINIndShockConsumerType(cycles=0)], government=government)
+    results = {
+        "Equilibrium with a government": capital.solve(),
+        "SteadyState with hours": capital.equilibrium.steady_state,
+        "HouseholdBlock with hours": capital.make_household_block(T=3),
+        "Transition with a government": capital.calc_transition(T=3),
+        "BondEquilibrium with a government": bonds.solve(),
+        "Transition of bonds": bonds.calc_transition(T=3),
+    }
+    return {name: result.to_frame() for name, result in results.items()}
+
+
 def _write_json(name, entries):
     lines = (f"{json.dumps(key)}: {json.dumps(entries[key])}" for key in sorted(entries))
     (HERE / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -161,12 +246,10 @@ if __name__ == "__main__" and sys.argv[1] == "interface":
     )
 elif __name__ == "__main__":
     version = int(sys.argv[2])
+    agents = (make_agents, make_second_agents, make_third_agents)[version - 1]()
     stored = {
-        name: (
-            pickle.dumps(x),
-            (consume(x), x.calc_steady_state().A) if name != "unsolved" else None,
-        )
-        for name, x in (make_agents if version == 1 else make_second_agents)().items()
+        name: (pickle.dumps(x), None if name == "unsolved" else _describe_solution(x))
+        for name, x in agents.items()
     }
     packed = gzip.compress(pickle.dumps(stored), mtime=0)
     (HERE / f"agents_format_{version}.pkl.gz").write_bytes(packed)

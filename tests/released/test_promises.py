@@ -16,9 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:The option for reading shocks")
 RELEASED = json.loads((HERE / "interface.json").read_text())
 STORED = {
     version: pickle.loads(gzip.decompress((HERE / f"agents_format_{version}.pkl.gz").read_bytes()))
-    for version in (1, 2)
+    for version in (1, 2, 3)
 }
 SOLVED = [(version, name) for version in STORED for name in STORED[version] if name != "unsolved"]
+AGGREGATE = [(version, name) for version, name in SOLVED if name.startswith("aggregate")]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -65,7 +66,7 @@ def test_results_keep_their_labels():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's labour solver gives them.
 @pytest.mark.filterwarnings("ignore:Consumption misses")  # Coarse grids keep the pickles small.
-@pytest.mark.parametrize(("version", "name"), SOLVED)
+@pytest.mark.parametrize(("version", "name"), [x for x in SOLVED if x not in AGGREGATE])
 def test_a_solved_agent_of_a_release_loads_with_its_solution_and_works(version, name):
     pickled, (consumption, assets) = STORED[version][name]
     agent = pickle.loads(pickled)
@@ -76,7 +77,7 @@ def test_a_solved_agent_of_a_release_loads_with_its_solution_and_works(version, 
     agent.simulate()
     assert np.isfinite(agent.history["aNrm"]).all()
     assert np.array_equal(consume(pickle.loads(pickle.dumps(agent))), consumption)
-    if name == "continuous":
+    if name.startswith("continuous"):
         agent.DiscRte += 0.01
     else:
         agent.DiscFac -= 0.01
@@ -86,6 +87,15 @@ def test_a_solved_agent_of_a_release_loads_with_its_solution_and_works(version, 
     agent.update()  # Another machine's rounding of aXtraGrid, as above, must not warn here.
     agent.solve(compiled=True)
     assert assets > agent.calc_steady_state().A
+
+
+@pytest.mark.parametrize(("version", "name"), AGGREGATE)
+def test_an_agent_with_aggregate_shocks_loads_with_its_solution_and_solves_again(version, name):
+    pickled, (consumption, _) = STORED[version][name]
+    agent = pickle.loads(pickled)
+    assert np.array_equal(consume(agent), consumption)
+    agent.solve()
+    assert consume(agent) == pytest.approx(consumption)
 
 
 @pytest.mark.parametrize("version", STORED)
