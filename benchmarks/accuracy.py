@@ -23,7 +23,7 @@ from hark_pin import (
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.hark_io.copies.shifting import Shifter
-from hark_pin.hark_io.solving import solve_for_dynamics
+from hark_pin.hark_io.stationary import solve_model
 from tests import riskless
 from tests.plain_solver import plain_assets
 
@@ -117,7 +117,7 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         try:
-            member = SolvedType(1.0, solve_for_dynamics(agent), points)
+            member = SolvedType(1.0, solve_model(agent), points)
             found = calc_jacobians(member, list(map(Shifter(agent).perturb, shocks)), horizon)
         except ConvergenceError:
             if points < 10_000:
@@ -128,7 +128,7 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
 
 def make_wide(make_agent: Any) -> Any:
     """Its grid reaches 10,000 times as far as the default's first one."""
-    wide = make_agent(aGridMax=1e4 * solve_for_dynamics(make_agent()).grid.top, aGridCount=200)
+    wide = make_agent(aGridMax=1e4 * solve_model(make_agent()).grid.top, aGridCount=200)
     wide.solve(compiled=True)
     return wide
 

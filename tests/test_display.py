@@ -84,11 +84,10 @@ def test_a_printed_fit_says_when_it_left_the_spread_alone(options, fitted):
 
 def test_a_printed_error_says_when_it_leaves_out_the_solvers():
     caveat, basic = "the solver's error comes on top", pin.PINIndShockConsumerType
-    harks, ours = (solved(compiled=x, PermGroFac=[1.0]).calc_steady_state() for x in (False, True))
+    agent = solved(compiled=False, PermGroFac=[1.0])
+    harks, ours = agent.calc_steady_state(use_solution=True), agent.calc_steady_state()
     assert abs(harks.A - ours.A) > 100 * harks.A_error
     assert caveat in repr(harks) and caveat not in repr(ours)
-    assert caveat in repr(solved(with_own_steps(basic), compiled=False).calc_steady_state())
-    for kind, count in ((basic, 0), (with_own_solver(basic), 2)):
-        agent = kind(cycles=0, DiscFac=0.85, LivPrb=[0.9], aXtraMax=100, aXtraCount=100)
-        assert repr(pin.BondMarket([agent], BondsToY=0.3).solve()).count(caveat) == count
-        assert repr(pin.AiyagariMarket([agent], DeprRte=0.5).solve()).count(caveat) == count
+    for kind in (with_own_steps(basic), with_own_solver(basic)):
+        agent = kind(cycles=0, DiscFac=0.85, LivPrb=[0.9], aGridTolerance=1e-2)
+        assert caveat not in repr(pin.BondMarket([agent], BondsToY=0.3).solve())

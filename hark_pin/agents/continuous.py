@@ -20,7 +20,7 @@ from hark_pin.hark_io.checks.records import record_solution, require_current
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.continuous import calc_long_run
 from hark_pin.hark_io.read.household import read_grid_request, read_household
-from hark_pin.hark_io.solving import read_refinement
+from hark_pin.hark_io.stationary import find_refinement
 from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Rates
@@ -117,13 +117,14 @@ class PINContinuousTimeConsumerType(AgentType):
             self.solution = [ConsumerSolution(cFunc=functions, mNrmMin=0.0)]
             record_solution(self, household)
 
-    def calc_steady_state(self) -> SteadyState:
-        """The stationary cross-section, whatever ``neutral_measure`` is.
+    def calc_steady_state(self, use_solution: bool = False) -> SteadyState:
+        """The stationary cross-section, whatever ``neutral_measure`` is. It needs no ``solve()``.
 
-        ``C`` is a rate, and ``M`` is ``A``.
+        ``C`` is a rate, and ``M`` is ``A``. ``use_solution`` only needs a current solution.
         """
         with show_progress("Finding the steady state", self.progress):
-            return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
+            refinement = find_refinement(self, as_flag("use_solution", use_solution))
+            return make_steady_state([SolvedType.of(1.0, refinement)], self.progress)
 
     def initialize_sim(self) -> None:
         """Start a simulation in which everyone is newly born."""

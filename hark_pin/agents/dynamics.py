@@ -21,12 +21,13 @@ from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
-from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
+from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
-from hark_pin.hark_io.solving import read_lives, solve_for_dynamics
+from hark_pin.hark_io.stated import state_model
+from hark_pin.hark_io.stationary import has_own_solution, read_lives, solve_model
 from hark_pin.households.model import Household
 from hark_pin.households.support import Tool
 from hark_pin.results.household_block import HouseholdBlock
@@ -220,10 +221,17 @@ class Dynamics:
 
     def _solve_types(self, shocks: Collection[Shock]) -> tuple[list[SolvedType], list[Agent]]:
         """Each type's steady state, and the agent that is to take the shocks."""
-        types = [(weight, prepare_for(agent, shocks)) for weight, agent in self._list_types()]
+        for _, agent in self._list_types():
+            if has_own_solution(agent):
+                raise UnsupportedModelError(
+                    f"The solution of this {type(agent).__name__} was written or edited by hand, "
+                    "so nothing says how it responds to news. Call solve() to replace it, or move "
+                    "the edit into solve_one_period."
+                )
+        types = [(x, prepare_for(state_model(agent), shocks)) for x, agent in self._list_types()]
         for _, agent in types:
             require_tool(Tool.DYNAMICS, agent, read_lives(agent))
-        members = [SolvedType.of(x, solve_for_dynamics(agent)) for x, agent in types]
+        members = [SolvedType.of(x, solve_model(agent)) for x, agent in types]
         find_common_trend([member.refinement.demography for member in members])
         assess(members)
         calc_assets_error(members)

@@ -12,7 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from hark_pin._checks import as_flag
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.family import HOURS_PARAMETERS, can_compile
+from hark_pin.hark_io.checks.family import HOURS_PARAMETERS, can_compile, get_family
 from hark_pin.hark_io.checks.validation import has_standard_problem
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.hours import read_rates
@@ -99,6 +99,11 @@ class PINHoursConsumerType(NeutralMeasureMixin, _HoursSteps, IndShockConsumerTyp
     def __init__(self: Agent, *args: Any, **kwargs: Any) -> None:
         if "MrkvArray" in kwargs:  # HARK's constructor would replace it with a chain of two states.
             kwargs["constructors"] = {"MrkvArray": None} | (kwargs.get("constructors") or {})
+        if (family := get_family(self)) not in (IndShockConsumerType, MarkovConsumerType):
+            raise UnsupportedModelError(
+                f"{type(self).__name__} is also a {family.__name__}, but hours go only with HARK's "
+                "basic and Markov consumers. Leave one of the two out of its bases."
+            )
         super().__init__(*args, **kwargs)  # type: ignore[misc]
         if hasattr(self, "IncShkDstn"):  # Else it is yet to be built.
             read_rates(self, len(self.MrkvArray[0]) if isinstance(self, MarkovConsumerType) else 1)

@@ -98,15 +98,14 @@ def construct_ar1_income_process(
     PermShkStd, PermShkCount, TranShkStd, TranShkCount
         The other shocks, on Gauss-Hermite nodes; numbers, or lists by period.
     T_retire : int
-        Must be zero: give retirement its own entries in the lists.
+        From this period, if it is positive, there are no shocks. The chain of
+        `make_ar1_parameters` then stands still, so a pension follows the last state at work.
 
     Returns
     -------
     list of list of DiscreteDistributionLabeled
         By period and state.
     """
-    if T_retire:
-        raise UnsupportedModelError("The AR(1) income process has no retirement; set T_retire=0.")
     logs, _, shares = _discretise(AR1Persistence, AR1Count, AR1Method)
     if abs((spread := float(np.sqrt(shares @ logs**2))) - 1.0) > _MOST_SPREAD_ERROR:
         _warn(
@@ -115,12 +114,12 @@ def construct_ar1_income_process(
         )
     levels = np.exp(as_number("AR1Std", AR1Std, 0.0) * logs)
     counts = as_count("PermShkCount", PermShkCount), as_count("TranShkCount", TranShkCount)
-    risks = zip(
-        _by_period("PermShkStd", PermShkStd, T_cycle), _by_period("TranShkStd", TranShkStd, T_cycle)
-    )
+    named = {"PermShkStd": PermShkStd, "TranShkStd": TranShkStd}
+    risks = np.column_stack([_by_period(name, value, T_cycle) for name, value in named.items()])
+    risks[T_retire or T_cycle :] = 0.0
     return [
         [_combine(RNG, counts, *stds, 0.0, 0.0, level) for level in levels / (shares @ levels)]
-        for stds in risks
+        for stds in risks.tolist()
     ]
 
 
@@ -177,9 +176,10 @@ def make_ar1_parameters(
 
 
 def _construct_ar1_chain(
-    T_cycle: int, AR1Persistence: float, AR1Count: int, AR1Method: str
+    T_cycle: int, AR1Persistence: float, AR1Count: int, AR1Method: str, T_retire: int = 0
 ) -> list[Array]:
-    return [_discretise(AR1Persistence, AR1Count, AR1Method)[1] for _ in range(T_cycle)]
+    chain, working = _discretise(AR1Persistence, AR1Count, AR1Method)[1], T_retire or T_cycle
+    return [chain.copy() if t < working else np.eye(len(chain)) for t in range(T_cycle)]
 
 
 def _construct_ar1_shares(AR1Persistence: float, AR1Count: int, AR1Method: str) -> Array:

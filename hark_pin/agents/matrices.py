@@ -16,12 +16,14 @@ from hark_pin._types import Array
 from hark_pin.distribution import fixed_grid, joint
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences, require_standard_motion
-from hark_pin.hark_io.checks.records import get_record, require_current
-from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.checks.records import require_current
+from hark_pin.hark_io.checks.unused import require_every_name_read
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.solutions import get_functions, read_solved_range
+from hark_pin.hark_io.solving import solve_agent
+from hark_pin.hark_io.stated import require_inputs_current, update_model
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.standard.limits import calc_floors
@@ -93,7 +95,8 @@ class TransitionMatrices:
         """
         household, flag = _read(self), _is_neutral(self)
         require_current(self, household)
-        warn_about_changes(self)
+        require_every_name_read(self)
+        require_inputs_current(self)
         if not hasattr(self, "dist_mGrid"):
             raise NotSolvedError("There is no grid yet; call define_distribution_grid() first.")
         if shk_dstn is not None:
@@ -153,27 +156,27 @@ class TransitionMatrices:
         self.vec_erg_dstn, self.erg_dstn = mass[:, None], table
 
     def compute_pe_steady_state(self: Agent) -> tuple[float, float]:
-        """Solve over an infinite horizon, build the grid and matrix, and aggregate.
+        """Solve over an infinite horizon, by the compiled solver if it applies, and aggregate.
 
-        An agent last solved with ``compiled=True`` is solved that way again.
+        It also builds the grid, the matrix and its ergodic distribution.
 
         Returns
         -------
         A_ss, C_ss : float
-            Assets and consumption per unit of aggregate permanent income. They are also kept
-            as attributes, with the policies ``a_ss`` and ``c_ss``.
+            Those of `calc_steady_state`, which are free of the error of ``dist_mGrid``. They are
+            also kept as attributes, with the policies ``a_ss`` and ``c_ss``.
         """
         with restoring_on_error(self):
             self.cycles = 0
+            update_model(self)
             Demography(_read(self)).require_finite(degree=0.0)
-            record = get_record(self)
-            self.solve(**({"compiled": True} if record and record.compiled else {}))
+            solve_agent(self)
+            steady = self.calc_steady_state()
             self.define_distribution_grid()
             self.calc_transition_matrix()
             self.calc_ergodic_dist()
         self.a_ss, self.c_ss = self.aPol_Grid, self.cPol_Grid
-        weights = self.erg_dstn @ self.dist_pGrid
-        self.A_ss, self.C_ss = (weights @ x / weights.sum() for x in (self.a_ss, self.c_ss))
+        self.A_ss, self.C_ss = steady.A, steady.C
         return self.A_ss, self.C_ss
 
 
@@ -186,7 +189,7 @@ def _read(agent: Agent) -> Household:
     if "CRRA" in agent.time_vary:  # The matrices need the solution, not the preferences.
         agent = copy(agent)
         agent.CRRA = agent.CRRA[0]
-    household = read_household(agent)
+    household = read_household(agent, as_simulated=True)
     require_no_splurge(household, "HARK's explicit matrices", "calc_steady_state()")
     if household.cycles > 1 or (household.cycles == 0 and household.periods > 1):
         raise UnsupportedModelError(

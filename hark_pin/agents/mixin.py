@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from functools import partial
+from dataclasses import replace
+from functools import partial, wraps
 from types import FunctionType
 from typing import Any
 
@@ -23,20 +24,20 @@ from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import HarkPinError, UnsupportedModelError
+from hark_pin.hark_io.checks.dependence import is_own
 from hark_pin.hark_io.checks.family import (
     can_compile,
     get_family,
     has_standard_ending,
     is_basic,
-    require_standard_motion,
+    list_own_steps,
     require_tool,
 )
 from hark_pin.hark_io.checks.inputs import sort_by_variation, tidy_parameters, tidy_value
-from hark_pin.hark_io.checks.records import record_solution
+from hark_pin.hark_io.checks.records import Provenance, get_record, record_solution, transfer_record
 from hark_pin.hark_io.checks.unused import (
-    record_constructions,
-    warn_about_changes,
     warn_about_names,
+    warn_about_unread,
 )
 from hark_pin.hark_io.checks.validation import (
     check_constructor_inputs,
@@ -49,9 +50,15 @@ from hark_pin.hark_io.checks.validation import (
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.read.solutions import read_top_mpcs
 from hark_pin.hark_io.read.splurge import read_splurge
-from hark_pin.hark_io.solving import read_refinement, require_converged, solve_compiled
+from hark_pin.hark_io.solving import require_converged, solve_compiled
+from hark_pin.hark_io.stated import (
+    note_given_values,
+    record_constructions,
+    update_model,
+    warn_about_stale_inputs,
+)
+from hark_pin.hark_io.stationary import find_refinement, find_top_mpcs
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
@@ -70,6 +77,29 @@ def _suits_compiler(agent: Agent, has_options: bool, last: ConsumerSolution | No
         return can_compile(agent)
     has_own_ending = agent.cycles and (last is not None or not has_standard_ending(agent))
     return not (has_options or (has_own_ending and agent.vFuncBool))
+
+
+def _has_given_terminal(agent: Agent) -> bool:
+    return agent.solution_terminal is not agent.parameters.get("solution_terminal")
+
+
+def _claim_solution(agent: Agent, record: Provenance | None) -> None:
+    """What the class's own code makes of a solution is its solver's, and no edit of the user's."""
+    if record is None or not record.describes(agent) or record.is_edited(agent):
+        with suppress(HarkPinError, AttributeError):
+            record_solution(agent, read_household(agent, as_simulated=True))
+
+
+def _with_record(solve: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(solve)
+    def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
+        result = solve(agent, *args, **kwargs)
+        # A copy could not be solved alike without its arguments.
+        if not args and kwargs.keys() <= {"compiled", "verbose"}:
+            _claim_solution(agent, get_record(agent))
+        return result
+
+    return wrapped
 
 
 class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
@@ -113,10 +143,9 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     >>> from hark_pin import NeutralMeasureMixin
     >>> class Mine(NeutralMeasureMixin, model.WealthUtilityConsumerType):
     ...     pass
-    >>> agent = Mine(cycles=0, WealthShare=0.05, aXtraMax=500, aXtraCount=100)
-    >>> agent.solve()
+    >>> agent = Mine(cycles=0, WealthShare=0.05)
     >>> round(agent.calc_steady_state().A, 1)
-    1.8
+    1.7
     """
 
     aGridTolerance = TOLERANCE
@@ -128,8 +157,10 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     _solved_grids: tuple[bytes, GridRefinement] | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
-        """Show the parent's parameters in ``help()`` and in editors, and not the mixin's stars."""
         super().__init_subclass__(**kwargs)
+        if "solve" in vars(cls) and is_own(cls):
+            cls.solve = _with_record(cls.solve)  # type: ignore[method-assign]
+        # Show the parent's parameters in help() and in editors, and not the mixin's stars.
         bases = (x for x in cls.__mro__ if "__init__" in vars(x) and x is not NeutralMeasureMixin)
         signature = inspect.signature(vars(next(bases))["__init__"])
         shown = signature.replace(parameters=list(signature.parameters.values())[1:])
@@ -145,6 +176,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         """Set parameters, as in HARK. Whole floats, columns and the like are tidied or refused."""
         tidy = {name: tidy_value(self, name, value) for name, value in kwds.items()}
         with restoring_on_error(self):
+            note_given_values(self, tidy)
             super().assign_parameters(**tidy)  # type: ignore[safe-super]
             if hasattr(self, "_checked_names"):
                 warn_about_names(self)
@@ -164,13 +196,13 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 super().construct(*args, **kwargs)  # type: ignore[safe-super]
             self.neutral_measure = flag
             if tracked:
-                record_constructions(self, args or list(self.constructors), before)
+                record_constructions(self, args, before)
 
     def check_restrictions(self: Agent) -> None:
-        """As in HARK, whose check takes one discount factor, for each age's."""
+        """As in HARK, whose check takes one discount factor, for that of each age and state."""
         factors = self.DiscFac
         try:
-            for self.DiscFac in factors if isinstance(factors, list) else [factors]:
+            for self.DiscFac in np.ravel(factors).tolist():
                 super().check_restrictions()  # type: ignore[misc]
         finally:
             self.DiscFac = factors
@@ -220,7 +252,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         verbose, presolve, postsolve, from_solution, from_t
             As in HARK.
         compiled : bool
-            Use the compiled solver and its grid, and store ordinary HARK solution objects. An
+            Solve the model that `calc_steady_state` describes, with any input that awaits
+            ``update()``, by the compiled solver; and store ordinary HARK solution objects. An
             agent with a solver of its own keeps that solver. So does a portfolio with
             ``AdjustPrb`` below one, with discrete shares, or with returns that depend on income.
         **kwargs
@@ -232,24 +265,31 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             solve_after_splurge(self, solve_as_parent, *options)
             return
         with restoring_on_error(self):
-            tidy_parameters(self)
-            standard, compiled = has_standard_problem(self), as_flag("compiled", compiled)
+            note_given_values(self)
+            compiled = as_flag("compiled", compiled)
+            update_model(self) if compiled else tidy_parameters(self)
+            standard, ending = has_standard_problem(self), from_solution
+            if ending is None and not presolve and _has_given_terminal(self):
+                ending = self.solution_terminal
             household = check_problem(self, compiled) if standard else None
             unknown = [*kwargs, *["from_t"] * (from_t is not None)]
-            if compiled and standard and _suits_compiler(self, bool(unknown), from_solution):
+            if compiled and standard and _suits_compiler(self, bool(unknown), ending):
                 if unknown:
                     raise UnsupportedModelError(
                         f"The compiled solver takes no {unknown[0]}; leave it out."
                     )
-                self._solve_compiled(presolve, postsolve, from_solution, household)
+                self._solve_compiled(presolve, postsolve, ending, household)
             else:
                 with explaining_solver(self) if standard else nullcontext():
                     solve_after_splurge(self, solve_as_parent, *options)
                 require_converged(self)
                 # A solver of the user's own may give parameters a meaning that cannot be read.
                 with suppress(HarkPinError, AttributeError):
-                    record_solution(self, read_household(self))
-            warn_about_changes(self)
+                    record_solution(self, read_household(self, as_simulated=True))
+                warn_about_stale_inputs(self)
+            if ending is not None and (record := get_record(self)) is not None:
+                transfer_record(self, replace(record, ending=ending))
+            warn_about_unread(self)
 
     def _solve_compiled(
         self: Agent,
@@ -263,25 +303,35 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
                 self.pre_solve()
             solve_compiled(self, from_solution, household)
             if postsolve:
+                record = get_record(self)
                 self.post_solve()
+                if list_own_steps(self, ("post_solve",)):
+                    _claim_solution(self, record)
 
-    def calc_steady_state(self: Agent) -> SteadyState:
-        """The stationary cross-section under ``agent.solution``, whatever ``neutral_measure`` is.
+    def calc_steady_state(self: Agent, use_solution: bool = False) -> SteadyState:
+        """The stationary cross-section of the model that the parameters state.
 
-        It is the state that HARK's simulation tends to, computed without simulating.
+        It needs no earlier ``solve()``, changes nothing, and does not depend on
+        ``neutral_measure``. It uses the compiled solver, or else the agent's own on ever finer
+        grids. A solution that you wrote or edited is followed as it is.
+
+        Parameters
+        ----------
+        use_solution : bool
+            Describe ``agent.solution`` as it stands, with HARK's timing: the state that
+            ``simulate()`` tends to. ``A_error`` then leaves out the error of that solution.
 
         Returns
         -------
         SteadyState
         """
         with show_progress("Finding the steady state", self.progress):
-            return make_steady_state([SolvedType.of(1.0, read_refinement(self))], self.progress)
+            refinement = find_refinement(self, as_flag("use_solution", use_solution))
+            return make_steady_state([SolvedType.of(1.0, refinement)], self.progress)
 
     def check_stationarity(self: Agent) -> StationarityReport:
         """Report whether a steady state and its moments exist. The agent need not be solved."""
-        require_standard_motion(self)
-        household = read_household(self)
-        return report_stationarity(Demography(household, read_top_mpcs(self, household)))
+        return report_stationarity(Demography(*find_top_mpcs(self)))
 
     def simulate_aggregates(
         self: Agent,
@@ -340,6 +390,6 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         )
         require_size("AgentCount * T_sim", plan.count * (plan.periods + (plan.burn_in or 0)))
         with show_progress("Finding the steady state", plan.progress):
-            member = SolvedType.of(1.0, read_refinement(self))
+            member = SolvedType.of(1.0, find_refinement(self))
             assess([member])
         return simulate(member.population, plan)

@@ -30,9 +30,10 @@ from hark_pin.errors import (
     _warn,
 )
 from hark_pin.hark_io.checks.family import get_family
-from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.shocks import get_entry
+from hark_pin.hark_io.stated import warn_about_stale_inputs
 
 Step = Callable[..., Any]
 _MEASURE_KEY = "neutral_measure"  # in a shock history that was drawn with the flag on
@@ -166,7 +167,8 @@ class NeutralSimulation:
             _make_draws(self)
         arrays = 40 + len(self.track_vars) * getattr(self, "T_sim", 0)
         require_memory(8.0 * arrays * self.AgentCount, "The history", "lower AgentCount or T_sim")
-        warn_about_changes(self)
+        warn_about_unread(self)
+        warn_about_stale_inputs(self)
         if getattr(self, "PopGroFac", 1.0) != 1.0:
             _warn(
                 f"HARK's simulation keeps the population constant, although PopGroFac is "

@@ -41,7 +41,9 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.solving import are_large, find_refinement, read_lives, solve_agent
+from hark_pin.hark_io.solving import solve_agent
+from hark_pin.hark_io.stated import state_model
+from hark_pin.hark_io.stationary import are_large, find_refinement, read_lives
 from hark_pin.hark_io.write.sample import separate_seeds
 from hark_pin.households.demography import Demography
 from hark_pin.households.support import Tool
@@ -170,18 +172,17 @@ class PINPopulation(Dynamics):
 
             map_on_threads(solve, self, compiled and are_large(self.agents))
 
-    def calc_steady_state(self) -> SteadyState:
+    def calc_steady_state(self, use_solution: bool = False) -> SteadyState:
         """The stationary cross-section of all the types together.
 
-        It follows the solution of each agent that has a current one. The others are solved
-        for the purpose, and left as they were. `SteadyState.select` and
-        `SteadyState.calc_profile` give it by type.
+        Each is as in `NeutralMeasureMixin.calc_steady_state`, and so is ``use_solution``.
+        `SteadyState.select` and `SteadyState.calc_profile` give it by type.
         """
-        weights = self.type_weights.tolist()
+        weights, use_solution = self.type_weights.tolist(), as_flag("use_solution", use_solution)
         with self._show("Finding the steady state") as bar:
 
             def solve(position: int) -> SolvedType:
-                refinement = find_refinement(self.agents[position])
+                refinement = find_refinement(self.agents[position], use_solution)
                 bar.update()
                 return SolvedType.of(weights[position], refinement, position)
 
@@ -370,7 +371,7 @@ def _as_shares(name: str, given: ArrayLike, count: int) -> Array:
 
 
 def _calc_heads_per_birth(agent: Agent) -> float:
-    demography = Demography(read_lives(agent))
+    demography = Demography(read_lives(state_model(agent)))
     if demography.household.immortal:
         raise InvalidInputError(
             f"birth_weights need births, but this {type(agent).__name__} never dies. Give "

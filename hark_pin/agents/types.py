@@ -87,7 +87,7 @@ class PINNewKeynesianConsumerType(
         super().calc_transition_matrix(shk_dstn)
 
     def compute_pe_steady_state(self: Agent) -> tuple[float, float]:
-        """Return ``A_ss`` and ``C_ss`` from the matrix over cash alone, in either measure.
+        """As for `PINIndShockConsumerType`, with a matrix over cash alone in either measure.
 
         Scripts for HARK's class rely on that. Unlike HARK's, it leaves ``neutral_measure`` alone;
         later matrices stay one-dimensional until the grid is defined again.

@@ -13,8 +13,7 @@ from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.errors import _warn
 
 MOST_AT_TOP = 1e-3
-_MOST_EULER_ERROR = 1e-3
-# On a grid of the user's choice, or in part of a population, a larger error than this warns.
+# A larger error warns on a grid of the user's choice, in part of a population, or on a slow solver.
 _MOST_ERROR_UNREFINED = 1e-3
 
 
@@ -26,7 +25,7 @@ class Accuracy:
 
 def assess(members: Sequence[SolvedType]) -> Accuracy:
     """Measure the policies of all types, and warn about what can move the aggregates."""
-    wealth = at_top = at_risk = income = error = foreign_error = 0.0
+    wealth = at_top = at_risk = income = error = 0.0
     fixes = set()
     for member in members:
         population, weight = member.population, member.weight
@@ -41,30 +40,20 @@ def assess(members: Sequence[SolvedType]) -> Accuracy:
         if found.euler_error is not None:
             error += weight * found.euler_error
             income += weight * population.aggregates.income
-            foreign_error += weight * found.euler_error * math.isfinite(reach)
     share = float(np.clip(at_top / (wealth or 1.0), 0.0, 1.0))
     if share > MOST_AT_TOP and at_risk > 0.1 * MOST_AT_TOP * wealth:
         _warn(
             f"{share:.2%} of wealth lies at or beyond the top of a grid, where consumption is only "
             f"extrapolated. {' '.join(sorted(fixes))}"
         )
-    if foreign_error > _MOST_EULER_ERROR * income:
-        _warn(
-            f"Consumption misses the Euler equation by {foreign_error / income:.2%} on average. "
-            f"Raise aXtraCount{_offer_compiling(members)}."
-        )
     return Accuracy(share, error / income if income else None)
 
 
 def _advise_on_top(member: SolvedType, solved_up_to: float) -> str:
-    if (member.refinement.request.top or math.inf) <= 1.001 * solved_up_to:
+    is_ours = (member.refinement.request.top or math.inf) <= 1.001 * solved_up_to
+    if is_ours or not member.refinement.source.has_given_solution:
         return RAISE_OUR_TOP
-    return f"Raise aXtraMax and aXtraCount{_offer_compiling([member])}."
-
-
-def _offer_compiling(members: Sequence[SolvedType]) -> str:
-    helps = all(member.refinement.source.can_compile for member in members)
-    return ", or use solve(compiled=True)" if helps else ""
+    return "Raise aXtraMax and aXtraCount, or leave out use_solution."
 
 
 def calc_assets_error(members: Sequence[SolvedType]) -> float:
@@ -78,7 +67,8 @@ def calc_assets_error(members: Sequence[SolvedType]) -> float:
         size += member.weight * max(abs(totals.assets), floor)
         income += member.weight * totals.income
     allowed = get_tolerance(members)
-    if any(member.cuts or member.refinement.request.count for member in members):
+    is_slow = not all(member.refinement.source.is_compiled for member in members)
+    if is_slow or any(member.cuts or member.refinement.request.count for member in members):
         allowed = max(allowed, _MOST_ERROR_UNREFINED)
     if not (error <= allowed * size or members[0].refinement.own_advice):
         _warn(

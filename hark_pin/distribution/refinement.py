@@ -24,7 +24,7 @@ _FEWEST_TO_HALVE = 40
 # Kinks between knots make errors erratic, so two grids may agree by luck. The gap before guards
 # against that, in proportion to how fast errors fall.
 EARLIER_GAP = 0.2
-MOST_POINTS = 6400
+MOST_POINTS, _LOOSER_IF_SLOW = 6400, 10.0
 # Assets near zero are judged against this share of a period's income.
 LEAST_ASSETS = 0.05
 # A grid that is too coarse can cause these, as well as the model.
@@ -160,6 +160,7 @@ class GridRefinement:
 
         def is_enough() -> bool:
             allowed = self.request.tolerance * calc_size(self)
+            allowed *= _LOOSER_IF_SLOW if self.source.is_slow(2 * self.count) else 1.0
             # The first gap alone often says no, and spares a third grid.
             hopeful = self.count in self.errors or self._calc_gap(self.count) <= allowed
             return hopeful and self.calc_error() <= allowed

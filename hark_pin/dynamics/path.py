@@ -82,7 +82,7 @@ def measure_drift(timeline: Timeline, dates: int, horizon: int, labour: str = "L
     calm = _follow_from_rest(timeline, [timeline.steady] * dates, horizon, labour)
     for name, output in zip("CAPL", [*"CAP", labour]):
         calm[name] -= timeline.population.add_up(output).sum()
-    return calm.assign(gap=0.0, outside=0.0, retired=0.0)
+    return calm.assign(outside=0.0, retired=0.0)
 
 
 def find_path(

@@ -30,6 +30,14 @@ def list_dated_shifts(paths: Mapping[Shock, Array], least: int = 0) -> list[Shif
     return [{shock: path[date] for shock, path in paths.items()} for date in range(dates)]
 
 
+def add_exactly(value: Any, change: Any) -> Any:
+    """A sum that misses zero or one only by rounding is put there, since ranges end at those."""
+    total, rounding = np.add(value, change), 1e-14 * (np.abs(value) + np.abs(change))
+    for bound in (0.0, 1.0):
+        total = np.where((np.abs(total - bound) < rounding) & (change != 0.0), bound, total)
+    return total[()]
+
+
 def pad_path(path: Array, dates: int) -> Array:
     return np.concatenate([path, np.zeros((dates - len(path), *path.shape[1:]))])
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hark_pin._checks import as_numbers
 from hark_pin._types import Array
+from hark_pin.dynamics.shocks import add_exactly
 from hark_pin.economy.clearing.terms import PerWorker, Terms
 from hark_pin.errors import InvalidInputError, NoEquilibriumError
 
@@ -51,7 +52,7 @@ class FiscalPolicy:
                     "PensionRte cannot change, since this market's government has none. Give it "
                     "one; with PensionRte=0.0 the retired have no income."
                 )
-            values[name] = values[name] + additions[name]
+            values[name] = add_exactly(values[name], additions[name])
             require_in_range(name, values[name], " along the path")
         spending, debt, capital_tax, pension = values.values()
         return FiscalPolicy(spending, debt, capital_tax, pension, self.is_given or is_given)

@@ -16,9 +16,10 @@ from hark_pin.dynamics.shocks import Shifts
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.economy.clearing.terms import Terms
-from hark_pin.errors import UnsupportedModelError, _collect_warnings
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments, list_class_names, list_own_names
 from hark_pin.hark_io.checks.family import (
+    can_compile,
     chooses_hours,
     has_standard_preferences,
     is_continuous,
@@ -26,30 +27,33 @@ from hark_pin.hark_io.checks.family import (
     needs_stepping,
     require_tool,
 )
-from hark_pin.hark_io.checks.inputs import tidy_parameters
+from hark_pin.hark_io.checks.records import record_solution
 from hark_pin.hark_io.checks.timing import (
-    AS_GOOD_AS_DEAD,
     warn_about_last_age,
-    warn_about_last_pension,
-    warn_about_timing,
 )
-from hark_pin.hark_io.checks.unused import list_constructor_inputs, warn_about_changes
+from hark_pin.hark_io.checks.unused import list_constructor_inputs
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.hours import require_market_wage
-from hark_pin.hark_io.read.household import Draws, read_grid_request, read_household
+from hark_pin.hark_io.read.household import (
+    AS_GOOD_AS_DEAD,
+    Draws,
+    read_grid_request,
+    read_household,
+)
 from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
+from hark_pin.hark_io.refined import RefinedSolver
 from hark_pin.hark_io.solving import (
-    follow_solution,
-    read_lives,
     solve_agent,
-    solve_copy,
     store_solution,
 )
+from hark_pin.hark_io.stated import update_model
+from hark_pin.hark_io.stationary import read_lives
+from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
@@ -64,8 +68,7 @@ class PricedAgent:
 
     def __init__(self, agent: Agent, annuities: bool) -> None:
         require_tool(self.tool, agent)
-        tidy_parameters(agent)
-        warn_about_changes(agent)
+        update_model(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
         self._takes_wage = chooses_hours(agent) and self.tool is Tool.MARKET
         if self._takes_wage:
@@ -79,6 +82,7 @@ class PricedAgent:
                 "economy grow between a market's dates. Set DeathRte above PermGroRte."
             )
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
+        self._premium, self._starts = self._premium[: agent.T_cycle], dict[int, Any]()
         self._states = given.states
         self.compiled = is_fully_compiled(agent)
         self._draws = draws if self.compiled else None  # Another's are rebuilt at each return.
@@ -87,10 +91,12 @@ class PricedAgent:
         household = read_household(self.copy_at(1.0), self._draws)
         return HouseholdType(household, weight, read_grid_request(self.agent), self)
 
-    def solve_at(self, household: Household, terms: Terms, patience: float) -> HouseholdProblem:
-        """The agent's own solver's solution, found on a copy."""
+    def solve_at(
+        self, household: Household, terms: Terms, patience: float, count: int
+    ) -> HouseholdProblem:
+        """The agent's own solver, on copies, starting with a grid of so many points."""
         if is_continuous(self.agent):
-            return follow_solution(self.agent, household)
+            return Flows(household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Demography(household, calc_top_mpcs(household)).require_finite()
         priced = self.copy_at(terms.net_return, terms.pension)
@@ -99,11 +105,10 @@ class PricedAgent:
         if patience != 1.0:
             priced.DiscFac = patience * priced.DiscFac
             rebuild_dependants(priced, ["DiscFac"])
-        with _collect_warnings():  # The agent itself gives them, when it is solved at the end.
-            twin = solve_copy(priced)
+        problem = RefinedSolver(priced, household, self._starts, count)
         if is_paid:
-            self._require_pension(twin)
-        return follow_solution(twin, household)
+            self._require_pension(problem.get_solved(count))
+        return problem
 
     def _require_pension(self, priced: Agent) -> None:
         causes = {
@@ -173,7 +178,11 @@ class PricedAgent:
         if self._takes_wage or not self.compiled:
             rebuild_dependants(self.agent, rates)
             solve_agent(self.agent)
-            return read_household(self.agent)
+            household, source = read_household(self.agent), refinement.source
+            if isinstance(source, RefinedSolver) and not can_compile(self.agent):
+                self.agent.solution = source.get_solved(refinement.count).solution
+                record_solution(self.agent, household)
+            return household
         with np.errstate(all="ignore"):
             self.agent.pre_solve()
             household = read_household(self.agent, self._draws if terms.pension is None else None)
@@ -204,19 +213,15 @@ def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:
 
 def commit_trial(supply: AssetSupply, trial: Trial) -> list[Household]:
     """Give the agents a trial's terms and their solutions, and read them as they then are."""
-    for kind in supply.types:
-        warn_about_timing(kind.household)
     for member in trial.members:
         warn_about_last_age(member.population)
-        if trial.terms.pension:
-            warn_about_last_pension(member.population)
     pairs = zip(list_agents(supply.types), trial.responses)
     return [agent.commit(trial.terms, response.refinement) for agent, response in pairs]
 
 
 def _calc_premium(agent: Agent, household: Household) -> Array:
     """What an annuity multiplies the return by, for each entry of ``Rfree``."""
-    survival = household.moves.stack.survival
+    survival = household.before_terminal.moves.stack.survival
     by_age = isinstance(agent, KinkedRconsumerType) and np.ptp(survival) > 0.0
     if by_age or np.ptp(survival, axis=1).max() > 0.0:
         raise UnsupportedModelError(
@@ -224,6 +229,4 @@ def _calc_premium(agent: Agent, household: Household) -> Array:
             f"{'age' if by_age else 'the state left'}, which its interest rate cannot. Set "
             "annuities=False, or make LivPrb the same."
         )
-    premium = 1.0 / np.where(survival[:, 0] > AS_GOOD_AS_DEAD, survival[:, 0], 1.0)
-    shifted = isinstance(agent, MarkovConsumerType) and household.cycles != 1
-    return np.roll(premium, 1) if shifted else premium
+    return 1.0 / np.where(survival[:, 0] > AS_GOOD_AS_DEAD, survival[:, 0], 1.0)

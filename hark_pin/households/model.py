@@ -91,8 +91,8 @@ class Household:
     """A household's problem and life, over a cycle of periods and a set of discrete states.
 
     ``beliefs[t]`` is the move that the choice in period ``t`` is made for, and ``moves[t]`` the
-    one that follows. They are the same objects unless HARK dates them differently. Survivors of
-    the last period start the cycle again.
+    one that follows. They are the same objects, except in HARK's own timing of seasons. Survivors
+    of the last period start the cycle again.
     """
 
     crra: float
@@ -111,6 +111,7 @@ class Household:
     splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
     rates: Rates | None = None
     parameters: Parameters | None = None  # at one date of a path, unless the moves say it all
+    lives_terminal: bool = False  # whether the last period is HARK's terminal one, after T_cycle
 
     @property
     def periods(self) -> int:
@@ -133,6 +134,21 @@ class Household:
         """Whether the period is neither constant nor the household's age."""
         repeats = self.cycles == 0 and self.periods == 1
         return not (repeats or self.cycles == 1 and (self.max_age or np.inf) <= self.periods)
+
+    def add_terminal(self) -> Household:
+        """With the period that follows the last move, after which everyone dies."""
+        last = self.moves[-1]
+        end = replace(last, survival=0.0 * last.survival, discount=0.0 * last.discount, limit=0.0)
+        moves = Moves.of([*self.moves, end])
+        return replace(self, beliefs=moves, moves=moves, max_age=len(moves), lives_terminal=True)
+
+    @property
+    def before_terminal(self) -> Household:
+        """The periods that a solver is asked for."""
+        if not self.lives_terminal:
+            return self
+        moves = Moves(self.moves.stack.select(slice(-1)), self.moves.widths[:-1])
+        return replace(self, beliefs=moves, moves=moves, max_age=None, lives_terminal=False)
 
     @property
     def moving_periods(self) -> int:

@@ -23,10 +23,8 @@ class HouseholdProblem(ABC):
     household: Household
     floors: Array
     top_mpc: Array
-    rough_count = ROUGH_COUNT  # the points that give a first idea of the steady state
     adapts_grid = False  # whether `Grid.follow` suits it
     is_compiled = False  # whether its steps are ours, which are exact
-    can_compile = False  # whether solve(compiled=True) would replace another solver's solution
     has_given_solution = False  # whether it stays as it is when our grid is refined
     has_known_utility = True  # false if a solver may value more than we can see, such as bequests
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
@@ -46,6 +44,10 @@ class HouseholdProblem(ABC):
         banded = household.cycles == 0 or household.max_age is None
         bands = household.states * household.periods * banded
         return count * outcomes <= _MOST_OUTCOMES and count**2 * bands <= _MOST_BAND
+
+    def is_slow(self, count: int) -> bool:
+        """Whether so many points take long enough that a larger error should be preferred."""
+        return False
 
     def is_worth_a_thread(self, count: int) -> bool:
         """Whether its kernels are long enough to gain. Nobody's own code is run on a thread."""

@@ -77,9 +77,9 @@ RISKY_ASSET = Limitation(
     "Use its calc_steady_state() at given returns.",
 )
 SEASONS = Limitation(
-    "has several periods that repeat, or a life cycle that survivors start again",
+    "has several periods that repeat",
     frozenset({Tool.DYNAMICS}),
-    "Write seasons as Markov states, or end LivPrb with 0.",
+    "Write seasons as Markov states, or set cycles=1 for a life cycle.",
 )
 
 

@@ -19,9 +19,11 @@ from hark_pin.economy.interface import Economy
 from hark_pin.economy.transition.path import calc_transition
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.hark_io.checks.dependence import digest_own_inputs
 from hark_pin.hark_io.checks.records import fingerprint_life, get_record
 from hark_pin.hark_io.pricing import commit_trial
 from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.stated import update_model
 from hark_pin.households.model import Household
 from hark_pin.markets.base import StrictMarket
 from hark_pin.markets.changes import add_government, find_ending, read_scenario
@@ -148,9 +150,12 @@ class StationaryMarket(StrictMarket):
             (record and (record.functions, record.list_changes(agent)), read_grid_request(agent))
             for agent, record in zip(self.agents, map(get_record, self.agents))
         ]
-        return self._read_economy(), settings, weights, lives, solutions
+        own = [digest_own_inputs(agent) for agent in self.agents]
+        return self._read_economy(), settings, weights, lives, solutions, own
 
     def _get_solved(self) -> SolvedMarket:
+        for agent in self._get_population():
+            update_model(agent)
         households = map(read_household, self.agents)
         if self._solved_for is None or self._solved_for.inputs != self._describe(households):
             self.solve() if self._bracket is None else self.solve(bracket=self._bracket)

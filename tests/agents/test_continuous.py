@@ -129,7 +129,7 @@ def test_it_pickles_and_knows_a_stale_solution(steady):
     assert agent.calc_steady_state().A == steady.A
     agent.DiscRte = 0.04
     with pytest.raises(pin.NotSolvedError):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
 
 
 @pytest.mark.parametrize(

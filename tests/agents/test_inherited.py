@@ -40,7 +40,7 @@ def test_harks_jacobian_may_step_past_a_bound_and_leaves_changes_noticed():
     assert agent.calc_steady_state().A > 0.0
     agent.DiscFac = 0.8
     with pytest.raises(pin.NotSolvedError):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
 
 
 def test_methods_that_ignore_the_flag_say_so():

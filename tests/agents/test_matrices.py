@@ -91,7 +91,7 @@ def test_a_second_steady_state_equals_the_first_and_nothing_is_changed(flag):
     agent = pin.PINIndShockConsumerType(cycles=0, neutral_measure=flag)
     shocks, pmv = agent.IncShkDstn, agent.IncShkDstn[0].pmv.copy()
     first = agent.compute_pe_steady_state()
-    assert first[0] == pytest.approx(0.5147, abs=3e-4)
+    assert first[0] == pytest.approx(0.51151, abs=5e-5)
     assert agent.compute_pe_steady_state() == first
     assert agent.neutral_measure is flag
     assert agent.IncShkDstn is shocks

@@ -142,7 +142,7 @@ def test_a_class_that_reads_the_name_itself_keeps_its_own_meaning():
         with pytest.warns(pin.HarkPinWarning, match="applies no Splurge.*own code reads"):
             assert solved(kind, **QUICK, Splurge=0.3).solution[0].cFunc(2.0) == plain
     assert solved(Default, **QUICK).solution[0].cFunc(2.0) < 0.9 * plain
-    with pytest.warns(pin.HarkPinWarning, match="Use one of hark_pin's types"):
+    with pytest.raises(pin.UnsupportedModelError, match="Use one of hark_pin's types"):
         pin.AiyagariMarket([IndShockConsumerType(**QUICK, Splurge=0.3)], DeprRte=0.3).solve()
 
 
@@ -157,7 +157,7 @@ def test_a_change_is_noticed_and_what_would_leave_it_out_is_refused():
             call()
     agent.Splurge = 0.2
     with pytest.raises(pin.NotSolvedError):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
     for value in (1.0, -0.1, "high"):
         with pytest.raises(pin.InvalidInputError, match="Splurge"):
             Agent(Splurge=value)

@@ -14,7 +14,7 @@ from benchmarks.households import draw_very_patient
 from benchmarks.jobs import make_chain
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.refinement import follow_kinks
-from hark_pin.hark_io.solving import solve_for_dynamics
+from hark_pin.hark_io.stationary import solve_model
 
 BASIC = pin.PINIndShockConsumerType
 
@@ -178,7 +178,7 @@ def test_rounding_among_the_rich_does_not_pass_for_a_response_to_the_limit():
 
 def test_knots_follow_kinks_unless_that_would_crowd_them():
     def is_moved(agent):
-        member = SolvedType.of(1.0, solve_for_dynamics(agent))
+        member = SolvedType.of(1.0, solve_model(agent))
         return follow_kinks(member) is not member
 
     assert is_moved(make_chain())

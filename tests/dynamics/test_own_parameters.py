@@ -172,7 +172,7 @@ def test_a_solution_that_consumes_nothing_is_refused():
     extreme = {"RiskyStd": 0.35, "CRRA": 5.0, "aXtraMax": 300, "aXtraCount": 80}
     agent = solved(pin.PINRiskyAssetConsumerType, False, **SMALL | RISKY | extreme)
     with pytest.raises(pin.UnsupportedModelError, match="consumes nothing"):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
 
 
 def test_a_declared_state_is_an_output():
@@ -200,3 +200,28 @@ def test_a_last_age_that_is_as_good_as_dead_gets_no_annuity(market):
     agents = (pin.PINIndShockConsumerType(**life, LivPrb=[0.98] * 19 + [x]) for x in (0.0, 1e-12))
     ends, nearly = (market([x]).solve().R for x in agents)
     assert nearly == pytest.approx(ends, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["ChildBenefit", "T_bonus", "OffGrid"])
+def test_a_parameter_can_be_shocked_whatever_it_is_called(name):
+    steps = {}
+    exec(
+        "def get_shocks(self):\n"
+        "    Base.get_shocks(self)\n"
+        f"    self.shocks['TranShk'] = self.shocks['TranShk'] + self.{name} + self.Aid",
+        {"Base": pin.PINIndShockConsumerType, "__name__": __name__},
+        steps,
+    )
+    kind = type("Mine", (pin.PINIndShockConsumerType,), steps)
+    agent = kind(**SMALL, aGridTolerance=1e-2, Aid=0.1, **{name: 0.1})
+    found = agent.calc_jacobian([name, "Aid"], 2)[0]
+    assert found[name] == pytest.approx(found["Aid"]) and found[name][0, 0] > 0.1
+
+
+def test_a_cut_to_exactly_zero_is_not_refused_for_its_rounding():
+    cuts, agent = -0.05 * np.arange(4), pin.PINIndShockConsumerType(**SMALL, UnempPrb=0.15)
+    assert 0.15 + cuts[-1] < 0.0
+    market = pin.AiyagariMarket([agent], DeprRte=0.3, government=pin.Government(GovToY=0.15))
+    exact, near = (agent.calc_path({"UnempPrb": x * cuts}, 5)["A"] for x in (1.0, 1.0 - 1e-12))
+    assert exact.to_numpy() == pytest.approx(near.to_numpy(), rel=1e-4)
+    assert market.calc_transition({"GovToY": cuts}, T=30).series["G"][3] == 0.0

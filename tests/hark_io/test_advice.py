@@ -12,16 +12,17 @@ import hark_pin as pin
 
 Agent = pin.PINIndShockConsumerType
 PATIENT = {"DiscFac": 0.99, "LivPrb": [0.97], "PermShkCount": 3, "TranShkCount": 3}
+SHORT_GRID = PATIENT | {"aXtraMax": 1.0, "use_solution": True}
 RISKY = {"sim_common_Rrisky": False, "RiskyCount": 3, "ShareCount": 8, "LivPrb": [0.93]}
 SURPRISED = {**LIFE, "T_cycle": 3, "T_age": 3}
 SURPRISED |= {name: x[:3] for name, x in LIFE.items() if isinstance(x, list)}
 ENDING = SURPRISED | {"LivPrb": [0.97, 0.8, 1e-12]}
 
 
-def find_steady_state(kind=Agent, compiled=False, **parameters):
+def find_steady_state(kind=Agent, compiled=False, use_solution=False, **parameters):
     agent = kind(**{"cycles": 0} | parameters)
     agent.solve(compiled=compiled)
-    return agent.calc_steady_state()
+    return agent.calc_steady_state(use_solution)
 
 
 def listen(call):
@@ -37,9 +38,8 @@ def listen(call):
 
 # What is asked, the advice that it gets, and the same with that advice taken.
 CASES = [
-    (PATIENT | {"aXtraMax": 1.0}, "Raise aXtraMax", {"aXtraMax": 200, "aXtraCount": 100}),
-    (PATIENT | {"aXtraMax": 1.0}, "solve(compiled=True)", {"compiled": True}),
-    (PATIENT | {"aXtraCount": 5}, "aXtraCount", {"aXtraCount": 100}),
+    (SHORT_GRID, "Raise aXtraMax", {"aXtraMax": 200, "aXtraCount": 100}),
+    (SHORT_GRID, "leave out use_solution", {"use_solution": None}),
     (PATIENT | {"compiled": True, "aGridMax": 1.0}, "aGridMax", {"aGridMax": None}),
     (PATIENT | {"compiled": True, "aGridCount": 12}, "aGridCount", {"aGridCount": None}),
     ({"DiscFac": [0.9, 0.8]}, "one number", {"DiscFac": 0.9}),
@@ -50,8 +50,7 @@ CASES = [
         "'IncShkDstn': None",
         {"constructors": {"IncShkDstn": None}},
     ),
-    (SURPRISED, "Set LivPrb[2] to 0", {"LivPrb": [0.97, 0.8, 0.0], "compiled": True}),
-    (SURPRISED, "use 1e-12", ENDING),
+    (SURPRISED, "Set LivPrb[2] to 0", {"LivPrb": [0.97, 0.8, 0.0]}),
     (
         {"kind": pin.PINRiskyAssetConsumerType, **RISKY, "sim_common_Rrisky": True},
         "sim_common_Rrisky",
@@ -65,16 +64,6 @@ def test_advice_works_when_followed(asked, advice, change):
     assert advice in listen(lambda: find_steady_state(**asked))
     followed = {name: x for name, x in (asked | change).items() if x is not None}
     assert not listen(lambda: find_steady_state(**followed))
-
-
-def test_a_solver_that_is_compiled_or_cannot_be_is_not_told_to_compile():
-    portfolio = {"kind": pin.PINPortfolioConsumerType, "CRRA": 4, "DiscFac": 0.93, **RISKY}
-    portfolio |= {"DiscreteShareBool": True, "vFuncBool": True}
-    said = listen(lambda: find_steady_state(**portfolio, compiled=True, aXtraMax=3))
-    assert "Raise aXtraMax" in said
-    assert "compiled" not in said
-    wide = {"aXtraMax": 1e4, "aXtraCount": 300}
-    assert not listen(lambda: find_steady_state(**portfolio, compiled=True, **wide))
 
 
 def test_a_population_with_continuous_parameters_says_how_to_make_them_discrete():

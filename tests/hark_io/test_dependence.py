@@ -58,7 +58,7 @@ def test_a_change_to_any_input_of_the_solver_makes_the_solution_stale(kind, name
         setattr(agent, name, value)
         if found:
             with pytest.raises(pin.NotSolvedError, match=name):
-                agent.calc_steady_state()
+                agent.calc_steady_state(use_solution=True)
         agent.solve()
         found.append(agent.calc_steady_state().A)
     assert abs(found[1] / found[0] - 1.0) > 0.05
@@ -71,7 +71,7 @@ def test_a_change_that_a_constructor_passes_on_is_seen_too():
     agent.assign_parameters(BeqMPC=0.1)
     agent.update()
     with pytest.raises(pin.NotSolvedError, match="BeqFac"):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
     fresh = solved(Giver, **SMALL, BeqMPC=0.1).calc_steady_state()
     assert pytest.approx(fresh.A) == pin.PINPopulation([agent]).calc_steady_state().A
 

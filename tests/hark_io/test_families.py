@@ -91,7 +91,7 @@ CASES = {
     "portfolio": (pin.PINPortfolioConsumerType, RISKY | {"CRRA": 7.0}),
     "own_solver": (Bequeathing, SHORT | {"aXtraMax": 400, "aXtraCount": 100}),
 }
-ODDLY_TIMED = ("life", "ages_and_states", "life_that_wraps", "seasons", "seasons_and_states")
+ENDS_BY_SURPRISE = ("life", "ages_and_states")
 
 
 @pytest.mark.parametrize(
@@ -105,11 +105,13 @@ def test_every_method_agrees_with_harks_ordinary_simulation(case):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pin.TimingWarning)
         steady, neutral = agent.calc_steady_state(), agent.simulate_aggregates(4000, 300)
+        as_simulated = agent.calc_steady_state(use_solution=True)
         agent.neutral_measure = False
         ordinary = agent.simulate_aggregates(4000, 300)
-    assert any(x.category is pin.TimingWarning for x in caught) == (case in ODDLY_TIMED)
+    assert any(x.category is pin.TimingWarning for x in caught) == (case in ENDS_BY_SURPRISE)
     for result in (neutral, ordinary):
         assert_agrees(steady, {"A": (result.A, result.A_se), "C": (result.C, result.C_se)}, "AC")
+    steady = as_simulated
     sizes = (1200, 70, 100) if kind is pin.PINMarkovConsumerType else (4000, 120, 120)
     hark = in_hark(agent)
     if hasattr(agent, "RiskyDstn"):

@@ -30,7 +30,7 @@ Agent = pin.PINIndShockConsumerType
         (Agent, {"TransShkStd": [0.2]}, "did you mean TranShkStd"),
         (Agent, {"CRAR": 3.0}, "did you mean CRRA"),
         (Agent, {"aNrmInitMean": 1.0}, "use kLogInitMean"),
-        (Agent, {"Rboro": 1.2}, "belongs to KinkedR"),
+        (Agent, {"Rboro": 1.2}, "belongs to PINKinkedR"),
         (Agent, {"IncShkDstn": [correlated_shocks()]}, "'IncShkDstn': None"),
         (Agent, {"aXtraMax": 50, "constructors": {"aXtraGrid": lambda: np.ones(3)}}, "replaced"),
         (pin.PINKinkedRconsumerType, {"Rfree": [1.05]}, "saves at Rsave"),
@@ -49,11 +49,14 @@ def test_it_warns_however_the_parameter_was_set():
         agent.assign_parameters(RFree=[1.02])
     agent.Discfac = 0.9
     with pytest.warns(pin.HarkPinWarning, match="did you mean DiscFac"):
-        agent.solve(compiled=True)
+        agent.solve()
+    for name in ("RFree", "Discfac"):
+        with pytest.raises(pin.InvalidInputError, match=f"{name}=.*no effect"):
+            agent.calc_steady_state()
+        agent.del_param(name)
     agent.PermShkStd[0] = 0.12
-    for call in (agent.solve, agent.calc_steady_state, pin.AiyagariMarket([agent]).solve):
-        with pytest.warns(pin.HarkPinWarning, match=r"PermShkStd.*update\(\)"):
-            call()
+    with pytest.warns(pin.HarkPinWarning, match=r"PermShkStd.*update\(\)"):
+        agent.solve()
     agent.update()
     agent.solve(compiled=True)
     agent.IncShkDstn = [correlated_shocks()]

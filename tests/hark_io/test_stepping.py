@@ -77,7 +77,7 @@ CASES = {
 
 
 def assert_agrees_with_simulation(agent, variable, count=8000, periods=70):
-    steady = agent.calc_steady_state()
+    steady = agent.calc_steady_state(use_solution=True)
     agent.AgentCount, agent.T_sim, agent.track_vars = count, periods, ["aNrm", "pLvl", variable]
     agent.initialize_sim()
     agent.simulate()

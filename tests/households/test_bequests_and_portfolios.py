@@ -249,7 +249,7 @@ def test_a_changed_taste_makes_the_solution_stale(kind, name):
     before = agent.calc_jacobian("Rfree", 3)[0]
     setattr(agent, name, 0.5 * getattr(agent, name))
     with pytest.raises(pin.NotSolvedError, match=name):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
     assert not np.allclose(agent.calc_jacobian("Rfree", 3)[0], before, rtol=0.01)
 
 

@@ -240,7 +240,7 @@ def test_it_can_be_stored_and_copied(parameters):
         assert pytest.approx(agent.calc_steady_state().L) == twin.calc_steady_state().L
     agent.LbrDisutil = 2.0
     with pytest.raises(pin.NotSolvedError, match="changed"):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +269,7 @@ def test_bad_input_is_refused_by_name(changes, cause):
 
 def test_a_slip_in_case_is_the_first_suggestion():
     with pytest.warns(pin.HarkPinWarning, match="did you mean wage"):
-        solved(Worker, **SMALL, Wage=2.0)
+        Worker(**SMALL, Wage=2.0)
 
 
 def test_hours_that_overflow_blame_frisch():

@@ -199,11 +199,11 @@ def test_shocks_that_are_written_or_edited_by_hand_get_one_pension():
     assert market.solve().R == pytest.approx(expected) != first
 
 
-def test_the_oldest_who_borrow_against_a_pension_are_named_and_the_advice_works():
-    with pytest.warns(pin.TimingWarning, match="never receive.*0 at age 5"):
-        make_market(SHORT | {"BoroCnstArt": None}, DeprRte=0.3, PensionRte=0.4).solve()
+def test_the_oldest_do_not_borrow_against_a_pension_that_they_never_receive():
+    found = make_market(SHORT | {"BoroCnstArt": None}, DeprRte=0.3, PensionRte=0.4).solve()
     mended = make_market(SHORT | {"BoroCnstArt": [None] * 5 + [0]}, DeprRte=0.3, PensionRte=0.4)
-    assert mended.solve().leakage == pytest.approx(0.0, abs=1e-9)
+    assert pytest.approx(found.K) == mended.solve().K
+    assert found.leakage == pytest.approx(0.0, abs=1e-9)
 
 
 def test_the_agents_own_tools_keep_the_pension_and_notice_changes():
@@ -215,8 +215,9 @@ def test_the_agents_own_tools_keep_the_pension_and_notice_changes():
     people = pin.PINPopulation([agent]).spread("UnempPrb", 0.05, 0.0, 1)
     assert pytest.approx(found.steady_state.A, rel=1e-4) == people.calc_steady_state().A
     agent.UnempPrb = 0.1
-    with pytest.warns(pin.HarkPinWarning, match="UnempPrb has no effect yet"):
-        agent.calc_steady_state()
+    riskier = pin.PINPopulation([agent]).spread("UnempPrb", 0.1, 0.0, 1).calc_steady_state()
+    assert found.steady_state.A < agent.calc_steady_state().A == pytest.approx(riskier.A, rel=1e-4)
+    assert pytest.approx(found.steady_state.L) == agent.calc_steady_state().L
 
 
 def test_simulated_households_hold_the_same_capital():

@@ -166,6 +166,7 @@ def test_bad_input_is_refused_by_name(options, cause):
 def test_a_setting_given_to_the_wrong_side_warns():
     with pytest.warns(pin.HarkPinWarning, match="UpdatePrb has no effect.*KrusellSmithMarket"):
         agent = pin.PINIndShockConsumerType(cycles=0, PermGroFac=[1.0], UpdatePrb=0.25)
+    agent.del_param("UpdatePrb")
     with pytest.warns(pin.HarkPinWarning, match="Give IncUnemp to the agents"):
         pin.KrusellSmithMarket([agent], PermShkAggStd=0.01, IncUnemp=0.8)
 

@@ -65,13 +65,14 @@ def test_results_keep_their_labels():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's labour solver gives them.
-@pytest.mark.filterwarnings("ignore:Consumption misses")  # Coarse grids keep the pickles small.
 @pytest.mark.parametrize(("version", "name"), [x for x in SOLVED if x not in AGGREGATE])
 def test_a_solved_agent_of_a_release_loads_with_its_solution_and_works(version, name):
     pickled, (consumption, assets) = STORED[version][name]
     agent = pickle.loads(pickled)
     assert np.array_equal(consume(agent), consumption)
-    assert pytest.approx(assets, rel=2e-3) == agent.calc_steady_state().A
+    assert pytest.approx(assets, rel=2e-3) == agent.calc_steady_state(use_solution=True).A
+    agent.aGridTolerance = 1e-2  # HARK's solver erred by more on these coarse grids.
+    assert pytest.approx(assets, rel=0.3) == (model := agent.calc_steady_state().A)
     agent.T_sim = 4
     agent.initialize_sim()
     agent.simulate()
@@ -83,10 +84,10 @@ def test_a_solved_agent_of_a_release_loads_with_its_solution_and_works(version, 
         agent.DiscFac -= 0.01
         agent.aXtraGrid = np.nextafter(agent.aXtraGrid, 0.0) if version == 1 else agent.aXtraGrid
     with pytest.raises(pin.NotSolvedError):
-        agent.calc_steady_state()
+        agent.calc_steady_state(use_solution=True)
     agent.update()  # Another machine's rounding of aXtraGrid, as above, must not warn here.
     agent.solve(compiled=True)
-    assert assets > agent.calc_steady_state().A
+    assert model > agent.calc_steady_state().A
 
 
 @pytest.mark.parametrize(("version", "name"), AGGREGATE)

@@ -15,7 +15,7 @@ from hark_pin.households.compiled import make_problem
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
-from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
 from hark_pin.households.standard.problem import Problem
 from hark_pin.households.standard.solver import Solver
 from hark_pin.numerics.trail import Trail
@@ -41,7 +41,9 @@ class HouseholdSource(Protocol):
     name: str
     compiled: bool  # whether our solver gives its solution
 
-    def solve_at(self, household: Household, terms: Terms, patience: float) -> HouseholdProblem: ...
+    def solve_at(
+        self, household: Household, terms: Terms, patience: float, count: int
+    ) -> HouseholdProblem: ...
     def make_shifter(self, terms: Terms) -> ParameterShifts: ...
     def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
 
@@ -97,10 +99,11 @@ class HouseholdType:
             self._measured.shed()
         household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
         household = household.at_wage(wage)
+        count = self._solver.grid.count if self._solver else self._count_rough_points()
         source = (
             make_problem(household)
             if self.origin.compiled
-            else self.origin.solve_at(household, terms, patience)
+            else self.origin.solve_at(household, terms, patience, count)
         )
         self._solver = self._solver or self._make_rough_solver(source)
         refinement = GridRefinement(
@@ -191,9 +194,11 @@ class HouseholdType:
                 refinement.errors[refinement.count] = known.calc_error()
 
     def _make_rough_solver(self, source: HouseholdProblem) -> Solver:
-        count = min(self.request.count or source.rough_count, source.rough_count)
-        grid = source.make_grid(count, self.request.top)
+        grid = source.make_grid(self._count_rough_points(), self.request.top)
         return Solver(grid, tolerance=self._rough_tolerance)
+
+    def _count_rough_points(self) -> int:
+        return min(self.request.count or ROUGH_COUNT, ROUGH_COUNT)
 
     def guess_return(self) -> float:
         """The return at which consumption would grow with the economy, absent risk."""

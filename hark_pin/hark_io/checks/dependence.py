@@ -87,6 +87,15 @@ def digest_solver_inputs(agent: Agent, compiled: bool) -> dict[str, Any]:
     return digest_attributes(agent, sorted(kept))
 
 
+def digest_own_inputs(agent: Agent) -> dict[str, Any]:
+    """The parameters that any code of the user's reads, its simulation steps included."""
+    kind: Any = type(agent)
+    written = {name for base in kind.__mro__ if is_own(base) for name in _list_writes(base)}
+    given = {*agent.parameters, *(x for base in kind.__mro__ if is_own(base) for x in vars(base))}
+    names = (list_own_names(agent) & given) - written - _SETTINGS - {"solution_terminal"}
+    return {name: digest(getattr(agent, name, None)) for name in sorted(names | {"state_grids"})}
+
+
 def digest_attributes(agent: Agent, names: Iterable[str]) -> dict[str, Any]:
     return {name: digest(getattr(agent, name, None), _DEEPEST) for name in names}
 

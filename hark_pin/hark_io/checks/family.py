@@ -130,8 +130,11 @@ def needs_stepping(agent: Agent) -> bool:
     """Whether only its own simulation can say how its households move."""
     if is_continuous(agent) or isinstance(agent, AggShockConsumerType):
         return False
-    is_sticky = isinstance(agent, RiskyAssetConsumerType) and np.min(agent.AdjustPrb) < 1.0
-    return bool(list_own_steps(agent) or is_sticky)
+    return bool(list_own_steps(agent) or has_sticky_share(agent))
+
+
+def has_sticky_share(agent: Agent) -> bool:
+    return isinstance(agent, RiskyAssetConsumerType) and bool(np.min(agent.AdjustPrb) < 1.0)
 
 
 def require_standard_lives(agent: Agent) -> None:

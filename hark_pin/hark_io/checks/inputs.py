@@ -17,6 +17,7 @@ from hark_pin.hark_io.protocol import Agent
 _WHOLE = {"T_cycle": 1, "T_age": 1, "T_sim": 1, "T_retire": 0, "cycles": 0, "seed": 0}
 _NUMBERS = ("CRRA", "DiscFac", "BoroCnstArt", "Rboro", "Rsave", "PermGroFacAgg", "PopGroFac")
 MAY_VARY = ("DiscFac", "BoroCnstArt", "Rboro", "Rsave")  # HARK lists them as constant.
+_MAY_BE_LISTS = ("UnempPrb", "IncUnemp", "RiskyAvg", "RiskyStd", "AdjustPrb")
 _BY_PERIOD = ("LivPrb", "PermGroFac", "Rfree", "PermShkStd", "TranShkStd", "MrkvArray")
 
 
@@ -35,7 +36,22 @@ def tidy_value(agent: Agent, name: str, value: Any) -> Any:
             return value
         return as_count(name, value, _WHOLE.get(name, 0))
     value = _unwrap(name, value)
-    return list(value) if isinstance(default, list) and isinstance(value, pd.Series) else value
+    if isinstance(value, pd.Series) and isinstance(default, list):
+        return list(value)
+    return _as_list(value) if _runs_over_periods(agent, name, default, value) else value
+
+
+def _runs_over_periods(agent: Agent, name: str, default: Any, value: Any) -> bool:
+    """Whether an array or a tuple stands where HARK takes only a list by period."""
+    if not (isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)):
+        return False
+    if isinstance(agent, MarkovConsumerType | AggShockMarkovConsumerType):
+        return isinstance(default, list) and np.ndim(value) == np.ndim(default)
+    return np.ndim(value) == 1 and (isinstance(default, list) or name in _MAY_BE_LISTS)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return np.asarray(value).tolist() if np.ndim(value) == 1 else list(value)
 
 
 def tidy_parameters(agent: Agent) -> None:

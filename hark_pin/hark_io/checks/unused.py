@@ -1,16 +1,16 @@
-"""Warn about parameters that HARK accepts and that then have no effect."""
+"""Parameters that HARK accepts and that then have no effect.
+
+They warn when they are given. If one was plainly meant as part of the model, our methods refuse it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType, init_lifecycle
-from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.dependence import (
     digest,
     get_arguments,
@@ -18,7 +18,7 @@ from hark_pin.hark_io.checks.dependence import (
     list_own_names,
 )
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.splurge import explain_no_splurge, has_splurge
+from hark_pin.hark_io.read.splurge import has_splurge, reads_splurge, require_splurge_applied
 
 _RETIRED = {
     "aNrmInitMean": "use kLogInitMean",
@@ -36,13 +36,22 @@ _OTHER_SETTINGS = (
     *("T_sim", "track_vars", "tolerance", "verbose", "quiet", "seed", "constructors"),
 )
 _READ_BY_US = ("T_retire", "UnempPrb", "IncUnemp")
-_OF_ONE_FAMILY = {
-    "Rboro": KinkedRconsumerType,
-    "Rsave": KinkedRconsumerType,
-    "MrkvArray": MarkovConsumerType,
+_OF_ANOTHER_TYPE = {
+    name: kind
+    for kind, names in {
+        "PINKinkedRconsumerType": ("Rboro", "Rsave"),
+        "PINMarkovConsumerType": ("MrkvArray", "Mrkv_p11", "Mrkv_p22"),
+        "PINBequestWarmGlowConsumerType": ("BeqMPC", "BeqInt", "BeqFac", "BeqShift"),
+        "PINHoursConsumerType": ("Frisch", "LbrDisutil", "Transfer"),
+        "PINPrefShockConsumerType": ("PrefShkStd",),
+        "PINPortfolioConsumerType": ("RiskyAvg", "RiskyStd", "AdjustPrb"),
+        "PINNewKeynesianConsumerType": ("tax_rate",),
+    }.items()
+    for name in names
 }
+_REPLACED_INPUT = "it is an input of a constructor that has been replaced"
 # Rebuilt before every solve, or not parameters at all.
-_NOT_TRACKED = ("solution_terminal", "RNG", "neutral_measure")
+NOT_TRACKED = ("solution_terminal", "RNG", "neutral_measure")
 
 
 def warn_about_names(agent: Agent) -> None:
@@ -51,16 +60,46 @@ def warn_about_names(agent: Agent) -> None:
     if not (names := [name for name in vars(agent) if name not in seen and name[0] != "_"]):
         return
     agent._checked_names = seen | set(names)
+    for name, reason in _explain_names(agent, names).items():
+        _warn(f"{name} has no effect on this {type(agent).__name__}: {reason}.", HarkPinWarning)
+        agent._unread_names = (*getattr(agent, "_unread_names", ()), name)
+
+
+def _explain_names(agent: Agent, names: Sequence[str]) -> dict[str, str]:
     unread = _list_unread(agent, names)
-    for name in names:
-        if reason := _explain_rate(agent, name) or (name in unread and _explain_name(agent, name)):
-            _warn(f"{name} has no effect on this {type(agent).__name__}: {reason}.", HarkPinWarning)
+    reasons = (_explain_rate(agent, x) or (x in unread and _explain_name(agent, x)) for x in names)
+    return {name: reason for name, reason in zip(names, reasons) if reason}
+
+
+def require_every_name_read(agent: Agent) -> None:
+    """Refuse a part of the model that was stated, and that no answer of ours would hold."""
+    warn_about_unread(agent)
+    require_splurge_applied(agent)
+    names = [x for x in getattr(agent, "_unread_names", ()) if x in vars(agent)]
+    for name, reason in _explain_names(agent, names).items() if names else ():
+        if not (reason == _REPLACED_INPUT or _is_stated_otherwise(agent, name)):
+            raise InvalidInputError(
+                f"{name}={getattr(agent, name)!r:.40} would have no effect on this "
+                f"{type(agent).__name__}: {reason}. Leave it out, or call del_param({name!r})."
+            )
+
+
+def _is_stated_otherwise(agent: Agent, name: str) -> bool:
+    """Whether the user also gave the parameter that takes its place."""
+    successor = "Rsave" if name == "Rfree" else _RETIRED.get(name, "").removeprefix("use ")
+    defaults = agent.default_["params"]
+    if successor not in defaults:
+        return False
+    value = digest(getattr(agent, successor))
+    return value != digest(defaults[successor]) or value == digest(getattr(agent, name))
 
 
 def _warn_about_unknown(agent: Agent) -> None:
     """Parameters that nothing reads. It waits for their use, as their reader may be added later."""
     seen: frozenset[str] = getattr(agent, "_checked_parameters", frozenset())
-    stock = agent.default_["params"].keys() | init_lifecycle.keys() | seen
+    stock = (
+        agent.default_["params"].keys() | init_lifecycle.keys() | agent.constructors.keys() | seen
+    )
     if not (names := [x for x in agent.parameters if x not in stock and x[0] != "_"]):
         return
     agent._checked_parameters = seen | set(names)
@@ -84,48 +123,17 @@ def _list_unread(agent: Agent, names: Iterable[str]) -> list[str]:
     return [name for name in unread if name not in own]
 
 
-def record_constructions(agent: Agent, keys: Iterable[str], before: Mapping[str, Any]) -> None:
-    """Note what each constructor was given, and warn if it replaced a value of the user's."""
-    built = dict(getattr(agent, "_built", {}))
-    for key in keys:
-        if key in _NOT_TRACKED or (constructor := agent.constructors.get(key)) is None:
-            continue
-        new, old = digest(getattr(agent, key, None)), digest(before.get(key))
-        # The aggregate-shock types add to their own constructed distributions.
-        if key in before and not isinstance(agent, AggShockConsumerType):
-            ours = built[key][1] if key in built else digest(agent.default_["params"].get(key))
-            # An old pickle has no record, and another machine's rounding is not a user's value.
-            is_known = key in built or not hasattr(agent, "time_vary")
-            if old not in (ours, new) and is_known:
-                _warn(
-                    f"The {key} that was given has no effect: its constructor has replaced it. "
-                    f"To keep yours, pass constructors={{{key!r}: None}}.",
-                    HarkPinWarning,
-                )
-        inputs = (x for x in get_arguments(constructor) if x not in _NOT_TRACKED)
-        built[key] = ({x: digest(getattr(agent, x, None)) for x in inputs}, new)
-    agent._built = built
-
-
-def warn_about_changes(agent: Agent) -> None:
-    """Warn about misspelt attributes, and about inputs that changed since they were used."""
-    if has_splurge(agent) and (reason := explain_no_splurge(agent)):
-        kind = type(agent).__name__
-        _warn(f"hark_pin applies no Splurge to this {kind}: {reason}.", HarkPinWarning)
-    if not hasattr(agent, "_built"):
-        return
-    warn_about_names(agent)
-    _warn_about_unknown(agent)
-    now = cache(lambda name: digest(getattr(agent, name, None)))
-    for key, (inputs, output) in agent._built.items():
-        changed = [x for x, was in inputs.items() if x not in agent._built and now(x) != was]
-        if changed and agent.constructors.get(key) is not None and now(key) == output:
-            _warn(
-                f"The change to {', '.join(changed)} has no effect yet: {key} was built from the "
-                "old value. Call update() first.",
-                HarkPinWarning,
-            )
-            return
+def warn_about_unread(agent: Agent) -> None:
+    """Also about attributes that were set since it was made."""
+    if has_splurge(agent) and reads_splurge(agent):
+        _warn(
+            f"hark_pin applies no Splurge to this {type(agent).__name__}: its own code reads that "
+            "name, and is left to apply it. If it does not, rename what it reads.",
+            HarkPinWarning,
+        )
+    if hasattr(agent, "_built"):
+        warn_about_names(agent)
+        _warn_about_unknown(agent)
 
 
 def _explain_rate(agent: Agent, name: str) -> str | None:
@@ -142,15 +150,15 @@ def _explain_name(agent: Agent, name: str) -> str | None:
     if name in defaults:
         is_input = name in _list_arguments_of(defaults.get("constructors", {}).values())
         if is_input and digest(value) != digest(defaults[name]):
-            return "it is an input of a constructor that has been replaced"
+            return _REPLACED_INPUT
         return None
     if name == "UpdatePrb":
         return "give it to KrusellSmithMarket, calc_jacobian or make_household_block"
     if name in _RETIRED:
         is_stock = digest(value) == digest(init_lifecycle.get(name))  # It still holds four.
         return None if is_stock else f"HARK has retired that name; {_RETIRED[name]}"
-    if name in _OF_ONE_FAMILY and not isinstance(agent, _OF_ONE_FAMILY[name]):
-        return f"it belongs to {_OF_ONE_FAMILY[name].__name__}"
+    if name in _OF_ANOTHER_TYPE:
+        return f"it belongs to {_OF_ANOTHER_TYPE[name]}"
     known = (*defaults, *agent.constructors, *_list_arguments(agent), *_OTHER_SETTINGS)
     slips = [x for x in known if _is_slip(name, x)]
     meant = min(slips, key=lambda x: x.lower() != name.lower(), default=None)
@@ -177,7 +185,7 @@ def _is_slip(name: str, known: str) -> bool:
 
 def list_constructor_inputs(agent: Agent) -> set[str]:
     """The names on which the agent's constructed distributions and grids depend."""
-    built = (x for key, x in agent.constructors.items() if key not in _NOT_TRACKED)
+    built = (x for key, x in agent.constructors.items() if key not in NOT_TRACKED)
     return _list_arguments_of(built)
 
 

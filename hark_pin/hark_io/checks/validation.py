@@ -151,6 +151,11 @@ def check_problem(agent: Agent, compiled: bool) -> Household | None:
     household = None
     with suppress(UnsupportedModelError):  # HARK's solver may still cope.
         household = read_household(agent)
+    if not compiled and household is not None and np.size(agent.DiscFac) > agent.T_cycle:
+        raise UnsupportedModelError(
+            "DiscFac differs by Markov state, which HARK's solver cannot take. Use "
+            "solve(compiled=True)."
+        )
     first = agent.IncShkDstn[0]
     if (
         can_compile(agent)

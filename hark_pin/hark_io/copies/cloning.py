@@ -10,11 +10,10 @@ import numpy as np
 
 from hark_pin._checks import require_choice
 from hark_pin.errors import InvalidInputError
-from hark_pin.hark_io.checks.unused import list_constructor_inputs
-from hark_pin.hark_io.copies.incomes import pay_pension
+from hark_pin.hark_io.copies.constructors import list_dependants, list_inputs
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.pensions import get_pension
+from hark_pin.hark_io.stated import rebuild, update_model
 
 _SOLVED = ("solution", "_solution_record", "_solved_grids")
 _LABELS = ("dataset", "probability", "limit")
@@ -27,10 +26,12 @@ def clone_with(agent: Agent, name: str, value: float) -> Agent:
     require_choice("parameter", name, known)
     filled = _fill(name, getattr(agent, name), value)
     twin = copy_unsolved(agent)
+    update_model(twin)
     twin.assign_parameters(**{name: filled})
-    if name in list_constructor_inputs(twin):
-        twin.update()
-        pay_pension(twin, get_pension(agent))
+    if hasattr(twin, "_built"):
+        update_model(twin)
+    else:
+        rebuild(twin, list_dependants(list_inputs(twin, twin.constructors), [name]))
     return twin
 
 

@@ -25,6 +25,7 @@ from hark_pin.hark_io.read.household import mark_retired
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.model import Household
 
+Regrid = Callable[[Agent], None]  # gives a copy other grids to be solved on
 _NOT_PARAMETERS = ("parameters", "RNG", "solution_terminal", "bilt", "conditions")
 
 
@@ -43,6 +44,7 @@ class DatedAgent:
     ) -> None:
         self._given, self.shifts, self.make = given, shifts, make
         self._return_ratio, self._wage_ratio, self._pension = ratios
+        self._regridded: dict[Regrid, DatedAgent] = {}
 
     @property
     def is_resting(self) -> bool:
@@ -56,6 +58,15 @@ class DatedAgent:
             pension = old * (wage_ratio if pension is None else pension)
         ratios = self._return_ratio * return_ratio, self._wage_ratio * wage_ratio, pension
         return DatedAgent(self._given, self.shifts, self.make, ratios)
+
+    def regrid(self, change: Regrid) -> DatedAgent:
+        if change not in self._regridded:
+            given = adopt_patches(copy(self._given), self._given)
+            given.parameters = dict(given.parameters)
+            change(given)
+            ratios = self._return_ratio, self._wage_ratio, self._pension
+            self._regridded[change] = DatedAgent(given, self.shifts, self.make, ratios)
+        return self._regridded[change]
 
     def look_ahead(self, later: DatedAgent, is_of_move: Callable[[Shock, Any], bool]) -> DatedAgent:
         """What today's solver gets: the parameters of today's choice, and of the next move."""

@@ -16,17 +16,27 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation, Shifts, Shock, get_name
+from hark_pin.dynamics.shocks import (
+    MANY_STEPS,
+    STEP,
+    Perturbation,
+    Shifts,
+    Shock,
+    add_exactly,
+    get_name,
+)
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
     HOURS_PARAMETERS,
     chooses_hours,
+    get_family,
     has_warm_glow,
     is_fully_compiled,
     list_further_inputs,
     list_own_steps,
 )
+from hark_pin.hark_io.checks.inputs import sort_by_variation
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.constructors import (
@@ -41,15 +51,25 @@ from hark_pin.hark_io.copies.dated import DatedAgent
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.read.household import AS_GOOD_AS_DEAD, list_last_limits, read_household
 from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.households.model import Household
 
-_NOT_SHOCKS = ("RNG", "neutral_measure", "AR1Method", "cycles", "seed", "tolerance", "ShareLimit")
-_SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|_tail_|AugFac$|^Chi")
+_NOT_SHOCKS = (
+    "aGridMax",
+    "aGridTolerance",
+    "RNG",
+    "neutral_measure",
+    "AR1Method",
+    "cycles",
+    "seed",
+    "tolerance",
+    "ShareLimit",
+)
+_SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|^PrefShk_tail_|AugFac$|^Chi(From|Func)")
 
 _BY_STATE = (*DIRECT[:-1], "wage", "Transfer", "LbrDisutil")
-_NO_CHANCE = 1e-9  # of survival; HARK's solvers need a tiny one for none
+_NO_CHANCE = 1e-9
 
 
 # Other solvers are less exact than ours, so their step is longer, and grows with the parameter.
@@ -92,7 +112,7 @@ class Shifter:
         if name not in self._names:
             return 1.0
         values = np.array(getattr(self.agent, name), dtype=float)
-        return float((values[(..., *shock[1:])] if self._is_indexed(shock) else values).mean())
+        return float(np.nanmean(values[(..., *shock[1:])] if self._is_indexed(shock) else values))
 
     def shift(self, shifts: Shifts) -> Household:
         for shock in shifts:
@@ -217,7 +237,7 @@ class Shifter:
                 self._require_effect(name)
         if len(own) == len(shifts):
             return household
-        return household.reprice(1.0, as_number("The wage", 1.0 + shifts["wage"], 0.0))
+        return household.reprice(1.0, as_number("The wage", add_exactly(1.0, shifts["wage"]), 0.0))
 
     def _make_dated(self, shifts: Shifts) -> DatedAgent:
         if not shifts and self._resting is not None:
@@ -266,8 +286,16 @@ class Shifter:
             change = change * states[shock[1]]
         elif name == "MrkvArray":
             _require_balanced(np.asarray(change), self._states)
+        if name == "BoroCnstArt" and twin.T_cycle > 1:  # A life that ends keeps its last limit.
+            limits = np.broadcast_to(np.array(twin.BoroCnstArt, dtype=object), twin.T_cycle)
+            goes_on = (np.max(chance) > AS_GOOD_AS_DEAD for chance in twin.LivPrb)
+            moved = (None if limit is None else _add_to(limit, change, False) for limit in limits)
+            choices = zip(moved, list_last_limits(twin), goes_on)
+            twin.BoroCnstArt = [limit if lives else last for limit, last, lives in choices]
+            sort_by_variation(twin)
+            return
         for target in KINKED_RATES if self._is_kinked and name == "Rfree" else (name,):
-            # A life that ends keeps its end.
+            # It also keeps its end.
             setattr(twin, target, _add_to(getattr(twin, target), change, name == "LivPrb"))
 
     def _require_rebuildable(self, stale: list[str]) -> None:
@@ -304,7 +332,10 @@ def _make_key(shifts: Shifts) -> frozenset[Any]:
 
 
 def _is_shock(agent: Agent, name: str) -> bool:
-    if name in _NOT_SHOCKS or _SETTINGS.search(name):
+    # HARK's settings are known by their names. A user's are whole numbers or arrays named alike.
+    value, stock = getattr(agent, name, None), get_family(agent).default_["params"]  # type: ignore[attr-defined]
+    is_amount = name not in stock and isinstance(value, float | list)
+    if name in _NOT_SHOCKS or (_SETTINGS.search(name) and not is_amount):
         return False
     try:
         return np.asarray(getattr(agent, name, None)).dtype.kind in "fi"
@@ -315,9 +346,9 @@ def _is_shock(agent: Agent, name: str) -> bool:
 def _add_to(value: Any, change: float | Array, keep_zeros: bool) -> Any:
     if isinstance(value, list | tuple) and np.ndim(value) > np.ndim(change):
         return [_add_to(entry, change, keep_zeros) for entry in value]
-    if keep_zeros and np.max(value) <= _NO_CHANCE:
+    if keep_zeros and np.max(value) <= AS_GOOD_AS_DEAD:
         return value
-    total = np.add(value, change)
+    total = add_exactly(value, change)
     return total if total.ndim else float(total)  # Some of HARK's constructors need the very type.
 
 

@@ -13,11 +13,11 @@ from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.hark_io.copies.dated import DatedAgent, get_dated
+from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
 from hark_pin.hark_io.own_solver.dating import Dating, Steps
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
-from hark_pin.hark_io.read.solutions import read_continuation
+from hark_pin.hark_io.read.solutions import list_solutions, read_continuation
 from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household, Policy
@@ -41,10 +41,13 @@ class Solutions:
 
 
 class AgentSolver:
-    """``steps`` are the agent's own, if it has any."""
+    """``regrid`` gives a copy the grids that ``agent`` was solved on. ``steps`` are its own."""
 
-    def __init__(self, agent: Agent, household: Household, steps: Steps | None = None) -> None:
-        self.household, self.resting = household, Solutions(agent.solution[: household.periods])
+    def __init__(
+        self, agent: Agent, household: Household, regrid: Regrid | None, steps: Steps | None = None
+    ) -> None:
+        self.household, self.resting = household, Solutions(list_solutions(agent, household))
+        self._regrid = regrid
         self._dating, self._request = Dating(steps), read_grid_request(agent)
         record = get_record(agent)
         self._is_compiled = record is not None and record.compiled
@@ -68,14 +71,23 @@ class AgentSolver:
         now, later = get_dated(today), get_dated(tomorrow)
         dated = now.look_ahead(later, partial(self._dating.is_of_move, now.make))
         if self.household.cycles == 0:
-            return Solutions([_solve_period(0, ahead.solutions[0], dated)])
+            return Solutions([self._solve_period(0, ahead.solutions[0], dated)])
         solutions = list(self.resting.solutions)
-        following = [*ahead.solutions[1:], later.agent.solution_terminal]
+        following = [*ahead.solutions[1:], self._on_grids(later).agent.solution_terminal]
         # Those who will not live to see a change choose as in the steady state.
         affected = [x - 1 for x in self.list_changed(ahead) if x > 0]
         for period in affected if now.is_resting and later.is_resting else range(len(solutions)):
-            solutions[period] = _solve_period(period, following[period], dated)
+            if period < now.agent.T_cycle:
+                solutions[period] = self._solve_period(period, following[period], dated)
+            else:
+                solutions[period] = self._on_grids(now).agent.solution_terminal
         return Solutions(solutions)
+
+    def _on_grids(self, dated: DatedAgent) -> DatedAgent:
+        return dated if self._regrid is None else dated.regrid(self._regrid)
+
+    def _solve_period(self, period: int, following: Any, dated: DatedAgent) -> Any:
+        return _solve_period(period, following, dated, self._on_grids(dated))
 
     def _step_compiled(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
         agent, last = copy(get_dated(tomorrow).agent), None
@@ -99,7 +111,7 @@ class AgentSolver:
         ).policy
 
 
-def _solve_period(period: int, following: Any, dated: DatedAgent) -> Any:
+def _solve_period(period: int, following: Any, dated: DatedAgent, regridded: DatedAgent) -> Any:
     solver: Any = dated.agent.solve_one_period
     solver, kind = solver[period] if hasattr(solver, "__getitem__") else solver, type(dated.agent)
     names = get_arguments(solver)
@@ -111,7 +123,7 @@ def _solve_period(period: int, following: Any, dated: DatedAgent) -> Any:
             "cannot foresee a change in the wage. Pass it one of them."
         )
     arguments = {
-        name: following if name == "solution_next" else dated.get_argument(name, period)
+        name: following if name == "solution_next" else regridded.get_argument(name, period)
         for name in names
     }
     try:

@@ -10,7 +10,8 @@ from HARK.interpolation import LinearInterp, LowerEnvelope
 
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences
+from hark_pin.hark_io.checks.family import has_standard_preferences
+from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.solutions import (
@@ -24,7 +25,7 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
-from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
+from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.stepped.movement import ZERO_SURVIVAL
 
@@ -42,18 +43,16 @@ class SolutionReader(HouseholdProblem):
     """Reads any solver's solution onto a grid of ours."""
 
     adapts_grid = has_given_solution = True
-    rough_count = 4 * ROUGH_COUNT  # Its kinks need more knots than our own smooth policy.
 
-    def __init__(self, agent: Agent, household: Household) -> None:
+    def __init__(self, agent: Agent, household: Household, regrid: Regrid | None = None) -> None:
         self.household, self.name = household, type(agent).__name__
-        self.solver = AgentSolver(agent, household)
+        self.solver = AgentSolver(agent, household, regrid)
         solutions = self.solver.resting.solutions
         self.floors = np.array([get_floors(solution, household.states) for solution in solutions])
         get_functions(solutions[0])  # It refuses a solution that cannot be followed.
         self.top_mpc = read_top_mpcs(agent, household)
         self.solved_up_to = read_solved_range(agent)
         self.solves_euler = self.has_known_utility = has_standard_preferences(agent)
-        self.can_compile = can_compile(agent)
 
     def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets, exposure = grid.place(self.household, self.floors)

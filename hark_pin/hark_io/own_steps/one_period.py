@@ -6,12 +6,15 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy, deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
+from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
+from hark_pin.hark_io.checks.family import list_own_steps
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.own_steps.draws import (
     GENERATORS,
@@ -20,6 +23,7 @@ from hark_pin.hark_io.own_steps.draws import (
     make_stand_ins,
 )
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.write.steps import get_markov_returns
 from hark_pin.households.stepped.movement import Route
 
 # An unusual number of households tells their arrays from grids and parameters.
@@ -83,6 +87,8 @@ class StepRunner:
             if isinstance(value, GENERATORS):
                 setattr(twin, name, ForbiddenGenerator(self.supplier, f"self.{name}"))
         twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
+        if isinstance(agent, MarkovConsumerType) and not list_own_steps(agent, ("get_Rport",)):
+            twin.get_Rport = partial(get_markov_returns, twin)
         # Some arrays exist only after a first period.
         self._remember()
         with self._explaining_failure():

@@ -16,9 +16,9 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
-from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences, list_own_steps
+from hark_pin.hark_io.checks.family import has_standard_preferences, list_own_steps
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.hark_io.copies.dated import get_dated
+from hark_pin.hark_io.copies.dated import Regrid, get_dated
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.own_steps.draws import make_stand_ins
 from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
@@ -75,11 +75,11 @@ class AgentSteps(HouseholdProblem):
 
     has_given_solution = True
 
-    def __init__(self, agent: Agent, household: Household) -> None:
+    def __init__(self, agent: Agent, household: Household, regrid: Regrid | None = None) -> None:
         self.household, self.name = household, type(agent).__name__
         self.grids, self.own_steps = _read_state_grids(agent), list_own_steps(agent)
         self.runner = StepRunner(agent, list(self.grids))
-        self.solved_up_to, self.can_compile = _read_range(agent), can_compile(agent)
+        self.solved_up_to = _read_range(agent)
         self.floors = _guess_floors(agent.solution, household)
         self._read_clocks(list_own_names(agent))
         self.draw_tables = {
@@ -88,7 +88,7 @@ class AgentSteps(HouseholdProblem):
         }
         draw_tables = list(self.draw_tables.values())
         self._resting = _Date(household, Setting(), dict(self.draw_tables))
-        self.solver = AgentSolver(agent, household, self)
+        self.solver = AgentSolver(agent, household, regrid, self)
         self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
         self.has_known_utility = self._make_bundle is not None or has_standard_preferences(agent)
         self.variables = [

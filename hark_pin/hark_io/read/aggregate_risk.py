@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.family import chooses_hours, get_family, is_plainly_solved
-from hark_pin.hark_io.checks.unused import warn_about_changes
+from hark_pin.hark_io.checks.family import (
+    chooses_hours,
+    get_family,
+    is_plainly_solved,
+    require_standard_motion,
+)
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.solving import read_stationary_household
+from hark_pin.hark_io.stated import state_model
+from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.model import Household
 from hark_pin.households.support import CHOSEN_HOURS, Tool, require_support
 
@@ -14,8 +19,8 @@ from hark_pin.households.support import CHOSEN_HOURS, Tool, require_support
 def read_worker(agent: Agent, has_jobs: bool) -> Household:
     """``has_jobs`` says that the market's chain sets employment, and with it mean earnings."""
     require_support(Tool.GIVEN_INCOME, type(agent).__name__, [CHOSEN_HOURS] * chooses_hours(agent))
-    warn_about_changes(agent)
-    name, household = type(agent).__name__, read_stationary_household(agent)
+    require_standard_motion(agent := state_model(agent))
+    name, household = type(agent).__name__, read_lives(agent)
     move = household.moves[0]
     growth, earnings = (
         float(move.prob[0] @ x) for x in (move.growth[0], move.growth[0] * move.income[0])

@@ -16,7 +16,7 @@ from hark_pin.households.model import Household
 from hark_pin.households.moves import WORK, Move, Moves, stop_working
 
 
-def add_hours(agent: Agent, household: Household) -> Household:
+def add_hours(agent: Agent, household: Household, as_simulated: bool) -> Household:
     """``household`` has the agent's transitory shocks as its income."""
     rates, periods = read_rates(agent, household.states), np.arange(1, household.periods + 1)
     # A move has the rates of the period that it leads into. The terminal one has the last.
@@ -38,7 +38,9 @@ def add_hours(agent: Agent, household: Household) -> Household:
         )
     beliefs = moves = Moves(employ(household.beliefs.stack, planned), household.beliefs.widths)
     starts_again = household.cycles == 1 and (household.max_age or np.inf) > household.periods
-    if household.moves is not household.beliefs or (starts_again and household.periods > 1):
+    if household.moves is not household.beliefs or (
+        as_simulated and starts_again and household.periods > 1
+    ):
         moves = Moves(employ(household.moves.stack, entered), household.moves.widths)
     birth = replace(household.birth, move=employ(household.birth.move, 0))
     working = replace(household, beliefs=beliefs, moves=moves, birth=birth)

@@ -43,20 +43,27 @@ from hark_pin.households.moves import Move, Moves
 _MARKOV_SLACK = 1e-5
 # Above this, marginal utilities differ by more than floating point can hold.
 _HIGHEST_CRRA = 200.0
+AS_GOOD_AS_DEAD = 1e-6  # HARK's solvers need a tiny chance of survival for none.
 
 
-def read_household(agent: Agent, draws: Draws | None = None) -> Household:
+def read_household(
+    agent: Agent, draws: Draws | None = None, as_simulated: bool = False
+) -> Household:
     """Validate the agent's parameters and copy them. The agent is not changed.
 
-    ``draws`` spares reading its distributions again, if they are known to be as they were.
+    Households live the life that they plan for: entry ``t`` of each list is for the move out of
+    period ``t``, a finite life ends, and nobody borrows against it. ``as_simulated`` gives instead
+    what HARK's solver and simulation make of the parameters.
+
+    ``draws`` spares reading the distributions again, if they are known to be as they were.
     """
     if is_continuous(agent):
         return read_flows(agent)
-    reader = _Reader(agent, draws or Draws(agent))
+    reader = _Reader(agent, draws or Draws(agent), as_simulated)
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
     require_size("cycles * T_cycle", cycles * periods)
     beliefs = moves = dated = reader.read_moves()
-    if cycles != 1 and periods > 1:
+    if as_simulated and cycles != 1 and periods > 1:
         # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
         # simulates most of the move out of it with the entries t.
         beliefs = Moves.of(dated[1:] + dated[:1])
@@ -81,7 +88,10 @@ def read_household(agent: Agent, draws: Draws | None = None) -> Household:
         else NO_BEQUEST,
         splurge=reader.splurge,
     )
-    return add_hours(agent, household) if chooses_hours(agent) else household
+    if chooses_hours(agent):
+        household = add_hours(agent, household, as_simulated)
+    outlives_cycle = cycles == 1 and (household.max_age or math.inf) > periods
+    return household.add_terminal() if outlives_cycle and not as_simulated else household
 
 
 def read_grid_request(agent: Agent) -> GridRequest:
@@ -125,8 +135,21 @@ def mark_retired(agent: Agent) -> Array:
     return np.arange(getattr(agent, "T_cycle", 1)) >= (retirement if retirement > 0 else math.inf)
 
 
+def list_last_limits(agent: Agent) -> list[float]:
+    """For each period, the limit if death follows: zero, as in HARK's terminal period.
+
+    Only a list by age can ask for more.
+    """
+    given = np.ravel(np.array(agent.BoroCnstArt, dtype=object))
+    return (
+        [max(x or 0.0, 0.0) for x in given[: agent.T_cycle]]
+        if given.size > 1
+        else [0.0] * agent.T_cycle
+    )
+
+
 def _read_max_age(agent: Agent, moves: Moves) -> int | None:
-    ends = (1 + (moves.stack.survival.max(axis=1) == 0.0).nonzero()[0]).tolist()
+    ends = (1 + (moves.stack.survival.max(axis=1) <= AS_GOOD_AS_DEAD).nonzero()[0]).tolist()
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
     return min(ends, default=None)
@@ -153,8 +176,8 @@ class Draws:
 
 
 class _Reader:
-    def __init__(self, agent: Agent, draws: Draws) -> None:
-        family = get_family(agent)
+    def __init__(self, agent: Agent, draws: Draws, as_simulated: bool) -> None:
+        family, self.as_simulated = get_family(agent), as_simulated
         self.agent, self.draws, self.splurge = agent, draws, read_splurge(agent)
         self.markov = family is MarkovConsumerType
         self.kinked = family is KinkedRconsumerType
@@ -183,6 +206,10 @@ class _Reader:
         excess = np.zeros(growth.shape)
         if self.kinked:
             excess += self._read_spread(gross)[..., None]
+        limits = self._read_limits()
+        if not self.as_simulated:
+            last = list_last_limits(self.agent)
+            limits = np.where(survival.max(axis=1) <= AS_GOOD_AS_DEAD, last, limits)
         stack = Move(
             survival=survival,
             discount=self._read_table("DiscFac") * survival,
@@ -193,7 +220,7 @@ class _Reader:
             income=(1.0 - self.splurge) * shocks.transitory,
             prob=shocks.prob,
             employed=shocks.employed,
-            limit=self._read_limits(),
+            limit=limits,
             retired=mark_retired(self.agent),
         )
         return Moves(stack, shocks.widths)
@@ -254,7 +281,9 @@ class _Reader:
         value = getattr(self.agent, name)
         is_listed = isinstance(value, list | tuple) or np.ndim(value) > 0
         by_period = name in self.agent.time_vary
-        if name in MAY_VARY:
+        if name == "DiscFac" and self.markov and self._is_by_state(value):
+            value, by_period = list(np.broadcast_to(value, (self.periods, self.states))), True
+        elif name in MAY_VARY:
             by_period = is_listed and (by_period or np.size(value) == self.periods)
         if by_period != is_listed:
             wanted = (
@@ -285,6 +314,13 @@ class _Reader:
             )
         shape = (self.periods, self.states)
         return table if table.shape == shape else np.full(shape, table)
+
+    def _is_by_state(self, value: Any) -> bool:
+        """An array runs over the states, and a list over the periods, where both would fit."""
+        shape = as_numbers("DiscFac", value).shape
+        if shape == (self.states,):
+            return isinstance(value, np.ndarray) or self.states != self.periods
+        return shape in ((1, self.states), (self.periods, self.states))
 
     def _read_limits(self) -> Array:
         def read(limit: Any) -> float:

@@ -10,9 +10,8 @@ from HARK.interpolation import LinearInterp
 
 from hark_pin._types import Array
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
-from hark_pin.hark_io.checks.family import can_compile, has_standard_preferences
+from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household
 from hark_pin.households.standard.euler import Continuation
 from hark_pin.households.standard.limits import calc_top_mpcs
@@ -45,13 +44,15 @@ def read_top_mpcs(agent: Agent, household: Household) -> Array:
     """The very rich's MPC: from theory, or from the solution if the solver is the agent's own."""
     if has_standard_preferences(agent):
         return calc_top_mpcs(household)[: household.periods]
-    if can_compile(agent) and not hasattr(agent, "solution"):
-        return make_problem(household).top_mpc[: household.periods]
+    solutions, reach = list_solutions(agent, household), read_solved_range(agent)
+    return np.array([_measure_top_slopes(x, household, reach) for x in solutions])
+
+
+def list_solutions(agent: Agent, household: Household) -> list[Any]:
+    """One for each period that households live."""
     require_solved(agent, household)
-    solutions = agent.solution[: household.periods]
-    return np.array(
-        [_measure_top_slopes(x, household, read_solved_range(agent)) for x in solutions]
-    )
+    solutions = list(agent.solution[: household.periods])
+    return solutions + [agent.solution_terminal] * (len(solutions) < household.periods)
 
 
 def read_continuation(solution: ConsumerSolution, household: Household) -> Continuation:
@@ -64,10 +65,10 @@ def read_continuation(solution: ConsumerSolution, household: Household) -> Conti
 
 def require_solved(agent: Agent, household: Household) -> None:
     solution = getattr(agent, "solution", None)
-    if solution is None or len(solution) < household.periods:
+    if solution is None or len(solution) < household.periods - household.lives_terminal:
         raise NotSolvedError(
             f"This {type(agent).__name__} has no solution for its {household.periods} period(s); "
-            "call solve() or solve(compiled=True) first."
+            "call solve() first."
         )
 
 

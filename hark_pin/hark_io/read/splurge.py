@@ -8,7 +8,7 @@ from typing import Any
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
 from hark_pin._checks import as_number
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (
     get_arguments,
     is_own,
@@ -26,9 +26,10 @@ def has_splurge(agent: Agent) -> bool:
 
 
 def read_splurge(agent: Agent) -> float:
-    """It is zero if `explain_no_splurge` has a reason."""
-    if not has_splurge(agent) or explain_no_splurge(agent):
+    """It is zero if the agent's own code applies it."""
+    if not has_splurge(agent) or reads_splurge(agent):
         return 0.0
+    require_splurge_applied(agent)
     if (share := as_number("Splurge", agent.Splurge, 0.0, 1.0)) == 1.0:
         raise InvalidInputError("Splurge is 1, which leaves no income to plan for; set it below 1.")
     return share
@@ -41,21 +42,33 @@ def _is_read_when_made(kind: type) -> bool:
     return any("Splurge" in code.co_names for code in codes)
 
 
-def explain_no_splurge(agent: Agent) -> str | None:
-    """Why this package does not apply an agent's ``Splurge``, if it does not."""
-    kind: Any = type(agent)
-    if not hasattr(kind, "_solve_compiled"):
-        return "it does not have NeutralMeasureMixin among its bases. Use one of hark_pin's types"
+def reads_splurge(agent: Agent) -> bool:
+    """Whether code of the user's own reads that name."""
     functions = [agent.solve_one_period, *agent.constructors.values()]
-    read = list_own_names(agent, list_own_methods(agent) - {"__init__", "Splurge"})
-    if (
-        "Splurge" in read
-        or _is_read_when_made(kind)
+    return (
+        "Splurge" in _list_own_reads(agent)
+        or _is_read_when_made(type(agent))
         or any("Splurge" in get_arguments(x) for x in functions)
-    ):
-        return "its own code reads that name. Rename yours, or filter this warning"
-    if isinstance(agent, AggShockConsumerType) or "yNrm" in list_class_names(kind) | read:
-        return "its income is more than its transitory shock. Leave it out"
-    if TRANSITORY_ROWS.keys().isdisjoint(get_arguments(agent.solve_one_period)):
-        return "its solver takes neither IncShkDstn nor TranShkDstn. Pass it one of them"
-    return None
+    )
+
+
+def _list_own_reads(agent: Agent) -> set[str]:
+    return list_own_names(agent, list_own_methods(agent) - {"__init__", "Splurge"})
+
+
+def require_splurge_applied(agent: Agent) -> None:
+    if not has_splurge(agent) or reads_splurge(agent):
+        return
+    kind: Any = type(agent)
+    sets_income = "yNrm" in list_class_names(kind) | _list_own_reads(agent)
+    if not hasattr(kind, "_solve_compiled"):
+        reason = "it does not have NeutralMeasureMixin among its bases. Use one of hark_pin's types"
+    elif sets_income or isinstance(agent, AggShockConsumerType):
+        reason = "its income is more than its transitory shock. Leave Splurge out"
+    elif TRANSITORY_ROWS.keys().isdisjoint(get_arguments(agent.solve_one_period)):
+        reason = "its solver takes neither IncShkDstn nor TranShkDstn. Pass it one of them"
+    else:
+        return
+    raise UnsupportedModelError(
+        f"Splurge is {agent.Splurge}, but this {kind.__name__} cannot have one: {reason}."
+    )

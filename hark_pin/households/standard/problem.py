@@ -33,7 +33,7 @@ class Problem(HouseholdProblem):
     asset and more to choose overrides `step`, and whichever of the methods beside it differ.
     """
 
-    adapts_grid = can_compile = is_compiled = True
+    adapts_grid = is_compiled = True
     steps_at_once = True  # whether one compiled call can take the `step` of every age
     sets_exposure = False  # whether `step` fills in the risky share
     movement_type = BudgetMovement

@@ -26,9 +26,7 @@ from hark_pin.numerics.product_grids import Block, Branches, ProductLottery, Spa
 Route = tuple[int | None, int, int]
 # Takes a route, the points that it starts from, and any extra cash before the choice.
 Step = Callable[[Route, Mapping[str, Array], float], Branches]
-ZERO_SURVIVAL = (
-    "HARK's solvers can give NaN where LivPrb is 0: put 1e-12 there, and end the life with T_age."
-)
+ZERO_SURVIVAL = "With use_solution=True, HARK's solvers need 1e-12 where LivPrb is 0."
 FAILED = "_failed"  # an outcome that is one where the step gave no number
 # Mass that piles up at an edge stays for a while, so a small flow across it can matter.
 _MOST_LEAVING, _MOST_OF_A_MOMENT = 1e-4, 1e-3
@@ -278,11 +276,12 @@ class SteppedMovement(Movement):
             if FAILED in arrival.branches.outcomes:
                 atoms, points = arrival.weigh(law)
                 failed += abs(float((atoms @ arrival.evaluate(FAILED) * points).sum()))
-        if failed > 1e-9 * law.mass.sum():
+        # Cubic weights put a trace of mass at the lowest points, even if nobody reaches them.
+        if (share := failed / law.mass.sum()) > _MOST_LEAVING:
             raise UnsupportedModelError(
-                f"The steps of this {self.name} give NaN for {failed / law.mass.sum():.2%} of "
-                "households. That happens when cash falls below the lowest that the solution "
-                f"covers; solve the model that the steps simulate. {ZERO_SURVIVAL}"
+                f"The steps of this {self.name} give NaN for {share:.2%} of households. That "
+                "happens when cash falls below the lowest that the solution covers; solve the "
+                f"model that the steps simulate. {ZERO_SURVIVAL}"
             )
 
     def _step_at_age(self, periods: Array, route: Route, _: object, extra_cash: float) -> Branches:
