@@ -81,7 +81,7 @@ def run_long_life() -> Iterator[Row]:
     agent = _make_life(0.989)
     solving = measure(lambda: _solve(agent), 3)[0]
     fresh = [_solve(agent) for _ in range(4)]
-    table = measure(lambda: fresh.pop().calc_mpc_table(), 3)[0]
+    table = measure(lambda: fresh.pop().calc_mpc_table(periods_per_year=4), 3)[0]
     label = "The table of MPCs of 384 ages, against solving them"
     yield Row(label, table / solving, "times the time", show(table), 1, True)
 

@@ -73,7 +73,11 @@ def test_every_result_is_a_table_that_explains_its_rows():
 
 @pytest.mark.parametrize(
     ("options", "fitted"),
-    [({}, False), ({"lorenz_targets": [0.1], "percentiles": [0.4]}, True)],
+    [
+        ({"fit_spread": False}, False),
+        ({}, True),
+        ({"lorenz_targets": [0.1], "percentiles": [0.4]}, True),
+    ],
 )
 def test_a_printed_fit_says_when_it_left_the_spread_alone(options, fitted):
     one = pin.PINPopulation([pin.PINIndShockConsumerType(cycles=0)])

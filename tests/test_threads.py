@@ -82,12 +82,10 @@ def test_a_sweep_starts_no_threads(helpers):
     def make_market():
         return pin.AiyagariMarket(make_people(), annuities=False, DeprRte=0.08)
 
-    with pytest.warns(pin.HarkPinWarning, match="gave a warning"):  # It is about pensions.
-        table = pin.sweep(make_market, [{}], n_jobs=1)
+    table = pin.sweep(make_market, [{}], n_jobs=1)
     assert table["error"].isna().all()
     assert not helpers
-    with pytest.warns(pin.HarkPinWarning, match="pensions"):
-        assert table["K"][0] == make_market().solve().K
+    assert table["K"][0] == make_market().solve().K
     assert helpers
 
 

@@ -159,6 +159,7 @@ STATES = {
     "Mrkv_p11": [0.8],
     "Mrkv_p22": [0.7],
 }
+ONE_RETURN = {"Rfree": [np.full(2, 1.03)]}  # for a market, which pays that
 RISKY = {
     "cycles": 0,
     "sim_common_Rrisky": False,

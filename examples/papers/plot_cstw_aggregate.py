@@ -19,7 +19,9 @@ pd.set_option("display.max_columns", None)
 market = make_cstw_aggregate(act_T=1200, T_discard=400, aGridTolerance=1e-3)
 fit = market.calibrate(KtoY=10.26, fit_spread=True)
 found = fit.equilibrium
-mpcs = found.calc_mpc_table()["annual"][["All households", "Employed", "Unemployed"]]
+mpcs = found.calc_mpc_table(periods_per_year=4)["annual"][
+    ["All households", "Employed", "Unemployed"]
+]
 ours = [fit.DiscFac, fit.DiscFacSpread, 100 * fit.distance, *mpcs]
 print(compare_with_published("cstw_aggregate", ours).round(4))
 

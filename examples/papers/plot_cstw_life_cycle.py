@@ -28,7 +28,7 @@ seven = make_cstw_life_cycle(aGridTolerance=1e-3).calc_steady_state()
 def summarise(steady):
     gaps = steady.calc_lorenz_shares(one.percentiles) - one.lorenz_targets
     groups = ["All households", "Employed", "Unemployed"]
-    mpcs = steady.calc_mpc_table()["annual"][groups]
+    mpcs = steady.calc_mpc_table(periods_per_year=4)["annual"][groups]
     return [steady.A / steady.calc_mean("yNrm", 1), 100 * np.linalg.norm(gaps), *mpcs]
 
 

@@ -37,7 +37,9 @@ plt.show()
 # The spread also raises the mean MPC, because impatient households hold little wealth.
 # These are annual MPCs, by the ratio of wealth to permanent income and by employment.
 
-mpcs = {name: x.calc_mpc_table()["annual"] for name, x in steady.items()}
+mpcs = {
+    name: x.calc_mpc_table(periods_per_year=4)["annual"] for name, x in steady.items()
+}
 print(pd.DataFrame(mpcs).round(3))
 
 # %%

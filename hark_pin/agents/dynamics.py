@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from itertools import product
+from dataclasses import replace
+from itertools import compress, product
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,7 +15,7 @@ from hark_pin._checks import as_count, as_number, as_probabilities, require_choi
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
-from hark_pin.distribution.convergence import SolvedType, add_up, add_up_labour, find_common_trend
+from hark_pin.distribution.convergence import SolvedType, add_up, add_up_output, find_common_trend
 from hark_pin.dynamics.block import list_block_outputs, make_block, pack_jacobians
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.path import find_path, make_dated
@@ -21,8 +23,9 @@ from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
-from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import require_tool
+from hark_pin.hark_io.checks.returns import get_market_return
 from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
@@ -71,8 +74,8 @@ class Dynamics:
             each change only when it comes.
         outputs : list of str
             Any of consumption ``C``, assets ``A``, earnings ``L`` and permanent income ``P``; or a
-            further variable of the agent's, such as ``Share`` or ``Lbr``, weighted by income. For
-            `PINHoursConsumerType`, ``L`` is labour, which leaves out the wage.
+            further variable of the agent's, such as ``Share`` or ``Lbr``, weighted by income. If
+            any type is a `PINHoursConsumerType`, ``L`` is labour, which leaves out the wage.
 
         Returns
         -------
@@ -113,8 +116,8 @@ class Dynamics:
         """
         horizon = as_count("T", T)
         with show_progress("Following the path", self.progress):
-            members, paths = self._read_path(shocks, horizon, moved)
-            return find_path(members, paths, horizon)
+            members, paths, wages = self._read_path(shocks, horizon, moved)
+            return find_path(members, paths, horizon, wages)
 
     def calc_transfer_response(
         self,
@@ -137,8 +140,8 @@ class Dynamics:
         T : int
             The number of dates.
         R : float, optional
-            The gross return that discounts the multiplier; by default the households' mean in the
-            steady state.
+            The gross return that discounts the multiplier. By default it is the one that a market
+            gave the households, before any annuity; or else their mean in the steady state.
         date : int
             When it is paid, to everyone who is alive then. A later date than 0 needs the compiled
             solver.
@@ -158,7 +161,7 @@ class Dynamics:
         transfer = Transfer(amount, as_count("date", date, 0), as_count("T", T))
         if transfer.date >= transfer.horizon:
             raise InvalidInputError(f"date is {date}, but the last date is {T - 1}; raise T.")
-        gross = None if R is None else as_number("R", R, 0.0, exclusive=True)
+        gross = self._find_market_return() if R is None else as_number("R", R, 0.0, exclusive=True)
         for _, agent in self._list_types() if transfer.date else ():
             require_tool(Tool.ANNOUNCEMENT, agent)
         with show_progress("Following the transfer", self.progress):
@@ -166,7 +169,7 @@ class Dynamics:
                 members = self._solve_types(())[0]
                 return tabulate_transfer(members, [(None, [])] * len(members), transfer, gross)
             path = self._read_path({} if shocks is None else shocks, transfer.horizon, moved)
-            return tabulate_transfer(*path, transfer, gross)
+            return tabulate_transfer(*path[:2], transfer, gross)
 
     def make_household_block(
         self,
@@ -193,7 +196,7 @@ class Dynamics:
             "C": add_up(members, "consumption") / income,
             "A": add_up(members, "assets") / income,
         }
-        levels |= {x: add_up_labour(members) / income for x in list_block_outputs(members)}
+        levels |= {x: add_up_output(members, "L") / income for x in list_block_outputs(members)}
         for shock in jacobians:
             levels[shock] = sum(
                 x * Shifter(agent).get_level(shock) for x, agent in self._list_types()
@@ -204,20 +207,25 @@ class Dynamics:
         """The agents that have any weight, with their shares of all households."""
         return [(1.0, cast(Agent, self))]
 
-    def _check_births(self, members: list[SolvedType], shocks: list[Shock], moved: bool) -> None:
-        """Newborns replace the dead of their own type. A population may have meant otherwise."""
+    def _find_market_return(self) -> float | None:
+        returns = {get_market_return(agent) for _, agent in self._list_types()}
+        return returns.pop() if len(returns) == 1 else None
+
+    def _has_births(self) -> bool:
+        """Whether the user gave the types' shares of births, which then stay as they are."""
+        return False
 
     def _read_path(
         self, shocks: Mapping[Shock, ArrayLike], horizon: int, moved: ArrayLike | None
-    ) -> tuple[list[SolvedType], list[tuple[Household, list[Household]]]]:
-        """The types, and each one's household at rest and at the dates of a path."""
+    ) -> tuple[list[SolvedType], list[tuple[Household, list[Household]]], list[Any]]:
+        """The types; each one's household at rest and by date; and what divides its ``L``."""
         paths = read_deviations(shocks, horizon)
         moves = None if moved is None else as_probabilities("moved", moved)
         members, agents = self._solve_types(paths)
-        self._check_births(members, list(paths), moves is not None)
-        _warn_about_mixed_labour(members, paths)
-        shifters = list(map(Shifter, agents))
-        return members, [(x.shift({}), make_dated(x.shift, paths, moves)) for x in shifters]
+        shifters, wages = list(map(Shifter, agents)), list[Any]()
+        for shifter, is_in_pay in zip(shifters, _mark_pay_in_labour(members, paths)):
+            wages.append(1.0 + paths["wage"] / shifter.get_level("wage") if is_in_pay else 1.0)
+        return members, [(x.shift({}), make_dated(x.shift, paths, moves)) for x in shifters], wages
 
     def _solve_types(self, shocks: Collection[Shock]) -> tuple[list[SolvedType], list[Agent]]:
         """Each type's steady state, and the agent that is to take the shocks."""
@@ -232,6 +240,7 @@ class Dynamics:
         for _, agent in types:
             require_tool(Tool.DYNAMICS, agent, read_lives(agent))
         members = [SolvedType.of(x, solve_model(agent)) for x, agent in types]
+        members = [replace(x, has_given_births=self._has_births()) for x in members]
         find_common_trend([member.refinement.demography for member in members])
         assess(members)
         calc_assets_error(members)
@@ -249,26 +258,39 @@ class Dynamics:
         listed = list_shocks(shocks)
         with show_progress("Finding Jacobians", self.progress):
             members, agents = self._solve_types(listed)
-            self._check_births(members, listed, False)
             further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
                 require_choice("output", name, Timeline(member).movement.list_outputs())
-            _warn_about_mixed_labour(members, listed if "L" in further else ())
-            changes = [list(map(Shifter(x).perturb, listed)) for x in agents]
+            if "Share" in further and not any(
+                x.refinement.household.has_risky_asset for x in members
+            ):
+                raise InvalidInputError(
+                    "The output 'Share' is that of a risky asset, and these households hold none. "
+                    "Leave it out."
+                )
+            is_in_pay = _mark_pay_in_labour(members, listed if "L" in further else ())
+            shifters = list(map(Shifter, agents))
+            changes = [list(map(x.perturb, listed)) for x in shifters]
             found = find_jacobians(members, changes, horizon, further)
+        for member, shifter in compress(zip(members, shifters), is_in_pay):
+            direct = add_up_output([member], "L") / shifter.get_level("wage")
+            found[listed.index("wage")].value[2 + further.index("L")] -= direct * np.eye(horizon)
         scaled = (response.scale(1.0 / add_up(members, "income")) for response in found)
         return members, {x: make_inattentive(y, update) for x, y in zip(listed, scaled)}
 
 
-def _warn_about_mixed_labour(members: Sequence[SolvedType], shocks: Collection[Shock]) -> None:
-    is_mixed = len({x.refinement.household.chooses_hours for x in members}) > 1
-    if is_mixed and "wage" in map(get_name, shocks):
-        _warn(
-            "The response of L to wage adds unlike things: labour, without the wage, for the types "
-            "that choose hours, and earnings for the others. C and A are right. For L, ask each "
-            "type apart.",
-            HarkPinWarning,
+def _mark_pay_in_labour(members: Sequence[SolvedType], shocks: Collection[Shock]) -> list[bool]:
+    """The types whose ``L`` is earnings, if a wage moves that and others' ``L`` is hours."""
+    chooses = [member.refinement.household.chooses_hours for member in members]
+    wages = (
+        [shock for shock in shocks if get_name(shock) == "wage"] if len(set(chooses)) > 1 else []
+    )
+    if by_state := [shock for shock in wages if shock != "wage"]:
+        raise UnsupportedModelError(
+            f"With {by_state[0]!r}, L would add hours for some of these types to earnings for "
+            "others. Shock the wage in all states, or ask each type apart."
         )
+    return [bool(wages) and not x for x in chooses]
 
 
 def _read_outputs(outputs: Any) -> list[str]:

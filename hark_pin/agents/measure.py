@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,15 @@ class NeutralDraws(DiscreteDistribution):
     """
 
     def __init__(self, dstn: DiscreteDistribution, rng: np.random.Generator, name: str) -> None:
+        self.__dict__ = dict(vars(dstn), _rng=rng, _source=(dstn, name))
+        self.__dict__.pop("pmv", None)
+
+    @cached_property
+    def pmv(self) -> Array:
+        """Worked out when first drawn from, since a cohort needs one age of a long life."""
+        dstn, name = self._source
         require_usual_order(dstn, name)
-        self.__dict__ = dict(vars(dstn))
-        self.pmv = _reweight(dstn, 1.0, name)
-        self._rng = rng
+        return _reweight(dstn, 1.0, name)
 
     def draw_events(self, N: int, *args: Any, **kwargs: Any) -> Array:
         return np.minimum(super().draw_events(N, *args, **kwargs), self.pmv.size - 1)

@@ -134,6 +134,12 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     state_grids : dict, optional
         For a class with simulation steps of its own: a grid for each array, other than ``aNrm``,
         that carries something from one period to the next. Integers mark a discrete state.
+    wage_amounts : tuple of str
+        For a class with code of its own: the names of its parameters that are amounts of income or
+        wealth. Along a market's path they follow the wage, as ``BoroCnstArt`` does.
+    values_only_consumption : bool, default False
+        For a class with a solver of its own: say that its utility is CRRA in consumption and has
+        no other term. Welfare is refused without it.
     progress : bool, default True
         Show a bar for work that lasts over a second.
 
@@ -153,6 +159,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
     aGridMax: float | None = None
     PopGroFac = 1.0
     progress = True
+    wage_amounts: tuple[str, ...] = ()
+    values_only_consumption = False
     state_grids: Mapping[str, ArrayLike] | None = None
     _solved_grids: tuple[bytes, GridRefinement] | None = None
 

@@ -32,6 +32,7 @@ from hark_pin.errors import (
 from hark_pin.hark_io.checks.family import get_family
 from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.pensions import flatten
 from hark_pin.hark_io.read.shocks import get_entry
 from hark_pin.hark_io.stated import warn_about_stale_inputs
 
@@ -164,7 +165,8 @@ class NeutralSimulation:
         if as_flag("neutral_measure", self.neutral_measure):
             get_family(self)
             require_no_rescaling(self)
-            _make_draws(self)
+            for draws in flatten(_make_draws(self)):
+                _ = draws.pmv  # It refuses what cannot be reweighted.
         arrays = 40 + len(self.track_vars) * getattr(self, "T_sim", 0)
         require_memory(8.0 * arrays * self.AgentCount, "The history", "lower AgentCount or T_sim")
         warn_about_unread(self)

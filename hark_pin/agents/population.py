@@ -19,7 +19,6 @@ from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.distribution.convergence import SolvedType, find_common_trend
-from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import USUAL_TYPES, Spread, make_midpoints
 from hark_pin.economy.calibration.targets import LorenzTargets
@@ -28,13 +27,13 @@ from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import (
     HarkPinError,
-    HarkPinWarning,
     InvalidInputError,
     UnsupportedModelError,
     _warn,
 )
 from hark_pin.hark_io.checks.family import is_fully_compiled, require_tool
 from hark_pin.hark_io.checks.records import fingerprint_life
+from hark_pin.hark_io.checks.returns import require_same_returns
 from hark_pin.hark_io.copies.cloning import clone_with
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.restoring import restoring_on_error
@@ -68,7 +67,8 @@ class PINPopulation(Dynamics):
     type_weights : list, optional
         The types' shares of the living; by default in proportion to ``AgentCount``.
     birth_weights : list, optional
-        Their shares of births instead. Types that live longer then make up more of the living.
+        Their shares of births instead. Types that live longer then make up more of the living,
+        along a path too.
     progress : bool
         Show a bar for work that lasts over a second.
 
@@ -81,7 +81,7 @@ class PINPopulation(Dynamics):
     >>> from hark_pin import PINIndShockConsumerType, PINPopulation
     >>> one = PINPopulation([PINIndShockConsumerType(cycles=0)])
     >>> people = one.spread("DiscFac", 0.95, 0.02, count=3)
-    >>> round(people.calibrate(AtoY=1.0).DiscFac, 3)
+    >>> round(people.calibrate(AtoY=1.0, fit_spread=False).DiscFac, 3)
     0.973
     """
 
@@ -220,7 +220,7 @@ class PINPopulation(Dynamics):
             A sample to take the targets from. With neither these nor ``lorenz_targets``, it is
             the Survey of Consumer Finances sample that HARK ships.
         fit_spread : bool, optional
-            By default, true if targets are given.
+            By default, true if targets are given, or if the discount factors are already spread.
 
         Returns
         -------
@@ -229,7 +229,7 @@ class PINPopulation(Dynamics):
         ratio = as_number("AtoY", AtoY)
         targets = read_targets(percentiles, lorenz_targets, wealth, weights)
         given = lorenz_targets is not None or wealth is not None
-        fit_spread = given if fit_spread is None else as_flag("fit_spread", fit_spread)
+        fit_spread = self._should_fit_spread(fit_spread, given)
         with self._restoring_on_error():
             if fit_spread:
                 self._prepare_spread()
@@ -245,20 +245,14 @@ class PINPopulation(Dynamics):
     def _list_types(self) -> list[tuple[float, Agent]]:
         return [pair for pair in zip(self.type_weights.tolist(), self) if pair[0] > 0.0]
 
-    def _check_births(self, members: list[SolvedType], shocks: list[Shock], moved: bool) -> None:
-        names = [get_name(shock) for shock in shocks]
-        moves = [move for member in members for move in member.refinement.household.moves]
-        changes_states = moved or any(name.startswith("Mrkv") for name in names)
-        changes_lives = "LivPrb" in names or (
-            changes_states and any(np.ptp(move.survival) > 0.0 for move in moves)
-        )
-        if changes_lives and self._name == "birth_weights" and len(members) > 1:
-            _warn(
-                "This shock changes how long households live, but along a path each type keeps its "
-                f"share of the living, {self.type_weights.round(3).tolist()}, and not its share of "
-                "births. Compare steady states for the long run, or give type_weights.",
-                HarkPinWarning,
-            )
+    def _has_births(self) -> bool:
+        return self._name == "birth_weights"
+
+    def _should_fit_spread(self, asked: bool | None, has_targets: bool) -> bool:
+        if asked is not None:
+            return as_flag("fit_spread", asked)
+        is_spread = len(self) > 1 and "DiscFac" in self._patterns
+        return has_targets or is_spread or self._read_patience().width > 0.0
 
     def _prepare_spread(self) -> None:
         if "DiscFac" in self._patterns or (patience := self._read_patience()).width > 0.0:
@@ -299,8 +293,9 @@ class PINPopulation(Dynamics):
             )
 
     def _make_types(self, annuities: bool) -> list[HouseholdType]:
-        pairs = zip(self, self.type_weights.tolist())
-        return [PricedAgent(agent, annuities).make_type(weight) for agent, weight in pairs]
+        priced = [PricedAgent(agent, annuities) for agent in self]
+        require_same_returns([(x.agent, x.given) for x in priced])
+        return [x.make_type(weight) for x, weight in zip(priced, self.type_weights.tolist())]
 
     def _read_weights(self) -> Array:
         count = len(_read_agents(self.agents))

@@ -13,6 +13,7 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import list_own_steps
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.pensions import flatten
 
 _RESCALING_OPTIONS = ("normalize_pLvl", "normalize_shocks")
 
@@ -90,7 +91,9 @@ def _try_period(
     agent: Agent, income: float = 1.0, riskless: bool = False, neutral: bool = False
 ) -> Agent:
     shared = (agent.solution, agent.history, agent.shock_history, agent.newborn_init_history)
-    twin = adopt_patches(deepcopy(agent, {id(item): item for item in shared}), agent)
+    twin = adopt_patches(
+        deepcopy(agent, {id(item): item for item in shared} | _copy_distributions(agent)), agent
+    )
     twin._on_trial, twin.neutral_measure, twin.read_shocks = True, neutral, False
     twin.state_now["pLvl"] = twin.state_now["pLvl"] * income
     for entry in (twin.IncShkDstn[t] for t in range(twin.T_cycle) if riskless):
@@ -99,6 +102,15 @@ def _try_period(
     with np.errstate(all="ignore"):
         twin.sim_one_period()
     return twin
+
+
+def _copy_distributions(agent: Agent) -> dict[int, Any]:
+    """As `deepcopy` takes them. Shallow ones that share a new generator are far quicker."""
+    rng, copies = np.random.default_rng(agent.t_sim), {}
+    for dstn in flatten(list(vars(agent).values())):
+        twin = copies[id(dstn)] = object.__new__(type(dstn))
+        vars(twin).update(vars(dstn), _rng=rng)
+    return copies
 
 
 def _agree(one: Agent, other: Agent) -> bool:

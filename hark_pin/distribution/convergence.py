@@ -45,6 +45,7 @@ class SolvedType:
     count: int
     position: int = 0  # among the economy's types
     cuts: tuple[tuple[Array | None, Array | None], ...] = ()  # the ages and states to keep
+    has_given_births: bool = False  # along a path, even if lives have no last age
     for_welfare: bool = False  # whether consumption stands for all that enters utility
 
     @classmethod
@@ -106,10 +107,15 @@ def add_up(members: Sequence[SolvedType], name: str) -> float:
     return float(sum(x.weight * getattr(x.population.aggregates, name) for x in members))
 
 
-def add_up_labour(members: Sequence[SolvedType]) -> float:
-    """What users know as ``L``, in levels, over all types."""
-    sums = (x.population.add_up(x.population.movement.labour_output).sum() for x in members)
-    return float(sum(x.weight * labour for x, labour in zip(members, sums)))
+def add_up_output(members: Sequence[SolvedType], name: str) -> float:
+    """In levels, over all types. ``L`` is what users know by that name."""
+
+    def add_up_type(population: CrossSection) -> float:
+        return float(
+            population.add_up(population.movement.labour_output if name == "L" else name).sum()
+        )
+
+    return float(sum(x.weight * add_up_type(x.population) for x in members))
 
 
 def are_worth_threads(members: Iterable[SolvedType]) -> bool:

@@ -8,10 +8,11 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Estimate, SolvedType, add_up
+from hark_pin.distribution.convergence import Estimate, SolvedType, add_up, add_up_output
 from hark_pin.dynamics.differences import calc_news, check_smoothness
 from hark_pin.dynamics.euler.fake_news import EulerNews
 from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
@@ -94,9 +95,27 @@ def find_jacobians(
     for member, own in zip(members, shocks):
         parts = [part.scale(member.weight) for part in refine(member, own)]
         totals = [x + y for x, y in zip(totals, parts)] or parts
+    for member, own in zip(members, shocks):
+        for shock, total in zip(own, totals):
+            _spread_over_heads(total.value, member, shock, members, further)
     for shock, total in zip(shocks[0], totals):
         total.check(f"The Jacobian of {shock.name}", make_yardstick(members), members)
     return totals
+
+
+def _spread_over_heads(
+    jacobians: Array,
+    member: SolvedType,
+    shock: Perturbation,
+    members: Sequence[SolvedType],
+    further: Sequence[str],
+) -> None:
+    """Totals become amounts per head, if a shock changes the number of one type."""
+    timeline, horizon = Timeline(member, shock.steady), jacobians.shape[-1]
+    (heads,) = shock.differentiate(lambda side: [timeline.count_heads([side], horizon)])
+    if heads.any():
+        levels = [add_up_output(members, name) for name in ("C", "A", *further)]
+        jacobians -= np.multiply.outer(levels, member.weight * toeplitz(heads, 0.0 * heads))
 
 
 def _consume_spare_resources(

@@ -19,11 +19,11 @@ from hark_pin.distribution.convergence import SolvedType, add_up
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import Shifts, Shock, list_dated_shifts
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
-from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.errors import InvalidInputError, NoSolutionError
 from hark_pin.households.dates import TOTALS, Snapshot
 from hark_pin.households.model import Household
 
-_MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-8, 1e-3
+_MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-6, 1e-3
 # As shares of resources. A small deviation is taken from a path with no shock, which drifts by the
 # solver's tolerance as it does. The least is hard to tell from rounding.
 _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
@@ -89,14 +89,18 @@ def find_path(
     members: Sequence[SolvedType],
     paths: Sequence[tuple[Household, Sequence[Household]]],
     horizon: int,
+    wages: Sequence[float | Array],
 ) -> pd.DataFrame:
-    """The path of all types, per unit of their steady-state income.
+    """The path of all types per head, over their steady-state income.
 
-    ``paths`` holds each type's household at rest, and by date. Only the deviation is refined.
+    ``paths`` holds each type's household at rest, and by date; ``wages`` divide its ``L``.
+    Only the deviation is refined.
     Paths thus share the steady state's levels, whatever grids they needed, and can be subtracted.
     """
 
-    def refine(member: SolvedType, calm: Household, own: Sequence[Household]) -> Response:
+    def refine(
+        member: SolvedType, calm: Household, own: Sequence[Household], wage: Any
+    ) -> Response:
         def deviate(grids: Sequence[SolvedType]) -> Array:
             return _deviate(Timeline(grids[0], calm), own, horizon)
 
@@ -111,16 +115,31 @@ def find_path(
                     x.population.add_up(movement.labour_output) for x in (member, refined)
                 )
                 estimate.value[TOTALS.index("L")] += ours.sum() - finer.sum()
+        estimate.value[TOTALS.index("L")] /= wage
         return Response.of(estimate, yardstick).scale(member.weight)
 
-    total = reduce(add, (refine(member, *path) for member, path in zip(members, paths)))
+    total = reduce(add, (refine(x, *path, wage) for x, path, wage in zip(members, paths, wages)))
     total.check("The path's deviation", _make_yardstick(members), members)
     path = pd.DataFrame(total.value.T, columns=list(TOTALS)).rename_axis("date")
     path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]
     check_budget(path)
-    path = path[["A", "C", "P", "L"]] / (income := add_up(members, "income"))
+    income, heads = add_up(members, "income"), count_heads(members, paths, horizon)
+    path = path[["A", "C", "P", "L"]].div(income * heads, axis=0)
     path.attrs["error"] = total.scale(1.0 / income).get_errors()
     return path
+
+
+def count_heads(
+    members: Sequence[SolvedType],
+    paths: Sequence[tuple[Household | None, Sequence[Household]]],
+    horizon: int,
+) -> Array:
+    """The population by date, over that of the steady state."""
+    each = (
+        x.weight * Timeline(x, calm).count_heads(own, horizon)
+        for x, (calm, own) in zip(members, paths)
+    )
+    return reduce(add, each)
 
 
 def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
@@ -138,7 +157,20 @@ def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Ar
 
 def _make_yardstick(members: Sequence[SolvedType]) -> Yardstick:
     least = _LEAST_DEVIATION * (abs(add_up(members, "assets")) + add_up(members, "consumption"))
-    return Yardstick(least, least)
+    return _PathYardstick(least, least)
+
+
+class _PathYardstick(Yardstick):
+    """Where shocks cancel in one output, as a market's prices do, the other is its scale."""
+
+    def measure(self, response: Array) -> Array:
+        cons, assets = super().measure(response)
+        return np.array(
+            [
+                cons if cons > 1e-3 * assets else 0.05 * assets,
+                assets if assets > 0.05 * cons else cons,
+            ]
+        )
 
 
 def count_path_work(member: SolvedType, horizon: int) -> int:
@@ -179,15 +211,13 @@ def check_budget(path: pd.DataFrame) -> None:
     """Cash below the borrowing limit is lifted to it, which shows as a gap in the budget."""
     gaps = path["gap"].abs() / (path["A"].abs() + path["C"])
     if not gaps.max() < _MOST_BUDGET_GAP:
-        _warn(
+        raise NoSolutionError(
             f"At date {gaps.idxmax()} some households cannot stay above their borrowing limit even "
-            f"by consuming nothing, and are handed {gaps.max():.2g} of aggregate resources. Use a "
+            f"by consuming nothing: they lack {gaps.max():.2g} of aggregate resources. Use a "
             "smaller shock, or a tighter BoroCnstArt."
         )
-
     if not (outside := path["outside"].abs() / path["P"]).max() < _MOST_OUTSIDE:
-        _warn(
+        raise InvalidInputError(
             f"At date {outside.idxmax()}, {outside.max():.2%} of income belongs to households who "
-            "leave the grid of a state, and are put back at its edge. Widen state_grids, or use a "
-            "smaller shock."
+            "leave the grid of a state. Widen state_grids, or use a smaller shock."
         )

@@ -32,6 +32,9 @@ class Timeline:
         self.movement = cast(DiscreteMovement, self.population.movement)
         self.household, self.demography = self.population.household, self.population.demography
         self.steady, self.ages = steady or self.household, self.household.max_age or 1
+        # Births that copied deaths would echo through a life cycle for ever.
+        is_given = member.has_given_births or self.household.max_age is not None
+        self.births = self.demography.birth_rate if is_given else None
 
     @cached_property
     def resting(self) -> Snapshot:
@@ -41,7 +44,25 @@ class Timeline:
         else:
             mass = population.demography.calc_level(1.0) * population.get_law().mass[: self.ages]
             heads = self.demography.calc_masses(0.0)[0][: self.ages]
-        return Snapshot(self.movement.get_points(), mass, heads)
+        return Snapshot(self.movement.get_points(), mass, heads, self.births)
+
+    def count_heads(
+        self, dated: Sequence[Household], horizon: int, start: Snapshot | None = None
+    ) -> Array:
+        """The population at each date, net of its trend. The steady state follows ``dated``."""
+        start = start or self.resting
+        heads, counts = start.heads, np.full(horizon, start.heads.sum())
+        survival, mix = self.household.moves.stack.survival, self.household.moves.stack.mix
+        is_calm = start is self.resting and all(
+            np.array_equal(x.moves.stack.survival, survival)
+            and (np.ptp(survival, axis=1).max() == 0.0 or x.moves.stack.mix is mix)
+            for x in dated
+        )
+        for date in range(0 if start.births is None or is_calm else horizon):
+            inputs = dated[date] if date < len(dated) else self.steady
+            heads = self.demography.step_heads(inputs, heads, start.births)[0]
+            counts[date] = heads.sum()
+        return counts
 
     def _follow_cohort(self) -> tuple[Array, Array]:
         """The mass and the heads at each age, when all ages make the same move."""

@@ -39,7 +39,8 @@ class FiscalPolicy:
     debt: Any = 0.0  # over the output of the date when it is due
     capital_tax: Any = 0.0
     pension: Any = None  # over the wage before tax
-    is_given: bool = False  # whether the user asked for it, and so sees its accounts
+    is_given: bool = False  # whether it does anything that users see the accounts of
+    has_stated_pension: bool = True  # or else it pays the retired what their own parameters say
 
     def get_parameters(self) -> dict[str, Any]:
         return dict(zip(PARAMETERS, (self.spending, self.debt, self.capital_tax, self.pension)))
@@ -49,13 +50,14 @@ class FiscalPolicy:
         for name in values.keys() & additions.keys():
             if values[name] is None:
                 raise InvalidInputError(
-                    "PensionRte cannot change, since this market's government has none. Give it "
-                    "one; with PensionRte=0.0 the retired have no income."
+                    "PensionRte cannot change, since nobody in this market has a pension. Set "
+                    "the agents' T_retire, and the government's PensionRte."
                 )
             values[name] = add_exactly(values[name], additions[name])
             require_in_range(name, values[name], " along the path")
         spending, debt, capital_tax, pension = values.values()
-        return FiscalPolicy(spending, debt, capital_tax, pension, self.is_given or is_given)
+        flags = self.is_given or is_given, self.has_stated_pension
+        return FiscalPolicy(spending, debt, capital_tax, pension, *flags)
 
     def calc_net_return(self, gross_return: Any) -> Any:
         return np.maximum(gross_return - self.capital_tax * (gross_return - 1.0), _LEAST_RETURN)
@@ -124,7 +126,8 @@ class FiscalPolicy:
     # Refusals
 
     def require_retirees(self, retirees: float) -> None:
-        if self.pension is not None and np.max(self.pension) > 0.0 and not retirees > 0.0:
+        is_stated = self.pension is not None and self.has_stated_pension
+        if is_stated and np.max(self.pension) > 0.0 and not retirees > 0.0:
             raise InvalidInputError(
                 f"PensionRte is {np.max(self.pension):g}, but nobody is retired. The retired are "
                 "those older than T_retire, where newborns have age 0; it must be at least 1, and "

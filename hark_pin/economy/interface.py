@@ -62,7 +62,7 @@ class Economy(ABC):
     government: FiscalPolicy
     demand_name: str
     scanned: tuple[float, float]  # where to look for equilibria, in returns above the least
-    watched: tuple[str, str]  # the column that shows whether a path has settled, and its name
+    watched: str  # the column of a path whose error is stated beside that of consumption
     extra_dates = 0  # after a path's horizon, at which households' prices are still unknown
 
     @abstractmethod
@@ -134,6 +134,13 @@ class Economy(ABC):
     @abstractmethod
     def make_unknowns(self, ends: Ends) -> Array:
         """Their values in the last equilibrium. They are logs, so that any guess gives prices."""
+
+    @abstractmethod
+    def measure_gaps(self, series: pd.DataFrame, last: Any) -> Array:
+        """How far a path's prices are from an equilibrium's, as ``[price, date]``.
+
+        They come back even after a shock that shifts total income for good.
+        """
 
     def require_start(self, ends: Ends) -> None:
         """Refuse a start from which no path can lead."""

@@ -17,7 +17,11 @@ from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.dependence import get_arguments, list_class_names, list_own_names
+from hark_pin.hark_io.checks.dependence import (
+    get_arguments,
+    list_class_names,
+    list_own_names,
+)
 from hark_pin.hark_io.checks.family import (
     can_compile,
     chooses_hours,
@@ -27,11 +31,12 @@ from hark_pin.hark_io.checks.family import (
     needs_stepping,
     require_tool,
 )
+from hark_pin.hark_io.checks.labour import require_plain_earnings, require_stated_retirement
 from hark_pin.hark_io.checks.records import record_solution
+from hark_pin.hark_io.checks.returns import digest_rates, require_one_return
 from hark_pin.hark_io.checks.timing import (
     warn_about_last_age,
 )
-from hark_pin.hark_io.checks.unused import list_constructor_inputs
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
@@ -41,8 +46,10 @@ from hark_pin.hark_io.read.hours import require_market_wage
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
     Draws,
+    mark_retired,
     read_grid_request,
     read_household,
+    read_own_tax,
 )
 from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
@@ -75,12 +82,15 @@ class PricedAgent:
             require_market_wage(agent)
         self.pay_pension(unpaid := adopt_patches(copy(agent), agent), None)
         draws = Draws(unpaid)
-        given = self._given = read_lives(unpaid, draws)
+        given = self.given = read_lives(unpaid, draws)
         if is_continuous(agent) and given.immortal and agent.PermGroRte != 0.0:
             raise UnsupportedModelError(
                 f"With DeathRte=0 and PermGroRte={agent.PermGroRte:g}, this {self.name} makes the "
                 "economy grow between a market's dates. Set DeathRte above PermGroRte."
             )
+        if self.tool is Tool.MARKET and not is_continuous(agent):
+            require_one_return(agent, given)
+            _require_known_labour(agent, given)
         self._premium = _calc_premium(agent, given) if annuities else np.ones(given.periods)
         self._premium, self._starts = self._premium[: agent.T_cycle], dict[int, Any]()
         self._states = given.states
@@ -113,7 +123,7 @@ class PricedAgent:
     def _require_pension(self, priced: Agent) -> None:
         causes = {
             "builds IncShkDstn anew when it is solved": get_pension(priced) is None,
-            "sets its own earnings, in retirement too": self._states_earnings(),
+            "sets its own earnings, in retirement too": states_earnings(self.agent),
             "has a solver that takes neither IncShkDstn nor TranShkDstn": (
                 TRANSITORY_ROWS.keys().isdisjoint(get_arguments(priced.solve_one_period))
             ),
@@ -121,22 +131,15 @@ class PricedAgent:
         for cause in filter(causes.get, causes):
             raise UnsupportedModelError(
                 f"PensionRte scales the transitory shocks of the retired, but this {self.name} "
-                f"{cause}. Change that, or leave PensionRte at None."
+                f"{cause}. Change that; or leave PensionRte at None, with T_retire=T_cycle."
             )
 
-    def _states_earnings(self) -> bool:
-        kind: Any = type(self.agent)
-        return "yNrm" in list_class_names(kind) | list_own_names(self.agent)
-
-    def calc_gross_earnings(self, earned: float, drawn: float) -> float:
-        """Before taxes and transfers, from what households get and the mean of their shocks."""
-        if self._states_earnings():
-            return earned
-        is_taxed = "tax_rate" in list_constructor_inputs(self.agent)
-        return drawn / (1.0 - float(np.mean(self.agent.tax_rate))) if is_taxed else drawn
+    def require_earnings(self, earned: float, drawn: float) -> None:
+        if not states_earnings(self.agent):
+            require_plain_earnings(earned, drawn, self.name)
 
     def make_shifter(self, terms: Terms) -> Shifter:
-        require_tool(Tool.DYNAMICS, self.agent, self._given)
+        require_tool(Tool.DYNAMICS, self.agent, self.given)
         return Shifter(self.copy_at(terms.net_return, wage=terms.wage))
 
     def shift(self, changes: Shifts, terms: Terms) -> PricedAgent:
@@ -164,7 +167,8 @@ class PricedAgent:
             return {"IntRte": gross_return - 1.0 + self.annuities * self.agent.DeathRte}
         rates = (self._premium * gross_return).tolist()
         if isinstance(self.agent, KinkedRconsumerType):
-            return {"Rsave": rates[0], "Rboro": rates[0] + self.agent.Rboro - self.agent.Rsave}
+            spread = np.subtract(self.agent.Rboro, self.agent.Rsave)
+            return {"Rsave": rates[0], "Rboro": (rates[0] + spread).tolist()}
         if isinstance(self.agent, MarkovConsumerType):
             return {"Rfree": [np.full(self._states, rate) for rate in rates]}
         return {"Rfree": rates}
@@ -172,6 +176,8 @@ class PricedAgent:
     def commit(self, terms: Terms, refinement: GridRefinement) -> Household:
         """Give the agent the terms and its solution, and read it as it then is."""
         self.agent.assign_parameters(**(rates := self.get_rates(terms.net_return)))
+        if rates:
+            self.agent._market_return = (digest_rates(self.agent), terms.net_return)
         self.pay_pension(self.agent, terms.pension)
         if self._takes_wage:  # Its own solution is in goods, and the market's in units of the wage.
             self.agent.assign_parameters(wage=terms.wage)
@@ -205,6 +211,27 @@ class UnpricedAgent(PricedAgent):
 
     def get_rates(self, gross_return: float) -> dict[str, Any]:
         return {}
+
+
+def states_earnings(agent: Agent) -> bool:
+    """Whether its steps say what it earns, which is then more than its transitory shock."""
+    kind: Any = type(agent)
+    return "yNrm" in list_class_names(kind) | list_own_names(agent)
+
+
+def lives_on_pension(agent: Agent) -> bool:
+    """Whether it has an income in retirement that it does not work for."""
+    return not is_continuous(agent) and mark_retired(agent).any() and not states_earnings(agent)
+
+
+def _require_known_labour(agent: Agent, household: Household) -> None:
+    if np.ptp(taxes := read_own_tax(agent)) > 0.0:
+        raise UnsupportedModelError(
+            f"tax_rate runs from {np.min(taxes):g} to {np.max(taxes):g}, and a market takes one "
+            "for all ages. Make it the same, or give the market a Government."
+        )
+    if not (getattr(agent, "T_retire", 0) or states_earnings(agent)):
+        require_stated_retirement(household, type(agent).__name__)
 
 
 def list_agents(types: Sequence[HouseholdType]) -> list[PricedAgent]:

@@ -39,6 +39,7 @@ class Snapshot:
     sources: Points
     mass: Array  # [age, state, knot], of permanent income
     heads: Array  # [age, state]
+    births: float | None = None  # at each later date, net of their trend; or else, the deaths
 
     def add_up(self, values: Array) -> float:
         """The sum of permanent income times values by ``[period, state, knot]``."""
@@ -154,7 +155,7 @@ class DiscreteMovement(Movement):
 
     def list_groups(self, dated: Household, before: Snapshot) -> tuple[Array, list[Group]]:
         """The next date's heads, and the groups that make it up."""
-        heads, births = self.demography.step_heads(dated, before.heads)
+        heads, births = self.demography.step_heads(dated, before.heads, before.births)
         born = [self.make_newborns(dated, births)] if births != 0.0 else []
         return heads, [*born, *self.iterate_survivors(dated, before)]
 

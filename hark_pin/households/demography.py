@@ -198,8 +198,10 @@ class Demography:
             return float(self.household.birth.calc_income_moment(power).real)
         return 1.0
 
-    def step_heads(self, dated: Household, heads: Array) -> tuple[Array, float]:
-        """The next date's heads by ``[age, state]``, and its births, which replace the dead."""
+    def step_heads(
+        self, dated: Household, heads: Array, births: float | None
+    ) -> tuple[Array, float]:
+        """The next date's heads by ``[age, state]``, and its births; by default, its deaths."""
         stack = dated.moves.stack
         chances = self.weigh_states(stack)[: len(heads)]
         deaths = 1.0 - stack.survival[: len(heads)] / dated.population_growth
@@ -207,7 +209,7 @@ class Demography:
         if self.household.max_age is not None:
             dying[-1], moved[-1] = heads[-1].sum(), 0.0
             moved = np.roll(moved, 1, axis=0)
-        births = float(dying.sum())
+        births = float(dying.sum()) if births is None else births
         moved[0] += births * dated.birth.move.mix[0]
         return moved, births
 
@@ -244,6 +246,13 @@ class Demography:
             born, arriving = 0.0 * born, arriving * stack.retired[:, None]
         earned = np.vdot(born, self.calc_pay(birth)) + np.vdot(arriving, self.calc_pay(stack))
         return float(earned / masses.sum())
+
+    def calc_withheld(self, dated: Household, earned: float) -> float:
+        """What the households' own tax took from their pay, given all that it left."""
+        if dated.own_tax and not dated.birth.draws_pay:
+            born = self.calc_newborn_mass(1.0).real * dated.birth.move.mix[0]
+            earned -= float(born @ self.calc_pay(dated.birth.move))
+        return earned * dated.own_tax / (1.0 - dated.own_tax)
 
     def calc_splurge(self) -> float:
         """What is spent at once, per unit of mean ``p``."""

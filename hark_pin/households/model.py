@@ -23,6 +23,7 @@ class Birth:
     exposure: Array
     income: Array
     income_prob: Array
+    draws_pay: bool = True  # or else its transitory shock is one, whatever the shocks hold
 
     @property
     def holdings(self) -> Holdings:
@@ -85,6 +86,8 @@ class Parameters(Protocol):
     ) -> Parameters:
         """``return_ratio`` may differ by period."""
 
+    def scale_amounts(self, ratio: float) -> Parameters: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Household:
@@ -109,6 +112,7 @@ class Household:
     chooses_share: bool = False
     bequest: Bequest = NO_BEQUEST
     splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
+    own_tax: float = 0.0  # what the moves' income is net of, which no government here collects
     rates: Rates | None = None
     parameters: Parameters | None = None  # at one date of a path, unless the moves say it all
     lives_terminal: bool = False  # whether the last period is HARK's terminal one, after T_cycle
@@ -251,6 +255,22 @@ class Household:
             return repriced
         rates = replace(self.rates, interest=self.rates.interest + return_ratio - 1.0)
         return replace(repriced, rates=rates)
+
+    def scale_amounts(self, ratio: float) -> Household:
+        """Multiply what else is in units of the wage: the limit, newborns' assets, any shift."""
+        if ratio == 1.0:
+            return self
+        stack, moves = self.moves.stack, self.moves
+        if (stack.limit[np.isfinite(stack.limit)] != 0.0).any():
+            moves = Moves(replace(stack, limit=ratio * stack.limit), moves.widths)
+        return replace(
+            self,
+            beliefs=moves,
+            moves=moves,
+            birth=replace(self.birth, assets=ratio * self.birth.assets),
+            bequest=Bequest(self.bequest.factor, ratio * self.bequest.shift),
+            parameters=self.parameters and self.parameters.scale_amounts(ratio),
+        )
 
 
 @dataclass(frozen=True, eq=False)

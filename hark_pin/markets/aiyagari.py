@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from hark_pin._checks import (
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
-from hark_pin.dynamics.shocks import Shock
 from hark_pin.economy.clearing.aggregators import (
     Aggregator,
     make_joint_aggregator,
@@ -28,16 +27,13 @@ from hark_pin.economy.clearing.aggregators import (
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.sectors.capital import CapitalEconomy
-from hark_pin.economy.transition.responses import make_market_block
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.paths import list_shocks
 from hark_pin.households.support import Tool
 from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.history import HarkLoop
 from hark_pin.results.equilibrium import Equilibrium
-from hark_pin.results.household_block import HouseholdBlock
 from hark_pin.simulation.run import Plan
 
 
@@ -145,7 +141,7 @@ class AiyagariMarket(HarkLoop):
         if self.agents:  # As in HARK, agents may be added later.
             self._read_weights()
 
-    def solve(self, root: str = "K", bracket: Sequence[float] | None = None) -> Equilibrium:
+    def solve(self, bracket: Sequence[float] | None = None) -> Equilibrium:
         """Find the stationary equilibrium, and give the agents its return and their solutions.
 
         The return is after tax. With pensions, the agents' ``IncShkDstn`` then holds them too,
@@ -154,8 +150,6 @@ class AiyagariMarket(HarkLoop):
 
         Parameters
         ----------
-        root : {"K", "r"}
-            Accepted for scripts that pass it. Capital and the interest rate give one search.
         bracket : pair of float, optional
             Bounds on ``R``, to choose among several equilibria.
 
@@ -164,7 +158,6 @@ class AiyagariMarket(HarkLoop):
         Equilibrium
             Also kept as ``equilibrium``.
         """
-        require_choice("root", root, ["K", "r"])
         return self._clear(bracket, noisy=self.method == "simulation")
 
     def solve_indirect(self, r: float, wRte: float = 1.0) -> Equilibrium:
@@ -189,37 +182,6 @@ class AiyagariMarket(HarkLoop):
             self.assign_parameters(TFP=economy.firm.tfp, DeprRte=economy.firm.depreciation)
             return self._commit(supply, economy, economy.accept(trial))
 
-    def make_household_block(
-        self,
-        shocks: Shock | Sequence[Shock] = ("R", "wRte"),
-        T: int = 300,
-        names: Mapping[Shock, str] | None = None,
-        *,
-        UpdatePrb: float = 1.0,
-    ) -> HouseholdBlock:
-        """All the households, at the equilibrium, as a block for sequence-jacobian.
-
-        The outputs are consumption ``C`` and end-of-period assets ``A``, in goods; and labour
-        ``L``, if all households choose their hours.
-
-        Parameters
-        ----------
-        shocks : list of str
-            ``R`` (the return on capital, passed on through any annuities), ``wRte``, or
-            parameters of the agents. Annuities stay fair when ``LivPrb`` changes. Prices are
-            before tax; a government's rates stay as they are, so pensions follow the wage.
-        T : int
-        names : dict, optional
-            New names for outputs or shocks, such as ``{"wRte": "w"}``.
-        UpdatePrb : float
-            As in `NeutralMeasureMixin.calc_jacobian`.
-        """
-        horizon, update = as_count("T", T), as_number("UpdatePrb", UpdatePrb, 0.0, 1.0)
-        with self._restoring_on_error(), show_progress("Finding Jacobians", self.progress):
-            return make_market_block(
-                self._get_solved(), list_shocks(shocks), horizon, names, update
-            )
-
     def _read_economy(self) -> CapitalEconomy:
         require_choice("method", self.method, ["matrix", "simulation"])
         for name in ("annuities", "neutral_measure", "variance_reduction", "progress"):
@@ -228,7 +190,7 @@ class AiyagariMarket(HarkLoop):
         as_count("act_T", self.act_T)
         as_number("tolerance", self.tolerance, 0.0, 1.0, exclusive=True)
         firm = self._read_firm(as_number("TFP", self.TFP, 0.0, exclusive=True))
-        return CapitalEconomy(firm, read_government(self.government))
+        return CapitalEconomy(firm, read_government(self.government, self.agents))
 
     def _is_exact(self) -> bool:
         return self.method == "matrix" and self.neutral_measure

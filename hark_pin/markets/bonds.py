@@ -109,7 +109,8 @@ class BondMarket(StationaryMarket):
         return BondEconomy(self._read_government())
 
     def _read_government(self) -> FiscalPolicy:
-        debt, government = as_number("BondsToY", self.BondsToY), read_government(self.government)
+        debt = as_number("BondsToY", self.BondsToY)
+        government = read_government(self.government, self.agents)
         if debt and government.debt not in (0.0, debt):
             raise InvalidInputError(
                 f"BondsToY is {debt:g} for the market and {government.debt:g} for its government. "

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_number, as_numbers, as_probabilities, require_choice
@@ -30,7 +31,10 @@ def read_scenario(
     initial: AnyEquilibrium | float | None,
     horizon: int,
     moved: ArrayLike | None,
+    may_lengthen: bool,
 ) -> Scenario:
+    if may_lengthen and isinstance(shocks, Mapping | pd.DataFrame):
+        horizon = max([horizon, *(len(x) for _, x in shocks.items() if np.ndim(x) in (1, 3))])
     paths = read_deviations({} if shocks is None else shocks, horizon)
     if not isinstance(permanent := {} if permanent is None else permanent, Mapping):
         raise InvalidInputError(f"permanent must map names to changes, but is {permanent!r:.60}.")
@@ -69,12 +73,21 @@ def find_ending(solved: SolvedMarket, lasting: Shifts, progress: bool) -> Solved
         agent.shift(changes, solved.terms).make_type(kind.weight)
         for agent, kind in zip(list_agents(solved.types), solved.types)
     ]
+    if solved.has_given_births:  # The types' shares of the living follow their new lives.
+        heads = [
+            x.weight * x.lives.birth_rate / y.lives.birth_rate for x, y in zip(solved.types, types)
+        ]
+        for kind, share in zip(types, heads):
+            kind.weight = share / sum(heads)
     supply = economy.make_supply(types)
     clearing = clear(supply, economy, SearchOptions(1e-9, progress, guess=start, preferred=start))
     equilibrium, trial = economy.make_equilibrium(supply, clearing, progress), clearing.trial
-    ending = SolvedMarket(
-        economy, types, trial.populations, equilibrium, trial.terms, solved.annuities
-    )
+    found: dict[str, Any] = {
+        "populations": trial.populations,
+        "equilibrium": equilibrium,
+        "terms": trial.terms,
+    }
+    ending = replace(solved, economy=economy, types=types, **found)
     ending.require_dynamics()
     return ending
 

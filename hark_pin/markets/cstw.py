@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import (
     as_count,
-    as_flag,
     as_number,
     require_choice,
 )
@@ -163,8 +162,8 @@ class CSTWMarket(AiyagariMarket):
             A sample to take the targets from. With neither these nor ``lorenz_targets``, it is
             the Survey of Consumer Finances sample that HARK ships.
         fit_spread : bool, optional
-            By default, true if targets are given or there are several types. A market of one
-            type then grows to seven.
+            By default, true if targets are given or if the discount factors are already spread. A
+            market of one type then grows to seven.
 
         Returns
         -------
@@ -174,9 +173,10 @@ class CSTWMarket(AiyagariMarket):
             raise UnsupportedModelError("calibrate needs method='matrix' and neutral_measure=True.")
         target = self._read_ratio(KtoY)
         targets = read_targets(percentiles, lorenz_targets, wealth, weights)
-        if fit_spread is None:
-            fit_spread = len(self.agents) > 1 or lorenz_targets is not None or wealth is not None
-        fit_spread, economy = as_flag("fit_spread", fit_spread), self._read_economy()
+        given = lorenz_targets is not None or wealth is not None
+        is_spread = self._are_copies and len(self.agents) > 1
+        fit_spread = self._get_population()._should_fit_spread(fit_spread, given or is_spread)
+        economy = self._read_economy()
         per_output = 1.0 if self.KtoY_over == "output" else 1.0 - economy.firm.capital_share
         gross_return = economy.firm.calc_return_at_ratio(target * per_output)
         with self._restoring_on_error():

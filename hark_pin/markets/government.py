@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+from HARK.core import AgentType
 
 from hark_pin._checks import as_number, require_choice
 from hark_pin.economy.fiscal import PARAMETERS, FiscalPolicy, require_in_range
 from hark_pin.errors import InvalidInputError
+from hark_pin.hark_io.pricing import lives_on_pension
+from hark_pin.hark_io.protocol import Agent
 
 
 @dataclass(init=False)
@@ -29,7 +34,8 @@ class Government:
         The tax on the net return of capital and debt, under one. An annuity's premium is not taxed.
     PensionRte : float, optional
         Those older than ``T_retire`` then supply no labour, and get
-        ``PensionRte * wRte * p * theta``, untaxed. By default their income counts as labour.
+        ``PensionRte * wRte * p * theta``, untaxed. By default it is one, which is the income that
+        their own parameters state; but households who choose their hours then go on working.
 
     Examples
     --------
@@ -70,12 +76,19 @@ class Government:
         super().__setattr__(name, value)
 
 
-def read_government(given: Government | None) -> FiscalPolicy:
-    if given is None:
-        return FiscalPolicy()
-    if not isinstance(given, Government):
+def read_government(given: Government | None, agents: Sequence[Agent] | None) -> FiscalPolicy:
+    """The firm pays nobody who has retired, so a tax does, even with no government given."""
+    if given is not None and not isinstance(given, Government):
         raise InvalidInputError(
             f"government must be a Government, such as Government(GovToY=0.2), or None, but is "
             f"{given!r:.60}."
         )
-    return FiscalPolicy(given.GovToY, given.BondsToY, given.CapTaxRte, given.PensionRte, True)
+    policy = FiscalPolicy()
+    if given is not None:
+        policy = FiscalPolicy(given.GovToY, given.BondsToY, given.CapTaxRte, given.PensionRte, True)
+    listed = agents if isinstance(agents, list) else ()
+    if policy.pension is None and any(
+        isinstance(x, AgentType) and lives_on_pension(x) for x in listed
+    ):
+        return replace(policy, pension=1.0, is_given=True, has_stated_pension=False)
+    return policy

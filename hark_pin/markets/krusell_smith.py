@@ -205,8 +205,8 @@ class KrusellSmithMarket(StrictMarket):
         ratio = as_number("KtoY", KtoY, 0.0, exclusive=True)
         targets = read_targets(percentiles, lorenz_targets, wealth, weights)
         given = lorenz_targets is not None or wealth is not None
-        fit_spread = given if fit_spread is None else as_flag("fit_spread", fit_spread)
         people = self._get_population()
+        fit_spread = people._should_fit_spread(fit_spread, given)
 
         def solve(spread: Spread) -> KrusellSmithResult:
             people._set_patience(spread)

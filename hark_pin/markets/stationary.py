@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
+from hark_pin._checks import as_count, as_flag, as_number, as_numbers
+from hark_pin._progress import show_progress
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.shocks import Shock
 from hark_pin.economy.clearing.household_type import HouseholdType
@@ -16,21 +17,24 @@ from hark_pin.economy.clearing.price_search import SearchOptions, clear
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy
+from hark_pin.economy.transition.horizon import require_room
 from hark_pin.economy.transition.path import calc_transition
-from hark_pin.economy.transition.responses import SolvedMarket
-from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.economy.transition.responses import SolvedMarket, make_market_block
+from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.dependence import digest_own_inputs
 from hark_pin.hark_io.checks.records import fingerprint_life, get_record
 from hark_pin.hark_io.pricing import commit_trial
 from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.read.paths import list_shocks
 from hark_pin.hark_io.stated import update_model
 from hark_pin.households.model import Household
 from hark_pin.markets.base import StrictMarket
 from hark_pin.markets.changes import add_government, find_ending, read_scenario
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
+from hark_pin.results.household_block import HouseholdBlock
 from hark_pin.results.transition import Transition
 
-_MOST_GOODS_GAP = 2e-3
+_MOST_GOODS_GAP, _USUAL_DATES = 2e-3, 300
 
 
 class _Memo(NamedTuple):
@@ -55,7 +59,7 @@ class StationaryMarket(StrictMarket):
         *,
         permanent: Mapping[Shock, ArrayLike] | None = None,
         initial: Equilibrium | BondEquilibrium | float | None = None,
-        T: int = 300,
+        T: int | None = None,
         linear: bool = False,
         moved: ArrayLike | None = None,
     ) -> Transition:
@@ -74,11 +78,13 @@ class StationaryMarket(StrictMarket):
             Lasting additions to the same parameters, from date 0.
         initial : Equilibrium, BondEquilibrium or float, optional
             Start from the households of another equilibrium, or with everyone's assets multiplied
-            by a number. The other's types must match these in number, weights, length of life and
-            Markov states; their other parameters may differ. Capital and public debt at date 0 are
-            their holdings of each, over this market's growth of total income.
-        T : int
-            The number of dates. A warning says if the economy has not settled by then.
+            by a number. The other's types must match these in number, length of life and Markov
+            states; their other parameters may differ. From date 0, each cohort exceeds the last by
+            this market's ``PopGroFac``, and has this market's mix of types.
+        T : int, optional
+            The number of dates to report; by default 300, doubled until the economy has settled.
+            The path is always solved for as many dates as those need, and its errors include what
+            is cut off.
         linear : bool
             Give the first-order response instead.
         moved : array, optional
@@ -88,18 +94,51 @@ class StationaryMarket(StrictMarket):
         -------
         Transition
         """
-        horizon, linear = as_count("T", T, 2), as_flag("linear", linear)
-        economy = self._read_economy()
-        unknowns = horizon * (2 if economy.extra_dates or economy.government.is_given else 1)
-        size = 120.0 * unknowns**2
-        require_memory(size, f"A transition with T = {horizon:,}", "lower T")
+        horizon, linear = (
+            as_count("T", _USUAL_DATES if T is None else T, 2),
+            as_flag("linear", linear),
+        )
+        require_room(self._read_economy(), horizon)
         with self._restoring_on_error():
             solved = self._get_solved()
             solved.require_dynamics()
-            scenario = read_scenario(solved, shocks, permanent, initial, horizon, moved)
+            scenario = read_scenario(solved, shocks, permanent, initial, horizon, moved, T is None)
             solved = add_government(solved, scenario)
             ending = find_ending(solved, scenario.lasting, self.progress)
-            return calc_transition(solved, ending, scenario, linear, self.progress)
+            reported = None if T is None else horizon
+            return calc_transition(solved, ending, scenario, reported, linear, self.progress)
+
+    def make_household_block(
+        self,
+        shocks: Shock | Sequence[Shock] = ("R", "wRte"),
+        T: int = 300,
+        names: Mapping[Shock, str] | None = None,
+        *,
+        UpdatePrb: float = 1.0,
+    ) -> HouseholdBlock:
+        """All the households, at the equilibrium, as a block for sequence-jacobian.
+
+        The outputs are consumption ``C`` and end-of-period assets ``A``, in goods; and labour
+        ``L``, if all households choose their hours.
+
+        Parameters
+        ----------
+        shocks : list of str
+            ``R`` (the return, passed on through any annuities), ``wRte`` (one in a bond market), or
+            parameters of the agents. Annuities stay fair when ``LivPrb`` changes. Prices are
+            before tax; a government's rates stay as they are. Pensions follow the wage, and so does
+            all that is in its units, such as ``BoroCnstArt``.
+        T : int
+        names : dict, optional
+            New names for outputs or shocks, such as ``{"wRte": "w"}``.
+        UpdatePrb : float
+            As in `NeutralMeasureMixin.calc_jacobian`.
+        """
+        horizon, update = as_count("T", T), as_number("UpdatePrb", UpdatePrb, 0.0, 1.0)
+        with self._restoring_on_error(), show_progress("Finding Jacobians", self.progress):
+            return make_market_block(
+                self._get_solved(), list_shocks(shocks), horizon, names, update
+            )
 
     def _read_economy(self) -> Economy:
         """It checks all of the market's parameters."""
@@ -129,12 +168,15 @@ class StationaryMarket(StrictMarket):
             return self._commit(supply, economy, clear(supply, economy, options))
 
     def _commit(self, supply: AssetSupply, economy: Economy, clearing: Clearing) -> Any:
+        supply.require_earnings(clearing.trial)
         equilibrium = economy.make_equilibrium(supply, clearing, self.progress)
         if not supply.is_compiled and abs(gap := equilibrium.goods_residual) > _MOST_GOODS_GAP:
             _warn(
                 f"Spending {'exceeds' if gap < 0.0 else 'falls short of'} output by "
-                f"{abs(gap):.2%}: the agents' own steps pay or take something that the market does "
-                "not account for. Make such taxes and transfers balance."
+                f"{abs(gap):.2%}: the agents' own steps pay or take something, which the "
+                "equilibrium takes to come from outside the economy. Make such taxes and transfers "
+                "balance if it should not.",
+                HarkPinWarning,
             )
         households = commit_trial(supply, trial := clearing.trial)
         self.equilibrium = equilibrium
@@ -162,7 +204,9 @@ class StationaryMarket(StrictMarket):
         assert self._solved_for is not None
         _, populations, terms = self._solved_for
         solved = self._read_economy(), self._make_types(), populations, self.equilibrium, terms
-        return SolvedMarket(*solved, self.annuities, self._is_exact())
+        return SolvedMarket(
+            *solved, self.annuities, self._is_exact(), self._get_population()._has_births()
+        )
 
 
 def read_bracket(bracket: ArrayLike | None) -> tuple[float, float] | None:

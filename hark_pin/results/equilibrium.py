@@ -28,8 +28,8 @@ class Equilibrium(Report):
     TFP, DeprRte : float
         The firm's parameters, which `AiyagariMarket.solve_indirect` finds.
     leakage : float
-        Capital income that no household receives: estates not covered by annuities and the
-        spread paid by debtors, less the assets that newborns bring.
+        Income that no household receives: estates not covered by annuities, the spread paid by
+        debtors and an agent's own ``tax_rate``, less the assets that newborns bring.
     capital_residual : float
         Households' capital over the firm's, less one.
     goods_residual : float
@@ -42,11 +42,11 @@ class Equilibrium(Report):
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
-        All the households at these prices, computed without simulating. Their levels are
-        in units of the wage after tax.
+        All the households at these prices, computed without simulating. Their levels, such as
+        ``cLvl``, are in goods.
     B, G, pensions, revenue : float
         Public debt at the start of the period, spending, the pensions paid, and what both taxes
-        raise. They are zero, and not in the table, if there is no `Government`.
+        raise. They are zero, and not in the table, with no `Government` and no retirees.
     LbrTaxRte : float
         The tax on wages that balances the budget. It is negative if there is money left over.
     """
@@ -112,7 +112,7 @@ class BondEquilibrium(Report):
     iterations : int
         The number of prices tried.
     steady_state : SteadyState
-        All the households. Their levels are in units of the wage after tax.
+        All the households. Their levels are in goods.
     G, pensions, revenue, LbrTaxRte : float
         As in `Equilibrium`. ``LbrTaxRte`` is ``tax_rate``.
     """

@@ -30,7 +30,7 @@ from hark_pin.distribution.convergence import (
     SolvedType,
     Value,
     add_up,
-    add_up_labour,
+    add_up_output,
     converge,
     limit_points,
     require_variable,
@@ -64,8 +64,8 @@ class SteadyState(Report):
     Variables are named as in HARK: ``aNrm`` (end-of-period assets), ``cNrm``, ``mNrm``, ``bNrm``
     (assets with their return) and ``yNrm`` (income), each divided by permanent income; their
     levels ``aLvl``, ``cLvl``, ``mLvl``, ``bLvl`` and ``yLvl``; ``pLvl``; ``MPC``; and the risky
-    ``Share``, or hours ``Lbr`` and effective hours ``LbrEff``. In a market, levels are in units of
-    the wage, after any tax.
+    ``Share``, or hours ``Lbr`` and effective hours ``LbrEff``. In a market, levels are in goods,
+    except that permanent income in goods is ``wage * pLvl``.
 
     Each moment, share, quantile and MPC is checked against a grid of half the size. It is taken on
     a finer grid if it needs one, and warns if it has not converged. A table of MPCs gives each
@@ -76,12 +76,13 @@ class SteadyState(Report):
     A, C, M : float
         Aggregate assets, consumption and cash on hand, per unit of aggregate permanent income.
     P : float
-        Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``A * P``. If
-        nobody dies, it is measured against the households' own trend.
+        Mean permanent income over HARK's ``PlvlAgg``, so that mean assets are ``wage * A * P``.
+        If nobody dies, it is measured against the households' own trend.
+    wage : float
+        A market's wage after tax; otherwise one.
     A_error : float
-        An estimate of the grid's error in ``A``, with what a given ``aGridMax`` cuts off. On a
-        solution from another solver, it is the error of aggregating that solution, and leaves out
-        the solver's own.
+        An estimate of the grid's error in ``A``, with what a given ``aGridMax`` cuts off. With
+        ``use_solution=True``, or a solution that you wrote, it leaves out that solution's error.
     top_share : float
         The share of wealth at or beyond the top of the solver's or the distribution's grid.
     euler_error : float or None
@@ -104,7 +105,7 @@ class SteadyState(Report):
     euler_error: float | None
     A_error: float
     _members: tuple[SolvedType, ...]
-    _wage: float = 1.0
+    wage: float = 1.0
     _progress: bool = True
     _rankings: dict[tuple[object, ...], Ranking] = field(default_factory=dict)
 
@@ -117,7 +118,7 @@ class SteadyState(Report):
         It is the aggregate of ``theta``, times the hours if they are chosen. Without a choice of
         hours that includes pensions, which the ``L`` of an `Equilibrium` with a government omits.
         """
-        return add_up_labour(self._members) / add_up(self._members, "income")
+        return add_up_output(self._members, "L") / add_up(self._members, "income")
 
     def _omits_solver_error(self) -> bool:
         return any(member.refinement.source.has_given_solution for member in self._members)
@@ -150,11 +151,12 @@ class SteadyState(Report):
         is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
         is_covered = is_aggregate or variable in ("yLvl", "yNrm")
         has_budget = all(member.population.movement.chosen for member in self._members)
+        unit = self._get_unit(variable) ** order
         if (is_covered and has_budget) or order == 0.0 or variable == "pLvl":
             with show_progress("Adding up", self._progress):
-                return calc(self._members)  # A_error covers it, or no grid affects it.
+                return unit * calc(self._members)  # A_error covers it, or no grid affects it.
         least = self._get_least(variable) ** order if order > 0.0 else 0.0
-        return self._converge_number(f"The mean of {variable}**{order:g}", calc, least)
+        return unit * self._converge_number(f"The mean of {variable}**{order:g}", calc, least)
 
     def calc_variance(self, variable: str) -> float:
         """The variance of a variable across households."""
@@ -166,7 +168,8 @@ class SteadyState(Report):
             return 0.0 if abs(variance) < _ROUNDING * second else variance
 
         least = (0.2 * self._get_least(variable)) ** 2
-        return self._converge_number(f"The variance of {variable}", calc, least)
+        variance = self._converge_number(f"The variance of {variable}", calc, least)
+        return self._get_unit(variable) ** 2 * variance
 
     def calc_log_std(self, variable: str) -> float:
         """The standard deviation of a variable's log across households.
@@ -192,7 +195,7 @@ class SteadyState(Report):
         """Utilitarian welfare: mean period utility of consumption, a market's wage included."""
         has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
         return self._converge_number(
-            "Welfare", lambda x: moments.calc_mean_utility(x, self._wage), float(has_log)
+            "Welfare", lambda x: moments.calc_mean_utility(x, self.wage), float(has_log)
         )
 
     def calc_newborn_value(self) -> float:
@@ -206,7 +209,7 @@ class SteadyState(Report):
         has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
         least = welfare.sum_newborns(self._members, 1.0).periods if has_log else 0.0
         value = self._converge_number(
-            "A newborn's value", lambda x: welfare.calc_newborn_value(x, self._wage), least
+            "A newborn's value", lambda x: welfare.calc_newborn_value(x, self.wage), least
         )
         if math.isinf(value):
             _warn(
@@ -268,12 +271,13 @@ class SteadyState(Report):
         """The values below which the given fractions of households lie."""
         percentiles = as_fractions("percentiles", percentiles)
         least = self._get_least(variable)
-        return self._converge(
+        ranking = self._converge(
             f"A quantile of {variable}",
             lambda members: self._rank(members, variable),
             lambda fine, rough: fine.measure_gap(rough, percentiles, least),
             count_affordable_points(self._members, variable),
-        ).calc_quantiles(percentiles)
+        )
+        return self._get_unit(variable) * ranking.calc_quantiles(percentiles)
 
     def calc_quantile_profile(
         self,
@@ -300,7 +304,7 @@ class SteadyState(Report):
             lambda fine, rough: max(x.measure_gap(y, points, least) for x, y in zip(fine, rough)),
             count_affordable_points(self._members, variable),
         )
-        rows = [ranking.calc_quantiles(points) for ranking in rankings]
+        rows = [self._get_unit(variable) * ranking.calc_quantiles(points) for ranking in rankings]
         return pd.DataFrame(rows, pd.Index(labels, name=by), columns=points)
 
     def calc_mpc(self, power: float = 0.0, periods: int = 1) -> float:
@@ -317,28 +321,31 @@ class SteadyState(Report):
         return self._converge_number("The mean MPC", calc, 0.0)
 
     def calc_mpc_table(
-        self, periods_per_year: int = 4, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
+        self, periods_per_year: int | None = None, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
     ) -> pd.DataFrame:
         """Mean MPCs overall, by the ratio of wealth to permanent income, and by employment.
 
         ``tops`` are the fractions of households with the highest ratios. The unemployed are
         those whose transitory shock is ``IncUnemp``, and the retired are those past ``T_retire``.
-        The column ``annual`` takes a period to be a quarter, unless you set ``periods_per_year``.
+        With ``periods_per_year``, such as 4, there is a column ``annual`` too.
         """
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
-        periods = as_count("periods_per_year", periods_per_year)
+        periods = mpc.read_periods(periods_per_year)
         for member in self._members:
             moments.require_law(member.population, 0.0, needs_wealth=True)
-        return self._converge_mpcs(lambda members: mpc.tabulate_mpc(members, periods, tops))
+        table = self._converge_mpcs(lambda members: mpc.tabulate_mpc(members, periods, tops))
+        return mpc.keep_known_columns(table, periods_per_year)
 
-    def calc_mpc_by(self, variable: str, count: int = 5, periods_per_year: int = 4) -> pd.DataFrame:
+    def calc_mpc_by(
+        self, variable: str, count: int = 5, periods_per_year: int | None = None
+    ) -> pd.DataFrame:
         """Mean MPCs in ``count`` equal groups by a variable such as ``aLvl`` or ``yLvl``.
 
         The lowest group comes first. Households who tie at a boundary are split in proportion.
-        The column ``annual`` takes a period to be a quarter, unless you set ``periods_per_year``.
+        With ``periods_per_year``, such as 4, there is a column ``annual`` too.
         """
         require_variable(self._members, variable)
-        count, periods = as_count("count", count, 2), as_count("periods_per_year", periods_per_year)
+        count, periods = as_count("count", count, 2), mpc.read_periods(periods_per_year)
         require_size("QuantileCount", count)
         rank = partial(RankedPropensities, variable=variable, groups=count, periods=periods)
         most_points = count_affordable_points(self._members, variable)
@@ -354,7 +361,7 @@ class SteadyState(Report):
                 for name, x in table.attrs["error"].items()
             }
             (table := table + change).attrs["error"] = errors
-        return table
+        return mpc.keep_known_columns(table, periods_per_year)
 
     def calc_profile(self, by: str = "age") -> pd.DataFrame:
         """A table with a row for each "age", Markov "state" or "type".
@@ -364,7 +371,8 @@ class SteadyState(Report):
         seasonal cycle with no ``T_age``, the age is the season.
         """
         require_choice("grouping", by, groups.GROUPINGS)
-        return groups.tabulate_profile(self._members, by)
+        table = groups.tabulate_profile(self._members, by)
+        return table.assign(aLvl=self.wage * table.aLvl, cLvl=self.wage * table.cLvl)
 
     def select(
         self,
@@ -385,7 +393,7 @@ class SteadyState(Report):
                 f"No household has age {age!s}, state {state!s} and type {type!s}."
             )
         accuracy = Accuracy(self.top_share, self.euler_error)
-        return make_steady_state(members, self._progress, self._wage, accuracy)
+        return make_steady_state(members, self._progress, self.wage, accuracy)
 
     def to_frame(self) -> pd.DataFrame:
         """The aggregates and the evidence of their accuracy."""
@@ -415,6 +423,10 @@ class SteadyState(Report):
         ranking = self._converge_shares(variable, lambda x: x.calc_lorenz_shares(_PLOTTED))
         ax = ranking.plot_lorenz(ax, label)
         return ax if data is None else data.plot_lorenz(ax, "Data", color="black", linestyle="--")
+
+    def _get_unit(self, variable: str) -> float:
+        """What turns a variable of the households' into the users'."""
+        return self.wage if str(variable).endswith("Lvl") and variable != "pLvl" else 1.0
 
     def _get_least(self, variable: str) -> float:
         """The size against which values of a variable that are near zero are judged."""
@@ -510,5 +522,5 @@ def make_steady_state(
         A_error=calc_assets_error(members),
         _members=tuple(members),
         _progress=progress,
-        _wage=wage,
+        wage=wage,
     )

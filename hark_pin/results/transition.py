@@ -24,7 +24,8 @@ class Transition(Report):
     Attributes
     ----------
     series : pandas.DataFrame
-        By date. In a capital market: ``K`` (the capital used at that date), ``L``, ``Y``, ``C``,
+        By date and per head.
+        In a capital market: ``K`` (the capital used at that date), ``L``, ``Y``, ``C``,
         ``R``, ``wRte``, ``TFP``, and the ``residual``: households' saving over next period's
         capital, less one. In a bond market: ``R`` (paid at that date, on the bonds bought at the
         one before), ``B``, ``Y``, ``C``, ``tax_rate``, and the ``residual``: households' saving
@@ -36,11 +37,12 @@ class Transition(Report):
     iterations : int
         The number of trial paths.
     before, after : Equilibrium or BondEquilibrium
-        The market's own equilibrium, even if the path starts from another's; and the one that the
-        path leads to.
+        The equilibrium that the path starts from, which is ``initial`` if that is one; and the one
+        that it leads to.
     K_error, C_error, R_error : float or None
         Estimates of the grid's largest error in the deviations of ``K``, ``C`` and ``R`` from
-        equilibrium. A capital market has no ``R_error``, and a bond market no ``K_error``.
+        equilibrium, with what the horizon cuts off.
+        A capital market has no ``R_error``, and a bond market no ``K_error``.
     """
 
     series: pd.DataFrame
@@ -65,7 +67,7 @@ class Transition(Report):
         return self.series.copy()
 
     def plot(self, ax: Axes | None = None, variables: Sequence[str] = _USUAL) -> Axes:
-        """Draw percentage deviations from the market's equilibrium; return the axes.
+        """Draw percentage deviations from the equilibrium ``before``; return the axes.
 
         The government's amounts are in percent of output, and its tax rate in percentage points.
         """

@@ -93,9 +93,12 @@ def find_log_income_range(population: CrossSection, left_out: float) -> tuple[fl
         powers = [
             x for x in 2.0 ** np.arange(-3.0, 5.1, 0.5) if population.demography.is_finite(sign * x)
         ]
-        moments = (abs(population.calc_mass(sign * x)) for x in powers)
+        # Over a long life a high moment may overflow, which only makes its bound useless.
+        with np.errstate(over="ignore", invalid="ignore"):
+            moments = [abs(population.calc_mass(sign * x)) for x in powers]
         return sign * min(
-            (math.log(y / left_out) / x for x, y in zip(powers, moments)), default=100.0
+            (math.log(y / left_out) / x for x, y in zip(powers, moments) if y < math.inf),
+            default=100.0,
         )
 
     return find_end(-1.0), find_end(1.0)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hark_pin._checks import as_count
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
@@ -28,6 +29,18 @@ def compound(mpc: Array, periods: int, population: CrossSection) -> Array:
     """What is spent over some periods. A splurge comes only in the first."""
     planned = 1.0 - population.household.splurge
     return 1.0 - planned * ((1.0 - mpc) / planned) ** periods
+
+
+def read_periods(periods_per_year: int | None) -> int:
+    return 1 if periods_per_year is None else as_count("periods_per_year", periods_per_year)
+
+
+def keep_known_columns(table: pd.DataFrame, periods_per_year: int | None) -> pd.DataFrame:
+    """A model does not say how long its period is, so only the user can."""
+    if periods_per_year is None:
+        table = table.drop(columns="annual")
+        table.attrs.get("error", {}).pop("annual", None)
+    return table
 
 
 def measure_gap(fine: pd.DataFrame, rough: pd.DataFrame) -> float:

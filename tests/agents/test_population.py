@@ -156,15 +156,18 @@ def test_types_with_different_trends_are_refused():
         PINPopulation([make(), make(PermGroFacAgg=1.01)]).calc_steady_state()
 
 
-def test_a_shock_to_survival_warns_that_shares_of_births_are_not_kept():
-    agents = [PINIndShockConsumerType(cycles=0, LivPrb=[x]) for x in (0.9, 0.96)]
-    people = PINPopulation(agents, birth_weights=[0.5, 0.5])
-    with pytest.warns(hark_pin.HarkPinWarning, match="share of the living"):
-        people.calc_path({"LivPrb": [0.01]}, 5)
-    with pytest.warns(hark_pin.HarkPinWarning, match="share of the living"):
-        people.calc_jacobian(["Rfree", "LivPrb"], 5)
-    people.calc_jacobian("Rfree", 5)
-    PINPopulation(agents, people.type_weights).calc_jacobian("LivPrb", 5)
+def test_along_a_path_types_keep_their_shares_of_births():
+    def make(more):
+        lives = ((0.8, 0.99), (0.6, 0.9))
+        agents = [PINIndShockConsumerType(cycles=0, LivPrb=[x + more], DiscFac=y) for x, y in lives]
+        return PINPopulation(agents, birth_weights=[0.5, 0.5])
+
+    people, (old, new) = make(0.0), (make(x).calc_steady_state() for x in (0.0, 0.05))
+    late = people.calc_path({"LivPrb": np.full(120, 0.05)}, 120)["A"][80]
+    assert late == pytest.approx(new.A * new.P / old.P, rel=1e-3)
+    up, down = (people.calc_path({"LivPrb": [0.0, x]}, 6) for x in (1e-5, -1e-5))
+    for name, found in zip("CAP", people.calc_jacobian("LivPrb", 6, outputs=list("CAP"))):
+        assert found[:, 1] == pytest.approx((up - down)[name] / 2e-5, abs=1e-3)
 
 
 @pytest.mark.parametrize("created", [False, True])

@@ -27,7 +27,7 @@ def test_it_is_a_smaller_planner_beside_someone_who_lives_from_hand_to_mouth(sha
     found = new.A, new.C, new.calc_mean("yNrm", 1), new.calc_mpc()
     assert found == pytest.approx(expected, rel=3e-4)
     assert pytest.approx(new.A + new.C) == new.M
-    annual = new.calc_mpc(periods=4), new.calc_mpc_table()["annual"].iloc[0]
+    annual = new.calc_mpc(periods=4), new.calc_mpc_table(4)["annual"].iloc[0]
     assert annual == pytest.approx([share + kept * old.calc_mpc(periods=4)] * 2, rel=1e-3)
     spent = kept * plain.calc_transfer_response(0.3, 4)["iMPC"] + [share, 0, 0, 0]
     assert eager.calc_transfer_response(0.3, 4)["iMPC"].tolist() == pytest.approx(spent, abs=3e-4)

@@ -82,9 +82,11 @@ def test_households_who_crowd_at_a_kink_far_from_their_limit():
 def test_a_market_and_its_statistics_use_one_law():
     agent = pin.PINIndShockConsumerType(cycles=0, PermShkStd=[0.0], **IMMORTAL)
     steady = pin.AiyagariMarket([agent]).solve().steady_state
-    assert steady.calc_variance("aLvl") == pytest.approx(145.3, abs=0.3)
-    assert steady.calc_quantiles([0.5, 0.9]) == pytest.approx([12.77, 32.54], rel=1e-3)
-    assert steady.calc_moment("aLvl", 1.0001) == pytest.approx(steady.A * 1.0003, rel=5e-5)
+    wage = steady.wage
+    assert steady.calc_variance("aLvl") / wage**2 == pytest.approx(145.3, abs=0.3)
+    assert steady.calc_quantiles([0.5, 0.9]) / wage == pytest.approx([12.77, 32.54], rel=1e-3)
+    moment = steady.calc_moment("aLvl", 1.0001) / wage**1.0001
+    assert moment == pytest.approx(steady.A * 1.0003, rel=5e-5)
 
 
 def test_variances_carry_a_heavy_tail():
@@ -98,7 +100,9 @@ def test_variances_carry_a_heavy_tail():
     market = make_cst(TypeCount=7, DiscFac=0.987, DiscFacSpread=0.006)
     steady = market.solve().steady_state
     second = np.mean([plain_second_moment(agent, 2000) for agent in market.agents])
-    assert steady.calc_variance("aLvl") == pytest.approx(second - steady.A**2, rel=2e-4)
+    assert steady.calc_variance("aLvl") / steady.wage**2 == pytest.approx(
+        second - steady.A**2, rel=2e-4
+    )
 
 
 def simulate_welfare_by_spells(agent, households=4000, seed=0):

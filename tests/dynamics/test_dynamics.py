@@ -272,9 +272,7 @@ def test_a_transition_from_less_capital(market):
     assert gap(linear, exact) < 0.01
 
 
-def test_a_short_horizon_and_a_bad_shock_are_reported(market):
-    with pytest.warns(pin.AccuracyWarning, match="horizon is too short"):
-        market.calc_transition({"DiscFac": [0.0, 0.01, 0.01]}, T=10)
+def test_a_bad_shock_is_reported(market):
     with pytest.raises(pin.InvalidInputError, match="Did you mean 'TFP'"):
         market.calc_transition({"tfp": [0.01]})
     with pytest.raises(pin.InvalidInputError, match="at most T"):
@@ -299,14 +297,14 @@ def test_an_initial_equilibrium_with_other_weights_is_refused():
     def make(weights):
         return make_druedahl_hanc(aGridCount=100, type_weights=weights)
 
-    with pytest.raises(pin.InvalidInputError, match="must match"):
+    with pytest.raises(pin.InvalidInputError, match="never die cannot change"):
         make([1, 1, 1]).calc_transition(initial=make([1, 1, 2]).solve())
 
 
 def test_infeasible_paths_and_infinite_slopes_are_reported():
     with pytest.raises(pin.InvalidInputError, match="wage"):
         solved().calc_path({"wage": [-3.0]}, 2)
-    with pytest.warns(pin.AccuracyWarning, match="borrowing limit"):
+    with pytest.raises(pin.NoSolutionError, match="borrowing limit"):
         solved(BoroCnstArt=-1.4).calc_path({"wage": [-0.95]}, 2)
     with pytest.raises(pin.UnsupportedModelError, match="no finite derivative"):
         solved(UnempPrb=0.0, IncUnemp=0.0).calc_jacobian("UnempPrb", 8)

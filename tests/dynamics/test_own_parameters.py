@@ -151,7 +151,7 @@ def test_markets_and_fits_rebuild_what_depends_on_the_return_and_on_patience():
 
 def test_a_benefit_that_nobody_pays_for_warns_in_a_market():
     agent = Helped(**SMALL, Size=0.05, Limit=1e9)
-    with pytest.warns(pin.AccuracyWarning, match="Spending exceeds output by 5.00%"):
+    with pytest.warns(pin.HarkPinWarning, match="Spending exceeds output by 5.00%"):
         pin.BondMarket([agent], 0.3).solve()
 
 

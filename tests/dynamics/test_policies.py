@@ -5,7 +5,7 @@ import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import LIFE, STATES, solved
+from truths import LIFE, ONE_RETURN, STATES, solved
 
 import hark_pin as pin
 
@@ -160,7 +160,7 @@ def test_a_population_adds_its_types_up_in_levels():
 
 def test_overlapping_generations_go_from_one_equilibrium_to_the_other():
     def make(**changes):
-        agent = BASIC(**ENDING, **SMALL, **changes)
+        agent = BASIC(**ENDING | {"Rfree": [1.0] * 6}, **SMALL, **changes)
         return pin.AiyagariMarket([agent], DeprRte=0.5, annuities=False)
 
     path = make().calc_transition(permanent={"UnempPrb": 0.05}, T=40)
@@ -171,7 +171,7 @@ def test_overlapping_generations_go_from_one_equilibrium_to_the_other():
 
 
 def test_a_market_takes_shocks_by_state():
-    agent = pin.PINMarkovConsumerType(**SMALL, **MARKOV)
+    agent = pin.PINMarkovConsumerType(**SMALL, **MARKOV | ONE_RETURN)
     market = pin.AiyagariMarket([agent], DeprRte=0.2, annuities=False)
     change = 1e-3 * np.array([[1.0, -1.0], [0.0, 0.0]])
     shocks = {"MrkvArray": [change], ("wage", 1): [0.0, 1e-3], "BoroCnstArt": [1e-3]}

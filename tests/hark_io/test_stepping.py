@@ -145,7 +145,7 @@ def test_those_with_a_safe_asset_clear_a_market(name):
     loose = {"aXtraMax": 300, "aGridTolerance": 1e-3, "DiscFac": 0.85, "aXtraCount": 12}
     agent = kind(cycles=0, **SMALL | parameters | loose)
     market = pin.AiyagariMarket([agent], DeprRte=0.5, annuities=False, tolerance=1e-4)
-    unpaid = pytest.warns(pin.AccuracyWarning, match="Spending exceeds output")
+    unpaid = pytest.warns(pin.HarkPinWarning, match="Spending exceeds output")
     with unpaid if name == "a state" else nullcontext():
         found = market.solve()
     alone = agent.calc_steady_state()

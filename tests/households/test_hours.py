@@ -294,10 +294,14 @@ def test_the_terminal_period_has_the_hours_of_one_who_saves_nothing():
         rule(1.0, np.nan)
 
 
-def test_a_population_says_where_its_types_differ_in_labour():
+def test_a_population_adds_up_labour_and_not_earnings_if_some_choose_hours():
     people = pin.PINPopulation([Worker(**SMALL), pin.PINIndShockConsumerType(**SMALL)])
-    with pytest.warns(pin.HarkPinWarning, match="unlike things"):
-        people.calc_jacobian("wage", 3, outputs="L")
+    incomes = people.calc_steady_state().calc_profile("type").eval("population * P")
+    share, worker = incomes[0] / incomes.sum(), people[0]
+    mixed, alone = (x.calc_jacobian("wage", 3, outputs="L")[0] for x in (people, worker))
+    assert mixed == pytest.approx(share * alone, abs=1e-6)
+    mixed, alone = (x.calc_path({"wage": [0.1]}, 2)["L"] for x in (people, worker))
+    assert mixed.diff()[1] == pytest.approx(share * alone.diff()[1])
     people.solve(compiled=True)
     with pytest.raises(pin.InvalidInputError, match="select"):
         people.calc_steady_state().calc_mean("Lbr")

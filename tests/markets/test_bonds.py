@@ -68,7 +68,9 @@ def test_a_transition_clears_at_every_date_and_returns(debt):
     # The households alone, at those prices, hold the debt and eat the output.
     wage = 1.0 - rest.tax_rate
     prices = {"Rfree": (series["R"] - rest.R) / 0.9, "wage": (1.0 - series["tax_rate"]) / wage - 1}
-    alone = market.agents[0].calc_path(prices | {"BoroCnstArt": CRUNCH}, 70)
+    limit = market.agents[0].BoroCnstArt  # It is in units of each date's wage.
+    limits = (limit + np.pad(CRUNCH, (0, 70 - len(CRUNCH)))) * (1.0 + prices["wage"]) - limit
+    alone = market.agents[0].calc_path(prices | {"BoroCnstArt": limits}, 70)
     held = wage * rest.steady_state.P * alone["A"].to_numpy() / 1.01
     assert held[:-1] == pytest.approx(series["B"][1:], abs=1e-4)
     assert series["B"][2] == pytest.approx((debt + 0.05) * rest.Y)
@@ -98,7 +100,6 @@ def test_the_linear_transition_is_the_limit_of_small_ones():
     [
         ({"shocks": {"BondsToY": [-1.2]}}, hark_pin.NoEquilibriumError, "tax rate of 1"),
         ({"shocks": {"TFP": [0.1]}}, hark_pin.InvalidInputError, "TFP"),
-        ({"shocks": {"BoroCnstArt": CRUNCH}, "T": 10}, hark_pin.HarkPinWarning, "Raise T"),
     ],
 )
 def test_a_transition_that_cannot_be_followed_says_why(request_, error, text):

@@ -21,7 +21,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from own_models import with_own_solver, with_own_steps
-from truths import STATES, assert_agrees, simulate_means, snapshot
+from truths import ONE_RETURN, STATES, assert_agrees, simulate_means, snapshot
 
 import hark_pin as pin
 from hark_pin import Government
@@ -75,7 +75,7 @@ def assert_balances(found, market, trend):
     wage, labour = getattr(found, "wRte", 1.0), getattr(found, "L", found.Y)
     net_wage, capital = (1.0 - found.LbrTaxRte) * wage, getattr(found, "K", 0.0)
     assets = net_wage * steady.A * steady.P / trend
-    pensions = net_wage * (steady.calc_mean("yLvl") - labour)
+    pensions = steady.calc_mean("yLvl") - net_wage * labour
     revenue = found.LbrTaxRte * wage * labour + government.CapTaxRte * rate * assets
     outlays = government.GovToY * found.Y + pensions + (found.R - trend) * (assets - capital)
     assert (found.revenue, found.pensions, outlays) == pytest.approx(
@@ -116,7 +116,7 @@ def test_a_bond_market_takes_its_debt_from_either_place():
 
 
 def test_markov_states_continuous_time_and_populations():
-    markov = pin.PINMarkovConsumerType(**STATES | {"LivPrb": [np.full(2, 0.9)]})
+    markov = pin.PINMarkovConsumerType(**STATES | ONE_RETURN | {"LivPrb": [np.full(2, 0.9)]})
     for agents in ([markov, Agent(**SHORT)], [pin.PINContinuousTimeConsumerType()]):
         pension = {"PensionRte": 0.3 if len(agents) > 1 else None}
         market = pin.AiyagariMarket(
@@ -150,22 +150,18 @@ def test_the_agent_is_left_with_its_pension_and_never_gets_it_twice(kind):
     assert_agrees(found.steady_state, simulate_means(agent, burn_in=20, periods=30))
     market.agents = [agent := pickle.loads(pickle.dumps(agent)) if kind is Agent else agent]
     assert pytest.approx(found.K, rel=1e-9) == market.solve().K
-    with pytest.warns(pin.HarkPinWarning, match=r"counts pensions.*Government\(PensionRte"):
-        again, fresh = (
-            pin.AiyagariMarket([x], DeprRte=0.3).solve() for x in (agent, kind(**SHORT))
-        )
+    again, fresh = (pin.AiyagariMarket([x], DeprRte=0.3).solve() for x in (agent, kind(**SHORT)))
     assert pytest.approx(fresh.K, rel=1e-9) == again.K
 
 
-def test_a_pension_that_starts_after_income_falls_warns_and_its_advice_works():
+def test_a_pension_that_starts_when_harks_life_cycle_ends_pay():
     life = init_lifecycle | {"aGridTolerance": 1e-2}
-    with pytest.warns(pin.HarkPinWarning, match="falls by 4.% at age 41.*set T_retire=40"):
-        late = make_market(life, PensionRte=1.0).solve()
+    late = make_market(life, PensionRte=1.0).solve()
     found = make_market(life | {"T_retire": 40}, PensionRte=1.0).solve()
     by_age = found.steady_state.calc_profile("age")
     incomes = by_age["population"] * by_age["P"]
     assert found.LbrTaxRte == pytest.approx(incomes[41:].sum() / incomes[:41].sum(), rel=1e-6)
-    assert late.LbrTaxRte < 0.95 * found.LbrTaxRte
+    assert late.LbrTaxRte == pytest.approx(found.LbrTaxRte)
 
 
 def test_a_later_retirement_is_a_second_market_as_the_refusal_advises():

@@ -1,11 +1,14 @@
 """Markets whose households choose their hours."""
 
+import hours
 import numpy as np
 import pytest
-from hours import LIFE, SMALL
+from hours import SMALL
 from truths import solved
 
 import hark_pin as pin
+
+LIFE = hours.LIFE | {"Rfree": [1.0] * 5}
 
 Worker = pin.PINHoursConsumerType
 HOUSEHOLD = SMALL | {"BoroCnstArt": -0.3, "kLogInitMean": -1.0, "CRRA": 2.5}

@@ -8,7 +8,7 @@ from HARK.distributions import Uniform
 from scipy.optimize import brentq
 from sequence_jacobian import grids
 from sequence_jacobian.hetblocks import hh_sim
-from truths import LIFE, STATES, in_hark, simulate_means, snapshot
+from truths import LIFE, ONE_RETURN, STATES, in_hark, simulate_means, snapshot
 
 import hark_pin as pin
 from hark_pin.calibrations import (
@@ -37,13 +37,12 @@ def test_harmenbergs_economies(make, capital):
     assert abs(found.goods_residual) < 1e-8
     assert agent.Rfree[0] == pytest.approx(found.R / agent.LivPrb[0])
     assert found.wRte * agent.calc_steady_state().A == pytest.approx(found.K)
-    assert pytest.approx(found.K, rel=1e-7) == make().solve(root="r").K
 
 
 MIXES = {
     "growth": ([{"PermGroFacAgg": 1.02, "PermGroFac": [1.04]}], {}),
     "no_annuities": ([{"kLogInitMean": -1.0}], {"annuities": False, "TFP": 1.3}),
-    "life_cycle": ([LIFE], {"DeprRte": 0.3}),
+    "life_cycle": ([LIFE | {"Rfree": [1.0] * 6}], {"DeprRte": 0.3}),
     "types": (
         [{"DiscFac": 0.85, "pLogInitMean": 0.5}, {"BoroCnstArt": -1.0, "T_age": 20}],
         {"type_weights": [1, 3]},
@@ -71,7 +70,7 @@ def test_lost_estates_are_the_leakage():
 
 
 def test_types_of_different_classes_share_a_market():
-    markov = pin.PINMarkovConsumerType(**(STATES | {"LivPrb": [np.full(2, 0.9)]}))
+    markov = pin.PINMarkovConsumerType(**(STATES | ONE_RETURN | {"LivPrb": [np.full(2, 0.9)]}))
     kinked = pin.PINKinkedRconsumerType(**(SHORT | {"DiscFac": 0.8, "Rboro": 1.07}))
     agents = [markov, kinked, IndShockConsumerType(**SHORT)]
     found = pin.AiyagariMarket(agents).solve()
@@ -178,10 +177,7 @@ def test_druedahls_economy_in_sequence_jacobian():
             - capital
         )
 
-    assert (
-        pytest.approx(brentq(excess, -0.01, 0.015, xtol=1e-7), abs=1e-5)
-        == market.solve(root="r").R - 1
-    )
+    assert pytest.approx(brentq(excess, -0.01, 0.015, xtol=1e-7), abs=1e-5) == market.solve().R - 1
 
 
 def test_the_indirect_way_supports_the_chosen_prices():
@@ -226,7 +222,7 @@ def test_bad_markets_are_refused(options, cause):
             "different rates",
         ),
         (
-            lambda: [pin.PINMarkovConsumerType(**STATES)],
+            lambda: [pin.PINMarkovConsumerType(**STATES | ONE_RETURN)],
             pin.UnsupportedModelError,
             "annuities=False",
         ),
@@ -255,3 +251,22 @@ def test_a_misspelt_attribute_is_refused_and_a_weightless_type_is_harmless():
         market.DeprFac = 0.1
     assert pytest.approx(pin.AiyagariMarket([make_agent()]).solve().K) == market.solve().K
     assert market.agents[0].solution[0].mNrmStE is market.agents[0].bilt["mNrmStE"]
+
+
+def test_a_root_beside_infinite_assets_is_found():
+    life = {"cycles": 0, "DiscFac": 0.99, "LivPrb": [1.0], "PermGroFac": [1.0], "UnempPrb": 0.0}
+    agent = pin.PINIndShockConsumerType(**life, PermShkStd=[0.0], PermShkCount=1)
+    found = pin.AiyagariMarket([agent]).solve()
+    assert 0.0 < 1.0 - 0.99 * found.R < 1e-5
+    assert pytest.approx(found.K, rel=1e-3) == found.wRte * agent.calc_steady_state().A
+
+
+def test_a_root_that_only_a_rough_grid_has_is_not_reported():
+    life = {"cycles": 0, "CRRA": 3.7351, "DiscFac": 0.995127, "LivPrb": [0.994764], "IncUnemp": 0.0}
+    life |= {"PermGroFac": [1.0], "PermShkStd": [0.05332], "TranShkStd": [0.2229]}
+    agent = pin.PINHoursConsumerType(
+        **life, PermShkCount=3, TranShkCount=3, LbrDisutil=19.07, kLogInitMean=-np.inf
+    )
+    government = pin.Government(GovToY=0.1364, BondsToY=4.771, CapTaxRte=0.3587)
+    market = pin.AiyagariMarket([agent], DeprRte=0.02, annuities=False, government=government)
+    assert pytest.approx(0.9951, abs=1e-4) == market.solve().R  # A warning would be an error.

@@ -134,7 +134,11 @@ def test_the_block_is_in_prices_before_tax():
         ({"shocks": {"GovToY": [0, 0, 0.7]}}, pin.NoEquilibriumError, "At date 2.*LbrTaxRte"),
         ({"permanent": {"BondsToY": 9.0}}, pin.NoEquilibriumError, "No tax can pay"),
         ({"shocks": {"CapTaxRte": [1.0]}}, pin.InvalidInputError, "tax of 100% or more"),
-        ({"permanent": {"PensionRte": 0.2}}, pin.InvalidInputError, "government has none"),
+        (
+            {"permanent": {"PensionRte": 0.2}},
+            pin.InvalidInputError,
+            "nobody in this market has a pension",
+        ),
         ({"shocks": {"GovToY": [-0.2]}}, pin.InvalidInputError, "GovToY along the path"),
     ],
 )

@@ -9,6 +9,7 @@ from truths import LIFE, draw_cross_section, solved
 
 import hark_pin
 from hark_pin.numerics.densities import AssetIntervals
+from hark_pin.statistics.levels import find_log_income_range
 
 MODELS = {
     "growth": {"LivPrb": [0.9], "DiscFac": 1.03, "pLogInitStd": 0.4},
@@ -28,7 +29,7 @@ def test_mpcs_by_quintile(economy, variable):
     steady, sample = economy
     values = sample[variable[0]] * sample["p"] ** variable.endswith("Lvl")
     ranked = sample["mpc"][np.argsort(values.round(10), kind="stable")].reshape(5, -1)
-    table = steady.calc_mpc_by(variable)
+    table = steady.calc_mpc_by(variable, 5, 4)
     assert table["per period"].tolist() == pytest.approx(ranked.mean(axis=1), abs=0.006)
     assert table["annual"].tolist() == pytest.approx(
         1 - ((1 - ranked) ** 4).mean(axis=1), abs=0.006
@@ -78,7 +79,7 @@ def test_a_wide_top_leaves_the_lower_slabs_where_they_are(ratios):
 def test_mpcs_by_income_when_many_incomes_nearly_tie(variable):
     lumpy = {"LivPrb": [0.92], "PermGroFac": [1.0], "PermShkStd": [0.056], "PermShkCount": 3}
     agent = solved(DiscFac=0.97, IncUnemp=0.0, TranShkCount=3, **lumpy)
-    sample, table = draw_cross_section(agent), agent.calc_steady_state().calc_mpc_by(variable)
+    sample, table = draw_cross_section(agent), agent.calc_steady_state().calc_mpc_by(variable, 5, 4)
     incomes = sample["p"] * (sample["y"] if variable == "yLvl" else 1.0)
     ranked = sample["mpc"][np.argsort(incomes.round(10), kind="stable")].reshape(5, -1)
     assert table["per period"].tolist() == pytest.approx(ranked.mean(axis=1), rel=0.01)
@@ -86,7 +87,9 @@ def test_mpcs_by_income_when_many_incomes_nearly_tie(variable):
 
 
 def test_mpcs_are_checked_against_a_second_grid():
-    table, exact = (solved(aGridCount=n).calc_steady_state().calc_mpc_table() for n in (None, 3000))
+    table, exact = (
+        solved(aGridCount=n).calc_steady_state().calc_mpc_table(4) for n in (None, 3000)
+    )
     assert ((table - exact).abs().max() < pd.Series(table.attrs["error"])).all()
     coarse = solved(aGridCount=10, DiscFac=0.985)
     with pytest.warns(hark_pin.AccuracyWarning, match="Mean assets"):
@@ -94,3 +97,27 @@ def test_mpcs_are_checked_against_a_second_grid():
     for ask in (steady.calc_mpc, steady.calc_mpc_table, lambda: steady.calc_mpc_by("aNrm")):
         with pytest.warns(hark_pin.AccuracyWarning, match="MPC has not converged"):
             ask()
+
+
+def test_only_the_user_can_say_how_long_a_period_is():
+    steady = solved(PermShkCount=3, TranShkCount=3).calc_steady_state()
+    for table in (steady.calc_mpc_table(), steady.calc_mpc_by("aNrm")):
+        assert list(table) == list(table.attrs["error"]) == ["per period"]
+    assert steady.calc_mpc_table(4)["annual"].iloc[0] == pytest.approx(
+        steady.calc_mpc(periods=4), rel=1e-3
+    )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_high_moments_of_a_long_life_overflow_in_silence():
+    agent = solved(
+        T_age=400,
+        LivPrb=[0.975],
+        PermShkStd=[0.15],
+        PermShkCount=2,
+        TranShkCount=2,
+        PermGroFac=[1.0],
+        aGridCount=50,
+    )
+    low, high = find_log_income_range(agent.calc_steady_state()._members[0].population, 1e-6)
+    assert -40.0 < low < -3.0 and 3.0 < high < 40.0

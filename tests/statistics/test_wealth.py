@@ -63,7 +63,7 @@ def test_moments_welfare_and_mpcs_agree_with_a_large_sample(crra):
     agent = solved(**(BASE | {"CRRA": crra, "PermShkStd": [0.07], "pLogInitStd": 0.2}))
     steady, sample = agent.calc_steady_state(), draw_cross_section(agent)
     a, c, p, mpc = (sample[name] for name in ("a", "c", "p", "mpc"))
-    table = steady.calc_mpc_table()
+    table = steady.calc_mpc_table(4)
     pairs = [
         (steady.calc_mean("aNrm"), a),
         (steady.calc_moment("cLvl", 2), (c * p) ** 2),
@@ -204,10 +204,10 @@ def test_the_retired_have_their_own_row_in_the_mpc_table():
     agent = solved(**init_lifecycle)
     steady, ages = agent.calc_steady_state(), np.arange(agent.T_age)
     table = steady.calc_mpc_table(1)["annual"]
-    working = steady.select(age=ages <= agent.T_retire).calc_mpc_table(1)["annual"]
+    working = steady.select(age=ages < agent.T_retire).calc_mpc_table(1)["annual"]
     assert table["Employed"] == pytest.approx(working["Employed"], rel=2e-4)
     assert table["Employed"] == pytest.approx(0.086, abs=5e-4)
-    retired = steady.select(age=ages > agent.T_retire)
+    retired = steady.select(age=ages >= agent.T_retire)
     assert table["Retired"] == pytest.approx(retired.calc_mpc(), rel=2e-4)
     assert "Retired" not in working
 

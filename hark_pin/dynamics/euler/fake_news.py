@@ -183,14 +183,14 @@ class EulerNews:
         news[:, 1 : 1 + response.shape[1], : len(floors)] += response
 
     def _add_births(self, news: Array, heads: Array, outlook: Expectations) -> None:
-        """A shift of heads between ages or states changes later deaths, and so later births."""
+        """A shift of heads between states changes later deaths, and so later births."""
         timeline, household = self.timeline, self.timeline.household
-        all_alike = household.max_age is None and np.ptp(household.moves[0].survival) == 0.0
-        if all_alike or not heads.any():
+        all_alike = np.ptp(household.moves[0].survival) == 0.0
+        if all_alike or self.resting.births is not None or not heads.any():
             return
         births = np.zeros(self.horizon)
         for date in range(1, self.horizon):
-            heads, births[date] = timeline.demography.step_heads(household, heads)
+            heads, births[date] = timeline.demography.step_heads(household, heads, None)
         newborns = self.movement.make_newborns(household, 1.0)
         lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
         lives[2:, 0] = [self.movement.add_up_on_arrival(newborns, x) for x in self.further]

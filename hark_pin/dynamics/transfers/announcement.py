@@ -63,7 +63,9 @@ class Announcement:
         held = self._tile_knots(timeline.population.policy)
         totals, unpaid = np.zeros((2, last + 1)), 0.0
         for date, (knots, cons) in enumerate(self._plan()):
-            births = timeline.demography.step_heads(self.dated[date], without.heads)[1]
+            births = timeline.demography.step_heads(
+                self.dated[date], without.heads, without.births
+            )[1]
             mass, brought = self._advance(date, mass, births, held, knots.assets, cons)
             without, usual = timeline.step_forward(self.plans[date], self.dated[date], without)
             eaten, saved = (self._add_up(mass, x) for x in (cons, knots.assets))

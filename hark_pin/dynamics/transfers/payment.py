@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class Payment:
     def __init__(self, amount: Amount, population: CrossSection) -> None:
         self.population = population
         self._amount = amount if callable(amount) else as_number("amount", amount)
+        if callable(amount):
+            _require_one_argument(amount)
         self.incomes = np.geomspace(1e-4, 1e4, 2001) * population.aggregates.income
         if not population.household.immortal:
             self.incomes = sample_incomes(population)
@@ -70,6 +73,18 @@ class Payment:
                 "An amount in levels has no stationary response: nobody dies, so permanent incomes "
                 "spread without bound. Set LivPrb below 1, or pay in proportion to pLvl."
             ) from None
+
+
+def _require_one_argument(amount: Callable[..., object]) -> None:
+    try:
+        inspect.signature(amount).bind(None)
+    except ValueError:  # A built-in function may have no signature.
+        return
+    except TypeError:
+        raise InvalidInputError(
+            f"amount takes the arguments {inspect.signature(amount)}, but is given permanent "
+            "income alone. Make it a function of that, such as lambda pLvl: 0.1 * pLvl."
+        ) from None
 
 
 def require_paid(unpaid: float, turnover: float) -> None:

@@ -18,7 +18,7 @@ from hark_pin.distribution.convergence import (
     get_tolerance,
     limit_points,
 )
-from hark_pin.dynamics.path import check_budget, follow_path, follow_plans, plan_path
+from hark_pin.dynamics.path import check_budget, count_heads, follow_path, follow_plans, plan_path
 from hark_pin.dynamics.refinement import ACCEPTED, Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.announcement import Announcement
@@ -120,10 +120,11 @@ def tabulate_transfer(
     since, (consumption, assets, costs) = np.arange(transfer.horizon) - transfer.date, total.value
     # A later head is one of more, with a higher income.
     spent = consumption * trend**since / (costs[transfer.date] or np.nan)
+    heads = count_heads(members, paths, transfer.horizon)
     columns = {
-        "C": consumption,
-        "A": assets,
-        "cost": costs,
+        "C": consumption / heads,
+        "A": assets / heads,
+        "cost": costs / heads,
         "iMPC": spent,
         "multiplier": (spent / (gross or _calc_mean_return(members)) ** since).cumsum(),
     }

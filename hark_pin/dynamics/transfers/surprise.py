@@ -64,7 +64,7 @@ class Surprise:
     ) -> Iterator[Arrival]:
         """The stationary population as it makes the move into date 0, by age if ages end."""
         timeline, demography = self.timeline, self.timeline.demography
-        births = demography.step_heads(dated, timeline.resting.heads)[1]
+        births = demography.step_heads(dated, timeline.resting.heads, timeline.resting.births)[1]
         if timeline.household.immortal and births > 0.0:
             raise UnsupportedModelError(
                 "Nobody dies in this steady state, so a transfer at date 0 cannot come with deaths "

@@ -33,7 +33,7 @@ from hark_pin.households.standard.movement import LEVELS
 from hark_pin.numerics.cubics import interpolate
 from hark_pin.statistics.inequality import Ranking
 from hark_pin.statistics.log_spread import calc_log_spread, check_log_spread
-from hark_pin.statistics.mpc import tabulate_mpc
+from hark_pin.statistics.mpc import keep_known_columns, read_periods, tabulate_mpc
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +154,15 @@ class KrusellSmithResult(Report):
         return pd.Series(figures, name="value")
 
     def calc_mpc_table(
-        self, periods_per_year: int = 4, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
+        self, periods_per_year: int | None = None, tops: ArrayLike = (0.01, 0.1, 0.2, 0.4, 0.5, 0.6)
     ) -> pd.DataFrame:
         """`SteadyState.calc_mpc_table`, averaged as in `calc_lorenz_shares`."""
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
-        periods = as_count("periods_per_year", periods_per_year)
+        periods = read_periods(periods_per_year)
         tables = [tabulate_mpc(members, periods, tops) for members in self._solution.members]
-        return pd.concat(tables).groupby(level=0, sort=False).mean()
+        return keep_known_columns(
+            pd.concat(tables).groupby(level=0, sort=False).mean(), periods_per_year
+        )
 
     def calc_log_std(self, variable: str) -> float:
         """`SteadyState.calc_log_std`, averaged as in `calc_lorenz_shares`."""

@@ -22,6 +22,7 @@ from hark_pin.numerics.trail import Trail
 
 # Assets that move by less than this share leave the grid's error as it was.
 _BARELY = 0.01
+_MOST_SEARCH_WORK = 5e6
 
 
 class ParameterShifts(Protocol):
@@ -45,7 +46,7 @@ class HouseholdSource(Protocol):
         self, household: Household, terms: Terms, patience: float, count: int
     ) -> HouseholdProblem: ...
     def make_shifter(self, terms: Terms) -> ParameterShifts: ...
-    def calc_gross_earnings(self, earned: float, drawn: float) -> float: ...
+    def require_earnings(self, earned: float, drawn: float) -> None: ...
 
 
 class Reaction(NamedTuple):
@@ -71,7 +72,7 @@ class HouseholdType:
         if household.moves.stack.retired.any():
             self.retirees = demography.calc_income_moment(1.0) * demography.calc_mean_earnings(True)
         self._solver: Solver | None = None
-        self._rough_tolerance = 1e-5
+        self._rough_tolerance, self._rough_count = 1e-5, ROUGH_COUNT
         self._last: Reaction | None = None
         self._measured: GridRefinement | None = None
         self._cons, self._mass = Trail(), Trail()
@@ -146,10 +147,16 @@ class HouseholdType:
         """Make an earlier response the latest one."""
         self._last = response
 
-    def coarsen(self, tolerance: float) -> None:
+    def coarsen(self, tolerance: float, count: int) -> None:
         """Start again on a rough grid, and solve on it only to a tolerance."""
         self._rough_tolerance, self._solver, self._last = tolerance, None, None
-        self._cons, self._mass = Trail(), Trail()
+        self._cons, self._mass, self._rough_count = Trail(), Trail(), count
+
+    def can_search_on(self, count: int) -> bool:
+        household = self.household
+        bands = count * (household.max_age is None or household.cycles == 0) * household.states
+        work = count * (household.moves.outcomes + bands)
+        return count <= (self.request.count or count) and work <= _MOST_SEARCH_WORK
 
     def refit(self, terms: Terms) -> None:
         """Go to nearby terms, with knots where the households are in the latest response."""
@@ -198,7 +205,7 @@ class HouseholdType:
         return Solver(grid, tolerance=self._rough_tolerance)
 
     def _count_rough_points(self) -> int:
-        return min(self.request.count or ROUGH_COUNT, ROUGH_COUNT)
+        return min(self.request.count or self._rough_count, self._rough_count)
 
     def guess_return(self) -> float:
         """The return at which consumption would grow with the economy, absent risk."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,15 @@ from hark_pin._progress import Progress, show_progress
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
 from hark_pin.economy.clearing.terms import Offer
 from hark_pin.economy.interface import Economy
-from hark_pin.errors import HarkPinWarning, NoEquilibriumError, _warn
+from hark_pin.errors import (
+    ConvergenceError,
+    HarkPinWarning,
+    NoEquilibriumError,
+    NoSolutionError,
+    NoSteadyStateError,
+    _warn,
+)
+from hark_pin.households.problem import ROUGH_COUNT
 from hark_pin.numerics.roots import Root, find_root
 from hark_pin.numerics.scan import find_brackets, find_roots
 
@@ -21,7 +30,8 @@ _WORST_JUMP = 2e-3
 _USUAL_SLOPE = 10.0
 # Supply bends back only through a strong income effect, which shows in one of these.
 _HIGH_CRRA, _WEAK_SLOPE = 3.0, 1.5
-_SCAN_POINTS = 28
+_SCAN_POINTS, _FINER_COUNTS = 28, (400, 1600)
+_UNRESOLVED, _NEIGHBOURHOODS = 1e-2, (0.01, 0.05, 0.002)
 
 
 @dataclass(frozen=True)
@@ -38,15 +48,42 @@ def clear(supply: AssetSupply, economy: Economy, options: SearchOptions) -> Clea
     """Search on rough grids, then on full ones, and last by the economy's own way of adding up."""
     economy.require_trade(supply)
     with show_progress("Clearing the market", options.progress, unit="prices") as bar:
-        search = _PriceSearch(supply, economy, options, bar)
-        search.find_roughly()
-        trial = search.polish()
+        search, trial = _search(supply, economy, options, bar)
         slope = search.root.slope
         if supply.aggregators is not None:
             trial = search.repeat_inexactly()
         search.warn_if_unsettled()
     return Clearing(
         trial, search.evaluations, 2.0 * (slope if options.noisy else search.root.slope)
+    )
+
+
+def _search(
+    supply: AssetSupply, economy: Economy, options: SearchOptions, bar: Progress
+) -> tuple[_PriceSearch, Trial]:
+    """Close to infinite assets a rough grid can miss the root, so finer ones must miss it too."""
+    refusal = None
+    for count in (ROUGH_COUNT, *filter(supply.can_search_on, _FINER_COUNTS)):
+        search = _PriceSearch(supply, economy, options, bar)
+        try:
+            search.find_roughly(count)
+            trial = search.polish()
+        except NoEquilibriumError as error:
+            if not search.is_near_infinite_assets:
+                raise
+            refusal = refusal or error
+            continue
+        if refusal is None or _is_resolved(trial):
+            search.warn_of_others()
+            return search, trial
+    assert refusal is not None
+    raise refusal
+
+
+def _is_resolved(trial: Trial) -> bool:
+    """Whether its grids agree on its assets. They can also make a root that is not there."""
+    return all(
+        x.refinement.calc_error() < _UNRESOLVED * x.refinement.calc_size() for x in trial.members
     )
 
 
@@ -65,9 +102,12 @@ class _PriceSearch:
         self.direction, self.evaluations = 1.0, 0  # It is -1 where excess supply falls.
         self._trials: dict[float, Trial] = {}
         self._taxes: list[float] = []  # on wages, at each return that was tried
+        self.others: list[float] = []  # the returns of the equilibria that were not taken
+        self.is_near_infinite_assets = False
 
-    def find_roughly(self) -> None:
-        self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE)
+    def find_roughly(self, count: int) -> None:
+        self._count = count
+        self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE, count)
         self._find(_ROUGH_TOLERANCE, 1e-9, near_enough=_NEAR_ENOUGH)
         found = self._is_root(0.5)
         if not found or self._may_have_other_roots():
@@ -113,6 +153,7 @@ class _PriceSearch:
         offer, scale = self._make_offer(x), self.economy.calc_scale(self.supply)
         excess, trial = self.supply.measure_excess(offer, scale, exact=exact)
         self._taxes.append(offer(self.supply.seen).tax)
+        self.is_near_infinite_assets |= excess == 1.0
         if trial is not None:
             self._trials[x] = trial
         return self.direction * excess
@@ -157,7 +198,7 @@ class _PriceSearch:
         return find_roots(self._calc_excess, brackets, known)
 
     def _choose_among(self, roots: dict[float, bool], found: bool) -> None:
-        """Take the preferred root, or else the one found, or else the economy's; warn of others."""
+        """Take the preferred root, or else the one found, or else the economy's."""
         preferred = None if len(roots) < 2 else self.options.preferred
         if preferred or (roots and not found):
             wanted = self._to_unknown(preferred or self.economy.usual_return)
@@ -167,11 +208,33 @@ class _PriceSearch:
             self.root = Root(nearest, 1.0, max(slope, 1e-3), False, 0)
             self._find(_ROUGH_TOLERANCE, 1e-9)
         others = sorted(roots, key=lambda x: abs(x - self.root.x))[1:]
-        if returns := sorted(map(self._to_return, others)):
+        if others:
+            confirmed = [x for x in others if not self.supply.is_compiled or self._confirm(x)]
+            self.others = sorted(map(self._to_return, confirmed))
+            self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE, self._count)
+            self._find(_ROUGH_TOLERANCE, 1e-9)
+
+    def _confirm(self, x: float) -> bool:
+        """Whether excess supply changes its sign near a rough root, on full grids too."""
+
+        def calc_sign(at: float) -> float:
+            offer = self._make_offer(at)
+            self.supply.coarsen(_ROUGH_SOLVER_TOLERANCE, self._count)
+            if abs(self._calc_excess(at)) < 1.0:
+                with suppress(NoSolutionError, NoSteadyStateError, ConvergenceError):
+                    self.supply.refit(offer(self.supply.seen))
+                    if abs(excess := self._calc_excess(at)) < 1.0:
+                        return excess
+            return math.nan
+
+        return any(calc_sign(x - step) * calc_sign(x + step) < 0.0 for step in _NEIGHBOURHOODS)
+
+    def warn_of_others(self) -> None:
+        if self.others:
             _warn(
                 f"The market has several equilibria. This one has R near "
                 f"{self._to_return(self.root.x):.4g}, and others have R near "
-                f"{', '.join(f'{x:.4g}' for x in returns)}. Choose one with "
+                f"{', '.join(f'{x:.4g}' for x in self.others)}. Choose one with "
                 "solve(bracket=(low, high)).",
                 HarkPinWarning,
             )

@@ -18,6 +18,7 @@ from hark_pin.errors import (
     NoSolutionError,
     NoSteadyStateError,
 )
+from hark_pin.households.problem import ROUGH_COUNT
 from hark_pin.households.standard.limits import UnboundedDebtError
 from hark_pin.numerics.roots import compare
 
@@ -35,15 +36,16 @@ class Trial:
     members: list[SolvedType]  # the types that have any weight
     totals: Totals
     labour: float
+    withheld: float  # the part of its pay that the households' own taxes take
 
     @property
     def populations(self) -> list[CrossSection]:
         return [response.refinement.population for response in self.responses]
 
     def calc_leakage(self, trend: float) -> float:
-        """What assets pay after tax and no household receives, in units of the wage."""
+        """What is paid after tax and no household receives, in units of the wage."""
         paid = self.terms.net_return / trend
-        return sum(
+        return self.withheld + sum(
             x.weight * (paid * x.population.aggregates.assets - x.population.calc_capital_income())
             for x in self.members
         )
@@ -128,13 +130,14 @@ class AssetSupply:
         return self.try_offer(offer, exact=False)
 
     def add_up(self, terms: Terms, responses: list[Reaction], exact: bool) -> Trial:
-        members, parts, labour = [], [], 0.0
+        members, parts, labour, withheld = [], [], 0.0, 0.0
         for position, (kind, response) in enumerate(zip(self.types, responses)):
             if kind.weight > 0.0:
                 members.append(SolvedType.of(kind.weight, response.refinement, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
                 parts.append((own or add_by_neutral_law)(response.refinement.population))
-                labour += kind.weight * self._calc_labour(members[-1], terms)
+                labour += kind.weight * (earned := self._calc_labour(members[-1], terms))
+                withheld += kind.weight * kind.lives.calc_withheld(kind.household, earned)
         pairs = [(member.weight, part) for member, part in zip(members, parts)]
         totals = Totals(
             assets=float(sum(weight * x.assets for weight, x in pairs)),
@@ -142,7 +145,7 @@ class AssetSupply:
             assets_se=math.hypot(*(weight * x.assets_se for weight, x in pairs)),
             income_found=float(sum(weight * x.income_found for weight, x in pairs)),
         )
-        return Trial(terms, responses, members, totals, labour)
+        return Trial(terms, responses, members, totals, labour + withheld, withheld)
 
     def _calc_labour(self, member: SolvedType, terms: Terms) -> float:
         kind, earned = self.types[member.position], member.population.calc_labour()
@@ -169,21 +172,22 @@ class AssetSupply:
             return -1.0, None
         return compare(trial.totals.assets, demand, scale), trial
 
-    def calc_adjustment(self, trial: Trial) -> float:
-        """What the agents' own taxes and transfers add to mean labour income."""
-        total = 0.0
+    def require_earnings(self, trial: Trial) -> None:
+        """Refuse households whose steps mix their pay with taxes or transfers."""
         for member in trial.members:
             kind, earned = self.types[member.position], self._calc_labour(member, trial.terms)
-            gross = kind.origin.calc_gross_earnings(earned, self.calc_usual_labour(kind))
-            total += member.weight * (earned - gross)
-        return total
+            kind.origin.require_earnings(earned, self.calc_usual_labour(kind))
 
     def guess_return(self) -> float:
         return min(kind.guess_return() for kind in self.types)
 
-    def coarsen(self, tolerance: float) -> None:
+    def coarsen(self, tolerance: float, count: int = ROUGH_COUNT) -> None:
         for kind in self.types:
-            kind.coarsen(tolerance)
+            kind.coarsen(tolerance, count)
+
+    def can_search_on(self, count: int) -> bool:
+        """Whether a whole search on so many points is quick, and the user allows that many."""
+        return self.is_compiled and all(kind.can_search_on(count) for kind in self.types)
 
     def rest_at(self, trial: Trial) -> None:
         """Make a trial the latest, at which grids are fitted and refined."""

@@ -28,7 +28,7 @@ class BondEconomy(Economy):
 
     government: FiscalPolicy
 
-    demand_name, scanned, watched = "the supply of bonds", (0.3, 2.0), ("R", "the return")
+    demand_name, scanned, watched = "the supply of bonds", (0.3, 2.0), "R"
     extra_dates = 1  # The last date's bonds pay at the next.
 
     def get_parameters(self) -> dict[str, Any]:
@@ -88,6 +88,9 @@ class BondEconomy(Economy):
 
     def make_unknowns(self, ends: Ends) -> Array:
         return np.log([ends.last.R, 1.0 - ends.last.tax_rate]).repeat(ends.horizon)
+
+    def measure_gaps(self, series: pd.DataFrame, last: BondEquilibrium) -> Array:
+        return np.array([series["R"] / last.R - 1.0, series["tax_rate"] - last.tax_rate])
 
     def guess_least_taxes(self, ends: Ends) -> Array:
         """After date 0 the return may fall until next to nothing is owed."""

@@ -17,7 +17,6 @@ from hark_pin.economy.clearing.terms import PerWorker, Terms
 from hark_pin.economy.fiscal import PARAMETERS, Books, FiscalPolicy
 from hark_pin.economy.interface import Economy, Ends, HouseholdPaths, Prices, append, prepend
 from hark_pin.economy.sectors.firm import Firm
-from hark_pin.economy.sectors.labour import warn_about_labour
 from hark_pin.errors import InvalidInputError
 from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.steady_state import make_steady_state
@@ -34,7 +33,7 @@ class CapitalEconomy(Economy):
     firm: Firm
     government: FiscalPolicy = FiscalPolicy()
 
-    scanned, watched = (2e-3, 10.0), ("K", "capital")
+    scanned, watched = (2e-3, 10.0), "K"
 
     @property
     def demand_name(self) -> str:  # type: ignore[override]
@@ -95,7 +94,6 @@ class CapitalEconomy(Economy):
         fiscal, net_wage = self.report_government(supply, trial, wage), (1 - trial.terms.tax) * wage
         output, consumption = firm.calc_output(capital, labour), net_wage * trial.totals.consumption
         check_income_grid(trial.totals.income_found, 1.0)
-        warn_about_labour(supply, trial)
         leakage = net_wage * trial.calc_leakage(trend)
         investment = (trend - 1.0 + firm.depreciation) * capital
         # What an error in households' assets, in units of their wage, does to capital.
@@ -133,6 +131,11 @@ class CapitalEconomy(Economy):
     def make_unknowns(self, ends: Ends) -> Array:
         resting = [ends.last.K / ends.last.L, 1.0 - ends.last.LbrTaxRte]
         return np.log(resting[: 1 + self.government.is_given]).repeat(ends.horizon)
+
+    def measure_gaps(self, series: pd.DataFrame, last: Equilibrium) -> Array:
+        per_worker = series["K"] / series["L"] / (last.K / last.L) - 1.0
+        taxes = series.get("LbrTaxRte", 0.0 * per_worker + last.LbrTaxRte) - last.LbrTaxRte
+        return np.array([per_worker, taxes])
 
     def require_start(self, ends: Ends) -> None:
         if not (capital := ends.first_assets - ends.first_debt) > 0.0:

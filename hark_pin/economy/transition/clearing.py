@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +25,8 @@ from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.numerics.broyden import Broyden
 
-_MOST_STEPS, _STEP = 150, 1e-5
+_MOST_STEPS, _PATIENCE, _STEP = 150, 30, 1e-5
+_AMOUNTS = ("K", "L", "Y", "C", "B", "G", "pensions", "revenue")  # reported per head
 Factors = tuple[Array, Array]
 
 
@@ -38,6 +39,10 @@ class Scenario:
     initial: AnyEquilibrium | float | None
     horizon: int
     moved: Array | None = None  # between Markov states, at date 0
+
+    def lengthen(self, horizon: int) -> Scenario:
+        paths = {shock: pad_path(path, horizon) for shock, path in self.paths.items()}
+        return replace(self, paths=paths, horizon=horizon)
 
 
 class MarketPath:
@@ -73,6 +78,13 @@ class MarketPath:
                 timeline.require_solver()
                 self.drift += member.weight * measure_drift(timeline, self.dates, self.dates)
         self.spare = {x: _add_up(ending.members, x) - _add_up(members, x) for x in "ACL"}
+        self.heads = sum(
+            origin.share * member.weight * timeline.count_heads(dated, self.horizon, first)
+            for origin, snapshots in zip(start.origins, start.snapshots)
+            for member, timeline, dated, first in zip(
+                members, self.timelines, self.dated, snapshots
+            )
+        )
 
     def evaluate(self, unknowns: Array) -> tuple[pd.DataFrame, Array]:
         """The series, and the residuals."""
@@ -80,9 +92,13 @@ class MarketPath:
         totals = self._totals = self._follow(prices)
         saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACL")
         pensions = (prices.pension is not None) * self.ending.wage * totals["retired"].to_numpy()
-        labour = (earnings - pensions) / prices.wage
+        labour = (
+            earnings - pensions + self.ending.wage * totals["withheld"].to_numpy()
+        ) / prices.wage
         households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
         series = self.economy.make_accounts(unknowns, households, self.ends).rename_axis("date")
+        amounts = [name for name in series if name in _AMOUNTS]
+        series[amounts] = series[amounts].to_numpy() / np.reshape(self.heads, (-1, 1))
         return series, self.economy.calc_residuals(unknowns, households, self.ends)
 
     def solve(
@@ -90,6 +106,7 @@ class MarketPath:
     ) -> tuple[pd.DataFrame, Array, int]:
         """The series, the unknowns along it, and the steps taken."""
         search, obstacle = Broyden(partial(lu_solve, factors, check_finite=False)), ""
+        least: list[float] = []
         for iteration in range(1, _MOST_STEPS + 1):
             try:
                 with np.errstate(all="ignore"):
@@ -104,13 +121,15 @@ class MarketPath:
             if iteration == 1 and not np.isfinite(gaps).all():
                 break
             guess = search.propose(guess, gaps)
+            least.append(search.least)
+            if iteration > _PATIENCE and least[-1] > 0.9 * least[-1 - _PATIENCE]:
+                break
         cause = ""
         if self.economy.government.is_given:
             cause = " There may be no path: a rise in interest can need a tax on wages of 100%."
         raise ConvergenceError(
             f"The market is still {search.least:.3g} from clearing along the path, after "
-            f"{iteration} steps.{cause} Try a smaller or more gradual shock, or a longer "
-            f"T.{obstacle}"
+            f"{iteration} steps.{cause} Try a smaller or more gradual shock.{obstacle}"
         )
 
     def make_course(self, unknowns: Array) -> Course:
@@ -125,12 +144,19 @@ class MarketPath:
 
     def _follow(self, prices: Prices) -> pd.DataFrame:
         total: Any = -self.drift
+        withheld: Any = 0.0
         households = self._list_households(prices)
         for origin, snapshots in zip(self.start.origins, self.start.snapshots):
             types = zip(self.members, self.timelines, households, snapshots)
             for member, timeline, dated, start in types:
                 path = follow_path(timeline, dated, start, self.dates)
-                total += origin.share * member.weight * path
+                total += (share := origin.share * member.weight) * path
+                if any(x.own_tax for x in dated):
+                    pay = path["L"] - (prices.pension is not None) * path["retired"]
+                    withheld += share * np.array(
+                        list(map(timeline.demography.calc_withheld, dated, pay))
+                    )
+        total["withheld"] = withheld
         # What the start has to spare gives way, over the path, to what the ending has.
         fading = np.linspace(1.0, 0.0, self.dates + 1) ** 8
         assets = self.spare["A"] + (self.start.spare_assets - self.spare["A"]) * fading
@@ -192,7 +218,11 @@ def _make_resting_ends(market: SolvedMarket, horizon: int) -> Ends:
     """For a path that starts in the equilibrium that it ends in."""
     last, trend, pension = market.equilibrium, market.types[0].trend, market.terms.pension
     retirees = (pension is not None) * sum(x.weight * x.retirees for x in market.types)
-    labour = _add_up(market.members, "L") - (pension or 0.0) * retirees
+    labour = 0.0
+    for member in market.members:
+        kind = market.types[member.position]
+        earned = float(member.population.add_up("L").sum()) - (pension or 0.0) * kind.retirees
+        labour += kind.weight * (earned + kind.lives.calc_withheld(kind.household, earned))
     saving = market.wage * _add_up(market.members, "A") / trend
     return Ends(horizon, saving, last.B, last.R, last, trend, labour, retirees)
 

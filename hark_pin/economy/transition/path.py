@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,63 +15,71 @@ from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.path import count_path_work
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.shocks import pad_path
-from hark_pin.economy.sectors.labour import warn_about_reform
+from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.clearing import MarketPath, Scenario, factor_jacobian
-from hark_pin.economy.transition.responses import SolvedMarket
+from hark_pin.economy.transition.horizon import Grounds, find_horizon
+from hark_pin.economy.transition.responses import SolvedMarket, require_amounts_scale
 from hark_pin.economy.transition.start import make_start
 from hark_pin.economy.transition.welfare import CohortGains, Course
-from hark_pin.errors import _warn
-from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.transition import Transition
 
 _TOLERANCE, _USUAL_STEPS = 1e-9, 8
 _LOOSE_TOLERANCE = 1e-7  # for solvers that stop at a tolerance of their own
 _ROUGHLY = 1e-6  # of the largest deviation, for a path that only measures another's error
 _LEAST_DEVIATION = 1e-5  # A smaller share of its level is hard to tell from that tolerance.
-# As shares of the largest deviation in the series that an economy watches.
-_MOST_UNSETTLED, _LEAST_SHARE = 0.01, 0.1
+_LEAST_SHARE = 0.1  # of the largest deviation in the series that an economy watches
 Courses = list[tuple[float, Course]]  # what the households live through is a sum of multiples
 
 
 def calc_transition(
-    solved: SolvedMarket, ending: SolvedMarket, scenario: Scenario, linear: bool, progress: bool
+    solved: SolvedMarket,
+    ending: SolvedMarket,
+    scenario: Scenario,
+    reported: int | None,
+    linear: bool,
+    progress: bool,
 ) -> Transition:
-    """The path from one equilibrium to that which holds after the lasting changes."""
-    horizon, (watched, name) = scenario.horizon, solved.economy.watched
-    if isinstance(scenario.initial, Equilibrium):
-        warn_about_reform(scenario.initial.steady_state._members, ending.members)
+    """The path from one equilibrium to that which holds after the lasting changes.
+
+    It has so many ``reported`` dates, or all that it takes to settle.
+    """
+    before = (
+        scenario.initial if isinstance(scenario.initial, AnyEquilibrium) else solved.equilibrium
+    )
+    market = solved if linear else ending
+
+    def make_solver(scenario: Scenario, grounds: Grounds) -> _Linear | _Nonlinear:
+        if linear:
+            return _Linear(solved, scenario, grounds)
+        return _Nonlinear(solved, ending, scenario, grounds)
+
     with show_progress("Finding the path", progress):
-        solver = _Linear(solved, scenario) if linear else _Nonlinear(solved, ending, scenario)
-        series, errors, courses = _refine(solver, solved if linear else ending, horizon)
-    gaps = (series[watched] / getattr(ending.equilibrium, watched) - 1.0).to_numpy()
-    # A linear response to a lasting change settles near the new equilibrium, not at it.
-    unsettled = abs(gaps[-1] - (gaps[-2 - horizon // 10] if linear and scenario.lasting else 0.0))
-    gaps = np.abs(gaps)
-    if unsettled > max(_MOST_UNSETTLED * gaps.max(), 1e-5):
-        _warn(
-            f"The horizon is too short: at date {horizon - 1}, {name} is still {unsettled:.3%} "
-            f"from where it settles, {unsettled / gaps.max():.1%} of its largest gap. Raise T."
-        )
-    residual = float(series.filter(like="residual").abs().max(axis=None))
-    ends = solved.equilibrium, ending.equilibrium
-    gains = CohortGains(courses, horizon, progress)
+        if not math.isclose(before.steady_state.wage, ending.wage, rel_tol=1e-9):
+            require_amounts_scale(ending)
+        doubles = linear and bool(scenario.lasting)
+        solver, cut = find_horizon(make_solver, market, scenario, reported, doubles)
+        series, errors, courses = _refine(solver, market)
+    for name in errors:
+        errors[name] += cut * float((series[name] - getattr(market.equilibrium, name)).abs().max())
+    series = series.iloc[:reported]
     return Transition(
         series,
-        residual,
+        float(series.filter(like="residual").abs().max(axis=None)),
         solver.iterations,
-        *ends,
+        before,
+        ending.equilibrium,
         errors.get("K"),
         errors["C"],
         errors.get("R"),
-        gains,
+        CohortGains(courses, len(series), progress),
     )
 
 
 def _refine(
-    solver: _Linear | _Nonlinear, market: SolvedMarket, horizon: int
+    solver: _Linear | _Nonlinear, market: SolvedMarket
 ) -> tuple[pd.DataFrame, dict[str, float], Courses]:
     """The series on grids that are fine enough, the errors of its deviations, and its lives."""
-    members, judged = market.members, ["C", market.economy.watched[0]]
+    members, judged = solver.grounds.members, ["C", market.economy.watched]
     resting = np.array([getattr(market.equilibrium, name) for name in judged])
 
     def deviate(grids: Sequence[SolvedType]) -> Array:
@@ -80,7 +89,9 @@ def _refine(
     share = _LEAST_SHARE * np.abs(deviate(members)[1]).max() / resting[1]
     least = max(_LEAST_DEVIATION, share) * resting
     yardstick = Yardstick(least, least)
-    work = _USUAL_STEPS * max(count_path_work(member, horizon) for member in members)
+    work = _USUAL_STEPS * max(
+        count_path_work(member, solver.scenario.horizon) for member in members
+    )
     estimate = refine_response(members, deviate, yardstick, work)
     response = Response.of(estimate, yardstick)
     response.check("The transition's deviation", yardstick, members)
@@ -88,19 +99,25 @@ def _refine(
     return series, dict(zip(judged, response.error.tolist())), courses
 
 
-class _Nonlinear:
-    """Solves on the equilibrium's grids, and from that path on any others, at first roughly."""
+def _choose_tolerance(market: SolvedMarket) -> float:
+    is_exact = all(member.refinement.source.is_compiled for member in market.members)
+    return _TOLERANCE if is_exact else _LOOSE_TOLERANCE
 
-    def __init__(self, solved: SolvedMarket, ending: SolvedMarket, scenario: Scenario) -> None:
-        self.solved, self.ending, self.initial = solved, ending, scenario.initial
-        self.path, members = MarketPath(ending, scenario), ending.members
-        is_exact = all(member.refinement.source.is_compiled for member in members)
-        self.tolerance = _TOLERANCE if is_exact else _LOOSE_TOLERANCE
-        self.path.begin(members, make_start(solved, ending, members, self.initial))
-        self.factors = factor_jacobian(ending, members, scenario.horizon)
+
+class _Nonlinear:
+    """Solves on the first grids, and from that path on any others, at first roughly."""
+
+    def __init__(
+        self, solved: SolvedMarket, ending: SolvedMarket, scenario: Scenario, grounds: Grounds
+    ) -> None:
+        self.solved, self.ending, self.scenario, self.grounds = solved, ending, scenario, grounds
+        self.path, self.tolerance = MarketPath(ending, scenario), _choose_tolerance(ending)
+        self.path.begin(
+            grounds.members, make_start(solved, ending, grounds.members, scenario.initial)
+        )
         resting = ending.economy.make_unknowns(self.path.ends)
         self._first, self.guess, self.iterations = self.path.solve(
-            resting, self.factors, self.tolerance
+            resting, grounds.factors, self.tolerance
         )
         self.rough_tolerance = max(_ROUGHLY * np.abs(self.guess - resting).max(), self.tolerance)
 
@@ -112,10 +129,12 @@ class _Nonlinear:
         return series, [(1.0, self.path.make_course(unknowns))]
 
     def _solve(self, members: Sequence[SolvedType], tolerance: float) -> tuple[pd.DataFrame, Array]:
-        if members is self.ending.members:
+        if members is self.grounds.members:
             return self._first, self.guess
-        self.path.begin(members, make_start(self.solved, self.ending, members, self.initial))
-        return self.path.solve(self.guess, self.factors, tolerance)[:2]
+        self.path.begin(
+            members, make_start(self.solved, self.ending, members, self.scenario.initial)
+        )
+        return self.path.solve(self.guess, self.grounds.factors, tolerance)[:2]
 
 
 class _Linear:
@@ -123,8 +142,9 @@ class _Linear:
 
     iterations = 1
 
-    def __init__(self, solved: SolvedMarket, scenario: Scenario) -> None:
-        self.solved, self.scenario = solved, scenario
+    def __init__(self, solved: SolvedMarket, scenario: Scenario, grounds: Grounds) -> None:
+        self.solved, self.scenario, self.grounds = solved, scenario, grounds
+        self.tolerance = _choose_tolerance(solved)
         # A lasting change is one that ends well after the last date reported.
         dates = scenario.horizon * (2 if scenario.lasting else 1)
         paths = {shock: pad_path(path, dates) for shock, path in scenario.paths.items()}
@@ -163,10 +183,9 @@ class _Linear:
         still.begin(members, resting)
         moving.begin(members, start)
         unknowns = solved.economy.make_unknowns(still.ends)
-        (base, gaps), factors = (
-            still.evaluate(unknowns),
-            factor_jacobian(solved, members, still.horizon),
-        )
+        (base, gaps), factors = still.evaluate(unknowns), self.grounds.factors
+        if members is not self.grounds.members:
+            factors = factor_jacobian(solved, members, still.horizon)
         step = lu_solve(factors, moving.evaluate(unknowns)[1] - gaps)
         series = base + (moving.evaluate(unknowns - step)[0] - base) / self.size
         return series.iloc[: self.scenario.horizon], unknowns, unknowns - step

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin.distribution.convergence import SolvedType
+from hark_pin.distribution.convergence import SolvedType, add_up_output
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.block import list_block_outputs, make_block
 from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
 from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
+from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy, Prices
@@ -20,6 +21,8 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Moves
 from hark_pin.results.household_block import HouseholdBlock
+
+_HIGHER, _MOST_UNSCALED, _DATES_BETWEEN_LOOKS = 1.1, 0.01, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class SolvedMarket:
     terms: Terms
     annuities: bool
     exact: bool = True  # whether the neutral measure's matrices cleared it
+    has_given_births: bool = False  # whether the user gave the types' shares of them
 
     @property
     def members(self) -> Sequence[SolvedType]:
@@ -42,7 +46,7 @@ class SolvedMarket:
     @property
     def wage(self) -> float:
         """After tax. It is the unit of the households' amounts."""
-        return self.equilibrium.steady_state._wage
+        return self.equilibrium.steady_state.wage
 
     @property
     def prices(self) -> Prices:
@@ -68,7 +72,9 @@ class SolvedMarket:
             return household
         net_return, wage, pension = prices or self.prices
         ratios = net_return / self.terms.net_return, wage / self.wage
-        return household.reprice(*ratios, None if pension is None else pension / self.wage)
+        paid = household.reprice(*ratios, None if pension is None else pension / self.wage)
+        # Those who choose their hours have their amounts in goods, and all others in wages.
+        return paid if household.chooses_hours else paid.scale_amounts(ratios[1])
 
     def perturb_prices(self, shifter: ParameterShifts, slopes: Prices, name: str) -> Perturbation:
         """A step in something that moves households' prices at the given rates."""
@@ -100,6 +106,43 @@ class SolvedMarket:
         )
 
 
+def require_amounts_scale(market: SolvedMarket) -> None:
+    """Refuse own code with an amount that would jump to the final wage at date 0.
+
+    At a higher wage for ever, and with assets as much higher, households must do just the same.
+    """
+    for member, shifter in zip(market.members, market.make_shifters()):
+        if member.refinement.source.is_compiled:
+            continue
+        timeline = Timeline(member, market.pay(shifter.shift({})))
+        net_return, wage, pension = market.prices
+        higher = Prices(net_return, _HIGHER * wage, pension and _HIGHER * pension)
+        dated, start = market.pay(shifter.shift({}), higher), timeline.resting.scale_assets(_HIGHER)
+        resting, plan, before = (
+            np.array([timeline.population.add_up(x).sum() for x in "CA"]),
+            None,
+            np.inf,
+        )
+        while True:
+            for _ in range(
+                min(_DATES_BETWEEN_LOOKS, timeline.household.max_age or _DATES_BETWEEN_LOOKS)
+            ):
+                plan = timeline.step_backward(plan, dated, dated)
+            totals = timeline.step_forward(plan, dated, start)[1]
+            gap = np.abs(np.array([totals["C"], totals["A"]]) / _HIGHER - resting).max()
+            if (gap := gap / resting[0] / (_HIGHER - 1.0)) < _MOST_UNSCALED:
+                break
+            if abs(gap - before) < 0.01 * gap:
+                name = market.types[member.position].origin.name
+                raise UnsupportedModelError(
+                    f"The wage changes for good, but something in the solver or steps of this "
+                    f"{name} does not follow it, and would be off by {gap:.1%} of the change. "
+                    "Name the parameters that are amounts of income or wealth in its class, as in "
+                    "wage_amounts = ('Benefit',)."
+                )
+            before = gap
+
+
 def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     """Survivors are paid less when fewer die."""
     if shifted is steady:
@@ -126,7 +169,8 @@ def make_market_block(
     equilibrium, shifters = solved.equilibrium, solved.make_shifters()
     changes = [[solved.perturb(shifter, shock) for shock in shocks] for shifter in shifters]
     further = list_block_outputs(solved.members)
-    found = find_jacobians(solved.members, changes, horizon, further)
+    members = [replace(x, has_given_births=solved.has_given_births) for x in solved.members]
+    found = find_jacobians(members, changes, horizon, further)
     units = np.array([solved.wage, solved.wage, *[1.0] * len(further)])  # Labour is not in goods.
     in_goods = (
         replace(x, value=units[:, None, None] * x.value, error=units * x.error) for x in found
@@ -134,7 +178,7 @@ def make_market_block(
     jacobians = {x: make_inattentive(y, update) for x, y in zip(shocks, in_goods)}
     steady = equilibrium.steady_state
     levels: dict[Shock, float] = {"C": equilibrium.C, "A": solved.wage * steady.A * steady.P}
-    levels |= dict.fromkeys(further, equilibrium.L)
+    levels |= {name: add_up_output(members, name) for name in further}
     for shock in shocks:
         levels[shock] = getattr(equilibrium, str(shock), None) or sum(
             x.weight * shifter.get_level(shock) for x, shifter in zip(solved.members, shifters)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from hark_pin._checks import as_number
 from hark_pin.distribution.convergence import SolvedType, add_up, find_common_trend
 from hark_pin.dynamics.steps import Timeline
@@ -70,24 +72,54 @@ def make_start(
     elif initial is not None:
         factor = as_number("initial", initial, 0.0, exclusive=True)
     given = source.steady_state._members
-    origin = Origin(1.0, given, source.steady_state._wage, factor)
+    origin = Origin(1.0, given, source.steady_state.wage, factor)
     scale = origin.calc_scale(ending.wage)
     regridded = [origin.regrid(n, *pair) for n, pair in enumerate(zip(members, ending.members))]
-    assets = scale * add_up(given, "assets")
-    snapshots = [Timeline(x).resting.scale_assets(scale) for x in regridded]
-    spare = assets - scale * add_up(regridded, "assets")
-    debt = factor * source.B * find_common_trend([x.refinement.demography for x in given])
+    heads, has_given_births = _match_births(given, members, solved.has_given_births)
+    snapshots = []
+    for old, new in zip(regridded, members):
+        resting, share = Timeline(old).resting.scale_assets(scale), heads * old.weight / new.weight
+        births = Timeline(replace(new, has_given_births=has_given_births)).births
+        snapshots.append(
+            Snapshot(resting.sources, share * resting.mass, share * resting.heads, births)
+        )
+    assets = heads * scale * add_up(given, "assets")
+    spare = assets - heads * scale * add_up(regridded, "assets")
+    debt = heads * factor * source.B * find_common_trend([x.refinement.demography for x in given])
     return Start([origin], [snapshots], assets, spare, debt / ending.wage, source.R)
+
+
+def _match_births(
+    initial: Sequence[SolvedType], ending: Sequence[SolvedType], are_given: bool
+) -> tuple[float, bool]:
+    """The first population over the last, when each cohort follows the trend from the one before.
+
+    The second value says whether births must then be given, and cannot replace the dead.
+    """
+    old, new = (
+        np.array([x.weight * x.refinement.demography.birth_rate for x in side])
+        for side in (initial, ending)
+    )
+    weights = [[x.weight for x in side] for side in (initial, ending)]
+    if np.allclose(old, new, 1e-12, 0.0) and np.allclose(*weights, 1e-10, 0.0):
+        return 1.0, are_given
+    if not (old.all() and new.all()):
+        raise InvalidInputError(
+            f"The types have the weights {weights[0]} and the births {old.tolist()} at first, and "
+            f"{weights[1]} and {new.tolist()} in the end. Those who never die cannot change in "
+            "number, so make these the same."
+        )
+    return float(new.sum() / old.sum()), True
 
 
 def _require_same_types(initial: Sequence[SolvedType], ours: Sequence[SolvedType]) -> None:
     def describe(member: SolvedType) -> tuple[object, ...]:
         household = member.refinement.household
-        return household.periods, household.max_age, household.states, round(member.weight, 10)
+        return member.position, household.periods, household.max_age, household.states
 
     theirs, markets = (list(map(describe, members)) for members in (initial, ours))
     if theirs != markets:
         raise InvalidInputError(
-            f"The initial equilibrium's types have (T_cycle, T_age, states, weight) {theirs}, and "
+            f"The initial equilibrium's types have (number, T_cycle, T_age, states) {theirs}, and "
             f"the market's {markets}; they must match."
         )

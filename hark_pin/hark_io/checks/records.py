@@ -193,6 +193,7 @@ def fingerprint_life(household: Household) -> bytes:
         household.population_growth,
         household.tastes,
         household.splurge,
+        household.own_tax,
     )
     arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
     stack = household.moves.stack

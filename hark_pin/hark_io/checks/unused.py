@@ -32,7 +32,7 @@ _RETIRED = {
 }
 _OTHER_SETTINGS = (
     *("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "neutral_measure", "progress"),
-    *("state_grids", "Splurge"),
+    *("state_grids", "Splurge", "wage_amounts", "values_only_consumption"),
     *("T_sim", "track_vars", "tolerance", "verbose", "quiet", "seed", "constructors"),
 )
 _READ_BY_US = ("T_retire", "UnempPrb", "IncUnemp")

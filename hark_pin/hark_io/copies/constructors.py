@@ -44,6 +44,8 @@ def list_dependants(inputs: Inputs, names: Iterable[str]) -> list[str]:
 
 def rebuild_dependants(agent: Agent, names: Iterable[str], keep: Iterable[str] = ()) -> None:
     """Make what only its own solver or steps read follow a change of prices or of patience."""
+    if not (names := list(names)):
+        return
     kept = {*DIRECT, *BUILT, *RATES, "solution_terminal", *keep}
     keys = [x for x in getattr(agent, "constructors", ()) if not x.endswith("Grid")]
     inputs = {x: y for x, y in list_inputs(agent, keys).items() if x not in kept}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
 from typing import Any, cast
@@ -18,7 +18,12 @@ from hark_pin.hark_io.checks.family import needs_stepping
 from hark_pin.hark_io.checks.inputs import sort_by_variation
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.constructors import RATES, rebuild_dependants
-from hark_pin.hark_io.copies.incomes import list_income_names, scale_incomes, set_incomes
+from hark_pin.hark_io.copies.incomes import (
+    list_income_names,
+    scale_amount,
+    scale_incomes,
+    set_incomes,
+)
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
@@ -26,6 +31,7 @@ from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.model import Household
 
 Regrid = Callable[[Agent], None]  # gives a copy other grids to be solved on
+_AMOUNTS = ("BoroCnstArt", "kNrmInitDstn", "BeqShift", "WealthShift")  # in units of the wage
 _NOT_PARAMETERS = ("parameters", "RNG", "solution_terminal", "bilt", "conditions")
 
 
@@ -41,8 +47,10 @@ class DatedAgent:
         shifts: Shifts,
         make: Callable[[Shifts], DatedAgent],
         ratios: tuple[float | Array, float, float | None] = (1.0, 1.0, None),
+        amounts: Mapping[str, float] | None = None,
     ) -> None:
         self._given, self.shifts, self.make = given, shifts, make
+        self._amounts = amounts or {}  # multiples of the parameters that are in units of the wage
         self._return_ratio, self._wage_ratio, self._pension = ratios
         self._regridded: dict[Regrid, DatedAgent] = {}
 
@@ -57,7 +65,18 @@ class DatedAgent:
             old = self._wage_ratio if self._pension is None else self._pension
             pension = old * (wage_ratio if pension is None else pension)
         ratios = self._return_ratio * return_ratio, self._wage_ratio * wage_ratio, pension
-        return DatedAgent(self._given, self.shifts, self.make, ratios)
+        return DatedAgent(self._given, self.shifts, self.make, ratios, self._amounts)
+
+    def scale_amounts(self, ratio: float) -> DatedAgent:
+        names = (*_AMOUNTS, *getattr(self._given, "wage_amounts", ()))
+        given = (x for x in names if getattr(self._given, x, None) is not None)
+        return self._with_amounts({x: ratio * self._amounts.get(x, 1.0) for x in given})
+
+    def _with_amounts(self, amounts: Mapping[str, float]) -> DatedAgent:
+        if amounts == self._amounts:
+            return self
+        ratios = self._return_ratio, self._wage_ratio, self._pension
+        return DatedAgent(self._given, self.shifts, self.make, ratios, amounts)
 
     def regrid(self, change: Regrid) -> DatedAgent:
         if change not in self._regridded:
@@ -65,7 +84,9 @@ class DatedAgent:
             given.parameters = dict(given.parameters)
             change(given)
             ratios = self._return_ratio, self._wage_ratio, self._pension
-            self._regridded[change] = DatedAgent(given, self.shifts, self.make, ratios)
+            self._regridded[change] = DatedAgent(
+                given, self.shifts, self.make, ratios, self._amounts
+            )
         return self._regridded[change]
 
     def look_ahead(self, later: DatedAgent, is_of_move: Callable[[Shock, Any], bool]) -> DatedAgent:
@@ -75,13 +96,16 @@ class DatedAgent:
         wage = later._wage_ratio
         if wage != self._wage_ratio and self._has_wage_rate and not is_of_move("WageRte", 0.01):
             wage = self._wage_ratio
-        plain = self.make(shifts)
+        plain, amounts = self.make(shifts), dict[str, float]()
+        for name in {**self._amounts, **later._amounts}.keys() - {"kNrmInitDstn"}:
+            comes_later = name not in _AMOUNTS and is_of_move(name, 0.01)
+            amounts[name] = (later if comes_later else self)._amounts.get(name, 1.0)
         for known in (later, self, plain):
             pays_same = (known._wage_ratio, known._pension) == (wage, later._pension)
             is_same = known._given is plain._given and pays_same
             if is_same and np.all(known._return_ratio == later._return_ratio):
-                return known
-        return plain.reprice(later._return_ratio, wage, later._pension)
+                return known._with_amounts(amounts)
+        return plain.reprice(later._return_ratio, wage, later._pension)._with_amounts(amounts)
 
     @cached_property
     def agent(self) -> Agent:
@@ -95,6 +119,9 @@ class DatedAgent:
         if self._has_wage_rate and self._wage_ratio != 1.0:
             twin.WageRte = _scale_by_period(twin.WageRte, self._wage_ratio)
             rebuild_dependants(twin, ["WageRte"])
+        for name, ratio in self._amounts.items():
+            setattr(twin, name, scale_amount(getattr(twin, name), ratio))
+        rebuild_dependants(twin, self._amounts, keep=self._amounts)
         scaled = self._scale_incomes(twin, {})
         with np.errstate(all="ignore"), unchecked(), _collect_warnings():
             twin.pre_solve()

@@ -29,6 +29,15 @@ def scale_incomes(agent: Agent, names: Iterable[str], ratios: float | Array) -> 
     return {x: _scale_each(getattr(agent, x), TRANSITORY_ROWS[x], ratios, {}) for x in names}
 
 
+def scale_amount(value: Any, ratio: float) -> Any:
+    """A number, a distribution of one variable, or a list of either."""
+    if isinstance(value, list | tuple):
+        return [scale_amount(entry, ratio) for entry in value]
+    if isinstance(value, DiscreteDistribution):
+        return _scale_each(value, 0, ratio, {})
+    return None if value is None else ratio * value
+
+
 def set_incomes(agent: Agent, dstns: dict[str, Any]) -> None:
     vars(agent).update(dstns)
     rebuild_dependants(agent, dstns, keep=[*TRANSITORY_ROWS, "PermShkDstn"])

@@ -23,11 +23,14 @@ from hark_pin._checks import (
 )
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.family import chooses_hours, get_family, has_warm_glow, is_continuous
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
+from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.continuous import read_flows
 from hark_pin.hark_io.read.hours import add_hours
+from hark_pin.hark_io.read.pensions import flatten
 from hark_pin.hark_io.read.shocks import (
     IncomeShocks,
     get_entry,
@@ -87,6 +90,7 @@ def read_household(
         if has_warm_glow(agent)
         else NO_BEQUEST,
         splurge=reader.splurge,
+        own_tax=float(np.mean(read_own_tax(agent))),
     )
     if chooses_hours(agent):
         household = add_hours(agent, household, as_simulated)
@@ -131,8 +135,28 @@ def require_supported_options(agent: Agent) -> None:
 
 def mark_retired(agent: Agent) -> Array:
     """For each period, whether those who move out of it are retired when they arrive."""
-    retirement = getattr(agent, "T_retire", 0) or 0
-    return np.arange(getattr(agent, "T_cycle", 1)) >= (retirement if retirement > 0 else math.inf)
+    retirement, periods = getattr(agent, "T_retire", 0) or 0, getattr(agent, "T_cycle", 1)
+    if 1 < retirement < periods and _retires_a_period_early(agent, retirement):
+        retirement -= 1
+    return np.arange(periods) >= (retirement if retirement > 0 else math.inf)
+
+
+def _retires_a_period_early(agent: Agent, retirement: int) -> bool:
+    """HARK's own life cycle ends pay, and its risk, one period before its ``T_retire``."""
+
+    def is_risky(period: int) -> bool:
+        dstns = flatten(get_entry(agent, "IncShkDstn", period))
+        return any(np.ptp(dstn.atoms[0]) > 0.0 for dstn in dstns)
+
+    early, stated = (np.max(get_entry(agent, "PermGroFac", retirement - x)) for x in (1, 0))
+    falls_early = early < RETIREMENT_FALL <= stated
+    return bool(falls_early and is_risky(retirement - 2) and not is_risky(retirement - 1))
+
+
+def read_own_tax(agent: Agent) -> float | Array:
+    """The rate that HARK's New Keynesian constructor takes out of all income."""
+    is_taxed = "tax_rate" in get_arguments(agent.constructors.get("IncShkDstn"))
+    return as_numbers("tax_rate", agent.tax_rate) if is_taxed else 0.0
 
 
 def list_last_limits(agent: Agent) -> list[float]:
@@ -257,7 +281,7 @@ class _Reader:
             gross=gross,
             excess=first.excess + (first.gross - gross)[:, None] * self.risky,
         )
-        if not as_flag("NewbornTransShk", agent.NewbornTransShk or False):
+        if not (draws_pay := as_flag("NewbornTransShk", agent.NewbornTransShk or False)):
             income = np.full(move.prob.shape, 1.0 - self.splurge)
             move = replace(move, income=income, employed=move.prob > -1.0)
         assets, asset_prob = self.draws.first_assets
@@ -267,7 +291,7 @@ class _Reader:
             exposure += assets < 0.0
         elif not isinstance(agent, PortfolioConsumerType):
             exposure += self.read_rich_share()
-        return Birth(move, assets, asset_prob, exposure, income, income_prob)
+        return Birth(move, assets, asset_prob, exposure, income, income_prob, draws_pay)
 
     def read_rich_share(self) -> float:
         if not self.risky:

@@ -299,9 +299,9 @@ class BudgetMovement(DiscreteMovement):
     def advance(
         self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
-        heads, births = self.demography.step_heads(dated, before.heads)
+        heads, births = self.demography.step_heads(dated, before.heads, before.births)
         mass, totals = self.move_everyone(dated, before, births, outputs)
-        after, earnings = Snapshot(self.get_points(), mass, heads), totals["L"]
+        after, earnings = Snapshot(self.get_points(), mass, heads, before.births), totals["L"]
         at_knots = (x for x in ("C", "A", *outputs) if x not in totals)
         totals |= {x: after.add_up(self._get_at_knots(x)) for x in at_knots}
         totals["C"] += self.household.splurge * earnings
@@ -358,7 +358,9 @@ class BudgetMovement(DiscreteMovement):
         return mass
 
     def calc_resources(self, dated: Household, before: Snapshot) -> float:
-        return self._pay_returns(dated, before, self.demography.step_heads(dated, before.heads)[1])
+        return self._pay_returns(
+            dated, before, self.demography.step_heads(dated, before.heads, before.births)[1]
+        )
 
     def _pay_returns(self, dated: Household, before: Snapshot, births: float) -> float:
         movers, born = before.list_movers(self.household), self.make_newborns(dated, births)

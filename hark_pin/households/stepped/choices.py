@@ -200,7 +200,7 @@ class ChoiceMovement(SteppedMovement, DiscreteMovement):
             for name, x in values.items():
                 totals[name] += self._add_up(flow, x)
         totals |= {"P": mass.sum(), "retired": self.add_up_pay(dated, before)[1]}
-        return Snapshot(Spaces(spaces), mass, heads), totals
+        return Snapshot(Spaces(spaces), mass, heads, before.births), totals
 
     def _get_variable(self, output: str) -> str | None:
         return None if output == "P" else self.aggregated.get(output, output)
