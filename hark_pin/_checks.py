@@ -3,6 +3,8 @@
 import difflib
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, TooLargeError
 
 _PROBABILITY_SLACK = 1e-8
+
+_MEMORY_LIMITS = [Path("/sys/fs/cgroup", x) for x in ("memory.max", "memory/memory.limit_in_bytes")]
 
 
 def as_numbers(
@@ -154,12 +158,20 @@ def require_choice(what: str, name: Any, known: Iterable[str]) -> None:
 def require_memory(size_in_bytes: float, what: str, fix: str) -> None:
     if size_in_bytes < 2**27:  # Asking the system costs more than a small solve.
         return
-    available = psutil.virtual_memory().available
+    available = min(psutil.virtual_memory().available, _find_room_in_container())
     if size_in_bytes > available:
         raise TooLargeError(
             f"{what} needs about {size_in_bytes / 2**30:,.1f} GiB of memory and "
             f"{available / 2**30:,.1f} GiB is free; {fix}."
         )
+
+
+def _find_room_in_container() -> float:
+    """psutil reports the host's memory, and not the limit of a container's control group."""
+    for path in _MEMORY_LIMITS:
+        with suppress(OSError, ValueError):  # There is no such file, or it says "max".
+            return max(int(path.read_text()) - psutil.Process().memory_info().rss, 0)
+    return math.inf
 
 
 def _convert(name: str, value: Any) -> Array:

@@ -26,6 +26,10 @@ def test_our_figures_are_right_to_their_last_digit(path):
         for row, column, text, decimals in list_cells(name):
             expected = pytest.approx(float(text), abs=10.0**-decimals)
             assert computed.loc[row, column] == expected, (name, row, column)
+    if path.stem == "plot_cst_program":  # Against the results stored with the authors' program.
+        factor, *shares = filled["cst_shares"].loc["Ours, with that program's shocks and policy"]
+        assert factor == pytest.approx(0.98938, abs=3e-5)
+        assert shares == pytest.approx([10.05, 37.98, 54.80, 76.37, 89.65, 97.36], abs=0.3)
 
 
 def test_every_table_has_an_example_and_is_in_the_manual():

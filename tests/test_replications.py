@@ -8,14 +8,6 @@ from truths import LIFE
 
 from hark_pin import PINIndShockConsumerType
 from hark_pin.calibrations import make_cstw_life_cycle
-from hark_pin.calibrations.tables import get_published
-
-
-def test_the_authors_settings_give_their_stored_results():
-    """``test_figures`` holds this row to what the example computes."""
-    factor, *shares = get_published("cst_shares", "Ours, with that program's shocks and policy")
-    assert factor == pytest.approx(0.98938, abs=3e-5)
-    assert shares == pytest.approx([10.05, 37.98, 54.80, 76.37, 89.65, 97.36], abs=0.3)
 
 
 def test_the_life_cycle_meets_its_target_near_the_published_factor():

@@ -72,7 +72,6 @@ TOOLS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("column", TOOLS)
 @pytest.mark.parametrize("row", ROWS)
 def test_a_cell_says_what_happens(row, column):
@@ -87,7 +86,6 @@ def test_a_cell_says_what_happens(row, column):
             TOOLS[column](model)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("row", [x for x in ROWS if "AggShock" not in x])
 def test_the_compiled_solver_is_used_where_the_table_says(row):
     record = get_record(model := solve(row))

@@ -12,6 +12,7 @@ from HARK.distributions import DiscreteDistributionLabeled
 import hark_pin as pin
 from docs.extensions.tables import make_list_table
 from hark_pin.hark_io.checks.family import can_compile, list_limitations
+from hark_pin.hark_io.read.preferences import has_known_utility
 from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.support import AGGREGATE_RISK, CONTINUOUS_TIME, GIVEN_RULE, Tool
 
@@ -24,6 +25,10 @@ class OwnSteps(pin.PINIndShockConsumerType):
     def get_shocks(self) -> None:
         super().get_shocks()
         self.shocks["TranShk"] += 0.1
+
+    def get_poststates(self) -> None:
+        super().get_poststates()
+        self.state_now["yNrm"] = self.shocks["TranShk"]
 
 
 def _make_rule() -> pin.ScalingModel:
@@ -44,11 +49,10 @@ def _by_period(*survival: float) -> dict[str, Any]:
 
 def _small(kind: type, **parameters: Any) -> Callable[[], Any]:
     small = {"cycles": 0, "PermShkCount": 3, "TranShkCount": 3, "LivPrb": [0.9], "CRRA": 2.0}
-    return partial(kind, **small | {"aXtraMax": 200, "aXtraCount": 100} | parameters)
+    return partial(kind, **small | {"aGridTolerance": 1e-2} | parameters)
 
 
 _RISKY = {"sim_common_Rrisky": False, "RiskyCount": 3, "ShareCount": 11, "RiskyStd": 0.2}
-_RISKY |= {"aXtraCount": 200}
 _BEQUEST = {"BeqMPC": 0.3, "BeqInt": 0.3}
 _KINK = {"BoroCnstArt": -0.1}
 _TASTES = {"PrefShkCount": 3, "PrefShk_tail_N": 0}
@@ -96,6 +100,8 @@ def find_support(model: Any) -> dict[str, bool]:
             limitations = list_limitations(model, read_lives(model))
     ruled_out = {tool for limitation in limitations for tool in limitation.tools}
     ruled_out |= {Tool.BUDGET} if Tool.GIVEN_INCOME in ruled_out else set()
+    if not ruled_out & {Tool.WELFARE, Tool.MPC} and not has_known_utility(model):
+        ruled_out.add(Tool.WELFARE)
     found = {title: tool not in ruled_out for title, tool in COLUMNS.items()}
     return found | {"Compiled solver": is_compiled}
 

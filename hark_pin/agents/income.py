@@ -118,8 +118,8 @@ def construct_ar1_income_process(
     risks = np.column_stack([_by_period(name, value, T_cycle) for name, value in named.items()])
     risks[T_retire or T_cycle :] = 0.0
     return [
-        [_combine(RNG, counts, *stds, 0.0, 0.0, level) for level in levels / (shares @ levels)]
-        for stds in risks.tolist()
+        [_combine(RNG, counts, psi, theta, 0.0, 0.0, level) for level in levels / (shares @ levels)]
+        for psi, theta in risks.tolist()
     ]
 
 

@@ -66,7 +66,7 @@ from hark_pin.households.support import Tool
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.results.stationarity import StationarityReport, report_stationarity
 from hark_pin.results.steady_state import SteadyState, make_steady_state
-from hark_pin.simulation.run import Plan, simulate
+from hark_pin.simulation.run import Plan, simulate_precisely
 
 _LINES = ("BalGroFunc", "Delta_mNrm_ZeroFunc")
 
@@ -126,7 +126,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         The distance from the borrowing limit to that grid's top. By default it follows the
         tail of wealth.
     PopGroFac : float, default 1.0
-        The growth factor of the population, and so of each cohort over the last.
+        The growth factor of the population, and so of each cohort over the last. ``simulate``
+        keeps its sample young by replacing that many more households with newborns.
     Splurge : float, optional
         This share of each period's labour income, and of any cheque, is spent at once. Households
         plan as if the rest were all their income, and ``cFunc`` is of the cash that is left.
@@ -139,7 +140,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         wealth. Along a market's path they follow the wage, as ``BoroCnstArt`` does.
     values_only_consumption : bool, default False
         For a class with a solver of its own: say that its utility is CRRA in consumption and has
-        no other term. Welfare is refused without it.
+        no other term. Welfare needs it, unless choices obey the usual Euler equation.
     progress : bool, default True
         Show a bar for work that lasts over a second.
 
@@ -354,10 +355,10 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         burn_in: int | None = None,
         progress: bool = True,
     ) -> SimulationResult:
-        """Estimate long-run aggregates by compiled Monte Carlo, following ``neutral_measure``.
+        """Estimate the aggregates of `calc_steady_state` by compiled Monte Carlo.
 
-        Households start from the steady state. A seed gives the same result on any number of
-        threads, which ``numba.set_num_threads`` sets. The agent is not changed.
+        Households are a sample of the population, unless ``neutral_measure`` is set. A seed gives
+        the same result on any number of threads, which ``numba.set_num_threads`` sets.
 
         Parameters
         ----------
@@ -365,8 +366,10 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             Households, measured periods and seed; by default the agent's, and 2,000 periods if
             it has no ``T_sim``.
         variance_reduction : bool
-            Under the neutral measure, also reweight deaths for growth, start from an even sample
-            and use a control variate. ``False`` gives Harmenberg's plain estimator.
+            Estimate under the neutral measure if it is set, or if incomes are so skewed that a
+            sample's standard errors would be false; and then also reweight deaths for growth,
+            start from an even sample and use a control variate. ``False`` gives the plain mean
+            under the agent's own measure.
         balanced : bool
             Balance deaths and permanent shocks within groups of similar wealth (Carroll,
             Slacalek and Tokuoka 2014, appendix D.1).
@@ -400,4 +403,4 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         with show_progress("Finding the steady state", plan.progress):
             member = SolvedType.of(1.0, find_refinement(self))
             assess([member])
-        return simulate(member.population, plan)
+        return simulate_precisely(member.population, plan)

@@ -12,7 +12,7 @@ from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.core import AgentType
 from HARK.distributions import DiscreteDistribution
 
-from hark_pin._checks import as_flag, require_memory
+from hark_pin._checks import as_flag, as_number, require_memory
 from hark_pin._types import Array
 from hark_pin.agents.measure import NeutralDraws
 from hark_pin.agents.scaling import (
@@ -25,11 +25,9 @@ from hark_pin.agents.splurge import with_splurge
 from hark_pin.errors import (
     InvalidInputError,
     NotSolvedError,
-    TimingWarning,
     UnsupportedModelError,
-    _warn,
 )
-from hark_pin.hark_io.checks.family import get_family
+from hark_pin.hark_io.checks.family import get_family, list_own_steps
 from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.pensions import flatten
@@ -171,13 +169,8 @@ class NeutralSimulation:
         require_memory(8.0 * arrays * self.AgentCount, "The history", "lower AgentCount or T_sim")
         warn_about_unread(self)
         warn_about_stale_inputs(self)
-        if getattr(self, "PopGroFac", 1.0) != 1.0:
-            _warn(
-                f"HARK's simulation keeps the population constant, although PopGroFac is "
-                f"{self.PopGroFac:g}. Weight each household by PopGroFac**-t_age, or use "
-                "simulate_aggregates().",
-                TimingWarning,
-            )
+        if self.PopGroFac != 1.0:
+            _dilute_survival(self)  # It refuses what no sample can follow.
         super().initialize_sim(*args, **kwargs)  # type: ignore[misc]
 
     def make_shock_history(self: Agent, *args: Any, **kwargs: Any) -> None:
@@ -193,6 +186,13 @@ class NeutralSimulation:
     def sim_one_period(self: Agent, *args: Any, **kwargs: Any) -> None:
         """Simulate one period. Under the neutral measure, ``pLvl`` is only a weight."""
         super().sim_one_period(*args, **kwargs)  # type: ignore[misc]
+
+    def sim_death(self: Agent, *args: Any, **kwargs: Any) -> Array:
+        """Choose who dies, as in HARK; and who gives way to the larger cohorts of ``PopGroFac``."""
+        if self.PopGroFac == 1.0:
+            return super().sim_death(*args, **kwargs)  # type: ignore[misc]
+        with _replacing(self, "LivPrb", _dilute_survival(self)):
+            return super().sim_death(*args, **kwargs)  # type: ignore[misc]
 
     @_with_mean_income
     def sim_birth(self: Agent, which_agents: Array, *args: Any, **kwargs: Any) -> None:
@@ -242,6 +242,24 @@ def _replacing(agent: Agent, name: str, value: Any) -> Iterator[None]:
         yield
     finally:
         setattr(agent, name, original)
+
+
+def _dilute_survival(agent: Agent) -> list[Any]:
+    """The chance of staying in a sample of fixed size, while the population grows."""
+    growth = as_number("PopGroFac", agent.PopGroFac, 0.0, exclusive=True)
+    survival = [np.divide(chance, growth) for chance in agent.LivPrb]
+    if list_own_steps(agent, ("get_mortality", "sim_death")) or isinstance(
+        agent, AggShockConsumerType
+    ):
+        problem = "has deaths of its own"
+    elif max(map(np.max, survival)) > 1.0:
+        problem = "has a LivPrb above that, so its old would have to multiply"
+    else:
+        return survival
+    raise UnsupportedModelError(
+        f"simulate() cannot follow PopGroFac = {growth:g}: this {type(agent).__name__} {problem}. "
+        f"Set PopGroFac=1, and weight each household by {growth:g}**-t_age."
+    )
 
 
 def _make_draws(agent: Agent) -> list[Any]:

@@ -22,7 +22,7 @@ from HARK.distributions import DiscreteDistribution
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.tastes import with_taste_shocks
-from hark_pin.errors import HarkPinWarning, _warn
+from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.protocol import Agent
 
@@ -178,6 +178,16 @@ class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType)
     Its steady state has ``Lbr`` and ``LbrEff`` too. In a market, labour is the aggregate of
     ``yNrm``, so that ``WageRte`` counts units of efficiency.
     """
+
+    def pre_solve(self) -> None:
+        """As in HARK, whose solver interpolates between the transitory shocks."""
+        if fewest := [t for t in range(self.T_cycle) if np.unique(self.TranShkGrid[t]).size < 2]:
+            raise InvalidInputError(
+                f"HARK's labour solver needs two distinct transitory shocks, and period "
+                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6, or use "
+                "PINHoursConsumerType."
+            )
+        super().pre_solve()
 
 
 class PINAggShockConsumerType(NeutralMeasureMixin, AggShockConsumerType):

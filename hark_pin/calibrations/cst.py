@@ -66,7 +66,6 @@ def make_cstw_mpc(**overrides: Any) -> CSTWMarket:
         "IncUnemp": 0.15,
         "T_age": 400,
         "kLogInitMean": -np.inf,
-        "neutral_measure": True,
     }
     parameters, options = split_overrides(CSTWMarket, PINIndShockConsumerType, household, overrides)
     target, share = 10.26, 0.36

@@ -22,7 +22,6 @@ _HOUSEHOLD = {
     "AR1Std": 0.30,
     "AR1Count": 7,
     "AR1Method": "rouwenhorst",
-    "neutral_measure": True,
 }
 
 

@@ -68,7 +68,6 @@ def _make(
         "UnempPrb": 0.0,
         "NewbornTransShk": True,
         "kLogInitMean": -np.inf,
-        "neutral_measure": True,
         "constructors": {"IncShkDstn": construct_gauss_hermite_income_process},
     }
     parameters, options = split_overrides(

@@ -121,5 +121,4 @@ def _describe(group: int) -> dict[str, Any]:
         "pLogInitStd": 0.4,
         "kLogInitMean": float(np.log(0.5)),
         "kLogInitStd": 0.5,
-        "neutral_measure": True,
     }

@@ -75,7 +75,6 @@ def make_sticky_expectations(
         "IncUnemp": 0.0,
         "NewbornTransShk": True,
         "kLogInitMean": -np.inf,
-        "neutral_measure": True,
     }
     chain = 0.25 * (np.eye(_REGIMES, k=1) + np.eye(_REGIMES, k=-1))
     market: dict[str, Any] = _SHOCKS | {

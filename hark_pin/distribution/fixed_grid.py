@@ -117,7 +117,7 @@ def solve_matrix(matrix: Any, incomes: Array) -> Array:
         8.0 * size**2, f"Solving a dense {size:,} by {size:,} matrix", "use fewer points"
     )
     # One copy is checked, turned into the system and factored, all in place.
-    system = np.array(matrix, dtype=float, order="F")
+    system = np.array(np.asarray(matrix), dtype=float, order="F")
     system.clip(min=0.0, out=system)
     for columns in np.array_split(system, min(size, 32), axis=1):
         columns[:] = as_probabilities("the columns of the transition matrix", columns.T).T
@@ -166,7 +166,7 @@ def check_grids(household: Household, policy: Policy, mass: Array, incomes: Arra
     if share > MOST_AT_TOP:
         _warn(
             f"{share:.2%} of wealth lies at the top of dist_mGrid (m = {cash[-1]:g}) or beyond the "
-            "solver's grid, so assets are misstated. Raise mMax, and raise aXtraMax or use "
+            "solver's grid, so erg_dstn misstates assets. Raise mMax, and raise aXtraMax or use "
             "solve(compiled=True)."
         )
     lifted = (

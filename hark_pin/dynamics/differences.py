@@ -17,7 +17,7 @@ from hark_pin.dynamics.expectations import Outlook
 from hark_pin.dynamics.path import follow_path
 from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.errors import InvalidInputError, _warn
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.numerics.sampling import fill_sequence
 
@@ -98,7 +98,7 @@ def _anticipate(
 
 
 def check_smoothness(timeline: Timeline, shock: Perturbation, least: float) -> None:
-    """Warn if today's choices have no one slope, as with a kink or a solver that rounds.
+    """Refuse a shock if today's choices have no one slope, as with a kink or rounding.
 
     Slopes under ``least`` count as zero.
     """
@@ -118,8 +118,8 @@ def check_smoothness(timeline: Timeline, shock: Perturbation, least: float) -> N
     slopes = np.array([(choose(step) - resting) / step for step in steps])
     roughness = np.ptp(slopes, axis=0).max() / max(np.abs(slopes).max(), least)
     if not roughness <= _MOST_ROUGHNESS:
-        _warn(
-            f"The Jacobian of {shock.name} may be far off: the slope of today's choices differs by "
+        raise UnsupportedModelError(
+            f"There is no Jacobian of {shock.name}: the slope of today's choices differs by "
             f"{roughness:.0%} between steps of {', '.join(f'{x:.1g}' for x in steps)}. The "
             "response has a kink here, or the solver rounds its answers. Tighten that solver, or "
             "use calc_path with a change of the size that you need."

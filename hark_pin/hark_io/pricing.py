@@ -221,7 +221,8 @@ def states_earnings(agent: Agent) -> bool:
 
 def lives_on_pension(agent: Agent) -> bool:
     """Whether it has an income in retirement that it does not work for."""
-    return not is_continuous(agent) and mark_retired(agent).any() and not states_earnings(agent)
+    retires = not is_continuous(agent) and bool(mark_retired(agent).any())
+    return retires and not states_earnings(agent)
 
 
 def _require_known_labour(agent: Agent, household: Household) -> None:

@@ -24,7 +24,7 @@ class Agent(Protocol):
     LivPrb: Any
     PermGroFac: Any
     PermGroFacAgg: float
-    BoroCnstArt: float | None
+    BoroCnstArt: Any
     IncShkDstn: list[Any]
     UnempPrb: Any
     IncUnemp: Any

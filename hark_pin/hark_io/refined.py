@@ -268,8 +268,9 @@ def _list_grids(agent: Agent) -> list[str]:
 
     def is_grid(name: str) -> bool:
         points = getattr(agent, name, None)
-        is_line = isinstance(points, np.ndarray) and points.ndim == 1 and points.dtype.kind == "f"
-        return is_line and np.size(points) >= 2 and bool((np.diff(np.asarray(points)) > 0.0).all())
+        if not (isinstance(points, np.ndarray) and points.ndim == 1 and points.dtype.kind == "f"):
+            return False
+        return points.size >= 2 and bool((np.diff(points) > 0.0).all())
 
     found = [name for name in sorted(read) if _WEALTH_GRID.match(name) and is_grid(name)]
     return found + ["aXtraCount"] * ("aXtraCount" in read)

@@ -23,7 +23,7 @@ _LEAST_MPC, _LEAST_EDGE = 1e-12, 1e-5
 
 
 class BequestProblem(Problem):
-    steps_at_once = has_known_utility = False
+    steps_at_once = False
 
     def make_ending(self, dated: Household) -> Continuation:
         """Death is certain, so consumption is in proportion to the estate plus the shift."""

@@ -28,6 +28,9 @@ class Points(Protocol):
 
     def __getitem__(self, period: int) -> Any: ...
 
+    def list_assets(self, periods: Array) -> Array:
+        """As ``[period, state, point]``."""
+
     def scale(self, factor: float) -> Points:
         """With assets multiplied by a factor."""
 

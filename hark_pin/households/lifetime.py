@@ -44,7 +44,7 @@ class Valuation:
     def value_newborns(self, later: Prospects, counts: bool = True) -> LifeSum:
         """Before their first move. The date's own consumption is left out unless it ``counts``."""
         birth, first = self.dated.birth, np.zeros(1, dtype=int)
-        later = later.select(first)
+        later = self._add_bequests(later.select(first), first, counts)
         by_point = self.movement.expect_utility(self.dated, None, first, later, counts)
         life = LifeSum(
             by_point[0, 0] @ self.movement.get_newborns(birth)[1],
@@ -87,13 +87,33 @@ class Valuation:
         length: Array | None = None,
     ) -> tuple[Array, Array]:
         """For those of some ages who survive, as of the date that they enter."""
-        left, later = ages % self.dated.periods, later.select((ages + 1) % self.ages)
+        left, entered = ages % self.dated.periods, (ages + 1) % self.ages
+        later = self._add_bequests(later.select(entered), entered, counts)
         values = self.movement.expect_utility(self.dated, sources, left, later, counts)
         if length is None:
             mix = self.dated.moves.stack.mix[left]
             length = np.einsum("nft,nt->nf", mix, counts + later.periods)
         means = values / np.where(length > 0.0, length, 1.0)[..., None]
         return np.where(length[..., None] > 0.0, self.utility.invert(means), 1.0), length
+
+    def _weigh_bequests(self, ages: Array) -> Array:
+        """In periods of consumption, by ``[age, state]``. The oldest are sure to leave one."""
+        deaths = 1.0 - self.dated.beliefs.stack.survival[ages % self.dated.periods]
+        deaths[ages + 1 == self.dated.max_age] = 1.0
+        return self.dated.bequest.factor * deaths
+
+    def _add_bequests(self, later: Prospects, ages: Array, counts: bool) -> Prospects:
+        """The prospects of some ages, with the utility of what they may now leave."""
+        if not (counts and self.dated.bequest.factor):
+            return later
+        weights, periods = self._weigh_bequests(ages)[..., None], later.periods[..., None]
+        estates = later.points.list_assets(ages % self.dated.periods) + self.dated.bequest.shift
+        with np.errstate(invalid="ignore"):
+            ahead = np.where(periods > 0.0, periods * self.utility(later.levels), 0.0)
+            left = np.where(weights > 0.0, weights * self.utility(estates.clip(0.0)), 0.0)
+        total = periods + weights
+        levels = self.utility.invert((ahead + left) / np.where(total > 0.0, total, 1.0))
+        return Prospects(later.points, np.where(total > 0.0, levels, 1.0), total[..., 0])
 
     def _find_fixed_point(self, start: Prospects) -> Prospects:
         """By Newton's method on the logs of the levels, over those of a single date."""
@@ -131,7 +151,8 @@ class Valuation:
         matrices = mix * np.roll(discount, -1, axis=0)[:, None]
         if calc_cycle_radius(matrices) >= 1.0 - KNIFE_EDGE:
             return np.full(discount.shape, _ANY_LENGTH)
-        return solve_backward(matrices, np.ones(discount.shape))
+        bequests = self._weigh_bequests((self.moving + 1) % self.ages)
+        return solve_backward(matrices, 1.0 + np.einsum("nft,nt->nf", mix, bequests))
 
     def _sum_steps_roughly(self, later: Array) -> Callable[[Array], Array]:
         """From the relative changes of one step to about those of all steps.

@@ -313,6 +313,9 @@ class Knots:
     def select(self, periods: slice) -> Holdings:
         return Holdings(self.assets[periods], self.exposure[periods])
 
+    def list_assets(self, periods: Array) -> Array:
+        return self.assets[periods]
+
     def scale(self, factor: float) -> Knots:
         return Knots(factor * self.assets, self.exposure)
 

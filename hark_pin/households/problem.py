@@ -26,7 +26,7 @@ class HouseholdProblem(ABC):
     adapts_grid = False  # whether `Grid.follow` suits it
     is_compiled = False  # whether its steps are ours, which are exact
     has_given_solution = False  # whether it stays as it is when our grid is refined
-    has_known_utility = True  # false if a solver may value more than we can see, such as bequests
+    has_known_utility = True  # false if a solver of the user's may value more than we can see
     # How to get a finer grid, if the user gave it. Its maker then warns about its error.
     advice: str | None = None
 

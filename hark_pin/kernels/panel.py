@@ -12,8 +12,9 @@ from hark_pin._types import Array
 from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.tables import find_bucket
 
-# Rows of ``walkers``, and columns of ``outcomes``, ``knots`` and ``drift``.
+# Rows of ``walkers`` and ``trace``, and columns of ``outcomes``, ``knots`` and ``drift``.
 POSITION, EXPOSED, WEIGHT, INPUT = map(np.uint64, range(4))
+AGE, OUTCOME = range(2)
 FIXED, VARYING, SHIFT, REWEIGHT = map(np.uint64, range(4))
 KNOT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = map(np.uint64, range(5))
 OF_POSITION, OF_WEIGHT, OF_EXPOSED, ADDED, GROWTH, BORN, WORTH = range(7)
@@ -225,6 +226,7 @@ def advance(
     sums: Array,
     controls: Array,
     room: Array,
+    trace: Array,
 ) -> None:
     """Move the blocks ``bounds[b]:bounds[b + 1]`` on by ``sums.shape[1]`` dates.
 
@@ -234,6 +236,7 @@ def advance(
     weighted positions and inputs. ``controls[block]`` gains two expected changes, in the weight
     and in a multiple of the weighted input, with coefficients ``drift``.
     ``strata > 0`` selects balanced picks. ``room`` holds a whole number for each walker of a block.
+    Unless it is empty, ``trace`` keeps each walker's dates since it entered, and its last outcome.
     """
     leave, entrance = np.uint64(aliases.shape[1] - 1), len(aliases) - 1
     for block in range(bounds.size - 1):
@@ -261,6 +264,10 @@ def advance(
                     )
                     picks[i], position[i], exposed[i], weight[i] = newcomer
                     where[i] = entrance
+            for i in range(where.size if trace.size else 0):
+                walker = bounds[block] + i
+                trace[AGE, walker] = 0 if where[i] == entrance else trace[AGE, walker] + 1
+                trace[OUTCOME, walker] = np.int64(where[i]) * aliases.shape[1] + np.int64(picks[i])
             _move(state, where, picks, outcomes, targets)
             _fill_buckets(given, where, knots, unit, bits, lookup.shape[1], picks)
             _choose(state, picks, knots, lookup)

@@ -34,7 +34,9 @@ def read_scenario(
     may_lengthen: bool,
 ) -> Scenario:
     if may_lengthen and isinstance(shocks, Mapping | pd.DataFrame):
-        horizon = max([horizon, *(len(x) for _, x in shocks.items() if np.ndim(x) in (1, 3))])
+        horizon = max(
+            [horizon, *(np.shape(x)[0] for _, x in shocks.items() if np.ndim(x) in (1, 3))]
+        )
     paths = read_deviations({} if shocks is None else shocks, horizon)
     if not isinstance(permanent := {} if permanent is None else permanent, Mapping):
         raise InvalidInputError(f"permanent must map names to changes, but is {permanent!r:.60}.")

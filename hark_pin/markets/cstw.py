@@ -43,7 +43,6 @@ CST_HOUSEHOLD: dict[str, Any] = {
     "LbrInd": 1.0 / 0.9,
     "NewbornTransShk": True,
     "kLogInitMean": -np.inf,
-    "neutral_measure": True,
     "constructors": {"IncShkDstn": construct_gauss_hermite_income_process},
 }
 # The representative agent's ratio at a discount factor of 0.99.

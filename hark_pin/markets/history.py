@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import cast
-
-import numpy as np
 
 from hark_pin._checks import as_count
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
+from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import require_tool
+from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.pricing import list_agents
+from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.write.sample import place_households, separate_seeds
+from hark_pin.hark_io.write.steps import following_model
 from hark_pin.households.support import Tool
 from hark_pin.markets.stationary import StationaryMarket
 
@@ -23,15 +26,18 @@ class HarkLoop(StationaryMarket):
     """Households keep their equilibrium rules, while prices follow the capital that they hold."""
 
     act_T: int
+    neutral_measure: bool
     _bar: Progress | None = None
 
     def make_history(self) -> None:
         """Run HARK's loop for ``act_T`` periods, solving the market first if it needs it.
 
-        Each agent simulates ``AgentCount`` households under its own ``neutral_measure``, starting
-        from the steady state; its ``T_sim`` becomes ``act_T``. ``history`` receives ``Know``,
-        ``Rnow`` and ``wRteNow``: next period's capital, and the prices that it brings. A
-        government keeps its equilibrium tax rates, and its debt per worker.
+        Each agent simulates ``AgentCount`` households from the steady state, and its ``T_sim``
+        becomes ``act_T``. They are a sample of the population, unless the agent has
+        ``neutral_measure=True``. Prices follow a second sample under the neutral measure, unless
+        the market has ``neutral_measure=False``. ``history`` receives ``Know``, ``Rnow`` and
+        ``wRteNow``: next period's capital, and the prices that it brings. A government keeps its
+        equilibrium tax rates, and its debt per worker.
         """
         with self._restoring_on_error():
             for agent in self.agents:
@@ -41,10 +47,11 @@ class HarkLoop(StationaryMarket):
     def _run_loop(self, solved: SolvedMarket) -> None:
         self.act_T = as_count("act_T", self.act_T)
         for population in solved.populations:
-            if population.household.population_growth != 1.0:
+            household = population.household
+            if household.moves.stack.survival.max() > household.population_growth:
                 raise UnsupportedModelError(
-                    "HARK's loop keeps the population constant, so it cannot follow PopGroFac = "
-                    f"{population.household.population_growth:g}. Use method='simulation'."
+                    f"HARK's loop cannot follow PopGroFac = {household.population_growth:g}, which "
+                    "is below LivPrb. Use method='simulation'."
                 )
         resting = [
             {x: getattr(s.agent, x) for x in s.get_rates(1.0)} for s in list_agents(solved.types)
@@ -65,39 +72,60 @@ class HarkLoop(StationaryMarket):
         self.history: dict[str, list[float]] = {name: [] for name in self.track_vars}
         self.sow_state, self._wage = dict(self.sow_init), solved.equilibrium.wRte
         separate_seeds(self.agents)
-        for position, (agent, population) in enumerate(zip(self.agents, solved.populations)):
+        self._clearing = list(map(self._make_clearing_sample, self.agents))
+        for position, agent in self._list_simulated():
             agent.T_sim = self.act_T
             agent.initialize_sim()
-            place_households(agent, population, np.random.default_rng([self.seed, position]))
+            place_households(agent, solved.populations[position], (self.seed, position))
+
+    def _make_clearing_sample(self, agent: Agent) -> Agent:
+        """The agent whose assets set the prices."""
+        is_ordinary = isinstance(agent, NeutralMeasureMixin) and not agent.neutral_measure
+        if not (self.neutral_measure and is_ordinary):
+            return agent
+        twin = copy_unsolved(agent)
+        twin.solution, twin.neutral_measure, twin.track_vars = agent.solution, True, []
+        twin.read_shocks = False
+        return twin
+
+    def _list_simulated(self) -> Iterator[tuple[int, Agent]]:
+        """With the position of its type."""
+        for position, pair in enumerate(zip(self.agents, self._clearing)):
+            yield from ((position, agent) for agent in pair[: 1 + (pair[0] is not pair[1])])
 
     def sow(self) -> None:
         """Give the agents this period's return, and renormalise their assets by its wage."""
         super().sow()
         net_return = float(self._solved.economy.government.calc_net_return(self.sow_state["Rnow"]))
-        for priced in list_agents(self._solved.types):
-            vars(priced.agent).update(priced.get_rates(net_return))
-            priced.agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
+        priced = list_agents(self._solved.types)
+        for position, agent in self._list_simulated():
+            vars(agent).update(priced[position].get_rates(net_return))
+            agent.state_now["aNrm"] *= self._wage / self.sow_state["wRteNow"]
         self._wage = self.sow_state["wRteNow"]
 
     def cultivate(self) -> None:
         """Simulate each agent for one period."""
-        for agent in self.agents:
-            agent.simulate(1)
+        for position, agent in self._list_simulated():
+            with following_model(agent, self._solved.populations[position].household):
+                agent.simulate(1)
         if self._bar is not None:
             self._bar.update()
 
     def mill_rule(self, aLvl: list[Array]) -> tuple[float, float, float]:
         """Turn the agents' assets into next period's return, wage and capital."""
         solved, assets, labour = self._solved, 0.0, 0.0
-        for agent, kind, population, levels in zip(
-            self.agents, solved.types, solved.populations, aLvl
-        ):
+        types = zip(self.agents, self._clearing, solved.types, solved.populations, aLvl)
+        for given, agent, kind, population, reaped in types:
+            levels = reaped if agent is given else agent.state_now["aLvl"]
             trend = population.demography.trend**agent.t_sim
             assets += kind.weight * levels.mean() / trend
             # Labour follows the sample's income, so that luck in pLvl does not move prices.
             luck = agent.state_now["pLvl"].mean() / trend / population.aggregates.income
             retirees = 0.0 if solved.terms.pension is None else kind.retirees
-            labour += kind.weight * (kind.earnings - retirees) * luck
+            earned = kind.earnings - retirees
+            labour += (
+                kind.weight * luck * (earned + kind.lives.calc_withheld(kind.household, earned))
+            )
         held = (1.0 - solved.terms.tax) * self._wage * assets / (solved.types[0].trend * labour)
         per_worker = held - solved.equilibrium.B / solved.equilibrium.L
         if not per_worker > 0.0:

@@ -31,9 +31,11 @@ class SimulationResult(Report):
     burn_in : int
         The periods that were simulated first and dropped.
     cross_section : pandas.DataFrame or None
-        ``aNrm``, ``cNrm``, ``mNrm`` and ``pLvl`` in the last period, if asked for.
+        ``aNrm``, ``cNrm``, ``mNrm``, ``pLvl``, ``t_age``, ``Mrkv``, ``PermShk`` and ``TranShk`` in
+        the last period, if asked for. ``pLvl`` is net of the trend.
     panel : dict or None
-        The same variables as arrays ``[period, household]``, if asked for.
+        The same variables as arrays ``[period, household]``, if asked for. Where ``t_age`` is 0, a
+        newborn has taken the place of the household before.
     """
 
     A: float

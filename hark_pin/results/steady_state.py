@@ -192,7 +192,8 @@ class SteadyState(Report):
         return self.P * (self.calc_mean(variable, 1.0) - self.calc_mean(variable, 0.0))
 
     def calc_welfare(self) -> float:
-        """Utilitarian welfare: mean period utility of consumption, a market's wage included."""
+        """Utilitarian welfare: mean utility of a period, in levels and with any bequests."""
+        welfare.require_known_utility(self._members)
         has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
         return self._converge_number(
             "Welfare", lambda x: moments.calc_mean_utility(x, self.wage), float(has_log)
@@ -202,8 +203,9 @@ class SteadyState(Report):
         """A newborn's expected discounted lifetime utility, in levels, a market's wage included.
 
         It is taken before the first shocks are drawn, and types count by their shares of births.
-        Utility is ``c**(1 - CRRA) / (1 - CRRA)``, or ``log(c)``, less any disutility of hours. If
-        nobody dies, it is the value of starting with a newborn's assets.
+        Utility is ``c**(1 - CRRA) / (1 - CRRA)``, or ``log(c)``, less any disutility of hours and
+        plus that of bequests. If nobody dies, it is the value of starting with a newborn's
+        assets.
         """
         welfare.require_lifetimes(self._members)
         has_log = any(member.refinement.household.crra == 1.0 for member in self._members)
@@ -223,6 +225,7 @@ class SteadyState(Report):
         """The fraction by which all consumption here must rise to give the welfare of ``other``.
 
         If hours are chosen, permanent income rises with consumption, and hours stay as they are.
+        Bequests rise with consumption too.
 
         Parameters
         ----------
@@ -242,14 +245,14 @@ class SteadyState(Report):
                 f"Welfare is {old:g} here and {new:g} in the other economy, and both must be "
                 "finite; lower CRRA or permanent risk."
             )
-        if not math.isclose(here.periods, there.periods):
-            welfare.warn_about_patience()
+        if not math.isclose(here.periods, there.periods, rel_tol=1e-7):
+            welfare.refuse_other_lives()
         return float(utility.calc_gain(here, there))
 
     def _sum_utility(self, at: str) -> LifeSum:
         power = 1.0 - self._members[0].refinement.household.crra or 1.0
         if at == "period":
-            return LifeSum(power * self.calc_welfare(), 1.0)
+            return LifeSum(power * self.calc_welfare(), 1.0 + moments.weigh_bequests(self._members))
         value = power * self.calc_newborn_value()
         return LifeSum(value, welfare.sum_newborns(self._members, 1.0).periods)
 

@@ -7,6 +7,7 @@ import numpy as np
 from hark_pin._checks import require_memory
 from hark_pin._threads import count_threads, map_on_threads
 from hark_pin._types import Array
+from hark_pin.households.model import Household
 from hark_pin.kernels import panel as kernel
 from hark_pin.simulation.policy_table import PolicyTable
 from hark_pin.simulation.sampler import Sampler
@@ -54,6 +55,11 @@ class Panel:
         self.walkers[kernel.POSITION] = assets[node, knot]
         self.walkers[kernel.EXPOSED] = (assets * exposure)[node, knot]
         self.walkers[kernel.WEIGHT] = node_weights[node]
+        self.trace = np.zeros((2, 0), dtype=np.int64)
+
+    def start_tracing(self, ages: Array) -> None:
+        """Keep ages and shocks from now on, which slows the kernel."""
+        self.trace = np.array([ages, 0 * ages], dtype=np.int64)
 
     def advance(self, periods: int, sampler: Sampler, policy: PolicyTable) -> tuple[Array, Array]:
         """Return the sums ``[block, period]`` of weights, assets and cash, and the controls."""
@@ -66,7 +72,13 @@ class Panel:
             first, last = part
             bounds, out = self.bounds[first : last + 1], (sums[first:last], controls[first:last])
             kernel.advance(
-                *state, bounds, self.clock, *tables, *out, np.empty(self.sizes.max(), np.uint64)
+                *state,
+                bounds,
+                self.clock,
+                *tables,
+                *out,
+                np.empty(self.sizes.max(), np.uint64),
+                self.trace,
             )
 
         small = periods * self.nodes.size < _FEWEST_STEPS_FOR_THREADS
@@ -85,4 +97,18 @@ class Panel:
             "cNrm": cash - assets,
             "mNrm": cash.copy(),
             "pLvl": weights.copy(),
+        }
+
+    def describe(self, sampler: Sampler, household: Household) -> dict[str, Array]:
+        """The variables with any splurge; and what `start_tracing` keeps."""
+        ages, outcomes = self.trace
+        kept = sampler.outcomes[..., kernel.SHIFT].ravel()[outcomes]
+        found, spent = self.get_variables(), household.splurge_per_income * kept
+        return found | {
+            "cNrm": found["cNrm"] + spent,
+            "mNrm": found["mNrm"] + spent,
+            "t_age": ages.copy(),
+            "Mrkv": (self.nodes % household.states).astype(int),
+            "PermShk": sampler.growths.ravel()[outcomes],
+            "TranShk": kept + spent,
         }

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,8 @@ from hark_pin._checks import require_memory
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.errors import InfiniteMomentWarning, UnsupportedModelError, _warn
+from hark_pin.errors import InfiniteMomentWarning, TooLargeError, UnsupportedModelError, _warn
 from hark_pin.households.demography import KNIFE_EDGE
-from hark_pin.households.support import require_no_splurge
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.panel import Panel
@@ -30,7 +31,7 @@ from hark_pin.simulation.sampler import (
 _STEPS_AT_ONCE, _SUMS_AT_ONCE = 2**23, 2**17
 _WANTED_BATCHES, _FEWEST_BATCHES = 100, 10
 _LONGEST_BURN_IN = 200_000
-_THIN_TAIL = 7.0
+_THIN_TAIL, _MOST_SKEW = 7.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,41 @@ class Plan:
         return "tilted" if self.variance_reduction else "neutral"
 
 
+def simulate_precisely(whole: CrossSection, plan: Plan) -> SimulationResult:
+    """Where a few rich would make a sample's errors false, the estimates use the neutral measure.
+
+    Any households that are kept are still a sample of the population.
+    """
+    if plan.neutral or not plan.variance_reduction or not _is_too_skewed(whole):
+        return simulate(whole, plan)
+    found = simulate(whole, replace(plan, neutral=True, cross_section=False, keep_panel=False))
+    if not (plan.cross_section or plan.keep_panel):
+        return found
+    sample = simulate(whole, replace(plan, warn=False))
+    kept = ("series", "burn_in", "cross_section", "panel")
+    return replace(found, **{name: getattr(sample, name) for name in kept})
+
+
+def _is_too_skewed(population: CrossSection) -> bool:
+    """Whether permanent income, or wealth in levels, has a huge or infinite third moment."""
+    demography = population.demography
+    with np.errstate(over="ignore", invalid="ignore"):
+        skew = demography.calc_income_moment(3.0) / demography.calc_income_moment(1.0) ** 3
+    return not (skew < _MOST_SKEW and demography.is_finite(3.0, 3.0))
+
+
+def draw_households(whole: CrossSection, count: int, seed: tuple[int, ...]) -> pd.DataFrame:
+    """A sample of the stationary population, with its permanent incomes."""
+    plan = Plan(count, 1, seed, neutral=False, cross_section=True, progress=False, warn=False)
+    return cast(pd.DataFrame, simulate(whole, plan).cross_section)
+
+
 def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     population = whole.split_by_age()
     household = population.household
-    if plan.cross_section or plan.keep_panel:
-        require_no_splurge(household, "a compiled panel or cross-section", "simulate()")
-    if plan.cross_section:
+    if plan.cross_section or (plan.keep_panel and not (plan.neutral or household.immortal)):
         _require_cross_section(population, plan)
-    size = 8.0 * plan.periods * (12 + 4 * plan.count * plan.keep_panel)
+    size = 8.0 * plan.periods * (12 + 8 * plan.count * plan.keep_panel)
     require_memory(size, "This simulation's output", "lower T_sim, or set panel=False")
     sampler = make_sampler(population.demography, plan.measure)
     if plan.warn:
@@ -74,8 +102,10 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     at_once = max(1, min(_STEPS_AT_ONCE // plan.count, _SUMS_AT_ONCE // panel.sizes.size))
     series = np.empty((plan.periods, 3))
     batches = np.zeros((len(edges) - 1, panel.sizes.size, 5))
-    shape = (plan.periods, plan.count)
-    kept = {name: np.empty(shape) for name in panel.get_variables()} if plan.keep_panel else None
+    describe, shape = partial(panel.describe, sampler, household), (plan.periods, plan.count)
+    if plan.cross_section or plan.keep_panel:
+        panel.start_tracing(_guess_ages(population, panel, plan))
+    kept = {x: np.empty(shape, y.dtype) for x, y in describe().items()} if plan.keep_panel else None
     with show_progress("Simulating", plan.progress, burn_in + plan.periods, "periods") as bar:
         for done in range(0, burn_in, at_once):
             panel.advance(step := min(at_once, burn_in - done), *tables)
@@ -86,7 +116,7 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
                 sums, expected = panel.advance(step := min(at_once, last - date), *tables)
                 series[date : date + step] = sums.sum(axis=0) / plan.count
                 batch += np.column_stack([np.ones(step) @ sums, expected])
-                for name, values in panel.get_variables().items() if kept else ():
+                for name, values in describe().items() if kept else ():
                     kept[name][date] = values  # type: ignore[index]
                 bar.update(step)
     sizes = np.outer(np.diff(edges), panel.sizes).ravel()
@@ -101,7 +131,7 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
         **dict(zip(("A", "C", "M", "A_se", "C_se", "M_se"), means.tolist() + errors.tolist())),
         series=pd.DataFrame({"A": assets, "C": cash - assets, "M": cash}).rename_axis("period"),
         burn_in=burn_in,
-        cross_section=pd.DataFrame(panel.get_variables()) if plan.cross_section else None,
+        cross_section=pd.DataFrame(describe()) if plan.cross_section else None,
         panel=kept,
     )
 
@@ -128,6 +158,14 @@ def _start_panel(population: CrossSection, sampler: Sampler, plan: Plan) -> Pane
     )
 
 
+def _guess_ages(population: CrossSection, panel: Panel, plan: Plan) -> Array:
+    """If lives have no last age, the first households get those of a constant rate of death."""
+    household, births = population.household, population.demography.birth_rate
+    if household.max_age is not None or household.immortal:
+        return panel.nodes // household.states
+    return np.random.default_rng([*plan.seed, 1]).geometric(births, plan.count) - 1
+
+
 def _choose_burn_in(population: CrossSection, plan: Plan) -> int:
     """Under the ordinary measure, wait until permanent incomes have spread out."""
     household, demography = population.household, population.demography
@@ -139,15 +177,14 @@ def _choose_burn_in(population: CrossSection, plan: Plan) -> int:
         return household.max_age
     rate, left = (
         (demography.calc_factor(1.0, 1.0), 1e-3)
-        if plan.cross_section
+        if plan.cross_section or plan.keep_panel
         else (demography.calc_factor(1.0), 1e-2)
     )
     periods = math.ceil(math.log(left) / math.log(rate))
-    if periods > _LONGEST_BURN_IN and plan.cross_section:
-        _warn(
-            f"The cross-section needs a burn-in of {periods:,} periods and was given "
-            f"{_LONGEST_BURN_IN:,}, so it understates the top. Set burn_in, or use "
-            "calc_steady_state()."
+    if periods > _LONGEST_BURN_IN and (plan.cross_section or plan.keep_panel):
+        raise TooLargeError(
+            f"A sample of these households needs a burn-in of {periods:,} periods, above the "
+            f"limit of {_LONGEST_BURN_IN:,}. Set burn_in yourself, or use calc_steady_state()."
         )
     return min(periods, _LONGEST_BURN_IN)
 
@@ -200,7 +237,7 @@ def _warn_if_variance_is_infinite(population: CrossSection, sampler: Sampler, pl
     factor = calc_variance_factor(population.demography, sampler, population.policy)
     if factor >= 1.0:
         fix = {
-            "ordinary": "Set neutral_measure=True",
+            "ordinary": "Use the neutral measure, with variance_reduction=True",
             "neutral": "Set variance_reduction=True, or use calc_steady_state()",
             "tilted": "Use calc_steady_state()",
         }[plan.measure]

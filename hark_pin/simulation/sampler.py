@@ -30,6 +30,7 @@ class Sampler:
 
     chances: Array  # [node, outcome]
     outcomes: Array  # [node, outcome, column of kernels.panel]
+    growths: Array  # [node, outcome], of permanent income
     targets: Array
     aliases: Array
     cumulative: Array  # given survival, with outcomes in rising order of the permanent shock
@@ -63,7 +64,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     worth = _calc_worth(demography) if measure == "tilted" else np.ones((periods, states))
     chances = np.zeros((periods * states + 1, width))
     outcomes, targets = np.zeros((*chances.shape, 4)), np.zeros(chances.shape, dtype=np.uint32)
-    drawn_moves = []
+    growths, drawn_moves = np.ones(chances.shape), []
     for period, move in enumerate((*household.moves, birth.move)):
         born, arrival = period == periods, 0 if period == periods else (period + 1) % periods
         reach = (
@@ -80,6 +81,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
         columns = (move.gross[:, None] / move.growth, move.excess / move.growth, move.income, ratio)
         table = np.stack(np.broadcast_arrays(*columns), axis=-1)
         outcomes[rows, used] = table.reshape(len(reach), -1, 4)[:, order]
+        growths[rows, used] = move.growth.ravel()[order]
         targets[rows, used] = arrival * states + order // move.prob.shape[1]
         drawn_moves.append(_summarise(move, drawn))
     lasting = chances.sum(axis=1)
@@ -99,6 +101,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     return Sampler(
         chances=chances,
         outcomes=outcomes,
+        growths=growths,
         targets=targets,
         aliases=build_aliases(chances),
         cumulative=chances[:, :-1].cumsum(axis=1) / np.where(lasting > 0.0, lasting, 1.0)[:, None],

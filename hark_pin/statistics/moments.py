@@ -21,6 +21,7 @@ from hark_pin.errors import (
     _warn,
 )
 from hark_pin.households.demography import KNIFE_EDGE
+from hark_pin.households.movement import Arrival
 from hark_pin.statistics.mpc import compound, sum_propensities
 
 # The power that stands for a log, which is the limit of powers near zero.
@@ -88,7 +89,7 @@ def calc_mean_propensity(members: Sequence[SolvedType], periods: int, power: flo
 
 
 def calc_mean_utility(members: Sequence[SolvedType], wage: float) -> float:
-    """Mean period utility of consumption in levels, each type with its own risk aversion."""
+    """Mean period utility in levels, each type with its own risk aversion."""
     total = mass = 0.0
     for member in members:
         member = replace(member, for_welfare=True)
@@ -98,8 +99,43 @@ def calc_mean_utility(members: Sequence[SolvedType], wage: float) -> float:
         else:
             moment = calc_moment([member], "cLvl", 1.0 - crra, 0.0)
             utility = wage ** (1.0 - crra) * moment / (1.0 - crra)
-        total, mass = total + member.weight * heads * utility, mass + member.weight * heads
+        total += member.weight * (heads * utility + _sum_bequest_utility(member.population, wage))
+        mass += member.weight * heads
     return total / mass
+
+
+def weigh_bequests(members: Sequence[SolvedType]) -> float:
+    """The mean weight of bequests in a period's utility, where that of consumption is one."""
+    weights = (x.weight * _sum_bequests(x.population, 0.0, np.ones_like) for x in members)
+    return sum(weights) / sum(x.weight * x.population.calc_mass(0.0) for x in members)
+
+
+def _sum_bequest_utility(population: CrossSection, wage: float) -> float:
+    power, step = 1.0 - population.household.crra, 1e-5
+    if power:
+        return _sum_bequests(population, power, lambda x: (wage * x) ** power) / power
+    above, below = (_sum_bequests(population, x, np.ones_like) for x in (step, -step))
+    return _sum_bequests(population, 0.0, lambda x: np.log(wage * x)) + (above - below) / (2 * step)
+
+
+def _sum_bequests(whole: CrossSection, power: float, function: Callable[[Array], Array]) -> float:
+    """Over the living: the weight of their estate, ``p**power``, and a function of its size."""
+    factor, shift = whole.household.bequest
+    if not factor or whole.household.immortal:
+        return 0.0
+    if not whole.demography.is_finite(power):  # Consumption's utility is then infinite too.
+        return 0.0
+    population = whole.split_by_age()
+    deaths = 1.0 - population.household.beliefs.stack.survival
+    deaths[-1] = deaths[-1] if population.household.max_age is None else 1.0
+
+    def value(arrival: Arrival) -> Array:
+        if not (weight := factor * deaths[arrival.period, arrival.state]):
+            return np.zeros((1, 1))
+        with np.errstate(divide="ignore"):
+            return weight * function(np.maximum(arrival.evaluate("aNrm") + shift, 0.0))
+
+    return population.calc_sum(population.get_law(power, max(power, 0.0)), value)
 
 
 def require_law(population: CrossSection, power: float, needs_wealth: bool) -> None:
@@ -108,8 +144,8 @@ def require_law(population: CrossSection, power: float, needs_wealth: bool) -> N
     if not demography.is_finite(power):
         raise NoSteadyStateError(
             f"Households cannot be weighted by p**{power:g}: its mean is infinite, since each "
-            f"period multiplies a cohort's by {demography.calc_factor(power):.6g}. Take a power "
-            "between 0 and 1."
+            f"period multiplies a cohort's by {demography.calc_factor(power):.6g}. Lower LivPrb "
+            "or permanent risk; any power between 0 and 1 has a finite mean."
         )
     if (
         needs_wealth
@@ -118,8 +154,8 @@ def require_law(population: CrossSection, power: float, needs_wealth: bool) -> N
     ):
         raise NoSteadyStateError(
             f"With households weighted by p**{power:g}, normalised wealth has no stationary "
-            f"distribution: its log drifts up by {drift:.3g} a period and nobody dies. Use "
-            "power=1, or lower DiscFac or LivPrb."
+            f"distribution: its log drifts up by {drift:.3g} a period and nobody dies. Lower "
+            "DiscFac or LivPrb; aggregates, which weight by p itself, need neither."
         )
 
 

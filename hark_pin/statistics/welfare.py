@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NoReturn
 
 from hark_pin.distribution.convergence import SolvedType
-from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
+from hark_pin.distribution.cross_section import CrossSection
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.support import Tool
 from hark_pin.households.utility import LifeSum, Utility
+
+_MOST_EULER_ERROR = 1e-4
 
 
 def share_births(members: Sequence[SolvedType]) -> list[float]:
@@ -38,7 +44,7 @@ def sum_newborns(members: Sequence[SolvedType], wage: float) -> LifeSum:
 
 
 def require_lifetimes(members: Sequence[SolvedType]) -> None:
-    """Refuse households that have no lifetime utility, and warn if part of it is unknown."""
+    """Refuse households that have no lifetime utility that we know."""
     for member in members:
         member.population.movement.require(Tool.WELFARE)
         if member.cuts:
@@ -46,13 +52,30 @@ def require_lifetimes(members: Sequence[SolvedType]) -> None:
                 "A newborn's value is that of a whole life, but this steady state is of some ages "
                 "or states only. Use the whole of it, or select by type alone."
             )
-    if not all(member.refinement.source.has_known_utility for member in members):
-        _warn(
-            "Lifetime utility counts only the CRRA utility of consumption, but these households "
-            "have a bequest motive or a solver of their own. Whatever else they value, such as "
-            "bequests, is left out. If they value nothing else, filter this warning.",
-            HarkPinWarning,
+    require_known_utility(members)
+
+
+def require_known_utility(members: Sequence[SolvedType]) -> None:
+    if not all(
+        x.refinement.source.has_known_utility or _obeys_euler(x.population) for x in members
+    ):
+        raise UnsupportedModelError(
+            "These households have a solver of their own, and do not follow the usual Euler "
+            "equation, so their utility is unknown. If it is CRRA in consumption and has no other "
+            "term, give the agent values_only_consumption=True. Otherwise use its vFunc."
         )
+
+
+def _obeys_euler(population: CrossSection) -> bool:
+    """Whether a policy is the best one for CRRA utility of consumption alone, whoever made it."""
+    if not isinstance(movement := population.movement, BudgetMovement):
+        return False
+    plain = movement.with_policy(movement.demography, replace(movement.policy, solves_euler=True))
+    missed = plain.inspect(law := population.get_law(), False).euler_error
+    return (
+        missed is not None
+        and missed < _MOST_EULER_ERROR * movement.demography.calc_level(1.0) * law.mass.sum()
+    )
 
 
 def read_common_utility(members: Sequence[SolvedType], advice: str) -> Utility:
@@ -64,10 +87,9 @@ def read_common_utility(members: Sequence[SolvedType], advice: str) -> Utility:
     return Utility(1.0 - crra)
 
 
-def warn_about_patience() -> None:
-    _warn(
-        "The two lives that are compared have different DiscFac or LivPrb, so the gain depends on "
-        "the units of consumption, and counts a longer life as a loss wherever utility is "
-        "negative. Compare economies with the same preferences and lives.",
-        HarkPinWarning,
+def refuse_other_lives() -> NoReturn:
+    raise InvalidInputError(
+        "The two lives differ in DiscFac, LivPrb or the value of bequests, so no gain compares "
+        "them: it would depend on the units of consumption, and count a longer life as a loss "
+        "wherever utility is negative. Compare economies with the same preferences and lives."
     )

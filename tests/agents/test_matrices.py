@@ -1,6 +1,7 @@
 """The transition-matrix methods under HARK's names."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -211,3 +212,17 @@ def test_a_chain_is_solved_just_when_its_distribution_is_unique(seed, size):
     else:
         mass = solve_matrix(matrix, np.ones(1))
         assert matrix @ mass == pytest.approx(mass, abs=1e-12)
+
+
+def test_an_edited_matrix_is_copied_once_for_its_distribution():
+    agent = solved(PermGroFac=[1.0], LivPrb=[0.9], PermShkCount=3, TranShkCount=3)
+    agent.define_distribution_grid(num_pointsM=60, num_pointsP=10)
+    agent.calc_transition_matrix()
+    agent.tran_matrix[:, 0] = agent.tran_matrix[:, 1]
+    tracemalloc.start()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pin.AccuracyWarning)
+        agent.calc_ergodic_dist()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * 8 * len(agent.tran_matrix) ** 2

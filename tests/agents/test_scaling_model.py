@@ -124,8 +124,8 @@ def test_its_steady_state_pickles():
     assert pickle.loads(pickle.dumps(steady)).calc_variance("x") == steady.calc_variance("x")
 
 
-def test_a_short_or_coarse_grid_warns():
-    with pytest.warns(pin.AccuracyWarning, match="leave the grid of d, from 0 to 1"):
+def test_a_short_grid_is_refused_and_a_coarse_one_warns():
+    with pytest.raises(pin.InvalidInputError, match="leave the grid of d, from 0 to 1"):
         make_model(grids=GRIDS | {"d": np.linspace(0, 1, 30)}, tolerance=0.1).calc_steady_state()
 
     def bend(state, shocks):

@@ -151,7 +151,6 @@ def test_a_change_is_noticed_and_what_would_leave_it_out_is_refused():
     for call in (
         agent.compute_pe_steady_state,
         agent.symulate,
-        lambda: agent.simulate_aggregates(panel=True),
     ):
         with pytest.raises(pin.UnsupportedModelError, match="Splurge is 0.3"):
             call()

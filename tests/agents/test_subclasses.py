@@ -84,7 +84,9 @@ def test_each_of_harks_types_that_scales_agrees_with_its_ordinary_simulation(nam
 
 @pytest.mark.parametrize("name", sorted(set(TYPES) - {*WORKS, *IN_A_MARKET, *REFUSED_IN_THE_LOOP}))
 def test_each_of_harks_other_types_is_refused(name):
-    with pytest.raises(pin.UnsupportedModelError, match="does not scale|not an IndShock"):
+    with pytest.raises(
+        pin.UnsupportedModelError, match="does not scale|not an IndShock|no permanent"
+    ):
         states = (2, 2) if name == "AggIndMarkovConsumerType" else ()
         with_mixin(name)(*states, neutral_measure=True)
 

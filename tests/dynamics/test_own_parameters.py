@@ -124,13 +124,13 @@ def test_a_wage_that_the_steps_ignore_is_refused():
         agent.calc_jacobian("wage", 3)
 
 
-def test_a_parameter_of_both_the_move_and_the_choice_warns():
+def test_a_parameter_of_both_the_move_and_the_choice_is_refused():
     class Torn(Helped):
         def get_controls(self):
             super().get_controls()
             self.controls["cNrm"] *= 1.0 - self.Size / 10.0
 
-    with pytest.warns(pin.HarkPinWarning, match="Size acts both"):
+    with pytest.raises(pin.UnsupportedModelError, match="Size acts both"):
         solved(Torn, False, **SMALL, Size=0.05, Limit=1e9).calc_path({"Size": [0.0, 0.01]}, 3)
 
 

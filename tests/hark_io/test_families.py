@@ -198,9 +198,6 @@ def test_population_growth_reweights_the_cohorts(growth):
     assert pytest.approx(heads @ still["P"] / heads.sum()) == steady.P
     result = agent.simulate_aggregates(4000, 200)
     assert_agrees(steady, {"A": (result.A, result.A_se)}, "A")
-    with pytest.warns(pin.TimingWarning, match="PopGroFac"):
-        agent.T_sim = 1
-        agent.initialize_sim()
 
 
 @pytest.mark.parametrize(

@@ -261,3 +261,30 @@ def test_discount_factors_may_vary_by_age(form, compiled):
 def test_a_shock_to_discount_factors_by_age_moves_them_all():
     jacobians = [solved(**LIFE, DiscFac=x).calc_jacobian("DiscFac", 5) for x in (0.9, [0.9] * 6)]
     assert np.allclose(*jacobians, atol=1e-7)
+
+
+def test_a_containers_limit_on_memory_counts(monkeypatch, tmp_path):
+    monkeypatch.setattr("hark_pin._checks._MEMORY_LIMITS", [tmp_path / "none", tmp_path / "limit"])
+    agent = solved(T_sim=100, AgentCount=200_000)
+    (tmp_path / "limit").write_text("100000000\n")
+    with pytest.raises(pin.TooLargeError, match="0.0 GiB is free"):
+        agent.initialize_sim()
+    (tmp_path / "limit").write_text("max\n")
+    agent.initialize_sim()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's labour type gives them.
+def test_labour_with_no_transitory_risk_is_refused_and_the_advice_works():
+    life = {
+        "cycles": 0,
+        "UnempPrb": 0.0,
+        "PermShkCount": 2,
+        "LivPrb": [0.8],
+        "aGridTolerance": 1e-2,
+    }
+    agent = pin.PINLaborIntMargConsumerType(**life, TranShkStd=[0.0], TranShkCount=1)
+    for call in (agent.solve, agent.calc_steady_state):
+        with pytest.raises(pin.InvalidInputError, match="UnempPrb=1e-6"):
+            call()
+    agent.assign_parameters(UnempPrb=1e-6)
+    assert 0.0 < agent.calc_steady_state().calc_mean("Lbr") < 1.0

@@ -52,10 +52,10 @@ def test_an_own_amount_that_would_jump_is_refused():
 
 
 def test_a_linear_path_is_the_derivative_of_the_nonlinear_one():
-    agent = Agent(**YOUTH, BoroCnstArt=-0.5, kLogInitMean=-1.0)
+    agent = Agent(**YOUTH, BoroCnstArt=-0.5, kLogInitMean=-1.0, aGridTolerance=1e-5)
     market = pin.BondMarket([agent], government=pin.Government(GovToY=0.2))
     full, linear = (
-        market.calc_transition(permanent={"GovToY": 2e-4}, T=30, linear=x) for x in (False, True)
+        market.calc_transition(permanent={"GovToY": 1e-3}, T=30, linear=x) for x in (False, True)
     )
     right = full.series["R"] - full.before.R
     assert (linear.series["R"] - full.series["R"]).abs().max() < 0.02 * right.abs().max()

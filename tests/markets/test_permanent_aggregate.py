@@ -36,9 +36,11 @@ def test_with_no_aggregate_risk_it_is_the_stationary_equilibrium():
     last, steady = found.series.iloc[-1], calm.steady_state
     assert pytest.approx([calm.K, calm.C, calm.R], rel=1e-4) == [last.K, last.C, last.R]
     assert pytest.approx(1.02**300) == last.P
-    with pytest.warns(pin.AccuracyWarning, match="informed households"):
-        assert found.calc_top_shares(0.1) == pytest.approx(steady.calc_top_shares(0.1), abs=2e-3)
-        assert found.calc_log_std("cLvl") == pytest.approx(steady.calc_log_std("cLvl"), abs=3e-3)
+    with pytest.raises(pin.UnsupportedModelError, match="informed households"):
+        found.calc_top_shares(0.1)
+    found = make(own, PermGroFacAgg=1.02).solve()
+    assert found.calc_top_shares(0.1) == pytest.approx(steady.calc_top_shares(0.1), abs=2e-3)
+    assert found.calc_log_std("cLvl") == pytest.approx(steady.calc_log_std("cLvl"), abs=3e-3)
     table = steady.calc_mpc_table()
     assert found.calc_mpc_table().to_numpy() == pytest.approx(table.to_numpy(), abs=3e-3)
 

@@ -118,8 +118,8 @@ def test_an_infinite_variance_is_reported():
     agent = in_equilibrium(make_harmenberg_paper)
     agent.simulate_aggregates(200, 10)
     agent.neutral_measure = False
-    with pytest.warns(pin.InfiniteMomentWarning, match="infinite variance.*neutral_measure=True"):
-        agent.simulate_aggregates(200, 10)
+    with pytest.warns(pin.InfiniteMomentWarning, match="infinite variance.*variance_reduction"):
+        agent.simulate_aggregates(200, 10, variance_reduction=False)
 
 
 def test_balancing_is_unbiased_and_steadies_the_series():

@@ -101,7 +101,7 @@ def test_types_count_by_their_births():
     people = pin.PINPopulation(agents, birth_weights=[1, 3]).calc_steady_state()
     values = [agent.calc_steady_state().calc_newborn_value() for agent in agents]
     assert people.calc_newborn_value() == pytest.approx(0.25 * values[0] + 0.75 * values[1])
-    with pytest.warns(pin.HarkPinWarning, match="different DiscFac or LivPrb"):
+    with pytest.raises(pin.InvalidInputError, match="differ in DiscFac, LivPrb"):
         people.select(type=0).calc_consumption_equivalent(people.select(type=1), at="birth")
 
 
@@ -120,8 +120,12 @@ def test_what_has_no_lifetime_value_says_so():
         assert starving.calc_newborn_value() == -np.inf
     with pytest.raises(pin.InvalidInputError, match="Choose from: period, birth"):
         starving.calc_consumption_equivalent(starving, at="born")
-    with pytest.warns(pin.HarkPinWarning, match="such as bequests, is left out"):
-        make("bequest", tolerance=1e-6).calc_steady_state().calc_newborn_value()
+    proud, humble = (make("own solver", Status=x, aGridTolerance=1e-3) for x in (0.3, 0.0))
+    with pytest.raises(pin.UnsupportedModelError, match="values_only_consumption"):
+        proud.calc_steady_state().calc_newborn_value()
+    proud.values_only_consumption = True
+    values = [x.calc_steady_state().calc_newborn_value() for x in (proud, humble)]
+    assert values[0] < values[1]  # It saves too much for one who values nothing else.
 
 
 def test_the_cost_of_debt_agrees_with_an_independent_solver():
@@ -271,3 +275,47 @@ def test_households_that_are_not_compiled_have_the_same_gains(kind):
     paths = (x.calc_transition(permanent={"PensionRte": -0.1}, T=20) for x in markets)
     ours, theirs = (x.calc_welfare_by_cohort().to_numpy() for x in paths)
     assert theirs == pytest.approx(ours, abs=1e-4)
+
+
+GIVER = {
+    "PermShkCount": 3,
+    "TranShkCount": 3,
+    "BeqMPC": 0.3,
+    "BeqInt": 0.2,
+    "kLogInitMean": -np.inf,
+}
+GIVING_LIFE = {"cycles": 1, "T_cycle": 3, "LivPrb": [0.9, 0.7, 0.5], "Rfree": [1.05] * 3}
+GIVING_LIFE |= {"PermGroFac": [1.2, 1.0, 0.8], "PermShkStd": [0.2] * 3, "TranShkStd": [0.2] * 3}
+
+
+@pytest.mark.parametrize("life", [{"LivPrb": [0.85]}, GIVING_LIFE], ids=["no last age", "ages"])
+def test_a_newborns_value_has_its_bequests_as_harks_value_function_does(life):
+    fine = {"vFuncBool": True, "aXtraCount": 400, "aXtraMax": 300}
+    agent = solved(pin.PINBequestWarmGlowConsumerType, life is GIVING_LIFE, **GIVER | life | fine)
+    shocks = agent.IncShkDstn[0]
+    right = (
+        shocks.pmv @ (agent.PermGroFac[0] * shocks.atoms[0]) ** -1.0 * agent.solution[0].vFunc(1.0)
+    )
+    assert agent.calc_steady_state().calc_newborn_value() == pytest.approx(float(right), rel=3e-4)
+
+
+@pytest.mark.parametrize("crra", [1.0, 3.0])
+def test_welfare_has_the_bequests_of_a_sample(crra):
+    life = GIVER | {"LivPrb": [0.8], "CRRA": crra, "PermGroFac": [1.0], "DiscFac": 0.9}
+    agent = solved(pin.PINBequestWarmGlowConsumerType, **life)
+    steady, panel = (
+        agent.calc_steady_state(),
+        agent.simulate_aggregates(20_000, 40, panel=True).panel,
+    )
+
+    def utility(ratio):
+        level = panel["pLvl"] * ratio
+        return np.log(level) if crra == 1.0 else level ** (1.0 - crra) / (1.0 - crra)
+
+    flows = utility(panel["cNrm"]) + 0.2 * agent.BeqFac * utility(panel["aNrm"] + agent.BeqShift)
+    assert steady.calc_welfare() == pytest.approx(
+        flows.mean(), abs=4 * flows.mean(axis=0).std() / 141
+    )
+    richer = solved(type(agent), **life, pLogInitMean=np.log(1.1)).calc_steady_state()
+    for at in ("period", "birth"):
+        assert steady.calc_consumption_equivalent(richer, at) == pytest.approx(0.1, abs=1e-4)

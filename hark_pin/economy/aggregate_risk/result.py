@@ -28,7 +28,7 @@ from hark_pin.economy.aggregate_risk.inequality import CrossSections
 from hark_pin.economy.aggregate_risk.law_of_motion import LawOfMotion, Sample
 from hark_pin.economy.aggregate_risk.paths import CapitalPath
 from hark_pin.economy.aggregate_risk.shocks import History
-from hark_pin.errors import ConvergenceError, InvalidInputError, _warn
+from hark_pin.errors import ConvergenceError, InvalidInputError, UnsupportedModelError
 from hark_pin.households.standard.movement import LEVELS
 from hark_pin.numerics.cubics import interpolate
 from hark_pin.statistics.inequality import Ranking
@@ -47,19 +47,20 @@ class ForecastSolution:
 
     @cached_property
     def rankings(self) -> list[Ranking]:
-        self._warn_if_sticky()
+        self._require_informed()
         return self.sections.rank_wealth()
 
     @cached_property
     def members(self) -> list[list[SolvedType]]:
-        self._warn_if_sticky()
+        self._require_informed()
         return self.sections.list_members()
 
-    def _warn_if_sticky(self) -> None:
+    def _require_informed(self) -> None:
         if self.is_sticky:
-            _warn(
-                "This cross-section is that of informed households at the sticky economy's prices; "
-                "it leaves out the small differences in beliefs. Set UpdatePrb=1 to silence this."
+            raise UnsupportedModelError(
+                "With UpdatePrb below 1 only aggregates are followed, and not who holds which "
+                "belief, so there is no cross-section. Solve with UpdatePrb=1 for that of informed "
+                "households."
             )
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import align, as_fractions, as_numbers
 from hark_pin._types import Array
-from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
+from hark_pin.errors import InvalidInputError, NoSteadyStateError, UnsupportedModelError, _warn
 from hark_pin.statistics.inequality import Ranking
 
 _WORST_GAP = 0.05
@@ -56,7 +56,7 @@ class LorenzTargets:
         """A fit to mean assets alone stands even if wealth in levels has no distribution."""
         try:
             return steady.calc_lorenz_shares(self.percentiles)
-        except NoSteadyStateError:
+        except (NoSteadyStateError, UnsupportedModelError):
             return np.full(self.percentiles.size, np.nan)
 
     def warn_if_missed(self, shares: Array, spread: float) -> None:

@@ -61,6 +61,9 @@ def calc_transition(
         series, errors, courses = _refine(solver, market)
     for name in errors:
         errors[name] += cut * float((series[name] - getattr(market.equilibrium, name)).abs().max())
+    if before is not ending.equilibrium:  # Each end has the error of its own grid.
+        name = market.economy.watched
+        errors[name] += sum(getattr(x, f"{name}_error") for x in (before, ending.equilibrium))
     series = series.iloc[:reported]
     return Transition(
         series,

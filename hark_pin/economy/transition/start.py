@@ -101,7 +101,7 @@ def _match_births(
         for side in (initial, ending)
     )
     weights = [[x.weight for x in side] for side in (initial, ending)]
-    if np.allclose(old, new, 1e-12, 0.0) and np.allclose(*weights, 1e-10, 0.0):
+    if np.allclose(old, new, 1e-12, 0.0) and np.allclose(weights[0], weights[1], 1e-10, 0.0):
         return 1.0, are_given
     if not (old.all() and new.all()):
         raise InvalidInputError(

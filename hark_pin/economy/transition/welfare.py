@@ -79,8 +79,12 @@ class Course:
     def changes_patience(self) -> bool:
         for origin in self.origins:
             for member, dated in zip(origin.members, self.dated):
-                old = member.refinement.household.beliefs.stack.discount
-                if not all(np.array_equal(old, x.beliefs.stack.discount) for x in dated):
+                old = member.refinement.household
+                if not all(
+                    np.array_equal(old.beliefs.stack.discount, x.beliefs.stack.discount)
+                    and (old.crra, old.bequest.factor) == (x.crra, x.bequest.factor)
+                    for x in dated
+                ):
                     return True
         return False
 
@@ -105,7 +109,7 @@ class CohortGains:
         utility = welfare.read_common_utility([*members, *earlier], _BY_TYPE)
         welfare.require_lifetimes(members)
         if course.changes_patience():
-            welfare.warn_about_patience()
+            welfare.refuse_other_lives()
         births = self._list_births(members)
 
         def calc_gains(grids: Sequence[SolvedType]) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from HARK.Calibration.Assets.AssetProcesses import combine_IncShkDstn_and_RiskyD
 from HARK.ConsumptionSaving.ConsAggShockModel import (
     AggShockConsumerType,
     AggShockMarkovConsumerType,
+    KrusellSmithType,
 )
 from HARK.ConsumptionSaving.ConsBequestModel import (
     BequestWarmGlowConsumerType,
@@ -101,6 +103,11 @@ def get_family(agent: Agent) -> type:
             f"{name} does not scale with idiosyncratic permanent income, so the neutral measure "
             "does not apply. Use HARK's ordinary simulation."
         )
+    if isinstance(agent, KrusellSmithType):  # Some of HARK's releases build it on the basic type.
+        raise UnsupportedModelError(
+            f"{name} has no permanent income, so the neutral measure does not apply. Use "
+            "KrusellSmithMarket, or HARK's ordinary simulation."
+        )
     for family in _FAMILIES:
         if isinstance(agent, family):
             return family
@@ -113,12 +120,19 @@ def get_family(agent: Agent) -> type:
 def list_own_steps(agent: Agent, steps: tuple[str, ...] = _SIMULATION_STEPS) -> list[str]:
     """The methods that come neither from the agent's family nor from this package."""
     inherited = get_family(agent).__mro__
-    owners = [vars(agent)] + [
+    patches: Any = [x for x in steps if x in vars(agent) and not _is_ours(vars(agent)[x])]
+    owners = [patches] + [
         vars(cls)
         for cls in type(agent).__mro__
         if cls not in inherited and not cls.__module__.startswith("hark_pin.")
     ]
     return [step for step in steps if any(step in owner for owner in owners)]
+
+
+def _is_ours(step: Any) -> bool:
+    return isinstance(step, partial) and str(getattr(step.func, "__module__", "")).startswith(
+        "hark_pin."
+    )
 
 
 def is_continuous(agent: Agent) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hark_pin.dynamics.shocks import Shifts, Shock, get_name
-from hark_pin.errors import _warn
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments
 from hark_pin.hark_io.copies.dated import DatedAgent
 
@@ -53,9 +53,9 @@ class Dating:
         own = {x: y for x, y in shifted.changes.items() if x not in _OF_THE_MOVE}
         is_solved_for = not own.keys().isdisjoint(get_arguments(shifted.agent.solve_one_period))
         if is_of_move and is_solved_for and steps.has_effect(own, True):
-            _warn(
+            raise UnsupportedModelError(
                 f"{get_name(shock)} acts both before households choose and as they do, but the "
-                "solver takes one value of it, and is given the next date's. Split it into two "
+                "solver takes one value of it for both dates. Split it into two "
                 "parameters, and shock both."
             )
         return is_of_move

@@ -14,6 +14,7 @@ from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.hark_io.read.preferences import has_known_utility
 from hark_pin.hark_io.read.solutions import (
     get_floors,
     get_functions,
@@ -52,7 +53,8 @@ class SolutionReader(HouseholdProblem):
         get_functions(solutions[0])  # It refuses a solution that cannot be followed.
         self.top_mpc = read_top_mpcs(agent, household)
         self.solved_up_to = read_solved_range(agent)
-        self.solves_euler = self.has_known_utility = has_standard_preferences(agent)
+        self.solves_euler = has_standard_preferences(agent)
+        self.has_known_utility = has_known_utility(agent)
 
     def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets, exposure = grid.place(self.household, self.floors)

@@ -16,7 +16,7 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import list_own_names
-from hark_pin.hark_io.checks.family import has_standard_preferences, list_own_steps
+from hark_pin.hark_io.checks.family import list_own_steps
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import Regrid, get_dated
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
@@ -34,7 +34,7 @@ from hark_pin.hark_io.own_steps.probing import (
 )
 from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
-from hark_pin.hark_io.read.preferences import read_bundle
+from hark_pin.hark_io.read.preferences import has_known_utility, read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.read.solutions import read_solved_range
@@ -90,7 +90,7 @@ class AgentSteps(HouseholdProblem):
         self._resting = _Date(household, Setting(), dict(self.draw_tables))
         self.solver = AgentSolver(agent, household, regrid, self)
         self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
-        self.has_known_utility = self._make_bundle is not None or has_standard_preferences(agent)
+        self.has_known_utility = has_known_utility(agent)
         self.variables = [
             name
             for name in draw_tables[0].variables

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.hark_io.checks.dependence import get_arguments
+from hark_pin.hark_io.checks.dependence import get_arguments, is_own
+from hark_pin.hark_io.checks.family import chooses_hours, has_standard_preferences, has_warm_glow
 from hark_pin.hark_io.protocol import Agent
 
 # Takes a period and its outcomes.
@@ -23,6 +24,12 @@ def read_bundle(agent: Agent) -> Bundle | None:
     if "LbrCost" in arguments:
         return partial(_add_leisure, np.resize(agent.LbrCost, agent.T_cycle))
     return None
+
+
+def has_known_utility(agent: Agent) -> bool:
+    is_harks = not is_own(agent.solve_one_period) and read_bundle(agent) is not None
+    is_known = has_standard_preferences(agent) or has_warm_glow(agent) or chooses_hours(agent)
+    return is_harks or is_known or bool(getattr(agent, "values_only_consumption", False))
 
 
 def _divide_by_taste(period: int, outcomes: Mapping[str, Array]) -> Array:

@@ -6,8 +6,10 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.hark_io.protocol import Agent
+from hark_pin.simulation.run import draw_households
 
 
 def separate_seeds(agents: list[Agent]) -> None:
@@ -30,20 +32,31 @@ def _reseed(dstn: DiscreteDistribution, rng: np.random.Generator) -> None:
         dstn.seed = int(rng.integers(2**31 - 1))
 
 
-def place_households(agent: Agent, whole: CrossSection, rng: np.random.Generator) -> None:
-    """An evenly spaced sample of wealth, in which ``pLvl`` is the mean of the age and state."""
+def place_households(agent: Agent, whole: CrossSection, seed: tuple[int, ...]) -> None:
+    """A sample of the population; or under the neutral measure, of wealth by permanent income."""
+    if getattr(agent, "neutral_measure", False) or whole.household.immortal:
+        assets, income, age, state = _space_evenly(whole, agent.AgentCount, seed)
+    else:
+        sample = draw_households(whole, agent.AgentCount, seed)
+        assets, income, age, state = (
+            sample[x].to_numpy(copy=True) for x in ("aNrm", "pLvl", "t_age", "Mrkv")
+        )
+    agent.state_now.update(aNrm=assets, pLvl=income, aLvl=assets * income)
+    agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
+    if isinstance(agent, MarkovConsumerType):
+        agent.shocks["Mrkv"] = state
+
+
+def _space_evenly(whole: CrossSection, count: int, seed: tuple[int, ...]) -> tuple[Array, ...]:
+    """Permanent income is the mean of the age and state."""
     population = whole.split_by_age()
     mass = population.calc_probabilities()
     heads, incomes = population.demography.calc_masses(0.0)[0], mass.sum(axis=-1)
     mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
     cumulative = (mass / mean_income[..., None]).cumsum()
-    draws = (rng.permutation(agent.AgentCount) + 0.5) / agent.AgentCount
+    draws = (np.random.default_rng(seed).permutation(count) + 0.5) / count
     age, state, knot = np.unravel_index(
         np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
     )
-    agent.state_now["aNrm"] = population.policy.assets[age, state, knot]
-    agent.state_now["pLvl"] = population.demography.calc_level(1.0) * mean_income[age, state]
-    agent.state_now["aLvl"] = agent.state_now["aNrm"] * agent.state_now["pLvl"]
-    agent.t_age, agent.t_cycle = age + 1, (age + 1) % agent.T_cycle
-    if isinstance(agent, MarkovConsumerType):
-        agent.shocks["Mrkv"] = state
+    income = population.demography.calc_level(1.0) * mean_income[age, state]
+    return population.policy.assets[age, state, knot], income, age, state

@@ -42,6 +42,9 @@ BELOW_FLOOR = 1e-8  # Rounding takes nobody further.
 class Spaces(tuple[Sequence[Space], ...]):
     """The `Points` of own steps: a space for each period and exogenous state."""
 
+    def list_assets(self, periods: Array) -> Array:
+        return np.array([[x.points[x.main] for x in self[period]] for period in periods])
+
     def scale(self, factor: float) -> Spaces:
         return Spaces([x.with_main(factor * x.grids[x.main]) for x in row] for row in self)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.errors import UnsupportedModelError, _warn
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
@@ -205,7 +205,7 @@ class SteppedMovement(Movement):
     def check_sum(self, law: Law, mask: Array, function: Callable[[Arrival], Array]) -> None:
         for state, share in self._measure_leaks(law, mask, function).items():
             if share > _MOST_OF_A_MOMENT:
-                self._warn_of_leak(state, f"{share:.2%} of this statistic comes from")
+                self._refuse_leak(state, f"{share:.2%} of this statistic comes from")
 
     def calc_jump_error(self, law: Law, variable: str) -> float:
         if variable not in self._jump_errors:
@@ -232,7 +232,7 @@ class SteppedMovement(Movement):
             )
             worst = max(worst, share := max(x.get(state, 0.0) for x in shares))
             if share > _MOST_LEAVING:
-                self._warn_of_leak(state, f"{share:.2%} of income, or of {state}, belongs to")
+                self._refuse_leak(state, f"{share:.2%} of income, or of {state}, belongs to")
         knots, mass = self.fold(law.mass)
         held = self.demography.calc_level(1.0) * mass * np.abs(knots)
         beyond = held[knots - knots[..., :1] >= self.motion.solved_up_to].sum()
@@ -261,12 +261,12 @@ class SteppedMovement(Movement):
                     leaks[state] = leaks.get(state, 0.0) + leaked
         return {state: leaked / (whole or 1.0) for state, leaked in leaks.items()}
 
-    def _warn_of_leak(self, state: str, share: str) -> None:
+    def _refuse_leak(self, state: str, share: str) -> None:
         grid = self.motion.spaces[0][0].grids[state]
         is_ours = self.motion.open_top and state == self.motion.spaces[0][0].main
-        _warn(
-            f"{share} households who leave the grid of {state}, from {grid[0]:g} to {grid[-1]:g}, "
-            f"and are put back at its edge. {'Raise aGridMax' if is_ours else 'Widen that grid'}; "
+        raise InvalidInputError(
+            f"{share} households who leave the grid of {state}, from {grid[0]:g} to {grid[-1]:g}. "
+            f"{'Raise aGridMax' if is_ours else 'Widen that grid'}; "
             "if that does not help, the moment may be infinite."
         )
 
