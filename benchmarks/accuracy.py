@@ -50,7 +50,6 @@ def measure_household(draw: Draw) -> Outcome:
     agent = draw.make_agent()
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
-        agent.solve(compiled=True)
         steady = agent.calc_steady_state()
     warned = any(issubclass(x.category, AccuracyWarning) for x in given)
     # Six times the points is a grid that the refinement never saw.

@@ -16,6 +16,7 @@ from benchmarks import (
     jacobians,
     jobs,
     monte_carlo,
+    own_solvers,
     saving_rule,
     scaling,
     sizes,
@@ -85,6 +86,7 @@ SPEED = {
 ACCURACY = {
     "accuracy": Benchmark("The error of mean assets", accuracy.run),
     "choice_accuracy": Benchmark("The same, with more to choose", choices.run_accuracy),
+    "solver_accuracy": Benchmark("The same, with HARK's solvers", own_solvers.run),
     "jacobian_accuracy": Benchmark("The error of Jacobians", accuracy.run_jacobians),
 }
 BENCHMARKS = SPEED | ACCURACY

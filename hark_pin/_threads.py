@@ -6,15 +6,14 @@ The threads last for one call, so a process that forks later inherits none.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from threading import Event, Thread
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hark_pin._progress import Stopped, stop_at_ticks, tick
 from hark_pin.errors import _collect_warnings, _warn
@@ -29,29 +28,7 @@ _is_shared = ContextVar("is_shared", default=False)
 
 def count_threads() -> int:
     """As many as numba may use, and one within work that is already shared."""
-    if _is_shared.get():
-        return 1
-    config: Any = numba.config
-    return int(numba.get_num_threads() if _has_numba_started() else config.NUMBA_NUM_THREADS)
-
-
-def _has_numba_started() -> bool:
-    """Asking numba for its count would start its threads, after which a fork cannot use them."""
-    try:
-        return bool(numba.threading_layer())
-    except ValueError:
-        return False
-
-
-@contextmanager
-def on_one_thread() -> Iterator[None]:
-    """Inside, no work of ours or of numpy's is shared."""
-    token = _is_shared.set(True)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        _is_shared.reset(token)
+    return 1 if _is_shared.get() else int(numba.get_num_threads())
 
 
 def map_on_threads(

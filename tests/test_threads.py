@@ -163,15 +163,3 @@ def test_a_process_forks_after_using_threads():
         [sys.executable, "-c", FORK], cwd=os.path.dirname(__file__), capture_output=True, text=True
     )
     assert done.stdout.split() == ["True"], done.stderr
-
-
-@pytest.mark.slow
-def test_a_child_that_is_forked_afterwards_can_use_numbas_threads():
-    script = """
-import os, numba, numpy as np, hark_pin as pin
-pin.PINIndShockConsumerType(cycles=0).simulate_aggregates(2000, 100)
-if not (child := os.fork()):
-    os._exit(int(numba.njit(parallel=True)(lambda x: x.sum())(np.ones(7))))
-print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "7\n"

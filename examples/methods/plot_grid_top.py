@@ -27,6 +27,7 @@ pd.set_option("display.max_colwidth", None)
 
 market = make_harmenberg_notebook()
 converged, agent = market.solve().K, market.agents[0]
+agent.neutral_measure = True
 index = agent.check_stationarity().tail_indices["aNrm_weighted"]
 print(f"Tail index of income-weighted wealth: {index:.2f}")
 

@@ -251,8 +251,8 @@ class PINPopulation(Dynamics):
     def _should_fit_spread(self, asked: bool | None, has_targets: bool) -> bool:
         if asked is not None:
             return as_flag("fit_spread", asked)
-        is_spread = len(self) > 1 and "DiscFac" in self._patterns
-        return has_targets or is_spread or self._read_patience().width > 0.0
+        is_spread = np.ptp(self._patterns.get("DiscFac", 0.0)) > 0.0
+        return bool(has_targets or is_spread or self._read_patience().width > 0.0)
 
     def _prepare_spread(self) -> None:
         if "DiscFac" in self._patterns or (patience := self._read_patience()).width > 0.0:

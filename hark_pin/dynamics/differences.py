@@ -24,6 +24,7 @@ from hark_pin.numerics.sampling import fill_sequence
 _LEADS_AT_ONCE, _LEADS_CHECKED = 32, 3
 _LEAD_TOLERANCE = 3e-5
 _LONGER_STEP, _MOST_ROUGHNESS = 30.0, 0.02
+_MOST_CURVATURE = 0.25  # The longer step is there to show rounding, and may meet a true bend.
 
 
 def calc_news(
@@ -116,8 +117,9 @@ def check_smoothness(timeline: Timeline, shock: Perturbation, least: float) -> N
         steps.append(_LONGER_STEP * shock.step)
     resting = choose(0.0)
     slopes = np.array([(choose(step) - resting) / step for step in steps])
-    roughness = np.ptp(slopes, axis=0).max() / max(np.abs(slopes).max(), least)
-    if not roughness <= _MOST_ROUGHNESS:
+    size = max(np.abs(slopes).max(), least)
+    kink, roughness = (np.ptp(x, axis=0).max() / size for x in (slopes[:2], slopes))
+    if not (kink <= _MOST_ROUGHNESS and roughness <= _MOST_CURVATURE):
         raise UnsupportedModelError(
             f"There is no Jacobian of {shock.name}: the slope of today's choices differs by "
             f"{roughness:.0%} between steps of {', '.join(f'{x:.1g}' for x in steps)}. The "

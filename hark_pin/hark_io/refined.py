@@ -15,7 +15,7 @@ from HARK.utilities import make_grid_exp_mult
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.errors import ConvergenceError, _collect_warnings
+from hark_pin.errors import ConvergenceError, NoSolutionError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
     can_compile,
@@ -58,6 +58,7 @@ _MOST_COMPILED_POINTS = 1600
 _SLOW_SOLVE, _LONGEST_SOLVE, _USUAL_CYCLES = 1e8, 1e9, 40
 _WORK_PER_OUTCOME = 10.0
 _MOST_CYCLES = 40_000
+_NO_CONSUMPTION = 1e-7  # in periods' incomes, at any cash
 # What may be left of the change from the last solution. A search for a price needs smooth answers.
 _LEFT_OF_A_GRID, _LEFT_OF_A_PRICE = 0.1, 0.01
 _WEALTH_GRID = re.compile(r"^[abkmw]([A-Z_].*)?([gG]rid)$")  # by HARK's letters for assets and cash
@@ -226,6 +227,7 @@ class RefinedSolver(HouseholdProblem):
             for _ in range(_MOST_CYCLES // 2):
                 twin.solve(presolve=False, postsolve=False, from_solution=last)
                 last, now = twin.solution[0], sample(twin.solution[:1])
+                _require_consumption(twin, now / self._stated.income_scale)
                 if before is not None:
                     steps.append(
                         _measure_change(now, before) if now.size else twin.solution_distance
@@ -242,6 +244,15 @@ class RefinedSolver(HouseholdProblem):
                 )
             twin.tolerance, self._starts[count] = tolerance, last
             twin.post_solve()
+
+
+def _require_consumption(twin: Agent, sample: Array) -> None:
+    """Where it always pays to wait, each cycle takes consumption nearer to zero."""
+    if (known := sample[np.isfinite(sample)]).size and known.max() < _NO_CONSUMPTION:
+        raise NoSolutionError(
+            f"The problem of this {type(twin).__name__} has no solution: with "
+            f"DiscFac={twin.DiscFac}, its solver takes consumption to zero. Lower DiscFac."
+        )
 
 
 def _measure_change(now: Array, before: Any) -> float:

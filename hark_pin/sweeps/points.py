@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numba
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hark_pin._checks import require_memory
-from hark_pin._threads import on_one_thread
 from hark_pin.errors import InvalidInputError, _collect_warnings
 
 Point = dict[str, Any]
@@ -36,7 +38,7 @@ class Job:
 
     def solve(self, point: Point) -> Outcome:
         outcome = Outcome()
-        with on_one_thread(), _collect_warnings() as messages:
+        with _one_thread(), _collect_warnings() as messages:
             try:
                 result = _solve(self.make_market(**point))
                 outcome.figures = result.to_frame()["value"].to_dict()
@@ -118,3 +120,14 @@ def _repeats(rows: Sequence[Mapping[Any, Any]], name: Any, column: Sequence[Any]
     """Whether the rows only say again what a column does, as a result may of its parameters."""
     pairs = [(row[name], other) for row, other in zip(rows, column) if name in row]
     return all(np.isscalar(x) and np.isscalar(y) and x == y for x, y in pairs)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        numba.set_num_threads(threads)

@@ -103,7 +103,7 @@ def test_welfare_and_quantiles_agree_with_a_simulation(name):
 def test_rounding_at_the_borrowing_limit_is_not_taken_for_tiny_assets():
     assets = simulate(get("tastes")).state_now["aNrm"]
     with pytest.warns(pin.AccuracyWarning, match="not positive for 4.[67]"):
-        spread = get("tastes").calc_steady_state().calc_log_std("aNrm")
+        spread = get("tastes").calc_steady_state(use_solution=True).calc_log_std("aNrm")
     assert spread == pytest.approx(np.log(assets[assets > 1e-12]).std(), rel=0.03)
 
 
@@ -134,7 +134,7 @@ def test_a_cheque_agrees_with_paired_simulations_in_levels(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_mpcs_agree_with_a_simulation(name):
-    agent, steady = get(name), get(name).calc_steady_state()
+    agent, steady = get(name), get(name).calc_steady_state(use_solution=True)
     mpcs = simulate_pairs(agent, 1e-6, 1)[0] / 1e-6
     assert steady.calc_mpc() == pytest.approx(mpcs.mean(), abs=4 * mpcs.std() / mpcs.size**0.5)
     low, high = np.quantile(mpcs, [0.28, 0.32])
@@ -210,3 +210,22 @@ def test_a_parameter_that_reaches_nothing_is_refused_and_the_agent_is_left_alone
         advised.calc_jacobian("Vanity", 3)[1], agent.calc_jacobian("Status", 3)[1] / 2, 1e-3
     )
     assert snapshot(agent) == before
+
+
+@pytest.mark.parametrize("name", ["own solver", pytest.param("labour", marks=slow)])
+def test_a_solver_that_takes_consumption_to_zero_has_no_steady_state(name):
+    kind, parameters = MODELS[name]
+    with pytest.raises(pin.NoSolutionError, match="consumption to zero"):
+        kind(**SMALL | parameters | {"DiscFac": 1.25}).calc_steady_state()
+
+
+def test_a_solver_that_rounds_a_parameter_has_no_jacobian_in_it():
+    class Rounder(Proud):
+        def pre_solve(self):
+            super().pre_solve()
+            self.Status = round(self.Pride, 3)
+
+    agent = Rounder(**SMALL | MODELS["own solver"][1], Pride=0.0202, aGridCount=50)
+    agent.aGridTolerance = 0.1
+    with pytest.raises(pin.UnsupportedModelError, match="no Jacobian of Pride"):
+        agent.calc_jacobian("Pride", 3)

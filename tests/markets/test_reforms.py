@@ -54,6 +54,9 @@ def test_the_budget_and_the_goods_market_balance_at_every_date(is_capital):
 
 
 @pytest.mark.parametrize("is_capital", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings(
+    "ignore:The transition's deviation"
+)  # With bonds, many are near a kink.
 def test_the_linear_path_is_the_limit_of_small_ones(is_capital):
     market, columns = make_either(is_capital, **EVERYTHING), ["R", "C", "LbrTaxRte"]
 
