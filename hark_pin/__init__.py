@@ -66,7 +66,7 @@ from hark_pin.sweeps.sweep import sweep
 
 _old_pickles.register_old_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -36,8 +36,8 @@ rows = [one.DiscFac, *summarise(one.steady_state)], [0.9814, *summarise(seven)]
 print(compare_with_published("cstw_life_cycle", *rows).round(4))
 
 # %%
-# The seven factors are the published ones. ``calibrate(AtoY=10.26, fit_spread=True)``
-# fits them anew, in some seconds.
+# The seven factors are the published ones. ``calibrate(AtoY=10.26)`` fits them anew,
+# in some seconds.
 
 wealth, weights = load_SCF_wealth_weights()
 ax = one.steady_state.plot_lorenz(label="One factor")

@@ -92,9 +92,7 @@ rows = [
 ]
 
 start = np.log(stationary.A)
-agent.assign_parameters(
-    AgentCount=3000, T_sim=3300, kLogInitMean=start, neutral_measure=False
-)
+agent.assign_parameters(AgentCount=3000, T_sim=3300, kLogInitMean=start)
 agent.update()
 agent.initialize_sim()
 for periods in (1100, 2200):

@@ -60,10 +60,6 @@ models = {
 
 def calc_medians(parameters, agent):
     agent.assign_parameters(**parameters)
-    if "BeqMPC" in parameters:
-        # These follow BeqMPC and CRRA. update() would also rebuild income, slowly.
-        agent.construct("BeqParams", "BeqFac", "BeqShift")
-    agent.solve(compiled=True)
     steady = agent.calc_steady_state()
     return steady.calc_quantile_profile(0.5, "bNrm", bands=bands)[0.5]
 

@@ -93,9 +93,9 @@ def find_path(
 ) -> pd.DataFrame:
     """The path of all types per head, over their steady-state income.
 
-    ``paths`` holds each type's household at rest, and by date; ``wages`` divide its ``L``.
-    Only the deviation is refined.
-    Paths thus share the steady state's levels, whatever grids they needed, and can be subtracted.
+    ``paths`` holds each type's household at rest, and by date; ``wages`` divide its ``L``. Only
+    the deviation is refined. Paths thus share the steady state's levels, whatever grids they
+    needed, and can be subtracted.
     """
 
     def refine(

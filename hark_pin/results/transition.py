@@ -24,12 +24,11 @@ class Transition(Report):
     Attributes
     ----------
     series : pandas.DataFrame
-        By date and per head.
-        In a capital market: ``K`` (the capital used at that date), ``L``, ``Y``, ``C``,
-        ``R``, ``wRte``, ``TFP``, and the ``residual``: households' saving over next period's
-        capital, less one. In a bond market: ``R`` (paid at that date, on the bonds bought at the
-        one before), ``B``, ``Y``, ``C``, ``tax_rate``, and the ``residual``: households' saving
-        less next period's debt, over ``Y``. A `Government` adds ``B``, ``G``, ``pensions``,
+        By date and per head. In a capital market: ``K`` (the capital used at that date), ``L``,
+        ``Y``, ``C``, ``R``, ``wRte``, ``TFP``, and the ``residual``: households' saving over next
+        period's capital, less one. In a bond market: ``R`` (paid at that date, on the bonds bought
+        at the one before), ``B``, ``Y``, ``C``, ``tax_rate``, and the ``residual``: households'
+        saving less next period's debt, over ``Y``. A `Government` adds ``B``, ``G``, ``pensions``,
         ``revenue`` and ``LbrTaxRte``, as in `Equilibrium`, and ``budget_residual``: what its budget
         leaves over, as a share of ``Y``.
     residual : float
@@ -41,8 +40,8 @@ class Transition(Report):
         that it leads to.
     K_error, C_error, R_error : float or None
         Estimates of the grid's largest error in the deviations of ``K``, ``C`` and ``R`` from
-        equilibrium, with what the horizon cuts off.
-        A capital market has no ``R_error``, and a bond market no ``K_error``.
+        equilibrium, with what the horizon cuts off. A capital market has no ``R_error``, and a bond
+        market no ``K_error``.
     """
 
     series: pd.DataFrame

@@ -55,8 +55,8 @@ for name, result in {"Informed": found, "Sticky": sticky}.items():
     print(f"{name}: the slope of consumption growth on its lag is {slope:.2f}")
 
 # %%
-# The law of motion and the decision rules stay those of informed households. Shares and
-# MPCs leave out the differences in beliefs, and warn of it.
+# The law of motion and the decision rules stay those of informed households. Only
+# aggregates are followed, so this result has no shares or MPCs.
 #
 # Calibrate
 # ---------

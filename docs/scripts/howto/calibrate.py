@@ -59,8 +59,8 @@ print(f"Share of the richest 1%: {steady.calc_top_shares(0.01):.1%}")
 print(f"Mean annual MPC: {steady.calc_mpc(periods=4):.3f}")
 
 # %%
-# Here are the MPCs by fifth of wealth, from the poorest up. In an annual model, set
-# ``periods_per_year=1``: the default is 4, and the column ``annual`` would be wrong.
+# Here are the MPCs by fifth of wealth, from the poorest up. ``periods_per_year`` adds
+# the column ``annual``.
 
 print(steady.calc_mpc_by("aLvl", count=5, periods_per_year=4).round(3))
 
@@ -88,9 +88,9 @@ print(f"Spread {fit.DiscFacSpread:.4f}, distance from the targets {fit.distance:
 # In a market, the target for capital fixes the return :doc:`through the firm
 # </explanation/markets>`, and the agent's ``Rfree`` is replaced. To keep your own
 # ``Rfree``, fit a :doc:`population <populations>` instead. Its target, ``AtoY``, is
-# assets over a period's labour income. A population fits the spread only if you give
-# Lorenz targets, a sample of wealth, or ``fit_spread=True``, which takes the SCF's.
-# Otherwise it keeps the spread that it has, and moves only the centre.
+# assets over a period's labour income. In a market or a population, the spread is
+# fitted if you give Lorenz targets or a sample of wealth, or if the discount factors
+# are already spread. ``fit_spread`` overrides that.
 
 people = PINPopulation([make_household()])
 fit = people.calibrate(AtoY=10.26, fit_spread=True)

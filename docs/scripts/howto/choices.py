@@ -26,7 +26,6 @@ from hark_pin import (
 )
 
 worker = PINHoursConsumerType(cycles=0, LivPrb=[0.95], Frisch=0.5, LbrDisutil=1.0)
-worker.solve()
 steady = worker.calc_steady_state()
 print(f"Assets {steady.A:.3f}, labour {steady.L:.3f}")
 print(f"Mean hours {steady.calc_mean('Lbr'):.3f}")
@@ -75,7 +74,6 @@ life = {
 retiring = PINHoursConsumerType(
     **life, LbrDisutil=[1.0] * 4 + [np.inf] * 2, Transfer=[0.0] * 4 + [0.4] * 2
 )
-retiring.solve()
 hours = retiring.calc_steady_state().calc_quantile_profile(0.5, "Lbr")
 print(hours.rename(columns={0.5: "median hours"}).round(3))
 
@@ -86,18 +84,16 @@ print(hours.rename(columns={0.5: "median hours"}).round(3))
 # Bequests
 # --------
 #
-# `~hark_pin.PINBequestWarmGlowConsumerType` takes HARK's parameters. Pass
-# ``compiled=True`` to ``solve``, or HARK's solver runs.
+# `~hark_pin.PINBequestWarmGlowConsumerType` takes HARK's parameters.
 
 giver = PINBequestWarmGlowConsumerType(**life, BeqMPC=0.3, BeqInt=0.2)
-giver.solve(compiled=True)
 steady = giver.calc_steady_state()
 print(f"Assets {steady.A:.3f}; left at the last age, {steady.select(age=5).A:.3f}")
 
 # %%
-# Call ``update()`` after you change ``BeqMPC``, ``BeqInt`` or ``CRRA``, since HARK
-# derives ``BeqFac`` and ``BeqShift`` from them. :doc:`The estimation example
-# </gallery/research/plot_estimation>` fits them to the wealth of the old.
+# HARK derives ``BeqFac`` and ``BeqShift`` from ``BeqMPC``, ``BeqInt`` and ``CRRA``.
+# :doc:`The estimation example </gallery/research/plot_estimation>` fits them to the
+# wealth of the old.
 #
 # Nobody inherits. In a market, estates leave the economy, as :term:`leakage`. Set
 # ``annuities=False`` there, or the survivors get the assets of the dead while the dying

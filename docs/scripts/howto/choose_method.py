@@ -38,14 +38,13 @@ from hark_pin.calibrations import make_harmenberg_notebook
 
 for tolerance in (1e-4, 1e-6):
     agent = PINIndShockConsumerType(cycles=0, aGridTolerance=tolerance)
-    agent.solve(compiled=True)
     steady = agent.calc_steady_state()
     print(f"Tolerance {tolerance:.0e}: A {steady.A:.7f}, error {steady.A_error:.0e}")
 
 # %%
 # ``aGridTolerance``, ``aGridCount`` and ``aGridMax`` set the grid of the
 # :term:`compiled solver` and of the steady state. HARK's ``aXtraCount`` and
-# ``aXtraMax`` set only the grid of HARK's solver.
+# ``aXtraMax`` set only the grid of HARK's ``solve()``.
 #
 # Check it by simulation
 # ----------------------

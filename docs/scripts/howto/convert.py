@@ -57,7 +57,7 @@ print(f"Mean assets {assets.mean():.4f}, with noise of {assets.std():.4f} a peri
 # -------------------------
 #
 # Most scripts simulate only to describe the long run. The :term:`steady state` gives
-# that directly, whatever ``neutral_measure`` is.
+# that directly. It needs no ``solve()``, and does not depend on ``neutral_measure``.
 
 steady = agent.calc_steady_state()
 
@@ -68,15 +68,24 @@ print(f"Mean MPC               {steady.calc_mpc():.4f}")
 print(f"Lorenz shares          {np.round(steady.calc_lorenz_shares([0.5, 0.9]), 4)}")
 
 # %%
+# The steady state solves the model on a grid of its own. So it differs a little from
+# the simulation, which has the error of HARK's default grid of 48 points. To describe
+# HARK's solution instead, and so match the simulation, pass ``use_solution=True``.
+
+harks = agent.calc_steady_state(use_solution=True)
+print(f"Mean assets under HARK's solution {harks.calc_mean('aLvl'):.4f}")
+
+# %%
 # 4. Solve faster
 # ---------------
 #
-# This step is optional. ``compiled=True`` selects the :term:`compiled solver`, which is
-# faster than HARK's and chooses its own grid. The figures move a little, because HARK's
-# default grid of 48 points has an error of its own.
+# If you still need ``cFunc``, or HARK's simulation, ``compiled=True`` gives them the
+# steady state's accuracy. It selects the :term:`compiled solver`, which is also faster.
 
 agent.solve(compiled=True)
-print(f"Mean assets {agent.calc_steady_state().calc_mean('aLvl'):.4f}")
+agent.initialize_sim()
+agent.simulate()
+print(f"Mean assets {agent.history['aLvl'][300:].mean():.4f}")
 
 # %%
 # What replaces what

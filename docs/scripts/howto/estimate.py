@@ -35,7 +35,6 @@ bands = {"young": [1, 2, 3], "middle": [4, 5, 6], "old": [7, 8, 9]}
 def calc_medians(parameters):
     """Median assets, with their interest, over permanent income."""
     agent.assign_parameters(**parameters)
-    agent.solve(compiled=True)
     steady = agent.calc_steady_state()
     return steady.calc_quantile_profile(0.5, "bNrm", bands=bands)[0.5]
 

@@ -25,8 +25,7 @@ print(f"Capital {indebted.K:.3f}, debt {indebted.B:.3f}, spending {indebted.G:.3
 
 # %%
 # ``R`` and ``wRte`` are what the firm pays, before tax. The agent is given the return
-# after tax, and the levels in ``indebted.steady_state`` are in units of the wage after
-# tax.
+# after tax.
 #
 # Repay the debt
 # --------------

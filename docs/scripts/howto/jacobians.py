@@ -61,7 +61,6 @@ shock = np.zeros(300)
 shock[1:4] = 0.05  # The return is five points higher at dates 1, 2 and 3.
 path = agent.calc_path({"Rfree": shock}, T=300)
 
-agent.solve(compiled=True)
 path["C, change"] = path["C"] - agent.calc_steady_state().C
 path["C, by the Jacobian"] = CJacs["Rfree"] @ shock
 print(path[["C", "C, change", "C, by the Jacobian"]].head(6).round(4))

@@ -29,9 +29,12 @@ print(f"Consumption's response to this period's wage: {CJac[0, 0]:.4f}")
 #
 # HARK's matrices leave out growth, and start all newborns with cash of one. Ours agree
 # with HARK's *simulation* instead. The New Keynesian agent's default newborns have
-# assets, so at the defaults ``A_ss`` is 1.18, as in HARK's simulation, where HARK's
-# matrices give 0.83. A warning says so, and ``kLogInitMean=-np.inf`` restores HARK's
-# figure, as above. :doc:`/reference/hark` lists all the differences.
+# assets, so at the defaults ``A_ss`` is 1.17, where HARK's matrices give 0.83. A
+# warning says so, and ``kLogInitMean=-np.inf`` gives HARK's newborns, as above.
+#
+# ``compute_pe_steady_state`` returns the aggregates of ``calc_steady_state()``, which
+# are free of the error of HARK's grids. :doc:`/reference/hark` lists all the
+# differences.
 #
 # One dimension or two
 # --------------------
@@ -42,5 +45,6 @@ print(f"Consumption's response to this period's wage: {CJac[0, 0]:.4f}")
 # edit in place, makes it dense if memory allows. As in HARK, the New Keynesian agent's
 # ``compute_pe_steady_state`` has one dimension in either case.
 #
-# If you need aggregates and not the matrix itself, ``calc_steady_state()`` is more
-# accurate, and states its error.
+# The matrix itself is for the agent's solution, on the grid that you define. For
+# anything but the matrix, ``calc_steady_state()`` is more accurate, and states its
+# error.

@@ -2,24 +2,25 @@
 Act on a warning or an error
 ============================
 
-hark_pin warns when a number may be wrong, and raises an error when it has none to give.
-Each message names the cause, the value and a fix. :doc:`/reference/errors` lists the
-common ones.
+hark_pin warns when it cannot reach the accuracy that you asked for, and raises an error
+when it has no right number to give. Each message names the cause, the value and a fix.
+:doc:`/reference/errors` lists the common ones.
 """
 
 # %%
 # A warning
 # ---------
 #
-# HARK's solver stops its grid at assets of 20 by default, and this patient household
-# saves far more. The script catches the warnings only so that it can print them.
+# This agent's grid is told to stop at assets of 20, and its patient households save
+# far more. The script catches the warnings only so that it can print them.
 
 import warnings
 
 import hark_pin
 
-agent = hark_pin.PINIndShockConsumerType(cycles=0, DiscFac=0.985, PermGroFac=[1.0])
-agent.solve()
+agent = hark_pin.PINIndShockConsumerType(
+    cycles=0, DiscFac=0.985, PermGroFac=[1.0], aGridMax=20
+)
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     rough = agent.calc_steady_state()
@@ -32,7 +33,7 @@ for warning in caught:
 
 with warnings.catch_warnings():
     warnings.simplefilter("error", hark_pin.HarkPinWarning)
-    agent.solve(compiled=True)
+    agent.aGridMax = None
     steady = agent.calc_steady_state()
 print(f"Assets were {rough.A:.3f} on the short grid, and are {steady.A:.3f}.")
 
@@ -43,7 +44,7 @@ print(f"Assets were {rough.A:.3f} on the short grid, and are {steady.A:.3f}.")
 # All of the package's errors are subclasses of `~hark_pin.HarkPinError`. A call that
 # raises one leaves your agents as they were.
 
-agent.DiscFac = 0.9
+agent.PermGroFac = [1.03]
 try:
     agent.calc_steady_state()
 except hark_pin.HarkPinError as error:

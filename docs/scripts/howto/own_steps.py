@@ -31,7 +31,6 @@ class HeirConsumerType(PINIndShockConsumerType):
 
 gifts = DiscreteDistribution(np.array([0.98, 0.02]), np.array([0.0, 2.0]))
 heir = HeirConsumerType(cycles=0, GiftDstn=gifts)
-heir.solve(compiled=True)
 print(f"Mean income, with gifts: {heir.calc_steady_state().calc_mean('yNrm'):.3f}")
 
 # %%
@@ -62,7 +61,6 @@ class FundConsumerType(PINIndShockConsumerType):
 saver = FundConsumerType(
     cycles=0, FundRte=0.05, state_grids={"fundNrm": np.linspace(0.0, 1.0, 11)}
 )
-saver.solve(compiled=True)
 steady = saver.calc_steady_state()
 print(f"Assets {steady.A:.3f}, and the fund {steady.calc_mean('fundNrm', power=1):.3f}")
 

@@ -94,31 +94,22 @@ class PINTaxedConsumerType(NeutralMeasureMixin, TaxedConsumerType):
 
 
 # %%
-# 3. Solve it, and check the steady state
-# ---------------------------------------
+# 3. Check the steady state
+# -------------------------
 #
-# Two settings now matter more than usual. Your solver's grid must reach as far as
-# wealth does, so raise ``aXtraMax`` and ``aXtraCount``; a warning says if it is too
-# short. And a Jacobian is a difference between nearly equal solutions, so make
-# ``tolerance`` small.
+# hark_pin runs your solver on copies of the agent, and makes their ``aXtraGrid`` finer
+# and wider until the answer settles.
 
-parameters = {
-    "cycles": 0,
-    "ConsTaxRte": 0.2,
-    "PermGroFac": [1.0],
-    "aXtraMax": 200,
-    "aXtraCount": 200,
-    "tolerance": 1e-10,
-}
+parameters = {"cycles": 0, "ConsTaxRte": 0.2, "PermGroFac": [1.0]}
 agent = PINTaxedConsumerType(**parameters)
-agent.solve()
 steady = agent.calc_steady_state()
 
 # %%
 # The :term:`steady state` comes from running your own simulation steps once, from every
 # point of a grid and for every shock. An ordinary simulation should agree with it, up
-# to noise.
+# to noise and the error of HARK's default grid, which is about 1%.
 
+agent.solve()
 agent.AgentCount, agent.T_sim, agent.track_vars = 5000, 600, ["aLvl"]
 agent.initialize_sim()
 agent.simulate()
@@ -150,7 +141,6 @@ print(pd.DataFrame(CJac[:5, :5]).rename_axis(index="t", columns="s").round(3))
 # :math:`-C / (1 + \tau)`, and every other entry zero.
 
 log_agent = PINTaxedConsumerType(**parameters, CRRA=1.0)
-log_agent.solve()
 by_hand = -log_agent.calc_steady_state().C / 1.2 * np.eye(5)
 computed, _ = log_agent.calc_jacobian("ConsTaxRte", T=5)
 print(f"The largest gap to the closed form: {np.abs(computed - by_hand).max():.0e}")

@@ -42,10 +42,8 @@ agent = PINIndShockConsumerType(**life, T_retire=7)
 # times their own permanent income. The market finds the tax on wages that pays for it.
 #
 # So leave the drop in income at retirement out of ``PermGroFac``. If yours already has
-# one, the two multiply; set ``PensionRte=1`` to have the government pay the pensions
-# that you wrote. That drop should come at the first retired age. In HARK's
-# ``init_lifecycle`` it comes a year earlier, so lower its ``T_retire`` by one; a
-# warning says so.
+# one, the two multiply. With no ``PensionRte``, the tax pays just the pensions that you
+# wrote.
 
 market = AiyagariMarket([agent], DeprRte=0.3, government=Government(PensionRte=0.4))
 
@@ -54,8 +52,7 @@ market = AiyagariMarket([agent], DeprRte=0.3, government=Government(PensionRte=0
 # -------------
 #
 # A shock is *added* to a parameter, so -0.2 takes the pension from 40% of the wage to
-# 20%. It comes as a surprise at date 0. ``T`` is the number of dates, and a warning
-# says if the economy has not settled by then.
+# 20%. It comes as a surprise at date 0. ``T`` is the number of dates to report.
 
 reform = market.calc_transition(permanent={"PensionRte": -0.2}, T=40)
 
@@ -117,8 +114,7 @@ print(f"The tax on wages falls to {path.after.LbrTaxRte:.1%}.")
 print(f"Born at -8: {path.calc_welfare_by_cohort().loc[-8]:+.1%}")
 
 # %%
-# The gains are measured against ``initial``. But ``path.before``, and so the baseline
-# of ``path.plot()``, is the second market's own equilibrium.
+# The gains are measured against ``initial``, which is also ``path.before``.
 #
 # Those who must work longer seem to gain most, because work costs this household no
 # utility. To count that cost, use a household that :doc:`chooses its hours <choices>`.
@@ -126,9 +122,6 @@ print(f"Born at -8: {path.calc_welfare_by_cohort().loc[-8]:+.1%}")
 # What may trip you up
 # --------------------
 #
-# - If households may borrow, make ``BoroCnstArt`` a list that ends with 0. HARK solves
-#   for one period more than anyone lives, and the oldest would borrow against that
-#   period's pension.
 # - After a solve, the agent's ``IncShkDstn`` holds the pension, so that ``simulate()``
 #   pays it. A market always starts from the shocks that you gave, and ``update()``
 #   builds them without the pension.

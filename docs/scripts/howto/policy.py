@@ -36,8 +36,30 @@ tested = agent.calc_transfer_response(lambda pLvl: 0.5 * np.clip(3 - pLvl, 0, 1)
 print(f"It costs {tested['cost'][0]:.3f}; {tested['iMPC'][0]:.1%} is spent at once.")
 
 # %%
-# Announced, or in a recession
-# ----------------------------
+# A recession
+# -----------
+#
+# HARK keeps mean transitory income at one. So a higher ``UnempPrb`` alone raises the
+# pay of the employed, and a higher ``IncUnemp`` alone is paid for by them. For income
+# to fall, lower ``wage`` too, which multiplies all of it. These three shocks raise
+# unemployment, and leave both pay and benefits as they were.
+
+jobless = agent.UnempPrb + 0.05 * 0.7 ** np.arange(8)
+pay = (1 - agent.UnempPrb * agent.IncUnemp) / (1 - agent.UnempPrb)
+income = (1 - jobless) * pay + jobless * agent.IncUnemp
+slump = {
+    "UnempPrb": jobless - agent.UnempPrb,
+    "wage": income - 1,
+    "IncUnemp": agent.IncUnemp / income - agent.IncUnemp,
+}
+print(agent.calc_path(slump, T=40).head(3).round(4))
+
+# %%
+# The columns are assets, consumption, permanent income and earnings, each over
+# permanent income in the steady state.
+#
+# A cheque that is announced, or paid in a recession
+# --------------------------------------------------
 #
 # With ``date``, households learn of the cheque at date 0, and everyone who is alive at
 # the later date gets it. A means test is on permanent income then. With ``shocks``, the
@@ -47,7 +69,6 @@ print(f"It costs {tested['cost'][0]:.3f}; {tested['iMPC'][0]:.1%} is spent at on
 announced = agent.calc_transfer_response(0.5, T=8, date=2)
 print("Spent at dates 0 to 3:", announced["iMPC"][:4].round(3).tolist())
 
-slump = {"UnempPrb": 0.05 * 0.7 ** np.arange(8)}
 in_recession = agent.calc_transfer_response(0.5, T=8, shocks=slump)
 print(f"Spent at once in a recession: {in_recession['iMPC'][0]:.1%}")
 
@@ -78,11 +99,11 @@ print(f"Spent at once: {eager.calc_transfer_response(0.5, T=8)['iMPC'][0]:.1%}")
 # ----------------------
 #
 # ``(name, state)`` shocks a parameter in one state. ``("MrkvArray", i, j)`` raises the
-# chance of going from state ``i`` to ``j``, at the expense of staying. If you built
-# ``IncShkDstn`` yourself, shock one state's income with ``("wage", state)``.
+# chance of going from state ``i`` to ``j``, at the expense of staying.
+# ``("wage", state)`` shocks one state's income, also if you built ``IncShkDstn``.
 
 switcher = PINMarkovConsumerType(cycles=0)
-for shock in [("IncUnemp", 1), ("MrkvArray", 0, 1)]:
+for shock in [("wage", 1), ("MrkvArray", 0, 1)]:
     CJac, _ = switcher.calc_jacobian(shock, T=40)
     print(f"{shock} at date 1 moves consumption at date 0 by {CJac[0, 1]:.4f}")
 
@@ -93,13 +114,10 @@ for shock in [("IncUnemp", 1), ("MrkvArray", 0, 1)]:
 
 worse = np.array([[0.0, 0.0], [0.05, -0.05]])  # The new matrix less the old.
 moved = [[1.0, 0.0], [0.1, 0.9]]
-recession = switcher.calc_path({"MrkvArray": [worse] * 4}, T=40, moved=moved)
-print(recession.head(3).round(4))
+slowdown = switcher.calc_path({"MrkvArray": [worse] * 4}, T=40, moved=moved)
+print(slowdown.head(3).round(4))
 
 # %%
-# The columns are assets, consumption, permanent income and earnings, each over
-# permanent income in the steady state.
-#
 # A credit crunch
 # ---------------
 #

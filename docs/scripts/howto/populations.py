@@ -33,8 +33,8 @@ print(steady.calc_profile("type").round(3))
 #
 # `~hark_pin.PINPopulation.spread` copies every agent at several values of a parameter.
 # `~hark_pin.PINPopulation.calibrate` then :doc:`fits the discount factors <calibrate>`:
-# their centre to assets over labour income, and, if you give ``lorenz_targets``, their
-# spread to those shares of wealth, held by the poorest 20, 40, 60 and 80%.
+# their centre to assets over labour income, and their spread to the shares of wealth
+# that the poorest 20, 40, 60 and 80% hold.
 
 people = groups.spread("DiscFac", 0.95, 0.01, count=3)  # Six types.
 print(people.calibrate(AtoY=2.0, lorenz_targets=[0.01, 0.05, 0.13, 0.31]))

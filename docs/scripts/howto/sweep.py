@@ -13,7 +13,7 @@ equilibrium.
 
 import warnings
 
-from hark_pin import AiyagariMarket, PINIndShockConsumerType, PINPopulation, sweep
+from hark_pin import AiyagariMarket, PINIndShockConsumerType, sweep
 
 
 def make_market(CRRA, risk):
@@ -41,15 +41,14 @@ print(table[["CRRA", "risk", "K", "R", "gini"]].round(4))
 # ------------------------
 #
 # Return an agent or a :doc:`population <populations>` in place of a market. Each row is
-# then its :term:`steady state`, which is also what ``summarise`` gets. An agent alone
-# uses HARK's solver; in a population it uses the :term:`compiled solver` if it can.
+# then its :term:`steady state`, which is also what ``summarise`` gets.
 
 
-def make_people(Rfree):
-    return PINPopulation([PINIndShockConsumerType(cycles=0, Rfree=[Rfree])])
+def make_agent(Rfree):
+    return PINIndShockConsumerType(cycles=0, Rfree=[Rfree])
 
 
-table = sweep(make_people, {"Rfree": [1.01, 1.02, 1.03]}, n_jobs=1)
+table = sweep(make_agent, {"Rfree": [1.01, 1.02, 1.03]}, n_jobs=1)
 print(table[["Rfree", "A", "C"]].round(4))
 
 # %%

@@ -35,7 +35,8 @@ plt.show()
 # -----------------
 #
 # ``permanent`` is added at every date. ``before`` and ``after`` are the equilibria at
-# the two ends.
+# the two ends. The path goes on until the economy has settled, unless you ask for the
+# first ``T`` dates.
 
 patient = market.calc_transition(permanent={"DiscFac": 0.002})
 print(f"Capital goes from {patient.before.K:.2f} to {patient.after.K:.2f}.")

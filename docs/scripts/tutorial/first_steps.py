@@ -32,7 +32,7 @@ print(f"Consumption at cash of 2: {agent.solution[0].cFunc(2.0):.3f}")
 #
 # In HARK you would now simulate many households for many periods. The :term:`steady
 # state` is what that simulation would settle to. It is computed on a grid, so it has no
-# sampling noise.
+# sampling noise. It uses the faster solver, whether or not you have solved the agent.
 
 steady = agent.calc_steady_state()
 print(steady)
