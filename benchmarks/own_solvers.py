@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowPortfolioType
 from HARK.ConsumptionSaving.ConsSequentialPortfolioModel import SequentialPortfolioConsumerType
 from HARK.ConsumptionSaving.ConsWealthPortfolioModel import WealthPortfolioConsumerType
 from HARK.ConsumptionSaving.ConsWealthUtilityModel import WealthUtilityConsumerType
@@ -21,9 +20,9 @@ from benchmarks.harness import Row
 _HOUSEHOLDS, _AGES = 20, 12
 # The reference is HARK's plain solve() on these grids, which our refinement never uses.
 _FINE = {"aXtraCount": 4000, "aXtraMin": 1e-5, "aXtraMax": 1000, "tolerance": 1e-6}
-_FINE |= {"aXtraNestFac": 3, "ShareCount": 101, "aGridTolerance": 1e-5}
-_FINE_WITH_SHARES = {"aXtraCount": 2000}
-_BY_AGE = ("Rfree", "LivPrb", "PermGroFac", "PermShkStd", "TranShkStd", "PrefShkStd", "WageRte")
+_FINE |= {"aXtraNestFac": 3, "aGridTolerance": 1e-5}
+_FINE_WITH_SHARES = {"aXtraCount": 2000, "ShareCount": 101}
+_BY_AGE = ("Rfree", "LivPrb", "PermGroFac", "PermShkStd", "TranShkStd", "PrefShkStd")
 Draws = Callable[[np.random.Generator], dict[str, Any]]
 
 
@@ -52,12 +51,15 @@ TYPES: dict[str, tuple[type, list[Draws]]] = {
     ),
     "LaborIntMarg": (
         pin.PINLaborIntMargConsumerType,
-        [lambda rng: {"WageRte": [rng.uniform(0.8, 1.5)]}],
+        [lambda rng: {"WageRte": [rng.uniform(0.8, 1.5)], "NewbornTransShk": True}],
     ),
     "WealthUtility": (_with_mixin(WealthUtilityConsumerType), [_draw_status]),
     "WealthPortfolio": (_with_mixin(WealthPortfolioConsumerType), [_draw_returns, _draw_status]),
-    "BequestWarmGlowPortfolio": (_with_mixin(BequestWarmGlowPortfolioType), [_draw_returns]),
     "SequentialPortfolio": (_with_mixin(SequentialPortfolioConsumerType), [_draw_returns]),
+    "Portfolio, discrete": (
+        pin.PINPortfolioConsumerType,
+        [_draw_returns, lambda _: {"DiscreteShareBool": True, "vFuncBool": True, "ShareCount": 6}],
+    ),
     "Portfolio, sticky": (
         pin.PINPortfolioConsumerType,
         [_draw_returns, lambda rng: {"AdjustPrb": rng.uniform(0.3, 0.8)}],
@@ -66,7 +68,10 @@ TYPES: dict[str, tuple[type, list[Draws]]] = {
 
 
 def _draw(name: str, seed: int) -> dict[str, Any]:
-    """Odd seeds live for some ages, and so do all sticky shares, whose reference is slow."""
+    """Odd seeds live for some ages, and so do all sticky shares, whose reference is slow.
+
+    HARK's labour solver is no reference at the end of a life, or between its shocks.
+    """
     rng, (kind, draws) = np.random.default_rng(seed), TYPES[name]
     parameters = {
         "cycles": 0,
@@ -81,13 +86,12 @@ def _draw(name: str, seed: int) -> dict[str, Any]:
     }
     for draw in draws:
         parameters |= draw(rng)
-    if seed % 2 or "AdjustPrb" in parameters:
+    if (seed % 2 and "WageRte" not in parameters) or "AdjustPrb" in parameters:
         given = kind.default_["params"] | parameters
         unread = ("Rfree",) if "Rboro" in given else ()
         parameters |= {x: given[x] * _AGES for x in _BY_AGE if x in given and x not in unread}
         parameters["LivPrb"][-1] = 1e-12
-        parameters |= {"cycles": 1, "T_cycle": _AGES, "T_age": _AGES}
-        parameters |= {} if "WageRte" in given else {"BoroCnstArt": 0.0}
+        parameters |= {"cycles": 1, "T_cycle": _AGES, "T_age": _AGES, "BoroCnstArt": 0.0}
     return parameters | {"progress": False}
 
 
@@ -100,7 +104,8 @@ def _measure(name: str, seed: int) -> tuple[float, float, float, float]:
         steady = kind(**parameters).calc_steady_state()
         seconds = time.perf_counter() - start
         warned = any(issubclass(x.category, pin.AccuracyWarning) for x in given)
-        fine = kind(**parameters | _FINE | (_FINE_WITH_SHARES if "RiskyAvg" in parameters else {}))
+        grids = _FINE | (_FINE_WITH_SHARES if "RiskyAvg" in parameters else {})
+        fine = kind(**grids | parameters)
         fine.solve()
         truth = fine.calc_steady_state(use_solution=True).A
     size = max(abs(truth), 0.05)

@@ -181,11 +181,12 @@ class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType)
 
     def pre_solve(self) -> None:
         """As in HARK, whose solver interpolates between the transitory shocks."""
-        if fewest := [t for t in range(self.T_cycle) if np.unique(self.TranShkGrid[t]).size < 2]:
+        fewest = [t for t in range(self.T_cycle) if np.unique(self.TranShkGrid[t]).size < 2]
+        if fewest and self.solve_one_period is self.default_["solver"]:
             raise InvalidInputError(
                 f"HARK's labour solver needs two distinct transitory shocks, and period "
-                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6, or use "
-                "PINHoursConsumerType."
+                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6; or call "
+                "calc_steady_state(), which needs no solve()."
             )
         super().pre_solve()
 

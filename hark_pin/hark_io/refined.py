@@ -5,7 +5,6 @@ The gap between two of our grids then holds the solver's error as well as our ow
 
 from __future__ import annotations
 
-import math
 import re
 from functools import partial
 from typing import Any
@@ -13,9 +12,8 @@ from typing import Any
 import numpy as np
 from HARK.utilities import make_grid_exp_mult
 
-from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.errors import ConvergenceError, NoSolutionError, _collect_warnings
+from hark_pin.errors import ConvergenceError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
     can_compile,
@@ -25,11 +23,12 @@ from hark_pin.hark_io.checks.family import (
     needs_stepping,
 )
 from hark_pin.hark_io.checks.inputs import sort_by_variation
-from hark_pin.hark_io.checks.records import record_solution, sample_choices
-from hark_pin.hark_io.checks.validation import unchecked
+from hark_pin.hark_io.checks.records import record_solution
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.constructors import list_inputs, rebuild_dependants
 from hark_pin.hark_io.copies.dated import Regrid
+from hark_pin.hark_io.own_solver.iteration import iterate
+from hark_pin.hark_io.own_solver.leisure import replace_labour_solver
 from hark_pin.hark_io.own_solver.problem import SolutionReader
 from hark_pin.hark_io.own_steps.problem import AgentSteps
 from hark_pin.hark_io.protocol import Agent
@@ -57,8 +56,7 @@ _MOST_COMPILED_POINTS = 1600
 # In outcomes of a whole solve, which over an infinite horizon takes about so many cycles.
 _SLOW_SOLVE, _LONGEST_SOLVE, _USUAL_CYCLES = 1e8, 1e9, 40
 _WORK_PER_OUTCOME = 10.0
-_MOST_CYCLES = 40_000
-_NO_CONSUMPTION = 1e-7  # in periods' incomes, at any cash
+_CASH = np.geomspace(0.5, 50.0, 5)
 # What may be left of the change from the last solution. A search for a price needs smooth answers.
 _LEFT_OF_A_GRID, _LEFT_OF_A_PRICE = 0.1, 0.01
 _WEALTH_GRID = re.compile(r"^[abkmw]([A-Z_].*)?([gG]rid)$")  # by HARK's letters for assets and cash
@@ -165,6 +163,7 @@ class RefinedSolver(HouseholdProblem):
         if self._compiles:
             twin.aGridCount = min(max(4 * count, FIRST_COUNT), _MOST_COMPILED_POINTS)
             return
+        replace_labour_solver(twin)
         _end_life(twin, self._stated)
         points, scale = self._count_points(count), self._stated.income_scale
         top = read_grid_request(twin).top or scale * _USUAL_TOP * count / FIRST_COUNT
@@ -203,72 +202,33 @@ class RefinedSolver(HouseholdProblem):
         else:
             twin.tolerance = min(twin.tolerance, 1e-6)
             solve_agent(twin, compiled=False)
+        if count >= FIRST_COUNT and not _can_rank_shares(twin):
+            raise ConvergenceError(
+                f"HARK's value function for this {type(twin).__name__} is NaN on "
+                f"{twin.aXtraCount} points, so it cannot choose among discrete shares. Lower CRRA, "
+                "or set DiscreteShareBool=False."
+            )
         if twin.cycles == 0:  # HARK solves period t of a cycle with the entries t + 1.
             twin.solution = twin.solution[-1:] + twin.solution[:-1]
         record_solution(twin, self._stated)
 
     def _iterate(self, twin: Agent, count: int) -> None:
-        """Start from a coarser grid, and stop when the steps to come add less than the grid errs.
-
-        HARK's own test is of absolute changes, which the top of a wide grid would dominate.
-        """
+        """Start from a coarser grid, and stop when what is left is less than the grid errs."""
         coarser = count // 2
         if count not in self._starts and coarser >= _LEAST_COUNT and not self.has_given_solution:
             self.get_solved(coarser)
         last = self._starts.get(count) or self._starts.get(coarser)
         allowed = 1e-9 if self.has_given_solution else self._count_points(count) ** -2.0
         share = _LEFT_OF_A_PRICE if count in self._starts else _LEFT_OF_A_GRID
-        tolerance, twin.tolerance = twin.tolerance, math.inf  # HARK then stops after two cycles.
-        sample = partial(sample_choices, scale=self._stated.income_scale)
-        first = before = None
-        steps = [math.inf]
-        with np.errstate(all="ignore"), unchecked():
-            twin.pre_solve()
-            for _ in range(_MOST_CYCLES // 2):
-                twin.solve(presolve=False, postsolve=False, from_solution=last)
-                last, now = twin.solution[0], sample(twin.solution[:1])
-                _require_consumption(twin, now / self._stated.income_scale)
-                if before is not None:
-                    steps.append(
-                        _measure_change(now, before) if now.size else twin.solution_distance
-                    )
-                    moved = _measure_change(now, first) if now.size else 1.0
-                    if not _sum_steps_to_come(steps) > max(min(allowed, share * moved), 1e-11):
-                        break
-                first, before = now if first is None else first, now
-                tick()
-            else:
-                raise ConvergenceError(
-                    f"The solver of this {type(twin).__name__} still moves consumption by "
-                    f"{steps[-1]:.2g} after {_MOST_CYCLES:,} cycles. Lower DiscFac."
-                )
-            twin.tolerance, self._starts[count] = tolerance, last
-            twin.post_solve()
+        last = iterate(twin, last, self._stated.income_scale, allowed, share)
+        self._starts[count] = last if _can_rank_shares(twin) else None
 
 
-def _require_consumption(twin: Agent, sample: Array) -> None:
-    """Where it always pays to wait, each cycle takes consumption nearer to zero."""
-    if (known := sample[np.isfinite(sample)]).size and known.max() < _NO_CONSUMPTION:
-        raise NoSolutionError(
-            f"The problem of this {type(twin).__name__} has no solution: with "
-            f"DiscFac={twin.DiscFac}, its solver takes consumption to zero. Lower DiscFac."
-        )
-
-
-def _measure_change(now: Array, before: Any) -> float:
-    """The mean relative change in consumption, at the cash where it has any."""
-    changes = np.abs(now / before - 1.0)[(now > 0.0) & (before > 0.0)]
-    return float(changes.mean()) if changes.size else 0.0
-
-
-def _sum_steps_to_come(steps: list[float]) -> float:
-    """As a geometric series, at the slower of the last two rates."""
-    if steps[-1] < 1e-14:
-        return 0.0
-    if len(steps) < 4:
-        return math.inf
-    rate = max(steps[-1] / steps[-2], steps[-2] / steps[-3])
-    return steps[-1] / max(1.0 - rate, 1e-3)
+def _can_rank_shares(twin: Agent) -> bool:
+    """HARK's cubic value function can turn NaN on a coarse grid, and each later one inherits it."""
+    is_discrete = getattr(twin, "DiscreteShareBool", False)
+    values = [getattr(x, "vFuncAdj", None) for x in twin.solution] if is_discrete else []
+    return not any(np.isnan(value(_CASH)).any() for value in values if value is not None)
 
 
 def _list_grids(agent: Agent) -> list[str]:

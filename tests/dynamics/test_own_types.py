@@ -229,3 +229,16 @@ def test_a_solver_that_rounds_a_parameter_has_no_jacobian_in_it():
     agent.aGridTolerance = 0.1
     with pytest.raises(pin.UnsupportedModelError, match="no Jacobian of Pride"):
         agent.calc_jacobian("Pride", 3)
+
+
+@slow
+def test_discrete_shares_survive_a_coarse_grid_on_which_harks_value_is_nan():
+    model = {"cycles": 0, "CRRA": 5.8773, "DiscFac": 0.9373, "LivPrb": [0.933], "RiskyCount": 3}
+    model |= {"PermGroFac": [1.0111], "PermShkStd": [0.0763], "TranShkStd": [0.1177]}
+    model |= {"PermShkCount": 3, "TranShkCount": 4, "RiskyAvg": 1.0499, "RiskyStd": 0.2329}
+    model |= {"sim_common_Rrisky": False, "vFuncBool": True, "ShareCount": 6}
+    free, discrete = (
+        pin.PINPortfolioConsumerType(**model, DiscreteShareBool=x).calc_steady_state()
+        for x in (False, True)
+    )
+    assert pytest.approx(free.A, rel=3e-3) == discrete.A

@@ -183,12 +183,6 @@ def _is_slip(name: str, known: str) -> bool:
     )
 
 
-def list_constructor_inputs(agent: Agent) -> set[str]:
-    """The names on which the agent's constructed distributions and grids depend."""
-    built = (x for key, x in agent.constructors.items() if key not in NOT_TRACKED)
-    return _list_arguments_of(built)
-
-
 def _list_arguments(agent: Agent) -> set[str]:
     return _list_arguments_of([*agent.constructors.values(), agent.solve_one_period])
 
