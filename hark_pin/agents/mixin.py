@@ -201,7 +201,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             if tracked and is_checking():
                 check_constructor_inputs(self)
             before, self.neutral_measure = dict(vars(self)), False
-            with explaining_constructors(self):
+            # HARK's terminal solution tries assets under a minimum bequest.
+            with explaining_constructors(self), np.errstate(invalid="ignore"):
                 super().construct(*args, **kwargs)  # type: ignore[safe-super]
             self.neutral_measure = flag
             if tracked:

@@ -8,7 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hark_pin.distribution.convergence import RAISE_OUR_TOP, SolvedType, advise, get_tolerance
+from hark_pin.distribution.convergence import (
+    RAISE_OUR_TOP,
+    SolvedType,
+    advise,
+    get_tolerance,
+    report_error,
+)
 from hark_pin.distribution.refinement import LEAST_ASSETS
 from hark_pin.errors import _warn
 
@@ -71,10 +77,12 @@ def calc_assets_error(members: Sequence[SolvedType]) -> float:
     if is_slow or any(member.cuts or member.refinement.request.count for member in members):
         allowed = max(allowed, _MOST_ERROR_UNREFINED)
     if not (error <= allowed * size or members[0].refinement.own_advice):
-        _warn(
+        report_error(
             f"Mean assets may be off by {error / size:.3%} on a grid of "
             f"{max(member.count for member in members):,} points, against the {allowed:.3%} "
-            f"allowed. {advise(members)}"
+            f"allowed. {advise(members)}",
+            error / size,
+            members,
         )
     elif not cut <= 2.0 * error + max(allowed, _MOST_ERROR_UNREFINED) * size:
         _warn(

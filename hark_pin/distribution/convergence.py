@@ -33,6 +33,7 @@ RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
 # The gap to the half grid is several times the error. In units of the tolerance on assets, a
 # statistic is refined until its gap is under the first, and warns if it stays over the second.
 _WANTED, _ACCEPTED = 5.0, 25.0
+_USELESS = 500.0  # in the same units
 _GRID_FAULTS = (ConvergenceError, NoSteadyStateError, TooLargeError)
 
 
@@ -237,11 +238,22 @@ def converge(
                 return found
     found = estimate(most_points // 2, can_double)
     if not found.error <= _ACCEPTED * max(get_tolerance(members), TOLERANCE):
-        _warn(
+        report_error(
             f"{name} has not converged: it still moves by {found.error:.2%} when "
-            f"{describe_grid(found.members)} is changed. {found.advise()}"
+            f"{describe_grid(found.members)} is changed. {found.advise()}",
+            found.error,
+            members,
         )
     return found
+
+
+def report_error(message: str, error: float, members: Sequence[SolvedType]) -> None:
+    """Warn of a relative error; but on grids of our own choosing, a large one is no answer."""
+    requests = [member.refinement.request for member in members]
+    is_users = members[0].refinement.own_advice or any(x.count or x.top for x in requests)
+    if not is_users and error > _USELESS * max(get_tolerance(members), TOLERANCE):
+        raise ConvergenceError(message)
+    _warn(message)
 
 
 def advise(members: Sequence[SolvedType]) -> str:

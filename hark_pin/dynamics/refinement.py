@@ -13,9 +13,14 @@ from typing import TypeVar
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import Estimate, SolvedType, get_tolerance, refine_each
+from hark_pin.distribution.convergence import (
+    Estimate,
+    SolvedType,
+    get_tolerance,
+    refine_each,
+    report_error,
+)
 from hark_pin.distribution.refinement import GridRefinement
-from hark_pin.errors import _warn
 from hark_pin.households.grid import TOLERANCE, measure_roughness
 from hark_pin.households.problem import FIRST_COUNT
 
@@ -78,9 +83,11 @@ class Response:
     def check(self, name: str, yardstick: Yardstick, members: Sequence[SolvedType]) -> None:
         share = (self.error / yardstick.measure(self.value)).max()
         if not share <= ACCEPTED * max(get_tolerance(members), TOLERANCE):
-            _warn(
+            report_error(
                 f"{name} may be off by {share:.2%} of its largest entry, on a grid of "
-                f"{self.points:,} points. {self.advice}"
+                f"{self.points:,} points. {self.advice}",
+                share,
+                members,
             )
 
 

@@ -1,6 +1,7 @@
 """The compiled bequest and portfolio households, against HARK's own solvers."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -301,3 +302,25 @@ def test_a_giver_foresees_a_cheque_as_a_rise_in_income():
     cheque = agent.calc_transfer_response(0.3, 5, date=2)["C"]
     rise = agent.calc_path({"wage": [0.0, 0.0, 0.3]}, 5)["C"] - agent.calc_path({}, 5)["C"]
     assert cheque.to_numpy() == pytest.approx(rise.to_numpy(), abs=1e-4)
+
+
+def test_debtors_at_a_kinked_rate_hold_no_risky_share():
+    steady = pin.PINKinkedRconsumerType(cycles=0).calc_steady_state()
+    assert steady.calc_quantiles(0.05, "aNrm") < 0.0
+    assert steady.calc_mean("Share") == steady.calc_mean("Share", power=1) == 0.0
+
+
+def test_a_minimum_bequest_gives_no_warning_of_numpys():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        assert Giver(cycles=0, BeqInt=-0.05, BeqMPC=0.5, CRRA=1.5).BeqShift < 0.0
+
+
+def test_a_figure_that_no_grid_of_ours_settles_is_refused():
+    """The poorest must leave a bequest that they cannot afford."""
+    life = {"T_cycle": 12, "T_retire": 6, "LivPrb": [1.0] * 11 + [0.0], "Rfree": [1.03] * 12}
+    life |= {"PermGroFac": [1.0] * 12, "PermShkStd": [0.1] * 12, "TranShkStd": [0.2] * 12}
+    life |= {"PermShkCount": 3, "TranShkCount": 3, "IncUnemp": 0.0, "DiscFac": 0.8597}
+    agent = Giver(**life, CRRA=1.0001, BeqMPC=0.1, BeqInt=-0.2)
+    with pytest.raises(pin.ConvergenceError, match="Mean assets may be off"):
+        pin.BondMarket([agent], BondsToY=1.0, annuities=False).solve()

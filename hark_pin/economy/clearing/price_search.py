@@ -245,8 +245,8 @@ class _PriceSearch:
         if self.root.bracketed:
             return (
                 f"No return clears the market: households' assets jump past {demand} at "
-                f"R = {gross:.6g}. That happens with no income risk and no deaths, when any wealth "
-                f"is stationary there; add some of either.{obstacle}"
+                f"R = {gross:.6g}. That happens where wealth or debt turns infinite, or with no "
+                f"income risk and no deaths. Lower DiscFac, or add either.{obstacle}"
             )
         too_many, government = self.direction * self.root.value > 0.0, self.economy.government
         if min(self._taxes) >= 1.0:

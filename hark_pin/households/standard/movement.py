@@ -206,7 +206,7 @@ class BudgetMovement(DiscreteMovement):
         """A choice, in one period and state, at any cash. Consumption leaves out the splurge."""
         knots, assets = self.policy.cash[node], self.policy.assets[node]
         if variable == "Share":
-            return np.interp(cash, knots, self.policy.exposure[node])
+            return np.interp(cash, knots, self._get_at_knots(variable)[node])
         if variable == "MPC":
             segment, distance = find_segments(knots, cash)
             terms = fit_cubics(knots, assets, self.policy.cons[node])
@@ -417,7 +417,9 @@ class BudgetMovement(DiscreteMovement):
     def _get_at_knots(self, output: str) -> Array:
         if output == "P":
             return np.ones(self.shape)
-        return getattr(self.policy, {"C": "cons", "A": "assets", "Share": "exposure"}[output])
+        if output == "Share":  # At a kinked rate, the exposure marks the debtors.
+            return self.policy.exposure * self.household.has_risky_asset
+        return self.policy.cons if output == "C" else self.policy.assets
 
 
 def _split(numbers: Array) -> Array:
