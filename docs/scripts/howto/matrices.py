@@ -29,7 +29,7 @@ print(f"Consumption's response to this period's wage: {CJac[0, 0]:.4f}")
 #
 # HARK's matrices leave out growth, and start all newborns with cash of one. Ours agree
 # with HARK's *simulation* instead. The New Keynesian agent's default newborns have
-# assets, so at the defaults ``A_ss`` is 1.17, where HARK's matrices give 0.83. A
+# assets, so at the defaults ``A_ss`` is 1.18, where HARK's matrices give 0.83. A
 # warning says so, and ``kLogInitMean=-np.inf`` gives HARK's newborns, as above.
 #
 # ``compute_pe_steady_state`` returns the aggregates of ``calc_steady_state()``, which
