@@ -10,6 +10,7 @@ from hark_pin import PINIndShockConsumerType
 from hark_pin.calibrations import make_cstw_life_cycle
 
 
+@pytest.mark.slow
 def test_the_life_cycle_meets_its_target_near_the_published_factor():
     people = make_cstw_life_cycle(DiscFac=0.9889, TypeCount=1, aGridTolerance=1e-2)
     steady = people.calc_steady_state()

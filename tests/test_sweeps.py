@@ -154,6 +154,7 @@ def test_labels_of_points_and_columns_with_one_name_are_all_kept():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_exit_costs_one_row_and_an_interrupt_keeps_those_so_far(jobs):
     points = [{"x": n, "action": x} for n, x in enumerate([None, "exit", None, "interrupt"])]

@@ -185,8 +185,8 @@ class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType)
         if fewest and self.solve_one_period is self.default_["solver"]:
             raise InvalidInputError(
                 f"HARK's labour solver needs two distinct transitory shocks, and period "
-                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6; or call "
-                "calc_steady_state(), which needs no solve()."
+                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6, and update(); or "
+                "call calc_steady_state(), which needs no solve()."
             )
         super().pre_solve()
 

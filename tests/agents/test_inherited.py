@@ -43,6 +43,7 @@ def test_harks_jacobian_may_step_past_a_bound_and_leaves_changes_noticed():
         agent.calc_steady_state(use_solution=True)
 
 
+@pytest.mark.slow
 def test_methods_that_ignore_the_flag_say_so():
     agent = solved(neutral_measure=True, **SMALL)
     with pytest.warns(pin.HarkPinWarning, match="make_basic_SSJ ignores"):

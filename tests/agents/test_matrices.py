@@ -60,6 +60,7 @@ def test_a_script_for_harks_new_keynesian_agent_gives_the_same_matrices():
     assert ours.dist_mGrid == pytest.approx(theirs.dist_mGrid)
 
 
+@pytest.mark.slow
 def test_a_finite_horizon_gives_harks_list_of_matrices():
     lists = {
         "Rfree": [1.03, 1.06, 1.0],

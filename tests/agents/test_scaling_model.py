@@ -178,6 +178,7 @@ NEWBORNS = DiscreteDistributionLabeled(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_age", [True, False])
 def test_unequal_newborns_and_survival_by_age_agree_with_a_simulated_cohort(by_age):
     def move(state, shocks):

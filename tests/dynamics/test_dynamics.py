@@ -235,6 +235,7 @@ def test_the_linear_response_is_sequence_jacobians_and_the_limit_of_the_nonlinea
     assert "wRte" in repr(full)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "change", "after"),
     [("TFP", 0.1, 1.1), ("DiscFac", -0.01, 0.96), ("PermShkStd", 0.03, [0.103])],

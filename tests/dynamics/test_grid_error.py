@@ -92,6 +92,7 @@ def fine():
     return BASIC(**POOR, aGridCount=30_000)
 
 
+@pytest.mark.slow
 def test_jacobians_that_act_on_the_poor_are_within_their_stated_error(fine):
     ours, truth = (x.calc_jacobian(ON_THE_POOR, 12) for x in (BASIC(**POOR), fine))
     for found, errors, exact in zip(ours, ours.error, truth):

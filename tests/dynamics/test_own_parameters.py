@@ -86,6 +86,7 @@ def test_what_is_derived_from_a_parameter_has_its_date():
     assert_close(taxed, -1.03 * expected["Rfree"], 2e-3)
 
 
+@pytest.mark.slow
 def test_a_narrow_means_test_is_foreseen_at_any_size():
     agent = solved(Helped, False, **FINE, Size=0.05, Limit=0.3, aGridTolerance=1e-3)
     for size in (1e-3, 0.1):

@@ -172,6 +172,7 @@ def test_the_general_route_agrees_with_the_compiled_one(name, own):
         assert_close(found[["C", "A"]].to_numpy(), expected[["C", "A"]].to_numpy(), 1e-3)
 
 
+@pytest.mark.slow
 def test_distant_news_is_right_although_the_states_alternate():
     cycle = STATES | {"Mrkv_p11": [0.0], "Mrkv_p22": [0.0], "PermShkCount": 2, "TranShkCount": 2}
     cycle |= {"LivPrb": [np.full(2, 0.97)], "PermGroFac": [np.ones(2)], "DiscFac": 0.95}

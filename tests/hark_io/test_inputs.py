@@ -274,7 +274,7 @@ def test_a_containers_limit_on_memory_counts(monkeypatch, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's labour type gives them.
-def test_labour_with_no_transitory_risk_is_refused_and_the_advice_works():
+def test_harks_labour_solver_refuses_a_single_shock_and_the_advice_works():
     life = {
         "cycles": 0,
         "UnempPrb": 0.0,
@@ -283,8 +283,11 @@ def test_labour_with_no_transitory_risk_is_refused_and_the_advice_works():
         "aGridTolerance": 1e-2,
     }
     agent = pin.PINLaborIntMargConsumerType(**life, TranShkStd=[0.0], TranShkCount=1)
-    for call in (agent.solve, agent.calc_steady_state):
-        with pytest.raises(pin.InvalidInputError, match="UnempPrb=1e-6"):
-            call()
+    with pytest.raises(pin.InvalidInputError, match="UnempPrb=1e-6, and update.*calc_steady"):
+        agent.solve()
+    hours = agent.calc_steady_state().calc_mean("Lbr")
     agent.assign_parameters(UnempPrb=1e-6)
-    assert 0.0 < agent.calc_steady_state().calc_mean("Lbr") < 1.0
+    agent.update()
+    agent.solve()
+    assert 0.0 < hours < 1.0
+    assert agent.calc_steady_state().calc_mean("Lbr") == pytest.approx(hours, rel=1e-3)

@@ -139,6 +139,7 @@ def test_steps_that_change_nothing_give_the_compiled_steady_state(base, paramete
         assert profiles[0] == pytest.approx(profiles[1], rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tastes", "kinked tastes", "labour", "a state"])
 def test_those_with_a_safe_asset_clear_a_market(name):
     kind, parameters, _ = CASES[name]
@@ -185,6 +186,7 @@ def test_what_would_ignore_the_steps_is_refused_and_the_agent_is_left_alone():
     assert before == (agent.RNG.bit_generator.state, agent.BillDstn._rng.bit_generator.state)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mean assets may be off")
 @pytest.mark.parametrize("life", [{}, {"T_age": 12}, {"LivPrb": [1.0], "DiscFac": 0.9}])
 def test_the_stated_error_holds_across_a_means_test(life):

@@ -73,6 +73,7 @@ def test_with_aggregate_shocks_off_the_stationary_equilibrium_comes_back():
     )
 
 
+@pytest.mark.slow
 def test_the_histogram_follows_a_large_ordinary_monte_carlo():
     market = make_cst_krusell_smith(LivPrb=0.95, DiscFac=0.98, DeprRte=0.1, act_T=420, T_discard=20)
     found, dstn = market.solve(), market.agents[0].IncShkDstn[0]

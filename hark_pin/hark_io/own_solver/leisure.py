@@ -24,7 +24,7 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.protocol import Agent
 
 
-class _Plan(MetricObject):
+class _LabourPlan(MetricObject):
     """``idle`` is the consumption that goes with each level of assets, for one who does not work.
 
     Utility is CRRA in consumption times leisure to the power ``cost``.
@@ -72,7 +72,7 @@ class _Function(HARKinterpolator2D):
 
     distance_criteria = ["plan"]
 
-    def __init__(self, plan: _Plan, function: Callable[[Array, Array], Array]) -> None:
+    def __init__(self, plan: _LabourPlan, function: Callable[[Array, Array], Array]) -> None:
         self.plan, self._function = plan, function
 
     def _evaluate(self, x: Array, y: Array) -> Array:
@@ -114,15 +114,15 @@ def _solve_period(
         # The consumption that has this mean marginal value is nearly linear in bank balances.
         consumed = LinearInterp(assets, later ** (-1.0 / CRRA))(Rfree * assets[:, None] / growth)
         worth = DiscFac * LivPrb * Rfree * (growth * consumed) ** -CRRA @ PermShkDstn.pmv
-    return _describe(_Plan(assets, worth ** (-1.0 / CRRA), CRRA, LbrCost, WageRte))
+    return _describe(_LabourPlan(assets, worth ** (-1.0 / CRRA), CRRA, LbrCost, WageRte))
 
 
 def _make_ending(CRRA: float, LbrCost: list[float], WageRte: list[float]) -> ConsumerLaborSolution:
     never = np.array([1e30, 2e30])  # so much consumption that nobody saves
-    return _describe(_Plan(np.array([0.0, 1.0]), never, CRRA, LbrCost[-1], WageRte[-1]))
+    return _describe(_LabourPlan(np.array([0.0, 1.0]), never, CRRA, LbrCost[-1], WageRte[-1]))
 
 
-def _describe(plan: _Plan) -> ConsumerLaborSolution:
+def _describe(plan: _LabourPlan) -> ConsumerLaborSolution:
     return ConsumerLaborSolution(
         cFunc=_Function(plan, plan.consume),
         LbrFunc=_Function(plan, plan.work),
