@@ -19,6 +19,7 @@ from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType, Pre
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._types import Array
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.agents.tastes import with_taste_shocks
@@ -172,6 +173,22 @@ class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
     default_ = with_taste_shocks(KinkyPrefConsumerType.default_)
 
 
+def _check_labour_shocks(grids: Sequence[Array]) -> None:
+    if fewest := [t for t, shocks in enumerate(grids) if np.unique(shocks).size < 2]:
+        raise InvalidInputError(
+            f"HARK's labour solver needs two distinct transitory shocks, and period {fewest[0]} "
+            "has one. Give it some risk, such as UnempPrb=1e-6, and update(); or call "
+            "calc_steady_state(), which needs no solve()."
+        )
+    if idle := max(shocks[0] for shocks in grids):
+        _warn(
+            f"In HARK's solve(), those with the lowest transitory shock never work, though it is "
+            f"{idle:.3g} and not 0. So simulate() differs from calc_steady_state(), which lets "
+            "them. They agree if a shock can be 0, as with UnempPrb=1e-9 and IncUnemp=0.",
+            HarkPinWarning,
+        )
+
+
 class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType):
     """HARK's ``LaborIntMargConsumerType`` with the neutral measure.
 
@@ -180,14 +197,9 @@ class PINLaborIntMargConsumerType(NeutralMeasureMixin, LaborIntMargConsumerType)
     """
 
     def pre_solve(self) -> None:
-        """As in HARK, whose solver interpolates between the transitory shocks."""
-        fewest = [t for t in range(self.T_cycle) if np.unique(self.TranShkGrid[t]).size < 2]
-        if fewest and self.solve_one_period is self.default_["solver"]:
-            raise InvalidInputError(
-                f"HARK's labour solver needs two distinct transitory shocks, and period "
-                f"{fewest[0]} has one. Give it some risk, such as UnempPrb=1e-6, and update(); or "
-                "call calc_steady_state(), which needs no solve()."
-            )
+        """As in HARK, whose solver needs two transitory shocks, and takes the lowest for zero."""
+        if self.solve_one_period is self.default_["solver"]:
+            _check_labour_shocks(self.TranShkGrid[: self.T_cycle])
         super().pre_solve()
 
 

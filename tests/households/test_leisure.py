@@ -58,6 +58,40 @@ def test_it_agrees_with_harks_solver_where_that_converges():
     assert pytest.approx(fine.calc_steady_state(use_solution=True).A, rel=1e-4) == ours.A
 
 
+RETIRING = {
+    "T_cycle": 8,
+    "T_age": 8,
+    "CRRA": 1.42,
+    "DiscFac": 0.86,
+    "LbrCostCoeffs": [0.3],
+    "WageRte": [1.0, 1.4, 1.7, 1.9, 1.9] + [1e-6] * 3,
+    "LivPrb": [1.0] * 7 + [1e-12],
+    "Rfree": [1.25] * 8,
+    "PermGroFac": [1.0] * 8,
+    "PermShkStd": [0.0] * 8,
+    "PermShkCount": 1,
+    "TranShkStd": [0.1] * 8,
+    "TranShkCount": 3,
+    "UnempPrb": 0.0,
+}
+
+
+def simulate_mean_assets(**changes):
+    agent = pin.PINLaborIntMargConsumerType(**RETIRING | changes, AgentCount=20_000, T_sim=8)
+    agent.track_vars = ["aLvl"]
+    agent.solve()
+    agent.initialize_sim()
+    agent.simulate()
+    return agent.history["aLvl"].mean()
+
+
+def test_those_with_the_lowest_shock_work_and_harks_solver_says_that_it_has_them_idle():
+    ours = pin.PINLaborIntMargConsumerType(**RETIRING).calc_steady_state().calc_mean("aLvl")
+    with pytest.warns(pin.HarkPinWarning, match="never work, though it is 0.893.*UnempPrb=1e-9"):
+        assert simulate_mean_assets() > 1.1 * ours
+    assert simulate_mean_assets(UnempPrb=1e-9, IncUnemp=0.0) == pytest.approx(ours, rel=3e-3)
+
+
 def test_a_limit_on_debt_is_refused():
     with pytest.raises(pin.UnsupportedModelError, match="nobody borrows"):
         pin.PINLaborIntMargConsumerType(cycles=0, BoroCnstArt=-1.0).calc_steady_state()
