@@ -67,7 +67,7 @@ FITS: dict[str, dict[str, Any]] = {
 }
 _GROWING = {"cycles": 0, "PermGroFac": [1.015], "PermShkCount": 6, "TranShkCount": 5}
 SIMULATED: dict[str, Callable[[], Any]] = {
-    "notebook": lambda: make_solved_notebook().agents[0],
+    "notebook": lambda: _make_neutral(make_solved_notebook().agents[0]),
     "annual with growth": lambda: _solved(pin.PINIndShockConsumerType, **_GROWING),
     "life cycle": lambda: _solved(pin.PINIndShockConsumerType, **init_lifecycle),
     "kinked rate": lambda: _solved(pin.PINKinkedRconsumerType, cycles=0),
@@ -96,6 +96,11 @@ CASES = {
 def _solved(kind: type, **parameters: Any) -> Any:
     agent = kind(**parameters | {"neutral_measure": True, "progress": False})
     agent.solve(compiled=True)
+    return agent
+
+
+def _make_neutral(agent: Any) -> Any:
+    agent.neutral_measure = True
     return agent
 
 

@@ -40,19 +40,18 @@ def run_durables() -> Iterator[Race]:
 
 
 def run_preference_shocks() -> Iterator[Race]:
-    agent = PINPrefShockConsumerType(cycles=0, progress=False)
     hark = PrefShockConsumerType(cycles=0, AgentCount=10_000, T_sim=1200)
-    for each in (agent, hark):
-        each.solve()
-
-    def aggregate() -> tuple[float, float]:
-        vars(agent).pop("_solved_grids", None)
-        steady = agent.calc_steady_state()
-        return steady.A, steady.A_error
-
-    ours, (_, error) = measure(aggregate, 3)
     hark.track_vars = ["aLvl", "pLvl"]
-    peer = measure(lambda: run_simulation(hark), 1, warm_up=False)[0]
+
+    def find_error() -> float:
+        return PINPrefShockConsumerType(cycles=0, progress=False).calc_steady_state().A_error
+
+    def solve_and_simulate() -> None:
+        hark.solve()
+        run_simulation(hark)
+
+    ours, error = measure(find_error, 3)
+    peer = measure(solve_and_simulate, 1, warm_up=False)[0]
     wealth, income = (hark.history[name][400:].mean(axis=0) for name in hark.track_vars)
     theirs = wealth.mean() / income.mean()
     noise = (wealth - theirs * income).std() / income.mean() / wealth.size**0.5
