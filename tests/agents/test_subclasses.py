@@ -37,6 +37,7 @@ WORKS = {
     "BequestWarmGlowPortfolioType": RISKY,
     "WealthPortfolioConsumerType": RISKY,
 }
+WORKS["AggIndMrkvConsumerType"] = WORKS["MarkovConsumerType"]  # only in HARK after 0.17.2
 IN_A_MARKET = {"AggShockConsumerType", "AggShockMarkovConsumerType"}
 REFUSED_IN_THE_LOOP = {"RiskyContribConsumerType"}
 
@@ -70,7 +71,7 @@ def simulate_assets(agent, periods=40):
     return means.mean(), means.std() / means.size**0.5
 
 
-@pytest.mark.parametrize("name", WORKS)
+@pytest.mark.parametrize("name", [x for x in WORKS if x in TYPES or "AggIndMrkv" not in x])
 def test_each_of_harks_types_that_scales_agrees_with_its_ordinary_simulation(name):
     parameters = SMALL | {"PermShkStd": [0.2], "LivPrb": [0.9]} | WORKS[name]
     ordinary, neutral = TYPES[name](**parameters), with_mixin(name)(**parameters)
