@@ -39,6 +39,8 @@ class _Model:
 
     def find_floor(self, period, floor):
         needs = [-np.inf if self.agent.BoroCnstArt is None else self.agent.BoroCnstArt]
+        if np.max(self.agent.LivPrb[period]) < 1e-9:
+            needs.append(0.0)  # Nobody lends to those who are sure to die.
         for state in self.states:
             _, growth, gross, theta = self.list_outcomes(period, state, -1.0)
             needs.append(((floor - theta) * growth / gross).max())

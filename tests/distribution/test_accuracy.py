@@ -272,7 +272,7 @@ def test_random_households_are_within_their_stated_error():
     assert not any(x.warned for x in outcomes)
 
 
-@pytest.mark.parametrize("seed", [10_011, 10_023, 10_026, 10_035, 10_038])
+@pytest.mark.parametrize("seed", [10_011, 10_023, 10_026, 10_035, 10_038, 10_041])
 def test_random_households_agree_with_a_plain_solver(seed):
     agent = draw_household(seed).make_agent()
     agent.solve(compiled=True)
