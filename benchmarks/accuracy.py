@@ -133,19 +133,27 @@ def make_wide(make_agent: Any) -> Any:
 
 
 def calc_unless_refused(agent: Any, shocks: list[Any]) -> dict[Any, Any]:
-    """A parameter at the edge of its range may turn out to have no finite derivative."""
+    """A parameter at the edge of its range may have no finite derivative, and is left out.
+
+    A Jacobian that is refused for its error is ``None``.
+    """
     try:
         return dict(agent._calc_jacobians(shocks, _T, 1.0)[1])
-    except UnsupportedModelError:
-        parts = [calc_unless_refused(agent, [x]) for x in shocks if len(shocks) > 1]
+    except (UnsupportedModelError, ConvergenceError) as refusal:
+        if len(shocks) == 1:
+            return {shocks[0]: None} if isinstance(refusal, ConvergenceError) else {}
+        parts = [calc_unless_refused(agent, [x]) for x in shocks]
         return {shock: found for part in parts for shock, found in part.items()}
 
 
-def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
+def measure_jacobians(draw: Draw) -> tuple[list[JacobianOutcome], int]:
+    """The outcomes, and for how many shocks the Jacobians were refused for their error."""
     agent, wide = draw.make_agent(), make_wide(draw.make_agent)
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
-        found = calc_unless_refused(agent, list_shocks(wide))
+        asked = calc_unless_refused(agent, list_shocks(wide))
+    found = {shock: x for shock, x in asked.items() if x is not None}
+    refused = len(asked) - len(found)
     messages = " ".join(str(x.message) for x in given)
     # A wider grid, with two or three times the points, is one that the refinement never saw.
     least = 1200 if agent.T_cycle > 1 else 4800
@@ -156,7 +164,7 @@ def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
         try:
             references = calc_reference(wide, shocks, count)
         except ConvergenceError:
-            return []  # There is nothing to compare with. The summary counts the households.
+            return [], refused  # Nothing to compare with. The summary counts the households.
         for shock, truths in zip(shocks, references):
             warned = f"of {shock} may" in messages or f"At {shock} =" in messages
             for ours, stated, truth in zip(found[shock].value, found[shock].error, truths):
@@ -164,7 +172,7 @@ def measure_jacobians(draw: Draw) -> list[JacobianOutcome]:
                 outcomes.append(
                     JacobianOutcome(draw.family, draw.seed, str(shock), *figures, warned)
                 )
-    return outcomes
+    return outcomes, refused
 
 
 def measure_riskless(seed: int) -> tuple[float, float]:
@@ -187,7 +195,9 @@ def run_jacobians() -> Iterator[Row]:
     draws = list(islice(iterate_households(FIRST_SEED), _DYNAMIC))
     draws += [draw_very_patient(FIRST_SEED + n) for n in range(_VERY_PATIENT)]
     by_household = Parallel(-1)(delayed(measure_jacobians)(draw) for draw in draws)
-    yield from summarise_jacobians([x for outcomes in by_household for x in outcomes])
+    yield from summarise_jacobians([x for outcomes, _ in by_household for x in outcomes])
+    refused = [count for _, count in by_household if count]
+    yield Row("Refused for their error", sum(refused), "shocks", f"of {len(refused)} households")
     gaps = 100 * np.max([measure_riskless(FIRST_SEED + n) for n in range(_RISKLESS)], axis=0)
     detail = f"{_RISKLESS} households with no risk; on the reference's grid, {gaps[1]:.2g}%"
     yield Row("Largest gap to the closed form", gaps[0], "%", detail, 0.1, at_most=True)
