@@ -21,7 +21,7 @@ from hark_pin import (
     UnsupportedModelError,
 )
 from hark_pin.distribution.convergence import SolvedType
-from hark_pin.dynamics.jacobian import calc_jacobians
+from hark_pin.dynamics.jacobian import _spread_over_heads, calc_jacobians
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.stationary import solve_model
 from tests import riskless
@@ -117,11 +117,14 @@ def calc_reference(agent: Any, shocks: list[Any], points: int, horizon: int = _T
         warnings.simplefilter("ignore", AccuracyWarning)
         try:
             member = SolvedType(1.0, solve_model(agent), points)
-            found = calc_jacobians(member, list(map(Shifter(agent).perturb, shocks)), horizon)
+            changes = list(map(Shifter(agent).perturb, shocks))
+            found = calc_jacobians(member, changes, horizon)
         except ConvergenceError:
             if points < 10_000:
                 raise
             return calc_reference(agent, shocks, int(0.7 * points), horizon)
+    for jacobians, change in zip(found, changes):
+        _spread_over_heads(jacobians, member, change, [member], ())
     return found / member.population.aggregates.income
 
 
