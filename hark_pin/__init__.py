@@ -5,8 +5,6 @@ private and may change.
 """
 
 from hark_pin import _old_pickles, calibrations
-from hark_pin.agents.continuous import PINContinuousTimeConsumerType
-from hark_pin.agents.hours import PINHoursConsumerType
 from hark_pin.agents.income import (
     construct_ar1_income_process,
     construct_gauss_hermite_income_process,
@@ -30,7 +28,6 @@ from hark_pin.agents.types import (
     PINPrefShockConsumerType,
     PINRiskyAssetConsumerType,
 )
-from hark_pin.economy.aggregate_risk.result import KrusellSmithResult
 from hark_pin.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -51,6 +48,9 @@ from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.government import Government
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
+from hark_pin.models.continuous.agent import PINContinuousTimeConsumerType
+from hark_pin.models.hours.agent import PINHoursConsumerType
+from hark_pin.models.krusell_smith.result import KrusellSmithResult
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 from hark_pin.results.household_block import HouseholdBlock

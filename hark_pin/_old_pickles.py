@@ -3,10 +3,24 @@
 from __future__ import annotations
 
 import sys
+from importlib import import_module
 from types import ModuleType
 
-from hark_pin.households import grid, model
-from hark_pin.households.standard import value
+# From each old module to its successor, both within this package.
+_MOVED = {
+    "agents.continuous": "models.continuous.agent",
+    "agents.hours": "models.hours.agent",
+    "agents.solving": "_old_pickles",
+    "agents.tastes": "models.tastes.agent",
+    "distribution.joint": "models.standard.joint_matrix",
+    "distribution.joint_matrix": "models.standard.joint_matrix",
+    "hark_io.write.fixed_share": "models.portfolio.fixed_share",
+    "hark_io.write.hours": "hark_io.write.hours",
+    "household.grid": "households.grid",
+    "household.model": "households.model",
+    "household.value": "models.standard.value",
+    "households.standard.value": "models.standard.value",
+}
 
 
 class SolutionRecord:
@@ -15,14 +29,7 @@ class SolutionRecord:
 
 def register_old_modules() -> None:
     """Pickle imports the package before a module of it, and then finds these."""
-    records = ModuleType("hark_pin.agents.solving")
-    vars(records)["SolutionRecord"] = SolutionRecord
-    sys.modules.update(
-        {
-            "hark_pin.agents.solving": records,
-            "hark_pin.household": ModuleType("hark_pin.household"),
-            "hark_pin.household.grid": grid,
-            "hark_pin.household.model": model,
-            "hark_pin.household.value": value,
-        }
-    )
+    for old, new in _MOVED.items():
+        parent = f"hark_pin.{old}".rpartition(".")[0]
+        sys.modules.setdefault(parent, ModuleType(parent))
+        sys.modules[f"hark_pin.{old}"] = import_module(f"hark_pin.{new}")

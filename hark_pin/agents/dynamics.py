@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_number, as_probabilities, require_choice
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
@@ -27,7 +28,6 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.checks.returns import get_market_return
 from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
 from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import has_own_solution, read_lives, solve_model

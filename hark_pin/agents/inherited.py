@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from hark_pin._agent import Agent
 from hark_pin.errors import HarkPinWarning, UnsupportedModelError, _warn
 from hark_pin.hark_io.checks.family import chooses_hours
 from hark_pin.hark_io.checks.records import get_record, transfer_record
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.restoring import restoring_on_error
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.support import require_no_splurge

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import as_number
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError

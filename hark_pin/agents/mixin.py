@@ -14,6 +14,7 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_flag, require_size
 from hark_pin._progress import show_progress
 from hark_pin.agents.dynamics import Dynamics
@@ -48,7 +49,6 @@ from hark_pin.hark_io.checks.validation import (
     is_checking,
 )
 from hark_pin.hark_io.copies.restoring import restoring_on_error
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.hark_io.solving import require_converged, solve_compiled

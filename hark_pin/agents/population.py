@@ -13,6 +13,7 @@ from HARK.core import AgentPopulation, AgentType
 from HARK.distributions import combine_indep_dstns
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
 from hark_pin._progress import show_progress
 from hark_pin._threads import map_on_threads
@@ -38,7 +39,6 @@ from hark_pin.hark_io.copies.cloning import clone_with
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.solving import solve_agent
 from hark_pin.hark_io.stated import state_model

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import list_own_steps
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.pensions import flatten
 
 _RESCALING_OPTIONS = ("normalize_pLvl", "normalize_shocks")

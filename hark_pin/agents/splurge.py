@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from hark_pin._agent import Agent
 from hark_pin.hark_io.copies.incomes import list_income_names, scale_incomes, set_incomes
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.splurge import read_splurge
 
 

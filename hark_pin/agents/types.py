@@ -19,13 +19,13 @@ from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType, Pre
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
-from hark_pin.agents.tastes import with_taste_shocks
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.hark_io.protocol import Agent
+from hark_pin.models.tastes.agent import with_taste_shocks
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):

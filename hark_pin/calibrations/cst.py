@@ -9,9 +9,9 @@ import numpy as np
 from hark_pin._checks import as_numbers
 from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.calibrations.overrides import split_overrides
-from hark_pin.economy.aggregate_risk.economy import JEDC_CHAIN
 from hark_pin.markets.cstw import CST_HOUSEHOLD, CSTWMarket
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
+from hark_pin.models.krusell_smith.economy import JEDC_CHAIN
 
 KS_JEDC_CHANGES = {"DiscFac": 0.99, "LivPrb": [1.0], "PermShkStd": [0.0], "TranShkStd": [0.0]}
 

@@ -90,3 +90,14 @@ def calc_assets_error(members: Sequence[SolvedType]) -> float:
             f"{RAISE_OUR_TOP}"
         )
     return float((error + cut) / income)
+
+
+_MOST_INCOME_LOST = 5e-3
+
+
+def check_income_grid(found: float, exact: float) -> None:
+    if abs(found / exact - 1.0) > _MOST_INCOME_LOST:
+        _warn(
+            f"The grid for permanent income is too short or too coarse: its mean is {found:.5g}, "
+            f"against the exact {exact:.5g}. Use more points, or set neutral_measure=True."
+        )

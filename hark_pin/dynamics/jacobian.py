@@ -14,12 +14,12 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, add_up, add_up_output
 from hark_pin.dynamics.differences import calc_news, check_smoothness
-from hark_pin.dynamics.euler.fake_news import EulerNews
 from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
 from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
-from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.kernels.news import sum_diagonals
+from hark_pin.models.standard.fake_news import EulerNews
+from hark_pin.models.standard.movement import BudgetMovement
 
 _NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the parameter, is zero.
 

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._types import Array
-from hark_pin.economy.clearing.aggregators import Aggregator
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
-from hark_pin.economy.clearing.terms import Offer, PerWorker, Terms
+from hark_pin.economy.clearing.terms import Aggregator, Offer, PerWorker, Terms
 from hark_pin.economy.fiscal import Books, FiscalPolicy
 from hark_pin.errors import NoEquilibriumError
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium

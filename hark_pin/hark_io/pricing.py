@@ -10,6 +10,7 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Shifts
@@ -41,7 +42,6 @@ from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.hours import require_market_wage
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
@@ -60,12 +60,12 @@ from hark_pin.hark_io.solving import (
 )
 from hark_pin.hark_io.stated import update_model
 from hark_pin.hark_io.stationary import read_lives
-from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
+from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
-from hark_pin.households.standard.limits import calc_top_mpcs
 from hark_pin.households.support import Tool
+from hark_pin.models.continuous.model import Flows
 
 
 class PricedAgent:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from HARK.utilities import make_grid_exp_mult
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
@@ -31,7 +32,6 @@ from hark_pin.hark_io.own_solver.iteration import iterate
 from hark_pin.hark_io.own_solver.leisure import replace_labour_solver
 from hark_pin.hark_io.own_solver.problem import SolutionReader
 from hark_pin.hark_io.own_steps.problem import AgentSteps
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
     list_last_limits,

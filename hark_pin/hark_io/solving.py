@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
+from hark_pin._agent import Agent
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
@@ -20,17 +21,16 @@ from hark_pin.hark_io.checks.records import (
     fingerprint_life,
     record_solution,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
     read_grid_request,
     read_household,
 )
 from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.stated import update_model
-from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household
-from hark_pin.households.standard.problem import Problem
+from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.solutions import make_solutions
 
 
 def solve_compiled(

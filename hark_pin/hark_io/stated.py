@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin.errors import (
     HarkPinWarning,
     InvalidInputError,
@@ -29,7 +30,6 @@ from hark_pin.hark_io.checks.unused import NOT_TRACKED, require_every_name_read
 from hark_pin.hark_io.copies.constructors import BUILT, DIRECT, list_inputs
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.pensions import flatten, get_pension
 
 # Inputs that give a distribution its length, and not its content.

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import HarkPinError, NotSolvedError, UnsupportedModelError, _collect_warnings
@@ -30,7 +31,6 @@ from hark_pin.hark_io.checks.records import (
 )
 from hark_pin.hark_io.checks.timing import warn_about_last_age
 from hark_pin.hark_io.copies.cloning import copy_unsolved
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
     Draws,
     read_grid_request,
@@ -41,11 +41,11 @@ from hark_pin.hark_io.read.solutions import read_top_mpcs
 from hark_pin.hark_io.refined import RefinedSolver, follow_solution
 from hark_pin.hark_io.stated import state_model, warn_about_stale_inputs
 from hark_pin.households.compiled import make_problem
-from hark_pin.households.continuous.problem import Flows
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.households.standard.euler import Continuation
+from hark_pin.models.continuous.model import Flows
+from hark_pin.models.standard.euler import Continuation
 
 
 def read_lives(agent: Agent, draws: Draws | None = None, as_simulated: bool = False) -> Household:

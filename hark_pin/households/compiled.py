@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
-from hark_pin.households.bequests import BequestProblem
 from hark_pin.households.demography import Demography
 from hark_pin.households.hours.problem import HoursProblem
 from hark_pin.households.model import NO_BEQUEST, Household, Policy
 from hark_pin.households.moves import Move
-from hark_pin.households.portfolio import PortfolioProblem
-from hark_pin.households.standard.euler import Continuation
-from hark_pin.households.standard.movement import BudgetMovement
-from hark_pin.households.standard.problem import Problem
+from hark_pin.models.bequests.model import BequestProblem
+from hark_pin.models.portfolio.model import PortfolioProblem
+from hark_pin.models.standard.euler import Continuation
+from hark_pin.models.standard.movement import BudgetMovement
+from hark_pin.models.standard.problem import Problem
 
 
 class PortfolioBequestProblem(BequestProblem, PortfolioProblem):

@@ -9,10 +9,10 @@ from HARK.distributions import MeanOneLogNormal
 
 from hark_pin._checks import as_count, as_numbers, in_index_order, require_memory
 from hark_pin._types import Array
-from hark_pin.economy.aggregate_risk.economy import EmploymentChain, RiskyEconomy
-from hark_pin.economy.aggregate_risk.result import read_history, read_states
-from hark_pin.economy.aggregate_risk.shocks import AggregateShocks, History
 from hark_pin.errors import InvalidInputError
+from hark_pin.models.krusell_smith.economy import EmploymentChain, RiskyEconomy
+from hark_pin.models.krusell_smith.result import read_history, read_states
+from hark_pin.models.krusell_smith.shocks import AggregateShocks, History
 
 
 def read_chain(market: Any) -> EmploymentChain:

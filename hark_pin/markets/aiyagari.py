@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import (
     as_count,
     as_flag,
@@ -19,18 +20,14 @@ from hark_pin._checks import (
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
-from hark_pin.economy.clearing.aggregators import (
-    Aggregator,
-    make_joint_aggregator,
-    make_simulation_aggregator,
-)
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
+from hark_pin.economy.clearing.terms import Aggregator
 from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import require_tool
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.support import Tool
+from hark_pin.markets.aggregators import make_joint_aggregator, make_simulation_aggregator
 from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.history import HarkLoop
 from hark_pin.results.equilibrium import Equilibrium

@@ -10,13 +10,13 @@ from typing import Any
 
 from HARK.core import AgentPopulation, AgentType, Market
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_number, require_choice
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.sectors.firm import Firm
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.copies.restoring import restoring_on_error
-from hark_pin.hark_io.protocol import Agent
 
 
 class StrictMarket(Market):

@@ -8,12 +8,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_flag, as_number
 from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.fiscal import FiscalPolicy
 from hark_pin.economy.sectors.bonds import BondEconomy
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.markets.government import Government, read_government
 from hark_pin.markets.stationary import StationaryMarket
 from hark_pin.results.equilibrium import BondEquilibrium

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import (
     as_count,
     as_number,
@@ -22,7 +23,6 @@ from hark_pin.agents.types import PINIndShockConsumerType
 from hark_pin.economy.calibration.fitting import Fitter
 from hark_pin.economy.calibration.spreads import USUAL_TYPES
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.write.sample import separate_seeds
 from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.results.calibration import Calibration

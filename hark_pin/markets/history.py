@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import cast
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
@@ -15,7 +16,6 @@ from hark_pin.errors import NoEquilibriumError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.pricing import list_agents
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.write.sample import place_households, separate_seeds
 from hark_pin.hark_io.write.steps import following_model
 from hark_pin.households.support import Tool

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hark_pin._agent import Agent
 from hark_pin._checks import (
     as_count,
     as_flag,
@@ -16,22 +17,19 @@ from hark_pin._checks import (
     require_choice,
 )
 from hark_pin.agents.population import PINPopulation, read_targets
-from hark_pin.economy.aggregate_risk.calibrating import calibrate
-from hark_pin.economy.aggregate_risk.economy import JEDC_CHAIN, RiskyEconomy
-from hark_pin.economy.aggregate_risk.forecasting import FitOptions
-from hark_pin.economy.aggregate_risk.paths import follow_histogram, follow_households
-from hark_pin.economy.aggregate_risk.result import (
-    KrusellSmithResult,
-)
-from hark_pin.economy.aggregate_risk.solving import PathFollower, solve_economy
 from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.aggregate_risk import read_worker
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.households.grid import GridRequest
 from hark_pin.markets.aggregate_shocks import make_history, read_by_state, read_chain, read_shocks
 from hark_pin.markets.base import StrictMarket
+from hark_pin.models.krusell_smith.calibrating import calibrate
+from hark_pin.models.krusell_smith.economy import JEDC_CHAIN, RiskyEconomy
+from hark_pin.models.krusell_smith.forecasting import FitOptions
+from hark_pin.models.krusell_smith.paths import follow_histogram, follow_households
+from hark_pin.models.krusell_smith.result import KrusellSmithResult
+from hark_pin.models.krusell_smith.solving import PathFollower, solve_economy
 from hark_pin.results.calibration import Calibration
 
 _JEDC_BENEFIT = 0.15

@@ -16,7 +16,7 @@ from hark_pin.results.steady_state import SteadyState
 from hark_pin.statistics.inequality import Ranking
 
 if TYPE_CHECKING:
-    from hark_pin.economy.aggregate_risk.result import KrusellSmithResult
+    from hark_pin.models.krusell_smith.result import KrusellSmithResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,9 +9,9 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.model import Policy
-from hark_pin.households.standard.sampling import straighten
 from hark_pin.kernels.panel import KNOT
 from hark_pin.kernels.tables import fill_lookup
+from hark_pin.models.standard.sampling import straighten
 
 _FEWEST_BITS, _MOST_BITS, _MOST_BUCKETS = 7, 14, 2**20
 _CROWDED = 0.03  # the share of households whose bucket may hold several knots

@@ -9,9 +9,9 @@ from typing import NoReturn
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.support import Tool
 from hark_pin.households.utility import LifeSum, Utility
+from hark_pin.models.standard.movement import BudgetMovement
 
 _MOST_EULER_ERROR = 1e-4
 

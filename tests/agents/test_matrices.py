@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from truths import assert_agrees, in_hark, simulate_means, snapshot, solved
 
 import hark_pin as pin
-from hark_pin.distribution.fixed_grid import solve_matrix
+from hark_pin.models.standard.fixed_grid import solve_matrix
 
 # Where HARK's matrices are right: no growth, and newborns who start at m = 1.
 PENNILESS = {

@@ -21,7 +21,6 @@ from hark_pin.distribution.convergence import (
 from hark_pin.dynamics.path import check_budget, count_heads, follow_path, follow_plans, plan_path
 from hark_pin.dynamics.refinement import ACCEPTED, Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.dynamics.transfers.announcement import Announcement
 from hark_pin.dynamics.transfers.payment import Amount, Payment
 from hark_pin.dynamics.transfers.surprise import Surprise
 from hark_pin.errors import _warn
@@ -29,6 +28,7 @@ from hark_pin.households.dates import Snapshot
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT
+from hark_pin.models.standard.announcement import Announcement
 
 _LEAST_SHARE = 0.01  # of the transfer, against which a smaller response is judged
 _COST_IN_DATES = 2000  # The work of finding who gets what, in dates of a Jacobian.

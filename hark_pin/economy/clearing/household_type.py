@@ -16,8 +16,8 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
 from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
-from hark_pin.households.standard.problem import Problem
-from hark_pin.households.standard.solver import Solver
+from hark_pin.households.solver import Solver
+from hark_pin.models.standard.problem import Problem
 from hark_pin.numerics.trail import Trail
 
 # Assets that move by less than this share leave the grid's error as it was.

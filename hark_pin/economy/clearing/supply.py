@@ -9,17 +9,23 @@ from dataclasses import dataclass, replace
 from hark_pin._threads import map_on_threads
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads, find_common_trend
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.economy.clearing.aggregators import Aggregator, Totals, add_by_neutral_law
 from hark_pin.economy.clearing.household_type import HouseholdType, Reaction
-from hark_pin.economy.clearing.terms import Offer, PerWorker, Terms
+from hark_pin.economy.clearing.terms import (
+    Aggregator,
+    Offer,
+    PerWorker,
+    Terms,
+    Totals,
+    add_by_neutral_law,
+)
 from hark_pin.errors import (
     ConvergenceError,
     NoEquilibriumError,
     NoSolutionError,
     NoSteadyStateError,
 )
+from hark_pin.households.limits import UnboundedDebtError
 from hark_pin.households.problem import ROUGH_COUNT
-from hark_pin.households.standard.limits import UnboundedDebtError
 from hark_pin.numerics.roots import compare
 
 # HARK's solver stops at a tolerance, so the supply that it gives has small jumps.

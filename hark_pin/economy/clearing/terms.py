@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
+
+from hark_pin.distribution.cross_section import CrossSection
 
 
 class Terms(NamedTuple):
@@ -30,3 +33,20 @@ class PerWorker(NamedTuple):
 
 # The tax that pays for pensions depends on how much is worked, and the pensions on that tax.
 Offer = Callable[[PerWorker], Terms]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Means of levels, in units of the wage."""
+
+    assets: float
+    consumption: float
+    assets_se: float = 0.0
+    income_found: float = 1.0  # the share of mean permanent income that a joint grid holds
+
+
+Aggregator = Callable[[CrossSection], Totals]
+
+
+def add_by_neutral_law(population: CrossSection) -> Totals:
+    return Totals(population.aggregates.assets, population.aggregates.consumption)

@@ -14,7 +14,7 @@ from hark_pin.economy.clearing.supply import AssetSupply, Clearing
 from hark_pin.economy.fiscal import Books, FiscalPolicy
 from hark_pin.economy.interface import Economy, Ends, HouseholdPaths, Prices, append, prepend
 from hark_pin.errors import NoEquilibriumError
-from hark_pin.households.standard.limits import calc_floors
+from hark_pin.households.limits import calc_floors
 from hark_pin.results.equilibrium import BondEquilibrium
 from hark_pin.results.steady_state import make_steady_state
 

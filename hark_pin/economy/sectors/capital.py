@@ -11,7 +11,7 @@ import pandas as pd
 
 from hark_pin._checks import as_numbers
 from hark_pin._types import Array
-from hark_pin.distribution.joint import check_income_grid
+from hark_pin.distribution.accuracy import check_income_grid
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing, Trial
 from hark_pin.economy.clearing.terms import PerWorker, Terms
 from hark_pin.economy.fiscal import PARAMETERS, Books, FiscalPolicy

@@ -33,8 +33,8 @@ from HARK.ConsumptionSaving.ConsPortfolioModel import (
 from HARK.ConsumptionSaving.ConsRepAgentModel import RepAgentConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, select_risky_solver
 
+from hark_pin._agent import Agent
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.households.model import Household
 from hark_pin.households.support import (
     AGGREGATE_RISK,

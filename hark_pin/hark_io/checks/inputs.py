@@ -10,9 +10,9 @@ import pandas as pd
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockMarkovConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_number, as_numbers, in_index_order, require_size
 from hark_pin.errors import InvalidInputError
-from hark_pin.hark_io.protocol import Agent
 
 _WHOLE = {"T_cycle": 1, "T_age": 1, "T_sim": 1, "T_retire": 0, "cycles": 0, "seed": 0}
 _NUMBERS = ("CRRA", "DiscFac", "BoroCnstArt", "Rboro", "Rsave", "PermGroFacAgg", "PopGroFac")

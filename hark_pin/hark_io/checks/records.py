@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from HARK.interpolation import LinearInterp
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import (
     NotSolvedError,
@@ -19,7 +20,6 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.checks.dependence import digest_attributes, digest_solver_inputs
 from hark_pin.hark_io.checks.family import list_further_inputs
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.read.solutions import (
     get_functions,

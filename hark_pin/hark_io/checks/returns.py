@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (
@@ -16,7 +17,6 @@ from hark_pin.hark_io.checks.dependence import (
 from hark_pin.hark_io.checks.family import (
     is_continuous,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
 )

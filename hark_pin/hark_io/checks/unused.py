@@ -10,6 +10,7 @@ from typing import Any
 
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType, init_lifecycle
 
+from hark_pin._agent import Agent
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.dependence import (
     digest,
@@ -17,7 +18,6 @@ from hark_pin.hark_io.checks.dependence import (
     list_class_names,
     list_own_names,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.splurge import has_splurge, reads_splurge, require_splurge_applied
 
 _RETIRED = {

@@ -10,6 +10,7 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.utilities import get_arg_names
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_numbers
 from hark_pin.errors import (
     HarkPinError,
@@ -23,7 +24,6 @@ from hark_pin.hark_io.checks.family import (
     list_own_steps,
     offer_compiling,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.households.model import Household
 

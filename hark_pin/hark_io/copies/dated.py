@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 
+from hark_pin._agent import Agent
+from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.errors import _collect_warnings
@@ -25,7 +26,6 @@ from hark_pin.hark_io.copies.incomes import (
     set_incomes,
 )
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import mark_retired
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.model import Household

@@ -14,6 +14,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import (
@@ -50,7 +51,6 @@ from hark_pin.hark_io.copies.constructors import (
 from hark_pin.hark_io.copies.dated import DatedAgent
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import AS_GOOD_AS_DEAD, list_last_limits, read_household
 from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.households.model import Household

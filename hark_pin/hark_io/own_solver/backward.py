@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from copy import copy
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hark_pin._agent import Agent
+from hark_pin._caching import cached_property
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
 from hark_pin.hark_io.own_solver.dating import Dating, Steps
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import list_solutions, read_continuation
-from hark_pin.hark_io.write.solutions import make_solutions
 from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.standard.backward import EulerSteps
-from hark_pin.households.standard.euler import Continuation, Dates
-from hark_pin.households.standard.sampling import straighten
+from hark_pin.models.standard.backward import EulerSteps
+from hark_pin.models.standard.euler import Continuation, Dates
+from hark_pin.models.standard.sampling import straighten
+from hark_pin.models.standard.solutions import make_solutions
 
 
 class Solutions:

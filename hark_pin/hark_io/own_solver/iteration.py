@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from hark_pin._agent import Agent
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, NoSolutionError
 from hark_pin.hark_io.checks.records import sample_choices
 from hark_pin.hark_io.checks.validation import unchecked
-from hark_pin.hark_io.protocol import Agent
 
 _MOST_CYCLES = 40_000
 _NO_CONSUMPTION = 1e-7  # in periods' incomes, at any cash

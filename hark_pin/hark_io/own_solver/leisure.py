@@ -19,9 +19,9 @@ from HARK.ConsumptionSaving.ConsLaborModel import (
 from HARK.interpolation import HARKinterpolator2D, LinearInterp
 from HARK.metric import MetricObject
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 
 
 class _LabourPlan(MetricObject):

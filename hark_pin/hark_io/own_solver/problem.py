@@ -8,12 +8,12 @@ from typing import Any, cast
 import numpy as np
 from HARK.interpolation import LinearInterp, LowerEnvelope
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.preferences import has_known_utility
 from hark_pin.hark_io.read.solutions import (
     get_floors,
@@ -27,8 +27,8 @@ from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
-from hark_pin.households.standard.movement import BudgetMovement
 from hark_pin.households.stepped.movement import ZERO_SURVIVAL
+from hark_pin.models.standard.movement import BudgetMovement
 
 # How far beside a kink the policy is read, in units of typical income.
 _BESIDE = 1e-11

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.family import list_own_steps
@@ -22,7 +23,6 @@ from hark_pin.hark_io.own_steps.draws import (
     ForbiddenGenerator,
     make_stand_ins,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.write.steps import get_markov_returns
 from hark_pin.households.stepped.movement import Route
 

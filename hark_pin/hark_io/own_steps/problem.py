@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
@@ -32,7 +33,6 @@ from hark_pin.hark_io.own_steps.probing import (
     probe,
     require_no_dates,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.preferences import has_known_utility, read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids

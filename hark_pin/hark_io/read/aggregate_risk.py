@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from hark_pin._agent import Agent
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import (
     chooses_hours,
@@ -9,7 +10,6 @@ from hark_pin.hark_io.checks.family import (
     is_plainly_solved,
     require_standard_motion,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.model import Household

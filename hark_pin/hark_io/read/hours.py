@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.pensions import get_pension
 from hark_pin.households.model import Household
 from hark_pin.households.moves import WORK, Move, Moves, stop_working

@@ -12,6 +12,7 @@ from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._caching import cached_property
 from hark_pin._checks import (
     as_count,
@@ -27,8 +28,6 @@ from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.family import chooses_hours, get_family, has_warm_glow, is_continuous
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
-from hark_pin.hark_io.protocol import Agent
-from hark_pin.hark_io.read.continuous import read_flows
 from hark_pin.hark_io.read.hours import add_hours
 from hark_pin.hark_io.read.pensions import flatten
 from hark_pin.hark_io.read.shocks import (
@@ -41,6 +40,7 @@ from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
 from hark_pin.households.model import NO_BEQUEST, Bequest, Birth, Household
 from hark_pin.households.moves import Move, Moves
+from hark_pin.models.continuous.reading import read_flows
 
 # Published transition matrices are rounded to six decimals.
 _MARKOV_SLACK = 1e-5

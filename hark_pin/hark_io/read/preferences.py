@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.hark_io.checks.dependence import get_arguments, is_own
 from hark_pin.hark_io.checks.family import chooses_hours, has_standard_preferences, has_warm_glow
-from hark_pin.hark_io.protocol import Agent
 
 # Takes a period and its outcomes.
 Bundle = Callable[[int, Mapping[str, Array]], Array]

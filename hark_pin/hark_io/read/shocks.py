@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_numbers, as_probabilities
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.protocol import Agent
 
 # The row of the transitory shock in each distribution that a solver may take.
 TRANSITORY_ROWS = {"IncShkDstn": 1, "ShockDstn": 1, "TranShkDstn": 0}

@@ -8,13 +8,13 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from HARK.interpolation import LinearInterp
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.errors import NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences
-from hark_pin.hark_io.protocol import Agent
+from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household
-from hark_pin.households.standard.euler import Continuation
-from hark_pin.households.standard.limits import calc_top_mpcs
+from hark_pin.models.standard.euler import Continuation
 
 
 def get_functions(solution: ConsumerSolution) -> list[Any]:

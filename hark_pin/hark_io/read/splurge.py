@@ -7,6 +7,7 @@ from typing import Any
 
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._checks import as_number
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (
@@ -16,7 +17,6 @@ from hark_pin.hark_io.checks.dependence import (
     list_own_methods,
     list_own_names,
 )
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 
 

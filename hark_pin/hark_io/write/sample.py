@@ -6,9 +6,9 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.distributions import DiscreteDistribution
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.simulation.run import draw_households
 
 

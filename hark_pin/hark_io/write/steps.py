@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
+from hark_pin._agent import Agent
 from hark_pin._types import Array
-from hark_pin.hark_io.protocol import Agent
 from hark_pin.hark_io.read.solutions import list_solutions
 from hark_pin.households.model import Household
 

@@ -11,7 +11,7 @@ from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.hours.labour import Labour
 from hark_pin.households.model import Policy
-from hark_pin.households.standard.arrivals import BudgetArrival
+from hark_pin.models.standard.arrivals import BudgetArrival
 
 if TYPE_CHECKING:
     from hark_pin.households.hours.movement import HoursMovement

@@ -15,11 +15,11 @@ from hark_pin.households.hours.labour import Labour
 from hark_pin.households.model import Household, Knots
 from hark_pin.households.movement import EMPLOYMENT, Law, Movement
 from hark_pin.households.moves import Holdings, Move
-from hark_pin.households.standard.lottery import NO_EXTRA_INCOME
-from hark_pin.households.standard.movement import DEGREES, BudgetMovement
 from hark_pin.households.support import CHOSEN_HOURS
 from hark_pin.households.utility import Prospects
 from hark_pin.kernels.hours import shift_landings
+from hark_pin.models.standard.lottery import NO_EXTRA_INCOME
+from hark_pin.models.standard.movement import DEGREES, BudgetMovement
 from hark_pin.numerics.cubics import find_segments
 
 _VARIABLES = {"L": "yNrm", "Lbr": "Lbr", "LbrEff": "LbrEff"}

@@ -12,13 +12,13 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.hours.labour import Labour
 from hark_pin.households.hours.movement import HoursMovement
+from hark_pin.households.limits import UnboundedDebtError
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Holdings, Move
-from hark_pin.households.standard.euler import Continuation, Dates, step_back
-from hark_pin.households.standard.limits import UnboundedDebtError
-from hark_pin.households.standard.lottery import Lottery
-from hark_pin.households.standard.problem import Problem
+from hark_pin.models.standard.euler import Continuation, Dates, step_back
+from hark_pin.models.standard.lottery import Lottery
+from hark_pin.models.standard.problem import Problem
 
 # HARK's newborns have assets of exp(-12) by default, which stands for none.
 _NEXT_TO_NOTHING = 1e-5

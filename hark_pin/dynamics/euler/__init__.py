@@ -1,1 +1,0 @@
-"""The fast path for Jacobians, from the derivative of the compiled Euler step. Private."""

@@ -1,1 +1,0 @@
-"""Economies with aggregate shocks, solved as Krusell and Smith do. Private."""

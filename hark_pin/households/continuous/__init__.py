@@ -1,1 +1,0 @@
-"""The household in continuous time. Private."""

@@ -1,1 +1,0 @@
-"""HARK's standard budget and Euler equation, compiled. Private."""

@@ -1,0 +1,1 @@
+"""One folder for each model of a household. No tool imports any of them."""

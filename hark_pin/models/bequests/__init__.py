@@ -1,0 +1,1 @@
+"""The standard budget, with a warm glow from estates."""

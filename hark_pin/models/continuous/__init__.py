@@ -1,0 +1,1 @@
+"""The consumer in continuous time."""

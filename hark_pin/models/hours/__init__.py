@@ -1,0 +1,1 @@
+"""The consumer who chooses hours."""

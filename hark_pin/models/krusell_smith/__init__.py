@@ -1,0 +1,1 @@
+"""The standard budget under aggregate risk, with capital in its state."""

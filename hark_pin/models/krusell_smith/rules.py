@@ -1,0 +1,108 @@
+"""The households' problem under a believed law of motion, and the rules that solve it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from hark_pin._types import Array
+from hark_pin.households.solver import Solver
+from hark_pin.models.krusell_smith.economy import RiskyEconomy
+from hark_pin.models.krusell_smith.start import StartingPoint
+from hark_pin.models.standard.problem import Problem
+from hark_pin.numerics.cubics import interpolate
+
+if TYPE_CHECKING:  # It is fitted to paths, which follow these rules.
+    from hark_pin.models.krusell_smith.law_of_motion import LawOfMotion
+
+# Polynomials are trusted this far beyond their nodes, in halves of the nodes' range.
+_REACH = 1.05
+
+
+def weigh_nodes(nodes: Array, points: Array) -> Array:
+    """The weights of polynomial interpolation, as ``[..., node]``."""
+    middle, half, degree = nodes.mean(), np.ptp(nodes) / 2.0 or 1.0, nodes.size - 1
+    at_points, at_nodes = (
+        chebyshev.chebvander(np.clip((x - middle) / half, -_REACH, _REACH), degree)
+        for x in (points, nodes)
+    )
+    return (at_points @ np.linalg.inv(at_nodes)).reshape(*np.shape(points), nodes.size)
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionRules:
+    """Consumption at the knots of assets, as a polynomial in log capital."""
+
+    nodes: Array
+    assets: Array  # [type, knot]
+    cons: Array  # [type, node, aggregate state, employment, knot]
+
+    def interpolate(self, capital: float, state: int) -> Array:
+        return np.tensordot(
+            weigh_nodes(self.nodes, np.log(capital)), self.cons[:, :, state], (0, 1)
+        )
+
+    def straighten(self, pieces: int = 4) -> DecisionRules:
+        """The rules on more knots, between which a simulation may take straight lines."""
+        inner = np.linspace(self.assets[:, 1:-1], self.assets[:, 2:], pieces, False, axis=-1)
+        parts = (self.assets[:, :1], inner.reshape(len(inner), -1), self.assets[:, -1:])
+        assets = np.hstack(parts)
+        cons = np.zeros((*self.cons.shape[:-1], assets.shape[1]))
+        for node in np.ndindex(*cons.shape[:-1]):
+            knots = self.assets[node[0]]
+            cons[node][1:] = interpolate(knots, knots, self.cons[node], assets[node[0], 1:])
+        return DecisionRules(self.nodes, assets, cons)
+
+
+class Forecasters:
+    """Each type as a Markov household, whose state is ``[node, z, outcome, employment]``.
+
+    A node is one of the last date's log saving, and an outcome one of today's aggregate shocks.
+    Marginal value between nodes is a polynomial, whose weights join the transition matrix.
+    """
+
+    def __init__(
+        self, economy: RiskyEconomy, start: StartingPoint, nodes: Array, tolerance: float
+    ) -> None:
+        self.economy, self.nodes = economy, nodes
+        growth, transitory, _ = economy.shocks.outcomes
+        capital, states = np.exp(nodes)[:, None, None] / growth, np.arange(len(growth))[:, None]
+        self.shape = (*capital.shape, economy.chain.jobs)
+        self.logs = np.log(economy.summarise(capital, states, transitory))
+        gross, wage = economy.calc_prices(capital, states, transitory)
+        pay = (wage * transitory)[..., None] * economy.pay[:, None]
+        self.budget = [
+            np.broadcast_to(x, self.shape).flatten()
+            for x in (gross[..., None], pay, growth[..., None])
+        ]
+        self.solvers = []
+        # The start gives each type its grid and its first guess.
+        for refinement in start.refinements:
+            policy = refinement.population.policy
+            assets, cons = (np.tile(x, (1, capital.size, 1)) for x in (policy.assets, policy.cons))
+            guess = replace(policy, assets=assets, cons=cons)
+            self.solvers.append(Solver(refinement.grid, guess, min(1e-7, 0.01 * tolerance)))
+
+    def solve(self, law: LawOfMotion) -> DecisionRules:
+        economy, chain, size = self.economy, self.economy.chain, int(np.prod(self.shape))
+        states = np.arange(len(chain.aggregate))[:, None]
+        spread = weigh_nodes(self.nodes, law.predict(self.logs, states))
+        chances = (chain.aggregate, economy.shocks.outcomes[2], chain.employment)
+        mix = np.einsum("kzsl,zy,yt,zyef->kzselytf", spread, *chances).reshape(size, size)
+        born, policies = np.full(size, 1.0 / size), []
+        for kind, solver in enumerate(self.solvers):
+            household = economy.make_household(kind, mix, born, *self.budget)
+            policies.append(solver.solve(Problem(household)))
+        cons = np.array([policy.cons.reshape(*self.shape, -1) for policy in policies])
+        assets = np.array([policy.assets[0, 0] for policy in policies])
+        return DecisionRules(self.nodes, assets, self._fit_nodes(cons))
+
+    def _fit_nodes(self, cons: Array) -> Array:
+        """Today's shocks matter only through `RiskyEconomy.summarise`, so one rule fits all."""
+        nodes, regimes, outcomes = self.logs.shape
+        weights = weigh_nodes(self.nodes, self.logs.swapaxes(0, 1).reshape(regimes, -1))
+        fit = np.linalg.pinv(weights).reshape(regimes, nodes, nodes, outcomes)
+        return np.einsum("zlks,tkzsei->tlzei", fit, cons, order="C")

@@ -1,0 +1,1 @@
+"""The budget of HARK's basic, kinked-rate and Markov consumers, on fused kernels."""

@@ -1,0 +1,76 @@
+"""The endogenous-grid step, from tomorrow's choices to today's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.moves import Holdings, Move
+from hark_pin.kernels.euler import invert_euler, make_workspace
+from hark_pin.models.standard.lottery import NO_EXTRA_INCOME, Lottery
+
+_NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 4)))
+
+
+class Continuation(NamedTuple):
+    """Tomorrow's choices at the knots ``[state, knot]``, and the slope of consumption beyond."""
+
+    assets: Array
+    cons: Array
+    top_mpc: Array
+
+    @classmethod
+    def of(cls, policy: Policy, period: int | slice | Array) -> Continuation:
+        return cls(policy.assets[period], policy.cons[period], policy.top_mpc[period])
+
+    @classmethod
+    def eating_everything(cls, states: int) -> Continuation:
+        cons = np.tile([0.0, 1.0, 1e3, 1e9], (states, 1))
+        return cls(np.zeros(cons.shape), cons, np.ones(states))
+
+    def select(self, entry: int | None) -> Continuation:
+        """One entry of a first axis; or with ``None``, the same with such an axis."""
+        return Continuation(self.assets[entry], self.cons[entry], self.top_mpc[entry])
+
+
+class Dates(NamedTuple):
+    """The parameters at the date of a choice, and at the next."""
+
+    today: Household
+    tomorrow: Household
+
+
+def step_back(
+    held: Holdings,
+    move: Move,
+    crra: float,
+    ahead: Continuation,
+    derivative: Lottery | None = None,
+    extra_income: Array = NO_EXTRA_INCOME,
+) -> tuple[Array, Array]:
+    """Today's consumption knots. The first is the penniless end of the constrained segment.
+
+    It fills in any ``derivative`` in tomorrow's consumption, and also gives the scale of its rows.
+    """
+    stack, points = move.stacked, held.assets.shape[1]
+    shocks = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
+    filled = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
+    out = np.empty((2, len(move.mix), points))
+    room = make_workspace(points, ahead.cons.shape[1])
+    sources = held.assets[None], held.exposure[None]
+    invert_euler(
+        *sources, *shocks, extra_income, *ahead.select(None), *filled, out[:1], out[1], *room
+    )
+    return out[0], out[1]
+
+
+def step_each_back(
+    dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
+) -> None:
+    """`step_back` for several moves, with a first axis on every array; the last is taken first."""
+    shocks = (*stack.budget, stack.prob, stack.mix, stack.discount, dates.today.crra)
+    room = (np.empty(out.shape[1:]), *make_workspace(out.shape[2], ahead.cons.shape[2]))
+    invert_euler(*held, *shocks, NO_EXTRA_INCOME, *ahead, *_NO_DERIVATIVE, out, *room)

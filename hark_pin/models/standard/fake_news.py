@@ -1,0 +1,260 @@
+"""A compiled household's response to news, from the derivative of its Euler step.
+
+Ages are taken in stages from the oldest, so that memory does not grow with the length of life.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from hark_pin._progress import tick
+from hark_pin._types import Array
+from hark_pin.dynamics.expectations import (
+    Expectations,
+    expect_outputs,
+    iterate_expectations,
+    split_into_stages,
+)
+from hark_pin.dynamics.shocks import STEP, Perturbation
+from hark_pin.dynamics.steps import Timeline
+from hark_pin.households.dates import Group
+from hark_pin.households.model import Household, compress_rows
+from hark_pin.kernels.news import DIAGONALS, apply_shifts
+from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
+from hark_pin.models.standard.backward import EulerSteps
+from hark_pin.models.standard.movement import BudgetMovement
+from hark_pin.models.standard.problem import Problem
+from hark_pin.numerics.sampling import fill_sequence
+
+_DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
+_LEAD_TOLERANCE = 1e-5
+_ROUNDING = 1e-14
+
+
+class EulerNews:
+    """The response at each date to news of a change, if all expect it for one date only.
+
+    The outputs are consumption, without any splurge; assets; and ``further`` ones, which must be
+    among the movement's ``on_arrival``.
+    """
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        shocks: Sequence[Perturbation],
+        horizon: int,
+        further: Sequence[str],
+    ) -> None:
+        self.timeline, self.shocks, self.horizon, self.further = timeline, shocks, horizon, further
+        # Those who stay in the youngest stage for another date need not be told apart.
+        self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
+        self.news = np.zeros((len(shocks), 2 + len(further), horizon, horizon))
+        self.policy = timeline.population.policy
+        planner = replace(timeline.household, splurge=0.0)
+        demography = timeline.demography.reprice(planner, self.policy.top_mpc)
+        self.problem = cast(Problem, timeline.problem)
+        self.movement = self.problem.make_movement(demography, self.policy)
+        self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
+
+    def add_up(self) -> Array:
+        timeline, later = self.timeline, None
+        for shock in self.shocks:
+            require_slope(timeline, shock)
+        impacts, heads, at_once = zip(*map(self._respond_on_impact, self.shocks))
+        self.news[:, 2:, 0, 0] = at_once
+        stages = zip(
+            self._iterate_outlooks(),
+            iterate_changes(
+                timeline,
+                EulerSteps(self.problem, self.policy),
+                self.shocks,
+                self.horizon,
+            ),
+        )
+        for (ages, outlook), responses in stages:
+            knot_shifts = self._respond_to_knots(ages)
+            later = outlook if timeline.household.max_age is None else later
+            for news, impact, changes in zip(self.news, impacts, responses):
+                dates = outlook.dates
+                news[:, :dates, :1] += outlook.apply(impact[ages].sum(axis=0).reshape(-1, 1))
+                self._add_choices(news[:, :dates], ages, changes, knot_shifts, outlook)
+                if later is not None and changes.floors.any():
+                    self._add_departures(news, ages, changes.floors, later)
+            later = outlook
+        for news, change in zip(self.news, heads):
+            self._add_births(news, change, outlook)
+        return self.news
+
+    def _iterate_outlooks(self) -> Iterator[tuple[slice, Expectations]]:
+        timeline, policy, movement = self.timeline, self.policy, self.movement
+        if timeline.household.cycles == 0 and not movement.on_arrival:
+            dates = min(timeline.household.max_age or self.horizon, self.horizon)
+            if (whole := _follow_budget(movement, dates)) is not None:
+                return split_into_stages(timeline, whole, self.horizon)
+        first = [policy.cons, policy.assets, *expect_outputs(movement, self.further)]
+        stages = iterate_expectations(timeline, np.array(first), self.horizon)
+        return ((ages, _DelayedExpectations(x.values)) for ages, x in stages)
+
+    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array, Array]:
+        """The changes in the mass, the heads and the further outputs, under the resting policy."""
+        timeline = self.timeline
+
+        def step(side: Household) -> tuple[Array, ...]:
+            after, totals = self.movement.advance(side, self.resting, self.further)
+            resources = np.array([totals["L"], self.movement.calc_resources(side, self.resting)])
+            return after.mass, after.heads, resources, np.array([totals[x] for x in self.further])
+
+        mass, heads, resources, further = shock.differentiate(step)
+        if timeline.ages == 1:
+            self._restore_cash(mass[0], resources.sum(), abs(shock.width))
+        return mass, heads, further
+
+    def _restore_cash(self, change: Array, resources: float, width: float) -> None:
+        """Rounding the fortunes of a heavy tail can lose more cash than a weak shock brings."""
+        cash = self.policy.cash[0]
+        held = np.abs(self.resting.mass[0] * cash)
+        lost = resources - (change * cash).sum()
+        if abs(lost) * width < _ROUNDING * held.sum():
+            state = held[:, -1].argmax()
+            change[state, -2:] += lost / (cash[state, -1] - cash[state, -2]) * np.array([-1.0, 1.0])
+
+    def _add_choices(
+        self,
+        news: Array,
+        ages: slice,
+        changes: Changes,
+        knot_shifts: tuple[Array, Array],
+        outlook: Expectations,
+    ) -> None:
+        """Knots move with choices, so both the values at them and the mass on them change."""
+        mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
+        cash, (shifts, on_arrival) = changes.cons.reshape(leads, -1), knot_shifts
+        if changes.floors.any():
+            assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
+            news[:, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
+            cash = cash + assets
+
+        def respond(dates: Array) -> Array:
+            """Each lead's response meets the budget, so any mixture of them does."""
+            responses = []
+            for first in range(0, dates.size, _DATES_AT_ONCE):
+                moves = cash[dates[first : first + _DATES_AT_ONCE]]
+                apply_shifts(shifts, moves, moved := np.zeros(moves.shape))
+                responses.append(outlook.apply(moved.T))
+                responses[-1][0, 0] += moves @ mass
+                responses[-1][2:, 0] += on_arrival @ moves.T
+                tick()
+            return np.concatenate(responses, axis=-1)
+
+        # In a life cycle, any one age may stand out.
+        if self.timeline.household.cycles == 0 and leads > _DATES_AT_ONCE:
+            news[:, :, :leads] += fill_sequence(respond, leads, _LEAD_TOLERANCE)
+        else:
+            news[:, :, :leads] += respond(np.arange(leads))
+
+    def _follow_floor(self, age: int) -> Array:
+        """How far each knot moves with its state's floor."""
+        assets = self.policy.assets[self.timeline.get_period(age)]
+        if self.timeline.household.debt_spread and assets[:, 0].max() < 0.0:
+            return np.minimum(assets, 0.0) / assets[:, :1]
+        return np.ones(assets.shape)
+
+    def _add_departures(self, news: Array, ages: slice, floors: Array, later: Expectations) -> None:
+        """Households on knots that moved with the floor also start the next date elsewhere."""
+        timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
+        following = ages.stop % timeline.ages
+        group = self._list_arrivals(slice(following, following + 1))[-1]
+        mass = self.resting.mass[ages].sum(axis=0)
+        resting = self.policy.assets[period]
+        # A step grows with the knot's height, or rounding would swallow it among the rich.
+        steps, sides = STEP * np.maximum(resting - resting[:, :1], 1.0), []
+        by_state = np.eye(len(mass))[..., None] * mass / (2.0 * steps)
+        for sign in (-1.0, 1.0):
+            assets = resting + sign * steps * self._follow_floor(age)
+            sources = compress_rows(assets, self.policy.exposure[period])
+            sides.append(self.movement.push(group._replace(sources=sources, leaving=by_state)))
+        moved = (sides[1] - sides[0]).reshape(len(mass), -1).T
+        response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
+        news[:, 1 : 1 + response.shape[1], : len(floors)] += response
+
+    def _add_births(self, news: Array, heads: Array, outlook: Expectations) -> None:
+        """A shift of heads between states changes later deaths, and so later births."""
+        timeline, household = self.timeline, self.timeline.household
+        all_alike = np.ptp(household.moves[0].survival) == 0.0
+        if all_alike or self.resting.births is not None or not heads.any():
+            return
+        births = np.zeros(self.horizon)
+        for date in range(1, self.horizon):
+            heads, births[date] = timeline.demography.step_heads(household, heads, None)
+        newborns = self.movement.make_newborns(household, 1.0)
+        lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
+        lives[2:, 0] = [self.movement.add_up_on_arrival(newborns, x) for x in self.further]
+        news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
+
+    def _list_arrivals(self, ages: slice) -> list[Group]:
+        """The groups that reach some ages, each as if it reached the first of them."""
+        arrivals = []
+        for group in self.groups:
+            first, last = (max(age - group.first_age, 0) for age in (ages.start, ages.stop))
+            if first < min(last, len(group.leaving)):
+                leaving = group.leaving[first:last].sum(axis=0, keepdims=True)
+                arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
+        return arrivals
+
+    def _respond_to_knots(self, ages: slice) -> tuple[Array, Array]:
+        """How the mass, for `apply_shifts`, and the further outputs move with cash at knots."""
+        shape = self.policy.cons.shape[1:]
+        shifts, on_arrival = np.zeros((*shape, DIAGONALS)), np.zeros((len(self.further), *shape))
+        for group in self._list_arrivals(ages):
+            on_arrival += self.movement.respond_to_knots(group, self.further, shifts)
+        return shifts.reshape(-1, DIAGONALS), on_arrival.reshape(-1, math.prod(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class _DelayedExpectations(Expectations):
+    """After the first two, the outputs are those of the next arrival, and so a date later."""
+
+    def apply(self, masses: Array) -> Array:
+        out = super().apply(masses)
+        out[2:, 1:] = out[2:, :-1].copy()
+        out[2:, 0] = 0.0
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class _BudgetExpectations(Expectations):
+    """With one return for all, the budget gives consumption from assets, for half the work."""
+
+    cons: Array  # today's
+    gross: float
+    earnings: Array  # [date, state], from tomorrow on
+
+    def apply(self, masses: Array) -> Array:
+        out = np.empty((2, self.dates, masses.shape[1]))
+        cons, assets = out
+        np.matmul(self.values[0], masses, out=assets)
+        by_state = masses.reshape(self.earnings.shape[1], -1, masses.shape[1]).sum(axis=1)
+        cons[0] = self.cons @ masses
+        earned = self.earnings[: self.dates - 1] @ by_state
+        cons[1:] = self.gross * assets[:-1] + earned - assets[1:]
+        return out
+
+
+def _follow_budget(movement: BudgetMovement, dates: int) -> Expectations | None:
+    """For a period that repeats, unless returns differ between households."""
+    policy, move = movement.policy, movement.household.moves[0]
+    mix, factor = movement.weigh(0, 1.0)
+    returns = mix @ (factor * move.gross[:, None] / move.growth).sum(axis=1)
+    if np.ptp(returns) > 1e-14 or move.excess.any():
+        return None
+    assets = movement.make_operator(0, 1.0).pull_repeatedly(policy.assets[0], dates)
+    earnings, staying = (mix @ (factor * move.income).sum(axis=1))[None], mix * factor.sum(axis=1)
+    while len(earnings) < dates:
+        earnings, staying = np.concatenate([earnings, earnings @ staying.T]), staying @ staying
+    values = assets.reshape(1, dates, -1)
+    return _BudgetExpectations(values, policy.cons[0].ravel(), returns[0], earnings)

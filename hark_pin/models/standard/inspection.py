@@ -1,0 +1,96 @@
+"""How well a policy and its grid serve the households who follow them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hark_pin._types import Array
+from hark_pin.errors import NoSteadyStateError
+from hark_pin.households.model import Household, Policy
+from hark_pin.households.movement import Inspection, Law, Movement
+from hark_pin.households.moves import Holdings, Move
+from hark_pin.models.standard.euler import Continuation, Dates
+from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
+
+_MOST_BUDGET_GAP = 1e-5
+Steps = Callable[[Dates, Holdings, Move, Continuation, Array], None]
+
+
+def inspect_policy(movement: Movement, steps: Steps, law: Law, top_is_given: bool) -> Inspection:
+    """``steps`` are those of the Euler equation, if the policy is meant to solve one."""
+    policy, household = movement.get_policy(), movement.household
+    _require_feasible(movement, policy, law)
+    mass = movement.demography.calc_level(1.0) * law.mass
+    held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
+    at_top = (held * above).sum(axis=-1)
+    # A top that the model chose moves out with the grid, and so shows in the grid's error.
+    is_fixed = top_is_given or math.isfinite(policy.solved_up_to)
+    missed = _sum_euler_errors(household, steps, policy, mass) if policy.solves_euler else None
+    return Inspection(held.sum(), at_top.sum(), is_fixed * (at_top * curvature).sum(), missed)
+
+
+def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
+    """Cash must add up; it does not if someone arrives below the borrowing limit."""
+    household, level = movement.household, movement.demography.calc_level(1.0)
+    incomes = household.moves.stack.income
+    lowest = min(policy.assets.min(), household.birth.assets.min(), incomes.min())
+    if policy.assets[..., 0].max() <= 0.0 <= lowest:
+        return
+    income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
+    earnings = income * movement.demography.calc_mean_earnings()
+    if "L" not in movement.exogenous:
+        earnings = level * movement.add_up(law, "yNrm").sum()
+    gap = cash - earnings - movement.calc_capital_income(law)
+    if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
+        raise NoSteadyStateError(
+            "Some households start a period with less cash than their borrowing limit allows, by "
+            f"{gap / earnings:.3g} of mean income; HARK's simulation gives NaN there. Tighten "
+            "BoroCnstArt, or raise the newborns' assets."
+        )
+
+
+def _find_top(policy: Policy) -> tuple[Array, Array]:
+    """Which knots are at or beyond a grid's top, and how far from linear the policy still is."""
+    spare = policy.assets - policy.assets[..., :1]
+    above = spare >= np.minimum(spare[..., -2:-1], policy.solved_up_to)
+    top = above.argmax(axis=-1)[..., None]
+    average = np.take_along_axis(policy.cons / np.maximum(policy.cons + spare, 1e-300), top, -1)
+    return above, np.abs(1.0 - policy.top_mpc / average[..., 0])
+
+
+def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
+    """What goes with some assets in each of some segments, by Newton's steps on its cubic."""
+    terms = fit_cubics(policy.cash, policy.assets, policy.assets)[(*segments, slice(None))]
+    distance = np.diff(policy.cash, append=policy.cash[..., -1:])[segments] / 2.0
+    for _ in range(2):
+        slope = differentiate_cubics(terms, distance)
+        distance += (assets - evaluate_cubics(terms, distance)) / np.where(
+            slope > 0.0, slope, np.inf
+        )
+    return policy.cash[segments] + distance - assets
+
+
+def _sum_euler_errors(household: Household, steps: Steps, policy: Policy, mass: Array) -> float:
+    """Relative errors in consumption midway between knots, weighted by permanent income."""
+    # Over many periods, every fifth segment tells as much; with many shocks, fewer still must do.
+    stride = 1 if household.periods < 10 else 5 if household.moves.outcomes < 5000 else 15
+    lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
+    assets, exposure, mass = (
+        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)
+    )
+    cons = _find_consumption(policy, lower, assets)
+    # The last period of a life looks ahead to the terminal solution, which is not in the policy.
+    periods = household.periods - (household.cycles > 0)
+    ahead = Continuation.of(policy, np.arange(1, periods + 1) % household.periods)
+    # A step's first point is the limit.
+    parts = ((policy.assets, assets), (policy.exposure, exposure), (policy.cons, cons))
+    points, exposed, exact = (np.concatenate([x[..., :1], y], axis=-1) for x, y in parts)
+    held, stack = Holdings(points, exposed), household.beliefs.stack
+    steps(Dates(household, household), held, stack, ahead, exact[:periods])
+    exact = exact[..., 1:]
+    free = (policy.assets[upper] > policy.assets[lower]) & (cons > 0.0)
+    return stride * float(np.abs(mass[free] * (exact[free] / cons[free] - 1.0)).sum())

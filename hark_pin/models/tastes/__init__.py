@@ -1,0 +1,1 @@
+"""The consumer with shocks to tastes."""
