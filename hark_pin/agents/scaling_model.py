@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,9 +31,10 @@ from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Move, Moves
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.households.stepped.movement import Motion, Route, SteppedMovement
 from hark_pin.households.support import GIVEN_RULE
-from hark_pin.numerics.product_grids import Branches, Space
+from hark_pin.households.tables.at_rest import TableMovement
+from hark_pin.households.tables.steps import RouteOutcomes, Steps, stack_routes
+from hark_pin.numerics.product_grids import Branches, Routes, Space
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.statistics.moments import measure_aggregate
 
@@ -133,7 +133,7 @@ class _GivenGrids(HouseholdProblem):
 
     advice = "Use finer grids, most of all where the households are."
     offset = 0
-    branches: dict[int | None, Branches]  # by the age that is left, or None for birth
+    branches: dict[int | None, RouteOutcomes]  # by the age that is left, or None for birth
 
     def __init__(self, model: ScalingModel) -> None:
         self.grids, self.step = given_model.read_grids(model.grids), model.step
@@ -151,7 +151,9 @@ class _GivenGrids(HouseholdProblem):
 
     def explore(self) -> None:
         """Take the step from every point, and see from it which states are discrete."""
-        self.whole, self.branches = Space(self.grids), {None: self.birth}
+        *others, last = self.grids
+        self.whole = Space(last, self.grids[last], {name: self.grids[name] for name in others})
+        self.branches = {None: self.birth}
         for age in range(self.household.moving_periods):
             shocks = self.shocks | {"PermShk": self.growth[age] * self.shocks["PermShk"]}
             self.branches[age] = given_model.take_step(
@@ -180,13 +182,12 @@ class _GivenGrids(HouseholdProblem):
         stride = FIRST_COUNT // grid.count
         order = sorted(self.grids, key=lambda name: name == self.main)
         kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
-        space = Space({name: self.grids[name][kept[name]] for name in order}, self.discrete)
-        numbers = Space(kept).points
+        others = {name: self.grids[name][kept[name]] for name in order}
+        knots = np.tile(others.pop(self.main), (self.household.periods, 1, 1))
+        numbers = Space(self.main, kept.pop(self.main), kept).points
         points = np.ravel_multi_index([numbers[name] for name in self.grids], self.whole.shape)
-        step, names = partial(_select_branches, self.branches, points), tuple(self.birth.outcomes)
-        spaces = [[space]] * self.household.periods
-        motion = Motion(step, spaces, "ScalingModel", GIVEN_RULE, dict.fromkeys(names, 1))
-        movement = SteppedMovement(demography, motion)
+        steps, names = _GivenSteps(self.branches, points), tuple(self.birth.outcomes)
+        movement = TableMovement(demography, steps, Space(self.main, knots, others, self.discrete))
         levels = movement.levels = {given_model.name_level(name): name for name in names}
         found = {x: levels.get(f"{x.lower()}Lvl", "") for x in "CM"}
         movement.aggregated = found | {"A": levels.get("aLvl", self.main)}
@@ -222,13 +223,22 @@ class _GivenGrids(HouseholdProblem):
         return found
 
 
-def _select_branches(
-    known: Mapping[int | None, Branches], points: Array, route: Route, *_: object
-) -> Branches:
-    branches = known[route[0]]
-    if route[0] is None:
-        return branches
-    return replace(branches, outcomes={x: y[:, points] for x, y in branches.outcomes.items()})
+class _GivenSteps(Steps):
+    """The steps that have been taken from all of the user's points, at some of those."""
+
+    name, limitation = "ScalingModel", GIVEN_RULE
+
+    def __init__(self, known: Mapping[int | None, RouteOutcomes], chosen: Array) -> None:
+        self.known, self.chosen = known, chosen
+        self.degrees = dict.fromkeys(known[None].outcomes, 1)
+
+    def take(
+        self, left: int | None, routes: Routes, points: Mapping[str, Array], extra_cash: float = 0.0
+    ) -> Branches:
+        part = self.known[left]
+        if left is not None:
+            part = part._replace(outcomes={x: y[:, self.chosen] for x, y in part.outcomes.items()})
+        return stack_routes(routes, points, [part])
 
 
 def _require_finite_income(household: Household) -> None:
@@ -252,7 +262,7 @@ def _read_functions(model: ScalingModel, grids: Arrays) -> dict[str, Callable[..
     return functions
 
 
-def _make_lives(survival: Array, prob: Array, growth: Array, newborns: Branches) -> Household:
+def _make_lives(survival: Array, prob: Array, growth: Array, newborns: RouteOutcomes) -> Household:
     """A household that has only deaths and permanent income. ``growth`` is ``[age, atom]``."""
     zero, one = np.zeros(1), np.ones(1)
 

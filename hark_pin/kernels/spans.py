@@ -111,7 +111,7 @@ def factor(
             left = min(left, band_first[r])
         for r in range(top, bottom):
             source, i = (r % states, r // states) if joined else (r // count, r % count)
-            row, origin = source if rows > 1 else 0, r - top - left * ROWS
+            row, origin = source % rows, r - top - left * ROWS
             block[origin + r * ROWS] += shift
             for to in range(0 if joined else source, states if joined else source + 1):
                 scale = mix[source, to] * row_scale[source, i]
@@ -147,7 +147,7 @@ def pull(
                         else:
                             total = dot(data, at, ahead, knot, size)
                         expected[i] = total + expected[i] if layer else total
-            for source in range(0 if rows == 1 else row, states if rows == 1 else row + 1):
+            for source in range(row, states, rows):
                 behind, scales = out[k, source], row_scale[source]
                 for to in range(states):
                     chance, expected = mix[source, to], room[to]
@@ -166,9 +166,9 @@ def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> Non
             for to in range(states):
                 for i in range(count):
                     leaving[i] = 0.0
-                for source in range(states):
+                for source in range(row, states, rows):
                     scale, behind = mix[source, to], out[k - 1, source]
-                    if scale != 0.0 and (rows == 1 or source == row):
+                    if scale != 0.0:
                         for i in range(count):
                             leaving[i] += scale * behind[i]
                 ahead = out[k, to]

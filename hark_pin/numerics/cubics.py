@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import boxcox
 
 from hark_pin._types import Array
 from hark_pin.kernels import cubics
@@ -45,3 +46,18 @@ def interpolate(cash: Array, assets: Array, values: Array, points: Array) -> Arr
     """Values at the knots of one period and state, at other levels of cash."""
     segment, distance = find_segments(cash, points)
     return evaluate_cubics(fit_cubics(cash, assets, values)[segment], distance)
+
+
+def follow_top(weights: Array, landings: Array, knots: Array, degree: float) -> None:
+    """Make a lottery's weights above the top keep two powers: ``degree``, and the one below.
+
+    A moment's future then has its exact Pareto growth, however much of it lies out there.
+    """
+
+    def raise_to_powers(values: Array) -> Array:
+        x = (values - knots[0]) / (knots[-1] - knots[0])
+        return np.array([np.ones(x.size), boxcox(x, degree - 1.0), boxcox(x, degree)])
+
+    if (beyond := landings > knots[-1]).any():
+        last = np.linalg.solve(raise_to_powers(knots[-3:]), raise_to_powers(landings[beyond]))
+        weights[beyond] = np.pad(last.T, ((0, 0), (1, 0)))

@@ -52,7 +52,10 @@ class Atoms:
     """Points that are true atoms, such as the newborns' assets, in the form of `AssetIntervals`."""
 
     def __init__(self, assets: Array) -> None:
-        self.edges = np.repeat(assets, 2)
+        self.edges, self.size = np.repeat(assets, 2), 2 * assets.size
+
+    def interpolate(self, values: Array) -> Array:
+        return np.repeat(values, 2, axis=-1)
 
     def spread(self, mass: Array) -> Array:
         return np.column_stack([mass, np.zeros(mass.size)]).ravel()[:-1]
@@ -77,12 +80,17 @@ def _integrate_weights(assets: Array) -> Array:
 
 
 class Lines:
-    """`AssetIntervals` along the main axis of a space, line after line, with no mass between."""
+    """`AssetIntervals` along the main axis of a space, line after line, with no mass between.
 
-    def __init__(self, space: Space, pieces: int) -> None:
-        knots = space.grids[space.main].astype(float)
+    If it ``has_limit``, the mass at the first knot is a true atom.
+    """
+
+    def __init__(self, space: Space, pieces: int, has_limit: bool) -> None:
+        knots = space.knots.astype(float)
         is_smooth = space.main not in space.discrete and knots.size >= 4
-        self._intervals = AssetIntervals(knots, pieces) if is_smooth else Atoms(knots)
+        self._repeated = int(has_limit and is_smooth)
+        padded = np.append(knots[: self._repeated], knots)
+        self._intervals = AssetIntervals(padded, pieces) if is_smooth else Atoms(knots)
         place = np.interp(self._intervals.edges, knots, np.arange(knots.size))
         below = np.minimum(place.astype(int), knots.size - 2)
         starts = np.arange(0, space.size, knots.size)[:, None]
@@ -90,12 +98,12 @@ class Lines:
         self._length, self.size = knots.size, self._below.size
 
     def spread(self, mass: Array) -> Array:
-        lines = mass.reshape(-1, self._length)
+        lines = np.pad(mass.reshape(-1, self._length), ((0, 0), (self._repeated, 0)))
         return np.concatenate([np.append(self._intervals.spread(line), 0.0) for line in lines])[:-1]
 
     def interpolate(self, values: Array) -> Array:
-        """Values ``[atom, point]`` at the edges."""
-        if values.shape[1] == 1:
+        """Values ``[..., point]`` at the edges."""
+        if values.shape[-1] == 1:
             return values
-        low = values[:, self._below]
-        return low + self._share * (values[:, self._below + 1] - low)
+        low = values[..., self._below]
+        return low + self._share * (values[..., self._below + 1] - low)

@@ -27,7 +27,10 @@ class Spans:
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """The transition operator, on arrays ``[state, knot]``. Only pulls use ``row_scale``."""
+    """The transition operator, on arrays ``[state, knot]``. Only pulls use ``row_scale``.
+
+    A state's row is its number modulo that of the rows, so one row may serve all states.
+    """
 
     spans: Spans
     data: Array
@@ -58,7 +61,7 @@ class Operator:
             return pulled.reshape(values.shape)
         out = np.zeros((len(columns), len(self.mix), count))
         for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
-            sources = slice(None) if rows == 1 else slice(row, row + 1)
+            sources = slice(row, None, rows)
             out[:, sources] += self.mix[sources, to, None] * (block @ columns[:, to].T).T[:, None]
         return (out * self.row_scale).reshape(*values.shape[:-2], len(self.mix), count)
 

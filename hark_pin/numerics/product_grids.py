@@ -1,10 +1,11 @@
-"""Fill the transition operator from any law of motion on a product of grids."""
+"""Fill the transition operator from a table of where one step leads, on a product of grids."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,8 @@ from scipy import sparse
 from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
-from hark_pin.kernels import lottery, product
+from hark_pin.kernels import product
+from hark_pin.numerics.cubics import follow_top
 from hark_pin.numerics.operator import Operator, Spans
 
 FEWER_POINTS = "use fewer grid points, states or shocks"
@@ -22,18 +24,30 @@ _MOST_CUBIC_AXES = 2
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The grids of the states. The last is the main one, along which knots are numbered first."""
+    """The grids of the states. Points are numbered along the main one first.
 
-    grids: Mapping[str, Array]
+    Its ``knots`` are ``[period, exogenous state, knot]``, and indexing drops the first axis.
+    """
+
+    main: str
+    knots: Array
+    others: Mapping[str, Array] = field(default_factory=dict)
     discrete: frozenset[str] = frozenset()
+    amounts: frozenset[str] = frozenset()  # the others that are in the units of the main one
+
+    def __getitem__(self, entry: Any) -> Space:
+        return self.with_knots(self.knots[entry])
+
+    def with_knots(self, knots: Array) -> Space:
+        return Space(self.main, knots, self.others, self.discrete, self.amounts)
 
     @property
-    def main(self) -> str:
-        return list(self.grids)[-1]
+    def grids(self) -> dict[str, Array]:
+        return {**self.others, self.main: self.knots}
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(grid.size for grid in self.grids.values())
+        return tuple(grid.shape[-1] for grid in self.grids.values())
 
     @property
     def size(self) -> int:
@@ -41,105 +55,210 @@ class Space:
 
     @cached_property
     def points(self) -> dict[str, Array]:
-        meshes = np.meshgrid(*self.grids.values(), indexing="ij")
-        return {name: mesh.ravel() for name, mesh in zip(self.grids, meshes)}
+        """Each state at ``[..., point]``."""
+        if not self.others:
+            return {self.main: self.knots}
+        *others, _ = np.meshgrid(*self.others.values(), np.empty(self.shape[-1]), indexing="ij")
+        main = np.tile(self.knots, self.size // self.shape[-1])
+        found = {
+            name: np.broadcast_to(x.ravel(), main.shape) for name, x in zip(self.others, others)
+        }
+        return found | {self.main: main}
 
     def find_outside(self, name: str, values: Array, open_top: bool) -> Array:
-        """Which values of a state leave its grid. The main one may have an open top."""
-        grid = self.grids[name]
-        slack = 1e-6 * float(np.diff(grid).max() if grid.size < 3 else grid[2] - grid[0])
-        top = np.inf if open_top and name == self.main else grid[-1] + slack
-        return (values < grid[0] - slack) | (values > top)
+        """Which ``values[..., atom, point]`` leave their grid. The main may have an open top."""
+        grid = self.grids[name][..., None, :]
+        slack = 1e-6 * np.ptp(grid[..., :3], axis=-1, keepdims=True)
+        top = np.inf if open_top and name == self.main else grid[..., -1:] + slack
+        return (values < grid[..., :1] - slack) | (values > top)
 
-    def with_main(self, knots: Array) -> Space:
-        return replace(self, grids={**self.grids, self.main: knots})
+    def list_assets(self, periods: Array) -> Array:
+        return self.points[self.main][periods]
 
-    def locate(self, outcomes: Mapping[str, Array], capped: bool) -> tuple[Array, Array]:
-        """The lottery along each axis. Unless ``capped``, the main one extends beyond its top."""
-        shape = (len(self.grids), *np.broadcast_shapes(*(outcomes[x].shape for x in self.grids)))
-        require_memory(36.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
-        index, weight = np.empty(shape, dtype=np.int32), np.empty((*shape, 4))
-        is_cubic = len(self.grids) - len(self.discrete) <= _MOST_CUBIC_AXES
-        one, zero, nothing = np.ones((1, 1)), np.zeros((1, 1)), np.empty((0, 0, 0, 0))
-        for axis, (name, grid) in enumerate(self.grids.items()):
-            values = np.array(np.broadcast_to(outcomes[name], shape[1:]), float, order="C")
-            values, knots = values.reshape(1, -1), grid.astype(float)[None]
-            spacing = knots if is_cubic and name not in self.discrete else np.zeros(knots.shape)
-            unchanged = (np.zeros(values.shape), one[0], zero, one, zero, nothing, one)
-            found = index[axis].reshape(1, 1, 1, -1), weight[axis].reshape(1, 1, 1, -1, 4)
-            lottery.locate(values, *unchanged, knots, spacing, capped or name != self.main, *found)
-        return index, weight
+    def scale(self, factor: float) -> Space:
+        others = {
+            name: factor * x if name in self.amounts else x for name, x in self.others.items()
+        }
+        return replace(self, knots=factor * self.knots, others=others)
+
+
+class Routes(NamedTuple):
+    """Pairs of an exogenous state that is left and one that is entered.
+
+    If they are ``shared``, all that are left have the same points and outcomes, and one stands for
+    them all.
+    """
+
+    rows: Array
+    to: Array
+    shared: bool = False
+
+    @classmethod
+    def of(cls, mix: Array, shared: bool) -> Routes:
+        rows, to = np.nonzero(mix.any(axis=0, keepdims=True) if shared else mix)
+        return cls(rows.copy(), to.copy(), shared)
+
+    def weigh(self, chances: Array) -> Array:
+        """From ``[from, to]`` to ``[route, from]``."""
+        by_route = chances.T[self.to]
+        return by_route if self.shared else by_route * np.eye(len(chances))[self.rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """What befalls the households at some points, for each atom of their shocks."""
+    """What befalls the households at some points, on each route and for each atom of its shocks."""
 
-    prob: Array
+    routes: Routes
+    points: Mapping[str, Array]  # [route, point]
+    prob: Array  # [route, atom]
     growth: Array  # of permanent income
-    outcomes: dict[str, Array]  # [atom, point], or [atom, 1] if the point makes no difference
+    outcomes: dict[str, Array]  # [route, atom, point], with one column if the point does not matter
 
+    def pick(self, route: int) -> Branches:
+        own, (rows, to, shared) = slice(route, route + 1), self.routes
+        points, outcomes = ({x: y[own] for x, y in z.items()} for z in (self.points, self.outcomes))
+        routes = Routes(rows[own], to[own], shared)
+        return Branches(routes, points, self.prob[own], self.growth[own], outcomes)
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """The spans from one space to another. Atoms with the same growth are summed already."""
+    def weigh_atoms(self, power: complex, trend: float = 1.0) -> Array:
+        return self.prob * (self.growth / trend) ** power
 
-    first: Array  # [layer, point]
-    lengths: Array
-    growth: Array  # [group]
-    data: Array  # [group, entry]
-
-    @classmethod
-    def gather(cls, branches: Branches, space: Space, capped: bool) -> Block:
-        index, weight = space.locate(branches.outcomes, capped)
-        *others, length = space.shape
-        strides = np.array([math.prod(others[n + 1 :]) for n in range(len(others))], dtype=np.int64)
-        lottery, lines = (index, weight, strides, length), math.prod(others)
-        reached = math.prod(int(np.count_nonzero(x, axis=-1).max()) for x in weight[:-1])
-        shape = (min(lines, reached * branches.prob.size), index.shape[2])
-        require_memory(40.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
-        first, end = np.zeros((2, *shape), dtype=np.int64)
-        product.measure(*lottery, first, end, np.zeros(lines, dtype=np.int64))
-        used = end.any(axis=1)
-        first, lengths = first[used], end[used] - first[used]
-        # An empty span stands beside the first, so that it widens no band.
-        first = np.where(lengths > 0, first, first[0])
-        growth, group = np.unique(branches.growth.round(13), return_inverse=True)
-        start = np.append(0, lengths.cumsum())
-        size = 8.0 * (growth.size + 4) * start[-1]
-        require_memory(size, "The transition operator", FEWER_POINTS)
-        data, scratch = np.zeros((growth.size, start[-1])), np.zeros(lines, dtype=np.int64)
-        product.fill(*lottery, branches.prob, group, first, start, scratch, data)
-        return cls(first, lengths, growth, data)
-
-    def weigh(self, power: complex, trend: float) -> Array:
-        factor = (self.growth / trend) ** power
-        if np.iscomplexobj(factor):  # A mixed product would copy the data as complex numbers.
-            return factor.real @ self.data + 1j * (factor.imag @ self.data)
-        return factor @ self.data
-
-    def to_sparse(self, power: complex, trend: float, size: int) -> sparse.coo_array:
-        """Where a unit of ``p**power`` at each point (column) lands (row)."""
-        data, lengths, points = self.weigh(power, trend), self.lengths.ravel(), self.first.shape[1]
-        shifts = self.first.ravel() - (lengths.cumsum() - lengths)
-        rows = np.arange(data.size) + shifts.repeat(lengths)
-        columns = (np.arange(lengths.size) % points).repeat(lengths)
-        return sparse.coo_array((data, (rows, columns)), shape=(size, points))
+    def average(self, values: Array, factor: Array, chances: Array) -> Array:
+        """From ``[route, atom, point]`` to ``[from, point]``, by ``chances[from, to]``."""
+        out = np.zeros((len(chances), values.shape[2]))
+        product.average(values, factor, np.ascontiguousarray(self.routes.weigh(chances)), out)
+        return out
 
 
 class ProductLottery:
-    """One period's blocks, by the exogenous states that are left and entered."""
+    """Where some branches land in the space of the next period.
 
-    def __init__(self, blocks: Mapping[tuple[int, int], Block], states: int, size: int) -> None:
-        layers = max(len(block.first) for block in blocks.values())
-        first = np.tile(np.arange(size), (states, states, layers, 1))
-        lengths = np.zeros(first.shape, dtype=np.int64)
-        for pair, block in blocks.items():
-            first[pair][: len(block.first)] = block.first
-            lengths[pair][: len(block.first)] = block.lengths
-        self._blocks = [blocks[pair] for pair in sorted(blocks)]
-        self._spans, self._shape = Spans(first, np.append(0, lengths.cumsum())), (states, size)
+    Unless it is ``capped``, the main axis goes on beyond its top, and keeps the mean there of its
+    state to a ``degree``.
+    """
+
+    def __init__(self, branches: Branches, space: Space, capped: bool, degree: float = 1.0) -> None:
+        self.routes, self.prob, self.growth = branches.routes, branches.prob, branches.growth
+        self.states, self.size, (*others, length) = len(space.knots), space.size, space.shape
+        landings = [branches.outcomes[name] for name in space.grids]
+        shape = (len(landings), *branches.prob.shape, max(x.shape[2] for x in landings))
+        require_memory(36.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
+        self.index, self.weight = np.empty(shape, dtype=np.int32), np.empty((*shape, 4))
+        is_cubic, to = len(landings) - len(space.discrete) <= _MOST_CUBIC_AXES, self.routes.to
+        for axis, (name, grid) in enumerate(space.grids.items()):
+            knots = np.ascontiguousarray(grid + np.zeros((self.states, 1)))
+            spacing = knots if is_cubic and name not in space.discrete else np.zeros(knots.shape)
+            top = knots[:, -1] + (0.0 if capped or name != space.main else np.inf)
+            values = landings[axis]
+            values = values if values.shape == shape[1:] else values.repeat(shape[3], axis=2)
+            found = self.index[axis], self.weight[axis]
+            product.locate_on_axis(
+                np.ascontiguousarray(values, float), to, knots, spacing, top, *found
+            )
+        for route in range(0 if capped or degree == 1.0 else to.size):
+            follow_top(self.weight[-1, route], values[route], knots[to[route]], degree)
+        strides = np.array([math.prod(others[n + 1 :]) for n in range(len(others))], dtype=np.int64)
+        self._arrays = self.index, self.weight, strides, length, self.size
+
+    def push(self, factor: Array, masses: Array) -> Array:
+        """From ``masses[n, route, point]``, times ``factor[route, atom]``, to ``[n, to, knot]``."""
+        out = np.zeros((len(masses), self.states, self.size))
+        arrays = (np.ascontiguousarray(x) for x in (factor, masses))
+        product.spread(self._arrays, self.routes.to, *arrays, out)
+        return out
+
+    def interpolate(self, values: Array) -> Array:
+        """From ``[to, knot]`` to ``[route, atom, point]``."""
+        out = np.empty(self.index.shape[1:])
+        product.gather(self._arrays, self.routes.to, np.ascontiguousarray(values), out)
+        return out
+
+    def to_sparse(self) -> sparse.csr_array:
+        """With a row for each outcome, and a column for each ``[to, knot]``."""
+        strides, length = self._arrays[2:4]
+        columns = self.size * self.routes.to[:, None, None, None]
+        entries = np.ones((1, 1, 1, 1))
+        for index, weight, stride in zip(self.index, self.weight, [*(length * strides), 1]):
+            reached = stride * (index[..., None] + np.arange(4))
+            columns = (columns[..., None] + reached[..., None, :]).reshape(*index.shape, -1)
+            entries = (entries[..., None] * weight[..., None, :]).reshape(columns.shape)
+        starts, size = np.arange(0, entries.size + 1, entries.shape[-1]), self.states * self.size
+        places = np.minimum(columns.ravel(), size - 1)  # A short grid has weights of zero beyond.
+        return sparse.csr_array((entries.ravel(), places, starts), shape=(starts.size - 1, size))
 
     def weigh(self, mix: Array, power: complex, trend: float) -> Operator:
-        data = np.concatenate([block.weigh(power, trend) for block in self._blocks])
-        return Operator(self._spans, data, mix, np.ones(self._shape))
+        """It moves ``p**power``, if its points are as many as its knots."""
+        spans, growth, data = self._by_growth
+        factors = (growth / trend) ** power
+        if len(factors) == 1:
+            weights = _multiply(factors[0], data)
+        else:
+            ends = spans.start[:: math.prod(spans.first.shape[2:])][self._list_places(1)]
+            weights = np.concatenate(
+                list(map(_multiply, factors, np.split(data, ends[1:], axis=1)))
+            )
+        return Operator(spans, weights, mix, np.ones((len(mix), self.size)))
+
+    def weigh_each(self, mix: Array, scales: Array) -> Operator:
+        """The operator on several functions at once, with a scale for each outcome.
+
+        ``scales`` is ``[route, k, l, atom, point]``: it pulls function ``l`` into function ``k``.
+        The operator's states run by exogenous state, and then by function.
+        """
+        count, flat = scales.shape[1], scales.reshape(-1, *scales.shape[3:])
+        spans, data = self._fill(count, np.zeros(flat.shape[:2], dtype=np.int64), flat)
+        mix = mix.repeat(count, axis=0).repeat(count, axis=1)
+        return Operator(spans, data[0], mix, np.ones((len(mix), self.size)))
+
+    @cached_property
+    def _by_growth(self) -> tuple[Spans, Array, Array]:
+        """Atoms with the same growth are summed once, for all powers."""
+        growth = self.growth.round(13)
+        rows = growth[:1] if (growth == growth[0]).all() else growth
+        found = [np.unique(row, return_inverse=True) for row in rows]
+        groups = np.resize([inverse for _, inverse in found], growth.shape)
+        distinct = np.array([np.resize(x, groups.max() + 1) for x, _ in found])
+        spans, data = self._fill(1, groups, self.prob[..., None].copy())
+        return spans, distinct, data
+
+    def _list_places(self, count: int) -> Array:
+        """The position of each route and pair of functions among an operator's blocks."""
+        pair = np.arange(count)
+        rows, to = (count * x[:, None] + pair for x in self.routes[:2])
+        return (rows[:, :, None] * count * self.states + to[:, None]).ravel()
+
+    def _fill(self, count: int, groups: Array, scales: Array) -> tuple[Spans, Array]:
+        first, lengths = self._measure()
+        routes, places = np.arange(len(first)).repeat(count**2), self._list_places(count)
+        shape = (count * (1 if self.routes.shared else self.states), count * self.states)
+        # A block that no route fills has empty spans on the diagonal, which widen no band.
+        every = np.zeros((2, math.prod(shape), *first.shape[1:]), dtype=np.int64)
+        every[0] = np.arange(first.shape[2])
+        every[0, places], every[1, places] = first[routes], lengths[routes]
+        start = np.append(0, every[1].cumsum())
+        require_memory(
+            8.0 * (groups.max() + 5) * start[-1], "The transition operator", FEWER_POINTS
+        )
+        data = np.zeros((groups.max() + 1, start[-1]))
+        product.fill_spans(self._arrays, (routes, places, groups, scales), every[0], start, data)
+        return Spans(every[0].reshape(*shape, *first.shape[1:]), start), data
+
+    def _measure(self) -> tuple[Array, Array]:
+        """The first knot and the length of each span, as ``[route, layer, point]``."""
+        (routes, atoms, points), lines = self.index.shape[1:], self.size // self._arrays[3]
+        reached = math.prod(int(np.count_nonzero(x, axis=-1).max()) for x in self.weight[:-1])
+        shape = (routes, min(lines, reached * atoms), points)
+        require_memory(40.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
+        first, end = np.zeros((2, *shape), dtype=np.int64)
+        product.measure_lines(*self._arrays[:4], first, end, np.zeros(lines, dtype=np.int64))
+        if shape[1] == 1:
+            return first, end - first
+        used = end.any(axis=(0, 2))
+        first, lengths = first[:, used], end[:, used] - first[:, used]
+        return np.where(lengths > 0, first, first[:, :1]), lengths  # An empty one widens no band.
+
+
+def _multiply(factor: Array, data: Array) -> Array:
+    if np.iscomplexobj(factor):  # A mixed product would copy the data as complex numbers.
+        return factor.real @ data + 1j * (factor.imag @ data)
+    return factor @ data

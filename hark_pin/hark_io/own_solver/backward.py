@@ -16,7 +16,7 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
-from hark_pin.hark_io.own_solver.dating import Dating, Steps
+from hark_pin.hark_io.own_solver.dating import Dating, ProbedSteps
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import list_solutions, read_continuation
 from hark_pin.households.compiled import make_problem
@@ -45,7 +45,11 @@ class AgentSolver:
     """``regrid`` gives a copy the grids that ``agent`` was solved on. ``steps`` are its own."""
 
     def __init__(
-        self, agent: Agent, household: Household, regrid: Regrid | None, steps: Steps | None = None
+        self,
+        agent: Agent,
+        household: Household,
+        regrid: Regrid | None,
+        steps: ProbedSteps | None = None,
     ) -> None:
         self.household, self.resting = household, Solutions(list_solutions(agent, household))
         self._regrid = regrid

@@ -23,7 +23,7 @@ _OF_THE_MOVE = frozenset(
 _LARGE_CHANGE = 0.1  # as a share of the parameter; a small one may move nobody over a threshold
 
 
-class Steps(Protocol):
+class ProbedSteps(Protocol):
     def has_effect(self, changes: dict[str, Any], at_choice: bool) -> bool:
         """Whether they alter what households choose from; or, from then on, what they choose."""
 
@@ -31,7 +31,7 @@ class Steps(Protocol):
 class Dating:
     """Each parameter is judged once, so that all the dates of a path agree."""
 
-    def __init__(self, steps: Steps | None) -> None:
+    def __init__(self, steps: ProbedSteps | None) -> None:
         self._steps, self._known = steps, dict[str, bool]()
 
     def is_of_move(self, make: Callable[[Shifts], DatedAgent], shock: Shock, size: Any) -> bool:

@@ -27,7 +27,7 @@ from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
-from hark_pin.households.stepped.movement import ZERO_SURVIVAL
+from hark_pin.households.tables.steps import ZERO_SURVIVAL
 from hark_pin.models.standard.movement import BudgetMovement
 
 # How far beside a kink the policy is read, in units of typical income.

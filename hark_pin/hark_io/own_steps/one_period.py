@@ -24,7 +24,7 @@ from hark_pin.hark_io.own_steps.draws import (
     make_stand_ins,
 )
 from hark_pin.hark_io.write.steps import get_markov_returns
-from hark_pin.households.stepped.movement import Route
+from hark_pin.households.tables.steps import Route
 
 # An unusual number of households tells their arrays from grids and parameters.
 TRIAL_COUNT = 421

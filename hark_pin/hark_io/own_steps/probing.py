@@ -19,7 +19,7 @@ from hark_pin.hark_io.own_steps.one_period import (
     StepRunner,
 )
 from hark_pin.households.model import Household
-from hark_pin.households.stepped.movement import Route
+from hark_pin.households.tables.steps import Route
 
 _WATCHED = TRIAL_COUNT // 2  # The rest are the other households.
 _MOST_AGES, _DATES = 1000, 400  # that are each tried, if the steps read the age or the date

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -39,14 +38,23 @@ from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.read.solutions import read_solved_range
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid
+from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
-from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.households.stepped.choices import BELOW_FLOOR, BUNDLE, ChoiceMovement, move_floor
-from hark_pin.households.stepped.movement import FAILED, Motion, Route, list_routes
+from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.support import OWN_STEPS
-from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Space
+from hark_pin.households.tables.choices import ChoiceMovement
+from hark_pin.households.tables.steps import (
+    BELOW_FLOOR,
+    FAILED,
+    Route,
+    RouteOutcomes,
+    Steps,
+    list_routes,
+    refine_grids,
+    stack_routes,
+)
+from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Routes, Space
 
 _MOST_OUTCOMES, _MOST_SWEEPS = 2e7, 40
 _ROUTES_DATED = 8  # Trying every date is slow, so a long life has a sample of its ages tried.
@@ -58,13 +66,42 @@ _WORK_PER_OUTCOME = 20.0
 _NOT_VARIABLES = ("kNrm", "t_age", "t_cycle", "who_dies", "MPCnow", "Rport")
 
 
-@dataclass(frozen=True, eq=False)
-class _Date:
+class _DatedSteps(Steps):
     """The parameters at which steps are taken, and the atoms of the routes taken so far."""
 
-    household: Household
-    setting: Setting
-    draw_tables: dict[Route, DrawTable]
+    limitation, open_top = OWN_STEPS, True
+
+    def __init__(
+        self,
+        problem: AgentSteps,
+        household: Household,
+        setting: Setting,
+        draw_tables: dict[Route, DrawTable],
+    ) -> None:
+        self.problem, self.household = problem, household
+        self.setting, self.draw_tables = setting, draw_tables
+        self.name, self.solved_up_to = problem.name, problem.solved_up_to
+        others, names = ("yNrm", *problem.grids), [*problem.variables, "yNrm", "MPC"]
+        self.degrees = {x: int(x.endswith("Nrm") and x not in others) for x in names}
+
+    def take(
+        self, left: int | None, routes: Routes, points: Mapping[str, Array], extra_cash: float = 0.0
+    ) -> Branches:
+        parts = [
+            self.problem.step((left, *pair), {x: y[n] for x, y in points.items()}, extra_cash, self)
+            for n, pair in enumerate(zip(routes.rows.tolist(), routes.to.tolist()))
+        ]
+        return stack_routes(routes, points, parts)
+
+    def mark_employed(self, left: int | None, branches: Branches) -> Array:
+        move, (to,) = self.household.get_move(left), branches.routes.to
+        kept = (1.0 - self.household.splurge) * branches.outcomes["TranShk"]
+        return ~np.isin(kept, move.income[to][~move.employed[to]])
+
+    def calc_bundle(self, left: int | None, branches: Branches) -> Array:
+        if (make := self.problem.make_bundle) is None:
+            return super().calc_bundle(left, branches)
+        return make(self.household.get_next_period(left), branches.outcomes)
 
 
 class AgentSteps(HouseholdProblem):
@@ -87,9 +124,8 @@ class AgentSteps(HouseholdProblem):
             for route in list_routes(household)
         }
         draw_tables = list(self.draw_tables.values())
-        self._resting = _Date(household, Setting(), dict(self.draw_tables))
         self.solver = AgentSolver(agent, household, regrid, self)
-        self._make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
+        self.make_bundle, self._ending = read_bundle(agent), agent.solution[household.periods :]
         self.has_known_utility = has_known_utility(agent)
         self.variables = [
             name
@@ -98,6 +134,7 @@ class AgentSteps(HouseholdProblem):
             and not (name in _NOT_VARIABLES or name.endswith("Lvl") or name.startswith("_"))
         ]
         self.discrete = frozenset(x for x, grid in self.grids.items() if grid.dtype.kind == "i")
+        self._resting = _DatedSteps(self, household, Setting(), dict(self.draw_tables))
         self._exploding = set(filter(self._explodes, self.draw_tables))
         self._lower_floors()
         self.top_mpc = self._measure_top_mpcs()
@@ -116,12 +153,8 @@ class AgentSteps(HouseholdProblem):
 
     def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
         assets = grid.place(self.household, self.floors)[0][..., 1:]
-        others = self._resize(grid.count)
-        spaces = [[Space(others | {"aNrm": x}, self.discrete) for x in row] for row in assets]
-        names = dict.fromkeys([*self.variables, "yNrm", "MPC"])
-        degrees = {x: int(x.endswith("Nrm") and x not in ("yNrm", *self.grids)) for x in names}
-        motion = Motion(self.step, spaces, self.name, OWN_STEPS, degrees, True, self.solved_up_to)
-        return ChoiceMovement(demography, motion)
+        space = Space("aNrm", assets, refine_grids(self.grids, grid.count), self.discrete)
+        return ChoiceMovement(demography, self._resting, space)
 
     def backward(
         self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
@@ -141,16 +174,17 @@ class AgentSteps(HouseholdProblem):
             dated.income_ratio if is_given_one else 1.0,
         )
         has_other_draws = bool(make_stand_ins(dated.changes, self.runner.supplier))
-        date = _Date(inputs, setting, {} if has_other_draws else self._resting.draw_tables)
-        solutions = plan.solutions, self.solver.resting.solutions
+        tables = {} if has_other_draws else self._resting.draw_tables
+        solutions, knots = (plan.solutions, self.solver.resting.solutions), resting.space.knots
         shifts = np.subtract(*(_guess_floors(*x) for x in zip(solutions, (inputs, household))))
-        spaces = [
-            [move_floor(x, x.grids["aNrm"][0] + y, household.debt_spread) for x, y in zip(*pair)]
-            for pair in zip(resting.motion.spaces, shifts)
-        ]
-        motion = replace(resting.motion, step=partial(self.step, date=date), spaces=spaces)
+        moved = map(
+            partial(follow_floors, kinked=household.debt_spread), knots, knots[..., 0] + shifts
+        )
+        steps, space = _DatedSteps(self, inputs, setting, tables), np.array(list(moved))
         unchanged = set(range(household.periods)).difference(self.solver.list_changed(plan))
-        return resting.at_date(motion, unchanged if dated.is_resting else ())
+        return resting.at_date(
+            steps, resting.space.with_knots(space), unchanged if dated.is_resting else ()
+        )
 
     def can_afford(self, count: int) -> bool:
         return self._count_outcomes(count) * 2 ** len(self.grids) <= _MOST_OUTCOMES
@@ -159,7 +193,7 @@ class AgentSteps(HouseholdProblem):
         return _WORK_PER_OUTCOME * self._count_outcomes(count)
 
     def _count_outcomes(self, count: int) -> float:
-        points = count * math.prod(grid.size for grid in self._resize(count).values())
+        points = count * math.prod(grid.size for grid in refine_grids(self.grids, count).values())
         return points * sum(
             x.prob.size for route, x in self.draw_tables.items() if route[0] is not None
         )
@@ -169,8 +203,8 @@ class AgentSteps(HouseholdProblem):
         route: Route,
         points: Mapping[str, Array],
         extra_cash: float = 0.0,
-        date: _Date | None = None,
-    ) -> Branches:
+        date: _DatedSteps | None = None,
+    ) -> RouteOutcomes:
         date = date or self._resting
         if route not in date.draw_tables:
             date.draw_tables[route] = list_atoms(
@@ -187,9 +221,7 @@ class AgentSteps(HouseholdProblem):
         growth = self._check_growth(date.household, route, prob, outcomes.pop("pLvl"))
         self._check_discrete(outcomes)
         outcomes = _mark_failures(outcomes, self.grids)
-        if self._make_bundle is not None:
-            outcomes[BUNDLE] = self._make_bundle(self.household.get_next_period(route[0]), outcomes)
-        return Branches(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
+        return RouteOutcomes(prob, growth, {"yNrm": outcomes["TranShk"]} | outcomes)
 
     def has_effect(self, changes: dict[str, Any], at_choice: bool) -> bool:
         setting = Setting(self.runner.prepare(changes), from_choice=at_choice)
@@ -204,7 +236,7 @@ class AgentSteps(HouseholdProblem):
             )
 
     def _run(
-        self, route: Route, date: _Date, points: Mapping[str, Array], extra_cash: float
+        self, route: Route, date: _DatedSteps, points: Mapping[str, Array], extra_cash: float
     ) -> dict[str, Array]:
         draw_table, count = date.draw_tables[route], next((x.size for x in points.values()), 1)
         atoms, names = (
@@ -242,15 +274,6 @@ class AgentSteps(HouseholdProblem):
         """Their states other than assets."""
         rich = {x: grid[-1 if x == "t_age" else grid.size // 2] for x, grid in self.grids.items()}
         return rich | {"Share": self.household.rich_exposure} if "Share" in rich else rich
-
-    def _resize(self, count: int) -> dict[str, Array]:
-        """The further states' grids, as much finer or coarser as that of assets."""
-        grids = dict(self.grids)
-        for name in set(grids) - self.discrete:
-            size = grids[name].size
-            places = np.linspace(0, size - 1, max(round((size - 1) * count / FIRST_COUNT), 1) + 1)
-            grids[name] = np.interp(places, np.arange(size), grids[name])
-        return grids
 
     def _sample_states(self, route: Route) -> dict[str, Array]:
         period, row, _ = route
@@ -293,7 +316,7 @@ class AgentSteps(HouseholdProblem):
         return mpcs
 
     def _cross(self, assets: Array) -> dict[str, Array]:
-        return Space(self.grids | {"aNrm": assets}).points
+        return Space("aNrm", assets, self.grids).points
 
     def _check_growth(
         self, household: Household, route: Route, prob: Array, growth: Array

@@ -13,7 +13,8 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.read.shocks import read_atoms, require_positive
-from hark_pin.numerics.product_grids import FEWER_POINTS, Branches
+from hark_pin.households.tables.steps import RouteOutcomes
+from hark_pin.numerics.product_grids import FEWER_POINTS
 
 Arrays = dict[str, Array]
 # So many households at a time keep a step's temporary arrays in the processor's cache.
@@ -85,7 +86,7 @@ def read_ages(survival: Any, growth: Any) -> tuple[Array, Array]:
     return chances[:ages], np.resize(factors, ages)
 
 
-def read_newborns(newborn: Any, grids: Arrays) -> Branches:
+def read_newborns(newborn: Any, grids: Arrays) -> RouteOutcomes:
     """Their states as ``[atom, 1]``. Their permanent income counts as growth from one."""
     if isinstance(newborn, Mapping):
         prob = np.ones(1)
@@ -103,12 +104,12 @@ def read_newborns(newborn: Any, grids: Arrays) -> Branches:
     )
     _require_names("newborn", given, grids)
     states = {x: as_numbers(f"newborn[{x!r}]", given[x], y[0], y[-1]) for x, y in grids.items()}
-    return Branches(prob, income, {name: values[:, None] for name, values in states.items()})
+    return RouteOutcomes(prob, income, {name: values[:, None] for name, values in states.items()})
 
 
 def take_step(
     step: Callable[..., Any], points: Arrays, prob: Array, shocks: Arrays, known: Mapping[str, int]
-) -> Branches:
+) -> RouteOutcomes:
     """``known`` holds further entries of the state, which are the same at all points."""
     count = next(iter(points.values())).size
     outcomes = {name: np.empty((prob.size, count)) for name in points}
@@ -131,7 +132,7 @@ def take_step(
     _require_repeatable(
         step, state, drawn, {name: x[atoms].ravel() for name, x in outcomes.items()}
     )
-    return Branches(prob, shocks["PermShk"], outcomes)
+    return RouteOutcomes(prob, shocks["PermShk"], outcomes)
 
 
 def _require_repeatable(

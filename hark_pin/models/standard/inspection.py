@@ -17,10 +17,12 @@ from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
 _MOST_BUDGET_GAP = 1e-5
-Steps = Callable[[Dates, Holdings, Move, Continuation, Array], None]
+EulerStep = Callable[[Dates, Holdings, Move, Continuation, Array], None]
 
 
-def inspect_policy(movement: Movement, steps: Steps, law: Law, top_is_given: bool) -> Inspection:
+def inspect_policy(
+    movement: Movement, steps: EulerStep, law: Law, top_is_given: bool
+) -> Inspection:
     """``steps`` are those of the Euler equation, if the policy is meant to solve one."""
     policy, household = movement.get_policy(), movement.household
     _require_feasible(movement, policy, law)
@@ -74,7 +76,7 @@ def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
     return policy.cash[segments] + distance - assets
 
 
-def _sum_euler_errors(household: Household, steps: Steps, policy: Policy, mass: Array) -> float:
+def _sum_euler_errors(household: Household, steps: EulerStep, policy: Policy, mass: Array) -> float:
     """Relative errors in consumption midway between knots, weighted by permanent income."""
     # Over many periods, every fifth segment tells as much; with many shocks, fewer still must do.
     stride = 1 if household.periods < 10 else 5 if household.moves.outcomes < 5000 else 15

@@ -25,8 +25,14 @@ from hark_pin.models.standard.arrivals import BudgetArrival
 from hark_pin.models.standard.euler import step_each_back
 from hark_pin.models.standard.inspection import inspect_policy
 from hark_pin.models.standard.lottery import NO_EXTRA_INCOME, Lottery, move_each
-from hark_pin.models.standard.tails import calc_bottom_factor, follow_bottom, follow_top
-from hark_pin.numerics.cubics import differentiate_cubics, find_segments, fit_cubics, interpolate
+from hark_pin.models.standard.tails import calc_bottom_factor, follow_bottom
+from hark_pin.numerics.cubics import (
+    differentiate_cubics,
+    find_segments,
+    fit_cubics,
+    follow_top,
+    interpolate,
+)
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
@@ -120,9 +126,10 @@ class BudgetMovement(DiscreteMovement):
         if self.degree not in (0.0, 1.0):
             landings = move.calc_landings(sources) + (extra if extra.size else 0.0)
             landings[:, move.prob == 0.0] = np.nan  # which is never beyond an end
-            (follow_bottom if self.degree < 0.0 else follow_top)(
-                lottery, landings, cash, self.degree
-            )
+            if self.degree < 0.0:
+                follow_bottom(lottery, landings, cash, self.degree)
+            for to, knots in enumerate(cash if self.degree > 0.0 else ()):
+                follow_top(lottery.weight[:, to], landings[:, to], knots, self.degree)
         return lottery
 
     def calc_extra_income(self, held: Holdings, move: Move, period: int) -> Array:

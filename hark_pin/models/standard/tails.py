@@ -16,25 +16,6 @@ from hark_pin.models.standard.lottery import Lottery
 _AT_LIMIT = 1e-11
 
 
-def follow_top(lottery: Lottery, landings: Array, cash: Array, degree: float) -> None:
-    """Above the top, preserve cash to the ``degree`` and to the degree below, on three knots.
-
-    A moment's future then has its exact Pareto growth, however much of it lies out there.
-    """
-    for to, knots in enumerate(cash):
-        arriving = landings[:, to]
-        if not (beyond := arriving > knots[-1]).any():
-            continue
-        at_knots, wanted = (
-            np.array([np.ones(x.size), boxcox(x, degree - 1.0), boxcox(x, degree)])
-            for x in (
-                (y - knots[0]) / (knots[-1] - knots[0]) for y in (knots[-3:], arriving[beyond])
-            )
-        )
-        weights = np.linalg.solve(at_knots, wanted).T
-        lottery.weight[:, to][beyond] = np.pad(weights, ((0, 0), (1, 0)))
-
-
 def follow_bottom(lottery: Lottery, landings: Array, cash: Array, degree: float) -> None:
     """Just above a natural limit, preserve a negative power of the distance to it, on two knots.
 
