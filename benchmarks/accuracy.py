@@ -24,8 +24,8 @@ from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.jacobian import _spread_over_heads, calc_jacobians
 from hark_pin.hark_io.copies.shifting import Shifter
 from hark_pin.hark_io.stationary import solve_model
-from tests import riskless
-from tests.plain_solver import plain_assets
+from tests.helpers import riskless
+from tests.helpers.plain_solver import plain_assets
 
 # The grid's constants were chosen on seeds below this one.
 FIRST_SEED = 10_000

@@ -17,7 +17,7 @@ from benchmarks.accuracy import FIRST_SEED
 from benchmarks.harness import Race, Row, race, show_errors
 from benchmarks.jobs import HORIZON, Job, solve_to_steady_state
 from benchmarks.peers import run_simulation
-from tests import hours, random_households
+from tests.helpers import hours, random_households
 
 # The first is the household of sequence-jacobian's one-asset HANK model, on that model's grid size.
 WORKERS: dict[str, dict[str, float]] = {

@@ -5,6 +5,7 @@ private and may change.
 """
 
 from hark_pin import _old_pickles, calibrations
+from hark_pin.agents.declared import PINDeclaredConsumerType
 from hark_pin.agents.income import (
     construct_ar1_income_process,
     construct_gauss_hermite_income_process,
@@ -20,12 +21,10 @@ from hark_pin.agents.types import (
     PINBequestWarmGlowConsumerType,
     PINIndShockConsumerType,
     PINKinkedRconsumerType,
-    PINKinkyPrefConsumerType,
     PINLaborIntMargConsumerType,
     PINMarkovConsumerType,
     PINNewKeynesianConsumerType,
     PINPortfolioConsumerType,
-    PINPrefShockConsumerType,
     PINRiskyAssetConsumerType,
 )
 from hark_pin.errors import (
@@ -43,14 +42,17 @@ from hark_pin.errors import (
     TooLargeError,
     UnsupportedModelError,
 )
+from hark_pin.households.declared.interface import HouseholdModel
+from hark_pin.kernels.declared import interpolate
 from hark_pin.markets.aiyagari import AiyagariMarket
 from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.government import Government
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.models.continuous.agent import PINContinuousTimeConsumerType
-from hark_pin.models.hours.agent import PINHoursConsumerType
+from hark_pin.models.hours.model import PINHoursConsumerType
 from hark_pin.models.krusell_smith.result import KrusellSmithResult
+from hark_pin.models.tastes.model import PINKinkyPrefConsumerType, PINPrefShockConsumerType
 from hark_pin.results.calibration import Calibration
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
 from hark_pin.results.household_block import HouseholdBlock
@@ -81,6 +83,7 @@ __all__ = [
     "HarkPinError",
     "HarkPinWarning",
     "HouseholdBlock",
+    "HouseholdModel",
     "InfiniteMomentWarning",
     "InvalidInputError",
     "KrusellSmithMarket",
@@ -94,6 +97,7 @@ __all__ = [
     "PINAggShockMarkovConsumerType",
     "PINBequestWarmGlowConsumerType",
     "PINContinuousTimeConsumerType",
+    "PINDeclaredConsumerType",
     "PINHoursConsumerType",
     "PINIndShockConsumerType",
     "PINKinkedRconsumerType",
@@ -118,6 +122,7 @@ __all__ = [
     "calibrations",
     "construct_ar1_income_process",
     "construct_gauss_hermite_income_process",
+    "interpolate",
     "make_ar1_parameters",
     "make_neutral_dstn",
     "sweep",

@@ -6,12 +6,12 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from own_models import with_own_solver, with_own_steps
-from truths import solved
 
 import hark_pin as pin
 from hark_pin import _progress
 from hark_pin.calibrations import make_harmenberg_notebook, make_ks_jedc
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.truths import solved
 
 
 @pytest.fixture

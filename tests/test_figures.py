@@ -3,10 +3,10 @@
 import re
 
 import pytest
-from figures import ROOT, TABLES_OF, list_cells, run_example
 
 import hark_pin as pin
 from hark_pin.calibrations import compare_with_published, tables
+from tests.helpers.figures import ROOT, TABLES_OF, list_cells, run_example
 
 # make figures runs these.
 SLOW = ("grid_top", "precision", "hundred", "krusell", "income", "sticky", "cstw")

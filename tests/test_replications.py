@@ -4,10 +4,10 @@ import estimagic
 import numpy as np
 import pandas as pd
 import pytest
-from truths import LIFE
 
 from hark_pin import PINIndShockConsumerType
 from hark_pin.calibrations import make_cstw_life_cycle
+from tests.helpers.truths import LIFE
 
 
 @pytest.mark.slow

@@ -12,12 +12,12 @@ from contextlib import contextmanager
 import numba
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
-from truths import snapshot
 
 import hark_pin as pin
 from hark_pin import _threads
 from hark_pin._progress import tick
 from hark_pin.errors import _warn
+from tests.helpers.truths import snapshot
 
 pytestmark = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="there is one core")
 

@@ -31,6 +31,10 @@ class OwnSteps(pin.PINIndShockConsumerType):
         self.state_now["yNrm"] = self.shocks["TranShk"]
 
 
+class Declared(pin.PINDeclaredConsumerType):
+    household_model = pin.PINHoursConsumerType.household_model
+
+
 def _make_rule() -> pin.ScalingModel:
     def save(state: dict[str, Any], shocks: dict[str, Any]) -> dict[str, Any]:
         return {"a": 0.5 * state["a"] / shocks["PermShk"] + 1.0}
@@ -73,6 +77,7 @@ ROWS: dict[str, Callable[[], Any]] = {
     "PINPrefShockConsumerType": _small(pin.PINPrefShockConsumerType, **_TASTES),
     "PINKinkyPrefConsumerType": _small(pin.PINKinkyPrefConsumerType, **_TASTES, **_KINK),
     "PINLaborIntMargConsumerType": _small(pin.PINLaborIntMargConsumerType),
+    "Your own HouseholdModel, with a utility": _small(Declared),
     "Your own solver, as for wealth in utility": _small(OwnSolver, WealthShare=0.05),
     "Your own simulation steps": _small(OwnSteps),
     "PINContinuousTimeConsumerType": pin.PINContinuousTimeConsumerType,

@@ -9,10 +9,11 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_number, as_probabilities, require_choice
+from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
@@ -25,7 +26,7 @@ from hark_pin.dynamics.shocks import Shock, get_name
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.checks.family import require_tool
+from hark_pin.hark_io.checks.family import get_declared, require_tool
 from hark_pin.hark_io.checks.returns import get_market_return
 from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
@@ -261,9 +262,8 @@ class Dynamics:
             further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
                 require_choice("output", name, Timeline(member).movement.list_outputs())
-            if "Share" in further and not any(
-                x.refinement.household.has_risky_asset for x in members
-            ):
+            has_shares = (isinstance(x, RiskyAssetConsumerType) or get_declared(x) for x in agents)
+            if "Share" in further and not any(has_shares):
                 raise InvalidInputError(
                     "The output 'Share' is that of a risky asset, and these households hold none. "
                     "Leave it out."
@@ -281,7 +281,7 @@ class Dynamics:
 
 def _mark_pay_in_labour(members: Sequence[SolvedType], shocks: Collection[Shock]) -> list[bool]:
     """The types whose ``L`` is earnings, if a wage moves that and others' ``L`` is hours."""
-    chooses = [member.refinement.household.chooses_hours for member in members]
+    chooses = [member.refinement.household.model.takes_wage for member in members]
     wages = (
         [shock for shock in shocks if get_name(shock) == "wage"] if len(set(chooses)) > 1 else []
     )

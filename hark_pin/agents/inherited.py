@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import HarkPinWarning, UnsupportedModelError, _warn
-from hark_pin.hark_io.checks.family import chooses_hours
+from hark_pin.hark_io.checks.family import is_only_compiled, takes_wage
 from hark_pin.hark_io.checks.records import get_record, transfer_record
 from hark_pin.hark_io.checks.validation import unchecked
 from hark_pin.hark_io.copies.restoring import restoring_on_error
@@ -43,8 +43,9 @@ class InheritedMethods:
 
 
 def _require_harks_budget(agent: Agent, name: str, instead: str) -> None:
-    if chooses_hours(agent):
-        raise UnsupportedModelError(f"HARK's {name} knows nothing of hours. Use {instead}.")
+    if is_only_compiled(agent):
+        what = "hours" if takes_wage(agent) else f"the model of this {type(agent).__name__}"
+        raise UnsupportedModelError(f"HARK's {name} knows nothing of {what}. Use {instead}.")
     if read_splurge(agent):
         require_no_splurge(read_household(agent), f"HARK's {name}", instead)
 

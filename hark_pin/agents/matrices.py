@@ -11,8 +11,8 @@ from HARK.distributions import DiscreteDistribution
 from HARK.utilities import make_grid_exp_mult
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_memory
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences, require_standard_motion
@@ -20,7 +20,7 @@ from hark_pin.hark_io.checks.records import require_current
 from hark_pin.hark_io.checks.unused import require_every_name_read
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.read.solutions import get_functions, read_solved_range
+from hark_pin.hark_io.read.solutions import read_solved_range
 from hark_pin.hark_io.solving import solve_agent
 from hark_pin.hark_io.stated import require_inputs_current, update_model
 from hark_pin.households.demography import Demography
@@ -28,6 +28,7 @@ from hark_pin.households.limits import calc_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.support import require_no_splurge
 from hark_pin.models.standard import fixed_grid, joint
+from hark_pin.models.standard.solutions import get_functions
 
 _DEFAULT_POINTS = 450
 

@@ -10,9 +10,9 @@ from HARK.distributions import DiscreteDistribution
 
 from hark_pin._caching import cached_property
 from hark_pin._checks import as_number
+from hark_pin._hark import read_atoms, require_positive, require_usual_order
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
-from hark_pin.hark_io.read.shocks import read_atoms, require_positive, require_usual_order
 
 
 def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> DiscreteDistribution:

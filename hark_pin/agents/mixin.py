@@ -14,9 +14,10 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_flag, require_size
+from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
+from hark_pin.agents.chains import TakesChain
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.agents.inherited import InheritedMethods
 from hark_pin.agents.neutral_simulation import NeutralSimulation
@@ -28,9 +29,11 @@ from hark_pin.errors import HarkPinError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import is_own
 from hark_pin.hark_io.checks.family import (
     can_compile,
+    get_declared,
     get_family,
     has_standard_ending,
     is_basic,
+    is_only_compiled,
     list_own_steps,
     require_tool,
 )
@@ -76,7 +79,17 @@ def _suits_compiler(agent: Agent, has_options: bool, last: ConsumerSolution | No
     if not can_compile(agent) or is_basic(agent):
         return can_compile(agent)
     has_own_ending = agent.cycles and (last is not None or not has_standard_ending(agent))
-    return not (has_options or (has_own_ending and agent.vFuncBool))
+    return not (has_options or (has_own_ending and (agent.vFuncBool or get_declared(agent))))
+
+
+def _require_compiler(agent: Agent) -> bool:
+    """Whether it has no other solver."""
+    if is_only_compiled(agent) and not (has_standard_problem(agent) and can_compile(agent)):
+        raise UnsupportedModelError(
+            f"Only the compiled solver solves this {type(agent).__name__}, and it takes neither a "
+            "solve_one_period of your own nor a CRRA by age. Leave those out."
+        )
+    return is_only_compiled(agent)
 
 
 def _has_given_terminal(agent: Agent) -> bool:
@@ -170,7 +183,8 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
         if "solve" in vars(cls) and is_own(cls):
             cls.solve = _with_record(cls.solve)  # type: ignore[method-assign]
         # Show the parent's parameters in help() and in editors, and not the mixin's stars.
-        bases = (x for x in cls.__mro__ if "__init__" in vars(x) and x is not NeutralMeasureMixin)
+        mixins = NeutralMeasureMixin, TakesChain
+        bases = (x for x in cls.__mro__ if "__init__" in vars(x) and x not in mixins)
         signature = inspect.signature(vars(next(bases))["__init__"])
         shown = signature.replace(parameters=list(signature.parameters.values())[1:])
         cls.__signature__ = shown  # type: ignore[attr-defined]
@@ -276,7 +290,7 @@ class NeutralMeasureMixin(NeutralSimulation, Dynamics, InheritedMethods):
             return
         with restoring_on_error(self):
             note_given_values(self)
-            compiled = as_flag("compiled", compiled)
+            compiled = as_flag("compiled", compiled) | _require_compiler(self)
             update_model(self) if compiled else tidy_parameters(self)
             standard, ending = has_standard_problem(self), from_solution
             if ending is None and not presolve and _has_given_terminal(self):

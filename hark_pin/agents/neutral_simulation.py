@@ -12,8 +12,8 @@ from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.core import AgentType
 from HARK.distributions import DiscreteDistribution
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_flag, as_number, require_memory
+from hark_pin._hark import Agent, get_entry
 from hark_pin._types import Array
 from hark_pin.agents.measure import NeutralDraws
 from hark_pin.agents.scaling import (
@@ -31,7 +31,6 @@ from hark_pin.errors import (
 from hark_pin.hark_io.checks.family import get_family, list_own_steps
 from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.read.pensions import flatten
-from hark_pin.hark_io.read.shocks import get_entry
 from hark_pin.hark_io.stated import warn_about_stale_inputs
 
 Step = Callable[..., Any]

@@ -13,8 +13,8 @@ from HARK.core import AgentPopulation, AgentType
 from HARK.distributions import combine_indep_dstns
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers, in_index_order, require_size
+from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
 from hark_pin._threads import map_on_threads
 from hark_pin._types import Array

@@ -26,11 +26,12 @@ from hark_pin.errors import (
 from hark_pin.hark_io.read import scaling_model as given_model
 from hark_pin.hark_io.read.scaling_model import Arrays
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid, GridRequest
+from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Move, Moves
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
+from hark_pin.households.solver import Solver
 from hark_pin.households.support import GIVEN_RULE
 from hark_pin.households.tables.at_rest import TableMovement
 from hark_pin.households.tables.steps import RouteOutcomes, Steps, stack_routes
@@ -178,8 +179,8 @@ class _GivenGrids(HouseholdProblem):
         shifted.offset = 1
         return shifted
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
-        stride = FIRST_COUNT // grid.count
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        stride = FIRST_COUNT // solver.grid.count
         order = sorted(self.grids, key=lambda name: name == self.main)
         kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
         others = {name: self.grids[name][kept[name]] for name in order}

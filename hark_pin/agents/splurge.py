@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.hark_io.copies.incomes import list_income_names, scale_incomes, set_incomes
 from hark_pin.hark_io.read.splurge import read_splurge
 
@@ -55,7 +55,8 @@ def solve_after_splurge(
 def with_splurge(get_controls: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(get_controls)
     def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
-        if "_is_splurging" in vars(agent) or not (share := read_splurge(agent)):
+        is_applied = "_is_splurging" in vars(agent) or hasattr(agent, "_applies_splurge")
+        if is_applied or not (share := read_splurge(agent)):
             return get_controls(agent, *args, **kwargs)
         spent, cash = share * agent.shocks["TranShk"], agent.state_now["mNrm"]
         agent.state_now["mNrm"], agent._is_splurging = cash - spent, True

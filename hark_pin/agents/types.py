@@ -15,17 +15,16 @@ from HARK.ConsumptionSaving.ConsLaborModel import LaborIntMargConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
-from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType, PrefShockConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from HARK.distributions import DiscreteDistribution
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
+from hark_pin.agents.chains import TakesChain
 from hark_pin.agents.matrices import TransitionMatrices
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.records import get_record
-from hark_pin.models.tastes.agent import with_taste_shocks
 
 
 class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockConsumerType):
@@ -118,10 +117,12 @@ class PINMarkovConsumerType(NeutralMeasureMixin, MarkovConsumerType):
     """
 
 
-class PINKinkedRconsumerType(NeutralMeasureMixin, KinkedRconsumerType):
+class PINKinkedRconsumerType(TakesChain, NeutralMeasureMixin, KinkedRconsumerType):
     """HARK's ``KinkedRconsumerType`` with the neutral measure.
 
-    A market sets its rate for saving, and keeps the gap up to its rate for borrowing.
+    A market sets its rate for saving, and keeps the gap up to its rate for borrowing. If it is made
+    with any parameter of a Markov chain, it takes those of `PINMarkovConsumerType` but ``Rfree``,
+    and its solver is always the compiled one.
     """
 
 
@@ -153,24 +154,6 @@ class PINPortfolioConsumerType(NeutralMeasureMixin, PortfolioConsumerType):
     A steady state needs ``sim_common_Rrisky=False``. With ``AdjustPrb`` below one, the share is a
     second state.
     """
-
-
-class PINPrefShockConsumerType(NeutralMeasureMixin, PrefShockConsumerType):
-    """HARK's ``PrefShockConsumerType`` with the neutral measure.
-
-    Its steady state has ``PrefShk`` too.
-    """
-
-    default_ = with_taste_shocks(PrefShockConsumerType.default_)
-
-
-class PINKinkyPrefConsumerType(NeutralMeasureMixin, KinkyPrefConsumerType):
-    """HARK's ``KinkyPrefConsumerType`` with the neutral measure.
-
-    A market sets its rate for saving, and keeps the gap up to its rate for borrowing.
-    """
-
-    default_ = with_taste_shocks(KinkyPrefConsumerType.default_)
 
 
 def _check_labour_shocks(grids: Sequence[Array]) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from copy import deepcopy
 from typing import Any
 
-from hark_pin._agent import Agent
 from hark_pin._checks import require_choice
+from hark_pin._hark import Agent
 from hark_pin.markets.base import StrictMarket
 
 _OURS = ("aGridCount", "aGridMax", "aGridTolerance", "PopGroFac", "Splurge", "tolerance", "quiet")

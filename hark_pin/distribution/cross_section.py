@@ -52,6 +52,13 @@ class CrossSection:
             self._laws[key] = LawSolver(self.movement, key[1]).solve(key[0], guess)
         return self._laws[key]
 
+    def get_outline(self) -> tuple[Policy, Array]:
+        """`Movement.get_outline`, and the permanent income at each of its knots."""
+        outline, mass = self.movement.get_outline(), self.movement.fold(self.get_law().mass)[1]
+        if mass.shape != outline.cons.shape:  # Its first knot is repeated.
+            mass = np.concatenate([0.0 * mass[..., :1], mass], axis=-1)
+        return outline, mass
+
     def solve_laws(self, powers: Array, tolerance: float) -> list[Law]:
         """The laws at many powers, which may be complex, for adding up what is bounded."""
         return LawSolver(self.movement, 0.0).solve_many(powers, tolerance)
@@ -63,7 +70,7 @@ class CrossSection:
         return self.movement.levels.get(variable, variable)
 
     def add_up(self, aggregate: str) -> Array:
-        """``P``, ``A``, ``C``, ``M``, ``L`` or a variable, in levels, by ``[period, state]``."""
+        """``P``, ``A``, ``C``, ``M``, ``Y`` or a variable, in levels, by ``[period, state]``."""
         variable = None if aggregate == "P" else self.movement.aggregated.get(aggregate, aggregate)
         sums = self.movement.add_up(self.get_law(), variable)
         return self.demography.calc_level(1.0) * np.where(self.mask, sums, 0.0)
@@ -78,7 +85,7 @@ class CrossSection:
 
     def calc_labour(self) -> float | None:
         """Mean labour income, if it may depend on choices."""
-        return None if "L" in self.movement.exogenous else float(self.add_up("L").sum())
+        return None if "Y" in self.movement.exogenous else float(self.add_up("Y").sum())
 
     def calc_jump_error(self, variable: str | None = None) -> float:
         """The error in assets, or in another aggregate, that jumps between knots may cause."""

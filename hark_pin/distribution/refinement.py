@@ -17,6 +17,7 @@ from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT, HouseholdProblem
+from hark_pin.households.solver import Solver
 from hark_pin.numerics.cubics import interpolate
 
 # Half of a smaller grid than this says nothing, so it is compared with a finer one.
@@ -78,7 +79,7 @@ class GridRefinement:
             return plain
         with suppress(*_COARSE_FAULTS):
             rough = rough or plain.get(ROUGH_COUNT)
-            grid = plain.grid.follow(rough.policy, rough.get_law().mass)
+            grid = plain.grid.follow(*rough.get_outline())
             return cls(household, source, request, grid, rough.movement, rough.demography)
         return plain
 
@@ -112,15 +113,17 @@ class GridRefinement:
         wider.count = self.count
         return wider
 
-    def add(self, movement: Movement) -> None:
-        self._populations[movement.shape[-1]] = CrossSection(movement)
+    def solve_with(self, solver: Solver) -> CrossSection:
+        """On the grid of a solver that has solved similar problems."""
+        population = CrossSection(self.source.solve(solver, self.demography))
+        self._populations[solver.grid.count] = population
+        return population
 
     def get(self, count: int) -> CrossSection:
         if count not in self._populations:
             nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
-            guess = self._hint if nearest is None else self._populations[nearest].movement
-            movement = self.source.solve(self.grid.resize(count), self.demography, guess)
-            self._populations[count] = CrossSection(movement)
+            near = self._hint if nearest is None else self._populations[nearest].movement
+            self.solve_with(Solver(self.grid.resize(count), near.get_guess() if near else None))
         return self._populations[count]
 
     def shed(self) -> None:
@@ -190,7 +193,8 @@ class GridRefinement:
             return math.inf
 
     def _calc_policy_gap(self) -> float:
-        fine, coarse = self.population.policy, self.get(self.choose_comparison(self.count)).policy
+        counts = self.count, self.choose_comparison(self.count)
+        fine, coarse = (self.get(count).movement.get_outline() for count in counts)
         gaps = []
         for state in range(self.household.states):
             knots, cons = fine.cash[0, state], fine.cons[0, state]

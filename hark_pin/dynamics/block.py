@@ -39,7 +39,7 @@ def pack_jacobians(
 
 def list_block_outputs(members: Sequence[SolvedType]) -> list[str]:
     """Those besides ``C`` and ``A``: labour, if everyone chooses it."""
-    return ["L"] * all(member.refinement.household.chooses_hours for member in members)
+    return ["L"] * all(member.refinement.household.model.takes_wage for member in members)
 
 
 def make_block(

@@ -76,12 +76,12 @@ class Outlook:
     def __init__(self, timeline: Timeline, outputs: Sequence[str], dates: int) -> None:
         movement, self._shape = timeline.movement.for_degree(1.0), (len(outputs), dates)
         first = expect_outputs(movement, outputs)
-        self._stages = list(iterate_expectations(timeline, first, max(dates, 1), delay=1))
+        self.stages = list(iterate_expectations(timeline, first, max(dates, 1), delay=1))
 
     def apply(self, masses: Array) -> Array:
         """``[output, date, column]`` for masses ``[column, age, state, point]``."""
         out = np.zeros((*self._shape, len(masses)))
-        for ages, expected in self._stages:
+        for ages, expected in self.stages:
             part = expected.apply(masses[:, ages].sum(axis=1).reshape(len(masses), -1).T)
             out[:, : expected.dates] += part[:, : self._shape[1]]
         return out

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -13,13 +12,11 @@ from scipy.linalg import toeplitz
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, add_up, add_up_output
-from hark_pin.dynamics.differences import calc_news, check_smoothness
+from hark_pin.dynamics.fake_news import calc_news, check_smoothness
 from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
 from hark_pin.dynamics.shocks import Perturbation
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
 from hark_pin.kernels.news import sum_diagonals
-from hark_pin.models.standard.fake_news import EulerNews
-from hark_pin.models.standard.movement import BudgetMovement
 
 _NEGLIGIBLE = 1e-5  # A response under this share of income, per unit of the parameter, is zero.
 
@@ -35,24 +32,10 @@ def calc_jacobians(
     points = math.prod(timeline.movement.shape[1:])
     size = 8.0 * horizon * (len(shocks) + 4) * (points + (2 + len(further)) * horizon)
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
-    if all(timeline.problem.has_quick_news(x.low, x.high) for x in shocks):
-        news = _calc_quick_news(timeline, shocks, horizon, further)
-    else:
+    fused = timeline.household.model.calc_news if timeline.problem.is_compiled else None
+    if fused is None or (news := fused(timeline, shocks, horizon, further)) is None:
         news = calc_news(timeline, shocks, ("C", "A", *further), horizon)
     sum_diagonals(news.reshape(-1, horizon, horizon))
-    return news
-
-
-def _calc_quick_news(
-    timeline: Timeline, shocks: Sequence[Perturbation], horizon: int, further: Sequence[str]
-) -> Array:
-    quick = [x for x in further if x in cast(BudgetMovement, timeline.movement).on_arrival]
-    news = EulerNews(timeline, shocks, horizon, quick).add_up()
-    if splurge := timeline.household.splurge:
-        news[:, :1] += splurge * calc_news(timeline, shocks, ["L"], horizon)
-    if others := [x for x in further if x not in quick]:
-        news = np.hstack([news, calc_news(timeline, shocks, others, horizon)])
-        news[:, 2:] = news[:, [2 + [*quick, *others].index(name) for name in further]]
     return news
 
 

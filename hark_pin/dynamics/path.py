@@ -27,6 +27,7 @@ _MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-6, 1e-3
 # As shares of resources. A small deviation is taken from a path with no shock, which drifts by the
 # solver's tolerance as it does. The least is hard to tell from rounding.
 _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
+_COLUMNS = [*TOTALS, "L"]
 _DATE_COST = 10  # in dates of a Jacobian
 
 
@@ -69,19 +70,13 @@ def follow_plans(
     return pd.DataFrame(rows, columns=columns).rename_axis("date")
 
 
-def _follow_from_rest(
-    timeline: Timeline, dated: Sequence[Household], horizon: int, labour: str
+def measure_drift(
+    timeline: Timeline, dates: int, horizon: int, outputs: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The `TOTALS`, with some output as ``L``."""
-    path = follow_path(timeline, dated, timeline.resting, horizon, [labour])
-    return path if labour == "L" else path.assign(L=path[labour]).drop(columns=labour)
-
-
-def measure_drift(timeline: Timeline, dates: int, horizon: int, labour: str = "L") -> pd.DataFrame:
     """How far a path with no shock strays from the steady state, within the solver's tolerance."""
-    calm = _follow_from_rest(timeline, [timeline.steady] * dates, horizon, labour)
-    for name, output in zip("CAPL", [*"CAP", labour]):
-        calm[name] -= timeline.population.add_up(output).sum()
+    calm = follow_path(timeline, [timeline.steady] * dates, timeline.resting, horizon, outputs)
+    for name in {*"CAPY", *outputs}:
+        calm[name] -= timeline.population.add_up(name).sum()
     return calm.assign(outside=0.0, retired=0.0)
 
 
@@ -110,17 +105,17 @@ def find_path(
         if (refined := estimate.members[0]).count != member.count:
             spare = make_spare_resources(member, refined)
             estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(calm)
-            if "L" not in (movement := member.population.movement).exogenous:
+            if "Y" not in (movement := member.population.movement).exogenous:
                 ours, finer = (
                     x.population.add_up(movement.labour_output) for x in (member, refined)
                 )
-                estimate.value[TOTALS.index("L")] += ours.sum() - finer.sum()
-        estimate.value[TOTALS.index("L")] /= wage
+                estimate.value[_COLUMNS.index("L")] += ours.sum() - finer.sum()
+        estimate.value[_COLUMNS.index("L")] /= wage
         return Response.of(estimate, yardstick).scale(member.weight)
 
     total = reduce(add, (refine(x, *path, wage) for x, path, wage in zip(members, paths, wages)))
     total.check("The path's deviation", _make_yardstick(members), members)
-    path = pd.DataFrame(total.value.T, columns=list(TOTALS)).rename_axis("date")
+    path = pd.DataFrame(total.value.T, columns=_COLUMNS).rename_axis("date")
     path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]
     check_budget(path)
     income, heads = add_up(members, "income"), count_heads(members, paths, horizon)
@@ -146,13 +141,13 @@ def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Ar
     """The columns as rows, with consumption and assets as deviations from the steady state."""
 
     totals, labour = timeline.population.aggregates, timeline.movement.labour_output
-    path = _follow_from_rest(timeline, dated, horizon, labour)
+    path = follow_path(timeline, dated, timeline.resting, horizon, [labour])
     resting = np.array([totals.consumption, totals.assets])
     path[["C", "A"]] -= resting
     is_small = path[["C", "A"]].abs().max().min() < _SMALL_DEVIATION * np.abs(resting).sum()
     if is_small or not timeline.problem.is_compiled:
-        path -= measure_drift(timeline, len(dated), horizon, labour)
-    return path.to_numpy().T.copy()
+        path -= measure_drift(timeline, len(dated), horizon, [labour])
+    return path[[*TOTALS, labour]].to_numpy().T.copy()
 
 
 def _make_yardstick(members: Sequence[SolvedType]) -> Yardstick:

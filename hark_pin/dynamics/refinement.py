@@ -95,12 +95,17 @@ def follow_kinks(member: SolvedType) -> SolvedType:
     """The households on grids that crowd where their MPC jumps, if it jumps enough to matter."""
     steady, population = member.refinement, member.population
     request = steady.request
-    if request.count or request.top or not steady.source.is_compiled:
+    if (
+        request.count
+        or request.top
+        or not (steady.source.is_compiled and steady.source.adapts_grid)
+    ):
         return member
-    roughness = measure_roughness(population.policy, population.get_law().mass)
+    outline, mass = population.get_outline()
+    roughness = measure_roughness(outline, mass)
     if not roughness.sum() * member.count > _SMOOTH:
         return member
-    if (grid := steady.grid.follow_kinks(population.policy, roughness)) is steady.grid:
+    if (grid := steady.grid.follow_kinks(outline, roughness)) is steady.grid:
         return member
     refinement = GridRefinement(
         steady.household, steady.source, request, grid, population.movement, steady.demography

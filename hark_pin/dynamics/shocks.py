@@ -86,7 +86,7 @@ class Perturbation:
     @property
     def lifts_zero_pay(self) -> bool:
         """Whether hours that were unpaid, and so not worked, become paid."""
-        if not (self.at_edge and self.low.chooses_hours):
+        if not (self.at_edge and self.low.model.takes_wage):
             return False
         old, new = self.low.moves.stack, self.high.moves.stack
         same_outcomes = old.prob.shape == new.prob.shape

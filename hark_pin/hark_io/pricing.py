@@ -10,7 +10,8 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin._agent import Agent
+from hark_pin._checks import as_numbers
+from hark_pin._hark import TRANSITORY_ROWS, Agent
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Shifts
@@ -20,17 +21,17 @@ from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (
     get_arguments,
-    list_class_names,
     list_own_names,
 )
 from hark_pin.hark_io.checks.family import (
     can_compile,
-    chooses_hours,
     has_standard_preferences,
     is_continuous,
     is_fully_compiled,
+    list_stock_names,
     needs_stepping,
     require_tool,
+    takes_wage,
 )
 from hark_pin.hark_io.checks.labour import require_plain_earnings, require_stated_retirement
 from hark_pin.hark_io.checks.records import record_solution
@@ -42,7 +43,6 @@ from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.copies.shifting import Shifter
-from hark_pin.hark_io.read.hours import require_market_wage
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
     Draws,
@@ -52,7 +52,6 @@ from hark_pin.hark_io.read.household import (
     read_own_tax,
 )
 from hark_pin.hark_io.read.pensions import get_pension
-from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.refined import RefinedSolver
 from hark_pin.hark_io.solving import (
     solve_agent,
@@ -65,7 +64,6 @@ from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.support import Tool
-from hark_pin.models.continuous.model import Flows
 
 
 class PricedAgent:
@@ -77,7 +75,7 @@ class PricedAgent:
         require_tool(self.tool, agent)
         update_model(agent)
         self.agent, self.name, self.annuities = agent, type(agent).__name__, annuities
-        self._takes_wage = chooses_hours(agent) and self.tool is Tool.MARKET
+        self._takes_wage = takes_wage(agent) and self.tool is Tool.MARKET
         if self._takes_wage:
             require_market_wage(agent)
         self.pay_pension(unpaid := adopt_patches(copy(agent), agent), None)
@@ -106,7 +104,7 @@ class PricedAgent:
     ) -> HouseholdProblem:
         """The agent's own solver, on copies, starting with a grid of so many points."""
         if is_continuous(self.agent):
-            return Flows(household)
+            return household.model.make_problem(household)
         if has_standard_preferences(self.agent) and not needs_stepping(self.agent):
             Demography(household, calc_top_mpcs(household)).require_finite()
         priced = self.copy_at(terms.net_return, terms.pension)
@@ -215,8 +213,7 @@ class UnpricedAgent(PricedAgent):
 
 def states_earnings(agent: Agent) -> bool:
     """Whether its steps say what it earns, which is then more than its transitory shock."""
-    kind: Any = type(agent)
-    return "yNrm" in list_class_names(kind) | list_own_names(agent)
+    return "yNrm" in list_stock_names(agent) | list_own_names(agent)
 
 
 def lives_on_pension(agent: Agent) -> bool:
@@ -258,3 +255,16 @@ def _calc_premium(agent: Agent, household: Household) -> Array:
             "annuities=False, or make LivPrb the same."
         )
     return 1.0 / np.where(survival[:, 0] > AS_GOOD_AS_DEAD, survival[:, 0], 1.0)
+
+
+def require_market_wage(agent: Agent) -> None:
+    if np.ptp(wage := as_numbers("wage", agent.wage)) > 0.0:
+        raise UnsupportedModelError(
+            f"wage runs from {wage.min():g} to {wage.max():g}, but a market pays one wage to all. "
+            "Put the differences in PermGroFac or in the transitory shocks."
+        )
+    if (transfer := np.abs(as_numbers("Transfer", getattr(agent, "Transfer", 0.0))).max()) != 0.0:
+        raise UnsupportedModelError(
+            f"Transfer reaches {transfer:g}, but nobody in a market pays it. Set it to 0; for "
+            "pensions, give the market a Government with a PensionRte."
+        )

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from HARK.utilities import make_grid_exp_mult
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
     can_compile,
+    get_declared,
     has_standard_ending,
     has_sticky_share,
     list_own_steps,
@@ -40,10 +41,10 @@ from hark_pin.hark_io.read.household import (
 )
 from hark_pin.hark_io.solving import solve_agent
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
+from hark_pin.households.solver import Solver
 
 # Straight lines need this many points for each of ours, which has cubics.
 _POINTS_PER_KNOT = 8
@@ -68,7 +69,8 @@ def follow_solution(
     agent: Agent, household: Household, regrid: Regrid | None = None
 ) -> SolutionReader | AgentSteps:
     """What moves the households of a solved agent."""
-    return (AgentSteps if needs_stepping(agent) else SolutionReader)(agent, household, regrid)
+    is_standard = not (needs_stepping(agent) or get_declared(agent))
+    return (SolutionReader if is_standard else AgentSteps)(agent, household, regrid)
 
 
 class RefinedSolver(HouseholdProblem):
@@ -102,9 +104,9 @@ class RefinedSolver(HouseholdProblem):
         self.floors, self.top_mpc, self.adapts_grid = first.floors, first.top_mpc, first.adapts_grid
         self.has_known_utility, self._first = first.has_known_utility, first
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
-        follower = self._get_follower(grid.count)
-        movement = follower.solve(grid, demography, guess)
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        follower = self._get_follower(solver.grid.count)
+        movement = follower.solve(solver, demography)
         self._sources[movement.shape] = follower
         return movement
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import (
     ConvergenceError,
@@ -25,12 +25,8 @@ from hark_pin.hark_io.read.household import (
     read_grid_request,
     read_household,
 )
-from hark_pin.hark_io.read.solutions import read_continuation
 from hark_pin.hark_io.stated import update_model
-from hark_pin.households.compiled import make_problem
 from hark_pin.households.model import Household
-from hark_pin.models.standard.problem import Problem
-from hark_pin.models.standard.solutions import make_solutions
 
 
 def solve_compiled(
@@ -49,8 +45,8 @@ def solve_compiled(
         )
     if last is not None:  # That period is given, and not to be solved.
         household = household.before_terminal
-    continuation = None if last is None else read_continuation(last, household)
-    problem, request = make_problem(household, continuation), read_grid_request(agent)
+    ending = None if last is None else household.model.read_ending(last, household)
+    problem, request = household.model.make_problem(household, ending), read_grid_request(agent)
     refinement = GridRefinement.for_policy(household, problem, request)
     store_solution(agent, household, refinement, last)
 
@@ -62,16 +58,11 @@ def store_solution(
     last: ConsumerSolution | None = None,
 ) -> None:
     """Write a compiled solution. The agent's own methods reuse its grids and laws."""
-    assert isinstance(refinement.source, Problem)
-    problem = refinement.source
-    lines, solved = problem.sample(refinement.population.policy), household.before_terminal
-    if household.lives_terminal:  # HARK keeps that period as the terminal solution.
-        lines = lines.select(slice(solved.periods))
-    agent.solution = make_solutions(agent, solved, lines, problem.get_ending(household), last)
-    ending = problem.last and tuple(problem.last)
-    record_solution(
-        agent, household, grid=refinement.request.as_tuple(), last=ending, compiled=True
-    )
+    problem, request = refinement.source, refinement.request.as_tuple()
+    plan = problem.get_plan(refinement.population.movement)
+    solutions = household.model.write(agent, household, problem, plan, last)
+    agent.solution = solutions[:-1] if household.cycles and agent.pseudo_terminal else solutions
+    record_solution(agent, household, grid=request, last=problem.last, compiled=True)
     if hasattr(type(agent), "_solved_grids"):
         agent._solved_grids = (fingerprint_life(household), refinement)
 

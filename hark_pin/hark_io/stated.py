@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import (
     HarkPinWarning,
     InvalidInputError,

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import HarkPinError, NotSolvedError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import list_own_names
 from hark_pin.hark_io.checks.family import (
+    get_declared,
     has_standard_preferences,
     is_continuous,
     is_fully_compiled,
@@ -40,12 +41,9 @@ from hark_pin.hark_io.read.household import (
 from hark_pin.hark_io.read.solutions import read_top_mpcs
 from hark_pin.hark_io.refined import RefinedSolver, follow_solution
 from hark_pin.hark_io.stated import state_model, warn_about_stale_inputs
-from hark_pin.households.compiled import make_problem
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
-from hark_pin.models.continuous.model import Flows
-from hark_pin.models.standard.euler import Continuation
 
 
 def read_lives(agent: Agent, draws: Draws | None = None, as_simulated: bool = False) -> Household:
@@ -88,14 +86,18 @@ def solve_model(agent: Agent) -> GridRefinement:
 
 
 def make_model_problem(agent: Agent, household: Household) -> HouseholdProblem:
-    if is_continuous(agent):
-        return Flows(household)
-    return make_problem(household) if is_fully_compiled(agent) else RefinedSolver(agent)
+    is_ours = is_continuous(agent) or is_fully_compiled(agent)
+    return household.model.make_problem(household) if is_ours else RefinedSolver(agent)
 
 
 def find_top_mpcs(agent: Agent) -> tuple[Household, Array]:
     """The household, and the MPC of its very rich, which decide whether it has a steady state."""
     require_standard_motion(agent)
+    if (declared := get_declared(agent)) and declared.shocks:
+        raise UnsupportedModelError(
+            f"The MPC of the rich depends on {', '.join(declared.shocks)} in this "
+            f"{type(agent).__name__}, so its tails are not known. Use calc_steady_state()."
+        )
     if has_own_solution(agent):
         return (household := read_household(agent)), read_top_mpcs(agent, household)
     household = read_household(agent := state_model(agent))
@@ -134,7 +136,7 @@ def are_large(agents: Sequence[Agent]) -> bool:
     with suppress(HarkPinError):  # Solving them will say what is wrong.
         if all(is_fully_compiled(x) and not list_own_names(x) for x in agents):
             household = read_household(state_model(agents[0]))
-            return make_problem(household).is_worth_a_thread(FIRST_COUNT)
+            return household.model.make_problem(household).is_worth_a_thread(FIRST_COUNT)
     return False
 
 
@@ -166,8 +168,8 @@ def _find_compiled(agent: Agent, household: Household) -> GridRefinement | None:
     life, refinement = getattr(agent, "_solved_grids", None) or (None, None)
     if life == fingerprint_life(household):
         return refinement
-    last = None if record.last is None else Continuation(*record.last)
-    return GridRefinement.fit(household, make_problem(household, last), request)
+    problem = household.model.make_problem(household, record.last)
+    return GridRefinement.fit(household, problem, request)
 
 
 def _finish(refinement: GridRefinement) -> GridRefinement:

@@ -5,34 +5,22 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
-from hark_pin.households.lifetime import Valuation
-from hark_pin.households.model import Birth, Household
-from hark_pin.households.movement import Arrival, Movement
+from hark_pin.households.lifetime import ValuedMovement
+from hark_pin.households.model import Household
+from hark_pin.households.movement import Arrival
 from hark_pin.households.moves import Move
-from hark_pin.households.utility import LifeSum, Prospects
+from hark_pin.households.utility import Points
 
-# What every date of a path adds up. ``gap`` is what households are handed to keep them above their
-# limit, ``outside`` the income of those who leave a grid, and ``retired`` the retired's earnings.
-TOTALS = ("C", "A", "P", "L", "gap", "outside", "retired")
-
-
-class Points(Protocol):
-    """Where households stand, in whatever form their movement keeps that."""
-
-    def __getitem__(self, period: int) -> Any: ...
-
-    def list_assets(self, periods: Array) -> Array:
-        """As ``[period, state, point]``."""
-
-    def scale(self, factor: float) -> Points:
-        """With assets multiplied by a factor."""
+# What every date of a path adds up. ``Y`` is earnings, ``gap`` what households are handed to keep
+# them above their limit, ``outside`` the income of those who leave a grid, and ``retired`` the
+# retired's earnings.
+TOTALS = ("C", "A", "P", "Y", "gap", "outside", "retired")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +79,8 @@ class CashResponse(NamedTuple):
     unpaid: float  # what a tax cannot collect
 
 
-class DiscreteMovement(Movement):
+class DiscreteMovement(ValuedMovement):
     """A movement from one date to the next, which also takes households who are not at rest."""
-
-    @abstractmethod
-    def get_points(self) -> Points: ...
-
-    @abstractmethod
-    def get_newborns(self, birth: Birth) -> tuple[Any, Array]:
-        """The points that they start from, and their chances."""
 
     @abstractmethod
     def advance(
@@ -130,31 +111,9 @@ class DiscreteMovement(Movement):
         The arrival is from `start_from`, and its period may be an age.
         """
 
-    @abstractmethod
-    def expect_utility(
-        self,
-        dated: Household,
-        sources: Points | None,
-        periods: Array,
-        later: Prospects,
-        counts: bool,
-    ) -> Array:
-        """``[n, from, point]`` for survivors of ``periods[n]``; for newborns if no ``sources``.
-
-        It is that of entry ``n`` of ``later``, and, if it ``counts``, of consuming on arrival.
-        """
-
-    @cached_property
-    def prospects(self) -> Prospects:
-        """In the steady state."""
-        return Valuation(self, self.household).settle()
-
-    def value_newborns(self) -> LifeSum:
-        return Valuation(self, self.household).value_newborns(self.prospects)
-
     def list_outputs(self) -> list[str]:
         others = (x for x in self.degrees if x not in (*self.aggregated.values(), "bNrm", "MPC"))
-        return [*TOTALS[:4], *others]
+        return [*"CAPL", *others]
 
     def list_groups(self, dated: Household, before: Snapshot) -> tuple[Array, list[Group]]:
         """The next date's heads, and the groups that make it up."""
@@ -185,3 +144,14 @@ class DiscreteMovement(Movement):
         for period, (age, leaving) in enumerate(parts):
             move, points = dated.moves[period], before.sources[period]
             yield Group(age, period, move, points, self.demography.weigh_states(move), leaving)
+
+
+def select_arrivals(groups: Sequence[Group], ages: slice) -> list[Group]:
+    """The groups that reach some ages, each as if it reached the first of them."""
+    arrivals = []
+    for group in groups:
+        first, last = (max(age - group.first_age, 0) for age in (ages.start, ages.stop))
+        if first < min(last, len(group.leaving)):
+            leaving = group.leaving[first:last].sum(axis=0, keepdims=True)
+            arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
+    return arrivals

@@ -276,9 +276,7 @@ def _measure_edge(household: Household, floors: Array) -> float:
         household.beliefs.stack,
         periods % household.periods,
     )
-    gross, excess, growth, earned, prob, mix = (
-        x[moves] for x in (*stack.budget, stack.prob, stack.mix)
-    )
+    gross, excess, growth, earned, prob, mix = (x[moves] for x in stack.arrays[:6])
     floor, ahead = floors[periods].max(axis=1)[:, None, None], floors[(periods + 1) % len(floors)]
     exposure = np.where(household.debt_spread & (floor < 0.0), 1.0, household.rich_exposure)
     left = (gross[..., None] + exposure * excess) * floor / growth + earned - ahead[..., None]

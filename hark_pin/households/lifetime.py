@@ -6,27 +6,60 @@ the shocks by that power of their growth. It values the policy that is followed,
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from hark_pin._caching import cached_property
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
-from hark_pin.households.model import Household
-from hark_pin.households.utility import LifeSum, Prospects, Utility
-
-if TYPE_CHECKING:
-    from hark_pin.households.dates import DiscreteMovement, Points
+from hark_pin.households.model import Birth, Household
+from hark_pin.households.movement import Movement
+from hark_pin.households.utility import LifeSum, Points, Prospects, Utility
 
 _TOLERANCE, _ROUNDING, _MOST_STEPS = 1e-9, 1e-14, 60
 _NEARLY_ONE = 1.0 - 1e-9
 # If a life has no finite discounted length, any number serves, since CRRA is then not one.
 _ANY_LENGTH = 100.0
+
+
+class ValuedMovement(Movement):
+    """A movement that can take expectations of utility."""
+
+    @abstractmethod
+    def get_points(self) -> Points: ...
+
+    @abstractmethod
+    def get_newborns(self, birth: Birth) -> tuple[Any, Array]:
+        """The points that they start from, and their chances."""
+
+    @abstractmethod
+    def expect_utility(
+        self,
+        dated: Household,
+        sources: Points | None,
+        periods: Array,
+        later: Prospects,
+        counts: bool,
+    ) -> Array:
+        """``[n, from, point]`` for survivors of ``periods[n]``; for newborns if no ``sources``.
+
+        It is that of entry ``n`` of ``later``, and, if it ``counts``, of consuming on arrival.
+        """
+
+    @cached_property
+    def prospects(self) -> Prospects:
+        """In the steady state."""
+        return Valuation(self, self.household).settle()
+
+    def value_newborns(self) -> LifeSum:
+        return Valuation(self, self.household).value_newborns(self.prospects)
 
 
 class Valuation:
@@ -35,7 +68,7 @@ class Valuation:
     An age is a period of the cycle if lives have no last age.
     """
 
-    def __init__(self, movement: DiscreteMovement, dated: Household) -> None:
+    def __init__(self, movement: ValuedMovement, dated: Household) -> None:
         self.movement, self.dated, household = movement, dated, movement.household
         self.utility = Utility(1.0 - household.crra)
         self.ages = household.max_age or household.periods

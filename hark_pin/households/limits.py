@@ -3,13 +3,13 @@
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.errors import NoSolutionError
+from hark_pin.errors import NoSolutionError, NoSteadyStateError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
 from hark_pin.kernels.limits import iterate_floor, iterate_slope
 
-_MOST_STEPS = 200_000
+_MOST_STEPS, _MOST_BUDGET_GAP = 200_000, 1e-5
 
 
 class UnboundedDebtError(NoSolutionError):
@@ -144,3 +144,13 @@ def _list_shocks(household: Household, stack: Move) -> tuple[Array, ...]:
     exposures = [1.0] * household.debt_spread + [household.rich_exposure]
     returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
     return returns, stack.growth, stack.income, stack.prob, stack.mix
+
+
+def require_feasible(gap: float, earnings: float, assets: float) -> None:
+    """``gap`` is what a steady state's households are handed to keep them above their limit."""
+    if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
+        raise NoSteadyStateError(
+            "Some households start a period with less cash than their borrowing limit allows, by "
+            f"{gap / earnings:.3g} of mean income; HARK's simulation gives NaN there. Tighten "
+            "BoroCnstArt, or raise the newborns' assets."
+        )

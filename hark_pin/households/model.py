@@ -10,6 +10,7 @@ import numpy as np
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.moves import Holdings, Move, Moves
 
 
@@ -89,6 +90,60 @@ class Parameters(Protocol):
     def scale_amounts(self, ratio: float) -> Parameters: ...
 
 
+class Model:
+    """What sets one kind of household apart. This one has only lives, and chooses nothing.
+
+    The tools know a model through this class and the `HouseholdProblem` that it makes.
+    """
+
+    # Whether the wage is a parameter of its own, so that its amounts are in goods and its labour
+    # is ``LbrEff``. Any other has its amounts in units of the wage, and behaves alike at any.
+    takes_wage = False
+
+    def make_problem(self, household: Household, last: tuple[Any, ...] | None = None) -> Any:
+        """Its `HouseholdProblem`. ``last`` is from `read_ending`."""
+        raise NotImplementedError
+
+    def list_amounts(self, household: Household) -> dict[str, float]:
+        """The degree in permanent income of each of its parameters that has one, but `PAY`."""
+        return {}
+
+    def scale_income(self, household: Household, income: float) -> float:
+        """A typical income, from the mean of the moves'."""
+        return income
+
+    # Fused kernels, if it has any
+
+    def calc_news(self, timeline: Any, shocks: Any, horizon: int, further: Any) -> Array | None:
+        """As the function of that name, for consumption, assets and some further outputs."""
+        return None
+
+    def announce(self, timeline: Any, payment: Any, dated: Any, plans: Any, points: int) -> Any:
+        """What pays a lump sum at the last of some dates, with so many points of income."""
+        raise NotImplementedError
+
+    # HARK's objects
+
+    def list_inputs(self, agent: Any) -> list[str]:
+        """What it reads of an agent, besides what is read of a basic one."""
+        return []
+
+    def read(self, agent: Any, household: Household) -> Household:
+        """Add those to what has been read."""
+        return household
+
+    def read_ending(self, solution: Any, household: Household) -> tuple[Any, ...]:
+        """A solution of HARK's that is to follow a finite horizon."""
+        raise UnsupportedModelError(
+            "The compiled solver of this model cannot start from a terminal solution of your own. "
+            "Leave it out, and write the last period into the parameters by age."
+        )
+
+    def write(self, agent: Any, dated: Household, problem: Any, plan: Any, last: Any) -> list[Any]:
+        """A plan as HARK's solutions, and then any terminal one, which is ``last`` if given."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False)
 class Household:
     """A household's problem and life, over a cycle of periods and a set of discrete states.
@@ -108,8 +163,7 @@ class Household:
     population_growth: float = 1.0
     debt_spread: bool = False
     rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
-    has_risky_asset: bool = False
-    chooses_share: bool = False
+    model: Model = Model()
     bequest: Bequest = NO_BEQUEST
     splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
     own_tax: float = 0.0  # what the moves' income is net of, which no government here collects
@@ -160,15 +214,6 @@ class Household:
         return min(self.periods, (self.max_age or self.periods + 1) - 1)
 
     @property
-    def chooses_hours(self) -> bool:
-        return self.birth.move.work is not None
-
-    @property
-    def tastes(self) -> tuple[Any, ...]:
-        """What a choice depends on, besides its limit and the move that follows."""
-        return self.crra, self.bequest, None if self.chooses_share else self.rich_exposure
-
-    @property
     def splurge_per_income(self) -> float:
         """What is spent at once for each unit of the moves' income."""
         return self.splurge / (1.0 - self.splurge)
@@ -189,31 +234,19 @@ class Household:
         """A typical normalised income, which sets the units of grids and tolerances."""
         stack = self.beliefs.stack
         income = float(np.vdot(stack.prob[0], np.abs(stack.income[0]))) / self.states or 1.0
-        if stack.work is None or not (wage := stack.work["wage"].max()) > 0.0:
-            return income
-        # The hours of one who lives from hand to mouth.
-        frisch, reward = stack.work["frisch"].max(), wage ** (1.0 - self.crra)
-        cost = stack.work["disutility"][stack.work["wage"] > 0.0].min()
-        return income * float((reward / cost) ** (frisch / (1.0 + self.crra * frisch)))
+        return self.model.scale_income(self, income)
 
     def at_wage(self, wage: float | None) -> Household:
-        """One that chooses its hours at a wage of one, at another wage and in units of that.
+        """One that has its amounts in goods and a wage of one, at another wage and in its units."""
+        return self.scale_amounts(1.0 / wage) if wage and self.model.takes_wage else self
 
-        Other households have all their amounts in those units, and so behave alike at any wage.
-        """
-        if wage is None or not self.chooses_hours:
-            return self
-
-        def convert(move: Move) -> Move:
-            work = np.array(move.work)
-            work["disutility"] *= wage ** (self.crra - 1.0)
-            return replace(move, limit=move.limit / wage, work=work)
-
-        beliefs = moves = Moves(convert(self.beliefs.stack), self.beliefs.widths)
+    def map_stacks(self, change: Callable[[Move], Move], **others: Any) -> Household:
+        """As `map_moves`, for a change that takes all periods at once."""
+        beliefs = moves = self.beliefs.map(change)
         if self.moves is not self.beliefs:
-            moves = Moves(convert(self.moves.stack), self.moves.widths)
-        birth = replace(self.birth, move=convert(self.birth.move), assets=self.birth.assets / wage)
-        return replace(self, beliefs=beliefs, moves=moves, birth=birth)
+            moves = self.moves.map(change)
+        birth = replace(others.pop("birth", self.birth), move=change(self.birth.move))
+        return replace(self, beliefs=beliefs, moves=moves, birth=birth, **others)
 
     def map_moves(self, change: Callable[[Move], Move]) -> Household:
         """Apply one change to every move, the newborns' included."""
@@ -242,31 +275,23 @@ class Household:
 
         A ``pension`` multiplies the income of the retired, in place of the wage.
         """
-        ratios = return_ratio, wage_ratio, patience, pension
-        beliefs = moves = Moves(self.beliefs.stack.reprice(*ratios), self.beliefs.widths)
-        if self.moves is not self.beliefs:
-            moves = Moves(self.moves.stack.reprice(*ratios), self.moves.widths)
-        birth = replace(self.birth, move=self.birth.move.reprice(*ratios))
-        repriced = replace(self, beliefs=beliefs, moves=moves, birth=birth)
-        if self.parameters is not None:
-            parameters = self.parameters.reprice(return_ratio, wage_ratio, pension)
-            return replace(repriced, parameters=parameters)
-        if self.rates is None:
-            return repriced
-        rates = replace(self.rates, interest=self.rates.interest + return_ratio - 1.0)
-        return replace(repriced, rates=rates)
+        rates = self.rates and replace(
+            self.rates, interest=self.rates.interest + return_ratio - 1.0
+        )
+        return self.map_stacks(
+            lambda move: move.reprice(return_ratio, wage_ratio, patience, pension),
+            parameters=self.parameters
+            and self.parameters.reprice(return_ratio, wage_ratio, pension),
+            rates=rates,
+        )
 
     def scale_amounts(self, ratio: float) -> Household:
-        """Multiply what else is in units of the wage: the limit, newborns' assets, any shift."""
+        """Multiply all amounts but income: the limit, newborns' assets, and the model's own."""
         if ratio == 1.0:
             return self
-        stack, moves = self.moves.stack, self.moves
-        if (stack.limit[np.isfinite(stack.limit)] != 0.0).any():
-            moves = Moves(replace(stack, limit=ratio * stack.limit), moves.widths)
-        return replace(
-            self,
-            beliefs=moves,
-            moves=moves,
+        degrees = self.model.list_amounts(self)
+        return self.map_stacks(
+            lambda move: move.scale_amounts(ratio, degrees),
             birth=replace(self.birth, assets=ratio * self.birth.assets),
             bequest=Bequest(self.bequest.factor, ratio * self.bequest.shift),
             parameters=self.parameters and self.parameters.scale_amounts(ratio),

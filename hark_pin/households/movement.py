@@ -16,6 +16,7 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
+from hark_pin.households.solver import Guess
 from hark_pin.households.support import Limitation, Tool, require_support
 from hark_pin.households.utility import LifeSum
 from hark_pin.numerics.linear_systems import Resolvent
@@ -110,7 +111,7 @@ class Movement(ABC):
     degrees: Mapping[str, int]  # how each normalised variable grows with wealth
     levels: Mapping[str, str]  # the normalised variable of each level
     # The variables behind the aggregates.
-    aggregated: Mapping[str, str] = {"A": "aNrm", "C": "cNrm", "M": "mNrm", "L": "yNrm"}
+    aggregated: Mapping[str, str] = {"A": "aNrm", "C": "cNrm", "M": "mNrm", "Y": "yNrm"}
     exogenous: tuple[str, ...] = ("P",)  # the aggregates that no choice affects
     chosen: tuple[str, ...] = ()  # the variables that a policy gives at any cash
     listed: tuple[str, ...] = ()  # those whose aggregates a table shows, besides the usual ones
@@ -124,8 +125,8 @@ class Movement(ABC):
 
     @property
     def labour_output(self) -> str:
-        """What users know as ``L``. Here that is income, which chosen hours set apart from it."""
-        return "LbrEff" if self.household.chooses_hours else "L"
+        """What users know as ``L``: labour if the wage is a parameter, and else earnings."""
+        return "LbrEff" if self.household.model.takes_wage else "Y"
 
     def require(self, tool: Tool) -> None:
         require_support(tool, self.name, self.limitations)
@@ -134,6 +135,18 @@ class Movement(ABC):
         """For the tools that run HARK's standard budget themselves."""
         self.require(Tool.BUDGET)
         raise NotImplementedError
+
+    def get_guess(self) -> Guess | None:
+        """What the solver of a similar household may start from."""
+        return None
+
+    def get_outline(self) -> Policy:
+        """Consumption, or what bends as it does, at the knots of assets. Grids are fitted to it."""
+        return self.get_policy()
+
+    def obeys_euler(self, law: Law) -> bool:
+        """Whether choices are the best for CRRA utility of consumption alone, whoever made them."""
+        return False
 
     # The operator
 

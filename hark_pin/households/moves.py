@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, cast, overload
 
 import numpy as np
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
+from hark_pin.errors import UnsupportedModelError
 
-# An hour pays ``wage * skill``, and ``transfer * skill`` needs no work.
-WORK = np.dtype([(name, float) for name in ("skill", "wage", "transfer", "disutility", "frisch")])
+# The prices among a model's own parameters. Each is for a unit of the transitory shock.
+PAY = ("wage", "Transfer")
+
+
+class MoveArrays(NamedTuple):
+    """What kernels read of a `Move`."""
+
+    gross: Array
+    excess: Array
+    growth: Array
+    income: Array
+    prob: Array
+    mix: Array
+    discount: Array
 
 
 class Holdings(NamedTuple):
@@ -29,8 +42,8 @@ class Move:
     A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
     atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
     assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
-    the risky share, or one for a debtor who pays a spread. If hours are chosen, ``income`` is that
-    of one unit of them.
+    the risky share, or one for a debtor who pays a spread. At a wage of a model's own, ``income``
+    is that of a unit of labour.
     """
 
     survival: Array  # [from]
@@ -44,19 +57,20 @@ class Move:
     employed: Array  # [to, atom]
     limit: Any = -np.inf  # the artificial floor on the assets carried into the move
     retired: Any = False
-    work: Array | None = None  # [to, atom] of `WORK`, if hours are chosen
+    # [to, atom]: a model's own parameters and shocks, by name, in the period that is entered.
+    values: Array | None = None
 
-    @property
-    def budget(self) -> tuple[Array, Array, Array, Array]:
-        return self.gross, self.excess, self.growth, self.income
+    @cached_property
+    def arrays(self) -> MoveArrays:
+        return MoveArrays(*(getattr(self, name) for name in MoveArrays._fields))
 
     @property
     def _parts(self) -> tuple[str, ...]:
-        return _PARTS[:-1] if self.work is None else _PARTS
+        return _PARTS[:-1] if self.values is None else _PARTS
 
     @property
     def _by_atom(self) -> tuple[str, ...]:
-        return _BY_ATOM[:-1] if self.work is None else _BY_ATOM
+        return _BY_ATOM[:-1] if self.values is None else _BY_ATOM
 
     def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
         """Cash on arrival in a state, as ``[atom, point]``."""
@@ -100,20 +114,18 @@ class Move:
             ratio = np.where(self.retired, pension, wage_ratio)[..., None, None]
         chances = (self.survival, patience * self.discount, self.mix)
         budget = (return_ratio * self.gross, self.excess, self.growth, ratio * self.income)
-        work = None if self.work is None else self._reprice_work(ratio, pension is not None)
-        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired, work)
-
-    def _reprice_work(self, ratio: Any, has_pension: bool) -> Array:
-        assert self.work is not None
-        work = self.work.copy()
-        work["wage"] *= ratio
-        work["transfer"] *= ratio
-        return stop_working(work, self.retired) if has_pension else work
+        values = self.values
+        if values is not None and "wage" in list_fields(values):
+            values = values.copy()
+            for name in list_fields(values).intersection(PAY):
+                values[name] *= ratio
+            values = values if pension is None else stop_working(values, self.retired)
+        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired, values)
 
     def mark_workers(self) -> Array:
-        """The outcomes in which an hour is paid, for a household that chooses its hours."""
-        assert self.work is not None
-        return self.work["wage"] * self.work["skill"] > 0.0
+        """The outcomes in which labour is paid, at a wage of the model's own."""
+        assert self.values is not None
+        return self.values["wage"] * self.values["TranShk"] > 0.0
 
     def calc_returns(self, exposure: float) -> Array:
         return self.gross[..., None] + exposure * self.excess
@@ -125,6 +137,15 @@ class Move:
         exposed = (assets * held.exposure).sum(axis=-1)[..., None, :] @ chances
         return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
 
+    def scale_amounts(self, ratio: float, degrees: Mapping[str, float]) -> Move:
+        """Multiply the limit by a ratio, and some of the values by a power of it."""
+        if not (degrees or np.any((self.limit != 0.0) & (self.limit > -np.inf))):
+            return self
+        values = None if self.values is None else self.values.copy()
+        for name, degree in degrees.items():
+            cast(Array, values)[name] *= ratio**degree
+        return replace(self, limit=ratio * self.limit, values=values)
+
     def select(self, periods: slice | int) -> Move:
         """Some of the periods of a stack, or one."""
         return Move(*(getattr(self, name)[periods] for name in self._parts))
@@ -135,15 +156,24 @@ class Move:
 
 
 _PARTS = tuple(field.name for field in fields(Move))
-_BY_ATOM = ("excess", "growth", "income", "prob", "employed", "work")
+_BY_ATOM = ("excess", "growth", "income", "prob", "employed", "values")
 
 
-def stop_working(work: Array, retired: Any) -> Array:
-    """The retired get as a pension what a unit of hours would pay. It edits ``work``."""
-    pension = work["wage"] * np.asarray(retired)[..., None, None]
-    work["transfer"] += pension
-    work["wage"] -= pension
-    return work
+def list_fields(values: Array) -> set[str]:
+    return set(values.dtype.names or ())
+
+
+def stop_working(values: Array, retired: Any) -> Array:
+    """The retired get as a pension what a unit of labour would pay. It edits ``values``."""
+    if "Transfer" not in list_fields(values):
+        raise UnsupportedModelError(
+            "A pension is paid as the parameter Transfer, but this model has only a wage. Add "
+            "Transfer to its parameters, and p.Transfer * shock.TranShk to its income."
+        )
+    pension = values["wage"] * np.asarray(retired)[..., None, None]
+    values["Transfer"] += pension
+    values["wage"] -= pension
+    return values
 
 
 class Moves(Sequence[Move]):
@@ -167,6 +197,11 @@ class Moves(Sequence[Move]):
         new = cls(Move(*parts), widths)
         new._each[:] = each
         return new
+
+    def map(self, change: Callable[[Move], Move]) -> Moves:
+        """With a change that takes the whole stack."""
+        stack = change(self.stack)
+        return self if stack is self.stack else Moves(stack, self.widths)
 
     @cached_property
     def outcomes(self) -> int:

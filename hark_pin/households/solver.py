@@ -1,177 +1,180 @@
-"""The household solver: a problem's steps, and Newton's method on their fixed point."""
+"""Newton's method on a household's backward step, kept from one price to the next."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import Grid
-from hark_pin.households.model import Policy
-from hark_pin.households.moves import Holdings
-from hark_pin.kernels.euler import measure_change
-from hark_pin.models.standard.euler import Continuation
+from hark_pin.households.model import Household
+from hark_pin.numerics.acceleration import Anderson
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
+from hark_pin.numerics.trail import Trail
 
-if TYPE_CHECKING:
-    from hark_pin.models.standard.problem import Problem
-
-TOLERANCE = 1e-10  # on the relative error in consumption
+_TOLERANCE = 1e-10  # on the relative error in consumption
 _MOST_NEWTON_STEPS = 40
 _MOST_PLAIN_CYCLES = 2600
-_NEWTON_SYSTEM_TOLERANCE = 1e-4
+_NEWTON_SYSTEM_TOLERANCE, _NEAR = 1e-4, 0.03
 # Cash is rounded in proportion to the depth of the limit, however little is consumed there.
-_DEPTH_IN_ROUNDING = 0.02
+DEPTH_IN_ROUNDING = 0.02
+
+
+class Equation(ABC):
+    """``x = F(x)``, where ``F`` goes back through one cycle of periods.
+
+    ``x[state, point]`` is of the first period, and nearly linear in wealth, as consumption is.
+    """
+
+    is_exact = True  # whether the derivative is, or else only nearly so
+    is_wide = False  # whether the points are those of several grids
+
+    @abstractmethod
+    def start(self) -> Array:
+        """An ``x`` with too much consumption."""
+
+    @abstractmethod
+    def sweep(self, x: Array, differentiate: bool = False) -> tuple[Array, list[Operator]]:
+        """``F(x)``; and if asked, the factors of ``F'(x)``, one for each period."""
+
+    @abstractmethod
+    def measure_change(self, old: Array, new: Array) -> float:
+        """The largest relative one; infinite if the new cannot be a solution."""
+
+    def explain_failure(self, x: Array) -> None:
+        """Raise a better error than the solver's, given the last ``x`` that was finite."""
+        return
+
+
+class Guess(NamedTuple):
+    """The ``x`` of an equation on any grid, as ``[state, ..., knot]``."""
+
+    knots: Array  # [state, knot]
+    values: Array
+
+    def transfer(self, knots: Array) -> Array:
+        """To other knots that are as far from their limit."""
+        if np.array_equal(self.knots, knots):
+            return self.values
+        out = np.empty((*self.values.shape[:-1], knots.shape[1]))
+        old, new = (x - x[:, :1] for x in (self.knots, knots))
+        for line in np.ndindex(out.shape[:-1]):
+            known, points, values = old[line[0]], new[line[0]], self.values[line]
+            slope = (values[-1] - values[-2]) / (known[-1] - known[-2])
+            out[line] = np.interp(points, known, values) + slope * (points - known[-1]).clip(0.0)
+        return out
 
 
 @dataclass(eq=False)
 class Solver:
-    """Solves a run of similar problems on one grid, each from the answer to the one before.
+    """Solves a run of similar problems on one grid, each from the answers to those before.
 
-    ``nearby`` is a first guess, on any grid.
+    ``nearby`` is a first guess. ``position`` places the next problem in the run, as a price does.
     """
 
     grid: Grid
-    nearby: Policy | None = None
-    tolerance: float = TOLERANCE
+    nearby: Guess | None = None
+    tolerance: float = _TOLERANCE
+    position: float | None = None
+    _trail: Trail = field(default_factory=Trail)
     _system: Resolvent | None = None
     _placed: tuple[bytes, Array, Array] | None = None
 
-    def solve(self, problem: Problem, guess: Array | None = None) -> Policy:
-        """``guess`` is the first period's consumption, if one is known on this grid."""
-        household, floors = problem.household, problem.floors.tobytes()
-        if self._placed is None or self._placed[0] != floors:
-            self._placed = floors, *self.grid.place(household, problem.floors)
-        _, assets, exposure = self._placed
-        exposure = exposure.copy() if problem.sets_exposure else exposure
-        policy = Policy(assets, np.empty(assets.shape), exposure, problem.top_mpc)
-        if household.cycles > 0:
-            _sweep(problem, policy, problem.get_ending(household))
-            return policy
-        if guess is None and self.nearby is not None:
-            guess = _transfer(self.nearby, assets[0])
-        if guess is None or not self._take_newton_steps(problem, policy, guess):
-            self._descend(problem, policy)
-        self.nearby = policy
-        return policy
+    def place(self, household: Household, floors: Array) -> tuple[Array, Array]:
+        """`Grid.place`, which is done again only if the floors have moved."""
+        if self._placed is None or self._placed[0] != floors.tobytes():
+            self._placed = floors.tobytes(), *self.grid.place(household, floors)
+        return self._placed[1:]
 
-    def _descend(self, problem: Problem, policy: Policy) -> None:
-        """Fill ``policy.cons`` by plain steps from too much consumption, until Newton's work."""
-        assets, top_mpc = policy.assets[0], policy.top_mpc[0]
-        slope = np.minimum(2.0 * top_mpc + 0.02, 0.9)[:, None]
-        cons = slope / (1.0 - slope) * (assets - assets[:, :1]) + problem.household.income_scale
-        cons[:, 0] = 0.0
-        change, next_newton = np.inf, 0
+    def guess(self, knots: Array) -> Array | None:
+        along = None if self.position is None else self._trail.guess(self.position)
+        return self.nearby.transfer(knots) if along is None and self.nearby else along
+
+    def remember(self, answer: Guess | None) -> None:
+        """That of the problem at the present position, on this grid."""
+        self.nearby = answer
+        if answer is not None and self.position is not None:
+            self._trail.add(self.position, answer.values)
+
+    def find_fixed_point(self, equation: Equation, guess: Array | None) -> Array:
+        found = None if guess is None else self._take_newton_steps(equation, guess)
+        return self._descend(equation) if found is None else found
+
+    def _descend(self, equation: Equation) -> Array:
+        """Plain steps from too much consumption, until Newton's work."""
+        x, change, next_newton = equation.start(), np.inf, 0
         for cycle in range(_MOST_PLAIN_CYCLES):
-            _sweep(problem, policy, Continuation(assets, cons, top_mpc))
-            previous, change = (
-                change,
-                measure_change(assets, cons, policy.cons[0], _DEPTH_IN_ROUNDING),
-            )
-            cons = policy.cons[0].copy()
-            # The error left is about change / (1 - rate), where rate = change / previous.
-            if change < 1e-14 or (
-                cycle > 0 and change < self.tolerance * (1.0 - change / previous)
-            ):
-                return
-            if not np.isfinite(cons).all():
+            stepped = equation.sweep(x)[0]
+            if not np.isfinite(stepped).all():
                 break
+            previous, change, x = change, equation.measure_change(x, stepped), stepped
+            # The error left is about change / (1 - rate), where rate = change / previous.
+            is_settled = cycle > 0 and change < self.tolerance * (1.0 - change / previous)
+            if is_settled or change < 1e-14:
+                return x
             if cycle == next_newton:
                 self._system, next_newton = None, 2 * cycle + 5
-                if self._take_newton_steps(problem, policy, cons):
-                    return
+                if (found := self._take_newton_steps(equation, x)) is not None:
+                    return found
+        equation.explain_failure(x)
         raise ConvergenceError(
             f"On {self.grid.count:,} points, the consumption function still changed by "
             f"{change:.3g} a step when the solver stopped. Raise aGridCount if you set it; "
             "otherwise the problem is at the edge of having a solution, so lower DiscFac."
         )
 
-    def _take_newton_steps(self, problem: Problem, policy: Policy, cons: Array) -> bool:
-        """Fill ``policy.cons`` and say so, unless the steps stray."""
-        assets, top_mpc = policy.assets[0], policy.top_mpc[0]
-        previous, needs_system = np.inf, self._system is None
+    def _take_newton_steps(self, equation: Equation, x: Array) -> Array | None:
+        """The fixed point, unless the steps stray."""
+        previous, needs_system, mixer = np.inf, self._system is None, Anderson()
         for _ in range(_MOST_NEWTON_STEPS):
-            trial = self._propose(problem, policy, cons, needs_system)
-            change = measure_change(assets, cons, trial, _DEPTH_IN_ROUNDING)
+            trial = self._propose(equation, x, needs_system)
+            change = equation.measure_change(x, trial)
             has_strayed = change == np.inf
             if has_strayed and needs_system:
-                return False
+                return None
             if has_strayed:
                 needs_system = True  # The old system misled; try the same step with a new one.
                 continue
             if _estimate_error_left(change, previous) < self.tolerance:
-                policy.cons[0] = trial
-                if problem.household.periods > 1:
-                    _sweep(problem, policy, Continuation(assets, trial, top_mpc))
-                return True
+                return trial
             # An old system serves, also from the last problem, while it gains a digit a step.
             needs_system = change > 0.1 * min(previous, 1.0)
-            cons, previous = trial, change
-        return False
+            if not equation.is_exact and change < _NEAR:
+                # A new one would gain little, but the steps so far show what the old one misses.
+                needs_system, unit = change > previous, np.abs(trial) + 1e-300
+                trial = mixer.propose(x.ravel(), (trial - x).ravel(), unit.ravel()).reshape(x.shape)
+            if needs_system:
+                mixer = Anderson()
+            x, previous = trial, change
+        return None
 
-    def _propose(self, problem: Problem, policy: Policy, cons: Array, needs_system: bool) -> Array:
-        """Newton's next guess at the first period's consumption."""
-        ahead = Continuation(policy.assets[0], cons, policy.top_mpc[0])
-        derivatives = _sweep(problem, policy, ahead, differentiate=needs_system)
-        stepped = policy.cons[0]
-        trial = cons + self._solve_linearised(derivatives, stepped - cons, stepped)
+    def _propose(self, equation: Equation, x: Array, needs_system: bool) -> Array:
+        """``x + (I - F')^-1 (F(x) - x)``, with the last ``F'`` unless it needs a new one."""
+        stepped, derivatives = equation.sweep(x, differentiate=needs_system)
+        if derivatives:
+            self._system = None  # The old one's memory serves the new.
+            scale = partial(_weigh_by_size, stepped)
+            self._system = Resolvent(derivatives, scale, uses=3, wide=equation.is_wide)
+        assert self._system is not None
+        try:
+            trial = x + self._system.solve(stepped - x, _NEWTON_SYSTEM_TOLERANCE)
+        except ConvergenceError:
+            return np.full(x.shape, np.nan)
         trial[stepped == 0.0] = 0.0  # Those at a natural limit have nothing to eat.
         return trial
 
-    def _solve_linearised(self, derivatives: list[Operator], gap: Array, cons: Array) -> Array:
-        """Newton's update, on a new system if there are derivatives; NaN if it has no solution."""
-        if derivatives:
-            self._system, size = None, cons.copy()  # The old one's memory serves the new.
-            self._system = Resolvent(
-                derivatives, lambda: 1 / np.where(size > 1e-100, size, 1), uses=3
-            )
-        assert self._system is not None
-        try:
-            return self._system.solve(gap, _NEWTON_SYSTEM_TOLERANCE)
-        except ConvergenceError:
-            return np.full(gap.shape, np.nan)
+
+def _weigh_by_size(x: Array) -> Array:
+    return 1.0 / np.where(np.abs(x) > 1e-100, np.abs(x), 1.0)
 
 
 def _estimate_error_left(change: float, previous: float) -> float:
     """Near the answer, steps shrink at least as fast as they just did."""
     is_near = previous < 0.01
     return change * min(change / previous, 1.0) if is_near else change
-
-
-def _sweep(
-    problem: Problem, policy: Policy, ahead: Continuation, differentiate: bool = False
-) -> list[Operator]:
-    """Fill ``policy.cons`` from its last period to its first; return any derivatives by period."""
-    derivatives: list[Operator] = []
-    beliefs, dates = problem.household.beliefs, problem.at_rest
-    for period in reversed(range(len(policy.cons))):
-        step = policy.get_sources(period), beliefs[period % len(beliefs)], ahead
-        tick()
-        if not differentiate:
-            policy.cons[period] = problem.step(dates, *step)[0]
-            if period > 0:
-                held = Holdings(policy.assets, policy.exposure)
-                later = Continuation.of(policy, slice(1, None))
-                problem.step_each(dates, held, beliefs.stack, later, policy.cons[:-1])
-            break
-        policy.cons[period], derivative = problem.linearise(*step)
-        derivatives.insert(0, derivative)
-        ahead = Continuation.of(policy, period)
-    return derivatives
-
-
-def _transfer(policy: Policy, assets: Array) -> Array:
-    """A policy's first consumption at other knots that are as far from their limit."""
-    if np.array_equal(policy.assets[0], assets):
-        return policy.cons[0]
-    old, spare = policy.assets[0] - policy.assets[0, :, :1], assets - assets[:, :1]
-    cons = np.zeros(assets.shape)
-    for new, points, knots, known in zip(cons, spare[:, 1:], old[:, 1:], policy.cons[0, :, 1:]):
-        slope = (known[-1] - known[-2]) / (knots[-1] - knots[-2])
-        new[1:] = np.interp(points, knots, known) + slope * np.maximum(points - knots[-1], 0.0)
-    return cons

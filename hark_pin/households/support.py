@@ -55,16 +55,8 @@ NOT_COMPILED = Limitation(
     frozenset({Tool.ANNOUNCEMENT}),
     "Pay it at date=0; or announce a share of income, with calc_path({'wage': ...}).",
 )
-FURTHER_CHOICES = Limitation(
-    "holds a risky asset or chooses its hours",
-    frozenset({Tool.ANNOUNCEMENT}),
-    NOT_COMPILED.advice,
-)
-CHOSEN_HOURS = Limitation(
-    "chooses its hours",
-    frozenset({Tool.GIVEN_INCOME}),
-    "Use calc_steady_state(), simulate(), or a market with method='matrix' and "
-    "neutral_measure=True.",
+RISKY_CHOICE = Limitation(
+    "holds a risky asset", frozenset({Tool.ANNOUNCEMENT}), NOT_COMPILED.advice
 )
 OWN_HOURS = Limitation(
     "chooses its hours, and has steps or a way of solving of its own",
@@ -81,6 +73,16 @@ SEASONS = Limitation(
     frozenset({Tool.DYNAMICS}),
     "Write seasons as Markov states, or set cycles=1 for a life cycle.",
 )
+
+
+def describe_declared(takes_wage: bool) -> Limitation:
+    """The fused kernels are those of the standard budget."""
+    return Limitation(
+        "chooses its hours" if takes_wage else "has a model other than the standard one",
+        frozenset({Tool.GIVEN_INCOME, Tool.ANNOUNCEMENT}),
+        "Use calc_steady_state(), simulate(), a transfer at date=0, or a market with "
+        "method='matrix' and neutral_measure=True.",
+    )
 
 
 def require_no_splurge(household: Household, what: str, instead: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -53,9 +53,21 @@ class Prospects(NamedTuple):
     level is nearly linear in wealth, and zero where utility is infinite, so it interpolates well.
     """
 
-    points: Any
+    points: Points
     levels: Array  # [age, state, point], over permanent income
     periods: Array
 
     def select(self, ages: Array) -> Prospects:
         return Prospects(self.points, self.levels[ages], self.periods[ages])
+
+
+class Points(Protocol):
+    """Where households stand, in whatever form their movement keeps that."""
+
+    def __getitem__(self, period: int) -> Any: ...
+
+    def list_assets(self, periods: Array) -> Array:
+        """As ``[period, state, point]``."""
+
+    def scale(self, factor: float) -> Points:
+        """With assets multiplied by a factor."""

@@ -6,6 +6,7 @@ lane, or they come in groups of `WIDEST`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -114,32 +115,21 @@ def make_workspace(states: int, count: int, parts: int) -> tuple[Array, ...]:
 
 @helper
 def _move(
-    before: Array,
-    assets: Array,
-    exposure: Array,
-    cash: Array,
-    spacing: Array,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    chances: Array,
-    trend: float,
-    capped: bool,
-    powers: Array,
-    out: Array,
-    spare: Array,
-    moments: Array,
-    first: Array,
-    basis: Array,
-    landings: Array,
+    before: Array, knots: Any, moves: Any, at: Any, weights: Any, out: Array, room: Any
 ) -> None:
-    """Fill ``out[to, knot, lane]`` with where one move takes ``before[from, point, lane]``."""
+    """Fill ``out[to, knot, lane]`` with where one move takes ``before[from, point, lane]``.
+
+    It is ``at`` two entries of the stacks: those of the period that is left, and that entered.
+    """
+    (now, then), (spare, moments, first, basis, landings) = at, room
+    assets, exposure, cash, spacing = knots[0][now], knots[1][now], knots[2][then], knots[3][then]
+    base, excess, growth = moves.gross[now], moves.excess[now], moves.growth[now]
+    income, prob, chances = moves.income[now], moves.prob[now], weights[0][now]
+    trend, capped, powers = weights[1:]
     leaving, grown, rows = spare[0], spare[1], count_rows(assets)
     for to in range(len(cash)):
-        knots = cash[to]
-        bottom, top = knots[0], knots[-1] if capped else np.inf
+        grid = cash[to]
+        bottom, top = grid[0], grid[-1] if capped else np.inf
         for row in range(rows):
             _gather(before, chances[:, to], row if rows > 1 else -1, leaving)
             saved, exposed, grown_by = assets[row], exposure[row], 0.0
@@ -155,44 +145,25 @@ def _move(
                 for i in range(held):
                     value = (fixed + exposed[i] * varying) * saved[i] + earned
                     landings[i] = min(max(value, bottom), top)
-                _land(landings[:held], prob[to, atom], grown, knots, moments)
-        fill_basis(knots, spacing[to], first, basis)
+                _land(landings[:held], prob[to, atom], grown, grid, moments)
+        fill_basis(grid, spacing[to], first, basis)
         _hand_to_knots(moments, first, basis, out[to])
 
 
 @lean_kernel
 def follow(
-    moves: int,
-    assets: Array,
-    exposure: Array,
-    cash: Array,
-    spacing: Array,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    chances: Array,
-    trend: float,
-    capped: bool,
-    powers: Array,
-    sums: Array,
-    cohort: Array,
-    masses: Array,
-    moments: Array,
-    first: Array,
-    basis: Array,
-    landings: Array,
+    ages: int, knots: Any, moves: Any, weights: Any, sums: Array, cohort: Array, room: Any
 ) -> None:
-    """Move ``cohort[state, knot, lane]`` on from the first period.
+    """Move ``cohort[state, knot, lane]`` on from the first period, through so many ages.
 
-    Its mass before each move is added to ``sums[n, period, state, knot, part]``, where
-    ``powers[n, part]`` has one part if it is real and two if not. The moves are as in
-    `locate`, and the last six arrays are those of `make_workspace`.
+    ``knots`` are the assets, the exposure, the cash and the spacing. ``weights`` are the chances
+    of the states, the trend, whether the top is capped, and ``powers[n, part]``, which has one part
+    if it is real and two if not. The mass before each move is added to
+    ``sums[n, period, state, knot, part]``. ``room`` is the rest of `make_workspace`.
     """
-    (periods, states, count), parts = assets.shape, powers.shape[1]
-    before, spare = masses[:states], masses[states:]
-    for age in range(moves):
+    (periods, states, count), powers = knots[0].shape, weights[3]
+    before, rest, parts = room[0][:states], (room[0][states:], *room[1:]), powers.shape[1]
+    for age in range(ages):
         now, then = age % periods, (age + 1) % periods
         for j in range(cohort.size):
             before.flat[j] = cohort.flat[j]
@@ -203,10 +174,7 @@ def follow(
                     added[i, 0] += cohort[state, i, lane]
                     if parts == 2:
                         added[i, 1] += cohort[state, i, lane + np.uintp(1)]
-        knots = assets[now], exposure[now], cash[then], spacing[then]
-        move = base[now], excess[now], growth[now], income[now], prob[now], chances[now]
-        room = spare, moments, first, basis, landings
-        _move(before, *knots, *move, trend, capped, powers, cohort, *room)
+        _move(before, knots, moves, (now, then), weights, cohort, rest)
 
 
 def make_room(points: int, knots: int) -> tuple[Array, ...]:
@@ -215,31 +183,7 @@ def make_room(points: int, knots: int) -> tuple[Array, ...]:
 
 
 @lean_kernel
-def move_each(
-    masses: Array,
-    assets: Array,
-    exposure: Array,
-    cash: Array,
-    spacing: Array,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    chances: Array,
-    trend: float,
-    capped: bool,
-    powers: Array,
-    out: Array,
-    spare: Array,
-    moments: Array,
-    first: Array,
-    basis: Array,
-    landings: Array,
-) -> None:
+def move_each(masses: Array, knots: Any, moves: Any, weights: Any, out: Array, room: Any) -> None:
     """Take several cohorts through one move each. Entry ``n`` of every array is the same one's."""
     for n in range(len(masses)):
-        knots = assets[n], exposure[n], cash[n], spacing[n]
-        move = base[n], excess[n], growth[n], income[n], prob[n], chances[n]
-        room = spare, moments, first, basis, landings
-        _move(masses[n], *knots, *move, trend, capped, powers, out[n], *room)
+        _move(masses[n], knots, moves, (n, n), weights, out[n], room)

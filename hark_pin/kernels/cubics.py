@@ -16,7 +16,7 @@ from hark_pin.kernels.lanes import add_lanes
 # A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
 _WIDEST_RATIO = 3.0
 # The knots follow the solution, so a tight bound on them could keep a solver from settling.
-_WIDEST_KNOT_RATIO = 12.0
+WIDEST_KNOT_RATIO = 12.0
 
 
 @helper
@@ -61,7 +61,7 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
             while end < count - 1:
                 if not _are_alike(spacing, end, _WIDEST_RATIO):
                     break
-                if not _are_alike(knots, end, _WIDEST_KNOT_RATIO):
+                if not _are_alike(knots, end, WIDEST_KNOT_RATIO):
                     break
                 end += 1
         if end - begin < 3:

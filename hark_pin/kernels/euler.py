@@ -65,112 +65,110 @@ def consume(
         distance[i], segments[i] = t, at
 
 
+@helper
+def _fit_consumption(assets: Array, cons: Array, top_mpc: float, room: Any) -> None:
+    """Fill the room's knots of cash, and its cubics of consumption in cash."""
+    lines, places, basis, cubics = room
+    knots, first = lines[6, : cons.size], places[0, : cons.size]
+    for k in range(cons.size):
+        knots[k] = assets[k] + cons[k]
+    fill_basis(knots, assets, first, basis)
+    fill_coefficients(first, basis, cons, cubics)
+    if top_mpc > 0.0:  # A slope that tends to zero is still far from it here.
+        cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_mpc, 0.0, 0.0
+
+
+@helper
+def _choose_units(saved: Array, knots: Array, cons: Array, income: Array, per_unit: Array) -> None:
+    """Consumption is measured against a similar amount, so that no CRRA overflows its power."""
+    ample, segment = 1.0, np.uintp(0)
+    for k in range(income.size):
+        ample = max(ample, income.flat[k] + 1.0)
+    for i in range(saved.size):
+        spare = saved[i] - saved[0]
+        segment = find_segment(knots, spare + knots[2], segment)
+        per_unit[i] = 1.0 / min(cons[max(segment, np.uintp(2))], spare + ample)
+
+
+@helper
+def _invert(discount: float, crra: float, per_unit: Array, expected: Array, cons: Array) -> None:
+    """``c = (discount * expected)**(-1 / crra)``; ``expected`` becomes ``c`` over itself."""
+    for i in range(cons.size):
+        cons[i] = discount * expected[i]
+    raise_to_minus(cons, 1.0 / crra)
+    for i in range(cons.size):
+        # An infinite expectation means that some outcome leaves nothing to eat.
+        has_means = (abs(expected[i]) < np.inf) & (i > 0)
+        chosen = min(cons[i], LARGEST_RATIO) / per_unit[i]
+        cons[i] = chosen if has_means else 0.0
+        expected[i] = chosen / expected[i] if has_means else 0.0
+
+
 @lean_kernel
 def invert_euler(
-    assets: Array,
-    exposure: Array,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    mix: Array,
-    discount: Array,
-    crra: float,
-    extra: Array,
-    assets_next: Array,
-    cons_next: Array,
-    top_slope: Array,
-    index: Array,
-    weight: Array,
-    out: Array,
-    total: Array,
-    lines: Array,
-    places: Array,
-    basis: Array,
-    cubics: Array,
+    held: Any, moves: Any, crra: float, ahead: Any, derivative: Any, out: Array, room: Any
 ) -> None:
-    """Fill ``out[n, state, i]`` with the consumption that makes ``assets[n, row, i]`` optimal.
+    """Fill ``out[n, state, i]`` with the consumption that makes ``held.assets[n, row, i]`` best.
 
-    Step ``n`` makes move ``n`` of the cycle. The last is taken first, so ``cons_next``
-    may be a view of ``out``. The first point is the limit, at which nothing is consumed.
-    Unless ``extra[row, to, atom, i]`` is empty, it is added to the income of a single step.
+    With ``m' = R a / G + y``, the Euler equation is ``c**-crra = discount E[R (G c'(m'))**-crra]``.
+    Step ``n`` makes move ``n`` of the cycle, to the choices ``ahead[n]``. The last is taken first,
+    so those may be a view of ``out``. The first point is the limit, at which nothing is consumed.
 
-    Unless ``index`` is empty, it and ``weight`` are filled with the first step's derivative with
-    respect to ``cons_next`` at fixed savings, laid out as a lottery; ``total`` ends as the scale of
-    its rows. The last four arrays are those of `make_workspace`.
+    The ``derivative`` is a lottery's index and weights, and the scale of its rows. Unless they are
+    empty, they are filled with the first step's derivative in ``c'`` at fixed savings.
     """
-    count, size, differentiate = assets.shape[2], assets_next.shape[2], index.size > 0
-    cycle, sources, states = mix.shape
+    (index, weight, expected), (lines, places, basis, cubics) = derivative, room
+    count, (cycle, sources, states) = out.shape[2], moves.mix.shape
     per_unit, value, cash = lines[0, :count], lines[1, :count], lines[2, :count]
     cons, marginal, distance = lines[3, :count], lines[4, :count], lines[5, :count]
-    knots, first, segments = lines[6, :size], places[0, :size], places[1, :count]
+    knots, first, segments = lines[6, : ahead.cons.shape[2]], places[0], places[1, :count]
     for n in range(len(out) - 1, -1, -1):
-        move, rows, ample = n % cycle, count_rows(assets[n]), 1.0
+        move, rows = n % cycle, count_rows(held.assets[n])
+        for k in range(expected.size):
+            expected.flat[k] = 0.0
         for to in range(states):
-            for atom in range(prob.shape[2]):
-                ample = max(ample, income[move, to, atom] + 1.0)
-        for source in range(sources):
-            for i in range(count):
-                total[source, i] = 0.0
-        for to in range(states):
-            for k in range(size):
-                knots[k] = assets_next[n, to, k] + cons_next[n, to, k]
-            # Consumption is measured against a similar amount, so no CRRA overflows its power.
-            segment: Any = np.uintp(0)
-            for i in range(count if to == 0 else 0):
-                spare = assets[n, 0, i] - assets[n, 0, 0]
-                segment = find_segment(knots, spare + knots[2], segment)
-                per_unit[i] = 1.0 / min(cons_next[n, 0, max(segment, np.uintp(2))], spare + ample)
-            fill_basis(knots, assets_next[n, to], first, basis)
-            fill_coefficients(first, basis, cons_next[n, to], cubics)
-            if top_slope[n, to] > 0.0:  # A slope that tends to zero is still far from it here.
-                cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_slope[n, to], 0.0, 0.0
-            if differentiate:
+            later = ahead.cons[n, to]
+            _fit_consumption(ahead.assets[n, to], later, ahead.top_mpc[n, to], room)
+            if to == 0:
+                _choose_units(held.assets[n, 0], knots, later, moves.income[move], per_unit)
+            if index.size > 0:
                 _scale_to_derivative(knots, first, basis, cubics)
             for row in range(rows):
-                saved, exposed, safe = assets[n, row], exposure[n, row], base[move, to]
+                saved, exposed, safe = (
+                    held.assets[n, row],
+                    held.exposure[n, row],
+                    moves.gross[move, to],
+                )
                 for i in range(count):
                     value[i] = 0.0
-                for atom in range(prob.shape[2]):
-                    chance, premium = prob[move, to, atom], excess[move, to, atom]
+                for atom in range(moves.prob.shape[2]):
+                    chance, premium = moves.prob[move, to, atom], moves.excess[move, to, atom]
                     if chance == 0.0:
                         continue
-                    scale, earned = growth[move, to, atom], income[move, to, atom]
-                    fixed, varying = safe / scale, premium / scale
-                    for i in range(count):
+                    growth, earned = moves.growth[move, to, atom], moves.income[move, to, atom]
+                    fixed, varying = safe / growth, premium / growth
+                    for i in range(count):  # m' = R a / G + y
                         cash[i] = (fixed + exposed[i] * varying) * saved[i] + earned
-                    for i in range(count if extra.size > 0 else 0):
-                        cash[i] += extra[row, to, atom, i]
                     starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
                     consume(cash, starving, knots, cubics, cons, distance, segments)
                     for i in range(count):
-                        marginal[i] = cons[i] * per_unit[i] * scale
+                        marginal[i] = cons[i] * per_unit[i] * growth
                     raise_to_minus(marginal, crra)
-                    for i in range(count):
+                    for i in range(count):  # R (G c')**-crra
                         marginal[i] *= safe + exposed[i] * premium
                         value[i] += chance * marginal[i]
-                    if differentiate:
+                    if index.size > 0:
                         landing, shares = index[row, to, atom], weight[row, to, atom]
                         for i in range(count):
                             sensitivity = marginal[i] / cons[i]
                             marginal[i] = sensitivity if abs(sensitivity) < np.inf else 0.0
                         weigh_knots(first, basis, segments, distance, marginal, landing, shares)
-                for source in range(sources):
-                    chance = mix[move, source, to]
-                    if chance != 0.0 and (rows == 1 or source == row):
-                        for i in range(count):
-                            total[source, i] += chance * value[i]
+                for source in range(row, sources, rows):
+                    chance = moves.mix[move, source, to]
+                    for i in range(count if chance != 0.0 else 0):
+                        expected[source, i] += chance * value[i]
         for source in range(sources):
-            for i in range(count):
-                cons[i] = discount[move, source] * total[source, i]
-            raise_to_minus(cons, 1.0 / crra)
-            for i in range(count):
-                # An infinite total means that some outcome leaves nothing to eat.
-                has_means = (abs(total[source, i]) < np.inf) & (i > 0)
-                chosen = min(cons[i], LARGEST_RATIO) / per_unit[i]
-                out[n, source, i] = chosen if has_means else 0.0
-                total[source, i] = chosen / total[source, i] if has_means else 0.0
+            _invert(moves.discount[move, source], crra, per_unit, expected[source], out[n, source])
 
 
 @lean_kernel

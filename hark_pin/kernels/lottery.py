@@ -6,6 +6,8 @@ share their points, and one for each source state otherwise. ``mix[from, to]`` a
 ``factor[to, atom]`` scale each branch.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
@@ -15,26 +17,14 @@ from hark_pin.kernels.jit import kernel
 
 @kernel
 def locate(
-    points: Array,
-    exposure: Array,
-    base: Array,
-    excess: Array,
-    divisor: Array,
-    shift: Array,
-    extra: Array,
-    prob: Array,
-    knots: Array,
-    spacing: Array,
-    capped: bool,
-    index: Array,
-    weight: Array,
+    assets: Array, exposure: Array, move: Any, to: Any, capped: bool, index: Array, weight: Array
 ) -> None:
-    """Fill the lottery of ``(base + exposure * excess) * point / divisor + shift``.
+    """Fill the lottery of ``(gross + exposure * excess) * assets / growth + income``.
 
-    Unless ``extra`` is empty, it is added too; it has the shape of ``index``.
     Beyond the last knot the weights preserve the mean, or pile mass there if ``capped``.
     """
-    (rows, states, atoms, count), has_extra = index.shape, extra.size > 0
+    (gross, excess, growth, income, prob), (knots, spacing) = move, to
+    rows, states, atoms, count = index.shape
     first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for to in range(states):
@@ -45,14 +35,10 @@ def locate(
             for atom in range(atoms):
                 if prob[to, atom] == 0.0:
                     continue
-                fixed = base[to] / divisor[to, atom]
-                varying = excess[to, atom] / divisor[to, atom]
-                added = shift[to, atom]
-                segment = np.uintp(0)  # A literal would compile the search a second time.
+                fixed, varying = gross[to] / growth[to, atom], excess[to, atom] / growth[to, atom]
+                earned, segment = income[to, atom], np.uintp(0)  # A literal would compile twice.
                 for i in range(count):
-                    value = (fixed + exposure[row, i] * varying) * points[row, i] + added
-                    if has_extra:
-                        value += extra[row, to, atom, i]
+                    value = (fixed + exposure[row, i] * varying) * assets[row, i] + earned
                     value = min(max(value, bottom), top)
                     segment = find_segment(grid, value, segment)
                     segments[i], distance[i], ones[i] = segment, value - grid[segment], 1.0

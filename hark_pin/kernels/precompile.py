@@ -16,7 +16,7 @@ from typing import Any
 import numba
 
 # First what the main process needs once its Euler step is compiled; then the rest, from the last
-# that it needs. A type is a letter, and an array adds its dimensions.
+# that it needs. A type is a letter, an array adds its dimensions, and commas join a tuple.
 SIGNATURES = {
     "spans.factor": "l4 l1 f1 f2 f2 f b l1 l1 f1 f1",
     "spans.outline": "l4 l1 b l1 l1",
@@ -26,7 +26,7 @@ SIGNATURES = {
     "cubics.fit_rows": "f2 f2 f2 f3",
     "band.solve_transposed": "l1 l1 f1 f1",
     "lottery.push": "i4 f5 f2 f3 f3 f3",
-    "lottery.locate": "f2 f2 f1 f2 f2 f2 f4 f2 f2 f2 b i4 f5",
+    "lottery.locate": "f2 f2 f1,f2,f2,f2,f2 f2,f2 b i4 f5",
 }
 _TYPES = {"f": numba.float64, "l": numba.int64, "i": numba.int32, "b": numba.boolean}
 # An empty stand-in for the package spares the seconds that importing HARK takes.
@@ -50,6 +50,8 @@ def list_work() -> list[tuple[Any, tuple[Any, ...]]]:
 
 
 def _read_type(code: str) -> Any:
+    if "," in code:
+        return numba.types.BaseTuple.from_types(list(map(_read_type, code.split(","))))
     scalar = _TYPES[code[0]]
     return numba.types.Array(scalar, int(code[1:]), "C") if code[1:] else scalar
 

@@ -20,14 +20,20 @@ _SCRATCH = 64  # Two further axes reach at most 16 lines, and discrete ones add 
 
 @kernel
 def locate_on_axis(
-    values: Array, to: Array, knots: Array, spacing: Array, top: Array, index: Array, weight: Array
+    values: Array,
+    to: Array,
+    knots: Array,
+    spacing: Array,
+    capped: bool,
+    index: Array,
+    weight: Array,
 ) -> None:
-    """Fill one axis of a lottery: ``values[route]`` land on ``knots[to[route]]``, up to a top."""
+    """Fill one axis of a lottery: ``values[route]`` land on ``knots[to[route]]``."""
     routes, atoms, count = values.shape
     first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for route in range(routes):
-        grid, highest = knots[to[route]], top[to[route]]
+        grid, highest = knots[to[route]], knots[to[route], -1] if capped else np.inf
         if route == 0 or to[route] != to[route - 1]:
             fill_basis(grid, spacing[to[route]], first, basis)
         for atom in range(atoms):
@@ -73,9 +79,8 @@ def measure_lines(
             layers = 0
             for atom in range(atoms):
                 low = index[main, route, atom, i]
-                for n in range(
-                    _list_lines(index, weight, strides, (route, atom, i), lines, shares)
-                ):
+                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                for n in range(reached):
                     line, origin = lines[n], lines[n] * length
                     if seen[line] == 0:
                         first[route, layers, i] = origin + low
@@ -106,9 +111,8 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
                     origin[knot // length] = start[span] - knot % length
             for atom in range(index.shape[2]):
                 low, group = index[main, route, atom, i], groups[block, atom]
-                for n in range(
-                    _list_lines(index, weight, strides, (route, atom, i), lines, shares)
-                ):
+                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                for n in range(reached):
                     entry, factor = (
                         origin[lines[n]] + low,
                         scale[block, atom, i * by_point] * shares[n],
@@ -124,16 +128,17 @@ def spread(lottery: Any, to: Array, factor: Array, masses: Array, out: Array) ->
     lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
     main, (routes, atoms, count) = strides.size, index.shape[1:]
     for route in range(routes):
-        for atom in range(atoms):
-            for i in range(count if factor[route, atom] != 0.0 else 0):
-                for n in range(
-                    _list_lines(index, weight, strides, (route, atom, i), lines, shares)
-                ):
-                    knot = lines[n] * length + index[main, route, atom, i]
-                    for node in range(min(4, length)):
-                        share = factor[route, atom] * shares[n] * weight[main, route, atom, i, node]
-                        for k in range(len(masses)):
-                            out[k, to[route], knot + node] += share * masses[k, route, i]
+        for k in range(len(masses)):
+            mass, landed = masses[k, route], out[k, to[route]]
+            for atom in range(atoms):
+                first, weights = index[main, route, atom], weight[main, route, atom]
+                for i in range(count if factor[route, atom] != 0.0 else 0):
+                    reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                    for n in range(reached):
+                        knot = lines[n] * length + first[i]
+                        share = factor[route, atom] * shares[n] * mass[i]
+                        for node in range(min(4, length)):
+                            landed[np.uintp(knot + node)] += share * weights[i, node]
 
 
 @kernel
@@ -146,9 +151,8 @@ def gather(lottery: Any, to: Array, values: Array, out: Array) -> None:
         for atom in range(atoms):
             for i in range(count):
                 total = 0.0
-                for n in range(
-                    _list_lines(index, weight, strides, (route, atom, i), lines, shares)
-                ):
+                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                for n in range(reached):
                     knot = lines[n] * length + index[main, route, atom, i]
                     for node in range(min(4, length)):
                         share = shares[n] * weight[main, route, atom, i, node]

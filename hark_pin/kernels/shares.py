@@ -5,6 +5,8 @@ over incomes once, on a grid, and each share and consumption then sum over the r
 kept as the consumption that has that marginal utility, which is nearly linear in wealth.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
@@ -37,17 +39,10 @@ def _split_shocks(excess: Array, growth: Array, income: Array, prob: Array, out:
 
 @helper
 def _average_over_incomes(
-    wealth: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    crra: float,
-    knots: Array,
-    cubics: Array,
-    out: Array,
-    lines: Array,
-    segments: Array,
+    wealth: Array, shocks: Array, crra: float, later: Any, out: Array, room: Any
 ) -> None:
+    growth, income, prob = shocks[0], shocks[1], shocks[2]
+    (knots, cubics), (lines, segments) = later, room
     cash, cons = lines[0, : wealth.size], lines[1, : wealth.size]
     distance, unit = lines[2], lines[3]
     worst = 0
@@ -75,21 +70,15 @@ def _average_over_incomes(
 
 
 @helper
-def _value_return(
-    assets: Array,
-    shares: Array,
-    safe: float,
-    premium: float,
-    is_worst: bool,
-    crra: float,
-    wealth: Array,
-    cubics: Array,
-    lines: Array,
-) -> None:
+def _value_return(assets: Array, shares: Array, atom: int, risk: Any, lines: Array) -> None:
     """Fill line 1 with marginal value after a return, and line 2 with its rate of fall in that.
 
     The worst return comes first, and puts in line 0 the consumption that the value is relative to.
+    ``risk`` holds the safe return, the excess returns and their chances, the CRRA, and the knots
+    and cubics of the consumption that has the mean marginal value of wealth.
     """
+    safe, excess, _, crra, wealth, cubics = risk
+    premium, is_worst = excess[atom], atom == 0
     unit, marginal, decay, at = lines[0], lines[1, : assets.size], lines[2], np.uintp(0)
     for i in range(assets.size):
         brought = (safe + shares[i] * premium) * assets[i]
@@ -105,25 +94,15 @@ def _value_return(
 
 
 @helper
-def _step_shares(
-    assets: Array,
-    shares: Array,
-    safe: float,
-    excess: Array,
-    prob: Array,
-    crra: float,
-    wealth: Array,
-    cubics: Array,
-    lines: Array,
-) -> tuple[int, int]:
+def _step_shares(assets: Array, shares: Array, risk: Any, lines: Array) -> tuple[int, int]:
     """One step of Newton's on the log of gains over losses; the stretch that still moves."""
-    count, marginal, decay = assets.size, lines[1], lines[2]
+    count, marginal, decay, (excess, prob) = assets.size, lines[1], lines[2], risk[1:3]
     for row in range(3, 7):  # Losses and their slope, then gains and theirs.
         for i in range(count):
             lines[row, i] = 0.0
     for atom in range(excess.size):
         premium = excess[atom]
-        _value_return(assets, shares, safe, premium, atom == 0, crra, wealth, cubics, lines)
+        _value_return(assets, shares, atom, risk, lines)
         row, weight = 5 if premium > 0.0 else 3, prob[atom] * abs(premium)
         for i in range(count):
             lines[row, i] += weight * marginal[i]
@@ -142,23 +121,14 @@ def _step_shares(
 
 @helper
 def _invert_euler(
-    assets: Array,
-    shares: Array,
-    safe: float,
-    excess: Array,
-    prob: Array,
-    crra: float,
-    wealth: Array,
-    cubics: Array,
-    lines: Array,
-    discount: float,
-    out: Array,
+    assets: Array, shares: Array, risk: Any, lines: Array, discount: float, out: Array
 ) -> None:
+    safe, excess, prob, crra = risk[:4]
     for i in range(out.size):
         out[i] = 0.0
     for atom in range(excess.size):
         premium, weight = excess[atom], discount * prob[atom]
-        _value_return(assets, shares, safe, premium, atom == 0, crra, wealth, cubics, lines)
+        _value_return(assets, shares, atom, risk, lines)
         for i in range(out.size):
             out[i] += weight * (safe + shares[i] * premium) * lines[1, i]
     raise_to_minus(out, 1.0 / crra)
@@ -169,25 +139,14 @@ def _invert_euler(
 
 @kernel
 def step_portfolios(
-    assets: Array,
-    shares: Array,
-    chooses: bool,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    prob: Array,
-    discount: Array,
-    crra: float,
-    assets_next: Array,
-    cons_next: Array,
-    top_slope: Array,
-    out: Array,
+    held: Any, chooses: bool, moves: Any, crra: float, ahead: Any, out: Array
 ) -> None:
     """As `invert_euler`, for one state and no debt. The return varies fastest by atom.
 
     If it ``chooses``, it turns the ``shares`` from guesses into the best ones.
     """
+    (assets, shares), (assets_next, cons_next, top_slope) = held, ahead
+    base, excess, growth, income, prob, _, discount = moves
     count, size, atoms = assets.shape[2], assets_next.shape[2], prob.shape[2]
     longest = max(count, size)
     first, basis = np.empty(longest, np.int32), np.empty((longest, 4, 4))
@@ -195,7 +154,7 @@ def step_portfolios(
     lines, shocks = np.empty((7, count)), np.empty((4, atoms))
     wealth, average = np.empty(count - 1), np.empty(count - 1)
     for n in range(len(out) - 1, -1, -1):
-        move, saved, held = n % len(prob), assets[n, 0], shares[n, 0]
+        move, saved, chosen = n % len(prob), assets[n, 0], shares[n, 0]
         for i in range(count - 1):  # A loss can take wealth below the least that is saved.
             wealth[i] = saved[i + 1] - saved[0]
         returns = _split_shocks(
@@ -207,19 +166,18 @@ def step_portfolios(
         fill_coefficients(first, basis, cons_next[n, 0], cubics)
         if top_slope[n, 0] > 0.0:
             cubics[size - 1, 1] = top_slope[n, 0]
-        by_income = shocks[0], shocks[1], shocks[2]
-        _average_over_incomes(wealth, *by_income, crra, knots, cubics, average, lines, segments)
+        _average_over_incomes(wealth, shocks, crra, (knots, cubics), average, (lines, segments))
         fill_basis(wealth, wealth, first, basis)
         fill_coefficients(first, basis, average, cubics)
         if top_slope[n, 0] > 0.0:  # The last chord would feed its own error back through the share.
             cubics[count - 2, 1] = top_slope[n, 0]
 
-        risk = base[move, 0], excess[move, 0, :returns], shocks[3], crra, wealth, cubics, lines
+        risk = base[move, 0], excess[move, 0, :returns], shocks[3], crra, wealth, cubics
         low, high = 2, count if chooses else 2
         for _ in range(_MOST_STEPS):
             if high <= low:
                 break
-            start, end = _step_shares(saved[low:high], held[low:high], *risk)
+            start, end = _step_shares(saved[low:high], chosen[low:high], risk, lines)
             low, high = low + start, low + end
-        held[0] = held[1] = held[2]  # With nothing saved, any share will do.
-        _invert_euler(saved, held, *risk, discount[move, 0], out[n, 0])
+        chosen[0] = chosen[1] = chosen[2]  # With nothing saved, any share will do.
+        _invert_euler(saved, chosen, risk, lines, discount[move, 0], out[n, 0])

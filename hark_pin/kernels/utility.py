@@ -47,21 +47,10 @@ def _interpolate(cubics: Array, at: Any, t: float) -> float:
 
 @kernel
 def expect_utility(
-    left: Array,
-    entered: Array,
-    assets: Array,
-    exposure: Array,
-    base: Array,
-    excess: Array,
-    growth: Array,
-    income: Array,
-    extra: Array,
-    prob: Array,
-    mix: Array,
-    assets_next: Array,
-    cons_next: Array,
-    levels: Array,
-    periods: Array,
+    route: tuple[Array, Array],
+    held: Any,
+    moves: Any,
+    ahead: tuple[Array, ...],
     weight: float,
     splurge: float,
     power: float,
@@ -71,12 +60,14 @@ def expect_utility(
 
     On arrival they consume what the policy says and ``splurge`` times their income, which counts
     with a ``weight``. What follows is worth consuming ``levels[n, to, knot]`` for
-    ``periods[n, to]``. Amounts are over the permanent income before the move. Unless
-    ``extra[row, to, atom, i]`` is empty, it is added to the income of every move.
+    ``periods[n, to]``. Amounts are over the permanent income before the move.
 
     A level of zero marks a limit at which households may starve. Utility has a pole there, which
     no cubic follows, so in the cell above it the envelope condition gives the slope.
     """
+    (left, entered), (assets, exposure) = route, held
+    base, excess, growth, income, prob, mix, _ = moves
+    assets_next, cons_next, levels, periods = ahead
     count, size = assets.shape[2], assets_next.shape[2]
     knots, first, basis = np.empty(size), np.empty(size, dtype=np.int32), np.empty((size, 4, 4))
     of_cons, of_levels, lifted = np.empty((size, 4)), np.empty((size, 4)), np.empty(size)
@@ -107,8 +98,6 @@ def expect_utility(
                     rounding = 1e-12 * (abs(knots[0]) + abs(earned))
                     for i in range(count):
                         cash = (fixed + exposed[i] * varying) * saved[i] + earned
-                        if extra.size > 0:
-                            cash += extra[row, to, atom, i]
                         cash = cash if cash > knots[0] + rounding else knots[0]
                         at = find_segment(knots, cash, at)
                         now[i] = scale * _interpolate(of_cons, at, cash - knots[at])

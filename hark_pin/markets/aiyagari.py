@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import (
     as_count,
     as_flag,
@@ -17,6 +16,7 @@ from hark_pin._checks import (
     require_choice,
     require_size,
 )
+from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation

@@ -10,8 +10,8 @@ from typing import Any
 
 from HARK.core import AgentPopulation, AgentType, Market
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_number, require_choice
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.sectors.firm import Firm

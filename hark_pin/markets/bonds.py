@@ -8,8 +8,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_flag, as_number
+from hark_pin._hark import Agent
 from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.fiscal import FiscalPolicy
 from hark_pin.economy.sectors.bonds import BondEconomy

@@ -8,8 +8,8 @@ from typing import Any
 
 from HARK.core import AgentType
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_number, require_choice
+from hark_pin._hark import Agent
 from hark_pin.economy.fiscal import PARAMETERS, FiscalPolicy, require_in_range
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.pricing import lives_on_pension

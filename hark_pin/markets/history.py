@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import cast
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count
+from hark_pin._hark import Agent
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
 from hark_pin.agents.mixin import NeutralMeasureMixin

@@ -8,7 +8,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hark_pin._agent import Agent
 from hark_pin._checks import (
     as_count,
     as_flag,
@@ -16,6 +15,7 @@ from hark_pin._checks import (
     as_numbers,
     require_choice,
 )
+from hark_pin._hark import Agent
 from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.economy.calibration.spreads import Spread
 from hark_pin.errors import HarkPinWarning, InvalidInputError, UnsupportedModelError, _warn

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
@@ -18,12 +20,17 @@ class Anderson:
         self._points: list[Array] = []
         self._moves: list[Array] = []
 
-    def propose(self, point: Array, move: Array) -> Array:
-        """The next iterate, given that plain iteration would go to ``point + move``."""
-        if self._moves and np.linalg.norm(move) > 2.0 * np.linalg.norm(self._moves[-1]):
+    def propose(self, point: Array, move: Array, unit: Any = 1.0) -> Array:
+        """The next iterate, given that plain iteration would go to ``point + move``.
+
+        Moves are compared in some ``unit``, which may differ by entry.
+        """
+        ahead, scaled = point + self.damping * move, move / unit
+        if self._moves and scaled @ scaled > 4.0 * self._moves[-1] @ self._moves[-1]:
             self._points, self._moves = [], []  # The history has led astray.
-        self._points = [*self._points[-self.memory :], point]
-        self._moves = [*self._moves[-self.memory :], move]
-        points, moves = np.diff(self._points, axis=0).T, np.diff(self._moves, axis=0).T
-        mix = np.linalg.lstsq(moves, move, rcond=1e-8)[0] if moves.size else np.zeros(0)
-        return point - points @ mix + self.damping * (move - moves @ mix)
+        points, moves = self._points[-self.memory :], self._moves[-self.memory :]
+        self._points, self._moves = [*points, ahead], [*moves, scaled]
+        if not points:
+            return ahead
+        mix = np.linalg.lstsq((scaled - moves).T, scaled, rcond=1e-8)[0]
+        return ahead - mix @ (ahead - points)

@@ -12,6 +12,8 @@ from hark_pin._types import Array
 from hark_pin.kernels import spans
 
 _PUSHES_AT_ONCE = 64
+# On a fine grid the atoms land far apart. A span that sums them may be this many times their size.
+EMPTIEST = 3
 
 _POINTS_PER_COLUMN = 64  # With more than these, matrices cost more to build than they save.
 _FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for each entry.

@@ -15,7 +15,7 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.kernels import product
 from hark_pin.numerics.cubics import follow_top
-from hark_pin.numerics.operator import Operator, Spans
+from hark_pin.numerics.operator import EMPTIEST, Operator, Spans
 
 FEWER_POINTS = "use fewer grid points, states or shocks"
 # With three continuous states, cubics would spread each outcome over 64 knots.
@@ -134,27 +134,33 @@ class ProductLottery:
     """Where some branches land in the space of the next period.
 
     Unless it is ``capped``, the main axis goes on beyond its top, and keeps the mean there of its
-    state to a ``degree``.
+    state to a ``degree``. If it is ``lenient``, it has cubics across uneven cells too, as
+    `interpolate` has.
     """
 
-    def __init__(self, branches: Branches, space: Space, capped: bool, degree: float = 1.0) -> None:
+    def __init__(
+        self,
+        branches: Branches,
+        space: Space,
+        capped: bool,
+        degree: float = 1.0,
+        lenient: bool = False,
+    ) -> None:
         self.routes, self.prob, self.growth = branches.routes, branches.prob, branches.growth
-        self.states, self.size, (*others, length) = len(space.knots), space.size, space.shape
-        landings = [branches.outcomes[name] for name in space.grids]
+        self.states, (*others, length), grids = len(space.knots), space.shape, space.grids
+        self.size, landings = length * math.prod(others), [branches.outcomes[x] for x in grids]
         shape = (len(landings), *branches.prob.shape, max(x.shape[2] for x in landings))
         require_memory(36.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
         self.index, self.weight = np.empty(shape, dtype=np.int32), np.empty((*shape, 4))
         is_cubic, to = len(landings) - len(space.discrete) <= _MOST_CUBIC_AXES, self.routes.to
-        for axis, (name, grid) in enumerate(space.grids.items()):
-            knots = np.ascontiguousarray(grid + np.zeros((self.states, 1)))
-            spacing = knots if is_cubic and name not in space.discrete else np.zeros(knots.shape)
-            top = knots[:, -1] + (0.0 if capped or name != space.main else np.inf)
-            values = landings[axis]
+        for axis, (name, values) in enumerate(zip(grids, landings)):
+            knots = np.empty((self.states, grids[name].shape[-1]))
+            knots[:], is_smooth = grids[name], is_cubic and name not in space.discrete
+            spacing = np.arange(knots.size, dtype=float).reshape(knots.shape) if lenient else knots
             values = values if values.shape == shape[1:] else values.repeat(shape[3], axis=2)
+            grid = knots, spacing if is_smooth else 0.0 * knots, capped or name != space.main
             found = self.index[axis], self.weight[axis]
-            product.locate_on_axis(
-                np.ascontiguousarray(values, float), to, knots, spacing, top, *found
-            )
+            product.locate_on_axis(np.ascontiguousarray(values, float), to, *grid, *found)
         for route in range(0 if capped or degree == 1.0 else to.size):
             follow_top(self.weight[-1, route], values[route], knots[to[route]], degree)
         strides = np.array([math.prod(others[n + 1 :]) for n in range(len(others))], dtype=np.int64)
@@ -188,6 +194,11 @@ class ProductLottery:
 
     def weigh(self, mix: Array, power: complex, trend: float) -> Operator:
         """It moves ``p**power``, if its points are as many as its knots."""
+        if self._is_layered:
+            factors = self.prob * (self.growth / trend) ** power
+            return self.weigh_each(
+                mix, factors[:, None, None, :, None], np.ones((len(mix), self.size))
+            )
         spans, growth, data = self._by_growth
         factors = (growth / trend) ** power
         if len(factors) == 1:
@@ -199,26 +210,27 @@ class ProductLottery:
             )
         return Operator(spans, weights, mix, np.ones((len(mix), self.size)))
 
-    def weigh_each(self, mix: Array, scales: Array) -> Operator:
+    def weigh_each(self, mix: Array, scales: Array, row_scale: Array) -> Operator:
         """The operator on several functions at once, with a scale for each outcome.
 
         ``scales`` is ``[route, k, l, atom, point]``: it pulls function ``l`` into function ``k``.
         The operator's states run by exogenous state, and then by function.
         """
         count, flat = scales.shape[1], scales.reshape(-1, *scales.shape[3:])
-        spans, data = self._fill(count, np.zeros(flat.shape[:2], dtype=np.int64), flat)
-        mix = mix.repeat(count, axis=0).repeat(count, axis=1)
-        return Operator(spans, data[0], mix, np.ones((len(mix), self.size)))
+        spans, data = self._fill(count, np.zeros(flat.shape[:2], dtype=np.int64), 1, flat)
+        mix = mix if count == 1 else mix.repeat(count, axis=0).repeat(count, axis=1)
+        return Operator(spans, data[0], mix, row_scale)
 
     @cached_property
     def _by_growth(self) -> tuple[Spans, Array, Array]:
         """Atoms with the same growth are summed once, for all powers."""
         growth = self.growth.round(13)
         rows = growth[:1] if (growth == growth[0]).all() else growth
-        found = [np.unique(row, return_inverse=True) for row in rows]
-        groups = np.resize([inverse for _, inverse in found], growth.shape)
-        distinct = np.array([np.resize(x, groups.max() + 1) for x, _ in found])
-        spans, data = self._fill(1, groups, self.prob[..., None].copy())
+        found = [sorted(set(row)) for row in rows.tolist()]
+        width, groups = max(map(len, found)), np.empty(growth.shape, dtype=np.int64)
+        distinct = np.array([x + x[-1:] * (width - len(x)) for x in found])
+        groups[:] = list(map(np.searchsorted, distinct, rows))
+        spans, data = self._fill(1, groups, width, self.prob[..., None].copy())
         return spans, distinct, data
 
     def _list_places(self, count: int) -> Array:
@@ -227,23 +239,37 @@ class ProductLottery:
         rows, to = (count * x[:, None] + pair for x in self.routes[:2])
         return (rows[:, :, None] * count * self.states + to[:, None]).ravel()
 
-    def _fill(self, count: int, groups: Array, scales: Array) -> tuple[Spans, Array]:
-        first, lengths = self._measure()
-        routes, places = np.arange(len(first)).repeat(count**2), self._list_places(count)
+    def _fill(self, count: int, groups: Array, width: int, scales: Array) -> tuple[Spans, Array]:
+        """For so many functions, with the atoms in so wide a set of groups."""
+        first, lengths = self._outline
+        routes = places = np.arange(len(first))
         shape = (count * (1 if self.routes.shared else self.states), count * self.states)
-        # A block that no route fills has empty spans on the diagonal, which widen no band.
-        every = np.zeros((2, math.prod(shape), *first.shape[1:]), dtype=np.int64)
-        every[0] = np.arange(first.shape[2])
-        every[0, places], every[1, places] = first[routes], lengths[routes]
-        start = np.append(0, every[1].cumsum())
-        require_memory(
-            8.0 * (groups.max() + 5) * start[-1], "The transition operator", FEWER_POINTS
-        )
-        data = np.zeros((groups.max() + 1, start[-1]))
-        product.fill_spans(self._arrays, (routes, places, groups, scales), every[0], start, data)
-        return Spans(every[0].reshape(*shape, *first.shape[1:]), start), data
+        if count > 1 or len(first) < math.prod(shape):
+            routes, places = routes.repeat(count**2), self._list_places(count)
+            # A block that no route fills has empty spans on the diagonal, which widen no band.
+            every = np.zeros((2, math.prod(shape), *first.shape[1:]), dtype=np.int64)
+            every[0] = np.arange(first.shape[2])
+            every[0, places], every[1, places] = first[routes], lengths[routes]
+            first, lengths = every
+        start = np.zeros(lengths.size + 1, dtype=np.int64)
+        lengths.cumsum(out=start[1:])
+        require_memory(8.0 * (width + 4) * start[-1], "The transition operator", FEWER_POINTS)
+        spans = Spans(first.reshape(*shape, *first.shape[1:]), start)
+        if self._is_layered:
+            return spans, (self.weight[0, routes] * scales[..., None])[places.argsort()].reshape(
+                1, -1
+            )
+        data = np.zeros((width, start[-1]))
+        product.fill_spans(self._arrays, (routes, places, groups, scales), first, start, data)
+        return spans, data
 
-    def _measure(self) -> tuple[Array, Array]:
+    @property
+    def _is_layered(self) -> bool:
+        """Whether each atom has a span of its own."""
+        return len(self.index) == 1 and self._outline[0].shape[1] > 1
+
+    @cached_property
+    def _outline(self) -> tuple[Array, Array]:
         """The first knot and the length of each span, as ``[route, layer, point]``."""
         (routes, atoms, points), lines = self.index.shape[1:], self.size // self._arrays[3]
         reached = math.prod(int(np.count_nonzero(x, axis=-1).max()) for x in self.weight[:-1])
@@ -251,11 +277,14 @@ class ProductLottery:
         require_memory(40.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
         first, end = np.zeros((2, *shape), dtype=np.int64)
         product.measure_lines(*self._arrays[:4], first, end, np.zeros(lines, dtype=np.int64))
+        if lines == 1 and (end - first).sum() > EMPTIEST * self.weight.size:
+            return self.index[0].astype(np.int64), np.full(self.index.shape[1:], 4)
         if shape[1] == 1:
             return first, end - first
         used = end.any(axis=(0, 2))
         first, lengths = first[:, used], end[:, used] - first[:, used]
-        return np.where(lengths > 0, first, first[:, :1]), lengths  # An empty one widens no band.
+        first = np.where(lengths > 0, first, first[:, :1])  # An empty span then widens no band.
+        return np.ascontiguousarray(first), lengths
 
 
 def _multiply(factor: Array, data: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,8 @@ from matplotlib.axes import Axes
 
 from hark_pin._reports import Report
 from hark_pin._types import Array
-from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.results.steady_state import SteadyState
 from hark_pin.statistics.inequality import Ranking
-
-if TYPE_CHECKING:
-    from hark_pin.models.krusell_smith.result import KrusellSmithResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +45,7 @@ class Calibration(Report):
     percentiles: Array
     lorenz_shares: Array
     lorenz_targets: Array
-    equilibrium: Equilibrium | KrusellSmithResult | None
+    equilibrium: Any
     _sample: Ranking | None
     AtoY: float
     steady_state: SteadyState

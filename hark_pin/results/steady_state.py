@@ -402,7 +402,7 @@ class SteadyState(Report):
         """The aggregates and the evidence of their accuracy."""
         names = ("A", "C", "M", "P", "A_error", "top_share", "euler_error")
         figures = {name: getattr(self, name) for name in names}
-        if any(member.refinement.household.chooses_hours for member in self._members):
+        if any(member.refinement.household.model.takes_wage for member in self._members):
             figures["L"] = self.L
         for name in self._members[0].population.movement.listed:
             figures[name], figures[f"{name}_error"] = measure_aggregate(self._members, name)

@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NoReturn
 
 from hark_pin.distribution.convergence import SolvedType
-from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.support import Tool
 from hark_pin.households.utility import LifeSum, Utility
-from hark_pin.models.standard.movement import BudgetMovement
-
-_MOST_EULER_ERROR = 1e-4
 
 
 def share_births(members: Sequence[SolvedType]) -> list[float]:
@@ -57,25 +52,15 @@ def require_lifetimes(members: Sequence[SolvedType]) -> None:
 
 def require_known_utility(members: Sequence[SolvedType]) -> None:
     if not all(
-        x.refinement.source.has_known_utility or _obeys_euler(x.population) for x in members
+        x.refinement.source.has_known_utility
+        or x.population.movement.obeys_euler(x.population.get_law())
+        for x in members
     ):
         raise UnsupportedModelError(
             "These households have a solver of their own, and do not follow the usual Euler "
             "equation, so their utility is unknown. If it is CRRA in consumption and has no other "
             "term, give the agent values_only_consumption=True. Otherwise use its vFunc."
         )
-
-
-def _obeys_euler(population: CrossSection) -> bool:
-    """Whether a policy is the best one for CRRA utility of consumption alone, whoever made it."""
-    if not isinstance(movement := population.movement, BudgetMovement):
-        return False
-    plain = movement.with_policy(movement.demography, replace(movement.policy, solves_euler=True))
-    missed = plain.inspect(law := population.get_law(), False).euler_error
-    return (
-        missed is not None
-        and missed < _MOST_EULER_ERROR * movement.demography.calc_level(1.0) * law.mass.sum()
-    )
 
 
 def read_common_utility(members: Sequence[SolvedType], advice: str) -> Utility:

@@ -9,7 +9,9 @@ import pytest
 from HARK.ConsumptionSaving.ConsGenIncProcessModel import GenIncProcessConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.ConsumptionSaving.ConsPrefShockModel import PrefShockConsumerType
-from truths import (
+
+import hark_pin as pin
+from tests.helpers.truths import (
     LIFE,
     RISKY,
     SEASONS,
@@ -20,8 +22,6 @@ from truths import (
     simulate_means,
     solved,
 )
-
-import hark_pin as pin
 
 TRACKED = ["aNrm", "cNrm", "pLvl", "aLvl", "PermShk", "TranShk"]
 CASES = {

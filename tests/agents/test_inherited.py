@@ -6,9 +6,9 @@ from inspect import signature
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers.truths import solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 

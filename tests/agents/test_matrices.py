@@ -8,10 +8,10 @@ import pytest
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from hypothesis import given
 from hypothesis import strategies as st
-from truths import assert_agrees, in_hark, simulate_means, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.models.standard.fixed_grid import solve_matrix
+from tests.helpers.truths import assert_agrees, in_hark, simulate_means, snapshot, solved
 
 # Where HARK's matrices are right: no growth, and newborns who start at m = 1.
 PENNILESS = {

@@ -3,9 +3,9 @@ import pytest
 from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled, MeanOneLogNormal
 from hypothesis import given
 from hypothesis import strategies as st
-from truths import correlated_shocks
 
 from hark_pin import InvalidInputError, make_neutral_dstn
+from tests.helpers.truths import correlated_shocks
 
 
 def test_a_joint_distribution_is_reweighted_and_the_original_is_left_alone():

@@ -8,7 +8,6 @@ from HARK.core import AgentPopulation
 from HARK.distributions import Normal
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import LIFE, STATES, draw_cross_section, lorenz, snapshot, solved, with_error
 
 import hark_pin
 from hark_pin import (
@@ -17,6 +16,15 @@ from hark_pin import (
     InvalidInputError,
     PINIndShockConsumerType,
     PINPopulation,
+)
+from tests.helpers.truths import (
+    LIFE,
+    STATES,
+    draw_cross_section,
+    lorenz,
+    snapshot,
+    solved,
+    with_error,
 )
 
 POINTS = [0.2, 0.4, 0.6, 0.8]

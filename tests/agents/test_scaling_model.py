@@ -7,9 +7,9 @@ import pytest
 from HARK.distributions import DiscreteDistributionLabeled
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers.truths import solved
 
 PSI, THETA = np.repeat([0.85, 1.0, 1.15], 3), np.tile([0.4, 1.0, 1.6], 3)
 SHOCKS = DiscreteDistributionLabeled(

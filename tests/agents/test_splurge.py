@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from fiscal import SHORT, YOUTH, make_market
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from own_models import with_own_solver, with_own_steps
-from truths import assert_agrees, simulate_means, solved
 
 import hark_pin as pin
 from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.fiscal import SHORT, YOUTH, make_market
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.truths import assert_agrees, simulate_means, solved
 
 QUICK = YOUTH | {"LivPrb": [0.85], "PermShkCount": 3, "TranShkCount": 3, "DiscFac": 1.1}
 QUICK |= {"NewbornTransShk": False, "aXtraCount": 150, "aXtraMax": 200, "tolerance": 1e-9}

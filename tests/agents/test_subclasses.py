@@ -10,9 +10,9 @@ import pytest
 from HARK.ConsumptionSaving.ConsAggShockModel import CobbDouglasEconomy
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from HARK.core import AgentType
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers.truths import solved
 
 pytestmark = pytest.mark.filterwarnings("ignore:The option for reading shocks")
 

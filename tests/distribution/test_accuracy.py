@@ -5,13 +5,13 @@ from itertools import islice
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
-from plain_solver import plain_assets, plain_second_moment
-from truths import make_shocks, solved
 
 import hark_pin as pin
 from benchmarks.accuracy import FIRST_SEED, measure_household
 from benchmarks.households import FAMILIES, draw_household, iterate_households
 from hark_pin.calibrations import make_cst, make_harmenberg_notebook
+from tests.helpers.plain_solver import plain_assets, plain_second_moment
+from tests.helpers.truths import make_shocks, solved
 
 IMMORTAL = {"CRRA": 1.0, "DiscFac": 0.99, "LivPrb": [1.0], "PermGroFac": [1.0]}
 UNEMPLOYMENT = IMMORTAL | {

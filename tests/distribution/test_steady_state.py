@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from truths import STATES, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import make_harmenberg_notebook
+from tests.helpers.truths import STATES, solved
 
 
 def test_harks_default_agent():

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from fiscal import GROWING, SHORT
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from own_models import with_own_solver, with_own_steps
-from truths import STATES, draw_cross_section, make_shocks, solved
 
 import hark_pin as pin
 from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.fiscal import GROWING, SHORT
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.truths import STATES, draw_cross_section, make_shocks, solved
 
 SMALL = {"cycles": 0, "LivPrb": [0.9], "PermShkCount": 3, "TranShkCount": 3, "pLogInitStd": 0.4}
 SMALL |= {"PermShkStd": [0.2], "DiscFac": 1.0, "NewbornTransShk": True, "kLogInitMean": -np.inf}

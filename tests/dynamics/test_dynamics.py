@@ -5,7 +5,6 @@ import pytest
 import sequence_jacobian as sj
 from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerType
 from sequence_jacobian.hetblocks import hh_sim
-from truths import SEASONS, STATES, correlated_shocks, in_hark, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import (
@@ -13,6 +12,7 @@ from hark_pin.calibrations import (
     make_harmenberg_notebook,
     make_harmenberg_paper,
 )
+from tests.helpers.truths import SEASONS, STATES, correlated_shocks, in_hark, snapshot, solved
 
 SHOCKS = [
     "Rfree",

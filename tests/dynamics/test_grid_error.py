@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from riskless import SHOCKS, calc_riskless_jacobians, describe_riskless, follow_riskless
-from truths import make_shocks
 
 import hark_pin as pin
 from benchmarks.households import draw_very_patient
@@ -15,6 +13,13 @@ from benchmarks.jobs import make_chain
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.refinement import follow_kinks
 from hark_pin.hark_io.stationary import solve_model
+from tests.helpers.riskless import (
+    SHOCKS,
+    calc_riskless_jacobians,
+    describe_riskless,
+    follow_riskless,
+)
+from tests.helpers.truths import make_shocks
 
 BASIC = pin.PINIndShockConsumerType
 

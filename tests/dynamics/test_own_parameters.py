@@ -7,10 +7,10 @@ import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from HARK.distributions import DiscreteDistribution
 from HARK.interpolation import LinearInterp
-from own_models import SMALL, Proud, with_own_steps
-from truths import snapshot, solved
 
 import hark_pin as pin
+from tests.helpers.own_models import SMALL, Proud, with_own_steps
+from tests.helpers.truths import snapshot, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's solvers give them.
 FINE = SMALL | {"aXtraCount": 300}

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from own_models import MODELS, SMALL, Proud, make, with_own_solver, with_own_steps
-from truths import LIFE, STATES, snapshot, solved
 
 import hark_pin as pin
+from tests.helpers.own_models import MODELS, SMALL, Proud, make, with_own_solver, with_own_steps
+from tests.helpers.truths import LIFE, STATES, snapshot, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # HARK's solvers give them.
 slow = pytest.mark.slow

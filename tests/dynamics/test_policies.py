@@ -5,9 +5,9 @@ import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import LIFE, ONE_RETURN, STATES, solved
 
 import hark_pin as pin
+from tests.helpers.truths import LIFE, ONE_RETURN, STATES, solved
 
 T = 12
 SMALL = {"aGridCount": 80, "aGridTolerance": 0.05, "PermShkCount": 3, "TranShkCount": 3}

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from truths import STATES, draw_cross_section, solved
 
 import hark_pin as pin
+from tests.helpers.truths import STATES, draw_cross_section, solved
 
 GROWING = {"LivPrb": [0.93], "PermGroFacAgg": 1.005, "pLogInitStd": 0.4, "DiscFac": 1.0}
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from truths import make_shocks, snapshot
 
 import hark_pin as pin
+from tests.helpers.truths import make_shocks, snapshot
 
 Agent = pin.PINIndShockConsumerType
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from HARK.core import AgentPopulation
 from HARK.distributions import Uniform
-from truths import LIFE, correlated_shocks
 
 import hark_pin as pin
+from tests.helpers.truths import LIFE, correlated_shocks
 
 Agent = pin.PINIndShockConsumerType
 PATIENT = {"DiscFac": 0.99, "LivPrb": [0.97], "PermShkCount": 3, "TranShkCount": 3}

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from own_models import Giver
-from truths import assert_agrees, simulate_means, solved
 
 import hark_pin as pin
+from tests.helpers.own_models import Giver
+from tests.helpers.truths import assert_agrees, simulate_means, solved
 
 WIDE = {"aXtraMax": 500, "aXtraCount": 60}
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import solve_one_period_ConsIndShock
-from truths import assert_agrees, simulate_means, solved
 
 import hark_pin as pin
+from tests.helpers.truths import assert_agrees, simulate_means, solved
 
 Agent = pin.PINIndShockConsumerType
 SMALL = {"PermShkCount": 3, "TranShkCount": 3, "aXtraCount": 30, "LivPrb": [0.85]}

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowConsumerType
 from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
-from truths import (
+
+import hark_pin as pin
+from tests.helpers.truths import (
     LIFE,
     RISKY,
     SEASONS,
@@ -20,8 +22,6 @@ from truths import (
     solved,
     with_error,
 )
-
-import hark_pin as pin
 
 
 class Bequeathing(pin.NeutralMeasureMixin, BequestWarmGlowConsumerType):

@@ -13,10 +13,10 @@ import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import LIFE, assert_agrees, correlated_shocks, simulate_means, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import make_cst
+from tests.helpers.truths import LIFE, assert_agrees, correlated_shocks, simulate_means, solved
 
 Agent = pin.PINIndShockConsumerType
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers.truths import solved
 
 Agent = pin.PINIndShockConsumerType
 FEW = {"PermShkCount": 3, "TranShkCount": 3, "kLogInitMean": -np.inf}

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import solve_one_period_ConsIndShock
 from HARK.core import AgentType
-from own_models import Proud
-from truths import snapshot
 
 import hark_pin as pin
+from tests.helpers.own_models import Proud
+from tests.helpers.truths import snapshot
 
 Agent = pin.PINIndShockConsumerType
 SMALL = {"cycles": 0, "PermShkCount": 3, "TranShkCount": 3, "LivPrb": [0.9], "PermGroFac": [1.0]}

@@ -11,10 +11,10 @@ from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerTyp
 from HARK.interpolation import LinearInterp
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_solver import plain_assets
-from truths import snapshot, solved
 
 import hark_pin as pin
+from tests.helpers.plain_solver import plain_assets
+from tests.helpers.truths import snapshot, solved
 
 Agent = pin.PINIndShockConsumerType
 SMALL = {"cycles": 0, "PermShkCount": 3, "TranShkCount": 3, "LivPrb": [0.9]}
@@ -166,8 +166,7 @@ def test_a_part_of_the_model_that_would_be_dropped_is_refused(stated):
 
 
 def test_features_that_do_not_combine_are_refused():
-    for kind in (pin.PINHoursConsumerType, pin.PINLaborIntMargConsumerType):
-        with pytest.raises(pin.UnsupportedModelError, match="Splurge is 0.3"):
-            kind(cycles=0, Splurge=0.3)
+    with pytest.raises(pin.UnsupportedModelError, match="Splurge is 0.3"):
+        pin.PINLaborIntMargConsumerType(cycles=0, Splurge=0.3)
     with pytest.raises(pin.UnsupportedModelError, match="also a BequestWarmGlow"):
         type("Both", (pin.PINHoursConsumerType, BequestWarmGlowConsumerType), {})()

@@ -6,9 +6,9 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from HARK.distributions import DiscreteDistribution, Lognormal
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers.truths import solved
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::RuntimeWarning"

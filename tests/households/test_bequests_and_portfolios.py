@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsBequestModel import BequestWarmGlowPortfolioType
 from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioSolution
-from own_models import with_own_solver, with_own_steps
-from random_households import draw_bequest, draw_portfolio, draw_risky
-from truths import assert_agrees, in_hark, simulate_means, solved
 
 import hark_pin as pin
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.random_households import draw_bequest, draw_portfolio, draw_risky
+from tests.helpers.truths import assert_agrees, in_hark, simulate_means, solved
 
 Giver, Investor = pin.PINBequestWarmGlowConsumerType, pin.PINPortfolioConsumerType
 Holder = pin.PINRiskyAssetConsumerType

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import LIFE, STATES, solved
 
 import hark_pin as pin
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Moves
+from tests.helpers.truths import LIFE, STATES, solved
 
 SHORT = {"cycles": 1, "T_cycle": 4, "T_age": 4, "aGridCount": 40, "aGridTolerance": 0.5}
 SHORT |= {"PermShkCount": 3, "TranShkCount": 2}

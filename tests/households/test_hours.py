@@ -5,14 +5,14 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from hours import CHAIN, LIFE, NEWBORNS, SMALL, WORKER, make_hank, make_ssj_block
 from hypothesis import given
 from hypothesis import strategies as st
-from own_models import with_own_solver, with_own_steps
-from truths import assert_agrees, simulate_means, solved
 
 import hark_pin as pin
-from hark_pin.households.hours.problem import HoursProblem
+from hark_pin.households.declared.problem import DeclaredProblem
+from tests.helpers.hours import CHAIN, LIFE, NEWBORNS, SMALL, WORKER, make_hank, make_ssj_block
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.truths import assert_agrees, simulate_means, solved
 
 Worker = pin.PINHoursConsumerType
 AGED = LIFE | {"LbrDisutil": [1.0, 0.8, 1.3, 2.0, np.inf], "Transfer": [0.0, -0.1, 0.0, 0.2, 0.6]}
@@ -170,13 +170,14 @@ def test_a_wage_only_rescales_a_household_with_no_other_amounts(
 
 @pytest.mark.parametrize("name", MODELS)
 def test_quick_jacobians_are_the_differences_of_the_steps(name, monkeypatch):
-    agent = Worker(**MODELS[name], aGridCount=60, aGridTolerance=0.1)
+    # The two are equal only as the grid grows fine.
+    agent = Worker(**MODELS[name], aGridCount=160, aGridTolerance=0.1)
     shocks, outputs = (
         ["Rfree", "wage", "LivPrb", "Frisch", "LbrDisutil"],
         ["L", "P", "C", "Lbr", "A"],
     )
     quick = agent.calc_jacobian(shocks, 5, outputs=outputs)
-    monkeypatch.setattr(HoursProblem, "has_quick_news", lambda *_: False)
+    monkeypatch.setattr(DeclaredProblem, "differentiate", lambda *_: None)
     for found, expected in zip(quick, agent.calc_jacobian(shocks, 5, outputs=outputs)):
         for shock in shocks:
             assert found[shock] == pytest.approx(expected[shock], abs=2e-5)

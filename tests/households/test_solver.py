@@ -1,12 +1,21 @@
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution, solve_one_period_ConsIndShock
-from truths import LIFE, RISKY, SEASONS, STATES, make_shocks, plain_consumption, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.households.demography import calc_cycle_radius
 from hark_pin.households.limits import calc_top_mpcs
+from tests.helpers.truths import (
+    LIFE,
+    RISKY,
+    SEASONS,
+    STATES,
+    make_shocks,
+    plain_consumption,
+    snapshot,
+    solved,
+)
 
 CASH = np.array([0.3, 0.9, 1.3, 2.0, 5.0, 20.0])
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsAggShockModel import CobbDouglasEconomy, CobbDouglasMarkovEconomy
 from HARK.distributions import DiscreteDistribution
-from truths import lorenz
 
 import hark_pin as pin
 from hark_pin.calibrations import make_cst, make_cst_krusell_smith, make_ks_jedc
+from tests.helpers.truths import lorenz
 
 SHORT = {"act_T": 1500, "T_discard": 300}
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from truths import make_shocks, solved
 
 import hark_pin
 from hark_pin import BondMarket, PINIndShockConsumerType, PINMarkovConsumerType
+from tests.helpers.truths import make_shocks, solved
 
 
 def test_huggetts_bond_price():

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from truths import snapshot
 
 import hark_pin as pin
 from hark_pin.calibrations import make_cst, make_cstw_mpc
+from tests.helpers.truths import snapshot
 
 TOPS = [0.01, 0.1, 0.2, 0.4, 0.6, 0.8]
 

@@ -5,7 +5,14 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from fiscal import (
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hark_pin as pin
+from hark_pin import Government
+from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.fiscal import (
     ALPHA,
     BETA,
     BIRTHS,
@@ -17,15 +24,8 @@ from fiscal import (
     make_diamond,
     make_market,
 )
-from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from own_models import with_own_solver, with_own_steps
-from truths import ONE_RETURN, STATES, assert_agrees, simulate_means, snapshot
-
-import hark_pin as pin
-from hark_pin import Government
-from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.own_models import with_own_solver, with_own_steps
+from tests.helpers.truths import ONE_RETURN, STATES, assert_agrees, simulate_means, snapshot
 
 EVERYTHING = {"GovToY": 0.1, "BondsToY": 0.1, "CapTaxRte": 0.25, "PensionRte": 0.3}
 

@@ -1,12 +1,12 @@
 """Markets whose households choose their hours."""
 
-import hours
 import numpy as np
 import pytest
-from hours import SMALL
-from truths import solved
 
 import hark_pin as pin
+from tests.helpers import hours
+from tests.helpers.hours import SMALL
+from tests.helpers.truths import solved
 
 LIFE = hours.LIFE | {"Rfree": [1.0] * 5}
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from truths import STATES
 
 import hark_pin as pin
+from tests.helpers.truths import STATES
 
 
 def make_market(pension, **changes):

@@ -8,7 +8,6 @@ from HARK.distributions import Uniform
 from scipy.optimize import brentq
 from sequence_jacobian import grids
 from sequence_jacobian.hetblocks import hh_sim
-from truths import LIFE, ONE_RETURN, STATES, in_hark, simulate_means, snapshot
 
 import hark_pin as pin
 from hark_pin.calibrations import (
@@ -16,6 +15,7 @@ from hark_pin.calibrations import (
     make_harmenberg_notebook,
     make_harmenberg_paper,
 )
+from tests.helpers.truths import LIFE, ONE_RETURN, STATES, in_hark, simulate_means, snapshot
 
 SHORT = {"cycles": 0, "LivPrb": [0.9], "PermGroFac": [1.01], "CRRA": 1.5, "DiscFac": 0.9}
 

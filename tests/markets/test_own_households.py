@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from own_models import SMALL, with_own_solver, with_own_steps
 
 import hark_pin as pin
+from tests.helpers.own_models import SMALL, with_own_solver, with_own_steps
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 BASE = pin.PINIndShockConsumerType

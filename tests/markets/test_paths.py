@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fiscal import SHORT, make_life, make_market
 
 import hark_pin as pin
+from tests.helpers.fiscal import SHORT, make_life, make_market
 
 Agent = pin.PINIndShockConsumerType
 FEW = {"PermShkCount": 3, "TranShkCount": 3}

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from fiscal import GROWING, SHORT, YOUTH, follow_diamond, make_diamond, make_market
-from own_models import with_own_solver, with_own_steps
 
 import hark_pin as pin
 from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.fiscal import GROWING, SHORT, YOUTH, follow_diamond, make_diamond, make_market
+from tests.helpers.own_models import with_own_solver, with_own_steps
 
 EVERYTHING = {"GovToY": 0.1, "BondsToY": 0.1, "CapTaxRte": 0.25, "PensionRte": 0.3}
 NEWS = {

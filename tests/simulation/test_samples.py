@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from truths import LIFE, ONE_RETURN, STATES, assert_agrees, simulate_means, solved
 
 import hark_pin as pin
 from hark_pin import calibrations
+from tests.helpers.truths import LIFE, ONE_RETURN, STATES, assert_agrees, simulate_means, solved
 
 Agent = pin.PINIndShockConsumerType
 SMALL = {"cycles": 0, "PermShkCount": 3, "TranShkCount": 3, "LivPrb": [0.9]}

@@ -6,12 +6,12 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from truths import LIFE, STATES, snapshot, solved
 
 import hark_pin as pin
 from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
 from hark_pin.simulation.estimates import estimate_means
 from hark_pin.simulation.sampler import build_aliases
+from tests.helpers.truths import LIFE, STATES, snapshot, solved
 
 
 def in_equilibrium(make=make_harmenberg_notebook, **overrides):

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from truths import LIFE, draw_cross_section, solved
 
 import hark_pin
 from hark_pin.numerics.densities import AssetIntervals
 from hark_pin.statistics.levels import find_log_income_range
+from tests.helpers.truths import LIFE, draw_cross_section, solved
 
 MODELS = {
     "growth": {"LivPrb": [0.9], "DiscFac": 1.03, "pLogInitStd": 0.4},

@@ -5,7 +5,10 @@ import math
 import numpy as np
 import pytest
 from HARK.ConsumptionSaving.ConsIndShockModel import init_lifecycle
-from truths import (
+
+import hark_pin as pin
+from benchmarks.households import draw_household
+from tests.helpers.truths import (
     RISKY,
     assert_agrees,
     draw_cross_section,
@@ -15,9 +18,6 @@ from truths import (
     solved,
     with_error,
 )
-
-import hark_pin as pin
-from benchmarks.households import draw_household
 
 POINTS = np.array([0.1, 0.3, 0.5, 0.8, 0.95, 0.99])
 BASE = {"LivPrb": [0.95], "PermGroFac": [1.0], "DiscFac": 0.99}

@@ -4,14 +4,23 @@ import pickle
 
 import numpy as np
 import pytest
-from fiscal import BETA, GROWING, SHORT, SIXTY, YOUTH, follow_diamond, make_diamond, make_market
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from own_models import make, with_own_solver, with_own_steps
-from truths import LIFE, STATES, in_hark, solved
 
 import hark_pin as pin
 from hark_pin import PINIndShockConsumerType as Agent
+from tests.helpers.fiscal import (
+    BETA,
+    GROWING,
+    SHORT,
+    SIXTY,
+    YOUTH,
+    follow_diamond,
+    make_diamond,
+    make_market,
+)
+from tests.helpers.own_models import make, with_own_solver, with_own_steps
+from tests.helpers.truths import LIFE, STATES, in_hark, solved
 
 QUICK = YOUTH | {"LivPrb": [0.85], "PermShkCount": 3, "TranShkCount": 3}
 

@@ -28,7 +28,6 @@ from hark_pin.households.dates import Snapshot
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT
-from hark_pin.models.standard.announcement import Announcement
 
 _LEAST_SHARE = 0.01  # of the transfer, against which a smaller response is judged
 _COST_IN_DATES = 2000  # The work of finding who gets what, in dates of a Jacobian.
@@ -59,9 +58,8 @@ class _Experiment:
         plans = plan_path(timeline, dated)
         today = (plans[date], dated[date]) if dated else (None, timeline.steady)
         if date:
-            effect = Announcement(timeline, payment, dated[:after], plans[:after], incomes).pay(
-                horizon
-            )
+            waiting = dated[:after], plans[:after], incomes
+            effect = timeline.household.model.announce(timeline, payment, *waiting).pay(horizon)
         else:
             effect = Surprise(timeline, payment).pay(*today)
         # The difference moves on as any mass does, and has no heads to replace.

@@ -7,17 +7,16 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
+from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import InvalidInputError
-from hark_pin.households.compiled import make_problem
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
 from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
-from hark_pin.models.standard.problem import Problem
 from hark_pin.numerics.trail import Trail
 
 # Assets that move by less than this share leave the grid's error as it was.
@@ -56,6 +55,11 @@ class Reaction(NamedTuple):
     patience: float  # what multiplies the discount factor
     refinement: GridRefinement
 
+    @property
+    def position(self) -> float:
+        """Along the line from which the next answers are guessed."""
+        return math.log(self.net_return * self.patience)
+
 
 class HouseholdType:
     """A share of all households. ``household`` has a return of one, so any other is a multiple."""
@@ -75,7 +79,7 @@ class HouseholdType:
         self._rough_tolerance, self._rough_count = 1e-5, ROUGH_COUNT
         self._last: Reaction | None = None
         self._measured: GridRefinement | None = None
-        self._cons, self._mass = Trail(), Trail()
+        self._mass = Trail()
 
     @property
     def latest(self) -> Reaction:
@@ -84,7 +88,10 @@ class HouseholdType:
 
     def require_pensionable(self) -> None:
         stack = self.household.moves.stack
-        if stack.work is not None and not stack.work["wage"][stack.retired].all():
+        if (
+            self.household.model.takes_wage
+            and not cast(Array, stack.values)["wage"][stack.retired].all()
+        ):
             raise InvalidInputError(
                 "LbrDisutil is infinite at an age after T_retire, but a pension takes the place of "
                 "pay for work. Make it finite there; those who get PensionRte do not work anyway."
@@ -92,7 +99,7 @@ class HouseholdType:
 
     def pose(self, terms: Terms, patience: float) -> Reaction:
         """The problem to `respond` to. It raises if assets are infinite."""
-        wage = terms.wage if self.household.chooses_hours else None
+        wage = terms.wage if self.household.model.takes_wage else None
         last, asked = self._last, (terms.net_return, terms.pension, wage, patience)
         if last is not None and last[:-1] == asked:
             return last
@@ -101,11 +108,12 @@ class HouseholdType:
         household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
         household = household.at_wage(wage)
         count = self._solver.grid.count if self._solver else self._count_rough_points()
-        source = (
-            make_problem(household)
-            if self.origin.compiled
-            else self.origin.solve_at(household, terms, patience, count)
-        )
+        if not self.origin.compiled:
+            source = self.origin.solve_at(household, terms, patience, count)
+        elif last is None:
+            source = household.model.make_problem(household)
+        else:
+            source = last.refinement.source.reprice(household)
         self._solver = self._solver or self._make_rough_solver(source)
         refinement = GridRefinement(
             household, source, self.request, self._solver.grid, lives=self.lives
@@ -122,26 +130,14 @@ class HouseholdType:
         last, refinement = self._last, posed.refinement
         if posed is last:
             return last
-        position = math.log(posed.net_return * posed.patience)
-        if self.origin.compiled:  # One solver for all prices reuses its factors.
-            assert self._solver is not None
-            problem = cast(Problem, refinement.source)
-            policy = self._solver.solve(problem, self._cons.guess(position))
-            refinement.add(problem.make_movement(refinement.demography, policy))
+        assert self._solver is not None  # One solver for all prices reuses its factors.
+        self._solver.position = posed.position
+        population = refinement.solve_with(self._solver)
         if self.weight > 0.0:
-            refinement.population.get_law(guess=self._mass.guess(position))
-        self._note(posed)
+            law = population.get_law(guess=self._mass.guess(posed.position))
+            self._mass.add(posed.position, law.mass[0])
         self._last = posed
         return posed
-
-    def _note(self, response: Reaction) -> None:
-        """Keep what the next responses on this grid will be guessed from."""
-        position = math.log(response.net_return * response.patience)
-        population = response.refinement.population
-        if self.origin.compiled:
-            self._cons.add(position, population.policy.cons[0])
-        if self.weight > 0.0:
-            self._mass.add(position, population.get_law().mass[0])
 
     def rest_at(self, response: Reaction) -> None:
         """Make an earlier response the latest one."""
@@ -150,7 +146,7 @@ class HouseholdType:
     def coarsen(self, tolerance: float, count: int) -> None:
         """Start again on a rough grid, and solve on it only to a tolerance."""
         self._rough_tolerance, self._solver, self._last = tolerance, None, None
-        self._cons, self._mass, self._rough_count = Trail(), Trail(), count
+        self._mass, self._rough_count = Trail(), count
 
     def can_search_on(self, count: int) -> bool:
         household = self.household
@@ -187,10 +183,12 @@ class HouseholdType:
             typical = typical_assets / refinement.population.aggregates.income
             refinement.refine(lambda x: (x.calc_size() + typical) / 2.0)
         if self._measured is None or refinement.count > count:
-            policy = refinement.population.policy if self.origin.compiled else None
-            self._solver = Solver(refinement.grid.resize(refinement.count), policy)
-            self._cons, self._mass = Trail(), Trail()
-            self._note(self.latest)
+            population, position = refinement.population, self.latest.position
+            self._solver = Solver(refinement.grid.resize(refinement.count), position=position)
+            self._solver.remember(population.movement.get_guess())
+            self._mass = Trail()
+            if self.weight > 0.0:
+                self._mass.add(position, population.get_law().mass[0])
         self._measured = refinement
         return refinement.count > count
 

@@ -117,7 +117,7 @@ class AssetSupply:
     def _measure_change(self, old: Terms, new: Terms) -> float | None:
         """The relative change in what households respond to, if any of that follows the tax."""
         pairs = [(old.pension, new.pension)]
-        if any(kind.household.chooses_hours for kind in self.types):
+        if any(kind.household.model.takes_wage for kind in self.types):
             pairs.append((old.wage, new.wage))
         gaps = [abs(y - x) / (y or 1.0) for x, y in pairs if x is not None and y is not None]
         return max(gaps, default=None)

@@ -77,7 +77,7 @@ class MarketPath:
             if not timeline.problem.is_compiled:
                 timeline.require_solver()
                 self.drift += member.weight * measure_drift(timeline, self.dates, self.dates)
-        self.spare = {x: _add_up(ending.members, x) - _add_up(members, x) for x in "ACL"}
+        self.spare = {x: _add_up(ending.members, x) - _add_up(members, x) for x in "ACY"}
         self.heads = sum(
             origin.share * member.weight * timeline.count_heads(dated, self.horizon, first)
             for origin, snapshots in zip(start.origins, start.snapshots)
@@ -90,7 +90,7 @@ class MarketPath:
         """The series, and the residuals."""
         prices = self.economy.calc_household_inputs(unknowns, self.ends)
         totals = self._totals = self._follow(prices)
-        saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACL")
+        saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACY")
         pensions = (prices.pension is not None) * self.ending.wage * totals["retired"].to_numpy()
         labour = (
             earnings - pensions + self.ending.wage * totals["withheld"].to_numpy()
@@ -152,7 +152,7 @@ class MarketPath:
                 path = follow_path(timeline, dated, start, self.dates)
                 total += (share := origin.share * member.weight) * path
                 if any(x.own_tax for x in dated):
-                    pay = path["L"] - (prices.pension is not None) * path["retired"]
+                    pay = path["Y"] - (prices.pension is not None) * path["retired"]
                     withheld += share * np.array(
                         list(map(timeline.demography.calc_withheld, dated, pay))
                     )
@@ -161,10 +161,10 @@ class MarketPath:
         fading = np.linspace(1.0, 0.0, self.dates + 1) ** 8
         assets = self.spare["A"] + (self.start.spare_assets - self.spare["A"]) * fading
         gross = self.ending.terms.net_return / self.ends.trend
-        earnings = self.spare["L"] * prices.wage / self.ending.wage
-        unspent = self.spare["C"] + (1.0 - gross) * self.spare["A"] - self.spare["L"]
+        earnings = self.spare["Y"] * prices.wage / self.ending.wage
+        unspent = self.spare["C"] + (1.0 - gross) * self.spare["A"] - self.spare["Y"]
         total["A"] += assets[1:]
-        total["L"] += earnings
+        total["Y"] += earnings
         total["C"] += (
             unspent + earnings + prices.net_return / self.ends.trend * assets[:-1] - assets[1:]
         )
@@ -203,12 +203,12 @@ def _differentiate_households(
     slopes = [Prices(0.0, 0.0, 0.0)._replace(**{name: 1.0}) for name in prices]
     for member, shifter in zip(members, market.make_shifters()):
         shocks = [market.perturb_prices(shifter, *pair) for pair in zip(slopes, prices)]
-        further = [] if "L" in member.population.movement.exogenous else ["L"]
+        further = [] if "Y" in member.population.movement.exogenous else ["Y"]
         found = member.weight * calc_jacobians(member, shocks, dates, further)
         of_saving += market.wage * found[:, 1] / market.types[0].trend
         if further:  # Earnings rise with the wage and the pension even if labour does not.
             retirees = member.weight * market.types[member.position].retirees
-            labour = _add_up([member], "L") - (market.terms.pension or 0.0) * retirees
+            labour = _add_up([member], "Y") - (market.terms.pension or 0.0) * retirees
             direct = np.array([0.0, labour, retirees][: len(prices)]) / market.wage
             of_labour += found[:, 2] - np.multiply.outer(direct, np.eye(dates))
     return jacobians
@@ -221,7 +221,7 @@ def _make_resting_ends(market: SolvedMarket, horizon: int) -> Ends:
     labour = 0.0
     for member in market.members:
         kind = market.types[member.position]
-        earned = float(member.population.add_up("L").sum()) - (pension or 0.0) * kind.retirees
+        earned = float(member.population.add_up("Y").sum()) - (pension or 0.0) * kind.retirees
         labour += kind.weight * (earned + kind.lives.calc_withheld(kind.household, earned))
     saving = market.wage * _add_up(market.members, "A") / trend
     return Ends(horizon, saving, last.B, last.R, last, trend, labour, retirees)

@@ -28,7 +28,7 @@ class PathSolver(Protocol):
     def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame: ...
 
 
-Solver = TypeVar("Solver", bound=PathSolver)
+AnySolver = TypeVar("AnySolver", bound=PathSolver)
 
 
 class Grounds(NamedTuple):
@@ -45,12 +45,12 @@ def require_room(economy: Economy, horizon: int) -> None:
 
 
 def find_horizon(
-    make_solver: Callable[[Scenario, Grounds], Solver],
+    make_solver: Callable[[Scenario, Grounds], AnySolver],
     market: SolvedMarket,
     scenario: Scenario,
     reported: int | None,
     doubles: bool,
-) -> tuple[Solver, float]:
+) -> tuple[AnySolver, float]:
     """The solver of a path that is long enough, and the share of its gaps that is cut off.
 
     The path has come to rest by its last date, or twice the dates no longer move the reported

@@ -74,7 +74,7 @@ class SolvedMarket:
         ratios = net_return / self.terms.net_return, wage / self.wage
         paid = household.reprice(*ratios, None if pension is None else pension / self.wage)
         # Those who choose their hours have their amounts in goods, and all others in wages.
-        return paid if household.chooses_hours else paid.scale_amounts(ratios[1])
+        return paid if household.model.takes_wage else paid.scale_amounts(ratios[1])
 
     def perturb_prices(self, shifter: ParameterShifts, slopes: Prices, name: str) -> Perturbation:
         """A step in something that moves households' prices at the given rates."""

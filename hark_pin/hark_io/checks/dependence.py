@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 
 _LIBRARIES = {"HARK", "hark_pin", "numpy", "scipy", "pandas", "numba", "matplotlib", "xarray"}
 _LIBRARIES |= sys.stdlib_module_names - {"__main__", "test"}

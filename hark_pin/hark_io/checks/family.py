@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from HARK.Calibration.Assets.AssetProcesses import combine_IncShkDstn_and_RiskyDstn
@@ -30,26 +30,31 @@ from HARK.ConsumptionSaving.ConsPortfolioModel import (
     PortfolioConsumerType,
     make_portfolio_solution_terminal,
 )
+from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType
 from HARK.ConsumptionSaving.ConsRepAgentModel import RepAgentConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, select_risky_solver
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.model import Household
+from hark_pin.hark_io.checks.dependence import list_class_names
+from hark_pin.households.model import Household, Model
 from hark_pin.households.support import (
     AGGREGATE_RISK,
-    CHOSEN_HOURS,
     CONTINUOUS_TIME,
-    FURTHER_CHOICES,
     NOT_COMPILED,
     OWN_HOURS,
     OWN_STEPS,
     RISKY_ASSET,
+    RISKY_CHOICE,
     SEASONS,
     Limitation,
     Tool,
+    describe_declared,
     require_support,
 )
+from hark_pin.models.bequests.model import BequestModel
+from hark_pin.models.portfolio.model import PortfolioModel
+from hark_pin.models.standard.model import STANDARD
 
 # Subclasses come before their parents.
 _FAMILIES = (
@@ -83,7 +88,6 @@ _SIMULATION_STEPS = (
     "_sim_period_prologue",
     "_sim_period_epilogue",
 )
-HOURS_PARAMETERS = {"Frisch": 0.5, "LbrDisutil": 0.786, "wage": 1.0, "Transfer": 0.0}
 _STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
 _PLAIN_ENDINGS = (
     make_basic_CRRA_solution_terminal,
@@ -108,6 +112,8 @@ def get_family(agent: Agent) -> type:
             f"{name} has no permanent income, so the neutral measure does not apply. Use "
             "KrusellSmithMarket, or HARK's ordinary simulation."
         )
+    if get_declared(agent) and hasattr(agent, "_described"):  # a class of HARK's that we compile
+        return agent._described
     for family in _FAMILIES:
         if isinstance(agent, family):
             return family
@@ -117,9 +123,31 @@ def get_family(agent: Agent) -> type:
     )
 
 
+def get_declared(agent: Agent) -> Any:
+    """The `Declaration` of the agent's class, if it has one."""
+    return getattr(agent, "_model", None)
+
+
+def get_model(agent: Agent) -> Model:
+    if declared := get_declared(agent):
+        return declared
+    safe = BequestModel() if has_warm_glow(agent) else STANDARD
+    return PortfolioModel.of(agent, safe) if isinstance(agent, RiskyAssetConsumerType) else safe
+
+
+def is_kinked(agent: Agent) -> bool:
+    is_of_family = get_family(agent) in (KinkedRconsumerType, KinkyPrefConsumerType)
+    return is_of_family or (isinstance(agent, KinkedRconsumerType) and is_only_compiled(agent))
+
+
+def is_only_compiled(agent: Agent) -> bool:
+    """Whether HARK has no solver for it."""
+    return getattr(agent, "_is_only_compiled", False)
+
+
 def list_own_steps(agent: Agent, steps: tuple[str, ...] = _SIMULATION_STEPS) -> list[str]:
     """The methods that come neither from the agent's family nor from this package."""
-    inherited = get_family(agent).__mro__
+    inherited = (*get_family(agent).__mro__, *[KinkedRconsumerType] * is_kinked(agent))
     patches: Any = [x for x in steps if x in vars(agent) and not _is_ours(vars(agent)[x])]
     owners = [patches] + [
         vars(cls)
@@ -174,12 +202,12 @@ def has_family_solver(agent: Agent) -> bool:
 
 def has_standard_preferences(agent: Agent) -> bool:
     """Whether its solver values consumption alone, and so obeys the usual Euler equation."""
-    has_more = isinstance(agent, _WITH_BEQUESTS) or chooses_hours(agent)
+    has_more = isinstance(agent, _WITH_BEQUESTS) or get_declared(agent)
     return has_family_solver(agent) and not has_more
 
 
-def chooses_hours(agent: Agent) -> bool:
-    return getattr(agent, "_chooses_hours", False)
+def takes_wage(agent: Agent) -> bool:
+    return bool((declared := get_declared(agent)) and declared.takes_wage)
 
 
 def has_warm_glow(agent: Agent) -> bool:
@@ -223,10 +251,7 @@ def _has_plain_portfolio(agent: Agent) -> bool:
 
 def list_further_inputs(agent: Agent) -> list[str]:
     """What the compiled solver reads of an agent, besides what it reads of a basic one."""
-    if is_basic(agent):
-        return [*HOURS_PARAMETERS] * chooses_hours(agent)
-    names = ["CRRA", *["BeqFac", "BeqShift"] * isinstance(agent, _WITH_BEQUESTS)]
-    return names + ["RiskyDstn", "RiskyShareFixed"] * isinstance(agent, RiskyAssetConsumerType)
+    return [] if is_continuous(agent) else get_model(agent).list_inputs(agent)
 
 
 def offer_compiling(agent: Agent) -> str:
@@ -264,9 +289,9 @@ def list_limitations(agent: Agent, household: Household | None = None) -> list[L
         CONTINUOUS_TIME: is_continuous(agent),
         OWN_STEPS: needs_stepping(agent),
         NOT_COMPILED: not is_fully_compiled(agent),
-        FURTHER_CHOICES: isinstance(agent, RiskyAssetConsumerType) or chooses_hours(agent),
-        CHOSEN_HOURS: chooses_hours(agent),
-        OWN_HOURS: chooses_hours(agent) and not is_fully_compiled(agent),
+        RISKY_CHOICE: isinstance(agent, RiskyAssetConsumerType),
+        describe_declared(takes_wage(agent)): get_declared(agent) is not None,
+        OWN_HOURS: takes_wage(agent) and not is_fully_compiled(agent),
         RISKY_ASSET: isinstance(agent, RiskyAssetConsumerType),
         SEASONS: household is not None and household.has_seasons,
     }
@@ -275,3 +300,9 @@ def list_limitations(agent: Agent, household: Household | None = None) -> list[L
 
 def require_tool(tool: Tool, agent: Agent, household: Household | None = None) -> None:
     require_support(tool, type(agent).__name__, list_limitations(agent, household))
+
+
+def list_stock_names(agent: Agent) -> frozenset[str]:
+    """What the steps that it inherits mention. A declared model's are its outputs."""
+    declared, kind = get_declared(agent), cast(Any, type(agent))
+    return frozenset(declared.outputs) if declared else list_class_names(kind)

@@ -10,8 +10,8 @@ import pandas as pd
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockMarkovConsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_number, as_numbers, in_index_order, require_size
+from hark_pin._hark import Agent
 from hark_pin.errors import InvalidInputError
 
 _WHOLE = {"T_cycle": 1, "T_age": 1, "T_sim": 1, "T_retire": 0, "cycles": 0, "seed": 0}

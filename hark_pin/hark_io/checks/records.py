@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from HARK.interpolation import LinearInterp
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import (
     NotSolvedError,
@@ -21,11 +21,9 @@ from hark_pin.errors import (
 from hark_pin.hark_io.checks.dependence import digest_attributes, digest_solver_inputs
 from hark_pin.hark_io.checks.family import list_further_inputs
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.read.solutions import (
-    get_functions,
-    require_solved,
-)
+from hark_pin.hark_io.read.solutions import require_solved
 from hark_pin.households.model import Household
+from hark_pin.models.standard.solutions import get_functions
 
 _CHOICES = ("cFunc", "cFuncAdj", "ShareFunc", "ShareFuncAdj", "LbrFunc")
 _CASH = np.geomspace(0.05, 300.0, 48)
@@ -171,7 +169,7 @@ def _take_fingerprint(household: Household) -> bytes:
     digest = hashlib.blake2b(repr((household.crra, household.cycles)).encode())
     # Stored agents hold this digest, so its bytes stay in this order: by period, then by part.
     stack, widths = household.beliefs.stack, household.beliefs.widths
-    parts = (*stack.budget, stack.prob, stack.mix, stack.discount, stack.limit)
+    parts = (*stack.arrays, stack.limit)
     table = np.concatenate([x.reshape(len(widths), -1) for x in parts], axis=1)
     if min(widths) < (widest := stack.prob.shape[2]):
         states, is_kept = household.states, np.ones(table.shape, dtype=bool)
@@ -179,8 +177,8 @@ def _take_fingerprint(household: Household) -> bytes:
         is_kept[:, states : states * (1 + 4 * widest)] = np.tile(is_atom, 4 * states)
         table = table[is_kept]
     digest.update(table.tobytes())
-    for work in (stack.work, household.birth.move.work) * household.chooses_hours:
-        digest.update(np.asarray(work).tobytes())
+    for values in (stack.values, household.birth.move.values) * household.model.takes_wage:
+        digest.update(np.asarray(values).tobytes())
     return digest.digest()
 
 
@@ -191,11 +189,13 @@ def fingerprint_life(household: Household) -> bytes:
         household.max_age,
         household.cohort_growth,
         household.population_growth,
-        household.tastes,
+        household.bequest,
+        household.rich_exposure,
         household.splurge,
         household.own_tax,
     )
     arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
     stack = household.moves.stack
-    parts = (*arrays, birth.move.income, stack.survival, stack.retired, stack.employed)
+    parts = [*arrays, birth.move.income, stack.survival, stack.retired, stack.employed]
+    parts += [] if stack.values is None else [stack.values]
     return fingerprint(household) + repr(rest).encode() + b"".join(x.tobytes() for x in parts)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (

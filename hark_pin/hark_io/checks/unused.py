@@ -10,7 +10,7 @@ from typing import Any
 
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType, init_lifecycle
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.dependence import (
     digest,

@@ -10,8 +10,8 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 from HARK.utilities import get_arg_names
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_count, as_numbers
+from hark_pin._hark import Agent
 from hark_pin.errors import (
     HarkPinError,
     InvalidInputError,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._agent import Agent
 from hark_pin._checks import require_choice
+from hark_pin._hark import Agent
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.copies.constructors import list_dependants, list_inputs
 from hark_pin.hark_io.copies.patches import adopt_patches

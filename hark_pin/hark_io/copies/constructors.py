@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from HARK.utilities import get_it_from
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments
 

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._caching import cached_property
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import Shifts, Shock
 from hark_pin.errors import _collect_warnings

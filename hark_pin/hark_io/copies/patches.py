@@ -7,7 +7,7 @@ from functools import partial
 from types import CellType, FunctionType, MethodType
 from typing import Any
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 
 _NOT_PATCHES = ("HARK.", "hark_pin.")
 

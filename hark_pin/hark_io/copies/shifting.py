@@ -14,8 +14,8 @@ from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_number, as_numbers, require_choice
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.dynamics.shocks import (
     MANY_STEPS,
@@ -29,8 +29,7 @@ from hark_pin.dynamics.shocks import (
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
-    HOURS_PARAMETERS,
-    chooses_hours,
+    get_declared,
     get_family,
     has_warm_glow,
     is_fully_compiled,
@@ -68,7 +67,6 @@ _NOT_SHOCKS = (
 )
 _SETTINGS = re.compile(r"^T_|^aXtra|^aGrid|Count$|Grid$|^PrefShk_tail_|AugFac$|^Chi(From|Func)")
 
-_BY_STATE = (*DIRECT[:-1], "wage", "Transfer", "LbrDisutil")
 _NO_CHANCE = 1e-9
 
 
@@ -88,7 +86,7 @@ class Shifter:
             keys += [x for x in agent.constructors if not x.endswith("Grid")]
             own = list_own_names(agent) & (set(agent.parameters) | set(vars(type(agent))))
             others += [*get_arguments(agent.solve_one_period), *sorted(own)]
-            others += HOURS_PARAMETERS if chooses_hours(agent) else ()
+            others += list_further_inputs(agent) if get_declared(agent) else ()
         elif others := list_further_inputs(agent):
             keys += [x for x in others if x in agent.constructors]
         self.agent, self._is_kinked = agent, isinstance(agent, KinkedRconsumerType)
@@ -192,8 +190,12 @@ class Shifter:
                     f"{shock!r} must name two different states, as in ('MrkvArray', 0, 1). The "
                     "chance of staying in the first changes by the opposite amount."
                 )
-        elif len(shock) != 2 or not (name in _BY_STATE or self._sets_income(name)):
+        elif len(shock) != 2 or not (name in self._list_by_state() or self._sets_income(name)):
             raise InvalidInputError(f"{shock!r} is not a parameter in one state; give {name!r}.")
+
+    def _list_by_state(self) -> list[str]:
+        declared = get_declared(self.agent)
+        return [*DIRECT[:-1], "wage", *(declared.parameters if declared else ())]
 
     def _sets_income(self, name: str) -> bool:
         return set(list_dependants(self._inputs, [name])) & set(BUILT) == {"IncShkDstn"}

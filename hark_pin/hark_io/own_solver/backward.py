@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hark_pin._agent import Agent
 from hark_pin._caching import cached_property
+from hark_pin._hark import Agent
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
@@ -18,27 +19,24 @@ from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
 from hark_pin.hark_io.own_solver.dating import Dating, ProbedSteps
 from hark_pin.hark_io.read.household import read_grid_request
-from hark_pin.hark_io.read.solutions import list_solutions, read_continuation
-from hark_pin.households.compiled import make_problem
-from hark_pin.households.model import Household, Policy
-from hark_pin.models.standard.backward import EulerSteps
-from hark_pin.models.standard.euler import Continuation, Dates
-from hark_pin.models.standard.sampling import straighten
-from hark_pin.models.standard.solutions import make_solutions
+from hark_pin.hark_io.read.solutions import list_solutions
+from hark_pin.households.model import Household
+from hark_pin.households.movement import Movement
+from hark_pin.households.problem import HouseholdProblem
 
 
 class Solutions:
-    """The solution of each period at one date, with the policy behind them if it is compiled."""
+    """The solution of each period at one date, with the plan behind them if it is compiled."""
 
-    def __init__(self, solutions: list[Any], policy: Policy | None = None) -> None:
-        self.solutions, self.policy = solutions, policy
+    def __init__(self, solutions: list[Any], plan: Any = None) -> None:
+        self.solutions, self.plan = solutions, plan
         # They need no grid of ours, so all grids share those of the dates before this one. They
         # are kept by today's and tomorrow's parameters, for as long as those exist.
         self.earlier: WeakKeyDictionary[Household, WeakKeyDictionary[Household, Solutions]]
         self.earlier = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Solutions, (self.solutions, self.policy)
+        return Solutions, (self.solutions, self.plan)
 
 
 class AgentSolver:
@@ -56,7 +54,7 @@ class AgentSolver:
         self._dating, self._request = Dating(steps), read_grid_request(agent)
         record = get_record(agent)
         self._is_compiled = record is not None and record.compiled
-        self._last = Continuation(*record.last) if record and record.last else None
+        self._last = record.last if record else None
 
     def step(self, ahead: Solutions | None, today: Household, tomorrow: Household) -> Solutions:
         ahead = ahead or self.resting
@@ -95,25 +93,23 @@ class AgentSolver:
         return _solve_period(period, following, dated, self._on_grids(dated))
 
     def _step_compiled(self, ahead: Solutions, today: Household, tomorrow: Household) -> Solutions:
-        agent, last = copy(get_dated(tomorrow).agent), None
+        agent, model = copy(get_dated(tomorrow).agent), self.household.model
+        problem, steady = self._compiled
         if self._last is not None:
-            last = read_continuation(agent.solution_terminal, tomorrow)
-        steps = EulerSteps(problem := make_problem(self.household, last), self._policy)
-        policy = steps.step_backward(ahead.policy or self._policy, Dates(today, tomorrow))
+            last = model.read_ending(agent.solution_terminal, tomorrow)
+            problem = model.make_problem(self.household, last)
+        plan = problem.backward(steady, ahead.plan, today, tomorrow)
         agent.vFuncBool, agent.pseudo_terminal = False, True
-        return Solutions(
-            make_solutions(agent, today, straighten(policy), problem.get_ending(tomorrow)), policy
-        )
+        written = model.write(agent, replace(today, lives_terminal=False), problem, plan, None)
+        return Solutions(written[: today.periods], plan)
 
     @cached_property
-    def _policy(self) -> Policy:
+    def _compiled(self) -> tuple[HouseholdProblem, Movement]:
         """The compiled solution, on the finer grid that a response needs."""
-        refinement = GridRefinement.for_policy(
-            self.household, make_problem(self.household, self._last), self._request
-        )
-        return refinement.get(
-            refinement.count * (4 if refinement.can_refine(2 * refinement.count) else 1)
-        ).policy
+        problem = self.household.model.make_problem(self.household, self._last)
+        refinement = GridRefinement.for_policy(self.household, problem, self._request)
+        finer = 4 if refinement.can_refine(2 * refinement.count) else 1
+        return problem, refinement.get(finer * refinement.count).movement
 
 
 def _solve_period(period: int, following: Any, dated: DatedAgent, regridded: DatedAgent) -> Any:

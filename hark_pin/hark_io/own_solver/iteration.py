@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, NoSolutionError

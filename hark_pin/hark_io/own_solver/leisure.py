@@ -19,7 +19,7 @@ from HARK.ConsumptionSaving.ConsLaborModel import (
 from HARK.interpolation import HARKinterpolator2D, LinearInterp
 from HARK.metric import MetricObject
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 

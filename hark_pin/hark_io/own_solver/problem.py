@@ -8,27 +8,23 @@ from typing import Any, cast
 import numpy as np
 from HARK.interpolation import LinearInterp, LowerEnvelope
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.read.preferences import has_known_utility
-from hark_pin.hark_io.read.solutions import (
-    get_floors,
-    get_functions,
-    read_solved_range,
-    read_top_mpcs,
-)
-from hark_pin.households.compiled import find_problem_type
+from hark_pin.hark_io.read.solutions import read_solved_range, read_top_mpcs
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid, follow_floors
+from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.solver import Solver
 from hark_pin.households.tables.steps import ZERO_SURVIVAL
 from hark_pin.models.standard.movement import BudgetMovement
+from hark_pin.models.standard.solutions import get_floors, get_functions
 
 # How far beside a kink the policy is read, in units of typical income.
 _BESIDE = 1e-11
@@ -56,11 +52,11 @@ class SolutionReader(HouseholdProblem):
         self.solves_euler = has_standard_preferences(agent)
         self.has_known_utility = has_known_utility(agent)
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
-        assets, exposure = grid.place(self.household, self.floors)
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        assets, exposure = solver.grid.place(self.household, self.floors)
         cons = self._read(self.solver.resting.solutions, assets, exposure)
         policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
-        return find_problem_type(self.household).movement_type(demography, policy)
+        return BudgetMovement(demography, policy)
 
     def backward(
         self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
@@ -101,7 +97,9 @@ class SolutionReader(HouseholdProblem):
                 with np.errstate(all="ignore"):
                     samples, saved = self._sample_saving(function, knots[period, state])
                 cash[period, state] = np.interp(targets[period, state], saved, samples)
-            if hasattr(solution, "ShareFuncAdj") or self.household.chooses_share:
+            if hasattr(solution, "ShareFuncAdj") or getattr(
+                self.household.model, "chooses_share", False
+            ):
                 share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
                 exposure[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
         cons = np.maximum(cash - assets, 0.0)

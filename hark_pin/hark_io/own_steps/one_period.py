@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
-from hark_pin.hark_io.checks.family import list_own_steps
+from hark_pin.hark_io.checks.family import is_kinked, list_own_steps
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.own_steps.draws import (
     GENERATORS,
@@ -87,7 +87,8 @@ class StepRunner:
             if isinstance(value, GENERATORS):
                 setattr(twin, name, ForbiddenGenerator(self.supplier, f"self.{name}"))
         twin.get_mortality, twin.get_markov_states = self._let_live, self._dictate_states
-        if isinstance(agent, MarkovConsumerType) and not list_own_steps(agent, ("get_Rport",)):
+        has_own_return = is_kinked(agent) or list_own_steps(agent, ("get_Rport",))
+        if isinstance(agent, MarkovConsumerType) and not has_own_return:
             twin.get_Rport = partial(get_markov_returns, twin)
         # Some arrays exist only after a first period.
         self._remember()

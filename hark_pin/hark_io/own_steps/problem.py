@@ -10,8 +10,8 @@ from typing import Any, cast
 import numpy as np
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._checks import require_memory
+from hark_pin._hark import TRANSITORY_ROWS, Agent
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
@@ -35,13 +35,14 @@ from hark_pin.hark_io.own_steps.probing import (
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.preferences import has_known_utility, read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
-from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
 from hark_pin.hark_io.read.solutions import read_solved_range
+from hark_pin.households.declared.declaration import Declaration
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid, follow_floors
+from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household
 from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.solver import Solver
 from hark_pin.households.support import OWN_STEPS
 from hark_pin.households.tables.choices import ChoiceMovement
 from hark_pin.households.tables.steps import (
@@ -99,6 +100,8 @@ class _DatedSteps(Steps):
         return ~np.isin(kept, move.income[to][~move.employed[to]])
 
     def calc_bundle(self, left: int | None, branches: Branches) -> Array:
+        if isinstance(model := self.household.model, Declaration):
+            return model.calc_bundle(self.household, left, branches)
         if (make := self.problem.make_bundle) is None:
             return super().calc_bundle(left, branches)
         return make(self.household.get_next_period(left), branches.outcomes)
@@ -151,9 +154,9 @@ class AgentSteps(HouseholdProblem):
             if last > 1:
                 self.grids["t_age"] = np.arange(1, last + 1)
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
-        assets = grid.place(self.household, self.floors)[0][..., 1:]
-        space = Space("aNrm", assets, refine_grids(self.grids, grid.count), self.discrete)
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        assets = solver.place(self.household, self.floors)[0][..., 1:]
+        space = Space("aNrm", assets, refine_grids(self.grids, solver.grid.count), self.discrete)
         return ChoiceMovement(demography, self._resting, space)
 
     def backward(

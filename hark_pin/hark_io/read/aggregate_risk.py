@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import (
-    chooses_hours,
+    get_declared,
     get_family,
     is_plainly_solved,
     require_standard_motion,
+    require_tool,
 )
 from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.model import Household
-from hark_pin.households.support import CHOSEN_HOURS, Tool, require_support
+from hark_pin.households.support import Tool
 
 
 def read_worker(agent: Agent, has_jobs: bool) -> Household:
     """``has_jobs`` says that the market's chain sets employment, and with it mean earnings."""
-    require_support(Tool.GIVEN_INCOME, type(agent).__name__, [CHOSEN_HOURS] * chooses_hours(agent))
+    if get_declared(agent):
+        require_tool(Tool.GIVEN_INCOME, agent)
     require_standard_motion(agent := state_model(agent))
     name, household = type(agent).__name__, read_lives(agent)
     move = household.moves[0]

@@ -7,12 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
-from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._caching import cached_property
 from hark_pin._checks import (
     as_count,
@@ -22,25 +19,23 @@ from hark_pin._checks import (
     as_probabilities,
     require_size,
 )
+from hark_pin._hark import Agent, IncomeShocks, get_entry, read_income_shocks, read_univariate
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
-from hark_pin.hark_io.checks.family import chooses_hours, get_family, has_warm_glow, is_continuous
+from hark_pin.hark_io.checks.family import (
+    get_family,
+    get_model,
+    is_continuous,
+    is_kinked,
+)
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
-from hark_pin.hark_io.read.hours import add_hours
 from hark_pin.hark_io.read.pensions import flatten
-from hark_pin.hark_io.read.shocks import (
-    IncomeShocks,
-    get_entry,
-    read_income_shocks,
-    read_univariate,
-)
 from hark_pin.hark_io.read.splurge import read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
-from hark_pin.households.model import NO_BEQUEST, Bequest, Birth, Household
+from hark_pin.households.model import Birth, Household
 from hark_pin.households.moves import Move, Moves
-from hark_pin.models.continuous.reading import read_flows
 
 # Published transition matrices are rounded to six decimals.
 _MARKOV_SLACK = 1e-5
@@ -61,7 +56,7 @@ def read_household(
     ``draws`` spares reading the distributions again, if they are known to be as they were.
     """
     if is_continuous(agent):
-        return read_flows(agent)
+        return agent._read_household()
     reader = _Reader(agent, draws or Draws(agent), as_simulated)
     periods, cycles = reader.periods, as_count("cycles", agent.cycles, 0)
     require_size("cycles * T_cycle", cycles * periods)
@@ -70,7 +65,7 @@ def read_household(
         # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
         # simulates most of the move out of it with the entries t.
         beliefs = Moves.of(dated[1:] + dated[:1])
-        moves = Moves.of(map(reader.combine_dates, range(periods), beliefs))
+        moves = Moves.of(map(reader.combine_dates, dated, beliefs))
     household = Household(
         crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
         beliefs=beliefs,
@@ -83,17 +78,11 @@ def read_household(
             "PopGroFac", getattr(agent, "PopGroFac", 1.0), 0.0, exclusive=True
         ),
         debt_spread=reader.kinked,
-        rich_exposure=reader.read_rich_share(),
-        has_risky_asset=reader.risky,
-        chooses_share=reader.chooses_share,
-        bequest=Bequest(float(agent.BeqFac), float(agent.BeqShift))
-        if has_warm_glow(agent)
-        else NO_BEQUEST,
+        model=get_model(agent),
         splurge=reader.splurge,
         own_tax=float(np.mean(read_own_tax(agent))),
     )
-    if chooses_hours(agent):
-        household = add_hours(agent, household, as_simulated)
+    household = household.model.read(agent, household)
     outlives_cycle = cycles == 1 and (household.max_age or math.inf) > periods
     return household.add_terminal() if outlives_cycle and not as_simulated else household
 
@@ -204,25 +193,11 @@ class _Reader:
         family, self.as_simulated = get_family(agent), as_simulated
         self.agent, self.draws, self.splurge = agent, draws, read_splurge(agent)
         self.markov = family is MarkovConsumerType
-        self.kinked = family is KinkedRconsumerType
-        self.risky = issubclass(family, RiskyAssetConsumerType)
-        self.chooses_share = self.risky and (
-            agent.RiskyShareFixed is None or isinstance(agent, PortfolioConsumerType)
-        )
+        self.kinked = is_kinked(agent)
         self.periods = as_count("T_cycle", agent.T_cycle)
         self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
-        self._safe = self._read_safe_moves()
 
     def read_moves(self) -> Moves:
-        if not self.risky:
-            return self._safe
-        if hasattr(self.agent.RiskyDstn, "__getitem__"):
-            return Moves.of(self._add_risk(move, period) for period, move in enumerate(self._safe))
-        stack, safe = self._add_risk(self._safe.stack, 0), self._safe
-        returns = stack.prob.size // safe.stack.prob.size
-        return Moves(stack, [returns * width for width in safe.widths])
-
-    def _read_safe_moves(self) -> Moves:
         shocks = self.draws.get_shocks(self.periods, self.states)
         growth = shocks.permanent * self._read_table("PermGroFac")[..., None]
         survival = self._read_table("LivPrb")
@@ -249,22 +224,8 @@ class _Reader:
         )
         return Moves(stack, shocks.widths)
 
-    def _add_risk(self, move: Move, period: int) -> Move:
-        """Cross the income shocks with a period's risky return, if there is one."""
-        if not self.risky:
-            return move
-        returns, chances = self._read_risk(period)
-        arrays = (move.prob, move.growth, move.income, move.employed)
-        prob, growth, income, employed = (np.repeat(x, returns.size, axis=-1) for x in arrays)
-        prob = prob * np.tile(chances, move.prob.shape)
-        excess = np.tile(returns, move.prob.shape) - move.gross[..., None]
-        return replace(
-            move, excess=excess, growth=growth, income=income, prob=prob, employed=employed
-        )
-
-    def combine_dates(self, period: int, believed: Move) -> Move:
+    def combine_dates(self, move: Move, believed: Move) -> Move:
         """The move out of a period of a repeating cycle, as HARK's simulator makes it."""
-        move = self._add_risk(self._safe[period], (period + 1) % self.periods)
         if self.markov:
             return replace(move, mix=believed.mix, gross=believed.gross)
         return replace(move, survival=believed.survival)
@@ -279,26 +240,14 @@ class _Reader:
             discount=np.ones(1),
             mix=self._read_initial_states()[None],
             gross=gross,
-            excess=first.excess + (first.gross - gross)[:, None] * self.risky,
         )
         if not (draws_pay := as_flag("NewbornTransShk", agent.NewbornTransShk or False)):
             income = np.full(move.prob.shape, 1.0 - self.splurge)
             move = replace(move, income=income, employed=move.prob > -1.0)
         assets, asset_prob = self.draws.first_assets
         income, income_prob = self.draws.first_incomes
-        exposure = np.zeros(assets.size)
-        if self.kinked:
-            exposure += assets < 0.0
-        elif not isinstance(agent, PortfolioConsumerType):
-            exposure += self.read_rich_share()
+        exposure = 1.0 * (assets < 0.0) * self.kinked
         return Birth(move, assets, asset_prob, exposure, income, income_prob, draws_pay)
-
-    def read_rich_share(self) -> float:
-        if not self.risky:
-            return 0.0
-        if self.chooses_share:
-            return float(np.mean(self.agent.ShareLimit))
-        return as_number("RiskyShareFixed", self.agent.RiskyShareFixed)
 
     def _read_table(self, name: str) -> Array:
         """A parameter as ``[period, state]``, whether it is a number or a list by period."""
@@ -326,7 +275,12 @@ class _Reader:
         else:
             table = as_numbers(name, value, 0.0, exclusive=True)
         table = table.reshape(self.periods if by_period else 1, -1)
-        if by_period and self.markov and name != "DiscFac" and not isinstance(value[0], np.ndarray):
+        if (
+            by_period
+            and self.markov
+            and name not in MAY_VARY
+            and not isinstance(value[0], np.ndarray)
+        ):
             raise InvalidInputError(
                 f"Each period of {name} must be a numpy array by state, such as "
                 f"{name}=[np.array({self.states * [float(table.flat[0])]})], but is {value[0]!r}."
@@ -391,8 +345,3 @@ class _Reader:
             low, high = borrowing[is_lower][0], saving[is_lower][0]
             raise InvalidInputError(f"Rboro ({low:g}) must be at least Rsave ({high:g}).")
         return borrowing - saving
-
-    def _read_risk(self, period: int) -> tuple[Array, Array]:
-        dstn = self.agent.RiskyDstn
-        dstn = dstn[period] if hasattr(dstn, "__getitem__") else dstn
-        return read_univariate(dstn, "RiskyDstn", positive=True)

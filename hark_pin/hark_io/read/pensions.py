@@ -6,7 +6,7 @@ from typing import Any
 
 from HARK.distributions import DiscreteDistribution, IndexDistribution
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 
 BY_PERIOD = (list, tuple, IndexDistribution)
 NOTE = "_before_pension"  # on a distribution: the factor, and the distribution that it multiplied

@@ -7,10 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.hark_io.checks.dependence import get_arguments, is_own
-from hark_pin.hark_io.checks.family import chooses_hours, has_standard_preferences, has_warm_glow
+from hark_pin.hark_io.checks.family import (
+    get_declared,
+    has_standard_preferences,
+    has_warm_glow,
+    needs_stepping,
+)
 
 # Takes a period and its outcomes.
 Bundle = Callable[[int, Mapping[str, Array]], Array]
@@ -27,8 +32,12 @@ def read_bundle(agent: Agent) -> Bundle | None:
 
 
 def has_known_utility(agent: Agent) -> bool:
+    if declared := get_declared(agent):  # Simulation steps do not give a recursive value.
+        return declared.utility is not None and (
+            declared.value is None or not needs_stepping(agent)
+        )
     is_harks = not is_own(agent.solve_one_period) and read_bundle(agent) is not None
-    is_known = has_standard_preferences(agent) or has_warm_glow(agent) or chooses_hours(agent)
+    is_known = has_standard_preferences(agent) or has_warm_glow(agent)
     return is_harks or is_known or bool(getattr(agent, "values_only_consumption", False))
 
 

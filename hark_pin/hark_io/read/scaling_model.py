@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from hark_pin._checks import as_number, as_numbers, require_choice, require_memory
+from hark_pin._hark import read_atoms, require_positive
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
-from hark_pin.hark_io.read.shocks import read_atoms, require_positive
 from hark_pin.households.tables.steps import RouteOutcomes
 from hark_pin.numerics.product_grids import FEWER_POINTS
 

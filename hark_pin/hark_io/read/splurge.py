@@ -7,8 +7,8 @@ from typing import Any
 
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_number
+from hark_pin._hark import TRANSITORY_ROWS, Agent
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import (
     get_arguments,
@@ -17,7 +17,7 @@ from hark_pin.hark_io.checks.dependence import (
     list_own_methods,
     list_own_names,
 )
-from hark_pin.hark_io.read.shocks import TRANSITORY_ROWS
+from hark_pin.hark_io.checks.family import get_declared
 
 
 def has_splurge(agent: Agent) -> bool:
@@ -60,7 +60,8 @@ def require_splurge_applied(agent: Agent) -> None:
     if not has_splurge(agent) or reads_splurge(agent):
         return
     kind: Any = type(agent)
-    sets_income = "yNrm" in list_class_names(kind) | _list_own_reads(agent)
+    stock = set() if get_declared(agent) else list_class_names(kind)  # The engine applies it there.
+    sets_income = "yNrm" in stock | _list_own_reads(agent)
     if not hasattr(kind, "_solve_compiled"):
         reason = "it does not have NeutralMeasureMixin among its bases. Use one of hark_pin's types"
     elif sets_income or isinstance(agent, AggShockConsumerType):

@@ -6,7 +6,7 @@ import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 from HARK.distributions import DiscreteDistribution
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.simulation.run import draw_households

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
+from hark_pin.hark_io.checks.family import is_kinked
 from hark_pin.hark_io.read.solutions import list_solutions
 from hark_pin.households.model import Household
 
@@ -28,6 +29,7 @@ def following_model(agent: Agent, household: Household) -> Iterator[None]:
     steps: dict[str, Any] = {"sim_death": partial(_draw_deaths, agent, household)}
     if isinstance(agent, MarkovConsumerType):
         steps["get_markov_states"] = partial(_draw_states, agent, household)
+    if isinstance(agent, MarkovConsumerType) and not is_kinked(agent):
         steps["get_Rport"] = partial(get_markov_returns, agent)
     if household.lives_terminal:
         lists = (name for name in ("IncShkDstn", "PermGroFac", "MrkvArray") if hasattr(agent, name))

@@ -17,7 +17,14 @@ from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
-from hark_pin.households.tables.steps import FAILED, ZERO_SURVIVAL, Steps, take_from
+from hark_pin.households.tables.steps import (
+    FAILED,
+    ZERO_SURVIVAL,
+    Steps,
+    has_room,
+    spare_the_starving,
+    take_from,
+)
 from hark_pin.numerics.densities import Atoms, Lines
 from hark_pin.numerics.jumps import add_up_jumps, measure_jumps
 from hark_pin.numerics.linear_systems import Resolvent
@@ -26,7 +33,7 @@ from hark_pin.numerics.product_grids import Branches, ProductLottery, Space
 
 # Mass that piles up at an edge stays for a while, so a small flow across it can matter.
 _MOST_LEAVING, _MOST_OF_A_MOMENT = 1e-4, 1e-3
-_MOST_BYTES_KEPT, _MANY_ATOMS = 2**28, 200
+_MANY_ATOMS = 200
 _TINY_CASH = 1e-5  # in periods' incomes
 
 
@@ -58,7 +65,8 @@ class TableArrival(Arrival):
         # A chord is the exact mean of an MPC that jumps.
         cash, cons = (np.diff(self.evaluate(x)) for x in ("bNrm", "cNrm"))
         is_wide = cash > _TINY_CASH * self.movement.household.income_scale
-        return np.where(is_wide, cons / np.where(is_wide, cash, 1.0), super().calc_mpc())
+        chords = self.movement.household.add_splurge(cons / np.where(is_wide, cash, 1.0))
+        return np.where(is_wide, chords, super().calc_mpc())
 
     def weigh(self, law: Law) -> tuple[Array, Array]:
         demography, routes = self.movement.demography, self.branches.routes
@@ -108,8 +116,7 @@ class TableMovement(Movement):
 
     def keep(self, left: int | None, branches: Branches) -> Branches:
         """Remember a period's branches, if there is room."""
-        size = sum(x.nbytes for x in branches.outcomes.values())
-        if size * len(self._branches) < _MOST_BYTES_KEPT:
+        if has_room(self._branches, branches):
             self._branches[left] = branches
         return branches
 
@@ -122,7 +129,8 @@ class TableMovement(Movement):
             richer = self.add_extra_cash(left, branches, extra)
             return (richer.outcomes["cNrm"] - branches.outcomes["cNrm"]) / extra
         if variable == "cNrm" and self._is_for_welfare:
-            return self.steps.calc_bundle(self._get_period(left), branches)
+            bundle = self.steps.calc_bundle(self._get_period(left), branches)
+            return spare_the_starving(branches, bundle, bundle <= 0.0)
         return branches.outcomes[variable]
 
     def for_welfare(self) -> Movement:
@@ -164,6 +172,19 @@ class TableMovement(Movement):
         factor = self.get_branches(None).weigh_atoms(power, self.demography.trend)
         mass = lottery.push(factor.real, masses)[0]
         return mass + 1j * lottery.push(factor.imag, masses)[0] if np.iscomplexobj(factor) else mass
+
+    def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
+        """One real power needs no operator."""
+        if powers.size > 1 or np.iscomplexobj(powers) or moves >= self.household.periods:
+            return super().follow_cohorts(powers, cohorts, moves)
+        sums = np.zeros((1, *self.shape))
+        for age, move in enumerate(self.household.moves[:moves]):
+            lottery, sums[:, age] = self.get_lottery(age), cohorts
+            leaving = lottery.routes.weigh(self.demography.weigh_states(move)) @ cohorts
+            factor = lottery.prob * (lottery.growth / self.demography.trend) ** powers[0]
+            cohorts = lottery.push(factor, leaving)
+            tick()
+        return sums, cohorts
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         return Resolvent(cycle, self._get_scale, shift, wide=bool(self.space.others))

@@ -9,14 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.households.dates import (
-    TOTALS,
-    CashResponse,
-    DiscreteMovement,
-    Group,
-    Points,
-    Snapshot,
-)
+from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household
@@ -24,7 +17,7 @@ from hark_pin.households.movement import EMPLOYMENT, Arrival, Law
 from hark_pin.households.moves import Move
 from hark_pin.households.tables.at_rest import TableArrival, TableMovement
 from hark_pin.households.tables.steps import BELOW_FLOOR, FAILED, SHORTFALL, Steps, take_from
-from hark_pin.households.utility import LifeSum, Prospects, Utility
+from hark_pin.households.utility import LifeSum, Points, Prospects, Utility
 from hark_pin.numerics.product_grids import Branches, ProductLottery, Space
 
 
@@ -162,7 +155,7 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
             left, outcomes = flow.group.period, flow.branches.outcomes
             lottery = self._locate(left, flow.branches, flow.is_known, space)
             mass[flow.group.ages] += lottery.push(flow.factor, flow.leaving)
-            for name in dict.fromkeys(("C", "A", "L", *outputs)):
+            for name in dict.fromkeys(("C", "A", "Y", *outputs)):
                 totals[name] += flow.add_up(outcomes[self.get_variable(name) or ""])
             if SHORTFALL in outcomes or FAILED in outcomes:
                 totals["gap"] += flow.add_up(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from hark_pin.numerics.product_grids import Branches, Routes, Space
 Route = tuple[int | None, int, int]
 FAILED = "_failed"  # an outcome that is one where the step gave no number
 SHORTFALL = "_short"  # an outcome: the cash that a household lacks to stay above its limit
+_MOST_BYTES_KEPT = 2**28
 BELOW_FLOOR = 1e-8  # Rounding takes nobody further.
 ZERO_SURVIVAL = "With use_solution=True, HARK's solvers need 1e-12 where LivPrb is 0."
 
@@ -55,10 +56,7 @@ class Steps(ABC):
 
     def calc_utility(self, left: int | None, branches: Branches, utility: Utility) -> Array:
         bundle = self.calc_bundle(left, branches)
-        # Nobody stays at a limit from which they may starve, but the poorest are counted there.
-        assets = branches.points.get("aNrm", np.zeros((1, 1)))[:, None]
-        starves = (bundle <= 0.0) & (assets == assets[..., :1])
-        return utility(np.where(starves, np.roll(bundle, -1, axis=2), bundle).clip(0.0))
+        return utility(spare_the_starving(branches, bundle, bundle <= 0.0).clip(0.0))
 
     def calc_value(self, left: int | None, branches: Branches, utility: Utility) -> Array | None:
         """That of the period and all that follows, if it is not a sum of periods' utilities."""
@@ -103,7 +101,7 @@ def take_from(steps: Steps, left: int | None, mix: Array, source: Space | None) 
     """On every route of a move, from the points of one period."""
     if source is None:
         return steps.take(left, Routes.of(mix, False), {})
-    routes = Routes.of(mix, steps.is_compiled and bool((source.knots == source.knots[0]).all()))
+    routes = Routes.of(mix, steps.is_compiled and is_shared(source))
     return steps.take(left, routes, {name: x[routes.rows] for name, x in source.points.items()})
 
 
@@ -118,3 +116,21 @@ def refine_grids(grids: Mapping[str, Array], count: int) -> dict[str, Array]:
         return np.interp(np.linspace(0, grid.size - 1, cells + 1), np.arange(grid.size), grid)
 
     return {name: x if x.dtype.kind == "i" else refine(x) for name, x in grids.items()}
+
+
+def is_shared(space: Space) -> bool:
+    """Whether all states of a period have the same knots, which follow from their limit."""
+    return len(set(space.knots[:, 0].tolist())) == 1
+
+
+def spare_the_starving(branches: Branches, values: Array, has_nothing: Array) -> Array:
+    """Nobody stays at a limit from which they may starve, but the poorest are counted there."""
+    if (assets := branches.points.get("aNrm")) is None or assets.shape[1] < 2:
+        return values
+    starves = has_nothing & (assets == assets[:, :1])[:, None]
+    return np.where(starves, np.roll(values, -1, axis=2), values)
+
+
+def has_room(kept: Sized, branches: Branches) -> bool:
+    """Whether to keep a period's branches beside those of so many others."""
+    return len(kept) * sum(x.nbytes for x in branches.outcomes.values()) < _MOST_BYTES_KEPT

@@ -5,18 +5,20 @@ One that dies with assets ``a`` gets ``factor * u(a + shift)``, so the Euler equ
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
 
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.households.grid import Grid
 from hark_pin.households.limits import calc_patience
-from hark_pin.households.model import Household
+from hark_pin.households.model import Bequest, Household
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
+from hark_pin.models.standard.model import BudgetModel
 from hark_pin.models.standard.problem import Problem
 
 _LEAST_MPC, _LEAST_EDGE = 1e-12, 1e-5
@@ -109,3 +111,14 @@ def _step_mpc(later: float, patience: float, glow: float, crra: float) -> float:
     if patience == 0.0:
         return 1.0 / (1.0 + glow ** (1.0 / crra))
     return later / (later + (patience + glow * later**crra) ** (1.0 / crra))
+
+
+@dataclass(frozen=True)
+class BequestModel(BudgetModel):
+    problem_type: type[Problem] = BequestProblem
+
+    def list_inputs(self, agent: Agent) -> list[str]:
+        return ["CRRA", "BeqFac", "BeqShift"]
+
+    def read(self, agent: Agent, household: Household) -> Household:
+        return replace(household, bequest=Bequest(float(agent.BeqFac), float(agent.BeqShift)))

@@ -21,9 +21,9 @@ from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.stationary import find_refinement
 from hark_pin.households.grid import TOLERANCE
-from hark_pin.households.model import Rates
+from hark_pin.households.model import Household, Rates
 from hark_pin.models.continuous.model import Flows
-from hark_pin.models.continuous.reading import calc_long_run
+from hark_pin.models.continuous.reading import calc_long_run, read_flows
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 
 _SOLUTION_POINTS = 1600
@@ -98,6 +98,9 @@ class PINContinuousTimeConsumerType(AgentType):
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
         read_household(self)  # It refuses bad input now.
+
+    def _read_household(self) -> Household:
+        return read_flows(self)
 
     def assign_parameters(self, **kwds: Any) -> None:
         """Set parameters, as in HARK. A name that this class does not have is refused."""

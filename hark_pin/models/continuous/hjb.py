@@ -40,12 +40,12 @@ def calc_top_mpc(rates: Rates, crra: float) -> float:
 
 def solve_consumption(rates: Rates, crra: float, knots: Array) -> Array:
     """Consumption as ``[state, knot]``."""
-    equation = _Equation(rates, crra, knots)
+    equation = _HJBEquation(rates, crra, knots)
     value = equation.approach(equation.guess())
     return equation.polish(value)
 
 
-class _Equation:
+class _HJBEquation:
     def __init__(self, rates: Rates, crra: float, knots: Array) -> None:
         self.rates, self.crra, self.knots = rates, crra, knots
         power = 1.0 - crra

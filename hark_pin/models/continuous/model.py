@@ -9,10 +9,10 @@ import numpy as np
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household, Rates
 from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.problem import HouseholdProblem
+from hark_pin.households.solver import Solver
 from hark_pin.households.support import CONTINUOUS_TIME
 from hark_pin.households.utility import LifeSum, Utility
 from hark_pin.models.continuous.generator import Stencils, make_knots, make_operator
@@ -42,7 +42,8 @@ class Flows(HouseholdProblem):
         knots = make_knots(income, top or _REACH_PER_POINT * count * income, count)
         return knots, solve_consumption(self.rates, self.household.crra, knots)
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        grid = solver.grid
         solution = self.solve_policy(grid.count, grid.top if grid.top_is_given else None)
         return FlowMovement(demography, self.rates, *solution)
 
@@ -78,7 +79,7 @@ class FlowMovement(Movement):
         return Resolvent(cycle, lambda: np.ones(self.shape[1:]), shift, uses=ALWAYS_FACTOR)
 
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
-        lines = Lines(Space({"aNrm": self.knots}), pieces) if pieces else None
+        lines = Lines(Space("aNrm", self.knots), pieces, has_limit=False) if pieces else None
         return (
             _HouseholdsInState(self, state, lines) for state in np.flatnonzero(mask[0]).tolist()
         )

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from hark_pin._agent import Agent
 from hark_pin._checks import as_number, as_numbers, in_index_order, require_size
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
-from hark_pin.households.model import Birth, Household, Rates
+from hark_pin.households.model import Birth, Household, Model, Rates
 from hark_pin.households.moves import Move, Moves
+from hark_pin.models.continuous.model import Flows
 
 # Any instant gives the same stationary law; this one keeps its transition matrices positive.
 _INSTANT = 1e-3
 _HIGHEST_CRRA = 30.0
+
+
+class ContinuousModel(Model):
+    def make_problem(self, household: Household, last: tuple[Any, ...] | None = None) -> Flows:
+        return Flows(household)
 
 
 def read_flows(agent: Agent) -> Household:
@@ -42,7 +49,8 @@ def read_flows(agent: Agent) -> Household:
     moves = Moves.of([_make_move(rates, survival, mix, growth * shocks)])
     first = _make_move(rates, 1.0, calc_long_run(switching)[None], np.ones(1))
     zero, one = np.zeros(1), np.ones(1)
-    return Household(crra, moves, moves, Birth(first, zero, one, zero, one, one), rates=rates)
+    birth = Birth(first, zero, one, zero, one, one)
+    return Household(crra, moves, moves, birth, model=ContinuousModel(), rates=rates)
 
 
 def calc_long_run(switching: Array) -> Array:

@@ -26,8 +26,9 @@ from hark_pin.distribution.convergence import SolvedType
 from hark_pin.errors import ConvergenceError, InvalidInputError, UnsupportedModelError
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
 from hark_pin.models.krusell_smith.inequality import CrossSections
-from hark_pin.models.krusell_smith.law_of_motion import LawOfMotion, Sample
+from hark_pin.models.krusell_smith.law_of_motion import Sample
 from hark_pin.models.krusell_smith.paths import CapitalPath
+from hark_pin.models.krusell_smith.rules import LawOfMotion
 from hark_pin.models.krusell_smith.shocks import History
 from hark_pin.models.standard.movement import LEVELS
 from hark_pin.numerics.cubics import interpolate

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from hark_pin._types import Array
-from hark_pin.households.solver import Solver
+from hark_pin.households.solver import Guess, Solver
+from hark_pin.kernels.capital_path import summarise
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
+from hark_pin.models.krusell_smith.shocks import History
 from hark_pin.models.krusell_smith.start import StartingPoint
 from hark_pin.models.standard.problem import Problem
 from hark_pin.numerics.cubics import interpolate
-
-if TYPE_CHECKING:  # It is fitted to paths, which follow these rules.
-    from hark_pin.models.krusell_smith.law_of_motion import LawOfMotion
 
 # Polynomials are trusted this far beyond their nodes, in halves of the nodes' range.
 _REACH = 1.05
@@ -82,8 +82,7 @@ class Forecasters:
         # The start gives each type its grid and its first guess.
         for refinement in start.refinements:
             policy = refinement.population.policy
-            assets, cons = (np.tile(x, (1, capital.size, 1)) for x in (policy.assets, policy.cons))
-            guess = replace(policy, assets=assets, cons=cons)
+            guess = Guess(*(np.tile(x[0], (capital.size, 1)) for x in (policy.assets, policy.cons)))
             self.solvers.append(Solver(refinement.grid, guess, min(1e-7, 0.01 * tolerance)))
 
     def solve(self, law: LawOfMotion) -> DecisionRules:
@@ -95,7 +94,7 @@ class Forecasters:
         born, policies = np.full(size, 1.0 / size), []
         for kind, solver in enumerate(self.solvers):
             household = economy.make_household(kind, mix, born, *self.budget)
-            policies.append(solver.solve(Problem(household)))
+            policies.append(Problem(household).solve_policy(solver))
         cons = np.array([policy.cons.reshape(*self.shape, -1) for policy in policies])
         assets = np.array([policy.assets[0, 0] for policy in policies])
         return DecisionRules(self.nodes, assets, self._fit_nodes(cons))
@@ -106,3 +105,60 @@ class Forecasters:
         weights = weigh_nodes(self.nodes, self.logs.swapaxes(0, 1).reshape(regimes, -1))
         fit = np.linalg.pinv(weights).reshape(regimes, nodes, nodes, outcomes)
         return np.einsum("zlks,tkzsei->tlzei", fit, cons, order="C")
+
+
+@dataclass(frozen=True, eq=False)
+class LawOfMotion:
+    """Log saving as a polynomial in log capital, both less ``centre``.
+
+    Each aggregate state has its own level and slope. The higher terms are common, since a state
+    that is seldom visited could not tell them.
+    """
+
+    centre: float
+    level: Array
+    slope: Array
+    bends: Array = field(default_factory=lambda: np.zeros(0))  # of the square, the cube, and so on
+
+    @property
+    def degree(self) -> int:
+        return self.bends.size + 1
+
+    @property
+    def intercept(self) -> Array:
+        return self.centre + self.level - self.slope * self.centre
+
+    def predict(self, logs: Any, state: Any) -> Any:
+        gap, bend = logs - self.centre, 0.0
+        for term in self.bends.tolist()[::-1]:
+            bend = (bend + term) * gap
+        return self.centre + self.level[state] + (self.slope[state] + bend) * gap
+
+    def pack(self, deviation: float) -> Array:
+        """Each term's effect at a typical deviation of log capital, so that all count alike."""
+        scaled = self.bends * deviation ** np.arange(2, self.degree + 1)
+        return np.concatenate([self.level, deviation * self.slope, scaled])
+
+    def unpack(self, packed: Array, deviation: float) -> LawOfMotion:
+        level, slope, bends = np.split(packed, [self.level.size, 2 * self.level.size])
+        return replace(
+            self,
+            level=level,
+            slope=np.clip(slope / deviation, 0.0, 0.999),
+            bends=bends / deviation ** np.arange(2, self.degree + 1),
+        )
+
+    def measure_distance(self, other: LawOfMotion) -> float:
+        ours, theirs = (np.concatenate([x.intercept, x.slope, x.bends]) for x in (self, other))
+        return float(np.abs(ours - theirs).max())
+
+    def iterate(self, economy: RiskyEconomy, history: History, capital: float) -> Array:
+        """The forecast of each date's capital from the first's, never corrected."""
+        share, kept, outputs, _ = economy.price_terms
+        (states, growth, transitory), forecast = history, [float(capital)]
+        dates = zip(states.tolist(), outputs[states].tolist(), transitory.tolist())
+        for (state, output, shock), later in zip(dates, growth[1:].tolist()):
+            brought = summarise(forecast[-1], shock, 1.0, kept, output, share)
+            saved = self.predict(math.log(max(brought, 1e-100)), state)
+            forecast.append(math.exp(min(max(saved, -200.0), 200.0)) / later)
+        return np.array(forecast)

@@ -89,8 +89,7 @@ def _clear(
             refinements.append(GridRefinement(household, problem, request, solvers[kind].grid))
             if finite:
                 refinements[-1].demography.require_finite()
-            policy = solvers[kind].solve(problem)
-            refinements[-1].add(problem.make_movement(refinements[-1].demography, policy))
+            refinements[-1].solve_with(solvers[kind])
         return per_worker * labour, refinements
 
     def add_up(refinements: list[GridRefinement]) -> float:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from HARK.interpolation import LinearInterp, LinearInterpOnInterp1D
 
-from hark_pin._agent import Agent
 from hark_pin._caching import cached_property
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.households.model import Household
 
@@ -46,7 +46,7 @@ class FixedShare:
         )
         # With log utility the value also has a term in the growth of income.
         value = value if agent.vFuncBool and household.crra != 1.0 else None
-        safe, excess, growth, income = (x[0] for x in move.budget)
+        safe, excess, growth, income = (x[0] for x in move.arrays[:4])
         risk = safe, excess, growth, income, move.discount * move.prob[0]
         glow = factor * (1.0 - move.survival.item())
         return cls(assets, agent.ShareGrid, cons, value, *risk, household.crra, glow, shift)

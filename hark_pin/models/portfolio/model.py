@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
+import numpy as np
+from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType, PortfolioSolution
+from HARK.interpolation import ConstantFunction, IdentityFunction, LinearInterp, MargValueFuncCRRA
+
+from hark_pin._checks import as_number
+from hark_pin._hark import Agent, read_univariate
 from hark_pin._types import Array
-from hark_pin.errors import UnsupportedModelError
+from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Holdings, Move
+from hark_pin.households.moves import Holdings, Move, Moves
 from hark_pin.kernels.shares import step_portfolios
+from hark_pin.models.bequests.model import BequestProblem
+from hark_pin.models.portfolio.fixed_share import Deferred, FixedShare
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
+from hark_pin.models.standard.model import STANDARD, BudgetModel
 from hark_pin.models.standard.movement import BudgetMovement
 from hark_pin.models.standard.problem import Problem
 
 
 class PortfolioProblem(Problem):
     sets_exposure = True
+
+    @property
+    def chooses_share(self) -> bool:
+        return cast(PortfolioModel, self.household.model).chooses_share
 
     def restrict(self, today: Household, stack: Move, limits: Array) -> tuple[Move, Array]:
         if limits.any():
@@ -29,7 +43,7 @@ class PortfolioProblem(Problem):
 
     def sample(self, policy: Policy) -> Policy:
         lines = super().sample(policy)
-        if self.household.chooses_share:
+        if self.chooses_share:
             lines.exposure[:] = _interpolate_shares(policy, lines.assets)
         return lines
 
@@ -54,15 +68,104 @@ class PortfolioProblem(Problem):
     def step_together(
         self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
     ) -> None:
-        today = dates.today
-        if not today.chooses_share:
-            held.exposure[:] = today.rich_exposure
-        shocks = *stack.budget, stack.prob, stack.discount, dates.tomorrow.crra
-        step_portfolios(*held, today.chooses_share, *shocks, *ahead, out)
+        if not self.chooses_share:
+            held.exposure[:] = dates.today.rich_exposure
+        step_portfolios(held, self.chooses_share, stack.arrays, dates.tomorrow.crra, ahead, out)
 
     def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
         """Its Euler errors come from the standard step, which sums over all outcomes at once."""
         return BudgetMovement(demography, policy)
+
+
+class PortfolioBequestProblem(BequestProblem, PortfolioProblem):
+    """The estate is valued before its return, so it leaves the rule for the share as it is."""
+
+    def restrict(self, today: Household, stack: Move, limits: Array) -> tuple[Move, Array]:
+        least, worst = -today.bequest.shift, stack.income[stack.prob > 0.0].min()
+        if least > worst:
+            raise InvalidInputError(
+                f"BeqShift is {-least:g}, so every estate must exceed {least:g}, but the worst "
+                f"income is {worst:g}, and a risky asset may be lost. Raise BeqInt."
+            )
+        return super().restrict(today, stack, limits)
+
+    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
+        return BudgetMovement(
+            demography, policy, BequestProblem(self.household, self.last).step_each
+        )
+
+
+@dataclass(frozen=True)
+class PortfolioModel(BudgetModel):
+    chooses_share: bool = False
+    safe: BudgetModel = STANDARD  # the same household with no risky asset
+
+    @classmethod
+    def of(cls, agent: Agent, safe: BudgetModel) -> PortfolioModel:
+        chooses = agent.RiskyShareFixed is None or isinstance(agent, PortfolioConsumerType)
+        has_bequest = safe.problem_type is BequestProblem
+        return cls(PortfolioBequestProblem if has_bequest else PortfolioProblem, chooses, safe)
+
+    def list_inputs(self, agent: Agent) -> list[str]:
+        return [*(self.safe.list_inputs(agent) or ["CRRA"]), "RiskyDstn", "RiskyShareFixed"]
+
+    def read(self, agent: Agent, household: Household) -> Household:
+        is_seasonal = household.moves is not household.beliefs  # HARK's entries are then one ahead.
+        beliefs = moves = _add_risks(agent, household.beliefs, is_seasonal)
+        if is_seasonal:
+            moves = _add_risks(agent, household.moves, is_seasonal)
+        if self.chooses_share:
+            share = float(np.mean(agent.ShareLimit))
+        else:
+            share = as_number("RiskyShareFixed", agent.RiskyShareFixed)
+        birth, first_share = household.birth, share * (not isinstance(agent, PortfolioConsumerType))
+        birth = replace(
+            birth, move=_add_risk(agent, birth.move, 0), exposure=birth.exposure + first_share
+        )
+        risky = replace(household, beliefs=beliefs, moves=moves, birth=birth, rich_exposure=share)
+        return self.safe.read(agent, risky)
+
+    def complete(
+        self,
+        agent: Agent,
+        household: Household,
+        policy: Policy,
+        solutions: list[Any],
+        terminal: Any,
+    ) -> list[Any]:
+        for period, solution in enumerate(solutions):
+            solution.ShareFunc = ConstantFunction(household.rich_exposure)
+            if self.chooses_share:
+                solution.ShareFunc = _interpolate(
+                    policy.cash[period, 0], policy.exposure[period, 0]
+                )
+        if not isinstance(agent, PortfolioConsumerType):
+            return solutions
+        following = [*solutions[1:], terminal if household.cycles else solutions[0]]
+        return [
+            _make_solution(plain, FixedShare.of(agent, household, period, assets[0], ahead))
+            for period, (plain, assets, ahead) in enumerate(
+                zip(solutions, policy.assets, following)
+            )
+        ]
+
+
+def _add_risks(agent: Agent, safe: Moves, offset: int) -> Moves:
+    if hasattr(agent.RiskyDstn, "__getitem__"):
+        return Moves.of(_add_risk(agent, x, (t + offset) % len(safe)) for t, x in enumerate(safe))
+    stack = _add_risk(agent, safe.stack, 0)
+    return Moves(stack, [stack.prob.size // safe.stack.prob.size * x for x in safe.widths])
+
+
+def _add_risk(agent: Agent, move: Move, period: int) -> Move:
+    """Cross the income shocks with a period's risky return."""
+    dstn = agent.RiskyDstn[period] if hasattr(agent.RiskyDstn, "__getitem__") else agent.RiskyDstn
+    returns, chances = read_univariate(dstn, "RiskyDstn", positive=True)
+    arrays = (move.prob, move.growth, move.income, move.employed)
+    prob, growth, income, employed = (np.repeat(x, returns.size, axis=-1) for x in arrays)
+    prob = prob * np.tile(chances, move.prob.shape)
+    excess = np.tile(returns, move.prob.shape) - move.gross[..., None]
+    return replace(move, excess=excess, growth=growth, income=income, prob=prob, employed=employed)
 
 
 def _interpolate_shares(policy: Policy, assets: Array) -> Array:
@@ -87,3 +190,29 @@ def _interpolate_shares(policy: Policy, assets: Array) -> Array:
     found[..., :2, :] = policy.exposure[..., 2:3, None]  # Up to the least saving it is level.
     shares[..., :-1] = found.reshape(*assets.shape[:-1], -1).clip(0.0, 1.0)
     return shares
+
+
+def _interpolate(cash: Array, shares: Array) -> LinearInterp:
+    first = cash.searchsorted(cash[0], "right") - 1  # At a natural limit the first samples repeat.
+    shares = shares[first:].copy()
+    shares[-1] = shares[-2]  # A level end keeps the share within its bounds at any cash.
+    return LinearInterp(cash[first:], shares)
+
+
+def _make_solution(plain: Any, fixed: FixedShare) -> PortfolioSolution:
+    marginal = MargValueFuncCRRA(None, fixed.crra)  # It would copy the function.
+    marginal.cFunc = Deferred(fixed, "cFunc")
+    solution = PortfolioSolution(
+        cFuncAdj=plain.cFunc,
+        ShareFuncAdj=plain.ShareFunc,
+        vFuncAdj=plain.vFunc,
+        vPfuncAdj=plain.vPfunc,
+        cFuncFxd=marginal.cFunc,
+        ShareFuncFxd=IdentityFunction(i_dim=1, n_dims=2),
+        vFuncFxd=None if fixed.later_value is None else fixed.calc_value,
+        dvdmFuncFxd=marginal,
+        dvdsFuncFxd=Deferred(fixed, "dvdsFunc"),
+        AdjPrb=1.0,
+    )
+    solution.hNrm, solution.MPCmin = plain.hNrm, plain.MPCmin
+    return solution

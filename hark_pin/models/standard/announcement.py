@@ -21,11 +21,10 @@ from hark_pin.households.grid import cross_kink
 from hark_pin.households.limits import step_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings
-from hark_pin.models.standard.backward import choose_each
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.income_grid import Branching, IncomeGrid
 from hark_pin.models.standard.lottery import move_each
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.problem import Problem, choose_each
 
 
 class Announcement:
@@ -70,9 +69,9 @@ class Announcement:
             without, usual = timeline.step_forward(self.plans[date], self.dated[date], without)
             eaten, saved = (self._add_up(mass, x) for x in (cons, knots.assets))
             paid = (date == last) * self.grid.sizes * mass.sum(axis=(0, 2, 3))
-            eaten += self.household.splurge * (usual["L"] + paid.sum())
+            eaten += self.household.splurge * (usual["Y"] + paid.sum())
             totals[:, date], held = (eaten - usual["C"], saved - usual["A"]), knots
-            unpaid += eaten + saved - brought - usual["L"] - paid.sum() - usual["gap"]
+            unpaid += eaten + saved - brought - usual["Y"] - paid.sum() - usual["gap"]
         if self.grid.sizes.min() < 0.0:
             require_paid(unpaid, np.abs(paid).sum())
         return Effect(mass.sum(axis=1) - without.mass, totals, paid.sum())

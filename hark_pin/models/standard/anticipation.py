@@ -18,8 +18,8 @@ from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household
-from hark_pin.models.standard.backward import EulerSteps
 from hark_pin.models.standard.euler import Continuation, Dates
+from hark_pin.models.standard.problem import EulerSteps
 
 
 class Changes(NamedTuple):
@@ -164,7 +164,7 @@ class _LinearStep:
         if shock.low.beliefs[self.period].limit != shock.high.beliefs[self.period].limit:
             self._require_one_limit(shock)
             responses[0] = self._respond_to_today
-        if shock.low.tastes != shock.high.tastes:
+        if len(set(map(self.steps.problem.list_tastes, (shock.low, shock.high)))) > 1:
             responses[0] = self._respond_to_today
         for lead, respond in responses.items():
             for whole, part in zip(changes, shock.differentiate(respond)):

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.dates import CashResponse
-from hark_pin.households.model import Policy
+from hark_pin.households.demography import Demography
+from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.households.moves import Move
-from hark_pin.numerics.cubics import find_segments, make_basis
+from hark_pin.numerics.cubics import (
+    differentiate_cubics,
+    find_segments,
+    fit_cubics,
+    interpolate,
+    make_basis,
+)
 from hark_pin.numerics.densities import AssetIntervals, Atoms
-
-if TYPE_CHECKING:
-    from hark_pin.models.standard.movement import BudgetMovement
 
 _NARROWEST = 1e-7
 
@@ -28,7 +31,8 @@ class BudgetArrival(Arrival):
     Evaluating the last move exactly gives variables that knots do not determine, such as income.
     """
 
-    movement: BudgetMovement
+    demography: Demography
+    policy: Policy
     source: int | None  # the period left, or None for newborns
     rows: slice  # the source states that share the grid
     move: Move
@@ -48,14 +52,18 @@ class BudgetArrival(Arrival):
         if variable in ("yNrm", "mNrm"):
             values = kept if variable == "yNrm" else self.cash
         else:
-            values = self.movement.evaluate(variable, (self.period, self.state), self.cash)
-        splurge = self.movement.household.splurge_per_income
+            values = self._choose(variable, self.cash)
+        splurge = self.demography.household.splurge_per_income
         return (
             values + splurge * kept if splurge and variable in ("yNrm", "mNrm", "cNrm") else values
         )
 
+    def _choose(self, variable: str, cash: Array) -> Array:
+        node = self.period, self.state
+        return evaluate_choice(self.demography.household, self.policy, variable, node, cash)
+
     def weigh(self, law: Law) -> tuple[Array, Array]:
-        demography = self.movement.demography
+        demography = self.demography
         atoms = demography.weigh_atoms(self.move, law.power)[self.state] / law.radius
         if self.source is None:
             newborns = demography.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
@@ -66,28 +74,23 @@ class BudgetArrival(Arrival):
         return atoms, points if self.intervals is None else self.intervals.spread(points)
 
     def calc_mpc(self) -> Array:
-        low, node = self.cash[:, :-1], (self.period, self.state)
+        low = self.cash[:, :-1]
         high = np.maximum(self.cash[:, 1:], low + _NARROWEST * (1.0 + np.abs(low)))
-        below, above = (self.movement.evaluate("cNrm", node, x) for x in (low, high))
-        return self.movement.household.add_splurge((above - below) / (high - low))
+        below, above = (self._choose("cNrm", x) for x in (low, high))
+        return self.demography.household.add_splurge((above - below) / (high - low))
 
     def locate_zero(self, variable: str, edges: Array) -> tuple[Array, float]:
         if variable != "aNrm":
             return edges, 0.0
-        policy, node = self.movement.policy, (self.period, self.state)
+        policy, node = self.policy, (self.period, self.state)
         # Assets are flat in cash up to the kink.
         return self.cash, float(np.interp(1e-300, policy.assets[node], policy.cash[node]))
 
-    def receive(self, policy: Policy, sizes: Array) -> tuple[Array, Array]:
-        """The cash in the middle of each interval: without any extra, and with each size of it."""
-        least = policy.cash[self.period % len(policy.cons), self.state, 0]
-        before = np.maximum((self.cash[:, 1:] + self.cash[:, :-1]) / 2.0, least)
-        return before, before + (1.0 - self.movement.household.splurge) * sizes[:, None, None]
-
     def add_cash(self, policy: Policy, sizes: Array, masses: Array) -> CashResponse:
         node = self.period % len(policy.cons), self.state
-        cash, (before, after) = policy.cash[node], self.receive(policy, sizes)
-        splurge = self.movement.household.splurge
+        cash, splurge = policy.cash[node], self.demography.household.splurge
+        before = np.maximum((self.cash[:, 1:] + self.cash[:, :-1]) / 2.0, cash[0])
+        after = before + (1.0 - splurge) * sizes[:, None, None]
         segment, distance = find_segments(cash, np.append(after, before))
         mass, moments = np.append(masses, -masses.sum(axis=0)), []
         for _ in range(4):
@@ -99,3 +102,18 @@ class BudgetArrival(Arrival):
         short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
         spent = moved @ policy.cons[node] + splurge * sizes @ masses.sum(axis=(1, 2))
         return CashResponse(moved, spent, moved @ policy.assets[node], short)
+
+
+def evaluate_choice(
+    household: Household, policy: Policy, variable: str, node: tuple[int, int], cash: Array
+) -> Array:
+    """In one period and state, at any cash. Consumption leaves out the splurge."""
+    knots, assets = policy.cash[node], policy.assets[node]
+    if variable == "Share":  # At a kinked rate, the exposure marks the debtors instead.
+        return np.interp(cash, knots, policy.exposure[node] * (not household.debt_spread))
+    if variable == "MPC":
+        segment, distance = find_segments(knots, cash)
+        terms = fit_cubics(knots, assets, policy.cons[node])
+        return household.add_splurge(differentiate_cubics(terms[segment], distance))
+    values = assets if variable == "aNrm" else policy.cons[node]
+    return np.maximum(interpolate(knots, assets, values, cash), values[0])

@@ -10,7 +10,7 @@ from hark_pin._types import Array
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.kernels.euler import invert_euler, make_workspace
-from hark_pin.models.standard.lottery import NO_EXTRA_INCOME, Lottery
+from hark_pin.models.standard.lottery import Lottery
 
 _NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 4)))
 
@@ -49,28 +49,23 @@ def step_back(
     crra: float,
     ahead: Continuation,
     derivative: Lottery | None = None,
-    extra_income: Array = NO_EXTRA_INCOME,
 ) -> tuple[Array, Array]:
     """Today's consumption knots. The first is the penniless end of the constrained segment.
 
     It fills in any ``derivative`` in tomorrow's consumption, and also gives the scale of its rows.
     """
-    stack, points = move.stacked, held.assets.shape[1]
-    shocks = (*stack.budget, stack.prob, stack.mix, stack.discount, crra)
-    filled = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
-    out = np.empty((2, len(move.mix), points))
-    room = make_workspace(points, ahead.cons.shape[1])
-    sources = held.assets[None], held.exposure[None]
-    invert_euler(
-        *sources, *shocks, extra_income, *ahead.select(None), *filled, out[:1], out[1], *room
-    )
-    return out[0], out[1]
+    points, sources = held.assets.shape[1], Holdings(held.assets[None], held.exposure[None])
+    cons, row_scale = np.empty((2, len(move.mix), points))
+    lottery = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
+    room, arrays = make_workspace(points, ahead.cons.shape[1]), move.stacked.arrays
+    invert_euler(sources, arrays, crra, ahead.select(None), (*lottery, row_scale), cons[None], room)
+    return cons, row_scale
 
 
 def step_each_back(
     dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
 ) -> None:
     """`step_back` for several moves, with a first axis on every array; the last is taken first."""
-    shocks = (*stack.budget, stack.prob, stack.mix, stack.discount, dates.today.crra)
-    room = (np.empty(out.shape[1:]), *make_workspace(out.shape[2], ahead.cons.shape[2]))
-    invert_euler(*held, *shocks, NO_EXTRA_INCOME, *ahead, *_NO_DERIVATIVE, out, *room)
+    derivative = *_NO_DERIVATIVE, np.empty(out.shape[1:])
+    room = make_workspace(out.shape[2], ahead.cons.shape[2])
+    invert_euler(held, stack.arrays, dates.today.crra, ahead, derivative, out, room)

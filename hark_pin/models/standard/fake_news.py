@@ -5,7 +5,6 @@ Ages are taken in stages from the oldest, so that memory does not grow with the 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -16,19 +15,17 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.expectations import (
     Expectations,
-    expect_outputs,
     iterate_expectations,
     split_into_stages,
 )
 from hark_pin.dynamics.shocks import STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.households.dates import Group
+from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
-from hark_pin.kernels.news import DIAGONALS, apply_shifts
+from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
 from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
-from hark_pin.models.standard.backward import EulerSteps
 from hark_pin.models.standard.movement import BudgetMovement
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.problem import EulerSteps, Problem
 from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
@@ -37,23 +34,20 @@ _ROUNDING = 1e-14
 
 
 class EulerNews:
-    """The response at each date to news of a change, if all expect it for one date only.
+    """The fake-news matrix: the response at each date to news that all believe for one date only.
 
-    The outputs are consumption, without any splurge; assets; and ``further`` ones, which must be
-    among the movement's ``on_arrival``.
+    As in Auclert, Bardóczy, Rognlie and Straub (2021), with ``D`` the mass, ``y`` an output at the
+    knots, and ``E[t]`` what a unit of mass adds to it ``t`` dates later::
+
+        F[0, s] = D . dy[s] + y . dD[s]        F[t, s] = E[t] . dD[s]
+
+    The outputs are consumption, without any splurge, and assets.
     """
 
-    def __init__(
-        self,
-        timeline: Timeline,
-        shocks: Sequence[Perturbation],
-        horizon: int,
-        further: Sequence[str],
-    ) -> None:
-        self.timeline, self.shocks, self.horizon, self.further = timeline, shocks, horizon, further
+    def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
+        self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
         # Those who stay in the youngest stage for another date need not be told apart.
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
-        self.news = np.zeros((len(shocks), 2 + len(further), horizon, horizon))
         self.policy = timeline.population.policy
         planner = replace(timeline.household, splurge=0.0)
         demography = timeline.demography.reprice(planner, self.policy.top_mpc)
@@ -62,57 +56,47 @@ class EulerNews:
         self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
 
     def add_up(self) -> Array:
+        """As ``[shock, output, t, s]``."""
         timeline, later = self.timeline, None
         for shock in self.shocks:
             require_slope(timeline, shock)
-        impacts, heads, at_once = zip(*map(self._respond_on_impact, self.shocks))
-        self.news[:, 2:, 0, 0] = at_once
-        stages = zip(
-            self._iterate_outlooks(),
-            iterate_changes(
-                timeline,
-                EulerSteps(self.problem, self.policy),
-                self.shocks,
-                self.horizon,
-            ),
-        )
-        for (ages, outlook), responses in stages:
-            knot_shifts = self._respond_to_knots(ages)
+        matrices = np.zeros((len(self.shocks), 2, self.horizon, self.horizon))
+        impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
+        steps = EulerSteps(self.problem, self.policy)
+        choices = iterate_changes(timeline, steps, self.shocks, self.horizon)  # dy[s]
+        for (ages, outlook), responses in zip(self._iterate_expectations(), choices):  # E[t]
+            knot_shifts = self._respond_to_knots(ages)  # from dy[s] to dD[s]
             later = outlook if timeline.household.max_age is None else later
-            for news, impact, changes in zip(self.news, impacts, responses):
-                dates = outlook.dates
-                news[:, :dates, :1] += outlook.apply(impact[ages].sum(axis=0).reshape(-1, 1))
-                self._add_choices(news[:, :dates], ages, changes, knot_shifts, outlook)
+            for news, impact, changes in zip(matrices, impacts, responses):
+                self._add_impact(news, impact[ages], outlook)
+                self._add_choices(news[:, : outlook.dates], ages, changes, knot_shifts, outlook)
                 if later is not None and changes.floors.any():
                     self._add_departures(news, ages, changes.floors, later)
             later = outlook
-        for news, change in zip(self.news, heads):
+        for news, change in zip(matrices, heads):
             self._add_births(news, change, outlook)
-        return self.news
+        return matrices
 
-    def _iterate_outlooks(self) -> Iterator[tuple[slice, Expectations]]:
-        timeline, policy, movement = self.timeline, self.policy, self.movement
-        if timeline.household.cycles == 0 and not movement.on_arrival:
+    def _iterate_expectations(self) -> Iterator[tuple[slice, Expectations]]:
+        timeline, policy = self.timeline, self.policy
+        if timeline.household.cycles == 0:
             dates = min(timeline.household.max_age or self.horizon, self.horizon)
-            if (whole := _follow_budget(movement, dates)) is not None:
+            if (whole := _follow_budget(self.movement, dates)) is not None:
                 return split_into_stages(timeline, whole, self.horizon)
-        first = [policy.cons, policy.assets, *expect_outputs(movement, self.further)]
-        stages = iterate_expectations(timeline, np.array(first), self.horizon)
-        return ((ages, _DelayedExpectations(x.values)) for ages, x in stages)
+        return iterate_expectations(timeline, np.array([policy.cons, policy.assets]), self.horizon)
 
-    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array, Array]:
-        """The changes in the mass, the heads and the further outputs, under the resting policy."""
-        timeline = self.timeline
+    def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
+        """The changes in the mass and in the heads, under the resting policy."""
 
         def step(side: Household) -> tuple[Array, ...]:
-            after, totals = self.movement.advance(side, self.resting, self.further)
-            resources = np.array([totals["L"], self.movement.calc_resources(side, self.resting)])
-            return after.mass, after.heads, resources, np.array([totals[x] for x in self.further])
+            after, totals = self.movement.advance(side, self.resting, ())
+            resources = np.array([totals["Y"], self.movement.calc_resources(side, self.resting)])
+            return after.mass, after.heads, resources
 
-        mass, heads, resources, further = shock.differentiate(step)
-        if timeline.ages == 1:
+        mass, heads, resources = shock.differentiate(step)
+        if self.timeline.ages == 1:
             self._restore_cash(mass[0], resources.sum(), abs(shock.width))
-        return mass, heads, further
+        return mass, heads
 
     def _restore_cash(self, change: Array, resources: float, width: float) -> None:
         """Rounding the fortunes of a heavy tail can lose more cash than a weak shock brings."""
@@ -123,17 +107,23 @@ class EulerNews:
             state = held[:, -1].argmax()
             change[state, -2:] += lost / (cash[state, -1] - cash[state, -2]) * np.array([-1.0, 1.0])
 
+    @staticmethod
+    def _add_impact(news: Array, impact: Array, outlook: Expectations) -> None:
+        """A change at date 0 moves households even if they choose as before."""
+        moved = impact.sum(axis=0).reshape(-1, 1)
+        news[:, : outlook.dates, :1] += outlook.apply(moved)
+
     def _add_choices(
         self,
         news: Array,
         ages: slice,
         changes: Changes,
-        knot_shifts: tuple[Array, Array],
+        shifts: Array,
         outlook: Expectations,
     ) -> None:
         """Knots move with choices, so both the values at them and the mass on them change."""
         mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
-        cash, (shifts, on_arrival) = changes.cons.reshape(leads, -1), knot_shifts
+        cash = changes.cons.reshape(leads, -1)
         if changes.floors.any():
             assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
             news[:, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
@@ -147,7 +137,6 @@ class EulerNews:
                 apply_shifts(shifts, moves, moved := np.zeros(moves.shape))
                 responses.append(outlook.apply(moved.T))
                 responses[-1][0, 0] += moves @ mass
-                responses[-1][2:, 0] += on_arrival @ moves.T
                 tick()
             return np.concatenate(responses, axis=-1)
 
@@ -168,7 +157,7 @@ class EulerNews:
         """Households on knots that moved with the floor also start the next date elsewhere."""
         timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
         following = ages.stop % timeline.ages
-        group = self._list_arrivals(slice(following, following + 1))[-1]
+        group = select_arrivals(self.groups, slice(following, following + 1))[-1]
         mass = self.resting.mass[ages].sum(axis=0)
         resting = self.policy.assets[period]
         # A step grows with the knot's height, or rounding would swallow it among the rich.
@@ -193,37 +182,23 @@ class EulerNews:
             heads, births[date] = timeline.demography.step_heads(household, heads, None)
         newborns = self.movement.make_newborns(household, 1.0)
         lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
-        lives[2:, 0] = [self.movement.add_up_on_arrival(newborns, x) for x in self.further]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 
-    def _list_arrivals(self, ages: slice) -> list[Group]:
-        """The groups that reach some ages, each as if it reached the first of them."""
-        arrivals = []
-        for group in self.groups:
-            first, last = (max(age - group.first_age, 0) for age in (ages.start, ages.stop))
-            if first < min(last, len(group.leaving)):
-                leaving = group.leaving[first:last].sum(axis=0, keepdims=True)
-                arrivals.append(group._replace(first_age=ages.start, leaving=leaving))
-        return arrivals
-
-    def _respond_to_knots(self, ages: slice) -> tuple[Array, Array]:
-        """How the mass, for `apply_shifts`, and the further outputs move with cash at knots."""
-        shape = self.policy.cons.shape[1:]
-        shifts, on_arrival = np.zeros((*shape, DIAGONALS)), np.zeros((len(self.further), *shape))
-        for group in self._list_arrivals(ages):
-            on_arrival += self.movement.respond_to_knots(group, self.further, shifts)
-        return shifts.reshape(-1, DIAGONALS), on_arrival.reshape(-1, math.prod(shape))
-
-
-@dataclass(frozen=True, eq=False)
-class _DelayedExpectations(Expectations):
-    """After the first two, the outputs are those of the next arrival, and so a date later."""
-
-    def apply(self, masses: Array) -> Array:
-        out = super().apply(masses)
-        out[2:, 1:] = out[2:, :-1].copy()
-        out[2:, 0] = 0.0
-        return out
+    def _respond_to_knots(self, ages: slice) -> Array:
+        """How the mass moves with the cash at each knot, as `apply_shifts` takes it."""
+        shifts = np.zeros((*self.policy.cons.shape[1:], DIAGONALS))
+        period = self.timeline.get_period(ages.start)
+        for group in select_arrivals(self.groups, ages):
+            leaving = group.chances[:, :, None] * group.leaving[0, :, None]  # [row, to, point]
+            leaving = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
+            atoms = self.movement.demography.weigh_atoms(group.move, 1.0)
+            mass, cash = (
+                leaving[:, :, None] * atoms[..., None],
+                group.move.calc_landings(group.sources),
+            )
+            for to, knots in enumerate(zip(self.policy.cash[period], self.policy.assets[period])):
+                shift_knots(cash[:, to].ravel(), mass[:, to].ravel(), *knots, shifts[to])
+        return shifts.reshape(-1, DIAGONALS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.errors import NoSteadyStateError
+from hark_pin.households.limits import require_feasible
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.movement import Inspection, Law, Movement
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics
 
-_MOST_BUDGET_GAP = 1e-5
 EulerStep = Callable[[Dates, Holdings, Move, Continuation, Array], None]
 
 
@@ -25,7 +24,7 @@ def inspect_policy(
 ) -> Inspection:
     """``steps`` are those of the Euler equation, if the policy is meant to solve one."""
     policy, household = movement.get_policy(), movement.household
-    _require_feasible(movement, policy, law)
+    _check_budget(movement, policy, law)
     mass = movement.demography.calc_level(1.0) * law.mass
     held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
     at_top = (held * above).sum(axis=-1)
@@ -35,7 +34,7 @@ def inspect_policy(
     return Inspection(held.sum(), at_top.sum(), is_fixed * (at_top * curvature).sum(), missed)
 
 
-def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
+def _check_budget(movement: Movement, policy: Policy, law: Law) -> None:
     """Cash must add up; it does not if someone arrives below the borrowing limit."""
     household, level = movement.household, movement.demography.calc_level(1.0)
     incomes = household.moves.stack.income
@@ -44,15 +43,8 @@ def _require_feasible(movement: Movement, policy: Policy, law: Law) -> None:
         return
     income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
     earnings = income * movement.demography.calc_mean_earnings()
-    if "L" not in movement.exogenous:
-        earnings = level * movement.add_up(law, "yNrm").sum()
     gap = cash - earnings - movement.calc_capital_income(law)
-    if abs(gap) > _MOST_BUDGET_GAP * (abs(earnings) + abs(assets)):
-        raise NoSteadyStateError(
-            "Some households start a period with less cash than their borrowing limit allows, by "
-            f"{gap / earnings:.3g} of mean income; HARK's simulation gives NaN there. Tighten "
-            "BoroCnstArt, or raise the newborns' assets."
-        )
+    require_feasible(gap, earnings, assets)
 
 
 def _find_top(policy: Policy) -> tuple[Array, Array]:

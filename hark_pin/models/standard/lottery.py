@@ -12,11 +12,7 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.kernels import cohorts, lottery, spans
-from hark_pin.numerics.operator import Operator, Spans
-
-_EMPTIEST = 3
-# Income that differs by point is added to a move's own, as ``[row, to, atom, point]``.
-NO_EXTRA_INCOME = np.empty((0, 0, 0, 0))
+from hark_pin.numerics.operator import EMPTIEST, Operator, Spans
 
 
 def move_each(
@@ -32,8 +28,8 @@ def move_each(
     ``to`` holds the cash and the assets at the knots. All arrays have a first axis for the mass.
     """
     out, room = np.empty(to[0].shape), cohorts.make_room(masses.shape[-1], to[0].shape[-1])
-    move = (*moves.budget, moves.prob, chances, trend, False, np.ones((1, 1)))
-    cohorts.move_each(masses[..., None], *held, *to, *move, out[..., None], *room)
+    weights = chances, trend, False, np.ones((1, 1))
+    cohorts.move_each(masses[..., None], (*held, *to), moves.arrays, weights, out[..., None], room)
     return out
 
 
@@ -67,7 +63,6 @@ class Lottery:
         cash: Array,
         assets: Array | None,
         capped: bool = False,
-        extra_income: Array = NO_EXTRA_INCOME,
     ) -> Lottery:
         """From ``(assets, exposure)`` to the knots ``cash[to]``, where ``assets`` are saved.
 
@@ -76,8 +71,7 @@ class Lottery:
         """
         new = cls.allocate(sources.assets, move, cash.shape[1])
         spacing = np.zeros(cash.shape) if assets is None else assets
-        shocks = *move.budget, extra_income, move.prob
-        lottery.locate(*sources, *shocks, cash, spacing, capped, new.index, new.weight)
+        lottery.locate(*sources, move.arrays[:5], (cash, spacing), capped, new.index, new.weight)
         return new
 
     def push(self, mix: Array, factor: Array, mass: Array) -> Array:
@@ -104,9 +98,8 @@ class Lottery:
         first = np.zeros((rows, states, 1, count), dtype=np.int64)
         start = np.zeros(first.size + 1, dtype=np.int64)
         spans.measure(self.index, self.live, first, start)
-        if start[-1] < _EMPTIEST * self.weight.size:
+        if start[-1] < EMPTIEST * self.weight.size:
             return Spans(first, start)
-        # On a fine grid the atoms land far apart, and summing them would mostly add zeros.
         first = np.where(self.live[..., None], self.index, 0).astype(np.int64)
         return Spans(first, 4 * np.arange(first.size + 1))
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,35 +13,31 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._progress import tick
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
-from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Points, Snapshot
+from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household, Knots, Policy
 from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.moves import Holdings, Move
-from hark_pin.households.utility import Prospects
+from hark_pin.households.solver import Guess
+from hark_pin.households.utility import Points, Prospects
 from hark_pin.kernels.cohorts import follow, make_workspace
 from hark_pin.kernels.histogram import pour
-from hark_pin.kernels.news import shift_knots
 from hark_pin.kernels.utility import expect_utility
-from hark_pin.models.standard.arrivals import BudgetArrival
+from hark_pin.models.standard.arrivals import BudgetArrival, evaluate_choice
 from hark_pin.models.standard.euler import step_each_back
-from hark_pin.models.standard.inspection import inspect_policy
-from hark_pin.models.standard.lottery import NO_EXTRA_INCOME, Lottery, move_each
+from hark_pin.models.standard.inspection import EulerStep, inspect_policy
+from hark_pin.models.standard.lottery import Lottery, move_each
 from hark_pin.models.standard.tails import calc_bottom_factor, follow_bottom
 from hark_pin.numerics.cubics import (
     differentiate_cubics,
-    find_segments,
     fit_cubics,
     follow_top,
-    interpolate,
 )
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
-if TYPE_CHECKING:
-    from hark_pin.models.standard.problem import Problem
-
+_MOST_EULER_ERROR = 1e-4
 # How each normalised variable grows with wealth, and the name of its level.
 DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Share": 0}
 
@@ -47,24 +45,25 @@ LEVELS = name_levels(DEGREES)
 
 
 class BudgetMovement(DiscreteMovement):
-    """``problem`` made the policy, if ours did. With ``probabilities`` a lottery has two knots."""
+    """``steps`` are those of the policy's Euler equation.
+
+    With ``probabilities`` a lottery has two knots.
+    """
 
     degrees, levels = DEGREES, LEVELS
-    exogenous: tuple[str, ...] = ("P", "L")
+    exogenous: tuple[str, ...] = ("P", "Y")
     chosen: tuple[str, ...] = ("aNrm", "cNrm", "MPC", "Share")
-    on_arrival: tuple[str, ...] = ()  # outputs that respond to choices, but are not set at knots
-    arrival_type: Any = BudgetArrival
 
     def __init__(
         self,
         demography: Demography,
         policy: Policy,
-        problem: Problem | None = None,
+        steps: EulerStep = step_each_back,
         *,
         probabilities: bool = False,
     ) -> None:
         super().__init__(demography, policy.cons.shape[-1])
-        self.policy, self.problem, self.probabilities = policy, problem, probabilities
+        self.policy, self.steps, self.probabilities = policy, steps, probabilities
         self.solved_up_to = policy.solved_up_to
         if self.household.splurge:  # Consumption then depends on income as well as on cash.
             self.chosen = tuple(x for x in self.chosen if x != "cNrm")
@@ -77,8 +76,11 @@ class BudgetMovement(DiscreteMovement):
     def get_policy(self) -> Policy:
         return self.policy
 
+    def get_guess(self) -> Guess:
+        return Guess(self.policy.assets[0], self.policy.cons[0])
+
     def with_policy(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return type(self)(demography, policy, self.problem, probabilities=self.probabilities)
+        return BudgetMovement(demography, policy, self.steps, probabilities=self.probabilities)
 
     def for_degree(self, degree: float) -> BudgetMovement:
         twin = self.with_policy(self.demography, self.policy)
@@ -121,10 +123,9 @@ class BudgetMovement(DiscreteMovement):
         move, arrival = household.get_move(period), household.get_next_period(period)
         cash, assets = self.policy.cash[arrival], self.policy.assets[arrival]
         spacing = None if self.probabilities else assets
-        extra = self.calc_extra_income(sources, move, arrival)
-        lottery = Lottery.between(sources, move, cash, spacing, self.degree != 1.0, extra)
+        lottery = Lottery.between(sources, move, cash, spacing, self.degree != 1.0)
         if self.degree not in (0.0, 1.0):
-            landings = move.calc_landings(sources) + (extra if extra.size else 0.0)
+            landings = move.calc_landings(sources)
             landings[:, move.prob == 0.0] = np.nan  # which is never beyond an end
             if self.degree < 0.0:
                 follow_bottom(lottery, landings, cash, self.degree)
@@ -132,28 +133,23 @@ class BudgetMovement(DiscreteMovement):
                 follow_top(lottery.weight[:, to], landings[:, to], knots, self.degree)
         return lottery
 
-    def calc_extra_income(self, held: Holdings, move: Move, period: int) -> Array:
-        """What those who enter a period add to the move's own income, by their choices."""
-        return NO_EXTRA_INCOME
-
     def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
         if self.household.periods == 1:
             return super().follow_cohorts(powers, cohorts, moves)
-        if self.on_arrival or self.degree not in (0.0, 1.0) or self.shape[2] < 4:
+        if self.degree not in (0.0, 1.0) or self.shape[2] < 4:
             return self._follow_lotteries(powers, cohorts, moves)
         tick()
         policy, stack, (_, states, count) = self.policy, self.household.moves.stack, self.shape
         spacing = np.zeros(self.shape) if self.probabilities else policy.assets
         knots = (policy.assets, policy.exposure, policy.cash, spacing)
-        chances = (stack.prob, self.demography.weigh_states(stack), self.demography.trend)
         sums = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
         parts = _split(powers.astype(sums.dtype))
-        room = make_workspace(states, count, parts.size)
-        moving = room[0][..., : parts.size].view(sums.dtype).transpose(2, 0, 1)
+        cohort, *room = make_workspace(states, count, parts.size)
+        moving = cohort[..., : parts.size].view(sums.dtype).transpose(2, 0, 1)
         moving[:] = cohorts
-        follow(
-            moves, *knots, *stack.budget, *chances, self.degree == 0.0, parts, _split(sums), *room
-        )
+        demography = self.demography
+        weights = demography.weigh_states(stack), demography.trend, self.degree == 0.0, parts
+        follow(moves, knots, stack.arrays, weights, _split(sums), cohort, tuple(room))
         return sums, moving
 
     def _follow_lotteries(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
@@ -196,7 +192,8 @@ class BudgetMovement(DiscreteMovement):
                 points, exposure = intervals.edges, np.interp(intervals.edges, points, exposure)
             for state in states:
                 cash = move.calc_cash(points, exposure, state)
-                yield self.arrival_type(self, source, rows, move, period, state, cash, intervals)
+                route = source, rows, move, period, state
+                yield BudgetArrival(self.demography, self.policy, *route, cash, intervals)
             tick()
 
     def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
@@ -209,27 +206,16 @@ class BudgetMovement(DiscreteMovement):
                 rows = slice(None) if len(assets) == 1 else slice(row, row + 1)
                 yield period, rows, move, assets[row], exposure[row]
 
-    def evaluate(self, variable: str, node: tuple[int, int], cash: Array) -> Array:
-        """A choice, in one period and state, at any cash. Consumption leaves out the splurge."""
-        knots, assets = self.policy.cash[node], self.policy.assets[node]
-        if variable == "Share":
-            return np.interp(cash, knots, self._get_at_knots(variable)[node])
-        if variable == "MPC":
-            segment, distance = find_segments(knots, cash)
-            terms = fit_cubics(knots, assets, self.policy.cons[node])
-            return self.household.add_splurge(differentiate_cubics(terms[segment], distance))
-        values = assets if variable == "aNrm" else self.policy.cons[node]
-        return np.maximum(interpolate(knots, assets, values, cash), values[0])
-
     def choose(
         self, variable: str, node: tuple[int, int], edges: Array, masses: Array
     ) -> tuple[Array, Array]:
         edges, masses = _cut_at(self.policy.cash[node], edges, masses)
+        evaluate = partial(evaluate_choice, self.household, self.policy, variable, node)
         if variable != "MPC":
-            return self.evaluate(variable, node, edges), masses
+            return evaluate(edges), masses
         # It jumps at a kink, so each bar has ends of its own, just inside it.
         ends = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-6, 1.0 - 1e-6])
-        return self.evaluate(variable, node, ends).round(10), masses[:, None]
+        return evaluate(ends).round(10), masses[:, None]
 
     def fold(self, mass: Array) -> tuple[Array, Array]:
         return self.policy.assets, mass
@@ -284,8 +270,12 @@ class BudgetMovement(DiscreteMovement):
         return 0.0
 
     def inspect(self, law: Law, top_is_given: bool) -> Inspection:
-        steps = step_each_back if self.problem is None else self.problem.step_each
-        return inspect_policy(self, steps, law, top_is_given)
+        return inspect_policy(self, self.steps, law, top_is_given)
+
+    def obeys_euler(self, law: Law) -> bool:
+        plain = self.with_policy(self.demography, replace(self.policy, solves_euler=True))
+        missed = cast(float, plain.inspect(law, False).euler_error)
+        return missed < _MOST_EULER_ERROR * self.demography.calc_level(1.0) * law.mass.sum()
 
     def get_points(self) -> Knots:
         return Knots(self.policy.assets, self.policy.exposure)
@@ -293,63 +283,32 @@ class BudgetMovement(DiscreteMovement):
     def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
         return birth.holdings, birth.asset_prob
 
-    def push(self, group: Group, extra_income: Array | None = None) -> Array:
+    def push(self, group: Group) -> Array:
         """Where a group's permanent income lands, as ``[age, state, knot]``."""
         period, move = group.first_age % self.household.periods, group.move
-        if extra_income is None:
-            extra_income = self.calc_extra_income(group.sources, move, period)
         assets, factor = self.policy.assets[period], self.demography.weigh_atoms(move, 1.0)
         cash = assets + self.policy.cons[period]
-        lottery = Lottery.between(group.sources, move, cash, assets, False, extra_income)
+        lottery = Lottery.between(group.sources, move, cash, assets)
         return lottery.push_each(group.chances, factor[None], group.leaving)
 
     def advance(
         self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
         heads, births = self.demography.step_heads(dated, before.heads, before.births)
-        mass, totals = self.move_everyone(dated, before, births, outputs)
-        after, earnings = Snapshot(self.get_points(), mass, heads, before.births), totals["L"]
-        at_knots = (x for x in ("C", "A", *outputs) if x not in totals)
-        totals |= {x: after.add_up(self._get_at_knots(x)) for x in at_knots}
-        totals["C"] += self.household.splurge * earnings
-        gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
-        return after, totals | {"P": mass.sum(), "gap": gap, "outside": 0.0}
-
-    def move_everyone(
-        self, dated: Household, before: Snapshot, births: float, outputs: Sequence[str]
-    ) -> tuple[Array, dict[str, float]]:
-        """The mass at the end of the next date, and the totals that its knots do not give."""
-        mass = self._move_survivors(dated, before)
-        earnings, retired = self.add_up_pay(dated, before)
+        mass, (earnings, retired) = (
+            self._move_survivors(dated, before),
+            self.add_up_pay(dated, before),
+        )
         if births != 0.0:
             born = self.make_newborns(dated, births)
             mass[:1] += self.push(born)
             earnings += born.leaving.sum() * born.chances[0] @ self.demography.calc_pay(born.move)
-        return mass, {"L": earnings, "retired": retired}
-
-    def weigh_landings(self, group: Group) -> Array:
-        """A group's permanent income after its move, as ``[row, to, atom, point]``."""
-        leaving = group.chances[:, :, None] * group.leaving.sum(axis=0)[:, None]
-        if len(group.sources.assets) == 1:
-            leaving = leaving.sum(axis=0, keepdims=True)
-        return leaving[:, :, None] * self.demography.weigh_atoms(group.move, 1.0)[..., None]
-
-    def add_up_on_arrival(self, group: Group, output: str) -> float:
-        """A group's part of one of the outputs `on_arrival`."""
-        raise NotImplementedError
-
-    def respond_to_knots(self, group: Group, outputs: Sequence[str], shifts: Array) -> Array:
-        """Add to ``shifts`` how a group's mass at each knot moves with the cash at those near it.
-
-        It gives the like response of some outputs `on_arrival`, as ``[output, state, knot]``.
-        """
-        self.add_knot_shifts(group, group.move.calc_landings(group.sources), shifts)
-        return np.zeros((0, *self.shape[1:]))
-
-    def add_knot_shifts(self, group: Group, landings: Array, shifts: Array) -> None:
-        period, mass = group.first_age % self.household.periods, self.weigh_landings(group)
-        for state, knots in enumerate(zip(self.policy.cash[period], self.policy.assets[period])):
-            shift_knots(landings[:, state].ravel(), mass[:, state].ravel(), *knots, shifts[state])
+        after = Snapshot(self.get_points(), mass, heads, before.births)
+        totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
+        totals["C"] += self.household.splurge * earnings
+        gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
+        others = {"P": mass.sum(), "Y": earnings, "gap": gap, "outside": 0.0, "retired": retired}
+        return after, totals | others
 
     def _move_survivors(self, dated: Household, before: Snapshot) -> Array:
         mass, policy = np.zeros((len(before.mass), *self.shape[1:])), self.policy
@@ -382,7 +341,7 @@ class BudgetMovement(DiscreteMovement):
     def expect(self, period: int, output: str) -> Array:
         move = self.household.moves[period]
         pay = (self.demography.weigh_states(move) @ self.demography.calc_pay(move))[:, None]
-        if output == "L":
+        if output == "Y":
             return pay * np.ones(self.shape[1:])
         values = self._get_at_knots(output)[self.household.get_next_period(period)]
         splurged = self.household.splurge * pay * (output == "C")
@@ -395,21 +354,18 @@ class BudgetMovement(DiscreteMovement):
         periods: Array,
         later: Prospects,
         counts: bool,
-        extra_income: Array = NO_EXTRA_INCOME,
     ) -> Array:
-        held, stack, entered = (
-            cast(Knots, sources),
-            dated.moves.stack,
-            (periods + 1) % dated.periods,
-        )
+        held, stack = cast(Knots, sources), dated.moves.stack
+        entered = (periods + 1) % dated.periods
         if sources is None:
             held = Knots(*(x[None] for x in dated.birth.holdings))
             stack, entered = dated.birth.move.stacked, periods
         out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
-        move = held.assets, held.exposure, *stack.budget, extra_income, stack.prob, stack.mix
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
         tastes = float(counts), dated.splurge_per_income, 1.0 - dated.crra
-        expect_utility(periods, entered, *move, *ahead, *tastes, out)
+        expect_utility(
+            (periods, entered), (held.assets, held.exposure), stack.arrays, ahead, *tastes, out
+        )
         return out
 
     def start_from(self, resting: BudgetMovement, demography: Demography) -> BudgetMovement:
@@ -425,7 +381,7 @@ class BudgetMovement(DiscreteMovement):
         if output == "P":
             return np.ones(self.shape)
         if output == "Share":  # At a kinked rate, the exposure marks the debtors.
-            return self.policy.exposure * self.household.has_risky_asset
+            return self.policy.exposure * (not self.household.debt_spread)
         return self.policy.cons if output == "C" else self.policy.assets
 
 

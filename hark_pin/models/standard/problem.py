@@ -1,19 +1,29 @@
-"""HARK's standard budget and Euler equation, as a problem that the compiled solver solves."""
+"""HARK's standard budget and Euler equation: its fixed point, and its step at any date."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography
-from hark_pin.households.grid import Grid
-from hark_pin.households.limits import calc_floors, calc_top_mpcs, require_solution, step_top_mpcs
+from hark_pin.households.grid import follow_floors
+from hark_pin.households.limits import (
+    calc_floors,
+    calc_top_mpcs,
+    require_solution,
+    step_floors,
+    step_top_mpcs,
+)
 from hark_pin.households.model import Household, Policy, compress_rows
 from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.problem import HouseholdProblem
-from hark_pin.households.solver import Solver
-from hark_pin.models.standard.backward import EulerSteps
+from hark_pin.households.solver import DEPTH_IN_ROUNDING, Equation, Guess, Solver
+from hark_pin.kernels.euler import measure_change
 from hark_pin.models.standard.euler import Continuation, Dates, step_back, step_each_back
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.movement import BudgetMovement
@@ -31,9 +41,8 @@ class Problem(HouseholdProblem):
     adapts_grid = is_compiled = True
     steps_at_once = True  # whether one compiled call can take the `step` of every age
     sets_exposure = False  # whether `step` fills in the risky share
-    movement_type = BudgetMovement
 
-    def __init__(self, household: Household, last: Continuation | None = None) -> None:
+    def __init__(self, household: Household, last: tuple[Array, ...] | None = None) -> None:
         self.household, self.last, self.at_rest = household, last, Dates(household, household)
         ending = self.get_ending(household) if household.cycles else None
         self.top_mpc = self.calc_top_mpcs(None if ending is None else ending.top_mpc)
@@ -60,8 +69,12 @@ class Problem(HouseholdProblem):
         """By state, whether anything is gained by carrying assets into a move."""
         return move.discount > 0.0
 
+    def list_tastes(self, dated: Household) -> tuple[Any, ...]:
+        """What a choice depends on, besides its limit and the move that follows."""
+        return dated.crra, dated.bequest
+
     def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return self.movement_type(demography, policy, self)
+        return BudgetMovement(demography, policy, self.step_each)
 
     def sample(self, policy: Policy) -> Policy:
         """Its solution on so many knots that straight lines between them serve."""
@@ -93,7 +106,7 @@ class Problem(HouseholdProblem):
     # What follows from that
 
     def get_ending(self, dated: Household) -> Continuation:
-        return self.last or self.make_ending(dated)
+        return Continuation(*self.last) if self.last else self.make_ending(dated)
 
     def calc_floors(self, dated: Household) -> Array:
         """If all dates had some parameters."""
@@ -118,9 +131,24 @@ class Problem(HouseholdProblem):
         cons, row_scale = self.step(self.at_rest, held, move, ahead, derivative)
         return cons, derivative.weigh(move.mix, move.prob, row_scale)
 
-    def solve(self, grid: Grid, demography: Demography, guess: Movement | None = None) -> Movement:
-        nearby = None if guess is None else guess.get_policy()
-        return self.make_movement(demography, Solver(grid, nearby).solve(self))
+    def solve(self, solver: Solver, demography: Demography) -> Movement:
+        return self.make_movement(demography, self.solve_policy(solver))
+
+    def solve_policy(self, solver: Solver) -> Policy:
+        assets, exposure = solver.place(self.household, self.floors)
+        exposure = exposure.copy() if self.sets_exposure else exposure
+        policy = Policy(assets, np.empty(assets.shape), exposure, self.top_mpc)
+        equation = _EulerEquation(self, policy)
+        if self.household.cycles > 0:
+            equation.fill(self.get_ending(self.household))
+            return policy
+        if (guess := solver.guess(assets[0])) is not None and guess[:, 0].any():
+            guess[:, 0] = 0.0  # It has the cash of the first knot, and not of the second.
+        policy.cons[0] = cons = solver.find_fixed_point(equation, guess)
+        if self.household.periods > 1:
+            equation.sweep(cons)
+        solver.remember(Guess(assets[0], policy.cons[0]))
+        return policy
 
     def backward(
         self, steady: Movement, ahead: Policy | None, today: Household, tomorrow: Household
@@ -131,5 +159,110 @@ class Problem(HouseholdProblem):
     def forward(self, steady: Movement, plan: Policy | None, inputs: Household) -> Movement:
         return steady if plan is None else self.make_movement(steady.demography, plan)
 
-    def has_quick_news(self, low: Household, high: Household) -> bool:
-        return not self.sets_exposure
+
+class _EulerEquation(Equation):
+    """In the first period's consumption. Each sweep fills the policy."""
+
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        self.problem, self.policy, self.assets = problem, policy, policy.assets[0]
+
+    def start(self) -> Array:
+        mpc = np.minimum(2.0 * self.policy.top_mpc[0] + 0.02, 0.9)[:, None]
+        spare = self.assets - self.assets[:, :1]
+        cons = mpc / (1.0 - mpc) * spare + self.problem.household.income_scale
+        cons[:, 0] = 0.0
+        return cons
+
+    def sweep(self, x: Array, differentiate: bool = False) -> tuple[Array, list[Operator]]:
+        policy, ahead = self.policy, Continuation(self.assets, x, self.policy.top_mpc[0])
+        derivatives: list[Operator] = []
+        for period in reversed(range(len(policy.cons) if differentiate else 0)):
+            step = policy.get_sources(period), self.problem.household.beliefs[period], ahead
+            policy.cons[period], derivative = self.problem.linearise(*step)
+            derivatives.insert(0, derivative)
+            ahead = Continuation.of(policy, period)
+        if not differentiate:
+            self.fill(ahead)
+        tick()
+        return policy.cons[0].copy(), derivatives
+
+    def fill(self, ahead: Continuation) -> None:
+        """From the choices that follow the last period."""
+        problem, policy, last = self.problem, self.policy, len(self.policy.cons) - 1
+        dates, beliefs = problem.at_rest, problem.household.beliefs
+        policy.cons[last] = problem.step(dates, policy.get_sources(last), beliefs[-1], ahead)[0]
+        if last > 0:
+            held = Holdings(policy.assets, policy.exposure)
+            later = Continuation.of(policy, slice(1, None))
+            problem.step_each(dates, held, beliefs.stack, later, policy.cons[:-1])
+
+    def measure_change(self, old: Array, new: Array) -> float:
+        return measure_change(self.assets, old, new, DEPTH_IN_ROUNDING)
+
+
+class EulerSteps:
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        self.problem, self.household, self.policy = problem, problem.household, policy
+
+    def place_knots(self, period: int, floors: Array) -> Array:
+        return follow_floors(self.policy.assets[period], floors, self.household.debt_spread)
+
+    def find_next_period(self, period: int) -> int | None:
+        """``None`` follows the last period of a life."""
+        if self.household.cycles == 0:
+            return 0
+        return period + 1 if period + 1 < self.household.periods else None
+
+    def look_ahead(self, policy: Policy, period: int, tomorrow: Household) -> Continuation:
+        later = self.find_next_period(period)
+        return (
+            self.problem.get_ending(tomorrow) if later is None else Continuation.of(policy, later)
+        )
+
+    def choose(self, period: int, dates: Dates, ahead: Continuation) -> tuple[Array, ...]:
+        """The four arrays of a `Policy` that has only one period."""
+        move = dates.tomorrow.beliefs[period].stacked
+        return self._choose(slice(period, period + 1), dates, move, ahead.select(None))
+
+    def step_backward(self, ahead: Policy, dates: Dates) -> Policy:
+        last = self.household.periods - 1
+        choices = self.choose(last, dates, self.look_ahead(ahead, last, dates.tomorrow))
+        if last > 0:
+            moves = dates.tomorrow.beliefs.stack.select(slice(last))
+            younger = self._choose(
+                slice(last), dates, moves, Continuation.of(ahead, slice(1, None))
+            )
+            choices = tuple(map(np.concatenate, zip(younger, choices)))
+        assets, cons, exposure, top_mpc = choices
+        # Sharing what has not changed saves most of a path's memory.
+        if np.array_equal(assets, self.policy.assets):
+            assets = self.policy.assets
+        if not self.problem.sets_exposure:
+            exposure = self.policy.exposure
+        return replace(self.policy, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
+
+    def _choose(
+        self, periods: slice, dates: Dates, moves: Move, ahead: Continuation
+    ) -> tuple[Array, ...]:
+        held = Holdings(self.policy.assets[periods], self.policy.exposure[periods])
+        limits = dates.today.beliefs.stack.limit[periods]
+        (assets, exposure), cons = choose_each(self.problem, dates, held, limits, moves, ahead)
+        return assets, cons, exposure, self.problem.step_top_mpcs(dates.today, moves, ahead.top_mpc)
+
+
+def choose_each(
+    problem: Problem,
+    dates: Dates,
+    resting: Holdings,
+    limits: Array,
+    moves: Move,
+    ahead: Continuation,
+) -> tuple[Holdings, Array]:
+    """The knots, and consumption at them, before each of several moves."""
+    today, assets, cons = dates.today, resting.assets.copy(), np.empty(resting.assets.shape)
+    floors = step_floors(today, ahead.assets[..., 0], *problem.restrict(today, moves, limits))
+    for n in (floors != assets[..., 0]).any(axis=1).nonzero()[0].tolist():
+        assets[n] = follow_floors(assets[n], floors[n], today.debt_spread)
+    held = Holdings(assets, resting.exposure.copy() if problem.sets_exposure else resting.exposure)
+    problem.step_each(dates, held, moves, ahead, cons)
+    return held, cons

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy, deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,81 +16,64 @@ from HARK.interpolation import (
     MargValueFuncCRRA,
 )
 
-from hark_pin._agent import Agent
+from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.write.hours import add_hours
 from hark_pin.households.limits import calc_human_wealth
 from hark_pin.households.model import Household, Policy
-from hark_pin.models.portfolio.solutions import add_portfolio
 from hark_pin.models.standard.euler import Continuation
 from hark_pin.models.standard.value import calc_value_functions, value_ending
 
 
-def make_solutions(
-    agent: Agent,
-    household: Household,
-    policy: Policy,
-    ending: Continuation,
-    last: ConsumerSolution | None = None,
-) -> list[ConsumerSolution]:
-    """One solution for each period; ``last`` is the terminal one, if it is not the standard.
+def make_cash_solutions(agent: Agent, policy: Policy, **others: Any) -> list[ConsumerSolution]:
+    """One for each period of a policy whose knots straight lines can join.
 
-    The policy must have so many knots that straight lines can join them.
+    ``others`` are further attributes: lists by period, or functions of a ``cFunc``.
     """
-    if household.chooses_hours and agent.vFuncBool:
-        raise UnsupportedModelError(
-            "With hours, value depends on the transitory shock as well as on cash, and no vFunc is "
-            "made. Set vFuncBool=False; calc_newborn_value() gives a newborn's value."
-        )
-    later = getattr(last, "hNrm", None)
-    human_wealth = calc_human_wealth(
-        household, np.zeros(household.states) + (0.0 if later is None else later)
-    )
-    values = calc_value_functions(household, policy, ending) if agent.vFuncBool else None
     solutions, is_distinct = [], policy.cash[..., 1:] > policy.cash[..., :-1]
     for period, (cash, cons) in enumerate(zip(policy.cash, policy.cons)):
         functions = list(map(_interpolate, cash, cons, is_distinct[period]))
         by_state: dict[str, Any] = {
             "cFunc": functions,
-            "vPfunc": [_make_marginal_value(function, household.crra) for function in functions],
             "mNrmMin": cash[:, 0].copy(),
-            "hNrm": human_wealth[period],
             "MPCmin": policy.top_mpc[period].copy(),
             "MPCmax": np.array([f.y_list[1] / (f.x_list[1] - f.x_list[0]) for f in functions]),
         }
-        if values is not None:
-            by_state["vFunc"] = values[period]
-        if agent.CubicBool:
-            by_state["vPPfunc"] = [MargMargValueFuncCRRA(f, household.crra) for f in functions]
+        for name, given in others.items():
+            by_state[name] = list(map(given, functions)) if callable(given) else given[period]
         if isinstance(agent, MarkovConsumerType):
             solutions.append(ConsumerSolution(**by_state))
             solutions[-1].cFuncX = IndexedInterp(functions)
         else:
             solutions.append(ConsumerSolution(**{name: x[0] for name, x in by_state.items()}))
-        if household.chooses_hours:
-            add_hours(household, solutions[-1], period)
-    is_kept = household.cycles > 0 and not agent.pseudo_terminal
+    return solutions
+
+
+def list_marginal_values(agent: Agent, crra: float) -> dict[str, Any]:
+    """For `make_cash_solutions`, where the value of cash is the marginal utility of consumption."""
+    first = {"vPfunc": partial(_make_marginal_value, crra=crra)}
+    second = {"vPPfunc": lambda function: MargMargValueFuncCRRA(function, crra)}
+    return first | second if agent.CubicBool else first
+
+
+def make_solutions(
+    agent: Agent, household: Household, policy: Policy, ending: Continuation, last: Any
+) -> tuple[list[ConsumerSolution], Any]:
+    """One for each period, and the terminal one, which is ``last`` if that is given."""
+    later = getattr(last, "hNrm", None)
+    later = np.zeros(household.states) + (0.0 if later is None else later)
+    others = list_marginal_values(agent, household.crra)
+    others["hNrm"] = calc_human_wealth(household, later)
+    if agent.vFuncBool:
+        others["vFunc"] = calc_value_functions(household, policy, ending)
     terminal = agent.solution_terminal if last is None else last
-    if is_kept:
+    if household.cycles > 0 and not agent.pseudo_terminal:
         terminal = deepcopy(terminal)
-    if household.cycles > 0 and last is None:
-        terminal = _complete_ending(agent, household, ending, terminal)
-    if household.has_risky_asset:
-        solutions = add_portfolio(agent, household, policy, solutions, terminal)
-    return solutions + [terminal] * is_kept
-
-
-def _complete_ending(
-    agent: Agent, household: Household, ending: Continuation, terminal: Any
-) -> Any:
-    """What HARK's terminal solution lacks, or gives only roughly."""
-    if household.chooses_hours:
-        add_hours(household, terminal := copy(terminal), None)
-    if agent.vFuncBool and household.bequest.factor:  # HARK's is far off where nothing is left.
+    if household.cycles and last is None and agent.vFuncBool and household.bequest.factor:
         name = "vFuncAdj" if hasattr(terminal, "vFuncAdj") else "vFunc"
+        # HARK's is far off where nothing is left.
         setattr(terminal := copy(terminal), name, value_ending(household, ending))
-    return terminal
+    return make_cash_solutions(agent, policy, **others), terminal
 
 
 def _interpolate(cash: Array, cons: Array, is_distinct: Array) -> LinearInterp:
@@ -104,3 +88,44 @@ def _make_marginal_value(function: LinearInterp, crra: float) -> MargValueFuncCR
     marginal = MargValueFuncCRRA(None, crra)
     marginal.cFunc = LinearInterp(function.x_list.copy(), function.y_list.copy())
     return marginal
+
+
+def get_functions(solution: ConsumerSolution) -> list[Any]:
+    """A period's consumption function in each discrete state."""
+    function = getattr(solution, "cFuncAdj", None) or getattr(solution, "cFunc", None)
+    if function is None:
+        raise UnsupportedModelError(
+            f"A {type(solution).__name__} has no cFunc of normalised cash on hand to follow."
+        )
+    return list(function) if isinstance(function, list) else [function]
+
+
+def get_floors(solution: ConsumerSolution, states: int) -> Array:
+    floor = getattr(solution, "mNrmMin", None)
+    return np.zeros(states) + (0.0 if floor is None else np.asarray(floor, dtype=float))
+
+
+def read_continuation(solution: ConsumerSolution, household: Household) -> Continuation:
+    """A solution to start a finite horizon from, sampled finely."""
+    reach = household.income_scale * np.append(0.0, np.geomspace(1e-4, 1e9, 6000))
+    cash = get_floors(solution, household.states)[:, None] + reach
+    cons = np.array([function(x) for function, x in zip(get_functions(solution), cash)])
+    return Continuation(cash - cons, cons, measure_top_slopes(solution, household))
+
+
+def measure_top_slopes(
+    solution: ConsumerSolution, household: Household, solved_up_to: float = np.inf
+) -> Array:
+    """Each function's slope far out; or at the top of its solver's grid, if it explodes beyond."""
+    cash = household.income_scale * np.geomspace(10.0, 1e9, 25)
+    slopes = []
+    for function in get_functions(solution):
+        with np.errstate(all="ignore"):
+            chords = np.diff(function(cash)) / np.diff(cash)
+        sane = np.logical_and.accumulate((chords >= -1e-12) & (chords <= 1.0 + 1e-12))
+        if sane.all() or np.isinf(solved_up_to):
+            slopes.append(chords[sane][-1] if sane.any() else 0.0)
+        else:
+            ends = solved_up_to * np.array([0.9, 1.0])
+            slopes.append((np.diff(function(ends)) / np.diff(ends)).item())
+    return np.clip(slopes, 0.0, 1.0)

@@ -11,7 +11,7 @@ import matplotlib
 from hark_pin import calibrations
 from hark_pin.calibrations import tables
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 TABLES_OF = {
     path: names
     for path in sorted(ROOT.glob("examples/*/*.py"))

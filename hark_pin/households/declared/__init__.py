@@ -1,0 +1,1 @@
+"""The engine for a household that is given as two functions: `backward` and `step`."""

@@ -1,0 +1,161 @@
+"""The steady state of a declared model: its accuracy, and the derivative of its steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from scipy import sparse
+
+from hark_pin._caching import cached_property
+from hark_pin._types import Array
+from hark_pin.households.dates import Group
+from hark_pin.households.declared.calls import MoveCall, Stage
+from hark_pin.households.declared.declaration import Choices
+from hark_pin.households.declared.derivative import NUDGE, Slopes, is_local
+from hark_pin.households.declared.steps import DeclaredPlan, DeclaredSteps
+from hark_pin.households.demography import Demography
+from hark_pin.households.limits import require_feasible
+from hark_pin.households.model import Policy
+from hark_pin.households.movement import Inspection, Law
+from hark_pin.households.solver import Guess
+from hark_pin.households.tables.choices import ChoiceMovement
+from hark_pin.households.tables.steps import SHORTFALL
+from hark_pin.numerics.cubics import evaluate_cubics, fit_cubics
+from hark_pin.numerics.operator import Operator
+from hark_pin.numerics.product_grids import Branches
+
+
+class DeclaredMovement(ChoiceMovement):
+    """That of the plan of a `DeclaredProblem`."""
+
+    def __init__(self, demography: Demography, problem: Any, plan: DeclaredPlan) -> None:
+        super().__init__(
+            demography, problem.make_steps(problem.household, plan.choices), plan.space
+        )
+        self.problem, self.plan = problem, plan
+
+    def get_guess(self) -> Guess:
+        shape = self.household.states, -1, *self.space.shape
+        return Guess(self.space.knots[0], self.plan.expected[0].reshape(shape))
+
+    def get_outline(self) -> Policy:
+        """The first expectation, as an amount. That of marginal utility is like consumption."""
+        knots, count = self.plan.space.knots, len(self.problem.model.expected)
+        amounts = np.abs(self.plan.expected[:, ::count, : knots.shape[2]])
+        assets = np.concatenate([knots[..., :1], knots], axis=-1)
+        cons = np.concatenate([0.0 * amounts[..., :1], amounts], axis=-1)
+        return Policy(assets, cons, np.zeros(cons.shape), self.problem.top_mpc)
+
+    def may_be_negative(self) -> bool:
+        return bool(self.space.others) or self.space.knots.min() < 0.0
+
+    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
+        found, level = super().inspect(law, top_is_given), self.demography.calc_level(1.0)
+        lacking = level * sum(
+            np.vdot(law.movers[left], self.expect_variable(left, SHORTFALL))
+            for left in range(self.household.moving_periods)
+        )
+        if not self.household.immortal:
+            born, birth = self.get_branches(None), self.household.birth
+            lack = born.average(born.outcomes[SHORTFALL], born.weigh_atoms(1.0), birth.move.mix)
+            lacking += self.demography.calc_newborn_mass(1.0).real * lack[0] @ birth.asset_prob
+        require_feasible(
+            lacking, level * law.mass.sum() * self.household.income_scale, found.wealth
+        )
+        knots, mass = self.fold(level * law.mass)
+        at_top = float((mass * np.abs(knots))[..., -2:].sum())
+        missed = level * self._sum_euler_errors(law.mass)
+        return Inspection(found.wealth, max(at_top, found.at_top), top_is_given * at_top, missed)
+
+    def _sum_euler_errors(self, mass: Array) -> float:
+        """Relative errors in the first expectation, as an amount, midway between knots."""
+        household, plan, total = self.household, self.plan, 0.0
+        count, stride = len(self.problem.model.expected), household.periods // 10 + 1
+        for period in range(0, household.periods - (household.cycles > 0), stride):
+            knots, later = plan.space.knots[period], plan.choices[household.get_next_period(period)]
+            middles = plan.space.with_knots((knots[:, 1:] + knots[:, :-1]) / 2.0)
+            exact = self.problem.make_stage(period, middles, household, household).expect(later)[0][
+                ::count
+            ]
+            lines = plan.expected[period, ::count].reshape(len(knots), -1, knots.shape[1])
+            grid = np.broadcast_to(knots[:, None], lines.shape)
+            fitted = evaluate_cubics(
+                fit_cubics(grid, grid, lines)[..., :-1, :], np.diff(grid) / 2.0
+            )
+            held = mass[period].reshape(lines.shape)
+            with np.errstate(all="ignore"):
+                errors = np.nan_to_num(exact.reshape(fitted.shape) / fitted - 1.0, posinf=0.0)
+            total += stride * np.abs(errors * (held[..., 1:] + held[..., :-1]) / 2.0).sum()
+        return total
+
+    @cached_property
+    def linear(self) -> _Derivative | None:
+        """Unless choices depend on more than what is expected where they lead."""
+        linear = _Derivative(self)
+        return linear if self.household.moving_periods == 0 or linear.holds() else None
+
+
+class _Derivative:
+    """The `LinearSteps` of a declared model."""
+
+    def __init__(self, movement: DeclaredMovement) -> None:
+        self.movement, self.plan, self.household = (
+            movement,
+            movement.plan,
+            movement.problem.household,
+        )
+        self._slopes: dict[int | None, Slopes] = {}
+
+    def _make_stage(self, period: int) -> Stage:
+        at_rest = self.household, self.household
+        return self.movement.problem.make_stage(period, self.plan.space[period], *at_rest)
+
+    def _get_slopes(self, left: int | None) -> Slopes:
+        if left not in self._slopes:
+            resting, entered = (
+                self.movement.get_branches(left),
+                self.household.get_next_period(left),
+            )
+            steps, stage = cast(DeclaredSteps, self.movement.steps), self._make_stage(entered)
+            call = MoveCall(self.household, left, resting.routes, resting.points)
+
+            def run(later: Choices) -> Branches:
+                return steps.complete(left, call(steps.loop, later))
+
+            # Ages are taken in turn, so only the last is worth its memory.
+            self._slopes = {x: y for x, y in self._slopes.items() if x is None or left is None}
+            self._slopes[left] = Slopes(
+                resting, run, stage.choose, self.plan.expected[entered], stage.space
+            )
+        return self._slopes[left]
+
+    def get_expected(self, plan: DeclaredPlan) -> Array:
+        return plan.expected
+
+    def pull_back(self, period: int) -> Operator:
+        return self._get_slopes(period).pull_back(
+            self._make_stage(period), self.plan.expected[period]
+        )
+
+    def respond(self, group: Group, outputs: Sequence[str]) -> tuple[Array, sparse.csr_array]:
+        slopes = self._get_slopes(group.period)
+        factor = slopes.resting.weigh_atoms(1.0, self.movement.demography.trend)
+        leaving = slopes.resting.routes.weigh(group.chances) @ group.leaving[0]
+        return slopes.respond(factor, leaving, list(map(self.movement.get_variable, outputs)))
+
+    def holds(self) -> bool:
+        """Try it on a change that differs from point to point, and from state to state."""
+        left, shape = (
+            self.household.moving_periods // 2,
+            (self.household.states, *self.plan.space.shape),
+        )
+        stage, entered = self._make_stage(left), self.household.get_next_period(left)
+        places = sum(x / size for x, size in zip(np.indices(shape), shape))
+        pattern = np.cos(3.0 * places).reshape(shape[0], -1).repeat(len(stage.expectation.names), 0)
+        change = NUDGE * pattern * (later := self.plan.expected[entered])
+        moved = stage.expect(self._make_stage(entered).choose(later + change))[0]
+        resting = stage.steps.expect(self.movement.get_branches(left), stage.expectation)
+        near_poor = 1.0 / (1.0 + np.abs(stage.space.points["aNrm"]) / self.household.income_scale)
+        return is_local(self.pull_back(left).pull(change), moved - resting, resting, near_poor)

@@ -1,0 +1,73 @@
+"""The standard budget as a model: its problem, its fused kernels and its solutions for HARK."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hark_pin._hark import Agent
+from hark_pin._types import Array
+from hark_pin.dynamics.fake_news import calc_news
+from hark_pin.dynamics.shocks import Perturbation
+from hark_pin.dynamics.steps import Timeline
+from hark_pin.households.model import Household, Model, Policy
+from hark_pin.models.standard.announcement import Announcement
+from hark_pin.models.standard.fake_news import EulerNews
+from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.solutions import make_solutions, read_continuation
+
+
+@dataclass(frozen=True)
+class BudgetModel(Model):
+    problem_type: type[Problem] = Problem
+
+    def make_problem(self, household: Household, last: tuple[Any, ...] | None = None) -> Problem:
+        return self.problem_type(household, last)
+
+    def calc_news(
+        self,
+        timeline: Timeline,
+        shocks: Sequence[Perturbation],
+        horizon: int,
+        further: Sequence[str],
+    ) -> Array | None:
+        if self.problem_type.sets_exposure:
+            return None
+        news = EulerNews(timeline, shocks, horizon).add_up()
+        if splurge := timeline.household.splurge:
+            news[:, :1] += splurge * calc_news(timeline, shocks, ["Y"], horizon)
+        return np.hstack([news, calc_news(timeline, shocks, further, horizon)]) if further else news
+
+    def announce(self, timeline: Any, payment: Any, dated: Any, plans: Any, points: int) -> Any:
+        return Announcement(timeline, payment, dated, plans, points)
+
+    def read_ending(self, solution: Any, household: Household) -> tuple[Any, ...]:
+        return tuple(read_continuation(solution, household))
+
+    def write(
+        self, agent: Agent, dated: Household, problem: Any, plan: Any, last: Any
+    ) -> list[Any]:
+        lines, solved = problem.sample(plan), dated.before_terminal
+        if dated.lives_terminal:  # HARK keeps that period as the terminal solution.
+            lines = lines.select(slice(solved.periods))
+        solutions, terminal = make_solutions(agent, solved, lines, problem.get_ending(dated), last)
+        return self.complete(agent, solved, lines, solutions, terminal) + [terminal] * (
+            dated.cycles > 0
+        )
+
+    def complete(
+        self,
+        agent: Agent,
+        household: Household,
+        policy: Policy,
+        solutions: list[Any],
+        terminal: Any,
+    ) -> list[Any]:
+        """Add any further choices to the solutions of consumption."""
+        return solutions
+
+
+STANDARD = BudgetModel()
