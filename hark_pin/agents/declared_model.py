@@ -175,7 +175,7 @@ class Rule:
         assets = balances.ravel() * records[:, GROWTH] / records[:, RFREE]
         points = {name: x[:, None] for name, x in (named | {"aNrm": assets}).items()}
         step = StepCall(model, to, records[:, None], points)
-        found = step(compile_step(model.step, self.names), self.choices)
+        found = step(compile_step(model, self.names), self.choices)
         return {name: x.reshape(balances.shape) for name, x in found.items()}
 
     def make_functions(self, agent: Agent, output: str) -> Any:

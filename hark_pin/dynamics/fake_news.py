@@ -131,57 +131,58 @@ class _Assembly:
         def follow(side: Household, chosen: Array) -> list[Array]:
             steady = self.timeline.steady
             firsts = [(plans(side)[x], steady if x else side) for x in chosen]
-            return [self._follow(firsts, moves_grids)]
+            return self._follow(firsts, moves_grids)
 
         def evaluate(chosen: Array) -> Array:
             batches = np.array_split(chosen, math.ceil(chosen.size / _LEADS_AT_ONCE))
-            parts = (shock.differentiate(partial(follow, chosen=x))[0] for x in batches)
-            return np.concatenate(list(parts), axis=-1)
+            changes = (shock.differentiate(partial(follow, chosen=x)) for x in batches)
+            parts = [np.hstack([first, self.outlook.apply(mass)]) for first, mass in changes]
+            return np.concatenate(parts, axis=-1)[:, : self.horizon]
 
         if (count := min(leads, len(plans(shock.high)))) <= _DIRECT_LEADS:
             return evaluate(np.arange(count))
         later = fill_sequence(lambda x: evaluate(x + 1), count - 1, self.tolerance)
         return np.concatenate([evaluate(np.arange(1)), later], axis=-1)
 
-    def _follow(self, firsts: list[tuple[Any, Household]], moves_grids: bool) -> Array:
-        """The outputs after each of some plans and parameters at date 0, less a common part.
+    def _follow(self, firsts: list[tuple[Any, Household]], moves_grids: bool) -> list[Array]:
+        """The outputs ``y`` and then the mass ``D``, under each plan and parameters at date 0.
 
         If plans move the grids, households are back on the usual ones after a second date.
         """
         timeline, masses = self.timeline, []
         settling = [(None, timeline.steady)] if moves_grids else []
-        levels = np.zeros((len(self.outputs), self.horizon + len(settling), len(firsts)))
+        levels = np.zeros((len(self.outputs), 1 + len(settling), len(firsts)))
         for column, first in enumerate(firsts):
             after = timeline.resting
             for date, (plan, dated) in enumerate([first, *settling]):
                 after, totals = timeline.step_forward(plan, dated, after, self.outputs)
                 levels[:, date, column] = [totals[name] for name in self.outputs]
             masses.append(after.mass)
-        levels[:, 1 + len(settling) :] = self.outlook.apply(np.array(masses))
-        return levels[:, : self.horizon]
+        return [levels, np.array(masses)]
 
     def add_later_leads(self) -> None:
         """By the derivative: ``dz[s]`` gives ``dy[s]`` and ``dD[s]``, for all shocks at once."""
         if (steps := self._steps) is None:
             return
-        changes, matrices = self._changes, self._matrices
-        timeline, leads = self.timeline, self.horizon - _DIRECT_LEADS
+        timeline = self.timeline
         groups = timeline.movement.list_groups(timeline.household, timeline.resting)[1]
-        stages = self.outlook.stages
-        for (ages, outlook), expected in zip(stages, self._iterate_changes(steps, changes, leads)):
+        # Each shock is followed at the same size, so that one tolerance serves all.
+        sizes = [np.abs(matrix[..., 1]).max() or 1.0 for matrix in self._matrices]
+        units = [change / size for change, size in zip(self._changes, sizes)]
+        by_stage = self._iterate_changes(steps, units, self.horizon - _DIRECT_LEADS)
+        for (ages, outlook), expected in zip(self.outlook.stages, by_stage):
             parts = [steps.respond(x, self.outputs) for x in select_arrivals(groups, ages)]
             if not parts:
                 continue
             on_outputs, on_mass = (reduce(add, part) for part in zip(*parts))
-            for news, by_lead in zip(matrices, expected):
-                respond = partial(self._respond, on_outputs, on_mass, outlook, by_lead)
-                found = (
-                    fill_sequence(respond, len(by_lead), self.tolerance / 3.0)
-                    if self.tolerance
-                    else respond(np.arange(len(by_lead)))
-                )
-                columns = slice(_DIRECT_LEADS, _DIRECT_LEADS + len(by_lead))
-                news[:, : found.shape[1], columns] += found[:, : self.horizon]
+            respond = partial(self._respond, on_outputs, on_mass, outlook, expected)
+            leads = len(expected[0])
+            if self.tolerance:
+                found = fill_sequence(respond, leads, self.tolerance / 3.0)
+            else:
+                found = respond(np.arange(leads))
+            for news, size, columns in zip(self._matrices, sizes, found[:, :, : self.horizon]):
+                news[:, : columns.shape[1], _DIRECT_LEADS:][..., :leads] += size * columns
 
     def _iterate_changes(
         self, steps: LinearSteps, changes: list[Array], leads: int
@@ -189,8 +190,8 @@ class _Assembly:
         """For each stage of ages, ``dz[lead] = F' dz[lead - 1]``; the last is of the next age."""
         household = self.timeline.household
         if household.cycles == 0:
-            derivative = steps.pull_back(0)
-            yield from repeat([derivative.pull_repeatedly(change[0], leads) for change in changes])
+            firsts = np.array(changes)[:, 0]
+            yield from repeat(list(steps.pull_back(0).pull_repeatedly(firsts, leads)))
         later: list[Array] = []
         for period in reversed(range(household.periods)):
             derivative = steps.pull_back(period) if later else None  # type: ignore[assignment]
@@ -202,13 +203,14 @@ class _Assembly:
 
     @staticmethod
     def _respond(
-        on_outputs: Array, on_mass: Any, outlook: Expectations, changes: Array, leads: Array
+        on_outputs: Array, on_mass: Any, outlook: Expectations, changes: list[Array], leads: Array
     ) -> Array:
-        expected = changes[leads].reshape(leads.size, -1).T
+        """As ``[shock, output, t, lead]``."""
+        expected = np.concatenate([x[leads].reshape(leads.size, -1) for x in changes]).T
+        today, later = on_outputs @ expected, outlook.apply(on_mass @ expected)
         tick()
-        return np.concatenate(
-            [(on_outputs @ expected)[:, None], outlook.apply(on_mass @ expected)], axis=1
-        )
+        found = np.hstack([today[:, None], later])
+        return np.moveaxis(found.reshape(*found.shape[:2], len(changes), leads.size), 2, 0)
 
 
 def check_smoothness(timeline: Timeline, shock: Perturbation, least: float) -> None:

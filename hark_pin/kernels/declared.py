@@ -12,11 +12,13 @@ from hark_pin.kernels.cubics import WIDEST_KNOT_RATIO
 from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.powers import raise_to_minus
 
+Point = tuple[float, float]
 # The first fields of a step's parameters.
 RFREE, SPREAD, GROWTH = range(3)
 # `compile_step` makes a copy of the loop in which these are one model's.
 step: Any = None
 make_plan: Any = None
+STATES = OUTPUTS = 0  # As constants, they unroll the short loops.
 
 
 def take_steps(
@@ -36,22 +38,27 @@ def take_steps(
                 p_row[k] = records[route, atom, k]
             safe, spread, growth = p_row[RFREE], p_row[SPREAD], p_row[GROWTH]
             for i in range(points.shape[2]):
-                for k in range(len(points)):
+                for k in range(STATES):
                     state_row[k] = points[k, route, i]
-                assets = state_row[len(points) - 1]
+                assets = state_row[STATES - 1]
                 p_row[RFREE] = safe + spread if assets < 0.0 else safe
-                state_row[len(points)] = balance = p_row[RFREE] * assets / growth + cash
-                for k in range(found_row.size):
+                state_row[STATES] = balance = p_row[RFREE] * assets / growth + cash
+                for k in range(OUTPUTS):
                     found_row[k] = np.nan
                 step(plan, state[0], p[0], p[0], found[0])
-                for k in range(found_row.size):
+                for k in range(OUTPUTS):
                     out[k, route, atom, i] = found_row[k]
-                out[found_row.size, route, atom, i] = balance
+                out[OUTPUTS, route, atom, i] = balance
 
 
 @helper
 def _place(xs: Array, tilt: float, by: Array | None, k: Any) -> float:
     return xs[np.uintp(k)] if by is None else xs[np.uintp(k)] + tilt * by[np.uintp(k)]
+
+
+@helper
+def _get_point(xs: Array, ys: Array, tilt: float, by: Array | None, k: Any) -> Point:
+    return _place(xs, tilt, by, k), ys[np.uintp(k)]
 
 
 @lean_kernel
@@ -84,37 +91,48 @@ def interpolate(
     last = xs.size - 1
     if not x > _place(xs, tilt, by, 0):
         return ys[0] if x == x else x
-    low, width = 0, last
-    while width > 1:
-        half = width >> 1
-        low += half * (_place(xs, tilt, by, low + half) <= x)
-        width -= half
-    x0, x1 = _place(xs, tilt, by, low), _place(xs, tilt, by, low + 1)
-    y0, y1 = ys[np.uintp(low)], ys[np.uintp(low + 1)]
-    slope = (y1 - y0) / (x1 - x0)
-    line = y0 + (x - x0) * slope
-    if x >= x1:
-        return line
+    low, high = 0, last
+    while high - low > 1:  # Neighbours take the same turns, which the processor foresees.
+        middle = (low + high) >> 1
+        if _place(xs, tilt, by, middle) <= x:
+            low = middle
+        else:
+            high = middle
+    first, second = _get_point(xs, ys, tilt, by, low), _get_point(xs, ys, tilt, by, high)
+    if x >= second[0]:
+        return _join(x, first, second)
     # Two more points: one on each side, or else two on the side that has no kink.
-    for near, far in ((low - 1, low + 2), (low + 2, low + 3), (low - 1, low - 2)):
-        if min(near, far) < 0 or max(near, far) > last:
+    for lowest in (low - 1, low, low - 2):
+        if lowest < 0 or lowest + 3 > last:
             continue
-        x2, x3 = _place(xs, tilt, by, near), _place(xs, tilt, by, far)
-        y2, y3, inner = ys[np.uintp(near)], ys[np.uintp(far)], far - 1 if far > low else far + 1
-        beside = (x0 - x2, y0 - y2) if near < low else (x2 - x1, y2 - y1)
-        beyond = x3 - _place(xs, tilt, by, inner), y3 - ys[np.uintp(inner)]
-        neighbour = x1 - x0 if inner == low + 1 else beside[0]
-        if _is_smooth(x1 - x0, beside) and _is_smooth(neighbour, beyond):
-            bend = ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0)
-            other = ((y3 - y1) / (x3 - x1) - slope) / (x3 - x0)
-            value = line + (x - x0) * (x - x1) * (bend + (x - x2) * (other - bend) / (x3 - x2))
-            return min(max(value, min(y0, y1)), max(y0, y1))
-    return line
+        a, b = _get_point(xs, ys, tilt, by, lowest), _get_point(xs, ys, tilt, by, lowest + 1)
+        c, d = _get_point(xs, ys, tilt, by, lowest + 2), _get_point(xs, ys, tilt, by, lowest + 3)
+        if _is_smooth(a, b, c, lowest == low) & _is_smooth(d, c, b, lowest + 2 == low):
+            least, most = min(first[1], second[1]), max(first[1], second[1])
+            return min(max(_evaluate_cubic(x, a, b, c, d), least), most)
+    return _join(x, first, second)
 
 
 @helper
-def _is_smooth(width: float, cell: tuple[float, float]) -> bool:
-    run, rise = abs(cell[0]), abs(cell[1])
+def _join(x: float, a: Point, b: Point) -> float:
+    return a[1] + (x - a[0]) * (b[1] - a[1]) / (b[0] - a[0])
+
+
+@helper
+def _evaluate_cubic(x: float, a: Point, b: Point, c: Point, d: Point) -> float:
+    """By Newton's divided differences."""
+    ab, bc = (b[1] - a[1]) / (b[0] - a[0]), (c[1] - b[1]) / (c[0] - b[0])
+    cd = (d[1] - c[1]) / (d[0] - c[0])
+    abc, bcd = (bc - ab) * (1.0 / (c[0] - a[0])), (cd - bc) * (1.0 / (d[0] - b[0]))
+    abcd = (bcd - abc) * (1.0 / (d[0] - a[0]))
+    return b[1] + (x - b[0]) * (bc + (x - c[0]) * (abc + (x - a[0]) * abcd))
+
+
+@helper
+def _is_smooth(outer: Point, near: Point, far: Point, is_own: bool) -> bool:
+    """Whether an outer cell is about as wide as the middle one, and the one that is added rises."""
+    run, width = abs(near[0] - outer[0]), abs(far[0] - near[0])
+    rise = abs(far[1] - near[1]) if is_own else abs(near[1] - outer[1])
     return (run < WIDEST_KNOT_RATIO * width) & (width < WIDEST_KNOT_RATIO * run) & (rise > 1e-200)
 
 

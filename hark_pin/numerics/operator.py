@@ -40,10 +40,11 @@ class Operator:
     row_scale: Array
 
     def pull_repeatedly(self, values: Array, count: int) -> Array:
-        """The values after no pull, one pull, and so on, as ``[pulls, state, knot]``."""
-        out = np.zeros((count, *values.shape))
-        out[:1] = values
-        self.pull_along(out)
+        """Values ``[..., state, knot]`` after 0, 1, ... pulls, as ``[..., pulls, state, knot]``."""
+        out = np.zeros((*values.shape[:-2], count, *values.shape[-2:]))
+        out[..., :1, :, :] = values[..., None, :, :]
+        for sequence in [out] if out.ndim == 3 else out:
+            self.pull_along(sequence)
         return out
 
     def pull_along(self, values: Array) -> None:

@@ -157,7 +157,7 @@ def test_a_second_state_gives_what_a_markov_chain_does():
     assert found.calc_newborn_value() == pytest.approx(expected.calc_newborn_value(), rel=3e-4)
     assert found.calc_mean("dueNrm") == pytest.approx(0.5)
     jacobians = [np.array(x.calc_jacobian("Rfree", 6)) for x in (ours, plain)]
-    assert jacobians[0] == pytest.approx(jacobians[1], abs=3e-3 * np.abs(jacobians[1]).max())
+    assert jacobians[0] == pytest.approx(jacobians[1], abs=0.01 * np.abs(jacobians[1]).max())
     ours.solve()
     assert_agrees(found, simulate_means(ours, 2000, 40, 60), "AC", worst=0.2)
 

@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 from hark_pin.errors import InvalidInputError
+from hark_pin.households.declared.declaration import Declaration
 from hark_pin.kernels import declared
 from hark_pin.kernels.jit import lean_kernel
 
@@ -22,17 +23,18 @@ _LIBRARIES = ("hark_pin.kernels", "math", "numba", "numpy", "scipy")
 _loops: dict[str, Callable[..., None]] = {}
 
 
-def compile_step(step: Callable[..., Any], plan_names: tuple[str, ...]) -> Callable[..., None]:
+def compile_step(model: Declaration, plan_names: tuple[str, ...]) -> Callable[..., None]:
     """`take_steps` for one model. A change in any function or number that it uses makes another."""
     if bad := [x for x in plan_names if not str(x).isidentifier() or iskeyword(x) or x[0] == "_"]:
         raise InvalidInputError(f"backward returns {bad[0]!r}, which cannot name an attribute.")
-    described = repr((plan_names, _describe(step, set())))
+    sizes = {"STATES": len(model.states) + 1, "OUTPUTS": len(model.results) - 1}
+    described = repr((plan_names, sizes, _describe(model.step, set())))
     key = hashlib.blake2b(described.encode(), digest_size=8).hexdigest()
     if key not in _loops:
         fields = ", ".join(f"plans[{n}, state]" for n in range(len(plan_names)))
         scope = {"Plan": namedtuple("Plan", plan_names)}  # type: ignore[misc]
         make_plan = eval(f"lambda plans, state: Plan({fields})", scope)
-        own = {"step": _jit(step, key), "make_plan": _jit(make_plan, key)}
+        own = sizes | {"step": _jit(model.step, key), "make_plan": _jit(make_plan, key)}
         loop = FunctionType(declared.take_steps.__code__, vars(declared) | own, f"take_steps_{key}")
         _loops[key] = lean_kernel(loop)
     return _loops[key]
@@ -104,4 +106,4 @@ def _jit(value: Any, key: str, depth: int = 8) -> Any:
     copied = FunctionType(code, scope, function.__name__, function.__defaults__, cells)
     copied.__qualname__ = f"{function.__name__}_{key}"
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**options)(copied)
+    return numba.njit(**options, forceinline=True)(copied)

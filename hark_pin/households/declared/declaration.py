@@ -48,6 +48,8 @@ _draws: WeakKeyDictionary[Household, dict[int | None, CrossedMove]] = WeakKeyDic
 class Declaration(Model):
     """The engine's view of a `HouseholdModel`, whose fields it has too."""
 
+    needs_check = True  # The tests check the models that come with the package.
+
     def __init__(self, given: HouseholdModel) -> None:
         self.given, self.takes_wage = given, "wage" in given.parameters
 

@@ -94,7 +94,9 @@ class DeclaredMovement(ChoiceMovement):
     def linear(self) -> _Derivative | None:
         """Unless choices depend on more than what is expected where they lead."""
         linear = _Derivative(self)
-        return linear if self.household.moving_periods == 0 or linear.holds() else None
+        if not self.problem.is_local:  # What holds on one grid holds on all.
+            self.problem.is_local = self.household.moving_periods == 0 or linear.holds()
+        return linear if self.problem.is_local else None
 
 
 class _Derivative:

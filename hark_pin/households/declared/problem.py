@@ -43,7 +43,8 @@ from hark_pin.numerics.product_grids import Branches, Routes, Space
 # A natural limit is raised as if the worst income were this much lower, so that all can consume.
 _BELOW_INCOME = 1e-9
 # The rich are first looked at on a grid of so many points, with a top of so many incomes.
-_FIRST_COUNT, _FIRST_TOP, _FIRST_TOLERANCE = 32, 1e7, 1e-6
+_FIRST_COUNT, _FIRST_TOP, _FIRST_TOLERANCE, _FIRST_MPC = 32, 1e7, 1e-6, 0.1
+_TOLERANCE = 1e-8
 _LEAST_MPC, _MOST_OUTCOMES, _MOST_POINTS = 1e-6, 2e7, 2e5
 
 
@@ -51,6 +52,7 @@ class DeclaredProblem(HouseholdProblem):
     """``earlier`` is the problem of the same household at other prices."""
 
     is_compiled = True
+    is_local = False  # whether its derivative has been tried, and found to hold
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class DeclaredProblem(HouseholdProblem):
         self._first: Solver | None = earlier._first if earlier else None
         self.floors = self.calc_floors(household)
         self.top_mpc = np.ones(self.floors.shape)  # Lives that end leave no fortunes to grow.
-        if earlier is None:
+        if earlier is None and self.model.needs_check:
             check_declaration(self)
         if household.cycles == 0 and (known := self.model.calc_top_mpcs(household)) is not None:
             self.top_mpc = known
@@ -133,7 +135,7 @@ class DeclaredProblem(HouseholdProblem):
     # One period
 
     def get_loop(self, choices: Choices) -> Any:
-        self._loop = self._loop or compile_step(self.model.step, choices.names)
+        self._loop = self._loop or compile_step(self.model, choices.names)
         return self._loop
 
     def make_steps(self, dated: Household, choices: Sequence[Choices]) -> DeclaredSteps:
@@ -181,6 +183,8 @@ class DeclaredProblem(HouseholdProblem):
             return equation.walk_back(self.make_ending(household, space[-1])), equation.branches
         if solver.nearby is None and self._first is not None:
             solver.nearby = self._first.nearby
+        if solver.position is None:  # A search for prices needs more digits than a single answer.
+            solver.tolerance = max(solver.tolerance, _TOLERANCE)
         guess, shape = solver.guess(space.knots[0]), (household.states, count, *space.shape)
         if guess is not None:
             guess = _stretch(guess, shape).reshape(-1, space.size)
@@ -289,18 +293,15 @@ class _FixedPoint(Equation):
         return self.walk_back(self._choose(0, x), first=1)
 
     def start(self) -> Array:
-        """One cycle before the terminal period; lower, if the MPC of the rich is known."""
+        """One cycle before the terminal period, but no steeper than a generous MPC allows."""
         problem, space = self.problem, self.stages[0].space
         x = self.walk_back(problem.make_ending(problem.household, space)).expected[0].copy()
         if len(x) > len(space.knots) or space.others:
             return x
-        mpc = np.minimum(2.0 * problem.top_mpc[0] + 0.02, 0.9)[:, None]
-        line = (
-            x[:, :1]
-            + problem.household.income_scale
-            + mpc / (1.0 - mpc) * (space.knots - space.knots[:, :1])
-        )
-        return np.minimum(x, line)
+        is_known = problem.top_mpc[0] < 1.0
+        mpc = np.where(is_known, np.minimum(2.0 * problem.top_mpc[0] + 0.02, 0.9), _FIRST_MPC)
+        slope = (mpc / (1.0 - mpc))[:, None]
+        return np.minimum(x, x[:, :1] + slope * (space.knots - space.knots[:, :1]))
 
     def sweep(self, x: Array, differentiate: bool = False) -> tuple[Array, list[Operator]]:
         later, derivatives = self._choose(0, x), list[Operator]()

@@ -6,6 +6,7 @@ the transitory shock. So earnings are ``reward * c**-power``, with ``power = CRR
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -68,14 +69,14 @@ def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
         out.cNrm = interpolate(unearned, plan.mNrm, plan.cons, -reward, plan.effort)
     else:
         out.cNrm = _spend_everything(unearned - plan.aNrm[0], reward, power)
-    marginal = out.cNrm**-p.CRRA
-    earnings = reward * marginal**p.Frisch if reward > 0.0 else 0.0
+    log_cons = math.log(out.cNrm)  # One log serves two powers.
+    earnings = reward * math.exp(-power * log_cons) if reward > 0.0 else 0.0
     out.aNrm = max(unearned + earnings - out.cNrm, plan.aNrm[0]) if saves else plan.aNrm[0]
     out.cNrm = unearned + earnings - out.aNrm
     out.yNrm = earnings + p.Transfer * shock.TranShk
     out.Lbr = earnings / pay if pay > 0.0 else 0.0
     out.LbrEff = out.Lbr * shock.TranShk
-    out.vP = p.Rfree * marginal
+    out.vP = p.Rfree * math.exp(-p.CRRA * log_cons)
 
 
 def _spend_everything(spare: float, reward: float, power: float) -> float:
@@ -107,6 +108,13 @@ def _calc_utility(out: Any, p: Any) -> Array:
     return consumed - p.LbrDisutil * out.Lbr**power / power
 
 
+def _require_small_powers(values: Array) -> None:
+    """Earnings are a product of two powers, each of which must stay well inside `_LARGEST`."""
+    logs = values["Frisch"] * np.log(values["wage"] * values["TranShk"] / values["LbrDisutil"])
+    if (np.abs(logs[values["Frisch"] > _HUGE_FRISCH]) > 0.9 * math.log(_LARGEST)).any():
+        raise ConvergenceError("Hours overflow.")
+
+
 class HoursProblem(DeclaredProblem):
     """It refuses what has no answer, by the parameters that users know."""
 
@@ -119,6 +127,7 @@ class HoursProblem(DeclaredProblem):
                 "transitory shock above 0."
             )
         with self._blaming_frisch(household):
+            _require_small_powers(cast(Array, stack.values)[stack.mark_workers()])
             super().__init__(household, *others)
         move = birth.move
         cash = move.gross[:, None] * birth.assets[0] / move.growth + move.income
@@ -153,6 +162,8 @@ class HoursProblem(DeclaredProblem):
 
 
 class HoursModel(DeclaredModel):
+    needs_check = False
+
     def make_problem(
         self, household: Household, last: tuple[Any, ...] | None = None
     ) -> HoursProblem:

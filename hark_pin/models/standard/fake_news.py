@@ -5,26 +5,21 @@ Ages are taken in stages from the oldest, so that memory does not grow with the 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.dynamics.expectations import (
-    Expectations,
-    iterate_expectations,
-    split_into_stages,
-)
+from hark_pin.dynamics.expectations import Expectations, iterate_expectations
 from hark_pin.dynamics.shocks import STEP, Perturbation
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
 from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
 from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
-from hark_pin.models.standard.movement import BudgetMovement
 from hark_pin.models.standard.problem import EulerSteps, Problem
 from hark_pin.numerics.sampling import fill_sequence
 
@@ -64,7 +59,9 @@ class EulerNews:
         impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
         steps = EulerSteps(self.problem, self.policy)
         choices = iterate_changes(timeline, steps, self.shocks, self.horizon)  # dy[s]
-        for (ages, outlook), responses in zip(self._iterate_expectations(), choices):  # E[t]
+        today = np.array([self.policy.cons, self.policy.assets])
+        outlooks = iterate_expectations(timeline, today, self.horizon)  # E[t]
+        for (ages, outlook), responses in zip(outlooks, choices):
             knot_shifts = self._respond_to_knots(ages)  # from dy[s] to dD[s]
             later = outlook if timeline.household.max_age is None else later
             for news, impact, changes in zip(matrices, impacts, responses):
@@ -76,14 +73,6 @@ class EulerNews:
         for news, change in zip(matrices, heads):
             self._add_births(news, change, outlook)
         return matrices
-
-    def _iterate_expectations(self) -> Iterator[tuple[slice, Expectations]]:
-        timeline, policy = self.timeline, self.policy
-        if timeline.household.cycles == 0:
-            dates = min(timeline.household.max_age or self.horizon, self.horizon)
-            if (whole := _follow_budget(self.movement, dates)) is not None:
-                return split_into_stages(timeline, whole, self.horizon)
-        return iterate_expectations(timeline, np.array([policy.cons, policy.assets]), self.horizon)
 
     def _respond_on_impact(self, shock: Perturbation) -> tuple[Array, Array]:
         """The changes in the mass and in the heads, under the resting policy."""
@@ -199,37 +188,3 @@ class EulerNews:
             for to, knots in enumerate(zip(self.policy.cash[period], self.policy.assets[period])):
                 shift_knots(cash[:, to].ravel(), mass[:, to].ravel(), *knots, shifts[to])
         return shifts.reshape(-1, DIAGONALS)
-
-
-@dataclass(frozen=True, eq=False)
-class _BudgetExpectations(Expectations):
-    """With one return for all, the budget gives consumption from assets, for half the work."""
-
-    cons: Array  # today's
-    gross: float
-    earnings: Array  # [date, state], from tomorrow on
-
-    def apply(self, masses: Array) -> Array:
-        out = np.empty((2, self.dates, masses.shape[1]))
-        cons, assets = out
-        np.matmul(self.values[0], masses, out=assets)
-        by_state = masses.reshape(self.earnings.shape[1], -1, masses.shape[1]).sum(axis=1)
-        cons[0] = self.cons @ masses
-        earned = self.earnings[: self.dates - 1] @ by_state
-        cons[1:] = self.gross * assets[:-1] + earned - assets[1:]
-        return out
-
-
-def _follow_budget(movement: BudgetMovement, dates: int) -> Expectations | None:
-    """For a period that repeats, unless returns differ between households."""
-    policy, move = movement.policy, movement.household.moves[0]
-    mix, factor = movement.weigh(0, 1.0)
-    returns = mix @ (factor * move.gross[:, None] / move.growth).sum(axis=1)
-    if np.ptp(returns) > 1e-14 or move.excess.any():
-        return None
-    assets = movement.make_operator(0, 1.0).pull_repeatedly(policy.assets[0], dates)
-    earnings, staying = (mix @ (factor * move.income).sum(axis=1))[None], mix * factor.sum(axis=1)
-    while len(earnings) < dates:
-        earnings, staying = np.concatenate([earnings, earnings @ staying.T]), staying @ staying
-    values = assets.reshape(1, dates, -1)
-    return _BudgetExpectations(values, policy.cons[0].ravel(), returns[0], earnings)

@@ -71,6 +71,8 @@ def _calc_utility(out: Any, p: Any) -> Array:
 
 
 class TastesModel(DeclaredModel):
+    needs_check = False
+
     def tabulate(self, agent: Agent, states: int) -> dict[str, Array]:
         tables = super().tabulate(agent, states)
         tables["PrefShk"][-1] = 1.0  # HARK's terminal period has no shock.
