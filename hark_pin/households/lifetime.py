@@ -32,6 +32,11 @@ _ANY_LENGTH = 100.0
 class ValuedMovement(Movement):
     """A movement that can take expectations of utility."""
 
+    @property
+    def knows_value(self) -> bool:
+        """Whether its steps give the utility of the rest of life, and not only of one period."""
+        return False
+
     @abstractmethod
     def get_points(self) -> Points: ...
 
@@ -151,6 +156,9 @@ class Valuation:
     def _find_fixed_point(self, start: Prospects) -> Prospects:
         """By Newton's method on the logs of the levels, over those of a single date."""
         discount, length = self.dated.beliefs.stack.discount, self._count_periods()
+        if self.movement.knows_value:
+            ahead = start._replace(periods=discount * length)
+            return ahead._replace(levels=self._expect(start.points, self.moving, ahead)[0])
         first = self._expect(start.points, self.moving, start)[0]
         has_means, logs, size = first > 0.0, np.zeros(first.shape), np.inf
         rounding = _ROUNDING / (abs(self.utility.power) or 1.0)

@@ -44,7 +44,7 @@ from hark_pin.numerics.product_grids import Branches, Routes, Space
 _BELOW_INCOME = 1e-9
 # The rich are first looked at on a grid of so many points, with a top of so many incomes.
 _FIRST_COUNT, _FIRST_TOP, _FIRST_TOLERANCE, _FIRST_MPC = 32, 1e7, 1e-6, 0.1
-_TOLERANCE = 1e-8
+_TOLERANCE, _NEXT_TO_NOTHING = 1e-8, 1e-4
 _LEAST_MPC, _MOST_OUTCOMES, _MOST_POINTS = 1e-6, 2e7, 2e5
 
 
@@ -297,6 +297,10 @@ class _FixedPoint(Equation):
         problem, space = self.problem, self.stages[0].space
         x = self.walk_back(problem.make_ending(problem.household, space)).expected[0].copy()
         if len(x) > len(space.knots) or space.others:
+            # Those who may starve in a terminal period can still have a value in a long life.
+            lines = x.reshape(-1, space.shape[-1])
+            starves = np.abs(lines[:, 0]) < _NEXT_TO_NOTHING * np.abs(lines[:, 1])
+            lines[starves, 0] = lines[starves, 1]
             return x
         is_known = problem.top_mpc[0] < 1.0
         mpc = np.where(is_known, np.minimum(2.0 * problem.top_mpc[0] + 0.02, 0.9), _FIRST_MPC)

@@ -18,7 +18,6 @@ from hark_pin.households.tables.steps import SHORTFALL, Steps, spare_the_starvin
 from hark_pin.households.utility import Utility
 from hark_pin.numerics.product_grids import Branches, Routes, Space
 
-_NOTHING = 1e-8  # of income, as is consumed at a natural limit
 _TINY_DEBT = -1e-300  # Of the two knots at a kink in the return, it marks the debtor's.
 
 
@@ -46,7 +45,7 @@ class DeclaredSteps(Steps):
         )
         self.limitation = describe_declared(model.takes_wage)
         self.exogenous = ("P",) if "yNrm" in model.outputs else ("P", "Y")
-        self.loop = loop
+        self.loop, self.knows_value = loop, model.value is not None
 
     def run(
         self, left: int | None, routes: Routes, points: Mapping[str, Array], cash: float = 0.0
@@ -139,7 +138,7 @@ class DeclaredSteps(Steps):
             self.model.evaluate(name, self.dated, left, branches),
             branches.outcomes["cNrm"],
         )
-        return spare_the_starving(branches, values, cons <= _NOTHING * self.dated.income_scale)
+        return spare_the_starving(branches, values, cons / self.dated.income_scale)
 
 
 def mark_debtors(assets: Array, exposure: Array) -> Array:

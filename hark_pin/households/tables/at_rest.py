@@ -130,7 +130,7 @@ class TableMovement(Movement):
             return (richer.outcomes["cNrm"] - branches.outcomes["cNrm"]) / extra
         if variable == "cNrm" and self._is_for_welfare:
             bundle = self.steps.calc_bundle(self._get_period(left), branches)
-            return spare_the_starving(branches, bundle, bundle <= 0.0)
+            return spare_the_starving(branches, bundle, bundle / self.household.income_scale)
         return branches.outcomes[variable]
 
     def for_welfare(self) -> Movement:

@@ -35,6 +35,10 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
         dated.resting, dated.unchanged = self, unchanged
         return dated
 
+    @property
+    def knows_value(self) -> bool:
+        return self.steps.knows_value
+
     def get_points(self) -> Space:
         return self.space
 

@@ -20,6 +20,7 @@ from hark_pin.numerics.product_grids import Branches, Routes, Space
 Route = tuple[int | None, int, int]
 FAILED = "_failed"  # an outcome that is one where the step gave no number
 SHORTFALL = "_short"  # an outcome: the cash that a household lacks to stay above its limit
+_NOTHING = 1e-8  # of income, as is consumed at a natural limit
 _MOST_BYTES_KEPT = 2**28
 BELOW_FLOOR = 1e-8  # Rounding takes nobody further.
 ZERO_SURVIVAL = "With use_solution=True, HARK's solvers need 1e-12 where LivPrb is 0."
@@ -36,6 +37,7 @@ class Steps(ABC):
     solved_up_to = math.inf
     # Whether they are known to keep the budget, to ignore the state left, and to be quick.
     is_compiled = False
+    knows_value = False  # whether `calc_value` gives one
 
     @abstractmethod
     def take(
@@ -56,7 +58,7 @@ class Steps(ABC):
 
     def calc_utility(self, left: int | None, branches: Branches, utility: Utility) -> Array:
         bundle = self.calc_bundle(left, branches)
-        return utility(spare_the_starving(branches, bundle, bundle <= 0.0).clip(0.0))
+        return utility(spare_the_starving(branches, bundle, bundle).clip(0.0))
 
     def calc_value(self, left: int | None, branches: Branches, utility: Utility) -> Array | None:
         """That of the period and all that follows, if it is not a sum of periods' utilities."""
@@ -123,11 +125,14 @@ def is_shared(space: Space) -> bool:
     return len(set(space.knots[:, 0].tolist())) == 1
 
 
-def spare_the_starving(branches: Branches, values: Array, has_nothing: Array) -> Array:
-    """Nobody stays at a limit from which they may starve, but the poorest are counted there."""
+def spare_the_starving(branches: Branches, values: Array, cons: Array) -> Array:
+    """Nobody stays at a limit from which they may starve, but the poorest are counted there.
+
+    ``cons`` is in periods' incomes.
+    """
     if (assets := branches.points.get("aNrm")) is None or assets.shape[1] < 2:
         return values
-    starves = has_nothing & (assets == assets[:, :1])[:, None]
+    starves = (cons <= _NOTHING) & (assets == assets[:, :1])[:, None]
     return np.where(starves, np.roll(values, -1, axis=2), values)
 
 
