@@ -50,6 +50,7 @@ from hark_pin.markets.cstw import CSTWMarket
 from hark_pin.markets.government import Government
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.models.continuous.agent import PINContinuousTimeConsumerType
+from hark_pin.models.epstein_zin.model import PINEpsteinZinConsumerType
 from hark_pin.models.hours.model import PINHoursConsumerType
 from hark_pin.models.krusell_smith.result import KrusellSmithResult
 from hark_pin.models.tastes.model import PINKinkyPrefConsumerType, PINPrefShockConsumerType
@@ -98,6 +99,7 @@ __all__ = [
     "PINBequestWarmGlowConsumerType",
     "PINContinuousTimeConsumerType",
     "PINDeclaredConsumerType",
+    "PINEpsteinZinConsumerType",
     "PINHoursConsumerType",
     "PINIndShockConsumerType",
     "PINKinkedRconsumerType",

@@ -71,6 +71,7 @@ ROWS: dict[str, Callable[[], Any]] = {
     "PINMarkovConsumerType": _small(pin.PINMarkovConsumerType, LivPrb=[np.full(2, 0.9)]),
     "PINKinkedRconsumerType": _small(pin.PINKinkedRconsumerType, **_KINK),
     "PINHoursConsumerType": _small(pin.PINHoursConsumerType),
+    "PINEpsteinZinConsumerType": _small(pin.PINEpsteinZinConsumerType, EIS=1.5),
     "PINBequestWarmGlowConsumerType": _small(pin.PINBequestWarmGlowConsumerType, **_BEQUEST),
     "PINRiskyAssetConsumerType": _small(pin.PINRiskyAssetConsumerType, **_RISKY),
     "PINPortfolioConsumerType": _small(pin.PINPortfolioConsumerType, **_RISKY),

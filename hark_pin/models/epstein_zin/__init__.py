@@ -1,0 +1,1 @@
+"""Households with recursive preferences."""
