@@ -42,21 +42,20 @@ from hark_pin.errors import (
     TooLargeError,
     UnsupportedModelError,
 )
-from hark_pin.households.declared.interface import HouseholdModel
+from hark_pin.households.declared.declaration import HouseholdModel
 from hark_pin.kernels.declared import interpolate
 from hark_pin.markets.aiyagari import AiyagariMarket
+from hark_pin.markets.base import Government
 from hark_pin.markets.bonds import BondMarket
 from hark_pin.markets.cstw import CSTWMarket
-from hark_pin.markets.government import Government
 from hark_pin.markets.krusell_smith import KrusellSmithMarket
 from hark_pin.models.continuous.agent import PINContinuousTimeConsumerType
 from hark_pin.models.epstein_zin.model import PINEpsteinZinConsumerType
 from hark_pin.models.hours.model import PINHoursConsumerType
 from hark_pin.models.krusell_smith.result import KrusellSmithResult
 from hark_pin.models.tastes.model import PINKinkyPrefConsumerType, PINPrefShockConsumerType
-from hark_pin.results.calibration import Calibration
-from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
-from hark_pin.results.household_block import HouseholdBlock
+from hark_pin.results.dynamics import HouseholdBlock, Transition
+from hark_pin.results.equilibrium import BondEquilibrium, Calibration, Equilibrium
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.results.stationarity import (
     StationarityReport,
@@ -64,7 +63,6 @@ from hark_pin.results.stationarity import (
     calc_perm_shk_second_moment,
 )
 from hark_pin.results.steady_state import SteadyState
-from hark_pin.results.transition import Transition
 from hark_pin.sweeps.sweep import sweep
 
 _old_pickles.register_old_modules()

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import hark_pin as pin
-from hark_pin.calibrations import compare_with_published, tables
+from hark_pin.calibrations import compare_with_published, published
 from tests.helpers.figures import ROOT, TABLES_OF, list_cells, run_example
 
 # make figures runs these.
@@ -33,7 +33,7 @@ def test_our_figures_are_right_to_their_last_digit(path):
 
 
 def test_every_table_has_an_example_and_is_in_the_manual():
-    stored = {path.stem for path in tables.FOLDER.glob("*.csv")}
+    stored = {path.stem for path in published.FOLDER.glob("*.csv")}
     page = (ROOT / "docs/reference/replication.rst").read_text("utf-8")
     assert stored == set(re.findall(r"figures/(\w+)\.csv", page))
     assert stored == {name for names in TABLES_OF.values() for name in names}

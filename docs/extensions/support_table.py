@@ -12,7 +12,7 @@ from HARK.distributions import DiscreteDistributionLabeled
 import hark_pin as pin
 from docs.extensions.tables import make_list_table
 from hark_pin.hark_io.checks.family import can_compile, list_limitations
-from hark_pin.hark_io.read.preferences import has_known_utility
+from hark_pin.hark_io.read.solutions import has_known_utility
 from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.support import AGGREGATE_RISK, CONTINUOUS_TIME, GIVEN_RULE, Tool
 

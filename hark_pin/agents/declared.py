@@ -18,9 +18,9 @@ from hark_pin.agents.declared_model import DeclaredModel
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import get_declared, get_family, takes_wage
+from hark_pin.hark_io.read.income import read_splurge
 from hark_pin.hark_io.read.scaling_model import read_grids
-from hark_pin.hark_io.read.splurge import read_splurge
-from hark_pin.households.declared.interface import HouseholdModel
+from hark_pin.households.declared.declaration import HouseholdModel
 from hark_pin.models.standard.solutions import get_functions
 
 _TINY_CASH = 1e-6

@@ -16,7 +16,7 @@ from hark_pin._checks import as_numbers, require_choice
 from hark_pin._hark import Agent, get_entry, read_univariate
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.read.pensions import get_pension
+from hark_pin.hark_io.read.income import get_pension
 from hark_pin.households.declared.calls import StepCall
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import CHANCE, Choices, Declaration
@@ -25,8 +25,7 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import PAY, Move, stop_working
 from hark_pin.kernels.declared import GROWTH, RFREE, SPREAD
 from hark_pin.kernels.euler import LARGEST_RATIO
-from hark_pin.models.standard.sampling import straighten
-from hark_pin.models.standard.solutions import make_cash_solutions
+from hark_pin.models.standard.solutions import make_cash_solutions, straighten
 
 _MOST_MISFIT = 1e-4  # between a consumption function and the step that it stands for
 

@@ -18,12 +18,16 @@ from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
 from hark_pin.distribution.convergence import SolvedType, add_up, add_up_output, find_common_trend
-from hark_pin.dynamics.block import list_block_outputs, make_block, pack_jacobians
-from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
+from hark_pin.dynamics.jacobian import (
+    find_jacobians,
+    list_block_outputs,
+    make_block,
+    make_inattentive,
+    pack_jacobians,
+)
 from hark_pin.dynamics.path import find_path, make_dated
 from hark_pin.dynamics.refinement import Response
-from hark_pin.dynamics.shocks import Shock, get_name
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import Shock, Timeline, get_name
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import get_declared, require_tool
@@ -34,7 +38,7 @@ from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import has_own_solution, read_lives, solve_model
 from hark_pin.households.model import Household
 from hark_pin.households.support import Tool
-from hark_pin.results.household_block import HouseholdBlock
+from hark_pin.results.dynamics import HouseholdBlock
 
 
 class Dynamics:

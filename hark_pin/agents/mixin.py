@@ -19,9 +19,8 @@ from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
 from hark_pin.agents.chains import TakesChain
 from hark_pin.agents.dynamics import Dynamics
-from hark_pin.agents.inherited import InheritedMethods
+from hark_pin.agents.inherited import InheritedMethods, keeping_splurge_back, solve_after_splurge
 from hark_pin.agents.neutral_simulation import NeutralSimulation
-from hark_pin.agents.splurge import keeping_splurge_back, solve_after_splurge
 from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.refinement import GridRefinement
@@ -53,7 +52,7 @@ from hark_pin.hark_io.checks.validation import (
 )
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.hark_io.read.splurge import read_splurge
+from hark_pin.hark_io.read.income import read_splurge
 from hark_pin.hark_io.solving import require_converged, solve_compiled
 from hark_pin.hark_io.stated import (
     note_given_values,

@@ -15,14 +15,14 @@ from HARK.distributions import DiscreteDistribution
 from hark_pin._checks import as_flag, as_number, require_memory
 from hark_pin._hark import Agent, get_entry
 from hark_pin._types import Array
-from hark_pin.agents.measure import NeutralDraws
-from hark_pin.agents.scaling import (
+from hark_pin.agents.inherited import with_splurge
+from hark_pin.agents.measure import (
+    NeutralDraws,
     calc_expected_growth,
     require_expected_weights,
     require_no_rescaling,
     require_scaling,
 )
-from hark_pin.agents.splurge import with_splurge
 from hark_pin.errors import (
     InvalidInputError,
     NotSolvedError,
@@ -30,7 +30,7 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.checks.family import get_family, list_own_steps
 from hark_pin.hark_io.checks.unused import warn_about_unread
-from hark_pin.hark_io.read.pensions import flatten
+from hark_pin.hark_io.read.income import flatten
 from hark_pin.hark_io.stated import warn_about_stale_inputs
 
 Step = Callable[..., Any]

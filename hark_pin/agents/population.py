@@ -20,12 +20,10 @@ from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.agents.dynamics import Dynamics
 from hark_pin.distribution.convergence import SolvedType, find_common_trend
-from hark_pin.economy.calibration.fitting import Fitter
-from hark_pin.economy.calibration.spreads import USUAL_TYPES, Spread, make_midpoints
-from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.clearing.terms import Terms
+from hark_pin.economy.fitting import USUAL_TYPES, Fitter, LorenzTargets, Spread, make_midpoints
 from hark_pin.errors import (
     HarkPinError,
     InvalidInputError,
@@ -40,13 +38,13 @@ from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.pricing import PricedAgent, UnpricedAgent, commit_trial
 from hark_pin.hark_io.read.household import read_household
+from hark_pin.hark_io.simulating import separate_seeds
 from hark_pin.hark_io.solving import solve_agent
 from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import are_large, find_refinement, read_lives
-from hark_pin.hark_io.write.sample import separate_seeds
 from hark_pin.households.demography import Demography
 from hark_pin.households.support import Tool
-from hark_pin.results.calibration import Calibration
+from hark_pin.results.equilibrium import Calibration
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 from hark_pin.statistics.inequality import Ranking
 

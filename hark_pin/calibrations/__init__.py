@@ -4,11 +4,14 @@ Keyword arguments override the market's parameters or, for every type, the agent
 """
 
 from hark_pin.calibrations.cst import make_cst, make_cst_krusell_smith, make_cstw_mpc, make_ks_jedc
-from hark_pin.calibrations.druedahl import make_druedahl_hanc
-from hark_pin.calibrations.harmenberg import make_harmenberg_notebook, make_harmenberg_paper
 from hark_pin.calibrations.life_cycle import make_cstw_life_cycle
 from hark_pin.calibrations.permanent_aggregate import make_cstw_aggregate, make_sticky_expectations
-from hark_pin.calibrations.tables import compare_with_published
+from hark_pin.calibrations.published import compare_with_published
+from hark_pin.calibrations.stationary import (
+    make_druedahl_hanc,
+    make_harmenberg_notebook,
+    make_harmenberg_paper,
+)
 
 __all__ = [
     "compare_with_published",

@@ -1,16 +1,24 @@
-"""Each calibration solved as its source did, beside the figures that the source printed."""
+"""Each calibration solved as its source did, beside the figures that the source printed.
+
+Each file in ``figures`` is a table. A row is ours if its label says so.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from hark_pin.calibrations import cst, druedahl, harmenberg
-from hark_pin.calibrations.tables import get_published
+from hark_pin._checks import require_choice
+from hark_pin.calibrations import cst, stationary
+from hark_pin.errors import InvalidInputError
 
+FOLDER = Path(__file__).parent / "figures"
 _TOPS = (0.01, 0.1, 0.2, 0.4, 0.6, 0.8)
 _CST = "Carroll, Slacalek and Tokuoka (2014)"
 _AIYAGARI = (
@@ -22,6 +30,49 @@ _FORECAST = (
     "Households forecast next quarter's log capital as an intercept plus a slope times today's, "
     "in bad times and in good."
 )
+
+
+def read_table(name: str) -> pd.DataFrame:
+    """As text, which keeps the number of digits."""
+    require_choice("table", name, sorted(path.stem for path in FOLDER.glob("*.csv")))
+    return pd.read_csv(FOLDER / f"{name}.csv", index_col=0, dtype=str)
+
+
+def mark_ours(table: pd.DataFrame) -> pd.Series:
+    return table.index.str.contains(r"\b[Oo]urs?\b")
+
+
+def get_published(name: str, row: str = "Published") -> list[float]:
+    return read_table(name).loc[row].astype(float).tolist()
+
+
+def compare_with_published(table: str, *ours: ArrayLike) -> pd.DataFrame:
+    """One of the manual's tables of replication, with the given rows in place of ours.
+
+    Parameters
+    ----------
+    table : str
+        Its name, such as ``"cst_shares"``. An unknown name gives the list.
+    *ours
+        The figures of each of our rows, in order. With none, only the sources' rows come back.
+
+    Returns
+    -------
+    pandas.DataFrame
+    """
+    figures = read_table(table).astype(float)
+    is_ours = mark_ours(figures)
+    if not ours:
+        return figures[~is_ours]
+    rows = [np.ravel(row) for row in ours]
+    count, width = figures[is_ours].shape
+    if [row.size for row in rows] != [width] * count:
+        raise InvalidInputError(
+            f"The table {table!r} needs {count} row(s) of {width} figure(s), for "
+            f"{', '.join(figures)}; the rows given have {[row.size for row in rows]}."
+        )
+    figures.loc[is_ours] = np.array(rows, dtype=float)
+    return figures
 
 
 @dataclass(frozen=True)
@@ -80,7 +131,7 @@ def _compare_equilibrium(
 
 
 def _replicate_notebook(progress: bool) -> Replication:
-    found = harmenberg.make_harmenberg_notebook(progress=progress).solve()
+    found = stationary.make_harmenberg_notebook(progress=progress).solve()
     capital, ratio = get_published("harmenberg_notebook")
     return Replication(
         found,
@@ -93,7 +144,7 @@ def _replicate_notebook(progress: bool) -> Replication:
 
 
 def _replicate_paper(progress: bool) -> Replication:
-    found = harmenberg.make_harmenberg_paper(progress=progress).solve()
+    found = stationary.make_harmenberg_paper(progress=progress).solve()
     return Replication(
         found,
         f"The economy of Harmenberg's paper (2020). {_AIYAGARI}",
@@ -141,7 +192,7 @@ def _replicate_cstw_mpc(progress: bool) -> Replication:
 
 
 def _replicate_hanc(progress: bool) -> Replication:
-    found = druedahl.make_druedahl_hanc(progress=progress).solve()
+    found = stationary.make_druedahl_hanc(progress=progress).solve()
     capital, rate, ratio, productivity, wear = get_published("druedahl_firm")
     return Replication(
         found,

@@ -23,8 +23,7 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.expectations import Expectations, Outlook
 from hark_pin.dynamics.path import follow_path
-from hark_pin.dynamics.shocks import Perturbation
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import Perturbation, Timeline
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household
@@ -194,8 +193,10 @@ class _Assembly:
             yield from repeat(list(steps.pull_back(0).pull_repeatedly(firsts, leads)))
         later: list[Array] = []
         for period in reversed(range(household.periods)):
-            derivative = steps.pull_back(period) if later else None  # type: ignore[assignment]
-            pulled = [derivative.pull_each(x[: leads - 1]) for x in later]
+            pulled = []
+            if later:
+                derivative = steps.pull_back(period)
+                pulled = [derivative.pull_each(x[: leads - 1]) for x in later]
             later = [change[period][None] for change in changes]
             later = list(map(np.concatenate, zip(later, pulled))) if pulled else later
             if period < self.timeline.ages:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hark_pin._checks import as_numbers
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import add_exactly
+from hark_pin.dynamics.steps import add_exactly
 from hark_pin.economy.clearing.terms import PerWorker, Terms
 from hark_pin.errors import InvalidInputError, NoEquilibriumError
 

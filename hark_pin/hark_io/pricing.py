@@ -14,7 +14,7 @@ from hark_pin._checks import as_numbers
 from hark_pin._hark import TRANSITORY_ROWS, Agent
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
-from hark_pin.dynamics.shocks import Shifts
+from hark_pin.dynamics.steps import Shifts
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.economy.clearing.terms import Terms
@@ -36,9 +36,7 @@ from hark_pin.hark_io.checks.family import (
 from hark_pin.hark_io.checks.labour import require_plain_earnings, require_stated_retirement
 from hark_pin.hark_io.checks.records import record_solution
 from hark_pin.hark_io.checks.returns import digest_rates, require_one_return
-from hark_pin.hark_io.checks.timing import (
-    warn_about_last_age,
-)
+from hark_pin.hark_io.checks.validation import warn_about_last_age
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
@@ -51,7 +49,7 @@ from hark_pin.hark_io.read.household import (
     read_household,
     read_own_tax,
 )
-from hark_pin.hark_io.read.pensions import get_pension
+from hark_pin.hark_io.read.income import get_pension
 from hark_pin.hark_io.refined import RefinedSolver
 from hark_pin.hark_io.solving import (
     solve_agent,

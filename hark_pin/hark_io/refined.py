@@ -29,7 +29,7 @@ from hark_pin.hark_io.checks.records import record_solution
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.copies.constructors import list_inputs, rebuild_dependants
 from hark_pin.hark_io.copies.dated import Regrid
-from hark_pin.hark_io.own_solver.iteration import iterate
+from hark_pin.hark_io.own_solver.backward import iterate
 from hark_pin.hark_io.own_solver.leisure import replace_labour_solver
 from hark_pin.hark_io.own_solver.problem import SolutionReader
 from hark_pin.hark_io.own_steps.problem import AgentSteps

@@ -30,7 +30,7 @@ from hark_pin.hark_io.checks.unused import NOT_TRACKED, require_every_name_read
 from hark_pin.hark_io.copies.constructors import BUILT, DIRECT, list_inputs
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.read.pensions import flatten, get_pension
+from hark_pin.hark_io.read.income import flatten, get_pension
 
 # Inputs that give a distribution its length, and not its content.
 _CALENDAR = ("T_cycle", "T_retire")

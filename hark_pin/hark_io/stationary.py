@@ -30,7 +30,7 @@ from hark_pin.hark_io.checks.records import (
     require_current,
     sample_choices,
 )
-from hark_pin.hark_io.checks.timing import warn_about_last_age
+from hark_pin.hark_io.checks.validation import warn_about_last_age
 from hark_pin.hark_io.copies.cloning import copy_unsolved
 from hark_pin.hark_io.read.household import (
     Draws,

@@ -7,7 +7,7 @@ from hark_pin.errors import NoSolutionError, NoSteadyStateError
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
-from hark_pin.kernels.limits import iterate_floor, iterate_slope
+from hark_pin.kernels.euler import iterate_floor, iterate_slope
 
 _MOST_STEPS, _MOST_BUDGET_GAP = 200_000, 1e-5
 

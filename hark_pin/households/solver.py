@@ -13,10 +13,9 @@ from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
-from hark_pin.numerics.acceleration import Anderson
+from hark_pin.numerics.iteration import Anderson, Trail
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
-from hark_pin.numerics.trail import Trail
 
 _TOLERANCE = 1e-10  # on the relative error in consumption
 _MOST_NEWTON_STEPS = 40

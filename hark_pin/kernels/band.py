@@ -5,10 +5,12 @@ before the one above it, so the factors fit in the same storage. The upper facto
 diagonal, and the lower one's diagonal is stored inverted.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.jit import helper, lean_kernel
+from hark_pin.kernels.jit import helper, kernel, lean_kernel
 from hark_pin.kernels.lanes import add_lanes
 
 ROWS = 8  # are eliminated together, one in each lane
@@ -74,3 +76,23 @@ def solve_transposed(first: Array, start: Array, factors: Array, x: Array) -> No
     for r in range(first.size - 1, -1, -1):
         x[r] *= factors[start[r] + r - first[r]]
         add_multiple(x, first[r], -x[r], factors, start[r], r - first[r])
+
+
+@kernel
+def orthogonalise(basis: Array, used: int, overlaps: Array) -> float:
+    """Make row ``used`` a unit vector, orthogonal to those before it; return its length first."""
+    new = basis[used]
+    for row in range(used):
+        old, overlap = basis[row], 0.0 * new[0]
+        for k in range(new.size):
+            overlap += old[k].conjugate() * new[k]
+        for k in range(new.size):
+            new[k] -= overlap * old[k]
+        overlaps[row] = overlap
+    square = 0.0
+    for k in range(new.size):
+        square += new[k].real ** 2 + new[k].imag ** 2
+    length = np.sqrt(square)
+    for k in range(new.size):
+        new[k] *= 1.0 / length
+    return length

@@ -27,9 +27,8 @@ from hark_pin.economy.sectors.capital import CapitalEconomy
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import require_tool
 from hark_pin.households.support import Tool
-from hark_pin.markets.aggregators import make_joint_aggregator, make_simulation_aggregator
-from hark_pin.markets.government import Government, read_government
-from hark_pin.markets.history import HarkLoop
+from hark_pin.markets.base import Government, read_government
+from hark_pin.markets.history import HarkLoop, make_joint_aggregator, make_simulation_aggregator
 from hark_pin.results.equilibrium import Equilibrium
 from hark_pin.simulation.run import Plan
 

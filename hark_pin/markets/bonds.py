@@ -14,7 +14,7 @@ from hark_pin.agents.population import PINPopulation
 from hark_pin.economy.fiscal import FiscalPolicy
 from hark_pin.economy.sectors.bonds import BondEconomy
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.markets.government import Government, read_government
+from hark_pin.markets.base import Government, read_government
 from hark_pin.markets.stationary import StationaryMarket
 from hark_pin.results.equilibrium import BondEquilibrium
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_number, as_numbers, as_probabilities, require_choice
-from hark_pin.dynamics.shocks import Shifts, Shock, get_name
+from hark_pin.dynamics.steps import Shifts, Shock, get_name
 from hark_pin.economy.clearing.price_search import SearchOptions, clear
 from hark_pin.economy.interface import AnyEquilibrium
 from hark_pin.economy.transition.clearing import Scenario

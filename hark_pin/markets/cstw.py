@@ -20,12 +20,11 @@ from hark_pin._hark import Agent
 from hark_pin.agents.income import construct_gauss_hermite_income_process
 from hark_pin.agents.population import PINPopulation, read_targets
 from hark_pin.agents.types import PINIndShockConsumerType
-from hark_pin.economy.calibration.fitting import Fitter
-from hark_pin.economy.calibration.spreads import USUAL_TYPES
+from hark_pin.economy.fitting import USUAL_TYPES, Fitter
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.hark_io.write.sample import separate_seeds
+from hark_pin.hark_io.simulating import separate_seeds
 from hark_pin.markets.aiyagari import AiyagariMarket
-from hark_pin.results.calibration import Calibration
+from hark_pin.results.equilibrium import Calibration
 
 # Carroll, Slacalek and Tokuoka (2014), table 3; quarterly.
 CST_HOUSEHOLD: dict[str, Any] = {

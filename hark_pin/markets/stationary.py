@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 from hark_pin._checks import as_count, as_flag, as_number, as_numbers
 from hark_pin._progress import show_progress
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.dynamics.shocks import Shock
+from hark_pin.dynamics.steps import Shock
 from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.price_search import SearchOptions, clear
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy
-from hark_pin.economy.transition.horizon import require_room
-from hark_pin.economy.transition.path import calc_transition
+from hark_pin.economy.transition.path import calc_transition, require_room
 from hark_pin.economy.transition.responses import SolvedMarket, make_market_block
 from hark_pin.errors import HarkPinWarning, InvalidInputError, _warn
 from hark_pin.hark_io.checks.dependence import digest_own_inputs
@@ -30,9 +29,8 @@ from hark_pin.hark_io.stated import update_model
 from hark_pin.households.model import Household
 from hark_pin.markets.base import StrictMarket
 from hark_pin.markets.changes import add_government, find_ending, read_scenario
+from hark_pin.results.dynamics import HouseholdBlock, Transition
 from hark_pin.results.equilibrium import BondEquilibrium, Equilibrium
-from hark_pin.results.household_block import HouseholdBlock
-from hark_pin.results.transition import Transition
 
 _MOST_GOODS_GAP, _USUAL_DATES = 2e-3, 300
 

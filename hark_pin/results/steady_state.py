@@ -48,8 +48,7 @@ from hark_pin.statistics.levels import (
     rank_groups,
     rank_households,
 )
-from hark_pin.statistics.log_spread import calc_log_spread, check_log_spread
-from hark_pin.statistics.moments import measure_aggregate
+from hark_pin.statistics.moments import calc_log_spread, check_log_spread, measure_aggregate
 from hark_pin.statistics.mpc_ranks import RankedPropensities, is_lumpy
 
 # A variance this small, against the second moment, is rounding error around zero.

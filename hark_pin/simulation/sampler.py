@@ -19,7 +19,7 @@ from hark_pin.households.demography import Demography, calc_cycle_radius, solve_
 from hark_pin.households.model import Policy
 from hark_pin.households.moves import Move, Moves
 from hark_pin.kernels import panel
-from hark_pin.kernels.tables import fill_aliases
+from hark_pin.kernels.panel import fill_aliases
 
 Measure = Literal["ordinary", "neutral", "tilted"]
 

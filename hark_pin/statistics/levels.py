@@ -1,4 +1,12 @@
-"""The distribution of wealth, consumption or income, in levels too, with no grid for income."""
+"""The distribution of a variable in levels, from its moments at complex powers.
+
+Recover the distribution of a positive variable ``W`` from ``E[W**s]`` at complex ``s``. On ``s =
+1/2 + i w``::
+
+    E[min(W, x)] = Re integral_0^inf E[W**s] x**(1 - s) / (s (1 - s)) dw / pi,
+
+and the slope of that function of ``x`` is the share of households above ``x``.
+"""
 
 from __future__ import annotations
 
@@ -9,23 +17,96 @@ from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr
 
 from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.errors import InvalidInputError, NoSteadyStateError
+from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
 from hark_pin.households.demography import Demography
 from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
-from hark_pin.statistics.mellin import invert
 from hark_pin.statistics.moments import require_law
 from hark_pin.statistics.mpc import sum_propensities
 
+STEP = 0.3  # between frequencies; it resolves levels within a factor exp(pi / STEP) of the mean
+_BATCH, _MOST_NODES = 12, 480
+_LEVELS = 8192
+# Bounds, relative to the mean, on what the frequencies left out can add to E[min(W, x)].
+_TOLERANCE, _WORST_ACCEPTED = 4e-4, 2e-3
 NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
 # Groups of one type share its laws at the first few batches of frequencies.
 _BATCHES_SHARED = 5
 SharedLaws = dict[bytes, list[Law]]
+
+
+def make_nodes(count: int, step: float = STEP, skip: int = 0) -> Array:
+    return 0.5 + 1j * step * (skip + np.arange(count) + 0.5)
+
+
+def invert(
+    transform: Callable[[Array], Array], mass: float, mean: float, share: float
+) -> Histogram:
+    """Call ``transform`` at rising frequencies until the rest cannot matter.
+
+    ``mass`` and ``mean`` are the transform's values at zero and one. These households are
+    a ``share`` of all, and matter less if they are few.
+    """
+    return invert_together(lambda x: transform(x)[None], np.array([mass]), np.array([mean]), share)[
+        0
+    ]
+
+
+def invert_together(
+    transform: Callable[[Array], Array], masses: Array, means: Array, share: float
+) -> list[Histogram]:
+    """The same for several weightings of the households, at the frequencies of the first."""
+    halves = transform(np.array([0.5 + 0.0j]))[:, 0].real
+    spreads = list(map(fit_spread, halves, masses, means))
+    step = STEP * max(1.0, 0.4 / spreads[0])
+    values = np.empty((masses.size, 0), dtype=complex)
+    while values.shape[1] < _MOST_NODES:
+        nodes = make_nodes(_BATCH, step, values.shape[1])
+        values = np.append(values, transform(nodes), axis=1)
+        size = np.abs(values[0, -4:]).max() * math.sqrt(share / (masses[0] * means[0]))
+        remainder = size / (math.pi * nodes[-1].imag)
+        if remainder < _TOLERANCE:
+            break
+    if remainder > _WORST_ACCEPTED:
+        _warn(
+            f"Shares may be off by up to {remainder:.2%} of the total, because many households "
+            "hold exactly the same amount. Use more shock points, or simulate a cross-section."
+        )
+    return [recover(*parts, step=step) for parts in zip(values, masses, means, spreads)]
+
+
+def recover(
+    values: Array, mass: float, mean: float, spread: float, step: float = STEP
+) -> Histogram:
+    """A histogram on a fine grid of levels, from the transform at `make_nodes`."""
+    nodes, unit = make_nodes(values.size, step), mean / mass
+    # A lognormal with the same mass and mean cancels both poles, and with them most aliasing.
+    lognormal = np.exp(0.5 * spread**2 * nodes * (nodes - 1.0))
+    gap = (values / (mass * unit**nodes) - lognormal) / (nodes * (1.0 - nodes))
+    logs = (np.arange(_LEVELS) - _LEVELS // 2) * 2.0 * math.pi / (step * _LEVELS)
+    waves = np.fft.fftshift(np.fft.fft(gap, _LEVELS)) * np.exp(-0.5j * step * logs)
+    levels = np.exp(logs)
+    capped = ndtr(logs / spread - spread / 2.0) + levels * ndtr(-logs / spread - spread / 2.0)
+    capped = np.minimum(capped + step / math.pi * np.sqrt(levels) * waves.real, 1.0)
+    widths = np.diff(levels, prepend=0.0)
+    above = isotonic_regression(
+        np.diff(capped, prepend=0.0) / widths, weights=widths, increasing=False
+    ).x
+    # Each share above is an average over its cell, so it stands at the cell's middle.
+    masses = -np.diff(np.clip(above, 0.0, 1.0), prepend=1.0, append=0.0)
+    return unit * np.concatenate([[0.0], levels - widths / 2.0, levels[-1:]]), masses * mass
+
+
+def fit_spread(half_moment: float, mass: float, mean: float) -> float:
+    """The standard deviation of logs of the lognormal with these three moments."""
+    return math.sqrt(max(8.0 * math.log(math.sqrt(mass * mean) / half_moment), 1e-8))
 
 
 def rank_households(members: Sequence[SolvedType], variable: str) -> Ranking:

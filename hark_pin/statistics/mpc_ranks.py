@@ -24,13 +24,12 @@ from hark_pin.statistics.levels import (
     NEGLIGIBLE,
     TRANSFORM_TOLERANCE,
     find_log_income_range,
+    invert_together,
     list_certain_incomes,
     needs_transform,
     raise_to_powers,
 )
-from hark_pin.statistics.log_spread import IntervalOutcomes
-from hark_pin.statistics.mellin import invert_together
-from hark_pin.statistics.moments import require_law
+from hark_pin.statistics.moments import IntervalOutcomes, require_law
 from hark_pin.statistics.mpc import (
     accumulate_from_the_top,
     compound,

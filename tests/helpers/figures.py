@@ -1,4 +1,4 @@
-"""Our figures as the examples compute them. Run this file to write them to the manual's tables."""
+"""Our figures as the examples compute them. Run this file to write them to the manual's published."""
 
 import re
 import runpy
@@ -9,7 +9,7 @@ from unittest import mock
 import matplotlib
 
 from hark_pin import calibrations
-from hark_pin.calibrations import tables
+from hark_pin.calibrations import published
 
 ROOT = Path(__file__).parents[2]
 TABLES_OF = {
@@ -24,7 +24,7 @@ def run_example(path):
     filled = {}
 
     def keep(name, *ours):
-        table = tables.compare_with_published(name, *ours)
+        table = published.compare_with_published(name, *ours)
         if ours:
             filled[name] = table
         return table
@@ -36,8 +36,8 @@ def run_example(path):
 
 def list_cells(name):
     """Each of our figures as its row, its column, its text and its number of decimals."""
-    table = tables.read_table(name)
-    cells = table[tables.mark_ours(table)].stack().items()
+    table = published.read_table(name)
+    cells = table[published.mark_ours(table)].stack().items()
     return [(*place, text, len(text.partition(".")[2])) for place, text in cells]
 
 
@@ -45,7 +45,7 @@ if __name__ == "__main__":
     matplotlib.use("Agg")
     for path in sys.argv[1:] or TABLES_OF:
         for name, computed in run_example(path).items():
-            table = tables.read_table(name)
+            table = published.read_table(name)
             for row, column, _, decimals in list_cells(name):
                 table.loc[row, column] = f"{computed.loc[row, column]:.{decimals}f}"
-            table.to_csv(tables.FOLDER / f"{name}.csv")
+            table.to_csv(published.FOLDER / f"{name}.csv")

@@ -11,7 +11,7 @@ from hark_pin.kernels.precompile import list_work
 
 POUR = """
 import numpy as np
-from hark_pin.kernels.histogram import pour
+from hark_pin.kernels.lottery import pour
 out = np.zeros((1, 3, 2))
 pour(np.full((1, 2), 1.5), np.ones(1), np.ones(1), np.zeros(1, int), np.arange(3.0), out)
 print(out[0, :, 0].argmax(), sum(pour.stats.cache_hits.values()))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hark_pin.numerics.jumps import measure_jumps
+from hark_pin.numerics.densities import measure_jumps
 from hark_pin.numerics.product_grids import Space
 from hark_pin.numerics.roots import compare, find_root
 from hark_pin.numerics.sampling import fill_sequence

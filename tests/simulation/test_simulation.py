@@ -9,7 +9,7 @@ import pytest
 
 import hark_pin as pin
 from hark_pin.calibrations import make_harmenberg_notebook, make_harmenberg_paper
-from hark_pin.simulation.estimates import estimate_means
+from hark_pin.simulation.run import estimate_means
 from hark_pin.simulation.sampler import build_aliases
 from tests.helpers.truths import LIFE, STATES, snapshot, solved
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import GridRefinement
-from hark_pin.dynamics.shocks import Perturbation, Shifts, Shock
+from hark_pin.dynamics.steps import Perturbation, Shifts, Shock
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.demography import Demography
@@ -17,7 +17,7 @@ from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Household
 from hark_pin.households.problem import ROUGH_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
-from hark_pin.numerics.trail import Trail
+from hark_pin.numerics.iteration import Trail
 
 # Assets that move by less than this share leave the grid's error as it was.
 _BARELY = 0.01

@@ -21,8 +21,7 @@ from hark_pin.errors import (
     _warn,
 )
 from hark_pin.households.problem import ROUGH_COUNT
-from hark_pin.numerics.roots import Root, find_root
-from hark_pin.numerics.scan import find_brackets, find_roots
+from hark_pin.numerics.roots import Root, find_brackets, find_root, find_roots
 
 _ROUGH_TOLERANCE, _ROUGH_SOLVER_TOLERANCE = 1e-4, 1e-5
 _NEAR_ENOUGH = 1e-2  # From here the search aims at the root as well as a rough grid can.

@@ -15,15 +15,14 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.dynamics.path import check_budget, follow_path, make_dated, measure_drift
-from hark_pin.dynamics.shocks import Shifts, Shock, pad_path
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import Shifts, Shock, Timeline, pad_path
 from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import Start
 from hark_pin.economy.transition.welfare import Course
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.households.model import Household
-from hark_pin.numerics.broyden import Broyden
+from hark_pin.numerics.iteration import Broyden
 
 _MOST_STEPS, _PATIENCE, _STEP = 150, 30, 1e-5
 _AMOUNTS = ("K", "L", "Y", "C", "B", "G", "pensions", "revenue")  # reported per head

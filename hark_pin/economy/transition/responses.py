@@ -10,17 +10,20 @@ import numpy as np
 
 from hark_pin.distribution.convergence import SolvedType, add_up_output
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.dynamics.block import list_block_outputs, make_block
-from hark_pin.dynamics.jacobian import find_jacobians, make_inattentive
-from hark_pin.dynamics.shocks import Perturbation, Shock, get_name
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.jacobian import (
+    find_jacobians,
+    list_block_outputs,
+    make_block,
+    make_inattentive,
+)
+from hark_pin.dynamics.steps import Perturbation, Shock, Timeline, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy, Prices
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Moves
-from hark_pin.results.household_block import HouseholdBlock
+from hark_pin.results.dynamics import HouseholdBlock
 
 _HIGHER, _MOST_UNSCALED, _DATES_BETWEEN_LOOKS = 1.1, 0.01, 25
 

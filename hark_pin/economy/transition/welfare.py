@@ -12,7 +12,7 @@ from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, converge
 from hark_pin.distribution.refinement import MOST_POINTS
-from hark_pin.dynamics.cohorts import value_immortals, value_path, value_rest, value_survivors
+from hark_pin.dynamics.path import value_immortals, value_path, value_rest, value_survivors
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.economy.transition.start import Origin
 from hark_pin.errors import InfiniteMomentWarning, InvalidInputError, _warn

@@ -18,7 +18,7 @@ from hark_pin.hark_io.checks.dependence import (
     list_class_names,
     list_own_names,
 )
-from hark_pin.hark_io.read.splurge import has_splurge, reads_splurge, require_splurge_applied
+from hark_pin.hark_io.read.income import has_splurge, reads_splurge, require_splurge_applied
 
 _RETIRED = {
     "aNrmInitMean": "use kLogInitMean",

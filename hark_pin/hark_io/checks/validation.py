@@ -12,11 +12,14 @@ from HARK.utilities import get_arg_names
 
 from hark_pin._checks import as_count, as_numbers
 from hark_pin._hark import Agent
+from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import (
     HarkPinError,
     InvalidInputError,
+    TimingWarning,
     UnsupportedModelError,
     _make_input_error,
+    _warn,
 )
 from hark_pin.hark_io.checks.family import (
     can_compile,
@@ -24,7 +27,7 @@ from hark_pin.hark_io.checks.family import (
     list_own_steps,
     offer_compiling,
 )
-from hark_pin.hark_io.read.household import read_grid_request, read_household
+from hark_pin.hark_io.read.household import AS_GOOD_AS_DEAD, read_grid_request, read_household
 from hark_pin.households.model import Household
 
 _UPPER_BOUNDS = {
@@ -47,9 +50,8 @@ _COUNTS = (
     "kNrmInitCount",
     "pLvlInitCount",
 )
-
-
 _checking = ContextVar("checking", default=True)
+_MOST_LEFT_OVER = 0.01
 
 
 @contextmanager
@@ -173,3 +175,19 @@ def check_problem(agent: Agent, compiled: bool) -> Household | None:
         if list_own_steps(agent, ("check_restrictions", "check_conditions", "construct"))
         else household
     )
+
+
+def warn_about_last_age(population: CrossSection) -> None:
+    """The results are those of the stated model, in which death at that age is a surprise."""
+    household, last = population.household, (population.household.max_age or 0) - 1
+    if household.cycles != 1 or not 0 <= last < household.periods:
+        return
+    held = np.abs(population.add_up("A")).sum(axis=1)
+    is_expected = household.beliefs[last].survival.max() > AS_GOOD_AS_DEAD
+    if is_expected and held[last] > _MOST_LEFT_OVER * held.sum():
+        _warn(
+            f"{held[last] / held.sum():.1%} of wealth is saved for a period that nobody lives: "
+            f"T_age={last + 1} ends lives that households expect to go on. Set LivPrb[{last}] to 0 "
+            "if they are to know it.",
+            TimingWarning,
+        )

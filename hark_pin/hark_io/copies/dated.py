@@ -12,7 +12,7 @@ from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from hark_pin._caching import cached_property
 from hark_pin._hark import Agent
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import Shifts, Shock
+from hark_pin.dynamics.steps import Shifts, Shock
 from hark_pin.errors import _collect_warnings
 from hark_pin.hark_io.checks.dependence import get_arguments
 from hark_pin.hark_io.checks.family import needs_stepping
@@ -27,7 +27,7 @@ from hark_pin.hark_io.copies.incomes import (
 )
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.read.household import mark_retired
-from hark_pin.hark_io.read.splurge import read_splurge
+from hark_pin.hark_io.read.income import read_splurge
 from hark_pin.households.model import Household
 
 Regrid = Callable[[Agent], None]  # gives a copy other grids to be solved on

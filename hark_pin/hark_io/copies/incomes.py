@@ -14,7 +14,7 @@ from hark_pin._types import Array
 from hark_pin.hark_io.checks.dependence import digest, get_arguments, list_own_names
 from hark_pin.hark_io.copies.constructors import rebuild_dependants
 from hark_pin.hark_io.read.household import mark_retired
-from hark_pin.hark_io.read.pensions import BY_PERIOD, NOTE, flatten, get_pension
+from hark_pin.hark_io.read.income import BY_PERIOD, NOTE, flatten, get_pension
 
 
 def list_income_names(agent: Agent) -> list[str]:

@@ -17,7 +17,7 @@ from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType
 from hark_pin._checks import as_number, as_numbers, require_choice
 from hark_pin._hark import Agent
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import (
+from hark_pin.dynamics.steps import (
     MANY_STEPS,
     STEP,
     Perturbation,
@@ -51,7 +51,7 @@ from hark_pin.hark_io.copies.dated import DatedAgent
 from hark_pin.hark_io.copies.incomes import pay_pension
 from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.read.household import AS_GOOD_AS_DEAD, list_last_limits, read_household
-from hark_pin.hark_io.read.pensions import get_pension
+from hark_pin.hark_io.read.income import get_pension
 from hark_pin.households.model import Household
 
 _NOT_SHOCKS = (

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hark_pin.dynamics.shocks import Shifts, Shock, get_name
+from hark_pin.dynamics.steps import Shifts, Shock, get_name
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import digest_attributes, get_arguments
 from hark_pin.hark_io.copies.dated import DatedAgent

@@ -14,8 +14,7 @@ from hark_pin.errors import UnsupportedModelError
 from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
-from hark_pin.hark_io.read.preferences import has_known_utility
-from hark_pin.hark_io.read.solutions import read_solved_range, read_top_mpcs
+from hark_pin.hark_io.read.solutions import has_known_utility, read_solved_range, read_top_mpcs
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household, Policy

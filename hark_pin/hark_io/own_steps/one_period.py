@@ -17,13 +17,13 @@ from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError, _collect_warnings
 from hark_pin.hark_io.checks.family import is_kinked, list_own_steps
 from hark_pin.hark_io.copies.patches import adopt_patches
-from hark_pin.hark_io.own_steps.draws import (
+from hark_pin.hark_io.own_steps.stand_ins import (
     GENERATORS,
     DrawSupplier,
     ForbiddenGenerator,
     make_stand_ins,
 )
-from hark_pin.hark_io.write.steps import get_markov_returns
+from hark_pin.hark_io.simulating import get_markov_returns
 from hark_pin.households.tables.steps import Route
 
 # An unusual number of households tells their arrays from grids and parameters.

@@ -10,7 +10,6 @@ import numpy as np
 
 from hark_pin._checks import require_size
 from hark_pin._types import Array
-from hark_pin.hark_io.own_steps.draws import Draw
 from hark_pin.hark_io.own_steps.one_period import (
     BEFORE_CHOICE,
     TRIAL_COUNT,
@@ -18,6 +17,7 @@ from hark_pin.hark_io.own_steps.one_period import (
     Setting,
     StepRunner,
 )
+from hark_pin.hark_io.own_steps.stand_ins import Draw
 from hark_pin.households.model import Household
 from hark_pin.households.tables.steps import Route
 

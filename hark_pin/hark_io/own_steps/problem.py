@@ -20,8 +20,6 @@ from hark_pin.hark_io.checks.family import list_own_steps
 from hark_pin.hark_io.checks.records import get_record
 from hark_pin.hark_io.copies.dated import Regrid, get_dated
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
-from hark_pin.hark_io.own_steps.draws import make_stand_ins
-from hark_pin.hark_io.own_steps.extrapolation import explodes, run_up_to
 from hark_pin.hark_io.own_steps.one_period import Batch, Setting, StepRunner
 from hark_pin.hark_io.own_steps.probing import (
     NEWBORN_INCOME,
@@ -32,10 +30,10 @@ from hark_pin.hark_io.own_steps.probing import (
     probe,
     require_no_dates,
 )
+from hark_pin.hark_io.own_steps.stand_ins import explodes, make_stand_ins, run_up_to
 from hark_pin.hark_io.read.household import read_grid_request
-from hark_pin.hark_io.read.preferences import has_known_utility, read_bundle
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
-from hark_pin.hark_io.read.solutions import read_solved_range
+from hark_pin.hark_io.read.solutions import has_known_utility, read_bundle, read_solved_range
 from hark_pin.households.declared.declaration import Declaration
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors

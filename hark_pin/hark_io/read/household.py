@@ -31,8 +31,7 @@ from hark_pin.hark_io.checks.family import (
 )
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
-from hark_pin.hark_io.read.pensions import flatten
-from hark_pin.hark_io.read.splurge import read_splurge
+from hark_pin.hark_io.read.income import flatten, read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.moves import Move, Moves

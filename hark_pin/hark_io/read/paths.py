@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hark_pin._checks import as_count, as_numbers, require_memory
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import Shock, pad_path
+from hark_pin.dynamics.steps import Shock, pad_path
 from hark_pin.errors import InvalidInputError
 
 _FIRST_YEAR = 1000

@@ -16,16 +16,17 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.declared.calls import BackwardCall, Expectation, Stage
-from hark_pin.households.declared.checks import (
-    check_declaration,
-    explain_expectations,
-    require_plan,
-)
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import Choices, Declaration
-from hark_pin.households.declared.derivative import Slopes
-from hark_pin.households.declared.movement import DeclaredMovement
-from hark_pin.households.declared.steps import DeclaredPlan, DeclaredSteps, mark_debtors
+from hark_pin.households.declared.movement import DeclaredMovement, Slopes
+from hark_pin.households.declared.steps import (
+    DeclaredPlan,
+    DeclaredSteps,
+    check_declaration,
+    explain_expectations,
+    mark_debtors,
+    require_plan,
+)
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.limits import calc_floors, step_floors

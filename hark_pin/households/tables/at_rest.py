@@ -25,8 +25,7 @@ from hark_pin.households.tables.steps import (
     spare_the_starving,
     take_from,
 )
-from hark_pin.numerics.densities import Atoms, Lines
-from hark_pin.numerics.jumps import add_up_jumps, measure_jumps
+from hark_pin.numerics.densities import Atoms, Lines, add_up_jumps, measure_jumps
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 from hark_pin.numerics.product_grids import Branches, ProductLottery, Space

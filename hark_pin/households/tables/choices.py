@@ -131,7 +131,7 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
             left = None if sources is None else period
             source = self.get_newborns(dated.birth)[0] if sources is None else sources[period]
             branches, is_known = self._step(left, move := dated.get_move(left), source)
-            lottery, growth = self._locate(left, branches, is_known, later.points), branches.growth
+            lottery = self._locate(left, branches, is_known, cast(Space, later.points))
             whole = self.steps.calc_value(left, branches, utility) if counts else None
             now = self.steps.calc_utility(left, branches, utility) if counts else 0.0
             for n in np.flatnonzero(periods == period).tolist():
@@ -139,7 +139,7 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
                 if (value := whole) is None:
                     ahead = utility(lottery.interpolate(later.levels[n]).clip(0.0))
                     value = now + length * np.where(length > 0.0, ahead, 0.0)
-                life = utility.scale(LifeSum(value, counts + length), growth[..., None])
+                life = utility.scale(LifeSum(value, counts + length), branches.growth[..., None])
                 found[n] = branches.average(life.value, branches.prob, move.mix)
         return np.array([found[n] for n in range(len(periods))])
 

@@ -15,8 +15,13 @@ from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.support import CONTINUOUS_TIME
 from hark_pin.households.utility import LifeSum, Utility
-from hark_pin.models.continuous.generator import Stencils, make_knots, make_operator
-from hark_pin.models.continuous.hjb import calc_top_mpc, solve_consumption
+from hark_pin.models.continuous.hjb import (
+    Stencils,
+    calc_top_mpc,
+    make_knots,
+    make_operator,
+    solve_consumption,
+)
 from hark_pin.numerics.densities import Lines
 from hark_pin.numerics.linear_systems import ALWAYS_FACTOR, Resolvent
 from hark_pin.numerics.operator import Operator

@@ -18,7 +18,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.agents.declared import PINDeclaredConsumerType
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.households.declared.interface import HouseholdModel
+from hark_pin.households.declared.declaration import HouseholdModel
 from hark_pin.kernels.declared import interpolate
 
 # A power this small gives the geometric mean to five digits or more, and does not yet round badly.

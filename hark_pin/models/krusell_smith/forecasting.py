@@ -13,14 +13,13 @@ from hark_pin._checks import require_memory
 from hark_pin._progress import Progress, show_progress
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError, InvalidInputError
-from hark_pin.models.krusell_smith.economy import RiskyEconomy
+from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.law_of_motion import Sample
 from hark_pin.models.krusell_smith.paths import CapitalPath
 from hark_pin.models.krusell_smith.result import is_inside, require_inside
 from hark_pin.models.krusell_smith.rules import DecisionRules, Forecasters, LawOfMotion
-from hark_pin.models.krusell_smith.shocks import History
 from hark_pin.models.krusell_smith.start import StartingPoint
-from hark_pin.numerics.acceleration import Anderson
+from hark_pin.numerics.iteration import Anderson
 
 MOST_FORECAST_ERROR = 0.01
 _HIGHEST_DEGREE = 5

@@ -24,10 +24,9 @@ from hark_pin.models.krusell_smith.start import StartingPoint
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.movement import BudgetMovement
 from hark_pin.numerics.densities import AssetIntervals
-from hark_pin.statistics import mellin
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
-from hark_pin.statistics.levels import raise_to_powers
-from hark_pin.statistics.log_spread import LOG_POWERS
+from hark_pin.statistics.levels import fit_spread, make_nodes, raise_to_powers, recover
+from hark_pin.statistics.moments import LOG_POWERS
 
 _DATES, _FREQUENCIES = 100, 36
 # With deaths, the last stretch is enough: the start is stationary and cohorts turn over.
@@ -73,7 +72,7 @@ class CrossSections:
     def rank_wealth(self) -> list[Ranking]:
         """At evenly spaced dates after the discarded ones."""
         self.require_levels()
-        powers = np.append([0.0, 0.5, 1.0], mellin.make_nodes(_FREQUENCIES))
+        powers = np.append([0.0, 0.5, 1.0], make_nodes(_FREQUENCIES))
         with show_progress("Following wealth", self.progress):
             by_type = [
                 [self._spread_wealth(kind, x.after, powers) for x in self._follow(kind, used)]
@@ -187,5 +186,5 @@ class CrossSections:
         held = masses[:3].real * (assets > 0.0) * assets ** powers[:3, None].real
         heads, half, mean = held.sum(axis=1)
         values = np.array([x @ y for x, y in zip(masses[3:], raise_to_powers(assets, powers[3:]))])
-        positive = mellin.recover(values, heads, mean, mellin.fit_spread(half, heads, mean))
+        positive = recover(values, heads, mean, fit_spread(half, heads, mean))
         return [positive, make_atoms(np.zeros(1), np.array([weight - heads]))]

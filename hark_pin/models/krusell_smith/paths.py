@@ -14,14 +14,12 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.kernels import capital_path, panel
-from hark_pin.models.krusell_smith.economy import RiskyEconomy
+from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.rules import DecisionRules
-from hark_pin.models.krusell_smith.shocks import History
 from hark_pin.models.krusell_smith.start import StartingPoint
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.numerics.densities import make_probabilities
-from hark_pin.simulation.panel import Panel
-from hark_pin.simulation.policy_table import PolicyTable
+from hark_pin.simulation.panel import Panel, PolicyTable
 from hark_pin.simulation.sampler import make_sampler
 
 # Between returns to Python, where Ctrl-C is heard.

@@ -24,16 +24,15 @@ from hark_pin._reports import PER_HEAD, Report, get_axes, tabulate
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.errors import ConvergenceError, InvalidInputError, UnsupportedModelError
-from hark_pin.models.krusell_smith.economy import RiskyEconomy
+from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.inequality import CrossSections
 from hark_pin.models.krusell_smith.law_of_motion import Sample
 from hark_pin.models.krusell_smith.paths import CapitalPath
 from hark_pin.models.krusell_smith.rules import LawOfMotion
-from hark_pin.models.krusell_smith.shocks import History
 from hark_pin.models.standard.movement import LEVELS
 from hark_pin.numerics.cubics import interpolate
 from hark_pin.statistics.inequality import Ranking
-from hark_pin.statistics.log_spread import calc_log_spread, check_log_spread
+from hark_pin.statistics.moments import calc_log_spread, check_log_spread
 from hark_pin.statistics.mpc import keep_known_columns, read_periods, tabulate_mpc
 
 

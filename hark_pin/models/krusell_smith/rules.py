@@ -12,8 +12,7 @@ from numpy.polynomial import chebyshev
 from hark_pin._types import Array
 from hark_pin.households.solver import Guess, Solver
 from hark_pin.kernels.capital_path import summarise
-from hark_pin.models.krusell_smith.economy import RiskyEconomy
-from hark_pin.models.krusell_smith.shocks import History
+from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.start import StartingPoint
 from hark_pin.models.standard.problem import Problem
 from hark_pin.numerics.cubics import interpolate

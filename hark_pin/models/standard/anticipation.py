@@ -14,8 +14,7 @@ import numpy as np
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
-from hark_pin.dynamics.shocks import MANY_STEPS, STEP, Perturbation
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import MANY_STEPS, STEP, Perturbation, Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household
 from hark_pin.models.standard.euler import Continuation, Dates

@@ -14,8 +14,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.expectations import Expectations, iterate_expectations
-from hark_pin.dynamics.shocks import STEP, Perturbation
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import STEP, Perturbation, Timeline
 from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
 from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots

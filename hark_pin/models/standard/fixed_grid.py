@@ -12,7 +12,7 @@ from scipy.linalg import lu_factor, lu_solve
 from hark_pin._checks import as_number, as_probabilities, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import MOST_AT_TOP, check_income_grid
-from hark_pin.distribution.stationary import LawSolver
+from hark_pin.distribution.cross_section import LawSolver
 from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.households.demography import Demography
 from hark_pin.households.limits import calc_top_mpcs

@@ -11,8 +11,7 @@ import numpy as np
 from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.dynamics.fake_news import calc_news
-from hark_pin.dynamics.shocks import Perturbation
-from hark_pin.dynamics.steps import Timeline
+from hark_pin.dynamics.steps import Perturbation, Timeline
 from hark_pin.households.model import Household, Model, Policy
 from hark_pin.models.standard.announcement import Announcement
 from hark_pin.models.standard.fake_news import EulerNews

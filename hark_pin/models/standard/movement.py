@@ -21,13 +21,12 @@ from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.solver import Guess
 from hark_pin.households.utility import Points, Prospects
 from hark_pin.kernels.cohorts import follow, make_workspace
-from hark_pin.kernels.histogram import pour
+from hark_pin.kernels.lottery import pour
 from hark_pin.kernels.utility import expect_utility
 from hark_pin.models.standard.arrivals import BudgetArrival, evaluate_choice
 from hark_pin.models.standard.euler import step_each_back
 from hark_pin.models.standard.inspection import EulerStep, inspect_policy
-from hark_pin.models.standard.lottery import Lottery, move_each
-from hark_pin.models.standard.tails import calc_bottom_factor, follow_bottom
+from hark_pin.models.standard.lottery import Lottery, calc_bottom_factor, follow_bottom, move_each
 from hark_pin.numerics.cubics import (
     differentiate_cubics,
     fit_cubics,

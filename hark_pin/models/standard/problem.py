@@ -27,7 +27,7 @@ from hark_pin.kernels.euler import measure_change
 from hark_pin.models.standard.euler import Continuation, Dates, step_back, step_each_back
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.movement import BudgetMovement
-from hark_pin.models.standard.sampling import straighten
+from hark_pin.models.standard.solutions import straighten
 from hark_pin.numerics.operator import Operator
 
 

@@ -23,7 +23,7 @@ from hark_pin.agents.declared_model import DeclaredModel, Rule, make_cash_policy
 from hark_pin.agents.mixin import NeutralMeasureMixin
 from hark_pin.errors import InvalidInputError
 from hark_pin.hark_io.checks.family import has_standard_ending
-from hark_pin.households.declared.interface import HouseholdModel
+from hark_pin.households.declared.declaration import HouseholdModel
 from hark_pin.households.model import Household
 from hark_pin.kernels.declared import interpolate
 from hark_pin.models.standard.solutions import make_cash_solutions

@@ -1,4 +1,4 @@
-"""Read the share of each period's income that an agent spends at once."""
+"""Read what an agent's income shocks leave out: a market's pension, and a splurge."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from types import FunctionType
 from typing import Any
 
 from HARK.ConsumptionSaving.ConsAggShockModel import AggShockConsumerType
+from HARK.distributions import DiscreteDistribution, IndexDistribution
 
 from hark_pin._checks import as_number
 from hark_pin._hark import TRANSITORY_ROWS, Agent
@@ -18,6 +19,21 @@ from hark_pin.hark_io.checks.dependence import (
     list_own_names,
 )
 from hark_pin.hark_io.checks.family import get_declared
+
+BY_PERIOD = (list, tuple, IndexDistribution)
+NOTE = "_before_pension"  # on a distribution: the factor, and the distribution that it multiplied
+
+
+def get_pension(agent: Agent) -> float | None:
+    """What a market has multiplied the incomes of the retired by, if the agent still has them."""
+    notes = (vars(x).get(NOTE) for x in flatten(getattr(agent, "IncShkDstn", [])))
+    return next((note[0] for note in notes if note), None)
+
+
+def flatten(dstn: Any) -> list[Any]:
+    if isinstance(dstn, BY_PERIOD):
+        return [entry for part in dstn for entry in flatten(part)]
+    return [dstn] if isinstance(dstn, DiscreteDistribution) else []
 
 
 def has_splurge(agent: Agent) -> bool:

@@ -1,28 +1,149 @@
-"""Fit discount factors to mean assets and a Lorenz curve."""
+"""Fit a spread of discount factors to mean assets and a Lorenz curve."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 
+from hark_pin._checks import align, as_fractions, as_numbers
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.refinement import LEAST_ASSETS
-from hark_pin.economy.calibration.spreads import Spread, find_best_width, interpolate_nearby
-from hark_pin.economy.calibration.targets import LorenzTargets
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.clearing.terms import Offer
-from hark_pin.errors import NoEquilibriumError
+from hark_pin.errors import (
+    InvalidInputError,
+    NoEquilibriumError,
+    NoSteadyStateError,
+    UnsupportedModelError,
+    _warn,
+)
 from hark_pin.numerics.roots import find_root
-from hark_pin.results.calibration import Calibration
+from hark_pin.results.equilibrium import Calibration
 from hark_pin.results.steady_state import SteadyState
+from hark_pin.statistics.inequality import Ranking
 from hark_pin.statistics.levels import rank_households
 
+_WORST_GAP = 0.05
+USUAL_TYPES = 7
+_LEAST, _FIRST, _MOST = 1e-5, (0.002, 0.005), 0.3
+# Far out, one type holds everything and the fit is flat, so the search must not leap there.
+_LONGEST_STEP = 2.5
+_TOLERANCE, _MOST_TRIALS = 1e-2, 25
 _ROUGH_TOLERANCE, _LEAST_FACTOR = 1e-5, 1e-3
 _ROUGH_GRID_ERROR = 1e-3  # Where a fine grid is about to take over, a closer fit is wasted.
 _LOG_FACTORS = (math.log(0.01), math.log(2.0))
+
+
+class HasLorenzShares(Protocol):
+    def calc_lorenz_shares(self, percentiles: ArrayLike) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LorenzTargets:
+    percentiles: Array
+    shares: Array
+    sample: Ranking | None = None
+
+    @classmethod
+    def from_sample(cls, percentiles: ArrayLike, sample: Ranking) -> LorenzTargets:
+        points = np.ravel(as_fractions("percentiles", percentiles))
+        return cls(points, sample.calc_lorenz_shares(points), sample)
+
+    @classmethod
+    def from_shares(cls, percentiles: ArrayLike, shares: ArrayLike) -> LorenzTargets:
+        points = np.ravel(as_fractions("percentiles", percentiles))
+        if isinstance(shares, pd.Series) and set(shares.index) == set(points.tolist()):
+            shares = shares[points].to_numpy()
+        shares = align("lorenz_targets", shares, "percentiles", percentiles)
+        targets = np.ravel(as_numbers("lorenz_targets", shares))
+        if targets.size != points.size:
+            raise InvalidInputError(
+                f"There are {targets.size} lorenz_targets for {points.size} percentiles; give one "
+                "each."
+            )
+        if (targets > points).any() or targets.min() < -1.0:
+            raise InvalidInputError(
+                f"lorenz_targets are {targets.tolist()}, but each must be the fraction of wealth "
+                f"held by the poorest, and so at most its percentile {points.tolist()}. Divide "
+                "percentages by 100, and turn top shares into bottom shares."
+            )
+        return cls(points, targets)
+
+    def measure(self, steady: HasLorenzShares) -> Array:
+        """A fit to mean assets alone stands even if wealth in levels has no distribution."""
+        try:
+            return steady.calc_lorenz_shares(self.percentiles)
+        except (NoSteadyStateError, UnsupportedModelError):
+            return np.full(self.percentiles.size, np.nan)
+
+    def warn_if_missed(self, shares: Array, spread: float) -> None:
+        if (worst := np.abs(shares - self.shares).max()) > _WORST_GAP:
+            _warn(
+                f"The Lorenz targets are out of reach: the best spread, {spread:.5g}, still misses "
+                f"one by {worst:.3f}. Change the income process, or the number of types."
+            )
+
+
+def make_midpoints(count: int) -> Array:
+    """The equiprobable points of the uniform law from minus one to one."""
+    return (2.0 * np.arange(count) + 1.0) / count - 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Types' values as ``centre + width * pattern``."""
+
+    centre: float
+    width: float
+    pattern: Array
+
+    @classmethod
+    def read(cls, values: Array, pattern: Array | None = None) -> Spread:
+        """``pattern`` is the one that they were made with, if there is one for each."""
+        pattern = make_midpoints(values.size) if pattern is None else pattern
+        centre = float(values.min() + values.max()) / 2.0
+        width = float(np.ptp(values) / (np.ptp(pattern) or 1.0))
+        return cls(centre, width, (values - centre) / width if width else pattern)
+
+    @property
+    def values(self) -> Array:
+        return self.centre + self.width * self.pattern
+
+
+def interpolate_nearby(known: dict[float, Array], x: float) -> Array:
+    """The coefficients, in the distance from ``x``, of the parabola through the nearest three."""
+    near = sorted(known, key=lambda other: abs(other - x))[:3]
+    return polynomial.polyfit(np.array(near) - x, [known[other] for other in near], len(near) - 1)
+
+
+def find_best_width(find_gaps: Callable[[float], Array]) -> tuple[float, Array]:
+    """The width with the least sum of squared gaps, and their slopes there.
+
+    Each trial solves every type several times. Interpolating the gaps themselves needs a third
+    of the trials that scipy's scalar minimisers make on their sum of squares.
+    """
+    tried = {width: find_gaps(width) for width in _FIRST}
+    for _ in range(_MOST_TRIALS):
+        best = min(tried, key=lambda x: float(tried[x] @ tried[x]))
+        low = max((x for x in tried if x < best), default=_LEAST)
+        high = min((x for x in tried if x > best), default=min(_LONGEST_STEP * best, _MOST))
+        terms, widths = interpolate_nearby(tried, best), np.linspace(low, high, 4001)
+        width = float(widths[np.square(polynomial.polyval(widths - best, terms)).sum(0).argmin()])
+        if abs(width - best) <= _TOLERANCE * best and len(tried) > 2:
+            break
+        # The parabola misleads where it points at a width that was tried and found worse.
+        if min(abs(width - x) for x in tried) <= _TOLERANCE * best:
+            width = (best + (low if width < best else high)) / 2.0
+        tried[width] = find_gaps(width)
+    return (width if width > 2.0 * _LEAST else 0.0), terms[1]
 
 
 class Fitter:

@@ -1,1 +1,0 @@
-"""Fit discount factors to data. Private."""

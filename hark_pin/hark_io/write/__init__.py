@@ -1,1 +1,0 @@
-"""Write results into HARK's objects. Private."""
