@@ -20,7 +20,7 @@ from hark_pin.hark_io.read.income import get_pension
 from hark_pin.households.declared.calls import StepCall
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import CHANCE, Choices, Declaration
-from hark_pin.households.declared.problem import DeclaredProblem
+from hark_pin.households.declared.fixed_point import DeclaredProblem
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import PAY, Move, stop_working
 from hark_pin.kernels.declared import GROWTH, RFREE, SPREAD

@@ -25,10 +25,10 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.read import scaling_model as given_model
 from hark_pin.hark_io.read.scaling_model import Arrays
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Birth, Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Move, Moves
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver

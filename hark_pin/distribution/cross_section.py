@@ -15,8 +15,8 @@ from hark_pin._progress import tick
 from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError, UnsupportedModelError
+from hark_pin.households.behaviour import Arrival, Law, Movement
 from hark_pin.households.model import Policy
-from hark_pin.households.movement import Arrival, Law, Movement
 from hark_pin.households.moves import Moves
 from hark_pin.numerics.densities import make_probabilities
 from hark_pin.numerics.linear_systems import SHIFT, TOLERANCE

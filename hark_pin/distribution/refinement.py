@@ -12,10 +12,10 @@ import numpy as np
 from hark_pin._caching import cached_property
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.numerics.cubics import interpolate

@@ -31,8 +31,8 @@ from hark_pin.hark_io.copies.constructors import list_inputs, rebuild_dependants
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import iterate
 from hark_pin.hark_io.own_solver.leisure import replace_labour_solver
-from hark_pin.hark_io.own_solver.problem import SolutionReader
-from hark_pin.hark_io.own_steps.problem import AgentSteps
+from hark_pin.hark_io.own_solver.reading import SolutionReader
+from hark_pin.hark_io.own_steps.tabulating import AgentSteps
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
     list_last_limits,
@@ -40,9 +40,9 @@ from hark_pin.hark_io.read.household import (
     read_household,
 )
 from hark_pin.hark_io.solving import solve_agent
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Arrival
 from hark_pin.households.demography import Demography
 from hark_pin.households.lifetime import ValuedMovement
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Arrival
 from hark_pin.households.moves import Move
 from hark_pin.households.utility import Points
 

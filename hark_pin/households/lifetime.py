@@ -18,9 +18,9 @@ from hark_pin._caching import cached_property
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Birth, Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.utility import LifeSum, Points, Prospects, Utility
 
 _TOLERANCE, _ROUNDING, _MOST_STEPS = 1e-9, 1e-14, 60

@@ -10,11 +10,11 @@ from scipy import sparse
 
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.dates import Group
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.solver import Solver
 from hark_pin.numerics.operator import Operator
 

@@ -25,8 +25,8 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
+from hark_pin.households.behaviour import CASH, Arrival, Law
 from hark_pin.households.demography import Demography
-from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
 from hark_pin.statistics.moments import require_law
 from hark_pin.statistics.mpc import sum_propensities

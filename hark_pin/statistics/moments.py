@@ -20,8 +20,8 @@ from hark_pin.errors import (
     _collect_warnings,
     _warn,
 )
+from hark_pin.households.behaviour import Arrival
 from hark_pin.households.demography import KNIFE_EDGE
-from hark_pin.households.movement import Arrival
 from hark_pin.statistics.mpc import compound, sum_propensities
 
 # The step in the power of permanent income whose differences give moments of its log.

@@ -12,7 +12,7 @@ from hark_pin._checks import as_count
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.households.movement import EMPLOYMENT
+from hark_pin.households.behaviour import EMPLOYMENT
 from hark_pin.statistics.inequality import Histogram, add_histograms
 
 

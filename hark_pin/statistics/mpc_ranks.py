@@ -16,7 +16,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import _warn
-from hark_pin.households.movement import Law
+from hark_pin.households.behaviour import Law
 from hark_pin.households.moves import Move
 from hark_pin.households.support import Tool
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms

@@ -1,4 +1,4 @@
-"""Our figures as the examples compute them. Run this file to write them to the manual's published."""
+"""Our figures as the examples compute them. Run this file to write them to the manual's tables."""
 
 import re
 import runpy

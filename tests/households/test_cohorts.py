@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import hark_pin as pin
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.households.movement import Movement
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.moves import Moves
 from tests.helpers.truths import LIFE, STATES, solved
 

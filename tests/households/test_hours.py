@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hark_pin as pin
-from hark_pin.households.declared.problem import DeclaredProblem
+from hark_pin.households.declared.fixed_point import DeclaredProblem
 from tests.helpers.hours import CHAIN, LIFE, NEWBORNS, SMALL, WORKER, make_hank, make_ssj_block
 from tests.helpers.own_models import with_own_solver, with_own_steps
 from tests.helpers.truths import assert_agrees, simulate_means, solved

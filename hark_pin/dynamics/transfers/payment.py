@@ -19,7 +19,7 @@ from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
-from hark_pin.households.movement import Arrival, Law
+from hark_pin.households.behaviour import Arrival, Law
 from hark_pin.statistics.levels import (
     TRANSFORM_TOLERANCE,
     find_log_income_range,

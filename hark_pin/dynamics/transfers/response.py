@@ -30,10 +30,10 @@ from hark_pin.dynamics.refinement import ACCEPTED, Response, Yardstick, refine_r
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.payment import Amount, Effect, Payment, require_paid
 from hark_pin.errors import UnsupportedModelError, _warn
+from hark_pin.households.behaviour import Arrival
 from hark_pin.households.dates import DiscreteMovement, Snapshot
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Arrival
 from hark_pin.households.problem import FIRST_COUNT
 
 # In periods' incomes: where sizes turn from even to geometric, and where all act alike.

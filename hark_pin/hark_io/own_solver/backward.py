@@ -27,8 +27,8 @@ from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
 from hark_pin.hark_io.own_solver.dating import Dating, ProbedSteps
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import list_solutions
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
 
 _MOST_CYCLES = 40_000

@@ -191,10 +191,10 @@ class _Reader:
     def __init__(self, agent: Agent, draws: Draws, as_simulated: bool) -> None:
         family, self.as_simulated = get_family(agent), as_simulated
         self.agent, self.draws, self.splurge = agent, draws, read_splurge(agent)
-        self.markov = family is MarkovConsumerType
+        self.has_chain = family is MarkovConsumerType
         self.kinked = is_kinked(agent)
         self.periods = as_count("T_cycle", agent.T_cycle)
-        self.states = len(get_entry(agent, "MrkvArray", 0)) if self.markov else 1
+        self.states = len(get_entry(agent, "MrkvArray", 0)) if self.has_chain else 1
 
     def read_moves(self) -> Moves:
         shocks = self.draws.get_shocks(self.periods, self.states)
@@ -225,14 +225,14 @@ class _Reader:
 
     def combine_dates(self, move: Move, believed: Move) -> Move:
         """The move out of a period of a repeating cycle, as HARK's simulator makes it."""
-        if self.markov:
+        if self.has_chain:
             return replace(move, mix=believed.mix, gross=believed.gross)
         return replace(move, survival=believed.survival)
 
     def read_birth(self, dated: Moves) -> Birth:
         """Newborns draw from the first period's shocks, and earn the last period's safe rate."""
         agent, first = self.agent, dated[0]
-        gross = first.gross if self.markov else dated.stack.gross[-1]
+        gross = first.gross if self.has_chain else dated.stack.gross[-1]
         move = replace(
             first,
             survival=np.ones(1),
@@ -253,7 +253,7 @@ class _Reader:
         value = getattr(self.agent, name)
         is_listed = isinstance(value, list | tuple) or np.ndim(value) > 0
         by_period = name in self.agent.time_vary
-        if name == "DiscFac" and self.markov and self._is_by_state(value):
+        if name == "DiscFac" and self.has_chain and self._is_by_state(value):
             value, by_period = list(np.broadcast_to(value, (self.periods, self.states))), True
         elif name in MAY_VARY:
             by_period = is_listed and (by_period or np.size(value) == self.periods)
@@ -276,7 +276,7 @@ class _Reader:
         table = table.reshape(self.periods if by_period else 1, -1)
         if (
             by_period
-            and self.markov
+            and self.has_chain
             and name not in MAY_VARY
             and not isinstance(value[0], np.ndarray)
         ):
@@ -314,7 +314,7 @@ class _Reader:
         return np.array(list(map(read, limits)))
 
     def _read_mixes(self) -> Array:
-        if not self.markov:
+        if not self.has_chain:
             return np.ones((self.periods, 1, 1))
         return np.array(list(map(self._read_mix, range(self.periods))))
 
@@ -328,7 +328,7 @@ class _Reader:
         return mix
 
     def _read_initial_states(self) -> Array:
-        if not self.markov:
+        if not self.has_chain:
             return np.ones(1)
         states, chances = read_univariate(self.agent.MrkvInitDstn, "MrkvPrbsInit")
         if states.max() >= self.states:

@@ -14,9 +14,9 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
+from hark_pin.households.behaviour import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household
-from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.tables.steps import (
     FAILED,
     ZERO_SURVIVAL,

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.households.behaviour import EMPLOYMENT, Arrival, Law
 from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household
-from hark_pin.households.movement import EMPLOYMENT, Arrival, Law
 from hark_pin.households.moves import Move
 from hark_pin.households.tables.at_rest import TableArrival, TableMovement
 from hark_pin.households.tables.steps import BELOW_FLOOR, FAILED, SHORTFALL, Steps, take_from

@@ -19,7 +19,7 @@ from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.model import BudgetModel
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.policy import Problem
 
 _LEAST_MPC, _LEAST_EDGE = 1e-12, 1e-5
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hark_pin._checks import require_memory
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Rates
-from hark_pin.households.movement import Arrival, Inspection, Law, Movement, name_levels
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.support import CONTINUOUS_TIME

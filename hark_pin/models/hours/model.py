@@ -25,12 +25,12 @@ from hark_pin._types import Array
 from hark_pin.agents.declared import PINDeclaredConsumerType
 from hark_pin.agents.declared_model import DeclaredModel, Rule, make_cash_policy, read_by_age
 from hark_pin.errors import ConvergenceError, HarkPinError, InvalidInputError
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.declared.declaration import Choices, HouseholdModel
-from hark_pin.households.declared.problem import DeclaredProblem
+from hark_pin.households.declared.fixed_point import DeclaredProblem
 from hark_pin.households.demography import Demography
 from hark_pin.households.limits import calc_top_mpcs, require_solution
 from hark_pin.households.model import Bequest, Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.solver import Solver
 from hark_pin.kernels.declared import interpolate
 from hark_pin.models.standard.solutions import (

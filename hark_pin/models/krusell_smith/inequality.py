@@ -14,15 +14,15 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import NoSteadyStateError
+from hark_pin.households.behaviour import Law
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.movement import Law
 from hark_pin.households.moves import Holdings, Move, Moves
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
 from hark_pin.models.krusell_smith.paths import CapitalPath, split_move
 from hark_pin.models.krusell_smith.rules import DecisionRules
 from hark_pin.models.krusell_smith.start import StartingPoint
+from hark_pin.models.standard.budget import BudgetMovement
 from hark_pin.models.standard.lottery import Lottery
-from hark_pin.models.standard.movement import BudgetMovement
 from hark_pin.numerics.densities import AssetIntervals
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
 from hark_pin.statistics.levels import fit_spread, make_nodes, raise_to_powers, recover

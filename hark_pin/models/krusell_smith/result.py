@@ -29,7 +29,7 @@ from hark_pin.models.krusell_smith.inequality import CrossSections
 from hark_pin.models.krusell_smith.law_of_motion import Sample
 from hark_pin.models.krusell_smith.paths import CapitalPath
 from hark_pin.models.krusell_smith.rules import LawOfMotion
-from hark_pin.models.standard.movement import LEVELS
+from hark_pin.models.standard.budget import LEVELS
 from hark_pin.numerics.cubics import interpolate
 from hark_pin.statistics.inequality import Ranking
 from hark_pin.statistics.moments import calc_log_spread, check_log_spread

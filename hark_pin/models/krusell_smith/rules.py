@@ -14,7 +14,7 @@ from hark_pin.households.solver import Guess, Solver
 from hark_pin.kernels.capital_path import summarise
 from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.start import StartingPoint
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.policy import Problem
 from hark_pin.numerics.cubics import interpolate
 
 # Polynomials are trusted this far beyond their nodes, in halves of the nodes' range.

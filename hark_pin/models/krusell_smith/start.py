@@ -15,7 +15,7 @@ from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT
 from hark_pin.households.solver import Solver
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.policy import Problem
 from hark_pin.numerics.roots import compare, find_root
 
 

@@ -30,11 +30,11 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move, Moves
 from hark_pin.kernels.shares import step_portfolios
 from hark_pin.models.bequests.model import BequestProblem
+from hark_pin.models.standard.budget import BudgetMovement
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.model import STANDARD, BudgetModel
-from hark_pin.models.standard.movement import BudgetMovement
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.policy import Problem
 
 _THINNING = 4  # The solution's own samples are more than a table by share needs.
 

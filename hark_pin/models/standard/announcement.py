@@ -29,7 +29,7 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import move_each
-from hark_pin.models.standard.problem import Problem, choose_each
+from hark_pin.models.standard.policy import Problem, choose_each
 from hark_pin.statistics.levels import find_log_income_range
 
 _CROWDED, _LEFT_OUT = 0.5, 1e-5  # the shares of heads beyond the crowded part, and beyond the ends

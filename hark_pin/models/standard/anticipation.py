@@ -18,7 +18,7 @@ from hark_pin.dynamics.steps import MANY_STEPS, STEP, Perturbation, Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household
 from hark_pin.models.standard.euler import Continuation, Dates
-from hark_pin.models.standard.problem import EulerSteps
+from hark_pin.models.standard.policy import EulerSteps
 
 
 class Changes(NamedTuple):

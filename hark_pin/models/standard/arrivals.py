@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.households.behaviour import CASH, Arrival, Law
 from hark_pin.households.dates import CashResponse
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.movement import CASH, Arrival, Law
 from hark_pin.households.moves import Move
 from hark_pin.numerics.cubics import (
     differentiate_cubics,

@@ -19,7 +19,7 @@ from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
 from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
 from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
-from hark_pin.models.standard.problem import EulerSteps, Problem
+from hark_pin.models.standard.policy import EulerSteps, Problem
 from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache

@@ -18,7 +18,7 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household, Policy
 from hark_pin.models.standard import joint
-from hark_pin.models.standard.movement import BudgetMovement
+from hark_pin.models.standard.budget import BudgetMovement
 
 
 def choose_cash(household: Household, count: int) -> Array:

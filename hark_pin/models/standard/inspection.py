@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Inspection, Law, Movement
 from hark_pin.households.limits import require_feasible
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.movement import Inspection, Law, Movement
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.numerics.cubics import differentiate_cubics, evaluate_cubics, fit_cubics

@@ -15,7 +15,7 @@ from hark_pin.dynamics.steps import Perturbation, Timeline
 from hark_pin.households.model import Household, Model, Policy
 from hark_pin.models.standard.announcement import Announcement
 from hark_pin.models.standard.fake_news import EulerNews
-from hark_pin.models.standard.problem import Problem
+from hark_pin.models.standard.policy import Problem
 from hark_pin.models.standard.solutions import make_solutions, read_continuation
 
 

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Inspection, Law
 from hark_pin.households.dates import Group
 from hark_pin.households.declared.calls import MoveCall, Stage
 from hark_pin.households.declared.declaration import Choices
@@ -25,7 +26,6 @@ from hark_pin.households.declared.steps import DeclaredPlan, DeclaredSteps
 from hark_pin.households.demography import Demography
 from hark_pin.households.limits import require_feasible
 from hark_pin.households.model import Policy
-from hark_pin.households.movement import Inspection, Law
 from hark_pin.households.solver import Guess
 from hark_pin.households.tables.choices import ChoiceMovement
 from hark_pin.households.tables.steps import SHORTFALL

@@ -15,14 +15,14 @@ from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.read.solutions import has_known_utility, read_solved_range, read_top_mpcs
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.tables.steps import ZERO_SURVIVAL
-from hark_pin.models.standard.movement import BudgetMovement
+from hark_pin.models.standard.budget import BudgetMovement
 from hark_pin.models.standard.solutions import get_floors, get_functions
 
 # How far beside a kink the policy is read, in units of typical income.

@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._progress import tick
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
+from hark_pin.households.behaviour import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household, Knots, Policy
-from hark_pin.households.movement import EMPLOYMENT, Arrival, Inspection, Law, name_levels
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.solver import Guess
 from hark_pin.households.utility import Points, Prospects

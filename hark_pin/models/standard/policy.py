@@ -9,6 +9,7 @@ import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.limits import (
@@ -19,14 +20,13 @@ from hark_pin.households.limits import (
     step_top_mpcs,
 )
 from hark_pin.households.model import Household, Policy, compress_rows
-from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import DEPTH_IN_ROUNDING, Equation, Guess, Solver
 from hark_pin.kernels.euler import measure_change
+from hark_pin.models.standard.budget import BudgetMovement
 from hark_pin.models.standard.euler import Continuation, Dates, step_back, step_each_back
 from hark_pin.models.standard.lottery import Lottery
-from hark_pin.models.standard.movement import BudgetMovement
 from hark_pin.models.standard.solutions import straighten
 from hark_pin.numerics.operator import Operator
 

@@ -15,10 +15,11 @@ from scipy.interpolate import make_interp_spline
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.declared.calls import BackwardCall, Expectation, Stage
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import Choices, Declaration
-from hark_pin.households.declared.movement import DeclaredMovement, Slopes
+from hark_pin.households.declared.derivative import DeclaredMovement, Slopes
 from hark_pin.households.declared.steps import (
     DeclaredPlan,
     DeclaredSteps,
@@ -31,7 +32,6 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, follow_floors
 from hark_pin.households.limits import calc_floors, step_floors
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.moves import Move
 from hark_pin.households.problem import HouseholdProblem, LinearSteps
 from hark_pin.households.solver import DEPTH_IN_ROUNDING, Equation, Guess, Solver

@@ -34,11 +34,11 @@ from hark_pin.hark_io.own_steps.stand_ins import explodes, make_stand_ins, run_u
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.solutions import has_known_utility, read_bundle, read_solved_range
+from hark_pin.households.behaviour import Movement
 from hark_pin.households.declared.declaration import Declaration
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household
-from hark_pin.households.movement import Movement
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.support import OWN_STEPS
