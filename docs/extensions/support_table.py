@@ -78,7 +78,7 @@ ROWS: dict[str, Callable[[], Any]] = {
     "PINPrefShockConsumerType": _small(pin.PINPrefShockConsumerType, **_TASTES),
     "PINKinkyPrefConsumerType": _small(pin.PINKinkyPrefConsumerType, **_TASTES, **_KINK),
     "PINLaborIntMargConsumerType": _small(pin.PINLaborIntMargConsumerType),
-    "Your own HouseholdModel, with a utility": _small(Declared),
+    "PINDeclaredConsumerType": _small(Declared),
     "Your own solver, as for wealth in utility": _small(OwnSolver, WealthShare=0.05),
     "Your own simulation steps": _small(OwnSteps),
     "PINContinuousTimeConsumerType": pin.PINContinuousTimeConsumerType,

@@ -203,7 +203,7 @@ class ChoiceFunction:
 
 
 def make_cash_policy(rules: Sequence[Rule], factor: float = 1.0) -> Policy:
-    """Where plans have ``mNrm``: their consumption times a factor, on knots that lines can join."""
+    """Where plans have ``mNrm``: their consumption times a factor, finely sampled."""
     assets, cash = (np.array([rule.choices.get(x) for rule in rules]) for x in ("aNrm", "mNrm"))
     assets = np.where(np.abs(assets) < 1e-200, 0.0, assets)
     cons = np.minimum(factor * (cash - assets), LARGEST_RATIO * (1.0 + assets - assets[..., :1]))

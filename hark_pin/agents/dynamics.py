@@ -265,7 +265,7 @@ class Dynamics:
             members, agents = self._solve_types(listed)
             further = list_block_outputs(members) if further is None else further
             for name, member in product(further, members):
-                require_choice("output", name, Timeline(member).movement.list_outputs())
+                require_choice("output", name, Timeline(member).behaviour.list_outputs())
             has_shares = (isinstance(x, RiskyAssetConsumerType) or get_declared(x) for x in agents)
             if "Share" in further and not any(has_shares):
                 raise InvalidInputError(

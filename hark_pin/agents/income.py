@@ -187,7 +187,7 @@ def _construct_ar1_shares(AR1Persistence: float, AR1Count: int, AR1Method: str) 
 
 
 def _discretise(persistence: float, count: int, method: str) -> tuple[Array, Array, Array]:
-    """Logs for an unconditional standard deviation of one, the matrix, and its stationary law."""
+    """Logs for an unconditional standard deviation of one, the matrix, and long-run chances."""
     require_choice("AR1Method", method, ["rouwenhorst", "tauchen"])
     rho = as_number("AR1Persistence", persistence, -1.0, 1.0, exclusive=True)
     with warnings.catch_warnings():  # QuantEcon notes its order of arguments on every call.

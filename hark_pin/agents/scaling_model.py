@@ -25,15 +25,15 @@ from hark_pin.errors import (
 )
 from hark_pin.hark_io.read import scaling_model as given_model
 from hark_pin.hark_io.read.scaling_model import Arrays
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import GridRequest
 from hark_pin.households.model import Birth, Household
-from hark_pin.households.moves import Move, Moves
+from hark_pin.households.moves import Cycle, Move
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.support import GIVEN_RULE
-from hark_pin.households.tables.at_rest import TableMovement
+from hark_pin.households.tables.at_rest import TableBehaviour
 from hark_pin.households.tables.steps import RouteOutcomes, Steps, stack_routes
 from hark_pin.numerics.product_grids import Branches, Routes, Space
 from hark_pin.results.steady_state import SteadyState, make_steady_state
@@ -179,21 +179,23 @@ class _GivenGrids(HouseholdProblem):
         shifted.offset = 1
         return shifted
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         stride = FIRST_COUNT // solver.grid.count
         order = sorted(self.grids, key=lambda name: name == self.main)
         kept = {x: self._thin(x, 1 if x in self.discrete else stride) for x in order}
         others = {name: self.grids[name][kept[name]] for name in order}
-        knots = np.tile(others.pop(self.main), (self.household.periods, 1, 1))
+        gridpoints = np.tile(others.pop(self.main), (self.household.periods, 1, 1))
         numbers = Space(self.main, kept.pop(self.main), kept).points
         points = np.ravel_multi_index([numbers[name] for name in self.grids], self.whole.shape)
         steps, names = _GivenSteps(self.branches, points), tuple(self.birth.outcomes)
-        movement = TableMovement(demography, steps, Space(self.main, knots, others, self.discrete))
-        levels = movement.levels = {given_model.name_level(name): name for name in names}
+        behaviour = TableBehaviour(
+            demography, steps, Space(self.main, gridpoints, others, self.discrete)
+        )
+        levels = behaviour.levels = {given_model.name_level(name): name for name in names}
         found = {x: levels.get(f"{x.lower()}Lvl", "") for x in "CM"}
-        movement.aggregated = found | {"A": levels.get("aLvl", self.main)}
-        movement.listed, movement.asset_label = names, self.main
-        return movement
+        behaviour.aggregated = found | {"A": levels.get("aLvl", self.main)}
+        behaviour.listed, behaviour.asset_label = names, self.main
+        return behaviour
 
     def _thin(self, name: str, stride: int) -> Array:
         last = self.grids[name].size - 1
@@ -273,7 +275,7 @@ def _make_lives(survival: Array, prob: Array, growth: Array, newborns: RouteOutc
             chance, chance, one[None], one, 0 * ones, growth[None], ones, prob[None], ones > 0
         )
 
-    moves = Moves.of(make_move(chance, prob, x) for chance, x in zip(survival[:, None], growth))
+    moves = Cycle.of(make_move(chance, prob, x) for chance, x in zip(survival[:, None], growth))
     birth = Birth(make_move(one, newborns.prob, newborns.growth), zero, one, zero, one, one)
     household = Household(1.0, moves, moves, birth)
     return replace(household, cycles=1, max_age=len(moves)) if len(moves) > 1 else household
@@ -281,10 +283,10 @@ def _make_lives(survival: Array, prob: Array, growth: Array, newborns: RouteOutc
 
 def _warn_about_errors(members: list[SolvedType], tolerance: float) -> None:
     population = members[0].population
-    for name in population.movement.listed:
+    for name in population.behaviour.listed:
         value, error = measure_aggregate(members, name)
         with _collect_warnings():
-            size = population.calc_sum(population.get_law(), lambda x, n=name: abs(x.evaluate(n)))  # type: ignore[misc]
+            size = population.calc_sum(population.get_dist(), lambda x, n=name: abs(x.evaluate(n)))  # type: ignore[misc]
         size = max(abs(value), LEAST_ASSETS * size / population.aggregates.income)
         if error > tolerance * size + 1e-12:
             _warn(

@@ -53,7 +53,7 @@ class PINIndShockConsumerType(NeutralMeasureMixin, TransitionMatrices, IndShockC
         if not (plain and stationary and record and record.compiled):
             super().calc_stable_points(force or plain)
             return
-        # On known knots a crossing is exact, where HARK's search can take hundreds of steps.
+        # On known gridpoints a crossing is exact, where HARK's search can take hundreds of steps.
         cash, cons = record.functions[0].x_list, record.functions[0].y_list
         for name, line in (("mNrmStE", "BalGroFunc"), ("mNrmTrg", "Delta_mNrm_ZeroFunc")):
             gaps, point = cons - self.bilt[line](cash), np.nan

@@ -35,9 +35,9 @@ def assess(members: Sequence[SolvedType]) -> Accuracy:
     fixes = set()
     for member in members:
         population, weight = member.population, member.weight
-        reach = population.movement.solved_up_to
-        found = population.movement.inspect(
-            population.get_law(), bool(member.refinement.request.top)
+        reach = population.behaviour.solved_up_to
+        found = population.behaviour.inspect(
+            population.get_dist(), bool(member.refinement.request.top)
         )
         wealth, at_top = wealth + weight * found.wealth, at_top + weight * found.at_top
         if found.at_risk:

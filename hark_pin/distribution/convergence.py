@@ -113,7 +113,7 @@ def add_up_output(members: Sequence[SolvedType], name: str) -> float:
 
     def add_up_type(population: CrossSection) -> float:
         return float(
-            population.add_up(population.movement.labour_output if name == "L" else name).sum()
+            population.add_up(population.behaviour.labour_output if name == "L" else name).sum()
         )
 
     return float(sum(x.weight * add_up_type(x.population) for x in members))

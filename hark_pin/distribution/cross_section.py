@@ -15,9 +15,9 @@ from hark_pin._progress import tick
 from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.errors import NoSteadyStateError, UnsupportedModelError
-from hark_pin.households.behaviour import Arrival, Law, Movement
+from hark_pin.households.behaviour import Arrival, Behaviour, WeightedDistribution
 from hark_pin.households.model import Policy
-from hark_pin.households.moves import Moves
+from hark_pin.households.moves import Cycle
 from hark_pin.numerics.densities import make_probabilities
 from hark_pin.numerics.linear_systems import SHIFT, TOLERANCE
 from hark_pin.numerics.operator import Operator
@@ -25,18 +25,18 @@ from hark_pin.numerics.operator import Operator
 _RUN = 3  # Threads take powers in runs of this length, whatever their number.
 
 
-class LawSolver:
-    """Finds the stationary laws of any movement, for adding up what grows like ``a**degree``."""
+class DistributionSolver:
+    """Finds stationary distributions, for adding up what grows like ``a**degree``."""
 
-    def __init__(self, movement: Movement, degree: float) -> None:
-        self.movement, self.degree = movement.for_degree(degree), degree
+    def __init__(self, behaviour: Behaviour, degree: float) -> None:
+        self.behaviour, self.degree = behaviour.for_degree(degree), degree
         self.demography, self.household, self.shape = (
-            movement.demography,
-            movement.household,
-            movement.shape,
+            behaviour.demography,
+            behaviour.household,
+            behaviour.shape,
         )
 
-    def solve(self, power: complex, guess: Array | None = None) -> Law:
+    def solve(self, power: complex, guess: Array | None = None) -> WeightedDistribution:
         """``guess`` is the first period's mass under a similar policy on the same grid."""
         if self.household.immortal:
             return self._solve_without_deaths(power.real, guess)
@@ -44,50 +44,58 @@ class LawSolver:
             return self._follow_cohorts([power], self.household.max_age)[0]
         return self._solve_with_deaths([power], TOLERANCE, guess)[0]
 
-    def solve_many(self, powers: Sequence[complex] | Array, tolerance: float) -> list[Law]:
-        """The laws at several powers, for households who die."""
+    def solve_many(
+        self, powers: Sequence[complex] | Array, tolerance: float
+    ) -> list[WeightedDistribution]:
+        """The distributions at several powers, for households who die."""
         if self.household.max_age is not None:
             return self._follow_cohorts(powers, self.household.max_age)
-        if not self.movement.is_worth_threads():
+        if not self.behaviour.is_worth_threads():
             return self._solve_with_deaths(powers, tolerance)
         runs = [powers[first : first + _RUN] for first in range(0, len(powers), _RUN)]
         found = map_on_threads(lambda run: self._solve_with_deaths(run, tolerance), runs)
-        return [law for laws in found for law in laws]
+        return [dist for dists in found for dist in dists]
 
     def _make_cycle(self, power: complex) -> list[Operator]:
         tick()
         return [
-            self.movement.make_operator(period, power) for period in range(self.household.periods)
+            self.behaviour.make_operator(period, power) for period in range(self.household.periods)
         ]
 
     def _solve_with_deaths(
         self, powers: Sequence[complex] | Array, tolerance: float, guess: Array | None = None
-    ) -> list[Law]:
-        """Each law is the guess at the next."""
-        laws = []
-        for power, born in zip(powers, self.movement.make_cohorts(np.array(powers))):
+    ) -> list[WeightedDistribution]:
+        """Each distribution is the guess at the next."""
+        dists = []
+        for power, born in zip(powers, self.behaviour.make_cohorts(np.array(powers))):
             cycle = self._make_cycle(power)
-            guess = self.movement.make_system(cycle).accumulate(born, tolerance, guess)
+            guess = self.behaviour.make_system(cycle).accumulate(born, tolerance, guess)
             mass = _walk(cycle, guess, 1.0)
-            laws.append(Law(power, mass, degree=self.degree))
-        return laws
+            dists.append(WeightedDistribution(power, mass, degree=self.degree))
+        return dists
 
-    def _follow_cohorts(self, powers: Sequence[complex] | Array, max_age: int) -> list[Law]:
-        born = self.movement.make_cohorts(np.array(powers))
-        masses, oldest = self.movement.follow_cohorts(np.array(powers), born, max_age - 1)
+    def _follow_cohorts(
+        self, powers: Sequence[complex] | Array, max_age: int
+    ) -> list[WeightedDistribution]:
+        born = self.behaviour.make_cohorts(np.array(powers))
+        masses, oldest = self.behaviour.follow_cohorts(np.array(powers), born, max_age - 1)
         last = (max_age - 1) % self.household.periods
         moving = [(last, mass[last].copy()) for mass in masses]
         masses[:, last] += oldest
-        return [Law(*parts, degree=self.degree) for parts in zip(powers, masses, moving)]
+        return [
+            WeightedDistribution(*parts, degree=self.degree)
+            for parts in zip(powers, masses, moving)
+        ]
 
-    def _solve_without_deaths(self, power: float, guess: Array | None) -> Law:
+    def _solve_without_deaths(self, power: float, guess: Array | None) -> WeightedDistribution:
         radius, cycle = self.demography.calc_radius(power), self._make_cycle(power)
-        system = self.movement.make_system(cycle, radius ** len(cycle) * (1.0 + SHIFT))
-        # Two starts, poor in the first state and richer in the last, meet if the law is unique.
+        system = self.behaviour.make_system(cycle, radius ** len(cycle) * (1.0 + SHIFT))
+        # Two starts, poor in the first state and richer in the last, meet if the distribution is
+        # unique.
         poor, rich = np.zeros((2, *self.shape[1:]))
         poor[0, poor.shape[1] // 8 + 1] = rich[-1, rich.shape[1] // 2] = 1.0
         first = system.find_stationary(poor, guess)
-        if system.direct or self.movement.may_have_several_laws():
+        if system.direct or self.behaviour.may_have_several_dists():
             gap = np.abs(first - system.find_stationary(rich)).sum() / 2.0
             if not gap < 1e-4:
                 raise NoSteadyStateError(
@@ -97,7 +105,7 @@ class LawSolver:
                 )
         mass = _walk(cycle, first, radius)
         mass /= mass.sum()
-        return Law(power, mass, radius=radius, degree=self.degree)
+        return WeightedDistribution(power, mass, radius=radius, degree=self.degree)
 
 
 def _walk(cycle: list[Operator], first: Array, radius: float) -> Array:
@@ -120,75 +128,77 @@ class Aggregates:
 
 
 class CrossSection:
-    """The households of a movement in its stationary state; ``mask`` keeps some of its nodes."""
+    """The households of a behaviour in its stationary state; ``mask`` keeps some of its nodes."""
 
-    def __init__(self, movement: Movement) -> None:
-        self.movement, self.demography, self.household = (
-            movement,
-            movement.demography,
-            movement.household,
+    def __init__(self, behaviour: Behaviour) -> None:
+        self.behaviour, self.demography, self.household = (
+            behaviour,
+            behaviour.demography,
+            behaviour.household,
         )
-        self.mask = np.ones(movement.shape[:2], dtype=bool)
-        self._laws: dict[tuple[float, float], Law] = {}
+        self.mask = np.ones(behaviour.shape[:2], dtype=bool)
+        self._dists: dict[tuple[float, float], WeightedDistribution] = {}
 
     @property
     def policy(self) -> Policy:
-        return self.movement.get_policy()
+        return self.behaviour.get_policy()
 
-    def get_law(self, power: float = 1.0, degree: float = 1.0, guess: Array | None = None) -> Law:
-        """The law weighted by ``p**power``, for adding up what grows like ``a**degree``."""
+    def get_dist(
+        self, power: float = 1.0, degree: float = 1.0, guess: Array | None = None
+    ) -> WeightedDistribution:
+        """The distribution weighted by ``p**power``, to add up what grows like ``a**degree``."""
         key = (float(power), float(degree))
-        if key not in self._laws:
-            self._laws[key] = LawSolver(self.movement, key[1]).solve(key[0], guess)
-        return self._laws[key]
+        if key not in self._dists:
+            self._dists[key] = DistributionSolver(self.behaviour, key[1]).solve(key[0], guess)
+        return self._dists[key]
 
     def get_outline(self) -> tuple[Policy, Array]:
-        """`Movement.get_outline`, and the permanent income at each of its knots."""
-        outline, mass = self.movement.get_outline(), self.movement.fold(self.get_law().mass)[1]
-        if mass.shape != outline.cons.shape:  # Its first knot is repeated.
+        """`Behaviour.get_outline`, and the permanent income at each of its gridpoints."""
+        outline, mass = self.behaviour.get_outline(), self.behaviour.fold(self.get_dist().mass)[1]
+        if mass.shape != outline.cons.shape:  # Its first gridpoint is repeated.
             mass = np.concatenate([0.0 * mass[..., :1], mass], axis=-1)
         return outline, mass
 
-    def solve_laws(self, powers: Array, tolerance: float) -> list[Law]:
-        """The laws at many powers, which may be complex, for adding up what is bounded."""
-        return LawSolver(self.movement, 0.0).solve_many(powers, tolerance)
+    def solve_dists(self, powers: Array, tolerance: float) -> list[WeightedDistribution]:
+        """The distributions at many powers, which may be complex, for adding up what is bounded."""
+        return DistributionSolver(self.behaviour, 0.0).solve_many(powers, tolerance)
 
     def list_variables(self) -> list[str]:
-        return [*self.movement.degrees, *self.movement.levels, "pLvl"]
+        return [*self.behaviour.degrees, *self.behaviour.levels, "pLvl"]
 
     def normalise(self, variable: str) -> str:
-        return self.movement.levels.get(variable, variable)
+        return self.behaviour.levels.get(variable, variable)
 
     def add_up(self, aggregate: str) -> Array:
         """``P``, ``A``, ``C``, ``M``, ``Y`` or a variable, in levels, by ``[period, state]``."""
-        variable = None if aggregate == "P" else self.movement.aggregated.get(aggregate, aggregate)
-        sums = self.movement.add_up(self.get_law(), variable)
+        variable = None if aggregate == "P" else self.behaviour.aggregated.get(aggregate, aggregate)
+        sums = self.behaviour.add_up(self.get_dist(), variable)
         return self.demography.calc_level(1.0) * np.where(self.mask, sums, 0.0)
 
     def calc_capital_income(self) -> float:
-        return self.movement.calc_capital_income(self.get_law())
+        return self.behaviour.calc_capital_income(self.get_dist())
 
     def for_welfare(self) -> CrossSection:
         twin = copy(self)
-        twin.movement = self.movement.for_welfare()
+        twin.behaviour = self.behaviour.for_welfare()
         return twin
 
     def calc_labour(self) -> float | None:
         """Mean labour income, if it may depend on choices."""
-        return None if "Y" in self.movement.exogenous else float(self.add_up("Y").sum())
+        return None if "Y" in self.behaviour.exogenous else float(self.add_up("Y").sum())
 
     def calc_jump_error(self, variable: str | None = None) -> float:
-        """The error in assets, or in another aggregate, that jumps between knots may cause."""
-        variable = variable or self.movement.aggregated["A"]
-        return self.movement.calc_jump_error(self.get_law(), variable)
+        """The error in assets, or in another aggregate, that jumps between gridpoints may cause."""
+        variable = variable or self.behaviour.aggregated["A"]
+        return self.behaviour.calc_jump_error(self.get_dist(), variable)
 
-    def set_law(self, law: Law, degree: float) -> None:
+    def set_dist(self, dist: WeightedDistribution, degree: float) -> None:
         """Put households who are not in their steady state in its place."""
-        self._laws[float(law.power.real), degree] = law
+        self._dists[float(dist.power.real), degree] = dist
 
     def calc_probabilities(self) -> Array:
-        """The income-weighted law with no negative mass, to draw households from."""
-        mass = self.get_law(degree=0.0).mass
+        """The income-weighted distribution with no negative mass, to draw households from."""
+        mass = self.get_dist(degree=0.0).mass
         rows = (x.reshape(-1, mass.shape[-1]) for x in (self.policy.assets, mass))
         return np.array(list(map(make_probabilities, *rows))).reshape(mass.shape)
 
@@ -200,36 +210,36 @@ class CrossSection:
 
     @cached_property
     def aggregates(self) -> Aggregates:
-        movement, law, level = self.movement, self.get_law(), self.demography.calc_level(1.0)
-        variables = (None, movement.aggregated["A"], movement.aggregated["C"])
-        sums = np.array([movement.add_up(law, variable) for variable in variables])
+        behaviour, dist, level = self.behaviour, self.get_dist(), self.demography.calc_level(1.0)
+        variables = (None, behaviour.aggregated["A"], behaviour.aggregated["C"])
+        sums = np.array([behaviour.add_up(dist, variable) for variable in variables])
         return Aggregates(*(level * x for x in sums[:, self.mask].sum(axis=1).tolist()))
 
     @property
     def assets_ratio(self) -> float:
         return self.aggregates.assets / self.aggregates.income
 
-    def calc_sum(self, law: Law, function: Callable[[Arrival], Array]) -> float:
-        """The sum of ``p**law.power`` times a function of the outcomes."""
+    def calc_sum(self, dist: WeightedDistribution, function: Callable[[Arrival], Array]) -> float:
+        """The sum of ``p**dist.power`` times a function of the outcomes."""
         total = 0.0
         for arrival in self.iterate_arrivals():
-            weights = np.outer(*arrival.weigh(law))
+            weights = np.outer(*arrival.weigh(dist))
             values = np.broadcast_to(function(arrival), weights.shape)
             reached = weights != 0.0
             if not np.isfinite(values := values[reached]).all():
                 return float(values.sum())  # A weight's sign must not turn an infinity around.
             total += weights[reached] @ values
-        self.movement.check_sum(law, self.mask, function)
-        return self.demography.calc_level(law.power.real) * float(total)
+        self.behaviour.check_sum(dist, self.mask, function)
+        return self.demography.calc_level(dist.power.real) * float(total)
 
     def iterate_arrivals(self) -> Iterator[Arrival]:
-        return self.movement.iterate_arrivals(self.mask)
+        return self.behaviour.iterate_arrivals(self.mask)
 
     def iterate_intervals(self) -> Iterator[Arrival]:
-        return self.movement.iterate_intervals(self.mask)
+        return self.behaviour.iterate_intervals(self.mask)
 
     def select(self, ages: Array | None, states: Array | None) -> CrossSection:
-        """The households of some ages and states. They share the laws of the whole."""
+        """The households of some ages and states. They share the distributions of the whole."""
         part = copy(self if ages is None else self.follow_ages())
         vars(part).pop("aggregates", None)
         for labels, wanted in zip(np.indices(part.mask.shape), (ages, states)):
@@ -250,16 +260,16 @@ class CrossSection:
         if ages is None or ages == household.periods:
             return self
         require_memory(
-            64.0 * ages * math.prod(self.movement.shape[1:]),
+            64.0 * ages * math.prod(self.behaviour.shape[1:]),
             f"Following {ages:,} ages",
             "lower T_age",
         )
         periods = np.arange(ages) % household.periods
         beliefs, moves = (
-            Moves.of(cycle[t] for t in periods.tolist())
+            Cycle.of(cycle[t] for t in periods.tolist())
             for cycle in (household.beliefs, household.moves)
         )
         unrolled = replace(household, beliefs=beliefs, moves=moves)
-        split = CrossSection(self.movement.unroll(unrolled, periods))
+        split = CrossSection(self.behaviour.unroll(unrolled, periods))
         split.mask = self.mask[periods]
         return split

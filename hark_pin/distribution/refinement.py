@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._caching import cached_property
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import ConvergenceError, NoSteadyStateError
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.model import Household
@@ -22,8 +22,8 @@ from hark_pin.numerics.cubics import interpolate
 
 # Half of a smaller grid than this says nothing, so it is compared with a finer one.
 _FEWEST_TO_HALVE = 40
-# Kinks between knots make errors erratic, so two grids may agree by luck. The gap before guards
-# against that, in proportion to how fast errors fall.
+# Kinks between gridpoints make errors erratic, so two grids may agree by luck. The gap before
+# guards against that, in proportion to how fast errors fall.
 EARLIER_GAP = 0.2
 MOST_POINTS, _LOOSER_IF_SLOW = 6400, 10.0
 # Assets near zero are judged against this share of a period's income.
@@ -35,7 +35,7 @@ _COARSE_FAULTS = (ConvergenceError, NoSteadyStateError)
 class GridRefinement:
     """``count`` is the grid that results come from. Each grid is solved when first needed.
 
-    ``grid`` gives their shape and the first count, ``hint`` is a guess at the movement, and
+    ``grid`` gives their shape and the first count, ``hint`` is a guess at the behaviour, and
     ``lives`` is the demography of the same household at any prices.
     """
 
@@ -45,7 +45,7 @@ class GridRefinement:
         source: HouseholdProblem,
         request: GridRequest,
         grid: Grid,
-        hint: Movement | None = None,
+        hint: Behaviour | None = None,
         lives: Demography | None = None,
     ) -> None:
         self.household, self.source, self.request = household, source, request
@@ -80,7 +80,7 @@ class GridRefinement:
         with suppress(*_COARSE_FAULTS):
             rough = rough or plain.get(ROUGH_COUNT)
             grid = plain.grid.follow(*rough.get_outline())
-            return cls(household, source, request, grid, rough.movement, rough.demography)
+            return cls(household, source, request, grid, rough.behaviour, rough.demography)
         return plain
 
     @classmethod
@@ -122,7 +122,7 @@ class GridRefinement:
     def get(self, count: int) -> CrossSection:
         if count not in self._populations:
             nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
-            near = self._hint if nearest is None else self._populations[nearest].movement
+            near = self._hint if nearest is None else self._populations[nearest].behaviour
             self.solve_with(Solver(self.grid.resize(count), near.get_guess() if near else None))
         return self._populations[count]
 
@@ -194,13 +194,13 @@ class GridRefinement:
 
     def _calc_policy_gap(self) -> float:
         counts = self.count, self.choose_comparison(self.count)
-        fine, coarse = (self.get(count).movement.get_outline() for count in counts)
+        fine, coarse = (self.get(count).behaviour.get_outline() for count in counts)
         gaps = []
         for state in range(self.household.states):
-            knots, cons = fine.cash[0, state], fine.cons[0, state]
-            inside = (cons > 0.0) & (knots <= min(coarse.cash[0, state, -1], 1e12))
+            gridpoints, cons = fine.cash[0, state], fine.cons[0, state]
+            inside = (cons > 0.0) & (gridpoints <= min(coarse.cash[0, state, -1], 1e12))
             cash, assets, rough = (x[0, state] for x in (coarse.cash, coarse.assets, coarse.cons))
             gaps.extend(
-                np.abs(interpolate(cash, assets, rough, knots[inside]) / cons[inside] - 1.0)
+                np.abs(interpolate(cash, assets, rough, gridpoints[inside]) / cons[inside] - 1.0)
             )
         return float(np.mean(gaps)) if gaps else 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.dynamics.steps import Timeline
-from hark_pin.households.dates import DiscreteMovement
+from hark_pin.households.dates import DiscreteBehaviour
 from hark_pin.numerics.operator import Operator
 
 _FEWEST_DATES, _ROUNDING = 10, 1e-11
@@ -78,12 +78,12 @@ def _follow_budget(operator: Operator, first: Array, dates: int) -> Expectations
     return _BudgetExpectations(values, first[0].ravel(), rates[0], rates[1:], earnings)
 
 
-def expect_outputs(movement: DiscreteMovement, outputs: Sequence[str]) -> Array:
+def expect_outputs(behaviour: DiscreteBehaviour, outputs: Sequence[str]) -> Array:
     """What a unit of income adds to each at the next date: ``[output, period, state, point]``."""
-    values = np.zeros((len(outputs), *movement.shape))
+    values = np.zeros((len(outputs), *behaviour.shape))
     for name, out in zip(outputs, values):
-        for period in range(movement.household.moving_periods):
-            out[period] = movement.expect(period, name)
+        for period in range(behaviour.household.moving_periods):
+            out[period] = behaviour.expect(period, name)
     return values
 
 
@@ -94,9 +94,9 @@ def iterate_expectations(
 
     ``first[output, period, state, point]`` is expected after a ``delay`` of some dates.
     """
-    movement = timeline.movement.for_degree(1.0)
+    behaviour = timeline.behaviour.for_degree(1.0)
     if timeline.household.cycles == 0:
-        operator = movement.make_operator(0, 1.0)
+        operator = behaviour.make_operator(0, 1.0)
         dates = min(timeline.household.max_age or horizon, horizon)
         whole = _follow_budget(operator, first[:, 0], dates) or Expectations(
             operator.pull_repeatedly(first[:, 0], dates).reshape(len(first), dates, -1)
@@ -109,7 +109,7 @@ def iterate_expectations(
     values = first[None, :, 0][:0]
     for age in reversed(range(timeline.ages)):
         if values.size:
-            values = movement.make_operator(age, 1.0).pull_each(values[: horizon - 1])
+            values = behaviour.make_operator(age, 1.0).pull_each(values[: horizon - 1])
         values = np.concatenate([first[None, :, age], values])
         tick()
         by_output = values.reshape(*values.shape[:2], -1).swapaxes(0, 1)
@@ -120,8 +120,8 @@ class Outlook:
     """The outputs at the dates after that at which a mass of households stands."""
 
     def __init__(self, timeline: Timeline, outputs: Sequence[str], dates: int) -> None:
-        movement, self._shape = timeline.movement.for_degree(1.0), (len(outputs), dates)
-        first = expect_outputs(movement, outputs)
+        behaviour, self._shape = timeline.behaviour.for_degree(1.0), (len(outputs), dates)
+        first = expect_outputs(behaviour, outputs)
         self.stages = list(iterate_expectations(timeline, first, max(dates, 1), delay=1))
 
     def apply(self, masses: Array) -> Array:

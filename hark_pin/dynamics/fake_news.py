@@ -41,7 +41,7 @@ def calc_news(
 ) -> Array:
     """As ``[shock, output, t, s]``."""
     news = np.zeros((len(shocks), len(outputs), horizon, horizon))
-    if set(outputs) <= set(timeline.movement.exogenous):
+    if set(outputs) <= set(timeline.behaviour.exogenous):
         for shock, out in zip(shocks, news):
             dates = horizon if _moves_people(timeline, shock, incomes=True) else 1
             out[:, :dates, 0] = _follow_surprise(timeline, shock, outputs, dates)
@@ -104,7 +104,7 @@ class _Assembly:
     def add_first_leads(self, shock: Perturbation, matrix: Array) -> None:
         """The two that hold all that a parameter does directly; or with no derivative, all."""
         timeline = self.timeline
-        steps = timeline.problem.differentiate(timeline.movement, (shock.low, shock.high))
+        steps = timeline.problem.differentiate(timeline.behaviour, (shock.low, shock.high))
         leads = min(_DIRECT_LEADS, self.horizon) if steps else self.horizon
 
         @cache
@@ -164,7 +164,7 @@ class _Assembly:
         if (steps := self._steps) is None:
             return
         timeline = self.timeline
-        groups = timeline.movement.list_groups(timeline.household, timeline.resting)[1]
+        groups = timeline.behaviour.list_groups(timeline.household, timeline.resting)[1]
         # Each shock is followed at the same size, so that one tolerance serves all.
         sizes = [np.abs(matrix[..., 1]).max() or 1.0 for matrix in self._matrices]
         units = [change / size for change, size in zip(self._changes, sizes)]

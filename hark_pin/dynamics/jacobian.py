@@ -31,7 +31,7 @@ def calc_jacobians(
     The outputs are consumption, assets, and any ``further`` ones.
     """
     timeline = Timeline(member, shocks[0].steady)
-    points = math.prod(timeline.movement.shape[1:])
+    points = math.prod(timeline.behaviour.shape[1:])
     size = 8.0 * horizon * (len(shocks) + 4) * (points + (2 + len(further)) * horizon)
     require_memory(size, f"A Jacobian with T = {horizon:,}", "lower T")
     fused = timeline.household.model.calc_news if timeline.problem.is_compiled else None
@@ -59,7 +59,7 @@ def find_jacobians(
             found = calc_jacobians(grids[0], [own[key] for key in keys], horizon, outputs)
             return dict(zip(keys, found))
 
-        labour = member.population.movement.labour_output
+        labour = member.population.behaviour.labour_output
         outputs = [labour if name == "L" else name for name in further]
 
         yardstick, dates = (

@@ -23,7 +23,7 @@ from hark_pin.households.dates import TOTALS, Snapshot
 from hark_pin.households.lifetime import Valuation
 from hark_pin.households.model import Household
 from hark_pin.households.utility import LifeSum, Prospects, Utility
-from hark_pin.statistics.moments import require_law
+from hark_pin.statistics.moments import require_dist
 
 _MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-6, 1e-3
 # As shares of resources. A small deviation is taken from a path with no shock, which drifts by the
@@ -35,7 +35,7 @@ _DATE_COST = 10  # in dates of a Jacobian
 
 def plan_path(timeline: Timeline, dated: Sequence[Household]) -> list[Any]:
     """The plan at each date. ``dated[t]`` holds the move into date ``t`` and the choice at it."""
-    size = 16.0 * len(dated) * math.prod(timeline.movement.shape)
+    size = 16.0 * len(dated) * math.prod(timeline.behaviour.shape)
     require_memory(size, "This path", "lower T or aGridCount")
     plans = [None]
     for today, tomorrow in zip(dated[::-1], [timeline.steady, *dated[:0:-1]]):
@@ -107,9 +107,9 @@ def find_path(
         if (refined := estimate.members[0]).count != member.count:
             spare = make_spare_resources(member, refined)
             estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(calm)
-            if "Y" not in (movement := member.population.movement).exogenous:
+            if "Y" not in (behaviour := member.population.behaviour).exogenous:
                 ours, finer = (
-                    x.population.add_up(movement.labour_output) for x in (member, refined)
+                    x.population.add_up(behaviour.labour_output) for x in (member, refined)
                 )
                 estimate.value[_COLUMNS.index("L")] += ours.sum() - finer.sum()
         estimate.value[_COLUMNS.index("L")] /= wage
@@ -142,7 +142,7 @@ def count_heads(
 def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
     """The columns as rows, with consumption and assets as deviations from the steady state."""
 
-    totals, labour = timeline.population.aggregates, timeline.movement.labour_output
+    totals, labour = timeline.population.aggregates, timeline.behaviour.labour_output
     path = follow_path(timeline, dated, timeline.resting, horizon, [labour])
     resting = np.array([totals.consumption, totals.assets])
     path[["C", "A"]] -= resting
@@ -201,7 +201,7 @@ def _move_between_states(household: Household, moved: Array) -> Household:
             f"moved has shape {moved.shape}, but there are {household.states} Markov states; give "
             "a row and a column for each."
         )
-    return household.map_moves(lambda move: replace(move, mix=move.mix @ moved))
+    return household.map_moves(lambda move: replace(move, markov=move.markov @ moved))
 
 
 def check_budget(path: pd.DataFrame) -> None:
@@ -230,7 +230,7 @@ def value_path(
     for plan, inputs in dates[:-1]:
         start = timeline.step_forward(plan, inputs, start)[0]
         sources.append(start.sources)
-    prospects, newborns = timeline.movement.prospects, []
+    prospects, newborns = timeline.behaviour.prospects, []
     for date, (plan, inputs) in reversed(list(enumerate(dates))):
         valuation = Valuation(timeline.move(plan, inputs), inputs)
         newborns.append(valuation.value_newborns(prospects))
@@ -240,8 +240,8 @@ def value_path(
 
 def value_rest(timeline: Timeline) -> tuple[Prospects, LifeSum]:
     """The same if the steady state goes on."""
-    movement = timeline.movement
-    valuation, ahead = Valuation(movement, timeline.household), movement.prospects
+    behaviour = timeline.behaviour
+    valuation, ahead = Valuation(behaviour, timeline.household), behaviour.prospects
     alive = valuation.step_back(ahead.points, ahead, discounts=False)
     return alive, valuation.value_newborns(ahead)
 
@@ -252,8 +252,8 @@ def value_survivors(timeline: Timeline, prospects: Prospects, count: int) -> lis
     The ``prospects`` are by point of the steady state's grid. Taking them back to birth weights
     them by ``p**(1 - CRRA)``, and by the chance of living until date 0.
     """
-    valuation = Valuation(timeline.movement, timeline.household)
-    points = timeline.movement.get_points()
+    valuation = Valuation(timeline.behaviour, timeline.household)
+    points = timeline.behaviour.get_points()
     prospects, cohorts = prospects._replace(points=points), []
     for _ in range(count):
         cohorts.append(valuation.value_newborns(prospects, counts=False))
@@ -264,8 +264,8 @@ def value_survivors(timeline: Timeline, prospects: Prospects, count: int) -> lis
 def value_immortals(timeline: Timeline, prospects: Prospects) -> LifeSum:
     """The mean over households who never die, and so belong to no cohort."""
     population, utility = timeline.population, Utility(1.0 - timeline.household.crra)
-    require_law(population, utility.power, needs_wealth=True)
-    mass = population.get_law(utility.power, utility.power or -1e-6).mass
+    require_dist(population, utility.power, needs_wealth=True)
+    mass = population.get_dist(utility.power, utility.power or -1e-6).mass
     periods = np.broadcast_to(prospects.periods[..., None], mass.shape)
     is_held, level = mass != 0.0, population.demography.calc_level(utility.power)
     value = mass[is_held] @ (periods * utility(prospects.levels))[is_held]

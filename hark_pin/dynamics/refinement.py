@@ -29,7 +29,7 @@ Key = TypeVar("Key", bound=Hashable)
 _EARLIER_GAP = 0.5
 ACCEPTED = 50.0  # in units of the tolerance on assets
 # The limits of refinement: in points, in points of all states, and in outcomes of all dates.
-_MOST_POINTS, _MOST_KNOTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
+_MOST_POINTS, _MOST_GRIDPOINTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
 _SMOOTH = 0.5  # Under this roughness times the points, the steady state's grid does as well.
 _LEAST_DATES = 20  # A grid's steady state costs about as much as these.
 
@@ -108,7 +108,7 @@ def follow_kinks(member: SolvedType) -> SolvedType:
     if (grid := steady.grid.follow_kinks(outline, roughness)) is steady.grid:
         return member
     refinement = GridRefinement(
-        steady.household, steady.source, request, grid, population.movement, steady.demography
+        steady.household, steady.source, request, grid, population.behaviour, steady.demography
     )
     refinement.count = max(member.count // 2, 2 * FIRST_COUNT)
     return replace(member, refinement=refinement, count=refinement.count)
@@ -129,7 +129,7 @@ def refine_responses(
         return (
             member.refinement.request.count is None
             and finer <= _MOST_POINTS
-            and finer * household.states <= _MOST_KNOTS
+            and finer * household.states <= _MOST_GRIDPOINTS
             and work <= _MOST_OUTCOMES
         )
 

@@ -16,7 +16,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.dates import TOTALS, DiscreteMovement, Snapshot
+from hark_pin.households.dates import TOTALS, DiscreteBehaviour, Snapshot
 from hark_pin.households.model import Household
 
 Shock = str | tuple[Any, ...]  # name, (name, state), or ("MrkvArray", from, to)
@@ -119,7 +119,7 @@ class Timeline:
 
     def __init__(self, member: SolvedType, steady: Household | None = None) -> None:
         self.population, self.problem = member.population, member.refinement.source
-        self.movement = cast(DiscreteMovement, self.population.movement)
+        self.behaviour = cast(DiscreteBehaviour, self.population.behaviour)
         self.household, self.demography = self.population.household, self.population.demography
         self.steady, self.ages = steady or self.household, self.household.max_age or 1
         # Births that copied deaths would echo through a life cycle for ever.
@@ -132,9 +132,9 @@ class Timeline:
         if household.periods == 1 and household.max_age is not None:
             mass, heads = self._follow_cohort()
         else:
-            mass = population.demography.calc_level(1.0) * population.get_law().mass[: self.ages]
+            mass = population.demography.calc_level(1.0) * population.get_dist().mass[: self.ages]
             heads = self.demography.calc_masses(0.0)[0][: self.ages]
-        return Snapshot(self.movement.get_points(), mass, heads, self.births)
+        return Snapshot(self.behaviour.get_points(), mass, heads, self.births)
 
     def count_heads(
         self, dated: Sequence[Household], horizon: int, start: Snapshot | None = None
@@ -142,10 +142,10 @@ class Timeline:
         """The population at each date, net of its trend. The steady state follows ``dated``."""
         start = start or self.resting
         heads, counts = start.heads, np.full(horizon, start.heads.sum())
-        survival, mix = self.household.moves.stack.survival, self.household.moves.stack.mix
+        survival, markov = self.household.moves.stack.survival, self.household.moves.stack.markov
         is_calm = start is self.resting and all(
             np.array_equal(x.moves.stack.survival, survival)
-            and (np.ptp(survival, axis=1).max() == 0.0 or x.moves.stack.mix is mix)
+            and (np.ptp(survival, axis=1).max() == 0.0 or x.moves.stack.markov is markov)
             for x in dated
         )
         for date in range(0 if start.births is None or is_calm else horizon):
@@ -156,7 +156,7 @@ class Timeline:
 
     def _follow_cohort(self) -> tuple[Array, Array]:
         """The mass and the heads at each age, when all ages make the same move."""
-        chain, household = self.movement.for_degree(1.0), self.household
+        chain, household = self.behaviour.for_degree(1.0), self.household
         require_memory(
             64.0 * self.ages * math.prod(chain.shape),
             f"Following {self.ages:,} ages",
@@ -165,7 +165,7 @@ class Timeline:
         mass = chain.make_operator(0, 1.0).list_pushes(
             chain.make_cohorts(np.ones(1))[0], self.ages - 1
         )
-        heads = [self.demography.birth_rate * household.birth.move.mix[0]]
+        heads = [self.demography.birth_rate * household.birth.move.markov[0]]
         chances = self.demography.weigh_states(household.moves[0])
         for _ in range(self.ages - 1):
             heads.append(heads[-1] @ chances)
@@ -187,7 +187,7 @@ class Timeline:
 
     def step_backward(self, ahead: Any, today: Household, tomorrow: Household) -> Any:
         """Today's plan. ``None`` is the steady state's."""
-        return self.problem.backward(self.movement, ahead, today, tomorrow)
+        return self.problem.backward(self.behaviour, ahead, today, tomorrow)
 
     def step_forward(
         self, plan: Any, dated: Household, before: Snapshot, outputs: Sequence[str] = ()
@@ -214,11 +214,11 @@ class Timeline:
                 "tolerance, or move into that function whatever solve or post_solve changes."
             )
 
-    def move(self, plan: Any, dated: Household) -> DiscreteMovement:
-        """The movement into a date."""
+    def move(self, plan: Any, dated: Household) -> DiscreteBehaviour:
+        """The behaviour into a date."""
         if plan is None and dated is self.household:
-            return self.movement
-        return cast(DiscreteMovement, self.problem.forward(self.movement, plan, dated))
+            return self.behaviour
+        return cast(DiscreteBehaviour, self.problem.forward(self.behaviour, plan, dated))
 
 
 def make_spare_resources(member: SolvedType, refined: SolvedType) -> Callable[[Household], float]:

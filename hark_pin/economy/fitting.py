@@ -93,7 +93,7 @@ class LorenzTargets:
 
 
 def make_midpoints(count: int) -> Array:
-    """The equiprobable points of the uniform law from minus one to one."""
+    """The equiprobable points of the uniform distribution from minus one to one."""
     return (2.0 * np.arange(count) + 1.0) / count - 1.0
 
 

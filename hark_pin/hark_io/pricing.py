@@ -50,7 +50,7 @@ from hark_pin.hark_io.read.household import (
     read_own_tax,
 )
 from hark_pin.hark_io.read.income import get_pension
-from hark_pin.hark_io.refined import RefinedSolver
+from hark_pin.hark_io.refined import RefinedProblem
 from hark_pin.hark_io.solving import (
     solve_agent,
     store_solution,
@@ -111,7 +111,7 @@ class PricedAgent:
         if patience != 1.0:
             priced.DiscFac = patience * priced.DiscFac
             rebuild_dependants(priced, ["DiscFac"])
-        problem = RefinedSolver(priced, household, self._starts, count)
+        problem = RefinedProblem(priced, household, self._starts, count)
         if is_paid:
             self._require_pension(problem.get_solved(count))
         return problem
@@ -181,7 +181,7 @@ class PricedAgent:
             rebuild_dependants(self.agent, rates)
             solve_agent(self.agent)
             household, source = read_household(self.agent), refinement.source
-            if isinstance(source, RefinedSolver) and not can_compile(self.agent):
+            if isinstance(source, RefinedProblem) and not can_compile(self.agent):
                 self.agent.solution = source.get_solved(refinement.count).solution
                 record_solution(self.agent, household)
             return household

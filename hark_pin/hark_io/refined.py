@@ -31,8 +31,8 @@ from hark_pin.hark_io.copies.constructors import list_inputs, rebuild_dependants
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import iterate
 from hark_pin.hark_io.own_solver.leisure import replace_labour_solver
-from hark_pin.hark_io.own_solver.reading import SolutionReader
-from hark_pin.hark_io.own_steps.tabulating import AgentSteps
+from hark_pin.hark_io.own_solver.reading import OwnSolverProblem
+from hark_pin.hark_io.own_steps.tabulating import OwnStepsProblem
 from hark_pin.hark_io.read.household import (
     AS_GOOD_AS_DEAD,
     list_last_limits,
@@ -40,14 +40,14 @@ from hark_pin.hark_io.read.household import (
     read_household,
 )
 from hark_pin.hark_io.solving import solve_agent
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT, HouseholdProblem
 from hark_pin.households.solver import Solver
 
 # Straight lines need this many points for each of ours, which has cubics.
-_POINTS_PER_KNOT = 8
+_POINTS_PER_GRIDPOINT = 8
 # Beyond this count the solver's error is the smaller, and its grid grows more slowly. Its error
 # still falls by over half, so that the gap between two grids covers what is left.
 _SLOWER_FROM, _SLOWER_POWER = 400, 0.6
@@ -67,13 +67,13 @@ Starts = dict[int, Any]  # by our count: the solution that the next solve starts
 
 def follow_solution(
     agent: Agent, household: Household, regrid: Regrid | None = None
-) -> SolutionReader | AgentSteps:
+) -> OwnSolverProblem | OwnStepsProblem:
     """What moves the households of a solved agent."""
     is_standard = not (needs_stepping(agent) or get_declared(agent))
-    return (SolutionReader if is_standard else AgentSteps)(agent, household, regrid)
+    return (OwnSolverProblem if is_standard else OwnStepsProblem)(agent, household, regrid)
 
 
-class RefinedSolver(HouseholdProblem):
+class RefinedProblem(HouseholdProblem):
     """``count`` is the first grid that will be asked for.
 
     A market shares ``starts`` among its prices, and gives the ``household`` at each.
@@ -96,7 +96,7 @@ class RefinedSolver(HouseholdProblem):
         self.has_given_solution = not (self._compiles or self._grids)
         self._copies: dict[int, Agent] = {}
         self._followers: dict[int, HouseholdProblem] = {}
-        self._sources: dict[tuple[int, ...], HouseholdProblem] = {}  # by the shape of a movement
+        self._sources: dict[tuple[int, ...], HouseholdProblem] = {}  # by the shape of a behaviour
         # A solve or pre_solve of the user's may set parameters.
         sets_own = household is None and list_own_steps(agent, ("solve", "pre_solve"))
         self.household = read_household(self.get_solved(count)) if sets_own else self._stated
@@ -104,16 +104,16 @@ class RefinedSolver(HouseholdProblem):
         self.floors, self.top_mpc, self.adapts_grid = first.floors, first.top_mpc, first.adapts_grid
         self.has_known_utility, self._first = first.has_known_utility, first
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         follower = self._get_follower(solver.grid.count)
-        movement = follower.solve(solver, demography)
-        self._sources[movement.shape] = follower
-        return movement
+        behaviour = follower.solve(solver, demography)
+        self._sources[behaviour.shape] = follower
+        return behaviour
 
-    def backward(self, steady: Movement, ahead: Any, today: Household, tomorrow: Household) -> Any:
+    def backward(self, steady: Behaviour, ahead: Any, today: Household, tomorrow: Household) -> Any:
         return self._sources[steady.shape].backward(steady, ahead, today, tomorrow)
 
-    def forward(self, steady: Movement, plan: Any, inputs: Household) -> Movement:
+    def forward(self, steady: Behaviour, plan: Any, inputs: Household) -> Behaviour:
         return self._sources[steady.shape].forward(steady, plan, inputs)
 
     def can_afford(self, count: int) -> bool:
@@ -138,8 +138,8 @@ class RefinedSolver(HouseholdProblem):
     def _count_points(self, count: int) -> int:
         slower = max(count / _SLOWER_FROM, 1.0) ** _SLOWER_POWER
         # A share in the state has its own error, and multiplies the cost of each point.
-        per_knot = _POINTS_PER_KNOT / 2 if self._is_sticky else _POINTS_PER_KNOT
-        return round(per_knot * min(count, _SLOWER_FROM) * slower)
+        per_gridpoint = _POINTS_PER_GRIDPOINT / 2 if self._is_sticky else _POINTS_PER_GRIDPOINT
+        return round(per_gridpoint * min(count, _SLOWER_FROM) * slower)
 
     def _get_follower(self, count: int) -> HouseholdProblem:
         count = FIRST_COUNT if self.has_given_solution else count

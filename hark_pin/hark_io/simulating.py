@@ -63,11 +63,11 @@ def _space_evenly(whole: CrossSection, count: int, seed: tuple[int, ...]) -> tup
     mean_income = np.divide(incomes, heads, out=np.ones(heads.shape), where=incomes * heads > 0.0)
     cumulative = (mass / mean_income[..., None]).cumsum()
     draws = (np.random.default_rng(seed).permutation(count) + 0.5) / count
-    age, state, knot = np.unravel_index(
+    age, state, gridpoint = np.unravel_index(
         np.searchsorted(cumulative, draws * cumulative[-1]), mass.shape
     )
     income = population.demography.calc_level(1.0) * mean_income[age, state]
-    return population.policy.assets[age, state, knot], income, age, state
+    return population.policy.assets[age, state, gridpoint], income, age, state
 
 
 def get_markov_returns(agent: Agent) -> Array:
@@ -109,7 +109,9 @@ def _draw_deaths(agent: Agent, household: Household) -> Array:
 
 
 def _draw_states(agent: Agent, household: Household) -> None:
-    chances = household.moves.stack.mix[(agent.t_age - 1) % household.periods, agent.shocks["Mrkv"]]
-    chances[agent.t_age == 0] = household.birth.move.mix[0]
+    chances = household.moves.stack.markov[
+        (agent.t_age - 1) % household.periods, agent.shocks["Mrkv"]
+    ]
+    chances[agent.t_age == 0] = household.birth.move.markov[0]
     passed = agent.RNG.random((agent.AgentCount, 1)) > chances.cumsum(axis=1)[:, :-1]
     agent.shocks["Mrkv"] = passed.sum(axis=1)

@@ -57,9 +57,9 @@ def store_solution(
     refinement: GridRefinement,
     last: ConsumerSolution | None = None,
 ) -> None:
-    """Write a compiled solution. The agent's own methods reuse its grids and laws."""
+    """Write a compiled solution. The agent's own methods reuse its grids and distributions."""
     problem, request = refinement.source, refinement.request.as_tuple()
-    plan = problem.get_plan(refinement.population.movement)
+    plan = problem.get_plan(refinement.population.behaviour)
     solutions = household.model.write(agent, household, problem, plan, last)
     agent.solution = solutions[:-1] if household.cycles and agent.pseudo_terminal else solutions
     record_solution(agent, household, grid=request, last=problem.last, compiled=True)

@@ -39,7 +39,7 @@ from hark_pin.hark_io.read.household import (
     require_supported_options,
 )
 from hark_pin.hark_io.read.solutions import read_top_mpcs
-from hark_pin.hark_io.refined import RefinedSolver, follow_solution
+from hark_pin.hark_io.refined import RefinedProblem, follow_solution
 from hark_pin.hark_io.stated import state_model, warn_about_stale_inputs
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
@@ -87,7 +87,7 @@ def solve_model(agent: Agent) -> GridRefinement:
 
 def make_model_problem(agent: Agent, household: Household) -> HouseholdProblem:
     is_ours = is_continuous(agent) or is_fully_compiled(agent)
-    return household.model.make_problem(household) if is_ours else RefinedSolver(agent)
+    return household.model.make_problem(household) if is_ours else RefinedProblem(agent)
 
 
 def find_top_mpcs(agent: Agent) -> tuple[Household, Array]:

@@ -22,7 +22,7 @@ from hark_pin.households.utility import LifeSum
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
 
-Kind = TypeVar("Kind", bound="Movement")
+Kind = TypeVar("Kind", bound="Behaviour")
 
 # By these a population is split in a table of MPCs.
 EMPLOYMENT = ("Employed", "Unemployed", "Retired")
@@ -33,8 +33,8 @@ _MANY_BRANCHES, _PIECES = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
-    """The sum of ``p**power`` at each ``[period, state, knot]``.
+class WeightedDistribution:
+    """The sum of ``p**power`` at each ``[period, state, gridpoint]``.
 
     The masses are weights that integrate smooth functions, and some may be negative. With no
     deaths there is no stationary level: they sum to one, and grow by ``radius``.
@@ -60,7 +60,7 @@ class Law:
 class Arrival(ABC):
     """Some of the households who enter a period and state, as ``[atom, point]``.
 
-    The points are knots of the period before. Or they are the edges of short intervals around
+    The points are gridpoints of the period before. Or they are the edges of short intervals around
     them, and the weights are then those between the edges.
     """
 
@@ -77,7 +77,7 @@ class Arrival(ABC):
         """A variable; it may have one column if the point makes no difference."""
 
     @abstractmethod
-    def weigh(self, law: Law) -> tuple[Array, Array]:
+    def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
         """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
 
     def calc_mpc(self) -> Array:
@@ -99,7 +99,7 @@ class Inspection(NamedTuple):
     euler_error: float | None = None
 
 
-class Movement(ABC):
+class Behaviour(ABC):
     """How households move between the points of a grid, on arrays ``[period, state, point]``.
 
     ``degree`` is the power of wealth that the operators are to add up, which sets how they treat
@@ -141,10 +141,10 @@ class Movement(ABC):
         return None
 
     def get_outline(self) -> Policy:
-        """Consumption, or what bends as it does, at the knots of assets. Grids are fitted to it."""
+        """Consumption, or what bends as it does, at the gridpoints. Grids are fitted to it."""
         return self.get_policy()
 
-    def obeys_euler(self, law: Law) -> bool:
+    def obeys_euler(self, dist: WeightedDistribution) -> bool:
         """Whether choices are the best for CRRA utility of consumption alone, whoever made them."""
         return False
 
@@ -195,10 +195,10 @@ class Movement(ABC):
         """Whether its systems at several powers may be solved at once, and gain by it."""
         return False
 
-    def may_have_several_laws(self) -> bool:
+    def may_have_several_dists(self) -> bool:
         return True
 
-    def unroll(self, household: Household, periods: Array) -> Movement:
+    def unroll(self, household: Household, periods: Array) -> Behaviour:
         """For the same household with a period for each age; ``periods`` are the ages' own."""
         raise NotImplementedError
 
@@ -210,7 +210,7 @@ class Movement(ABC):
 
     @abstractmethod
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[Arrival]:
-        """Into some periods and states: from knots, or from so many intervals around each."""
+        """Into some periods and states: from gridpoints, or from so many intervals around each."""
 
     def iterate_intervals(self, mask: Array) -> Iterator[Arrival]:
         """From intervals that are short enough for statistics with kinks."""
@@ -219,17 +219,17 @@ class Movement(ABC):
 
     @abstractmethod
     def fold(self, mass: Array) -> tuple[Array, Array]:
-        """The knots of assets as ``[period, state, knot]``, and the mass at each."""
+        """The gridpoints of assets as ``[period, state, gridpoint]``, and the mass at each."""
 
-    def add_up(self, law: Law, variable: str | None) -> Array:
-        """The law's sum of a variable, or of one, by ``[period, state]``; NaN if there is none."""
+    def add_up(self, dist: WeightedDistribution, variable: str | None) -> Array:
+        """The sum of a variable, or of one, by ``[period, state]``; NaN if there is none."""
         if variable is None:
-            return law.mass.sum(axis=-1)
+            return dist.mass.sum(axis=-1)
         sums = np.zeros(self.shape[:2])
         if variable not in self.degrees:
             return sums + np.nan
         for arrival in self.iterate_arrivals(sums == 0.0):
-            atoms, points = arrival.weigh(law)
+            atoms, points = arrival.weigh(dist)
             sums[arrival.period, arrival.state] += (
                 atoms @ arrival.evaluate(variable) * points
             ).sum()
@@ -242,16 +242,19 @@ class Movement(ABC):
         raise NotImplementedError
 
     def sum_propensities(
-        self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
+        self,
+        dists: Sequence[WeightedDistribution],
+        mask: Array,
+        functions: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
-        """Knots of assets, and each law's sums of some functions of the MPC from each to the next.
+        """Gridpoints of assets, and each distribution's sums of functions of the MPC between them.
 
-        The sums are ``[law, function, period, state, employment, knot]``.
+        The sums are ``[dist, function, period, state, employment, gridpoint]``.
         """
         self.require(Tool.MPC)
         raise NotImplementedError
 
-    def for_welfare(self) -> Movement:
+    def for_welfare(self) -> Behaviour:
         """The same, with ``cNrm`` standing for all that enters utility."""
         self.require(Tool.WELFARE)
         return self
@@ -262,7 +265,7 @@ class Movement(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def calc_capital_income(self, law: Law) -> float:
+    def calc_capital_income(self, dist: WeightedDistribution) -> float:
         """What households bring into a period, with its return."""
 
     def may_be_negative(self) -> bool:
@@ -275,15 +278,17 @@ class Movement(ABC):
     # Accuracy
 
     @abstractmethod
-    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
+    def inspect(self, dist: WeightedDistribution, top_is_given: bool) -> Inspection:
         """It also warns of its own limits."""
 
-    def check_sum(self, law: Law, mask: Array, function: Callable[[Arrival], Array]) -> None:
+    def check_sum(
+        self, dist: WeightedDistribution, mask: Array, function: Callable[[Arrival], Array]
+    ) -> None:
         """Warn if the grid distorts the sum of a function of the outcomes."""
         return
 
-    def calc_jump_error(self, law: Law, variable: str) -> float:
-        """The error in a variable's aggregate that jumps between knots may cause."""
+    def calc_jump_error(self, dist: WeightedDistribution, variable: str) -> float:
+        """The error in a variable's aggregate that jumps between gridpoints may cause."""
         return 0.0
 
 

@@ -1,4 +1,4 @@
-"""A population at one date, and the interface of a movement that takes it to the next."""
+"""A population at one date, and the interface of a behaviour that takes it to the next."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from hark_pin._types import Array
 from hark_pin.households.behaviour import Arrival
 from hark_pin.households.demography import Demography
-from hark_pin.households.lifetime import ValuedMovement
+from hark_pin.households.lifetime import ValuedBehaviour
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
 from hark_pin.households.utility import Points
@@ -28,18 +28,18 @@ class Snapshot:
     """A population at the end of a date. With no last age, everyone counts as of age zero."""
 
     sources: Points
-    mass: Array  # [age, state, knot], of permanent income
+    mass: Array  # [age, state, gridpoint], of permanent income
     heads: Array  # [age, state]
     births: float | None = None  # at each later date, net of their trend; or else, the deaths
 
     def add_up(self, values: Array) -> float:
-        """The sum of permanent income times values by ``[period, state, knot]``."""
+        """The sum of permanent income times values by ``[period, state, gridpoint]``."""
         if len(values) == 1:
             return float((self.mass.sum(axis=0) * values[0]).sum())
         return float(np.vdot(self.mass, values[: len(self.mass)]))
 
     def list_movers(self, household: Household) -> Array:
-        """The mass that makes each move, as ``[period, state, knot]``. The oldest make none."""
+        """The mass that makes each move, as ``[period, state, point]``. The oldest make none."""
         moving = self.mass if household.max_age is None else self.mass[:-1]
         return moving.sum(axis=0, keepdims=True) if household.periods == 1 else moving
 
@@ -79,8 +79,8 @@ class CashResponse(NamedTuple):
     unpaid: float  # what a tax cannot collect
 
 
-class DiscreteMovement(ValuedMovement):
-    """A movement from one date to the next, which also takes households who are not at rest."""
+class DiscreteBehaviour(ValuedBehaviour):
+    """A behaviour from one date to the next, which also takes households who are not at rest."""
 
     @abstractmethod
     def advance(
@@ -97,7 +97,7 @@ class DiscreteMovement(ValuedMovement):
         """What a unit of income at each ``[state, point]`` adds to an output at the next date."""
 
     @abstractmethod
-    def start_from(self, resting: Any, demography: Demography) -> DiscreteMovement:
+    def start_from(self, resting: Any, demography: Demography) -> DiscreteBehaviour:
         """One whose arrivals leave the steady state's points, and make this date's move."""
 
     @abstractmethod
@@ -124,7 +124,7 @@ class DiscreteMovement(ValuedMovement):
     def make_newborns(self, dated: Household, births: float) -> Group:
         birth, (points, chances) = dated.birth, self.get_newborns(dated.birth)
         born = births * birth.calc_income_moment(1.0).real * chances[None, None]
-        return Group(0, None, birth.move, points, birth.move.mix, born)
+        return Group(0, None, birth.move, points, birth.move.markov, born)
 
     def add_up_pay(self, dated: Household, before: Snapshot) -> tuple[float, float]:
         """What the income shocks pay to all survivors, and to the retired among them."""

@@ -81,7 +81,7 @@ class Demography:
 
     def weigh_states(self, move: Move) -> Array:
         """The share of a head that goes from each state to each other."""
-        return move.survival[..., None] * move.mix / self.household.population_growth
+        return move.survival[..., None] * move.markov / self.household.population_growth
 
     def weigh_atoms(self, move: Move, power: complex | Array) -> Array:
         """Probabilities under the measure that weights households by ``p**power``."""
@@ -92,7 +92,9 @@ class Demography:
         assert self.top_mpc is not None
         stack, mpc = self.household.moves.stack, self.top_mpc[: self.household.periods]
         saved = 1.0 - (mpc if len(mpc) == 1 else np.roll(mpc, -1, axis=0))
-        return saved[..., None] * stack.calc_returns(self.household.rich_exposure) / stack.growth
+        return (
+            saved[..., None] * stack.calc_returns(self.household.rich_excess_share) / stack.growth
+        )
 
     def calc_matrices(self, power: complex, degree: float = 0.0, deaths: bool = True) -> Array:
         """As ``[period, from, to]``."""
@@ -104,7 +106,7 @@ class Demography:
         if degree != 0.0:
             with np.errstate(over="ignore", divide="ignore"):
                 atoms *= np.where(stack.prob > 0.0, self.calc_asset_growth() ** degree, 0.0)
-        return (self.weigh_states(stack) if deaths else stack.mix) * atoms.sum(axis=2)[:, None]
+        return (self.weigh_states(stack) if deaths else stack.markov) * atoms.sum(axis=2)[:, None]
 
     def calc_radius(self, power: float, degree: float = 0.0, deaths: bool = True) -> float:
         """The factor by which a cohort's sum of ``p**power * a**degree`` grows each period."""
@@ -135,7 +137,8 @@ class Demography:
     def calc_tail_index(self, power: float, power_step: float, degree_step: float) -> float:
         """The least ``z`` at which ``p**(power + z * power_step) * a**(z * degree_step)`` diverges.
 
-        Zero means that the weighted law does not exist, and infinity that its tail is thin.
+        Zero means that the weighted distribution does not exist, and infinity that its tail is
+        thin.
         """
 
         def gap(z: float) -> float:
@@ -210,7 +213,7 @@ class Demography:
             dying[-1], moved[-1] = heads[-1].sum(), 0.0
             moved = np.roll(moved, 1, axis=0)
         births = float(dying.sum()) if births is None else births
-        moved[0] += births * dated.birth.move.mix[0]
+        moved[0] += births * dated.birth.move.markov[0]
         return moved, births
 
     def calc_masses(self, power: complex) -> tuple[Array, Array]:
@@ -240,7 +243,7 @@ class Demography:
         """The mean of ``p * theta``, or the retired's part of it, per unit of mean ``p``."""
         masses, movers = self.calc_masses(1.0)
         birth, stack = self.household.birth.move, self.household.moves.stack
-        born = self.calc_newborn_mass(1.0) * birth.mix[0]
+        born = self.calc_newborn_mass(1.0) * birth.markov[0]
         arriving = (movers[:, None] @ self.weigh_states(stack))[:, 0]
         if of_retired:
             born, arriving = 0.0 * born, arriving * stack.retired[:, None]
@@ -250,7 +253,7 @@ class Demography:
     def calc_withheld(self, dated: Household, earned: float) -> float:
         """What the households' own tax took from their pay, given all that it left."""
         if dated.own_tax and not dated.birth.draws_pay:
-            born = self.calc_newborn_mass(1.0).real * dated.birth.move.mix[0]
+            born = self.calc_newborn_mass(1.0).real * dated.birth.move.markov[0]
             earned -= float(born @ self.calc_pay(dated.birth.move))
         return earned * dated.own_tax / (1.0 - dated.own_tax)
 
@@ -271,7 +274,7 @@ class Demography:
     def _add_up_cohort(self, power: complex) -> tuple[Array, Array]:
         household, matrices = self.household, self.calc_matrices(power)
         birth = household.birth.move
-        cohort = birth.mix[0] * self.weigh_atoms(birth, power).sum(axis=1)
+        cohort = birth.markov[0] * self.weigh_atoms(birth, power).sum(axis=1)
         if household.max_age is None:
             cycle = _multiply(matrices)
             masses = _walk(np.linalg.solve(np.eye(len(cycle)) - cycle.T, cohort), matrices)

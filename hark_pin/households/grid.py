@@ -1,4 +1,4 @@
-"""Where the knots of end-of-period assets go."""
+"""Where the gridpoints of end-of-period assets go."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 
 TOLERANCE = 1e-4
-# The top is chosen for this many knots, and moves out with more.
+# The top is chosen for this many gridpoints, and moves out with more.
 _USUAL_COUNT = 100
 _LOWEST_TOP, _HIGHEST_TOP = 1e4, 1e8  # in periods' incomes
 # The weights in the index of the distances to the limit and, for debtors, to zero.
 _AT_LIMIT, _AT_ZERO = 0.5, 0.6
-# Knots per unit of the index, where nobody is and where the MPC bends, against the mode's one.
+# Gridpoints per unit of the index, where nobody is and where the MPC bends, against the mode's one.
 _EMPTY, _BENDING = 0.1, 0.15
 _BLUR = 0.35  # in units of the index
 _WARP_POINTS = 120
-_AT_KINKS = 0.55  # the share of the knots that follow them, in a grid that does
-# The most that this may multiply the knots in any place. A banded solve costs nearly its cube.
+_AT_KINKS = 0.55  # the share of the gridpoints that follow them, in a grid that does
+# The most that this may multiply the gridpoints in any place. A banded solve costs nearly its cube.
 _MOST_CROWDING = 8.0
 
 _SAME_FLOOR = 1e-11
@@ -46,7 +46,7 @@ class GridRequest:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Knots that are even in a smooth index, so that neighbouring cells are alike, as cubics need.
+    """Gridpoints that are even in a smooth index, since cubics need like cells side by side.
 
     Going up from the borrowing limit, cells are even up to ``edge``, widen slowly up to a
     period's ``income``, and geometrically after that. With debt they narrow again around zero.
@@ -82,18 +82,18 @@ class Grid:
         return self._sizes.get(count, self)
 
     def follow(self, policy: Policy, mass: Array) -> Grid:
-        """Move knots to where a rough policy's households and wealth are, and its MPC bends."""
+        """Move points to where a rough policy's households and wealth are, and its MPC bends."""
         places, position = self._locate(policy)
         wealth = np.abs(mass * policy.assets)
         held = np.abs(mass) / np.abs(mass).sum() + 0.5 * wealth / (wealth.sum() or 1.0)
         crowding = _blur(position, held, places[1])
         bending = _blur(position[..., 2:-1], _measure_bends(policy), places[1])
-        # Errors are least with knots in proportion to a low power of what they must resolve.
+        # Errors are least with gridpoints in proportion to a low power of what they must resolve.
         density = _EMPTY + np.cbrt(crowding / crowding.max()) + _BENDING * np.sqrt(bending)
         return self._warp_by(places, density)
 
     def follow_kinks(self, policy: Policy, roughness: Array) -> Grid:
-        """Move some knots to where the MPC jumps, as `measure_roughness` finds it.
+        """Move some gridpoints to where the MPC jumps, as `measure_roughness` finds it.
 
         The grid stays as it is if they would be too crowded, as when most households are rich.
         """
@@ -109,7 +109,7 @@ class Grid:
         return plain._warp_by(places, density)
 
     def _locate(self, policy: Policy) -> tuple[Array, Array]:
-        """Even steps in the index, and how many of them lie below each of a policy's knots."""
+        """Even steps in the index, and how many of them lie below each of a policy's gridpoints."""
         floors = np.minimum(policy.assets[..., :1], 0.0)
         top = float(self._calc_index(np.array(self._reach), self.lowest_floor))
         places = _space_evenly(0.0, top, _WARP_POINTS)
@@ -125,22 +125,22 @@ class Grid:
         return replace(self, warp=warp)
 
     def place(self, household: Household, floors: Array) -> tuple[Array, Array]:
-        """Assets and exposure as ``[period, state, knot]``. The first two knots are the limit."""
+        """Assets and excess shares as ``[period, state, point]``. The first two are the limit."""
         size = float(self.count) * (100.0 * household.moves[0].prob.size + 80.0 * floors.size)
         require_memory(size, f"A grid of {self.count:,} points", "lower aGridCount")
         assets = np.empty((*floors.shape, self.count))
-        exposure = np.full(assets.shape, household.rich_exposure)
+        excess_share = np.full(assets.shape, household.rich_excess_share)
         for floor in set(floors.ravel().tolist()):
             nodes = floors == floor
             if self.kinked and floor < 0.0 < floor + self._reach:
                 assets[nodes], indebted = self._place_around_kink(floor)
-                exposure[nodes, :indebted] = 1.0
+                excess_share[nodes, :indebted] = 1.0
             else:
                 assets[nodes] = floor + self.get_offsets(floor)
-        return assets, exposure
+        return assets, excess_share
 
     def get_offsets(self, floor: float = 0.0) -> Array:
-        """The distances of the knots from a limit."""
+        """The distances of the gridpoints from a limit."""
         if (floor := min(floor, 0.0)) not in self._offsets:
             offsets = np.concatenate([[0.0], self._space(0.0, self._reach, self.count - 1, floor)])
             self._offsets.clear()
@@ -158,14 +158,14 @@ class Grid:
         return self.income * (0.1 if self.kinked else 2.0)
 
     @cached_property
-    def _knots_in_debt(self) -> int:
+    def _gridpoints_in_debt(self) -> int:
         floor = self.lowest_floor
         at_zero, at_top = self._calc_index(np.array([-floor, self._reach]), floor)
         return min(max(round(at_zero / at_top * self.count), 4), self.count - 4)
 
     def _place_around_kink(self, floor: float) -> tuple[Array, int]:
-        """Two knots are at zero: one reached at the borrowing rate, one at the saving rate."""
-        indebted = self._knots_in_debt
+        """Two gridpoints are at zero: one reached at the borrowing rate, one at the saving rate."""
+        indebted = self._gridpoints_in_debt
         debts = floor + self._space(0.0, -floor, indebted - 1, floor)
         savings = floor + self._space(-floor, self._reach, self.count - indebted, floor)
         return np.concatenate([[floor], debts, savings]), indebted
@@ -204,30 +204,30 @@ class Grid:
         return np.union1d(np.linspace(first, last, 1000), np.log1p(around_zero / self.edge))
 
 
-def follow_floors(knots: Array, floors: Array, kinked: bool) -> Array:
-    """Knots ``[state, knot]`` move with the limit; with a kinked rate, only those in debt do."""
-    floors, resting = floors[:, None], knots[:, :1]
+def follow_floors(gridpoints: Array, floors: Array, kinked: bool) -> Array:
+    """Points ``[state, gridpoint]`` move with the limit; with a kink, only those in debt do."""
+    floors, resting = floors[:, None], gridpoints[:, :1]
     if np.abs(floors - resting).max() <= _SAME_FLOOR * np.abs(resting).max():
-        return knots
+        return gridpoints
     if not kinked or min(floors.min(), resting.min()) >= 0.0:
-        return floors + (knots - resting)
+        return floors + (gridpoints - resting)
     if not max(floors.max(), resting.max()) < 0.0:
         raise UnsupportedModelError(
             f"The borrowing limit moves from {resting.min():g} to {floors.min():g}, which adds "
             "or removes the kink in the interest rate. Keep BoroCnstArt on one side of zero."
         )
-    return np.where(knots < 0.0, knots / resting * floors, knots)
+    return np.where(gridpoints < 0.0, gridpoints / resting * floors, gridpoints)
 
 
-def cross_kink(knots: Array, floor: float) -> tuple[Array, Array]:
-    """As many knots, and which are in debt, for a kinked rate whose limit has crossed zero."""
-    offsets, indebted = knots - knots[0], max(knots.size // 8, 4)
+def cross_kink(gridpoints: Array, floor: float) -> tuple[Array, Array]:
+    """As many gridpoints, and which are in debt, for a kinked rate whose limit has crossed zero."""
+    offsets, indebted = gridpoints - gridpoints[0], max(gridpoints.size // 8, 4)
     if floor >= 0.0:
-        return floor + offsets, np.zeros(knots.size)
+        return floor + offsets, np.zeros(gridpoints.size)
     debts = floor * (1.0 - np.append(0.0, _space_evenly(0.0, 1.0, indebted - 1) ** 2))
-    places = _space_evenly(1.0, knots.size - 1.0, knots.size - indebted)
-    savings = np.interp(places, np.arange(knots.size), offsets)
-    return np.append(debts, savings), 1.0 * (np.arange(knots.size) < indebted)
+    places = _space_evenly(1.0, gridpoints.size - 1.0, gridpoints.size - indebted)
+    savings = np.interp(places, np.arange(gridpoints.size), offsets)
+    return np.append(debts, savings), 1.0 * (np.arange(gridpoints.size) < indebted)
 
 
 def _space_evenly(first: float, last: float, count: int) -> Array:
@@ -248,19 +248,19 @@ def _blur(position: Array, amounts: Array, step: float) -> Array:
 
 
 def _measure_bends(policy: Policy) -> Array:
-    """The change in the log of the MPC at each inner knot, per period and state."""
+    """The change in the log of the MPC at each inner gridpoint, per period and state."""
     mpc = np.diff(policy.cons[..., 1:]) / np.maximum(np.diff(policy.cash[..., 1:]), 1e-300)
     return np.abs(np.diff(np.log(mpc.clip(1e-6, 1.0)))) / policy.top_mpc.size
 
 
 def measure_roughness(policy: Policy, mass: Array) -> Array:
-    """At each inner knot, the jumps in the MPC that fall between knots, as a share of its mean.
+    """At each inner gridpoint, the jumps in the MPC that fall in cells, as a share of its mean.
 
     They are weighted by the households there. A third difference is near zero on a smooth curve.
     """
     saved, spent = np.diff(policy.assets[..., 1:]), np.diff(policy.cons[..., 1:])
     mpc, held = spent / np.maximum(saved + spent, 1e-300), np.abs(mass)
-    # A kink that has its own knots does no harm.
+    # A kink that has its own gridpoints does no harm.
     jumps = np.nan_to_num(np.abs(np.diff(np.where(saved > 0.0, mpc, np.nan), 3)))
     jumps = np.concatenate([jumps[..., :1], jumps, jumps[..., -1:]], axis=-1)
     mean = held[..., :2].sum() + (held[..., 2:] * mpc).sum()
@@ -276,14 +276,14 @@ def _measure_edge(household: Household, floors: Array) -> float:
         household.beliefs.stack,
         periods % household.periods,
     )
-    gross, excess, growth, earned, prob, mix = (x[moves] for x in stack.arrays[:6])
+    gross, excess, growth, earned, prob, markov = (x[moves] for x in stack.arrays[:6])
     floor, ahead = floors[periods].max(axis=1)[:, None, None], floors[(periods + 1) % len(floors)]
-    exposure = np.where(household.debt_spread & (floor < 0.0), 1.0, household.rich_exposure)
-    left = (gross[..., None] + exposure * excess) * floor / growth + earned - ahead[..., None]
-    chance = np.maximum(prob * np.abs(mix).sum(axis=1)[..., None] / household.states, 1e-30)
+    excess_share = np.where(household.debt_spread & (floor < 0.0), 1.0, household.rich_excess_share)
+    left = (gross[..., None] + excess_share * excess) * floor / growth + earned - ahead[..., None]
+    chance = np.maximum(prob * np.abs(markov).sum(axis=1)[..., None] / household.states, 1e-30)
     bend = 0.3 * np.maximum(left, 0.0) + 0.03 * income * chance ** (1.0 / household.crra)
     # A long spell of a tiny income takes households all the way down to it.
-    is_lasting = (left > 1e-9 * income) & (mix.diagonal(0, 1, 2)[..., None] * prob > 0.5)
+    is_lasting = (left > 1e-9 * income) & (markov.diagonal(0, 1, 2)[..., None] * prob > 0.5)
     edge = np.where(is_lasting, np.minimum(bend, left), bend)[prob > 0.0].min()
     return float(max(edge, 1e-7 * (income + 10.0 * np.abs(floors).max())))
 

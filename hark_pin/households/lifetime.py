@@ -18,7 +18,7 @@ from hark_pin._caching import cached_property
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import KNIFE_EDGE, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.utility import LifeSum, Points, Prospects, Utility
@@ -29,8 +29,8 @@ _NEARLY_ONE = 1.0 - 1e-9
 _ANY_LENGTH = 100.0
 
 
-class ValuedMovement(Movement):
-    """A movement that can take expectations of utility."""
+class ValuedBehaviour(Behaviour):
+    """A behaviour that can take expectations of utility."""
 
     @property
     def knows_value(self) -> bool:
@@ -68,13 +68,13 @@ class ValuedMovement(Movement):
 
 
 class Valuation:
-    """Values one date, given its movement and the parameters of the move into it.
+    """Values one date, given its behaviour and the parameters of the move into it.
 
     An age is a period of the cycle if lives have no last age.
     """
 
-    def __init__(self, movement: ValuedMovement, dated: Household) -> None:
-        self.movement, self.dated, household = movement, dated, movement.household
+    def __init__(self, behaviour: ValuedBehaviour, dated: Household) -> None:
+        self.behaviour, self.dated, household = behaviour, dated, behaviour.household
         self.utility = Utility(1.0 - household.crra)
         self.ages = household.max_age or household.periods
         self.moving = np.arange(self.ages - (household.max_age is not None))
@@ -83,10 +83,10 @@ class Valuation:
         """Before their first move. The date's own consumption is left out unless it ``counts``."""
         birth, first = self.dated.birth, np.zeros(1, dtype=int)
         later = self._add_bequests(later.select(first), first, counts)
-        by_point = self.movement.expect_utility(self.dated, None, first, later, counts)
+        by_point = self.behaviour.expect_utility(self.dated, None, first, later, counts)
         life = LifeSum(
-            by_point[0, 0] @ self.movement.get_newborns(birth)[1],
-            birth.move.mix[0] @ (counts + later.periods[0]),
+            by_point[0, 0] @ self.behaviour.get_newborns(birth)[1],
+            birth.move.markov[0] @ (counts + later.periods[0]),
         )
         by_income = self.utility.scale(life, birth.income).value
         return LifeSum(birth.income_prob @ by_income, life.periods)
@@ -106,8 +106,8 @@ class Valuation:
 
     def settle(self) -> Prospects:
         """The prospects if all dates are like this one."""
-        shape, discount = (self.ages, *self.movement.shape[1:]), self.dated.beliefs.stack.discount
-        found = Prospects(self.movement.get_points(), np.ones(shape), np.zeros(shape[:2]))
+        shape, discount = (self.ages, *self.behaviour.shape[1:]), self.dated.beliefs.stack.discount
+        found = Prospects(self.behaviour.get_points(), np.ones(shape), np.zeros(shape[:2]))
         if self.moving.size == self.ages:
             return self._find_fixed_point(found)
         for age in self.moving[::-1, None]:
@@ -127,10 +127,10 @@ class Valuation:
         """For those of some ages who survive, as of the date that they enter."""
         left, entered = ages % self.dated.periods, (ages + 1) % self.ages
         later = self._add_bequests(later.select(entered), entered, counts)
-        values = self.movement.expect_utility(self.dated, sources, left, later, counts)
+        values = self.behaviour.expect_utility(self.dated, sources, left, later, counts)
         if length is None:
-            mix = self.dated.moves.stack.mix[left]
-            length = np.einsum("nft,nt->nf", mix, counts + later.periods)
+            markov = self.dated.moves.stack.markov[left]
+            length = np.einsum("nft,nt->nf", markov, counts + later.periods)
         means = values / np.where(length > 0.0, length, 1.0)[..., None]
         return np.where(length[..., None] > 0.0, self.utility.invert(means), 1.0), length
 
@@ -156,7 +156,7 @@ class Valuation:
     def _find_fixed_point(self, start: Prospects) -> Prospects:
         """By Newton's method on the logs of the levels, over those of a single date."""
         discount, length = self.dated.beliefs.stack.discount, self._count_periods()
-        if self.movement.knows_value:
+        if self.behaviour.knows_value:
             ahead = start._replace(periods=discount * length)
             return ahead._replace(levels=self._expect(start.points, self.moving, ahead)[0])
         first = self._expect(start.points, self.moving, start)[0]
@@ -188,12 +188,12 @@ class Valuation:
 
     def _count_periods(self) -> Array:
         """The discounted length of a life with no last age, for those who survive a period."""
-        mix, discount = self.dated.moves.stack.mix, self.dated.beliefs.stack.discount
-        matrices = mix * np.roll(discount, -1, axis=0)[:, None]
+        markov, discount = self.dated.moves.stack.markov, self.dated.beliefs.stack.discount
+        matrices = markov * np.roll(discount, -1, axis=0)[:, None]
         if calc_cycle_radius(matrices) >= 1.0 - KNIFE_EDGE:
             return np.full(discount.shape, _ANY_LENGTH)
         bequests = self._weigh_bequests((self.moving + 1) % self.ages)
-        return solve_backward(matrices, 1.0 + np.einsum("nft,nt->nf", mix, bequests))
+        return solve_backward(matrices, 1.0 + np.einsum("nft,nt->nf", markov, bequests))
 
     def _sum_steps_roughly(self, later: Array) -> Callable[[Array], Array]:
         """From the relative changes of one step to about those of all steps.
@@ -201,14 +201,14 @@ class Valuation:
         ``later`` is the share of each point's value that comes after the next date. It is taken to
         be spread as the households are.
         """
-        movement, cycle = self.movement.for_degree(0.0), []
+        behaviour, cycle = self.behaviour.for_degree(0.0), []
         for period, shares in enumerate(later.clip(0.0, _NEARLY_ONE)):
-            operator = movement.make_operator(period, 0.0)
+            operator = behaviour.make_operator(period, 0.0)
             staying = operator.pull(np.ones(shares.shape))
             cycle.append(
                 replace(operator, row_scale=shares / np.where(staying > 0.0, staying, 1.0))
             )
-        system = movement.make_system(cycle)
+        system = behaviour.make_system(cycle)
 
         def walk_back(gaps: Array, last: Array) -> Array:
             steps = np.empty(gaps.shape)

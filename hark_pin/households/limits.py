@@ -18,7 +18,7 @@ class UnboundedDebtError(NoSolutionError):
 
 def step_floors(household: Household, later: Array, stack: Move, limits: Array) -> Array:
     """For each move, the lowest assets that keep to a limit and surely reach its later floors."""
-    floors = np.zeros(stack.mix.shape[:2])
+    floors = np.zeros(stack.markov.shape[:2])
     if limits.any() or later.any() or stack.income.min() < 0.0:
         shocks = _list_shocks(household, stack)
         for n in range(len(floors)):
@@ -90,12 +90,12 @@ def calc_human_wealth(household: Household, last: Array | None = None) -> Array:
     """Expected future income, discounted as the very rich do, by ``[period, state]``."""
     stack = household.beliefs.stack
     worth = stack.prob * stack.growth / stack.gross[..., None]
-    if household.rich_exposure:
-        returns = stack.calc_returns(household.rich_exposure)
+    if household.rich_excess_share:
+        returns = stack.calc_returns(household.rich_excess_share)
         prices = stack.prob * returns**-household.crra
         worth = prices * stack.growth / (prices * returns).sum(axis=2, keepdims=True)
-    matrices = stack.mix * worth.sum(axis=2)[:, None]
-    flows = (stack.mix * (worth * stack.income).sum(axis=2)[:, None]).sum(axis=2)
+    matrices = stack.markov * worth.sum(axis=2)[:, None]
+    flows = (stack.markov * (worth * stack.income).sum(axis=2)[:, None]).sum(axis=2)
     if household.cycles == 0:
         if calc_cycle_radius(matrices) >= 1.0 - KNIFE_EDGE:
             return np.full(flows.shape, np.inf)
@@ -114,7 +114,7 @@ def require_solution(household: Household, top_mpc: Array) -> None:
     autarky = calc_cycle_radius(
         [
             move.discount[:, None]
-            * move.mix
+            * move.markov
             * (move.prob * move.growth ** (1.0 - household.crra)).sum(axis=1)
             for move in household.beliefs
         ]
@@ -129,8 +129,8 @@ def require_solution(household: Household, top_mpc: Array) -> None:
 
 def calc_patience(household: Household, stack: Move) -> Array:
     """The discounted mean of the rich's ``return**(1 - CRRA)``, as ``[move, from, to]``."""
-    returns = stack.calc_returns(household.rich_exposure) ** (1.0 - household.crra)
-    return stack.discount[..., None] * stack.mix * (stack.prob * returns).sum(axis=2)[:, None]
+    returns = stack.calc_returns(household.rich_excess_share) ** (1.0 - household.crra)
+    return stack.discount[..., None] * stack.markov * (stack.prob * returns).sum(axis=2)[:, None]
 
 
 def _plan_walk(household: Household) -> tuple[int, int]:
@@ -141,9 +141,9 @@ def _plan_walk(household: Household) -> tuple[int, int]:
 
 
 def _list_shocks(household: Household, stack: Move) -> tuple[Array, ...]:
-    exposures = [1.0] * household.debt_spread + [household.rich_exposure]
-    returns = np.array([stack.calc_returns(exposure) for exposure in exposures])
-    return returns, stack.growth, stack.income, stack.prob, stack.mix
+    excess_shares = [1.0] * household.debt_spread + [household.rich_excess_share]
+    returns = np.array([stack.calc_returns(excess_share) for excess_share in excess_shares])
+    return returns, stack.growth, stack.income, stack.prob, stack.markov
 
 
 def require_feasible(gap: float, earnings: float, assets: float) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.moves import Holdings, Move, Moves
+from hark_pin.households.moves import Cycle, Holdings, Move
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,14 @@ class Birth:
     move: Move  # from one source state
     assets: Array
     asset_prob: Array
-    exposure: Array
+    excess_share: Array
     income: Array
     income_prob: Array
     draws_pay: bool = True  # or else its transitory shock is one, whatever the shocks hold
 
     @property
     def holdings(self) -> Holdings:
-        return Holdings(self.assets[None], self.exposure[None])
+        return Holdings(self.assets[None], self.excess_share[None])
 
     def calc_income_moment(self, power: complex | Array) -> Any:
         return self.income_prob @ np.power.outer(self.income, power)
@@ -154,15 +154,15 @@ class Household:
     """
 
     crra: float
-    beliefs: Moves
-    moves: Moves
+    beliefs: Cycle
+    moves: Cycle
     birth: Birth
     cycles: int = 0  # how many times the solver walks the cycle; zero is for ever
     max_age: int | None = None  # the most periods that anyone lives
     cohort_growth: float = 1.0
     population_growth: float = 1.0
     debt_spread: bool = False
-    rich_exposure: float = 0.0  # the risky share as wealth goes to infinity
+    rich_excess_share: float = 0.0  # the risky share as wealth goes to infinity
     model: Model = Model()
     bequest: Bequest = NO_BEQUEST
     splurge: float = 0.0  # the share of income that is spent at once; the moves hold the rest
@@ -177,7 +177,7 @@ class Household:
 
     @property
     def states(self) -> int:
-        return self.moves.stack.mix.shape[1]
+        return self.moves.stack.markov.shape[1]
 
     @cached_property
     def immortal(self) -> bool:
@@ -197,7 +197,7 @@ class Household:
         """With the period that follows the last move, after which everyone dies."""
         last = self.moves[-1]
         end = replace(last, survival=0.0 * last.survival, discount=0.0 * last.discount, limit=0.0)
-        moves = Moves.of([*self.moves, end])
+        moves = Cycle.of([*self.moves, end])
         return replace(self, beliefs=moves, moves=moves, max_age=len(moves), lives_terminal=True)
 
     @property
@@ -205,7 +205,7 @@ class Household:
         """The periods that a solver is asked for."""
         if not self.lives_terminal:
             return self
-        moves = Moves(self.moves.stack.select(slice(-1)), self.moves.widths[:-1])
+        moves = Cycle(self.moves.stack.select(slice(-1)), self.moves.widths[:-1])
         return replace(self, beliefs=moves, moves=moves, max_age=None, lives_terminal=False)
 
     @property
@@ -250,15 +250,15 @@ class Household:
 
     def map_moves(self, change: Callable[[Move], Move]) -> Household:
         """Apply one change to every move, the newborns' included."""
-        beliefs = Moves.of(map(change, self.beliefs))
-        moves = beliefs if self.moves is self.beliefs else Moves.of(map(change, self.moves))
+        beliefs = Cycle.of(map(change, self.beliefs))
+        moves = beliefs if self.moves is self.beliefs else Cycle.of(map(change, self.moves))
         birth = replace(self.birth, move=change(self.birth.move))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
     def take_state(self, other: Household, state: int) -> Household:
         """This household, with another's parameters in one state."""
         beliefs, moves = (
-            Moves.of(x.take_state(y, state) for x, y in zip(*pair))
+            Cycle.of(x.take_state(y, state) for x, y in zip(*pair))
             for pair in ((self.beliefs, other.beliefs), (self.moves, other.moves))
         )
         birth = replace(self.birth, move=self.birth.move.take_state(other.birth.move, state))
@@ -300,53 +300,58 @@ class Household:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Choices at knots ``[period, state, knot]`` that rise in cash, with cubics between them.
+    """Choices at ``[period, state, gridpoint]``, which rise in cash, with cubics between them.
 
-    Assets repeat between knots where the household sits at a limit or a kink.
+    Assets repeat between gridpoints where the household sits at a limit or a kink.
     """
 
     assets: Array
     cons: Array
-    exposure: Array
-    top_mpc: Array  # [period, state], the slope of consumption beyond the last knot
+    excess_share: Array  # of assets that earn the excess return: a risky share, or one in debt
+    top_mpc: Array  # [period, state], the slope of consumption beyond the last gridpoint
     solved_up_to: float = np.inf  # the assets above the limit at which another solver's grid ends
     solves_euler: bool = True  # false if a solver with other preferences made the policy
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Value functions of format 1 hold one, with another name for a field."""
+        vars(self).update({"excess_share" if x == "exposure" else x: y for x, y in state.items()})
 
     @cached_property
     def cash(self) -> Array:
         return self.assets + self.cons
 
     def get_sources(self, period: int) -> Holdings:
-        return compress_rows(self.assets[period], self.exposure[period])
+        return compress_rows(self.assets[period], self.excess_share[period])
 
     def select(self, periods: Array | slice) -> Policy:
-        arrays = (self.assets, self.cons, self.exposure, self.top_mpc)
-        assets, cons, exposure, top_mpc = (array[periods] for array in arrays)
-        return replace(self, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
+        arrays = (self.assets, self.cons, self.excess_share, self.top_mpc)
+        assets, cons, excess_share, top_mpc = (array[periods] for array in arrays)
+        return replace(self, assets=assets, cons=cons, excess_share=excess_share, top_mpc=top_mpc)
 
 
 @dataclass(frozen=True, eq=False)
 class Knots:
-    """What households carry out of each period, as ``[period, state, knot]``."""
+    """What households carry out of each period, as ``[period, state, gridpoint]``."""
 
     assets: Array
-    exposure: Array
+    excess_share: Array
 
     def __getitem__(self, period: int) -> Holdings:
-        return compress_rows(self.assets[period], self.exposure[period])
+        return compress_rows(self.assets[period], self.excess_share[period])
 
     def select(self, periods: slice) -> Holdings:
-        return Holdings(self.assets[periods], self.exposure[periods])
+        return Holdings(self.assets[periods], self.excess_share[periods])
 
     def list_assets(self, periods: Array) -> Array:
         return self.assets[periods]
 
     def scale(self, factor: float) -> Knots:
-        return Knots(factor * self.assets, self.exposure)
+        return Knots(factor * self.assets, self.excess_share)
 
 
-def compress_rows(assets: Array, exposure: Array) -> Holdings:
-    # The knots follow from their floor, and the exposure of a Markov agent from its knots.
+def compress_rows(assets: Array, excess_share: Array) -> Holdings:
+    # The gridpoints follow from their floor, and the excess share of a Markov agent from its
+    # gridpoints.
     if len(assets) > 1 and len(set(assets[:, 0].tolist())) == 1:
-        return Holdings(assets[:1], exposure[:1])
-    return Holdings(assets, exposure)
+        return Holdings(assets[:1], excess_share[:1])
+    return Holdings(assets, excess_share)

@@ -24,7 +24,7 @@ class MoveArrays(NamedTuple):
     growth: Array
     income: Array
     prob: Array
-    mix: Array
+    markov: Array
     discount: Array
 
 
@@ -32,23 +32,23 @@ class Holdings(NamedTuple):
     """What households carry out of a period, as ``[row, point]``: one row if all states agree."""
 
     assets: Array
-    exposure: Array
+    excess_share: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
     """What happens between the end of one period and the choice in the next.
 
-    A survivor in state ``j`` goes to state ``to`` with probability ``mix[j, to]`` and draws an
+    A survivor in state ``j`` goes to state ``to`` with probability ``markov[j, to]`` and draws an
     atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
-    assets ``a`` become cash ``(gross + exposure * excess) * a / growth + income``. Exposure is
+    assets ``a`` become cash ``(gross + excess_share * excess) * a / growth + income``. Exposure is
     the risky share, or one for a debtor who pays a spread. At a wage of a model's own, ``income``
     is that of a unit of labour.
     """
 
     survival: Array  # [from]
     discount: Array  # [from], survival included
-    mix: Array  # [from, to]
+    markov: Array  # [from, to]
     gross: Array  # [to]
     excess: Array  # [to, atom]
     growth: Array  # [to, atom]
@@ -72,20 +72,20 @@ class Move:
     def _by_atom(self) -> tuple[str, ...]:
         return _BY_ATOM[:-1] if self.values is None else _BY_ATOM
 
-    def calc_cash(self, assets: Array, exposure: Array, to: int) -> Array:
+    def calc_cash(self, assets: Array, excess_share: Array, to: int) -> Array:
         """Cash on arrival in a state, as ``[atom, point]``."""
-        returns = self.gross[to] + self.excess[to, :, None] * exposure
+        returns = self.gross[to] + self.excess[to, :, None] * excess_share
         return returns * assets / self.growth[to, :, None] + self.income[to, :, None]
 
     def calc_landings(self, held: Holdings) -> Array:
         """The same for all states, as ``[row, to, atom, point]``."""
-        assets, exposure = (x[:, None, None] for x in held)
-        returns = self.gross[:, None, None] + self.excess[..., None] * exposure
+        assets, excess_share = (x[:, None, None] for x in held)
+        returns = self.gross[:, None, None] + self.excess[..., None] * excess_share
         return returns * assets / self.growth[..., None] + self.income[..., None]
 
     @cached_property
     def stacked(self) -> Move:
-        """As the `Moves.stack` of a cycle that has only this move."""
+        """As the `Cycle.stack` of a cycle that has only this move."""
         return Move(*(np.asarray(getattr(self, name))[None] for name in self._parts))
 
     def widen(self, atoms: int) -> Move:
@@ -112,7 +112,7 @@ class Move:
         ratio: Any = wage_ratio
         if pension is not None:
             ratio = np.where(self.retired, pension, wage_ratio)[..., None, None]
-        chances = (self.survival, patience * self.discount, self.mix)
+        chances = (self.survival, patience * self.discount, self.markov)
         budget = (return_ratio * self.gross, self.excess, self.growth, ratio * self.income)
         values = self.values
         if values is not None and "wage" in list_fields(values):
@@ -127,14 +127,14 @@ class Move:
         assert self.values is not None
         return self.values["wage"] * self.values["TranShk"] > 0.0
 
-    def calc_returns(self, exposure: float) -> Array:
-        return self.gross[..., None] + exposure * self.excess
+    def calc_returns(self, excess_share: float) -> Array:
+        return self.gross[..., None] + excess_share * self.excess
 
     def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
         """What a mass ``[..., from, point]`` of income holds after the move, with its return."""
         assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=-1)
         safe = assets.sum(axis=-1)[..., None, :] @ chances
-        exposed = (assets * held.exposure).sum(axis=-1)[..., None, :] @ chances
+        exposed = (assets * held.excess_share).sum(axis=-1)[..., None, :] @ chances
         return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
 
     def scale_amounts(self, ratio: float, degrees: Mapping[str, float]) -> Move:
@@ -176,7 +176,7 @@ def stop_working(values: Array, retired: Any) -> Array:
     return values
 
 
-class Moves(Sequence[Move]):
+class Cycle(Sequence[Move]):
     """The moves of a cycle.
 
     ``stack`` is one `Move` whose arrays have a first axis for the period, so that neither numpy nor
@@ -188,7 +188,7 @@ class Moves(Sequence[Move]):
         self._each: list[Move | None] = [None] * len(widths)
 
     @classmethod
-    def of(cls, moves: Iterable[Move]) -> Moves:
+    def of(cls, moves: Iterable[Move]) -> Cycle:
         each = list(moves)
         widths = [move.prob.shape[1] for move in each]
         widest = max(widths)
@@ -198,10 +198,10 @@ class Moves(Sequence[Move]):
         new._each[:] = each
         return new
 
-    def map(self, change: Callable[[Move], Move]) -> Moves:
+    def map(self, change: Callable[[Move], Move]) -> Cycle:
         """With a change that takes the whole stack."""
         stack = change(self.stack)
-        return self if stack is self.stack else Moves(stack, self.widths)
+        return self if stack is self.stack else Cycle(stack, self.widths)
 
     @cached_property
     def outcomes(self) -> int:
@@ -226,7 +226,7 @@ class Moves(Sequence[Move]):
 
     def _take(self, period: int) -> Move:
         stack, width = self.stack, self.widths[period]
-        by_state = (x[period] for x in (stack.survival, stack.discount, stack.mix, stack.gross))
+        by_state = (x[period] for x in (stack.survival, stack.discount, stack.markov, stack.gross))
         by_atom = [getattr(stack, name)[period] for name in stack._by_atom]
         if width < stack.prob.shape[2]:
             by_atom = [x[:, :width].copy() for x in by_atom]

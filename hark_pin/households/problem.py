@@ -1,4 +1,4 @@
-"""The interface of a household's problem: what gives its movement on any grid."""
+"""The interface of a household's problem: what gives its behaviour on any grid."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.dates import Group
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import Grid
@@ -57,7 +57,7 @@ class HouseholdProblem(ABC):
         return Grid.fit(self.household, self.floors, self.top_mpc, count, top)
 
     @abstractmethod
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         """On the solver's grid."""
 
     def reprice(self, household: Household) -> HouseholdProblem:
@@ -80,7 +80,7 @@ class HouseholdProblem(ABC):
         """Whether its kernels are long enough to gain. Nobody's own code is run on a thread."""
         return self.is_compiled and self.count_work(count) >= LEAST_FOR_A_THREAD
 
-    def backward(self, steady: Movement, ahead: Any, today: Household, tomorrow: Household) -> Any:
+    def backward(self, steady: Behaviour, ahead: Any, today: Household, tomorrow: Household) -> Any:
         """Today's plan, from tomorrow's and the parameters of both dates.
 
         A plan is whatever `forward` needs, and ``None`` is that of the steady state. A date's
@@ -88,15 +88,15 @@ class HouseholdProblem(ABC):
         """
         raise NotImplementedError
 
-    def forward(self, steady: Movement, plan: Any, inputs: Household) -> Movement:
-        """The movement into a date, on the steady state's grid as far as the limit allows."""
+    def forward(self, steady: Behaviour, plan: Any, inputs: Household) -> Behaviour:
+        """The behaviour into a date, on the steady state's grid as far as the limit allows."""
         raise NotImplementedError
 
-    def get_plan(self, steady: Movement) -> Any:
+    def get_plan(self, steady: Behaviour) -> Any:
         """The steady state's, in the form that `backward` gives."""
         return steady.get_policy()
 
-    def differentiate(self, steady: Movement, sides: Sequence[Household]) -> LinearSteps | None:
+    def differentiate(self, steady: Behaviour, sides: Sequence[Household]) -> LinearSteps | None:
         """The derivative of its steps, if that carries the news of a change to some parameters."""
         return None
 

@@ -52,17 +52,17 @@ class Equation(ABC):
 
 
 class Guess(NamedTuple):
-    """The ``x`` of an equation on any grid, as ``[state, ..., knot]``."""
+    """The ``x`` of an equation on any grid, as ``[state, ..., gridpoint]``."""
 
-    knots: Array  # [state, knot]
+    gridpoints: Array  # [state, gridpoint]
     values: Array
 
-    def transfer(self, knots: Array) -> Array:
-        """To other knots that are as far from their limit."""
-        if np.array_equal(self.knots, knots):
+    def transfer(self, gridpoints: Array) -> Array:
+        """To other gridpoints that are as far from their limit."""
+        if np.array_equal(self.gridpoints, gridpoints):
             return self.values
-        out = np.empty((*self.values.shape[:-1], knots.shape[1]))
-        old, new = (x - x[:, :1] for x in (self.knots, knots))
+        out = np.empty((*self.values.shape[:-1], gridpoints.shape[1]))
+        old, new = (x - x[:, :1] for x in (self.gridpoints, gridpoints))
         for line in np.ndindex(out.shape[:-1]):
             known, points, values = old[line[0]], new[line[0]], self.values[line]
             slope = (values[-1] - values[-2]) / (known[-1] - known[-2])
@@ -91,9 +91,9 @@ class Solver:
             self._placed = floors.tobytes(), *self.grid.place(household, floors)
         return self._placed[1:]
 
-    def guess(self, knots: Array) -> Array | None:
+    def guess(self, gridpoints: Array) -> Array | None:
         along = None if self.position is None else self._trail.guess(self.position)
-        return self.nearby.transfer(knots) if along is None and self.nearby else along
+        return self.nearby.transfer(gridpoints) if along is None and self.nearby else along
 
     def remember(self, answer: Guess | None) -> None:
         """That of the problem at the present position, on this grid."""

@@ -62,7 +62,7 @@ class Prospects(NamedTuple):
 
 
 class Points(Protocol):
-    """Where households stand, in whatever form their movement keeps that."""
+    """Where households stand, in whatever form their behaviour keeps that."""
 
     def __getitem__(self, period: int) -> Any: ...
 

@@ -33,7 +33,7 @@ def _arrive(
     shift: Array,
     scale: float,
     factor: Array,
-    knots: Array,
+    gridpoints: Array,
     moments: Array,
 ) -> None:
     """Move ``mass`` to ``base * points / divisor + scale * shift``, and sum it by segment.
@@ -46,9 +46,9 @@ def _arrive(
             continue
         slope, added, segment = base / divisor[atom], scale * shift[atom], np.uintp(0)
         for i in range(points.size):
-            value = max(slope * points[i] + added, knots[0])
-            segment = find_segment(knots, value, segment)
-            t = value - knots[segment]
+            value = max(slope * points[i] + added, gridpoints[0])
+            segment = find_segment(gridpoints, value, segment)
+            t = value - gridpoints[segment]
             add_lanes(
                 moments, segment * np.uintp(4), factor[atom] * mass[i], (1.0, t, t * t, t * t * t)
             )
@@ -56,13 +56,13 @@ def _arrive(
 
 @kernel
 def _settle(
-    moments: Array, knots: Array, spacing: Array, work: tuple[Array, Array], out: Array
+    moments: Array, gridpoints: Array, spacing: Array, work: tuple[Array, Array], out: Array
 ) -> None:
-    """Fill ``out`` with the mass at each knot, from the sums that `_arrive` left."""
+    """Fill ``out`` with the mass at each gridpoint, from the sums that `_arrive` left."""
     first, basis = work
-    fill_basis(knots, spacing, first, basis)
+    fill_basis(gridpoints, spacing, first, basis)
     out.fill(0.0)
-    for i in range(knots.size):
+    for i in range(gridpoints.size):
         for node in range(4):
             share = 0.0
             for power in range(4):
@@ -131,10 +131,10 @@ def follow(
     entering: tuple[Array, Array, Array, Array, Array],
     out: Array,
 ) -> None:
-    """Advance ``mass[type, group, state, knot]`` in place; ``out[t]`` gets mean point and mean gap.
+    """Advance ``mass[type, group, state, gridpoint]``; ``out[t]`` gets its mean point and gap.
 
     Each date applies a fixed lottery, then one whose return and wage follow from the last mean,
-    and then lets new mass enter. The knots are ``points`` plus ``gaps[type, node, z]``,
+    and then lets new mass enter. The gridpoints are ``points`` plus ``gaps[type, node, z]``,
     read at the log of `summarise`. ``regimes[0]`` is the regime before the first date.
 
     A group last saw the aggregate state at one date. It chooses, and is held, in units of the
@@ -142,11 +142,11 @@ def follow(
     """
     (regimes, growth, transitory), (nodes, points, gaps) = history, policy
     (exponent, kept, outputs, wages), (clock, update, expected, groups) = terms, beliefs
-    index, weight, mixes, factor = spreading
+    index, weight, markovs, factor = spreading
     premium, divisor, shift, chance = moving
     new_points, new_mass, new_divisor, new_shift, new_chance = entering
     types, _, states, count = mass.shape
-    knots, gap, spread = np.empty(count), np.empty(count), np.empty((1, states, count))
+    gridpoints, gap, spread = np.empty(count), np.empty(count), np.empty((1, states, count))
     work, moments = (np.empty(count, np.int32), np.empty((count, 4, 4))), np.empty((count, 4))
     weights, born = np.empty(nodes.size), np.empty(new_chance.shape[-1])
     for date in range(out.shape[0]):
@@ -178,7 +178,7 @@ def follow(
                 push(
                     index[k],
                     weight[k],
-                    mixes[k, before, z],
+                    markovs[k, before, z],
                     factor[one],
                     mass[k, group : group + 1],
                     spread,
@@ -190,16 +190,18 @@ def follow(
                         for i in range(count):
                             gap[i] += weights[node] * gaps[k, node, seen, state, i]
                     for i in range(count):
-                        knots[i] = grid[i] + gap[i]
+                        gridpoints[i] = grid[i] + gap[i]
                     for atom in range(born.size):
                         born[atom] = groups[group, SHARE] * new_chance[k, state, atom]
                     old = (grid, spread[0, state], gross * premium[k] / believed, divisor[k, state])
-                    _arrive(*old, shift[k, z, state], pay * ratio, chance[k, state], knots, moments)
+                    _arrive(
+                        *old, shift[k, z, state], pay * ratio, chance[k, state], gridpoints, moments
+                    )
                     base = gross * premium[k] * ratio / growth[date]
                     new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
-                    _arrive(*new, new_shift[k, z, state], pay * ratio, born, knots, moments)
+                    _arrive(*new, new_shift[k, z, state], pay * ratio, born, gridpoints, moments)
                     held = mass[k, group, state]
-                    _settle(moments, knots, grid, work, held)
+                    _settle(moments, gridpoints, grid, work, held)
                     for i in range(count):
                         mean += held[i] * grid[i] / ratio
                         mean_gap += held[i] * gap[i] / ratio

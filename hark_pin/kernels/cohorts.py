@@ -1,8 +1,8 @@
 """Follow a cohort through its ages, at several powers of permanent income at once.
 
 No lottery is stored. Each segment collects the moments of the mass that lands in it, and hands them
-to its four knots once. A lane is the real or the imaginary part of one power's mass. There is one
-lane, or they come in groups of `WIDEST`.
+to its four gridpoints once. A lane is the real or the imaginary part of one power's mass. There is
+one lane, or they come in groups of `WIDEST`.
 """
 
 import math
@@ -62,12 +62,12 @@ def _grow(mass: Array, held: int, growth: float, powers: Array, out: Array) -> N
 
 
 @helper
-def _land(cash: Array, chance: float, mass: Array, knots: Array, moments: Array) -> None:
+def _land(cash: Array, chance: float, mass: Array, gridpoints: Array, moments: Array) -> None:
     """Add to ``moments[segment, power, lane]``."""
     at, lanes = np.uintp(0), mass.shape[1]
     for i in range(cash.size):
-        at = find_segment(knots, cash[i], at)
-        t, origin = cash[i] - knots[at], 4 * np.intp(at)
+        at = find_segment(gridpoints, cash[i], at)
+        t, origin = cash[i] - gridpoints[at], 4 * np.intp(at)
         terms = chance, chance * t, chance * t * t, chance * t * t * t
         if lanes == 1:
             add_lanes(moments, origin, mass[i, 0], terms)
@@ -79,8 +79,8 @@ def _land(cash: Array, chance: float, mass: Array, knots: Array, moments: Array)
 
 
 @helper
-def _hand_to_knots(moments: Array, first: Array, basis: Array, out: Array) -> None:
-    """Fill ``out[knot, lane]``, and empty ``moments``."""
+def _hand_to_gridpoints(moments: Array, first: Array, basis: Array, out: Array) -> None:
+    """Fill ``out[gridpoint, lane]``, and empty ``moments``."""
     count, lanes = out.shape
     for j in range(out.size):
         out.flat[j] = 0.0
@@ -115,14 +115,19 @@ def make_workspace(states: int, count: int, parts: int) -> tuple[Array, ...]:
 
 @helper
 def _move(
-    before: Array, knots: Any, moves: Any, at: Any, weights: Any, out: Array, room: Any
+    before: Array, gridpoints: Any, moves: Any, at: Any, weights: Any, out: Array, room: Any
 ) -> None:
-    """Fill ``out[to, knot, lane]`` with where one move takes ``before[from, point, lane]``.
+    """Fill ``out[to, gridpoint, lane]`` with where one move takes ``before[from, point, lane]``.
 
     It is ``at`` two entries of the stacks: those of the period that is left, and that entered.
     """
     (now, then), (spare, moments, first, basis, landings) = at, room
-    assets, exposure, cash, spacing = knots[0][now], knots[1][now], knots[2][then], knots[3][then]
+    assets, excess_share, cash, spacing = (
+        gridpoints[0][now],
+        gridpoints[1][now],
+        gridpoints[2][then],
+        gridpoints[3][then],
+    )
     base, excess, growth = moves.gross[now], moves.excess[now], moves.growth[now]
     income, prob, chances = moves.income[now], moves.prob[now], weights[0][now]
     trend, capped, powers = weights[1:]
@@ -132,7 +137,7 @@ def _move(
         bottom, top = grid[0], grid[-1] if capped else np.inf
         for row in range(rows):
             _gather(before, chances[:, to], row if rows > 1 else -1, leaving)
-            saved, exposed, grown_by = assets[row], exposure[row], 0.0
+            saved, exposed, grown_by = assets[row], excess_share[row], 0.0
             held = _count_held(leaving, saved)
             for atom in range(prob.shape[1]):
                 if prob[to, atom] == 0.0:
@@ -147,21 +152,21 @@ def _move(
                     landings[i] = min(max(value, bottom), top)
                 _land(landings[:held], prob[to, atom], grown, grid, moments)
         fill_basis(grid, spacing[to], first, basis)
-        _hand_to_knots(moments, first, basis, out[to])
+        _hand_to_gridpoints(moments, first, basis, out[to])
 
 
 @lean_kernel
 def follow(
-    ages: int, knots: Any, moves: Any, weights: Any, sums: Array, cohort: Array, room: Any
+    ages: int, gridpoints: Any, moves: Any, weights: Any, sums: Array, cohort: Array, room: Any
 ) -> None:
-    """Move ``cohort[state, knot, lane]`` on from the first period, through so many ages.
+    """Move ``cohort[state, gridpoint, lane]`` on from the first period, through so many ages.
 
-    ``knots`` are the assets, the exposure, the cash and the spacing. ``weights`` are the chances
-    of the states, the trend, whether the top is capped, and ``powers[n, part]``, which has one part
-    if it is real and two if not. The mass before each move is added to
-    ``sums[n, period, state, knot, part]``. ``room`` is the rest of `make_workspace`.
+    ``gridpoints`` are the assets, the excess share, the cash and the spacing. ``weights`` are the
+    chances of the states, the trend, whether the top is capped, and ``powers[n, part]``, which has
+    one part if it is real and two if not. The mass before each move is added to
+    ``sums[n, period, state, gridpoint, part]``. ``room`` is the rest of `make_workspace`.
     """
-    (periods, states, count), powers = knots[0].shape, weights[3]
+    (periods, states, count), powers = gridpoints[0].shape, weights[3]
     before, rest, parts = room[0][:states], (room[0][states:], *room[1:]), powers.shape[1]
     for age in range(ages):
         now, then = age % periods, (age + 1) % periods
@@ -174,16 +179,18 @@ def follow(
                     added[i, 0] += cohort[state, i, lane]
                     if parts == 2:
                         added[i, 1] += cohort[state, i, lane + np.uintp(1)]
-        _move(before, knots, moves, (now, then), weights, cohort, rest)
+        _move(before, gridpoints, moves, (now, then), weights, cohort, rest)
 
 
-def make_room(points: int, knots: int) -> tuple[Array, ...]:
-    """For `move_each`, from so many points to so many knots."""
-    return make_aligned(2, points, 1), *make_workspace(0, knots, 1)[2:5], np.empty(points)
+def make_room(points: int, gridpoints: int) -> tuple[Array, ...]:
+    """For `move_each`, from so many points to so many gridpoints."""
+    return make_aligned(2, points, 1), *make_workspace(0, gridpoints, 1)[2:5], np.empty(points)
 
 
 @lean_kernel
-def move_each(masses: Array, knots: Any, moves: Any, weights: Any, out: Array, room: Any) -> None:
+def move_each(
+    masses: Array, gridpoints: Any, moves: Any, weights: Any, out: Array, room: Any
+) -> None:
     """Take several cohorts through one move each. Entry ``n`` of every array is the same one's."""
     for n in range(len(masses)):
-        _move(masses[n], knots, moves, (n, n), weights, out[n], room)
+        _move(masses[n], gridpoints, moves, (n, n), weights, out[n], room)

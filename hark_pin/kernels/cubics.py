@@ -1,8 +1,8 @@
-"""Piecewise cubics through neighbouring knots: the one interpolation of the solver and the law.
+"""Piecewise cubics through neighbouring gridpoints: the solver and the lotteries share them.
 
-On the segment that starts at knot ``k``, the weight of knot ``first[k] + node`` at a distance
-``t`` is the sum over powers of ``basis[k, power, node] * t**power``. The last row continues the
-last chord beyond the top.
+On the segment that starts at gridpoint ``k``, the weight of gridpoint ``first[k] + node`` at a
+distance ``t`` is the sum over powers of ``basis[k, power, node] * t**power``. The last row
+continues the last chord beyond the top.
 """
 
 from typing import Any
@@ -15,8 +15,8 @@ from hark_pin.kernels.lanes import add_lanes
 
 # A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
 _WIDEST_RATIO = 3.0
-# The knots follow the solution, so a tight bound on them could keep a solver from settling.
-WIDEST_KNOT_RATIO = 12.0
+# The gridpoints follow the solution, so a tight bound on them could keep a solver from settling.
+WIDEST_GRIDPOINT_RATIO = 12.0
 
 
 @helper
@@ -29,13 +29,13 @@ def count_rows(assets: Array) -> int:
 
 
 @helper
-def find_segment(knots: Array, value: float, guess: Any) -> Any:
-    """Walk from a guess to the last knot at or below a value, or to the first knot."""
-    segment, one, last = np.uintp(guess), np.uintp(1), np.uintp(knots.size - 1)
+def find_segment(gridpoints: Array, value: float, guess: Any) -> Any:
+    """Walk from a guess to the last gridpoint at or below a value, or to the first gridpoint."""
+    segment, one, last = np.uintp(guess), np.uintp(1), np.uintp(gridpoints.size - 1)
     # Callers' values mostly rise. As an ``if``, this would make each search wait for the last.
-    while value < knots[segment] and segment > 0:
+    while value < gridpoints[segment] and segment > 0:
         segment -= one
-    while segment < last and knots[segment + one] <= value:
+    while segment < last and gridpoints[segment + one] <= value:
         segment += one
     return segment
 
@@ -48,12 +48,12 @@ def _are_alike(points: Array, at: int, ratio: float) -> bool:
 
 
 @lean_kernel
-def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None:
-    """Fill ``first`` and ``basis``. A stencil never crosses a knot where ``spacing`` is uneven.
+def fill_basis(gridpoints: Array, spacing: Array, first: Array, basis: Array) -> None:
+    """Fill ``first`` and ``basis``. A stencil never crosses a point where ``spacing`` is uneven.
 
-    A stretch of under four knots is linear, and so is everything if ``spacing`` is constant.
+    A stretch of under four gridpoints is linear, and so is everything if ``spacing`` is constant.
     """
-    count = knots.size
+    count = gridpoints.size
     begin = end = 0  # The smooth stretch that holds the segment.
     for k in range(count):
         if k == end:
@@ -61,7 +61,7 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
             while end < count - 1:
                 if not _are_alike(spacing, end, _WIDEST_RATIO):
                     break
-                if not _are_alike(knots, end, WIDEST_KNOT_RATIO):
+                if not _are_alike(gridpoints, end, WIDEST_GRIDPOINT_RATIO):
                     break
                 end += 1
         if end - begin < 3:
@@ -71,15 +71,15 @@ def fill_basis(knots: Array, spacing: Array, first: Array, basis: Array) -> None
                 for node in range(4):
                     basis[k, power, node] = 0.0
             basis[k, 0, k - first[k]] = 1.0
-            if knots[left + 1] > knots[left]:
-                slope = 1.0 / (knots[left + 1] - knots[left])
+            if gridpoints[left + 1] > gridpoints[left]:
+                slope = 1.0 / (gridpoints[left + 1] - gridpoints[left])
                 basis[k, 1, left - first[k]] = -slope
                 basis[k, 1, left - first[k] + 1] = slope
             continue
         first[k] = min(max(k - 1, begin), end - 3)
         start = np.intp(np.uint32(first[k]))  # The compiler then knows that it is not negative.
-        a, b = knots[start] - knots[k], knots[start + 1] - knots[k]
-        c, d = knots[start + 2] - knots[k], knots[start + 3] - knots[k]
+        a, b = gridpoints[start] - gridpoints[k], gridpoints[start + 1] - gridpoints[k]
+        c, d = gridpoints[start + 2] - gridpoints[k], gridpoints[start + 3] - gridpoints[k]
         # Lagrange's four denominators share their factors, so one division serves them all.
         shared = 1.0 / ((b - a) * (c - a) * (d - a) * (c - b) * (d - b) * (d - c))
         for node, (p, q, r) in enumerate(((b, c, d), (a, c, d), (a, b, d), (a, b, c))):
@@ -105,7 +105,7 @@ def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> 
 
 
 @helper
-def weigh_knots(
+def weigh_gridpoints(
     first: Array,
     basis: Array,
     segments: Array,
@@ -114,7 +114,7 @@ def weigh_knots(
     landing: Array,
     shares: Array,
 ) -> None:
-    """Fill each point's first knot of four, and their weights times a scale."""
+    """Fill each point's first gridpoint of four, and their weights times a scale."""
     for i in range(segments.size):
         k, term = np.uint32(segments[i]), scale[i]
         landing[i] = first[k]
@@ -126,9 +126,12 @@ def weigh_knots(
 
 
 @kernel
-def fit_rows(knots: Array, spacing: Array, values: Array, out: Array) -> None:
+def fit_rows(gridpoints: Array, spacing: Array, values: Array, out: Array) -> None:
     """`fill_coefficients` for each row."""
-    first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
-    for row in range(len(knots)):
-        fill_basis(knots[row], spacing[row], first, basis)
+    first, basis = (
+        np.empty(gridpoints.shape[1], dtype=np.int32),
+        np.empty((gridpoints.shape[1], 4, 4)),
+    )
+    for row in range(len(gridpoints)):
+        fill_basis(gridpoints[row], spacing[row], first, basis)
         fill_coefficients(first, basis, values[row], out[row])

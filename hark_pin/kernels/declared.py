@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import WIDEST_KNOT_RATIO
+from hark_pin.kernels.cubics import WIDEST_GRIDPOINT_RATIO
 from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.powers import raise_to_minus
 
@@ -133,7 +133,11 @@ def _is_smooth(outer: Point, near: Point, far: Point, is_own: bool) -> bool:
     """Whether an outer cell is about as wide as the middle one, and the one that is added rises."""
     run, width = abs(near[0] - outer[0]), abs(far[0] - near[0])
     rise = abs(far[1] - near[1]) if is_own else abs(near[1] - outer[1])
-    return (run < WIDEST_KNOT_RATIO * width) & (width < WIDEST_KNOT_RATIO * run) & (rise > 1e-200)
+    return (
+        (run < WIDEST_GRIDPOINT_RATIO * width)
+        & (width < WIDEST_GRIDPOINT_RATIO * run)
+        & (rise > 1e-200)
+    )
 
 
 @lean_kernel

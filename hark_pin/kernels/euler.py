@@ -17,7 +17,7 @@ from hark_pin.kernels.cubics import (
     fill_basis,
     fill_coefficients,
     find_segment,
-    weigh_knots,
+    weigh_gridpoints,
 )
 from hark_pin.kernels.jit import helper, kernel, lean_kernel
 from hark_pin.kernels.powers import raise_to_minus
@@ -27,21 +27,22 @@ LARGEST_RATIO = 1e15
 
 
 def make_workspace(count: int, size: int) -> tuple[Array, ...]:
-    """For steps to so many points, from so many knots."""
+    """For steps to so many points, from so many gridpoints."""
     longest = max(count, size)
     lines, places = np.empty((7, longest)), np.empty((2, longest), dtype=np.int32)
     return lines, places, np.empty((size, 4, 4)), np.empty((size, 4))
 
 
 @helper
-def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array) -> None:
-    """Turn the basis into the derivative of consumption in its knots, at fixed savings.
+def _scale_to_derivative(gridpoints: Array, first: Array, basis: Array, cubics: Array) -> None:
+    """Turn the basis into the derivative of consumption in its gridpoints, at fixed savings.
 
-    More consumption at a knot also moves that knot to more cash, which takes back the slope.
+    More consumption at a gridpoint also moves that gridpoint to more cash, which takes back the
+    slope.
     """
-    for k in range(knots.size):
+    for k in range(gridpoints.size):
         for node in range(4):
-            t = knots[first[k] + node] - knots[k]
+            t = gridpoints[first[k] + node] - gridpoints[k]
             kept = 1.0 - cubics[k, 1] - t * (2.0 * cubics[k, 2] + 3.0 * t * cubics[k, 3])
             for power in range(4):
                 basis[k, power, node] *= kept
@@ -51,20 +52,21 @@ def _scale_to_derivative(knots: Array, first: Array, basis: Array, cubics: Array
 def consume(
     cash: Array,
     starving: float,
-    knots: Array,
+    gridpoints: Array,
     cubics: Array,
     cons: Array,
     distance: Array,
     segments: Array,
 ) -> None:
-    """Fill ``cons``, and where each level of cash lies among the knots.
+    """Fill ``cons``, and where each level of cash lies among the gridpoints.
 
-    Rounding leaves cash on either side of the first knot, so up to ``starving`` nothing is eaten.
+    Rounding leaves cash on either side of the first gridpoint, so up to ``starving`` nothing is
+    eaten.
     """
     at = np.uintp(0)
     for i in range(cash.size):
-        at = find_segment(knots, cash[i], at)
-        t = cash[i] - knots[at]
+        at = find_segment(gridpoints, cash[i], at)
+        t = cash[i] - gridpoints[at]
         eaten = cubics[at, 0] + t * (cubics[at, 1] + t * (cubics[at, 2] + t * cubics[at, 3]))
         # On a rough guess a cubic may dip, and zero consumption would then spread.
         least = 0.5 * cubics[at, 0] + 1e-9 * t
@@ -74,26 +76,28 @@ def consume(
 
 @helper
 def _fit_consumption(assets: Array, cons: Array, top_mpc: float, room: Any) -> None:
-    """Fill the room's knots of cash, and its cubics of consumption in cash."""
+    """Fill the room's gridpoints of cash, and its cubics of consumption in cash."""
     lines, places, basis, cubics = room
-    knots, first = lines[6, : cons.size], places[0, : cons.size]
+    gridpoints, first = lines[6, : cons.size], places[0, : cons.size]
     for k in range(cons.size):
-        knots[k] = assets[k] + cons[k]
-    fill_basis(knots, assets, first, basis)
+        gridpoints[k] = assets[k] + cons[k]
+    fill_basis(gridpoints, assets, first, basis)
     fill_coefficients(first, basis, cons, cubics)
     if top_mpc > 0.0:  # A slope that tends to zero is still far from it here.
         cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_mpc, 0.0, 0.0
 
 
 @helper
-def _choose_units(saved: Array, knots: Array, cons: Array, income: Array, per_unit: Array) -> None:
+def _choose_units(
+    saved: Array, gridpoints: Array, cons: Array, income: Array, per_unit: Array
+) -> None:
     """Consumption is measured against a similar amount, so that no CRRA overflows its power."""
     ample, segment = 1.0, np.uintp(0)
     for k in range(income.size):
         ample = max(ample, income.flat[k] + 1.0)
     for i in range(saved.size):
         spare = saved[i] - saved[0]
-        segment = find_segment(knots, spare + knots[2], segment)
+        segment = find_segment(gridpoints, spare + gridpoints[2], segment)
         per_unit[i] = 1.0 / min(cons[max(segment, np.uintp(2))], spare + ample)
 
 
@@ -125,10 +129,10 @@ def invert_euler(
     empty, they are filled with the first step's derivative in ``c'`` at fixed savings.
     """
     (index, weight, expected), (lines, places, basis, cubics) = derivative, room
-    count, (cycle, sources, states) = out.shape[2], moves.mix.shape
+    count, (cycle, sources, states) = out.shape[2], moves.markov.shape
     per_unit, value, cash = lines[0, :count], lines[1, :count], lines[2, :count]
     cons, marginal, distance = lines[3, :count], lines[4, :count], lines[5, :count]
-    knots, first, segments = lines[6, : ahead.cons.shape[2]], places[0], places[1, :count]
+    gridpoints, first, segments = lines[6, : ahead.cons.shape[2]], places[0], places[1, :count]
     for n in range(len(out) - 1, -1, -1):
         move, rows = n % cycle, count_rows(held.assets[n])
         for k in range(expected.size):
@@ -137,13 +141,13 @@ def invert_euler(
             later = ahead.cons[n, to]
             _fit_consumption(ahead.assets[n, to], later, ahead.top_mpc[n, to], room)
             if to == 0:
-                _choose_units(held.assets[n, 0], knots, later, moves.income[move], per_unit)
+                _choose_units(held.assets[n, 0], gridpoints, later, moves.income[move], per_unit)
             if index.size > 0:
-                _scale_to_derivative(knots, first, basis, cubics)
+                _scale_to_derivative(gridpoints, first, basis, cubics)
             for row in range(rows):
                 saved, exposed, safe = (
                     held.assets[n, row],
-                    held.exposure[n, row],
+                    held.excess_share[n, row],
                     moves.gross[move, to],
                 )
                 for i in range(count):
@@ -156,8 +160,8 @@ def invert_euler(
                     fixed, varying = safe / growth, premium / growth
                     for i in range(count):  # m' = R a / G + y
                         cash[i] = (fixed + exposed[i] * varying) * saved[i] + earned
-                    starving = knots[0] + 1e-12 * (abs(knots[0]) + abs(earned))
-                    consume(cash, starving, knots, cubics, cons, distance, segments)
+                    starving = gridpoints[0] + 1e-12 * (abs(gridpoints[0]) + abs(earned))
+                    consume(cash, starving, gridpoints, cubics, cons, distance, segments)
                     for i in range(count):
                         marginal[i] = cons[i] * per_unit[i] * growth
                     raise_to_minus(marginal, crra)
@@ -169,9 +173,11 @@ def invert_euler(
                         for i in range(count):
                             sensitivity = marginal[i] / cons[i]
                             marginal[i] = sensitivity if abs(sensitivity) < np.inf else 0.0
-                        weigh_knots(first, basis, segments, distance, marginal, landing, shares)
+                        weigh_gridpoints(
+                            first, basis, segments, distance, marginal, landing, shares
+                        )
                 for source in range(row, sources, rows):
-                    chance = moves.mix[move, source, to]
+                    chance = moves.markov[move, source, to]
                     for i in range(count if chance != 0.0 else 0):
                         expected[source, i] += chance * value[i]
         for source in range(sources):
@@ -182,8 +188,9 @@ def invert_euler(
 def measure_change(assets: Array, old: Array, new: Array, depth: float) -> float:
     """The largest relative change in consumption; infinite if the new is no consumption function.
 
-    Cash must rise from knot to knot, and only the two knots at the limit may consume nothing.
-    ``depth`` times the limit is added to the consumption that changes are measured against.
+    Cash must rise from gridpoint to gridpoint, and only the two gridpoints at the limit may consume
+    nothing. ``depth`` times the limit is added to the consumption that changes are measured
+    against.
     """
     largest = 0.0
     for state in range(len(assets)):
@@ -204,7 +211,7 @@ def iterate_floor(
     growth: Array,
     income: Array,
     prob: Array,
-    mix: Array,
+    markov: Array,
     limit: Array,
     rounds: int,
     out: Array,
@@ -213,7 +220,7 @@ def iterate_floor(
 
     The first of ``returns`` that puts no floor above zero applies, or else the last.
     """
-    (cycle, sources, states), atoms = mix.shape, prob.shape[2]
+    (cycle, sources, states), atoms = markov.shape, prob.shape[2]
     needed, first = np.empty(states), np.empty(states)
     for _ in range(rounds):
         for state in range(states):
@@ -231,7 +238,7 @@ def iterate_floor(
                 for source in range(sources):
                     floor = limit[move]
                     for to in range(states):
-                        if mix[move, source, to] != 0.0:
+                        if markov[move, source, to] != 0.0:
                             floor = max(floor, needed[to])
                     out[period, source], in_debt = floor, in_debt and floor <= 0.0
                 if in_debt:

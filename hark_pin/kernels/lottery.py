@@ -1,8 +1,8 @@
-"""Spread points, or evenly spread mass, over the knots of a grid.
+"""Spread points, or evenly spread mass, over the gridpoints of a grid.
 
-A lottery is ``index[row, to, atom, i]``, the first of four knots of state ``to`` that point ``i``
-lands on, with ``weight[row, to, atom, i, :]`` on them. There is one row if all source states
-share their points, and one for each source state otherwise. ``mix[from, to]`` and
+A lottery is ``index[row, to, atom, i]``, the first of four gridpoints of state ``to`` that point
+``i`` lands on, with ``weight[row, to, atom, i, :]`` on them. There is one row if all source states
+share their points, and one for each source state otherwise. ``markov[from, to]`` and
 ``factor[to, atom]`` scale each branch.
 """
 
@@ -13,24 +13,33 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_knots
+from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_gridpoints
 from hark_pin.kernels.jit import kernel
 
 
 @kernel
 def locate(
-    assets: Array, exposure: Array, move: Any, to: Any, capped: bool, index: Array, weight: Array
+    assets: Array,
+    excess_share: Array,
+    move: Any,
+    to: Any,
+    capped: bool,
+    index: Array,
+    weight: Array,
 ) -> None:
-    """Fill the lottery of ``(gross + exposure * excess) * assets / growth + income``.
+    """Fill the lottery of ``(gross + excess_share * excess) * assets / growth + income``.
 
-    Beyond the last knot the weights preserve the mean, or pile mass there if ``capped``.
+    Beyond the last gridpoint the weights preserve the mean, or pile mass there if ``capped``.
     """
-    (gross, excess, growth, income, prob), (knots, spacing) = move, to
+    (gross, excess, growth, income, prob), (gridpoints, spacing) = move, to
     rows, states, atoms, count = index.shape
-    first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
+    first, basis = (
+        np.empty(gridpoints.shape[1], dtype=np.int32),
+        np.empty((gridpoints.shape[1], 4, 4)),
+    )
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for to in range(states):
-        grid = knots[to]
+        grid = gridpoints[to]
         fill_basis(grid, spacing[to], first, basis)
         bottom, top = grid[0], grid[-1] if capped else np.inf
         for row in range(rows):
@@ -40,19 +49,19 @@ def locate(
                 fixed, varying = gross[to] / growth[to, atom], excess[to, atom] / growth[to, atom]
                 earned, segment = income[to, atom], np.uintp(0)  # A literal would compile twice.
                 for i in range(count):
-                    value = (fixed + exposure[row, i] * varying) * assets[row, i] + earned
+                    value = (fixed + excess_share[row, i] * varying) * assets[row, i] + earned
                     value = min(max(value, bottom), top)
                     segment = find_segment(grid, value, segment)
                     segments[i], distance[i], ones[i] = segment, value - grid[segment], 1.0
                 landing, shares = index[row, to, atom], weight[row, to, atom]
-                weigh_knots(first, basis, segments, distance, ones, landing, shares)
+                weigh_gridpoints(first, basis, segments, distance, ones, landing, shares)
 
 
 @kernel
 def push(
-    index: Array, weight: Array, mix: Array, factors: Array, masses: Array, out: Array
+    index: Array, weight: Array, markov: Array, factors: Array, masses: Array, out: Array
 ) -> None:
-    """Add to ``out[n, to, knot]`` the mass that arrives from ``masses[n, from, i]``."""
+    """Add to ``out[n, to, gridpoint]`` the mass that arrives from ``masses[n, from, i]``."""
     rows, states, atoms, count = index.shape
     leaving = np.empty(count, dtype=out.dtype)
     for n in range(len(masses)):
@@ -61,8 +70,8 @@ def push(
             for to in range(states):
                 for i in range(count):
                     leaving[i] = 0.0
-                for source in range(mix.shape[0]):
-                    scale = mix[source, to]
+                for source in range(markov.shape[0]):
+                    scale = markov[source, to]
                     if scale != 0.0 and (rows == 1 or source == row):
                         for i in range(count):
                             leaving[i] += scale * mass[source, i]
@@ -73,20 +82,20 @@ def push(
                         continue
                     landing, shares = index[row, to, atom], weight[row, to, atom]
                     for i in range(count):
-                        moved, knot = branch * leaving[i], np.uintp(landing[i])
+                        moved, gridpoint = branch * leaving[i], np.uintp(landing[i])
                         for node in range(4):
-                            arriving[knot + np.uintp(node)] += moved * shares[i, node]
+                            arriving[gridpoint + np.uintp(node)] += moved * shares[i, node]
 
 
 @kernel
 def pour(
-    edges: Array, mass: Array, chances: Array, groups: Array, knots: Array, out: Array
+    edges: Array, mass: Array, chances: Array, groups: Array, gridpoints: Array, out: Array
 ) -> None:
     """Spread ``chances[atom] * mass[j]`` between ``edges[atom, j]`` and the next edge.
 
     ``out[groups[atom], cell]`` gains the mass, and the mass times its distance into the cell.
     """
-    one, last = np.uintp(1), np.uintp(knots.size - 1)
+    one, last = np.uintp(1), np.uintp(gridpoints.size - 1)
     for atom in range(len(edges)):
         if chances[atom] == 0.0:
             continue
@@ -95,14 +104,14 @@ def pour(
             amount = chances[atom] * mass[j]
             if abs(amount) < 1e-18:
                 continue
-            low = max(min(edges[atom, j], edges[atom, j + 1]), knots[0])
+            low = max(min(edges[atom, j], edges[atom, j + 1]), gridpoints[0])
             high = max(edges[atom, j], edges[atom, j + 1], low)
-            cell = find_segment(knots, low, cell)
-            while cell < last and knots[cell + one] < high:
-                end = knots[cell + one]
+            cell = find_segment(gridpoints, low, cell)
+            while cell < last and gridpoints[cell + one] < high:
+                end = gridpoints[cell + one]
                 part = amount * (end - low) / (high - low)
                 sums[cell, 0] += part
-                sums[cell, 1] += part * (0.5 * (low + end) - knots[cell])
+                sums[cell, 1] += part * (0.5 * (low + end) - gridpoints[cell])
                 amount, low, cell = amount - part, end, cell + one
             sums[cell, 0] += amount
-            sums[cell, 1] += amount * (0.5 * (low + high) - knots[cell])
+            sums[cell, 1] += amount * (0.5 * (low + high) - gridpoints[cell])

@@ -7,25 +7,27 @@ from hark_pin.kernels.cubics import fill_basis, find_segment
 from hark_pin.kernels.jit import kernel, lean_kernel
 from hark_pin.kernels.lanes import add_lanes
 
-DIAGONALS = 7  # A stencil spans four knots.
+DIAGONALS = 7  # A stencil spans four gridpoints.
 
 
 @kernel
-def shift_knots(landings: Array, mass: Array, knots: Array, spacing: Array, out: Array) -> None:
-    """Add to ``out[k, 3 + j - k]`` how the mass that lands on knot ``k`` moves with knot ``j``.
+def shift_gridpoints(
+    landings: Array, mass: Array, gridpoints: Array, spacing: Array, out: Array
+) -> None:
+    """Add to ``out[k, 3 + j - k]`` how the mass that lands on gridpoint ``k`` moves with ``j``.
 
-    A knot that moves takes with it every cubic through it.
+    A gridpoint that moves takes with it every cubic through it.
     """
-    first, basis = np.empty(knots.size, dtype=np.int32), np.empty((knots.size, 4, 4))
-    moments, at = np.zeros((knots.size, 4)), np.uintp(0)
-    fill_basis(knots, spacing, first, basis)
+    first, basis = np.empty(gridpoints.size, dtype=np.int32), np.empty((gridpoints.size, 4, 4))
+    moments, at = np.zeros((gridpoints.size, 4)), np.uintp(0)
+    fill_basis(gridpoints, spacing, first, basis)
     for i in range(landings.size):
-        at = find_segment(knots, landings[i], at)
-        t = max(landings[i] - knots[at], 0.0)
+        at = find_segment(gridpoints, landings[i], at)
+        t = max(landings[i] - gridpoints[at], 0.0)
         add_lanes(moments, at * np.uintp(4), mass[i], (1.0, t, t * t, t * t * t))
-    for k in range(knots.size):
+    for k in range(gridpoints.size):
         for moved in range(4):
-            received, t = 0.0, knots[first[k] + moved] - knots[k]
+            received, t = 0.0, gridpoints[first[k] + moved] - gridpoints[k]
             for power in range(4):
                 received += moments[k, power] * basis[k, power, moved]
             for node in range(4):
@@ -35,7 +37,7 @@ def shift_knots(landings: Array, mass: Array, knots: Array, spacing: Array, out:
 
 @lean_kernel
 def apply_shifts(shifts: Array, moves: Array, out: Array) -> None:
-    """Add to ``out[n]`` the change in mass when the knots move by ``moves[n]``."""
+    """Add to ``out[n]`` the change in mass when the gridpoints move by ``moves[n]``."""
     size = len(shifts)
     for n in range(len(moves)):
         for k in range(size):

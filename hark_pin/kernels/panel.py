@@ -14,11 +14,11 @@ from hark_pin._types import Array
 from hark_pin.kernels.jit import helper, kernel, lean_kernel
 
 _HALF, _MANTISSA = np.uint64(32), 52
-# Rows of ``walkers`` and ``trace``, and columns of ``outcomes``, ``knots`` and ``drift``.
+# Rows of ``walkers`` and ``trace``, and columns of ``outcomes``, ``gridpoints`` and ``drift``.
 POSITION, EXPOSED, WEIGHT, INPUT = map(np.uint64, range(4))
 AGE, OUTCOME = range(2)
 FIXED, VARYING, SHIFT, REWEIGHT = map(np.uint64, range(4))
-KNOT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = map(np.uint64, range(5))
+GRIDPOINT, LEVEL, SLOPE, EXPOSURE, EXPOSURE_SLOPE = map(np.uint64, range(5))
 OF_POSITION, OF_WEIGHT, OF_EXPOSED, ADDED, GROWTH, BORN, WORTH = range(7)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE, _FOUR = np.uint64(1), np.uint64(4)
@@ -65,16 +65,16 @@ def find_bucket(distance: float, unit: float, bits: int) -> Any:
 
 
 @lean_kernel
-def fill_lookup(knots: Array, unit: float, bits: int, lookup: Array) -> None:
+def fill_lookup(gridpoints: Array, unit: float, bits: int, lookup: Array) -> None:
     """For each node and bucket, a segment at or just below every value in the bucket.
 
     Segments are counted through all the nodes. The last bucket goes on for ever.
     """
-    (nodes, buckets), count = lookup.shape, knots.shape[1]
+    (nodes, buckets), count = lookup.shape, gridpoints.shape[1]
     for node in range(nodes):
         filled = 0
         for segment in range(count - 1):
-            reach = knots[node, min(segment + 1, count - 2)] - knots[node, 0]
+            reach = gridpoints[node, min(segment + 1, count - 2)] - gridpoints[node, 0]
             end = buckets if segment == count - 2 else find_bucket(reach, unit, bits) + 1
             for bucket in range(filled, min(end, buckets)):
                 lookup[node, bucket] = node * count + segment
@@ -164,7 +164,7 @@ def _pick_balanced(
 
 @helper
 def _enter(bits: Any, aliases: Array, positions: Array, weights: Array) -> tuple[Any, ...]:
-    """A newcomer's outcome, position, exposure and weight.
+    """A newcomer's outcome, position, excess share and weight.
 
     The last row of ``positions`` and of ``weights`` is its distribution function.
     """
@@ -188,41 +188,43 @@ def _move(
         at = entry * _FOUR
         value = outcome[at + FIXED] * position[i] + outcome[at + SHIFT]
         value += outcome[at + VARYING] * exposed[i]
-        given[i] = value if value < 1e300 else 1e300  # Infinity would run off the knots.
+        given[i] = value if value < 1e300 else 1e300  # Infinity would run off the gridpoints.
         weight[i] *= outcome[at + REWEIGHT]
         nodes[i] = target[entry]
 
 
 @helper
 def _fill_buckets(
-    given: Array, nodes: Array, knots: Array, unit: float, bits: int, buckets: int, out: Array
+    given: Array, nodes: Array, gridpoints: Array, unit: float, bits: int, buckets: int, out: Array
 ) -> None:
     """Each walker's place in the flat lookup."""
-    if len(knots) == 1:  # With nothing to look up, this takes many walkers in one instruction.
-        bottom = knots[0, 0, KNOT]
+    if len(gridpoints) == 1:  # With nothing to look up, this takes many walkers in one instruction.
+        bottom = gridpoints[0, 0, GRIDPOINT]
         for i in range(nodes.size):
             out[i] = min(find_bucket(given[i] - bottom, unit, bits), buckets - 1)
         return
     for i in range(nodes.size):
-        bucket = find_bucket(given[i] - knots[nodes[i], 0, KNOT], unit, bits)
+        bucket = find_bucket(given[i] - gridpoints[nodes[i], 0, GRIDPOINT], unit, bits)
         out[i] = nodes[i] * buckets + min(bucket, buckets - 1)
 
 
 @helper
-def _choose(state: tuple[Array, ...], places: Array, knots: Array, lookup: Array) -> None:
+def _choose(state: tuple[Array, ...], places: Array, gridpoints: Array, lookup: Array) -> None:
     """Map each walker's input to its new position."""
-    (position, exposed, _, given), knot, segments = state, knots.flat, lookup.flat
-    columns = np.uint64(knots.shape[2])
+    (position, exposed, _, given), gridpoint, segments = state, gridpoints.flat, lookup.flat
+    columns = np.uint64(gridpoints.shape[2])
     for i in range(given.size):
         value, at = given[i], np.uint64(segments[places[i]]) * columns
-        # The first step is taken without a branch; each node's last knot is infinite.
-        at += columns * np.uint64(knot[at + columns] <= value)
-        while knot[at + columns] <= value:
+        # The first step is taken without a branch; each node's last gridpoint is infinite.
+        at += columns * np.uint64(gridpoint[at + columns] <= value)
+        while gridpoint[at + columns] <= value:
             at += columns
-        beyond = value - knot[at]
-        position[i] = saved = knot[at + LEVEL] + knot[at + SLOPE] * beyond
+        beyond = value - gridpoint[at]
+        position[i] = saved = gridpoint[at + LEVEL] + gridpoint[at + SLOPE] * beyond
         if columns > EXPOSURE:
-            exposed[i] = saved * (knot[at + EXPOSURE] + knot[at + EXPOSURE_SLOPE] * beyond)
+            exposed[i] = saved * (
+                gridpoint[at + EXPOSURE] + gridpoint[at + EXPOSURE_SLOPE] * beyond
+            )
 
 
 @helper
@@ -240,16 +242,16 @@ def _add_up(
     state: tuple[Array, ...], nodes: Array, drift: Array, sums: Array, controls: Array
 ) -> None:
     position, exposed, weight, given = state
-    positions = exposures = weights = inputs = of_weight = of_input = 0.0
+    positions = excess_shares = weights = inputs = of_weight = of_input = 0.0
     for i in range(nodes.size):
         weights += weight[i]
         positions += weight[i] * position[i]
-        exposures += weight[i] * exposed[i]
+        excess_shares += weight[i] * exposed[i]
         inputs += weight[i] * given[i]
     sums[0], sums[1], sums[2] = weights, positions, inputs
     if len(drift) == 2:  # One node, and the entrance.
         of_weight, of_input = _expect(
-            drift, np.uint32(0), nodes.size, (positions, exposures, weights, inputs)
+            drift, np.uint32(0), nodes.size, (positions, excess_shares, weights, inputs)
         )
     for i in range(0 if len(drift) == 2 else nodes.size):
         own = weight[i] * position[i], weight[i] * exposed[i], weight[i], weight[i] * given[i]
@@ -276,7 +278,7 @@ def advance(
     entry_positions: Array,
     entry_weights: Array,
     drift: Array,
-    knots: Array,
+    gridpoints: Array,
     lookup: Array,
     unit: float,
     bits: int,
@@ -288,8 +290,8 @@ def advance(
     """Move the blocks ``bounds[b]:bounds[b + 1]`` on by ``sums.shape[1]`` dates.
 
     A walker picks an outcome at its node; the last outcome is an exit, after which it enters
-    again through the last node. The outcome maps its position to an input, and the knots of the
-    target node map that to the new position. ``sums[block, date]`` receives the weights and the
+    again through the last node. The outcome maps its position to an input, and the gridpoints of
+    the target node map that to the new position. ``sums[block, date]`` receives the weights and the
     weighted positions and inputs. ``controls[block]`` gains two expected changes, in the weight
     and in a multiple of the weighted input, with coefficients ``drift``.
     ``strata > 0`` selects balanced picks. ``room`` holds a whole number for each walker of a block.
@@ -326,6 +328,6 @@ def advance(
                 trace[AGE, walker] = 0 if where[i] == entrance else trace[AGE, walker] + 1
                 trace[OUTCOME, walker] = np.int64(where[i]) * aliases.shape[1] + np.int64(picks[i])
             _move(state, where, picks, outcomes, targets)
-            _fill_buckets(given, where, knots, unit, bits, lookup.shape[1], picks)
-            _choose(state, picks, knots, lookup)
+            _fill_buckets(given, where, gridpoints, unit, bits, lookup.shape[1], picks)
+            _choose(state, picks, gridpoints, lookup)
             _add_up(state, where, drift, sums[block, date], controls[block])

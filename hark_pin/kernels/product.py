@@ -1,8 +1,8 @@
 """Lotteries on a product of grids, and their sums in the spans of the transition operator.
 
-``index[axis, route, atom, point]`` is the first of the four knots that an outcome lands on along an
-axis, and ``weight[axis, route, atom, point, :]`` their weights. Knots are numbered along the last
-axis first, so each line along it is one span. ``strides`` count lines.
+``index[axis, route, atom, point]`` is the first of the four gridpoints that an outcome lands on
+along an axis, and ``weight[axis, route, atom, point, :]`` their weights. Gridpoints are numbered
+along the last axis first, so each line along it is one span. ``strides`` count lines.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_knots
+from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_gridpoints
 from hark_pin.kernels.jit import helper, kernel
 
 _SCRATCH = 64  # Two further axes reach at most 16 lines, and discrete ones add none.
@@ -22,18 +22,21 @@ _SCRATCH = 64  # Two further axes reach at most 16 lines, and discrete ones add 
 def locate_on_axis(
     values: Array,
     to: Array,
-    knots: Array,
+    gridpoints: Array,
     spacing: Array,
     capped: bool,
     index: Array,
     weight: Array,
 ) -> None:
-    """Fill one axis of a lottery: ``values[route]`` land on ``knots[to[route]]``."""
+    """Fill one axis of a lottery: ``values[route]`` land on ``gridpoints[to[route]]``."""
     routes, atoms, count = values.shape
-    first, basis = np.empty(knots.shape[1], dtype=np.int32), np.empty((knots.shape[1], 4, 4))
+    first, basis = (
+        np.empty(gridpoints.shape[1], dtype=np.int32),
+        np.empty((gridpoints.shape[1], 4, 4)),
+    )
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for route in range(routes):
-        grid, highest = knots[to[route]], knots[to[route], -1] if capped else np.inf
+        grid, highest = gridpoints[to[route]], gridpoints[to[route], -1] if capped else np.inf
         if route == 0 or to[route] != to[route - 1]:
             fill_basis(grid, spacing[to[route]], first, basis)
         for atom in range(atoms):
@@ -43,7 +46,7 @@ def locate_on_axis(
                 segment = find_segment(grid, value, segment)
                 segments[i], distance[i], ones[i] = segment, value - grid[segment], 1.0
             landing, shares = index[route, atom], weight[route, atom]
-            weigh_knots(first, basis, segments, distance, ones, landing, shares)
+            weigh_gridpoints(first, basis, segments, distance, ones, landing, shares)
 
 
 @helper
@@ -71,7 +74,7 @@ def _list_lines(
 def measure_lines(
     index: Array, weight: Array, strides: Array, length: int, first: Array, end: Array, seen: Array
 ) -> None:
-    """Fill the knots at which each ``[route, layer, point]`` starts and ends. All arrive as 0."""
+    """Fill where each ``[route, layer, point]`` starts and ends. All arrive as 0."""
     lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
     main, (routes, atoms, count) = strides.size, index.shape[1:]
     for route in range(routes):
@@ -106,9 +109,9 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
         route, place = routes[block], places[block]
         for i in range(count):
             for layer in range(layers):
-                span, knot = (place * layers + layer) * count + i, first[place, layer, i]
+                span, gridpoint = (place * layers + layer) * count + i, first[place, layer, i]
                 if start[span + 1] > start[span]:
-                    origin[knot // length] = start[span] - knot % length
+                    origin[gridpoint // length] = start[span] - gridpoint % length
             for atom in range(index.shape[2]):
                 low, group = index[main, route, atom, i], groups[block, atom]
                 reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
@@ -135,10 +138,10 @@ def spread(lottery: Any, to: Array, factor: Array, masses: Array, out: Array) ->
                 for i in range(count if factor[route, atom] != 0.0 else 0):
                     reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                     for n in range(reached):
-                        knot = lines[n] * length + first[i]
+                        gridpoint = lines[n] * length + first[i]
                         share = factor[route, atom] * shares[n] * mass[i]
                         for node in range(min(4, length)):
-                            landed[np.uintp(knot + node)] += share * weights[i, node]
+                            landed[np.uintp(gridpoint + node)] += share * weights[i, node]
 
 
 @kernel
@@ -153,10 +156,10 @@ def gather(lottery: Any, to: Array, values: Array, out: Array) -> None:
                 total = 0.0
                 reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                 for n in range(reached):
-                    knot = lines[n] * length + index[main, route, atom, i]
+                    gridpoint = lines[n] * length + index[main, route, atom, i]
                     for node in range(min(4, length)):
                         share = shares[n] * weight[main, route, atom, i, node]
-                        total += share * values[to[route], knot + node]
+                        total += share * values[to[route], gridpoint + node]
                 out[route, atom, i] = total
 
 

@@ -42,7 +42,7 @@ def _average_over_incomes(
     wealth: Array, shocks: Array, crra: float, later: Any, out: Array, room: Any
 ) -> None:
     growth, income, prob = shocks[0], shocks[1], shocks[2]
-    (knots, cubics), (lines, segments) = later, room
+    (gridpoints, cubics), (lines, segments) = later, room
     cash, cons = lines[0, : wealth.size], lines[1, : wealth.size]
     distance, unit = lines[2], lines[3]
     worst = 0
@@ -56,7 +56,7 @@ def _average_over_incomes(
             continue
         for i in range(wealth.size):
             cash[i] = wealth[i] / growth[atom] + income[atom]
-        consume(cash, knots[0], knots, cubics, cons, distance, segments)
+        consume(cash, gridpoints[0], gridpoints, cubics, cons, distance, segments)
         for i in range(wealth.size if turn == 0 else 0):
             unit[i], out[i] = max(cons[i], 1e-300), 0.0
         for i in range(wealth.size):
@@ -74,8 +74,8 @@ def _value_return(assets: Array, shares: Array, atom: int, risk: Any, lines: Arr
     """Fill line 1 with marginal value after a return, and line 2 with its rate of fall in that.
 
     The worst return comes first, and puts in line 0 the consumption that the value is relative to.
-    ``risk`` holds the safe return, the excess returns and their chances, the CRRA, and the knots
-    and cubics of the consumption that has the mean marginal value of wealth.
+    ``risk`` holds the safe return, the excess returns and their chances, the CRRA, and the
+    gridpoints and cubics of the consumption that has the mean marginal value of wealth.
     """
     safe, excess, _, crra, wealth, cubics = risk
     premium, is_worst = excess[atom], atom == 0
@@ -150,7 +150,7 @@ def step_portfolios(
     count, size, atoms = assets.shape[2], assets_next.shape[2], prob.shape[2]
     longest = max(count, size)
     first, basis = np.empty(longest, np.int32), np.empty((longest, 4, 4))
-    cubics, knots, segments = np.empty((longest, 4)), np.empty(size), np.empty(count, np.int32)
+    cubics, gridpoints, segments = np.empty((longest, 4)), np.empty(size), np.empty(count, np.int32)
     lines, shocks = np.empty((7, count)), np.empty((4, atoms))
     wealth, average = np.empty(count - 1), np.empty(count - 1)
     for n in range(len(out) - 1, -1, -1):
@@ -161,12 +161,14 @@ def step_portfolios(
             excess[move, 0], growth[move, 0], income[move, 0], prob[move, 0], shocks
         )
         for k in range(size):
-            knots[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
-        fill_basis(knots, assets_next[n, 0], first, basis)
+            gridpoints[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
+        fill_basis(gridpoints, assets_next[n, 0], first, basis)
         fill_coefficients(first, basis, cons_next[n, 0], cubics)
         if top_slope[n, 0] > 0.0:
             cubics[size - 1, 1] = top_slope[n, 0]
-        _average_over_incomes(wealth, shocks, crra, (knots, cubics), average, (lines, segments))
+        _average_over_incomes(
+            wealth, shocks, crra, (gridpoints, cubics), average, (lines, segments)
+        )
         fill_basis(wealth, wealth, first, basis)
         fill_coefficients(first, basis, average, cubics)
         if top_slope[n, 0] > 0.0:  # The last chord would feed its own error back through the share.

@@ -1,6 +1,6 @@
 """A lottery in the form that is quickest when it is applied many times.
 
-Point ``i`` of ``row`` reaches the knots of state ``to`` from ``first[row, to, layer, i]`` on.
+Point ``i`` of ``row`` reaches the gridpoints of state ``to`` from ``first[row, to, layer, i]`` on.
 Their weights are ``data[start[n]:start[n + 1]]``, where ``n`` counts through ``first``. There is
 one layer if the atoms are summed, and else one for each.
 """
@@ -38,8 +38,8 @@ def outline(
 ) -> float:
     """Fill the profile of a band that holds the matrix; return the work of factoring it.
 
-    Joined, unknowns run by knot and then by state. Otherwise they run by state and then by knot,
-    and the band holds only the moves that stay in a state.
+    Joined, unknowns run by gridpoint and then by state. Otherwise they run by state and then by
+    gridpoint, and the band holds only the moves that stay in a state.
     """
     rows, states, layers, count = first.shape
     band_start[0] = end = lowest = highest = 0
@@ -52,10 +52,10 @@ def outline(
             for block in range(0 if joined else own, rows * states if joined else own + 1):
                 for layer in range(layers):
                     n = (block * layers + layer) * count + i
-                    knot = first[block // states, block % states, layer, i]
+                    gridpoint = first[block // states, block % states, layer, i]
                     lowest, highest = (
-                        min(lowest, knot),
-                        max(highest, knot + start[n + 1] - start[n]),
+                        min(lowest, gridpoint),
+                        max(highest, gridpoint + start[n + 1] - start[n]),
                     )
         band_first[r] = lowest * states if joined else state * count + lowest
         end = max(end, highest * states if joined else state * count + highest)
@@ -88,7 +88,7 @@ def factor(
     first: Array,
     start: Array,
     data: Array,
-    mix: Array,
+    markov: Array,
     row_scale: Array,
     shift: float,
     joined: bool,
@@ -102,7 +102,7 @@ def factor(
     ``room`` holds `ROWS` zeros for each unknown, and for one more.
     """
     rows, states, layers, count = first.shape
-    state_step, knot_step = (1, states) if joined else (count, 1)
+    state_step, gridpoint_step = (1, states) if joined else (count, 1)
     # Lanes that straddle two lines of the cache take twice as long.
     block = room[(64 - np.intp(room.ctypes.data) % 64) // room.itemsize :]
     for top in range(0, band_first.size, ROWS):
@@ -114,19 +114,27 @@ def factor(
             row, origin = source % rows, r - top - left * ROWS
             block[origin + r * ROWS] += shift
             for to in range(0 if joined else source, states if joined else source + 1):
-                scale = mix[source, to] * row_scale[source, i]
+                scale = markov[source, to] * row_scale[source, i]
                 for layer in range(layers):
                     n = np.uintp(((row * states + to) * layers + layer) * count + i)
-                    entry = np.uintp(origin + (to * state_step + first.flat[n] * knot_step) * ROWS)
+                    entry = np.uintp(
+                        origin + (to * state_step + first.flat[n] * gridpoint_step) * ROWS
+                    )
                     for k in range(np.uintp(start[n]), np.uintp(start[n + np.uintp(1)])):
                         block[entry] -= scale * data[k]
-                        entry += np.uintp(knot_step * ROWS)
+                        entry += np.uintp(gridpoint_step * ROWS)
         eliminate(band_first, band_start, top, left, block, band)
 
 
 @lean_kernel
 def pull(
-    first: Array, start: Array, data: Array, mix: Array, row_scale: Array, out: Array, room: Array
+    first: Array,
+    start: Array,
+    data: Array,
+    markov: Array,
+    row_scale: Array,
+    out: Array,
+    room: Array,
 ) -> None:
     """Add the weighted sum of ``out[k - 1]``, scaled, to each ``out[k, from, i]``.
 
@@ -141,24 +149,24 @@ def pull(
                     origin = start[((row * states + to) * layers + layer) * count :]
                     lowest = first[row, to, layer]
                     for i in range(count):
-                        at, knot, size = origin[i], lowest[i], origin[i + 1] - origin[i]
+                        at, gridpoint, size = origin[i], lowest[i], origin[i + 1] - origin[i]
                         if size == 4:  # One atom, for which a general loop is twice as slow.
-                            total = dot(data, at, ahead, knot, 4)
+                            total = dot(data, at, ahead, gridpoint, 4)
                         else:
-                            total = dot(data, at, ahead, knot, size)
+                            total = dot(data, at, ahead, gridpoint, size)
                         expected[i] = total + expected[i] if layer else total
             for source in range(row, states, rows):
                 behind, scales = out[k, source], row_scale[source]
                 for to in range(states):
-                    chance, expected = mix[source, to], room[to]
+                    chance, expected = markov[source, to], room[to]
                     if chance != 0.0:
                         for i in range(count):
                             behind[i] += chance * scales[i] * expected[i]
 
 
 @kernel
-def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> None:
-    """Add to each ``out[k, to, knot]`` the mass that arrives from ``out[k - 1, from, i]``."""
+def push(first: Array, start: Array, data: Array, markov: Array, out: Array) -> None:
+    """Add to each ``out[k, to, gridpoint]`` the mass that arrives from ``out[k - 1, from, i]``."""
     rows, states, layers, count = first.shape
     leaving = np.empty(count, dtype=out.dtype)
     for k in range(1, len(out)):
@@ -167,7 +175,7 @@ def push(first: Array, start: Array, data: Array, mix: Array, out: Array) -> Non
                 for i in range(count):
                     leaving[i] = 0.0
                 for source in range(row, states, rows):
-                    scale, behind = mix[source, to], out[k - 1, source]
+                    scale, behind = markov[source, to], out[k - 1, source]
                     if scale != 0.0:
                         for i in range(count):
                             leaving[i] += scale * behind[i]

@@ -59,34 +59,38 @@ def expect_utility(
     """Add to ``out[n, from, point]``, for those who move from period ``left[n]`` to ``entered[n]``.
 
     On arrival they consume what the policy says and ``splurge`` times their income, which counts
-    with a ``weight``. What follows is worth consuming ``levels[n, to, knot]`` for
+    with a ``weight``. What follows is worth consuming ``levels[n, to, gridpoint]`` for
     ``periods[n, to]``. Amounts are over the permanent income before the move.
 
     A level of zero marks a limit at which households may starve. Utility has a pole there, which
     no cubic follows, so in the cell above it the envelope condition gives the slope.
     """
-    (left, entered), (assets, exposure) = route, held
-    base, excess, growth, income, prob, mix, _ = moves
+    (left, entered), (assets, excess_share) = route, held
+    base, excess, growth, income, prob, markov, _ = moves
     assets_next, cons_next, levels, periods = ahead
     count, size = assets.shape[2], assets_next.shape[2]
-    knots, first, basis = np.empty(size), np.empty(size, dtype=np.int32), np.empty((size, 4, 4))
+    gridpoints, first, basis = (
+        np.empty(size),
+        np.empty(size, dtype=np.int32),
+        np.empty((size, 4, 4)),
+    )
     of_cons, of_levels, lifted = np.empty((size, 4)), np.empty((size, 4)), np.empty(size)
     now, later, total = np.empty(count), np.empty(count), np.empty(count)
     for n in range(len(out)):
         move, then = left[n], entered[n]
         rows = count_rows(assets[move])
-        for to in range(mix.shape[2]):
+        for to in range(markov.shape[2]):
             for k in range(size):
-                knots[k] = assets_next[then, to, k] + cons_next[then, to, k]
-            fill_basis(knots, assets_next[then, to], first, basis)
+                gridpoints[k] = assets_next[then, to, k] + cons_next[then, to, k]
+            fill_basis(gridpoints, assets_next[then, to], first, basis)
             fill_coefficients(first, basis, cons_next[then, to], of_cons)
             fed = _lift_zeros(levels[n, to], lifted)
             fill_coefficients(first, basis, lifted, of_levels)
             cons, saving = cons_next[then, to], 0.0  # for each unit consumed, in that cell
             if fed > 0 and weight != 0.0 and cons[fed - 1] == 0.0:
-                saving = (knots[fed] - knots[fed - 1]) / cons[fed] - 1.0
+                saving = (gridpoints[fed] - gridpoints[fed - 1]) / cons[fed] - 1.0
             for row in range(rows):
-                saved, exposed = assets[move, row], exposure[move, row]
+                saved, exposed = assets[move, row], excess_share[move, row]
                 for i in range(count):
                     total[i] = 0.0
                 for atom in range(prob.shape[2]):
@@ -95,15 +99,15 @@ def expect_utility(
                         continue
                     fixed, varying = base[move, to] / scale, excess[move, to, atom] / scale
                     earned, at = income[move, to, atom], np.uintp(0)
-                    rounding = 1e-12 * (abs(knots[0]) + abs(earned))
+                    rounding = 1e-12 * (abs(gridpoints[0]) + abs(earned))
                     for i in range(count):
                         cash = (fixed + exposed[i] * varying) * saved[i] + earned
-                        cash = cash if cash > knots[0] + rounding else knots[0]
-                        at = find_segment(knots, cash, at)
-                        now[i] = scale * _interpolate(of_cons, at, cash - knots[at])
-                        later[i] = scale * _interpolate(of_levels, at, cash - knots[at])
+                        cash = cash if cash > gridpoints[0] + rounding else gridpoints[0]
+                        at = find_segment(gridpoints, cash, at)
+                        now[i] = scale * _interpolate(of_cons, at, cash - gridpoints[at])
+                        later[i] = scale * _interpolate(of_levels, at, cash - gridpoints[at])
                         if at < fed:
-                            later[i] = scale * lifted[0] if cash > knots[fed - 1] else 0.0
+                            later[i] = scale * lifted[0] if cash > gridpoints[fed - 1] else 0.0
                             if saving > 0.0 and later[i] > 0.0:
                                 lost = _calc_shortfall(now[i], scale * cons[fed], power)
                                 total[i] += chance * saving * lost
@@ -112,7 +116,7 @@ def expect_utility(
                         _add_utility(now, power, chance * weight, total)
                     if periods[n, to] != 0.0:
                         _add_utility(later, power, chance * periods[n, to], total)
-                for source in range(mix.shape[1]):
-                    if mix[move, source, to] != 0.0 and (rows == 1 or source == row):
+                for source in range(markov.shape[1]):
+                    if markov[move, source, to] != 0.0 and (rows == 1 or source == row):
                         for i in range(count):
-                            out[n, source, i] += mix[move, source, to] * total[i]
+                            out[n, source, i] += markov[move, source, to] * total[i]

@@ -47,7 +47,7 @@ def make_simulation_aggregator(plan: Plan) -> Aggregator:
 
 
 def make_joint_aggregator(
-    household: Household, name: str, incomes: Array | int, knots: int | None
+    household: Household, name: str, incomes: Array | int, gridpoints: int | None
 ) -> Aggregator:
     if household.periods > 1 or household.states > 1 or household.cycles != 0:
         raise UnsupportedModelError(
@@ -55,7 +55,7 @@ def make_joint_aggregator(
             "is not. Set neutral_measure=True, or method='simulation'."
         )
     joint.require_room(
-        knots or _JOINT_POINTS,
+        gridpoints or _JOINT_POINTS,
         np.size(incomes) if np.ndim(incomes) else int(incomes),
         household.moves[0].prob.size,
     )
@@ -66,7 +66,7 @@ def make_joint_aggregator(
     )
 
     def add(population: CrossSection) -> Totals:
-        policy = straighten(population.policy, knots or _JOINT_POINTS)
+        policy = straighten(population.policy, gridpoints or _JOINT_POINTS)
         matrix = fixed_grid.build_matrices(population.household, policy, grid)[0]
         weights = fixed_grid.solve_matrix(matrix, grid).reshape(-1, grid.size) @ grid
         assets, consumption = (float(weights @ x[0, 0]) for x in (policy.assets, policy.cons))

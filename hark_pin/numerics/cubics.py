@@ -1,4 +1,4 @@
-"""Evaluate the cubics between a policy's knots."""
+"""Evaluate the cubics between a policy's gridpoints."""
 
 from __future__ import annotations
 
@@ -18,18 +18,18 @@ def fit_cubics(cash: Array, assets: Array, values: Array) -> Array:
     return out
 
 
-def make_basis(knots: Array, assets: Array) -> tuple[Array, Array]:
-    """Each segment's four knots, and their weights as ``[segment, power, node]``."""
-    first, basis = np.empty(knots.size, dtype=np.int32), np.empty((knots.size, 4, 4))
-    cubics.fill_basis(knots, assets, first, basis)
+def make_basis(gridpoints: Array, assets: Array) -> tuple[Array, Array]:
+    """Each segment's four gridpoints, and their weights as ``[segment, power, node]``."""
+    first, basis = np.empty(gridpoints.size, dtype=np.int32), np.empty((gridpoints.size, 4, 4))
+    cubics.fill_basis(gridpoints, assets, first, basis)
     return first[:, None] + np.arange(4), basis
 
 
-def find_segments(knots: Array, points: Array) -> tuple[Array, Array]:
+def find_segments(gridpoints: Array, points: Array) -> tuple[Array, Array]:
     """The segment of each point, and its distance into it. Points below the first are lifted."""
-    points = np.maximum(points, knots[0])
-    segment = np.searchsorted(knots, points, side="right") - 1
-    return segment, points - knots[segment]
+    points = np.maximum(points, gridpoints[0])
+    segment = np.searchsorted(gridpoints, points, side="right") - 1
+    return segment, points - gridpoints[segment]
 
 
 def evaluate_cubics(terms: Array, distance: Array) -> Array:
@@ -43,21 +43,21 @@ def differentiate_cubics(terms: Array, distance: Array) -> Array:
 
 
 def interpolate(cash: Array, assets: Array, values: Array, points: Array) -> Array:
-    """Values at the knots of one period and state, at other levels of cash."""
+    """Values at the gridpoints of one period and state, at other levels of cash."""
     segment, distance = find_segments(cash, points)
     return evaluate_cubics(fit_cubics(cash, assets, values)[segment], distance)
 
 
-def follow_top(weights: Array, landings: Array, knots: Array, degree: float) -> None:
+def follow_top(weights: Array, landings: Array, gridpoints: Array, degree: float) -> None:
     """Make a lottery's weights above the top keep two powers: ``degree``, and the one below.
 
     A moment's future then has its exact Pareto growth, however much of it lies out there.
     """
 
     def raise_to_powers(values: Array) -> Array:
-        x = (values - knots[0]) / (knots[-1] - knots[0])
+        x = (values - gridpoints[0]) / (gridpoints[-1] - gridpoints[0])
         return np.array([np.ones(x.size), boxcox(x, degree - 1.0), boxcox(x, degree)])
 
-    if (beyond := landings > knots[-1]).any():
-        last = np.linalg.solve(raise_to_powers(knots[-3:]), raise_to_powers(landings[beyond]))
+    if (beyond := landings > gridpoints[-1]).any():
+        last = np.linalg.solve(raise_to_powers(gridpoints[-3:]), raise_to_powers(landings[beyond]))
         weights[beyond] = np.pad(last.T, ((0, 0), (1, 0)))

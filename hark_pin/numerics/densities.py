@@ -21,7 +21,7 @@ _MOVED = 0.75
 
 
 class AssetIntervals:
-    """Each knot's stretch of assets, cut into ``pieces``. A knot at a kink is a true atom."""
+    """Each gridpoint's stretch of assets, cut into ``pieces``. One at a kink is a true atom."""
 
     def __init__(self, assets: Array, pieces: int) -> None:
         flat = np.diff(assets) == 0.0
@@ -40,7 +40,8 @@ class AssetIntervals:
         """The mass between each edge and the next."""
         widths, density = self._widths, mass * self._per_width
         pair, rise = widths[1:] + widths[:-1], self._joined * (density[1:] - density[:-1])
-        # Masses at knots follow the midpoint rule, and even spreads add variance. This undoes both.
+        # Masses at gridpoints follow the midpoint rule, and even spreads add variance. This undoes
+        # both.
         moved = (1.0 / 48.0 - 1.0 / (24.0 * self._pieces**2)) * rise * pair
         mass = mass.copy()
         mass[:-1] += moved
@@ -79,30 +80,30 @@ def make_probabilities(assets: Array, mass: Array) -> Array:
 
 
 def _integrate_weights(assets: Array) -> Array:
-    """The mass that each knot would have under a density of one."""
-    knots, basis = make_basis(assets, assets)
+    """The mass that each gridpoint would have under a density of one."""
+    gridpoints, basis = make_basis(assets, assets)
     orders = np.arange(1, 5)
     integrals = np.einsum("kpn,kp->kn", basis[:-1], np.diff(assets)[:, None] ** orders / orders)
-    return np.bincount(knots[:-1].ravel(), integrals.ravel(), assets.size)
+    return np.bincount(gridpoints[:-1].ravel(), integrals.ravel(), assets.size)
 
 
 class Lines:
     """`AssetIntervals` along the main axis of a space, line after line, with no mass between.
 
-    If it ``has_limit``, the mass at the first knot is a true atom.
+    If it ``has_limit``, the mass at the first gridpoint is a true atom.
     """
 
     def __init__(self, space: Space, pieces: int, has_limit: bool) -> None:
-        knots = space.knots.astype(float)
-        is_smooth = space.main not in space.discrete and knots.size >= 4
+        gridpoints = space.gridpoints.astype(float)
+        is_smooth = space.main not in space.discrete and gridpoints.size >= 4
         self._repeated = int(has_limit and is_smooth)
-        padded = np.append(knots[: self._repeated], knots)
-        self._intervals = AssetIntervals(padded, pieces) if is_smooth else Atoms(knots)
-        place = np.interp(self._intervals.edges, knots, np.arange(knots.size))
-        below = np.minimum(place.astype(int), knots.size - 2)
-        starts = np.arange(0, space.size, knots.size)[:, None]
+        padded = np.append(gridpoints[: self._repeated], gridpoints)
+        self._intervals = AssetIntervals(padded, pieces) if is_smooth else Atoms(gridpoints)
+        place = np.interp(self._intervals.edges, gridpoints, np.arange(gridpoints.size))
+        below = np.minimum(place.astype(int), gridpoints.size - 2)
+        starts = np.arange(0, space.size, gridpoints.size)[:, None]
         self._below, self._share = (starts + below).ravel(), np.tile(place - below, starts.size)
-        self._length, self.size = knots.size, self._below.size
+        self._length, self.size = gridpoints.size, self._below.size
 
     def spread(self, mass: Array) -> Array:
         lines = np.pad(mass.reshape(-1, self._length), ((0, 0), (self._repeated, 0)))
@@ -136,7 +137,7 @@ def add_up_jumps(parts: list[list[Array]]) -> float:
 
 def _find_jumps(values: Array, widths: Array) -> Array:
     """What each cell rises by beyond the slopes on either side. A kink or a curve has nothing."""
-    if not widths.all():  # A kink in the budget repeats a knot.
+    if not widths.all():  # A kink in the budget repeats a gridpoint.
         jumps, wide = np.zeros((len(values), widths.size)), widths > 0.0
         jumps[:, wide] = _find_jumps(values[:, np.append(True, wide)], widths[wide])
         return jumps

@@ -202,7 +202,7 @@ class Resolvent:
 
 
 class _Layout:
-    """The profile of a band. Joined, unknowns run by knot and then state; else the other way."""
+    """The profile of a band. Joined, unknowns run by gridpoint and then state; else in reverse."""
 
     def __init__(self, operator: Operator, joined: bool) -> None:
         size, reach, self.joined = operator.row_scale.size, operator.spans, joined
@@ -223,7 +223,7 @@ class _Factors:
         require_memory(float(operator.data.itemsize) * size, what, "lower aGridCount")
         self.data = np.empty(size, dtype=operator.data.dtype)
         self.shape = operator.row_scale.shape
-        matrix = (operator.spans.first, operator.spans.start, operator.data, operator.mix)
+        matrix = (operator.spans.first, operator.spans.start, operator.data, operator.markov)
         profile = (layout.first, layout.start, self.data)
         room = np.zeros((layout.first.size + 1) * band.ROWS, self.data.dtype)
         spans.factor(*matrix, operator.row_scale, shift, layout.joined, *profile, room)

@@ -21,7 +21,7 @@ _FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for eac
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """The run of knots that each point reaches, as ``[row, to, layer, point]``, and its storage."""
+    """The run of gridpoints that each ``[row, to, layer, point]`` reaches, and its storage."""
 
     first: Array
     start: Array
@@ -29,18 +29,18 @@ class Spans:
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """The transition operator, on arrays ``[state, knot]``. Only pulls use ``row_scale``.
+    """The transition operator, on arrays ``[state, gridpoint]``. Only pulls use ``row_scale``.
 
     A state's row is its number modulo that of the rows, so one row may serve all states.
     """
 
     spans: Spans
     data: Array
-    mix: Array
+    markov: Array
     row_scale: Array
 
     def pull_repeatedly(self, values: Array, count: int) -> Array:
-        """Values ``[..., state, knot]`` after 0, 1, ... pulls, as ``[..., pulls, state, knot]``."""
+        """The values after 0, 1, ... pulls, as ``[..., pulls, state, gridpoint]``."""
         out = np.zeros((*values.shape[:-2], count, *values.shape[-2:]))
         out[..., :1, :, :] = values[..., None, :, :]
         for sequence in [out] if out.ndim == 3 else out:
@@ -48,37 +48,41 @@ class Operator:
         return out
 
     def pull_along(self, values: Array) -> None:
-        """Add the pull of each of ``values[n, state, knot]`` to the next, in turn."""
-        matrix = (self.spans.first, self.spans.start, self.data, self.mix, self.row_scale)
+        """Add the pull of each of ``values[n, state, gridpoint]`` to the next, in turn."""
+        matrix = (self.spans.first, self.spans.start, self.data, self.markov, self.row_scale)
         spans.pull(*matrix, values, np.empty(self.row_scale.shape))
 
     def pull(self, values: Array) -> Array:
         return self.pull_repeatedly(values, 2)[1]
 
     def pull_each(self, values: Array) -> Array:
-        """Pull many ``[..., state, knot]`` at once; if enough, as products of matrices."""
+        """Pull many ``[..., state, gridpoint]`` at once; if enough, as products of matrices."""
         rows, states, _, count = self.spans.first.shape
         columns = values.reshape(-1, states, values.shape[-1])
         if 0 < _POINTS_PER_COLUMN * len(columns) < count:
             pulled = np.array([self.pull(column) for column in columns])
             return pulled.reshape(values.shape)
-        out = np.zeros((len(columns), len(self.mix), count))
+        out = np.zeros((len(columns), len(self.markov), count))
         for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
             sources = slice(row, None, rows)
-            out[:, sources] += self.mix[sources, to, None] * (block @ columns[:, to].T).T[:, None]
-        return (out * self.row_scale).reshape(*values.shape[:-2], len(self.mix), count)
+            out[:, sources] += (
+                self.markov[sources, to, None] * (block @ columns[:, to].T).T[:, None]
+            )
+        return (out * self.row_scale).reshape(*values.shape[:-2], len(self.markov), count)
 
     @cached_property
     def _blocks(self) -> list[Array | sparse.csr_array]:
-        """For each ``[row, to]``, the matrix from points to knots, with its layers summed."""
+        """For each ``[row, to]``, the matrix from points to gridpoints, with its layers summed."""
         layers, count = self.spans.first.shape[2:]
         start, size = self.spans.start, layers * count
         lengths = np.diff(start)
-        knots = np.arange(start[-1]) + np.repeat(self.spans.first.ravel() - start[:-1], lengths)
+        gridpoints = np.arange(start[-1]) + np.repeat(
+            self.spans.first.ravel() - start[:-1], lengths
+        )
         points = np.repeat(np.arange(lengths.size) % count, lengths)
         blocks = []
         for entries in map(slice, start[:-1:size], start[size::size]):
-            places = points[entries], knots[entries]
+            places = points[entries], gridpoints[entries]
             block = sparse.coo_array((self.data[entries], places), (count, count))
             is_dense = block.nnz > _FULLEST_SPARSE * count**2
             blocks.append(block.toarray() if is_dense else block.tocsr())
@@ -98,5 +102,5 @@ class Operator:
     def list_pushes(self, mass: Array, times: int) -> Array:
         out = np.zeros((times + 1, *mass.shape), dtype=self.data.dtype)
         out[0] = mass
-        spans.push(self.spans.first, self.spans.start, self.data, self.mix, out)
+        spans.push(self.spans.first, self.spans.start, self.data, self.markov, out)
         return out

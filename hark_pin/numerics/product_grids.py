@@ -18,7 +18,7 @@ from hark_pin.numerics.cubics import follow_top
 from hark_pin.numerics.operator import EMPTIEST, Operator, Spans
 
 FEWER_POINTS = "use fewer grid points, states or shocks"
-# With three continuous states, cubics would spread each outcome over 64 knots.
+# With three continuous states, cubics would spread each outcome over 64 gridpoints.
 _MOST_CUBIC_AXES = 2
 
 
@@ -26,24 +26,25 @@ _MOST_CUBIC_AXES = 2
 class Space:
     """The grids of the states. Points are numbered along the main one first.
 
-    Its ``knots`` are ``[period, exogenous state, knot]``, and indexing drops the first axis.
+    Its ``gridpoints`` are ``[period, exogenous state, gridpoint]``, and indexing drops the first
+    axis.
     """
 
     main: str
-    knots: Array
+    gridpoints: Array
     others: Mapping[str, Array] = field(default_factory=dict)
     discrete: frozenset[str] = frozenset()
     amounts: frozenset[str] = frozenset()  # the others that are in the units of the main one
 
     def __getitem__(self, entry: Any) -> Space:
-        return self.with_knots(self.knots[entry])
+        return self.with_gridpoints(self.gridpoints[entry])
 
-    def with_knots(self, knots: Array) -> Space:
-        return Space(self.main, knots, self.others, self.discrete, self.amounts)
+    def with_gridpoints(self, gridpoints: Array) -> Space:
+        return Space(self.main, gridpoints, self.others, self.discrete, self.amounts)
 
     @property
     def grids(self) -> dict[str, Array]:
-        return {**self.others, self.main: self.knots}
+        return {**self.others, self.main: self.gridpoints}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -57,9 +58,9 @@ class Space:
     def points(self) -> dict[str, Array]:
         """Each state at ``[..., point]``."""
         if not self.others:
-            return {self.main: self.knots}
+            return {self.main: self.gridpoints}
         *others, _ = np.meshgrid(*self.others.values(), np.empty(self.shape[-1]), indexing="ij")
-        main = np.tile(self.knots, self.size // self.shape[-1])
+        main = np.tile(self.gridpoints, self.size // self.shape[-1])
         found = {
             name: np.broadcast_to(x.ravel(), main.shape) for name, x in zip(self.others, others)
         }
@@ -79,7 +80,7 @@ class Space:
         others = {
             name: factor * x if name in self.amounts else x for name, x in self.others.items()
         }
-        return replace(self, knots=factor * self.knots, others=others)
+        return replace(self, gridpoints=factor * self.gridpoints, others=others)
 
 
 class Routes(NamedTuple):
@@ -94,8 +95,8 @@ class Routes(NamedTuple):
     shared: bool = False
 
     @classmethod
-    def of(cls, mix: Array, shared: bool) -> Routes:
-        rows, to = np.nonzero(mix.any(axis=0, keepdims=True) if shared else mix)
+    def of(cls, markov: Array, shared: bool) -> Routes:
+        rows, to = np.nonzero(markov.any(axis=0, keepdims=True) if shared else markov)
         return cls(rows.copy(), to.copy(), shared)
 
     def weigh(self, chances: Array) -> Array:
@@ -147,40 +148,48 @@ class ProductLottery:
         lenient: bool = False,
     ) -> None:
         self.routes, self.prob, self.growth = branches.routes, branches.prob, branches.growth
-        self.states, (*others, length), grids = len(space.knots), space.shape, space.grids
+        self.states, (*others, length), grids = len(space.gridpoints), space.shape, space.grids
         self.size, landings = length * math.prod(others), [branches.outcomes[x] for x in grids]
         shape = (len(landings), *branches.prob.shape, max(x.shape[2] for x in landings))
         require_memory(36.0 * math.prod(shape), "The transition operator", FEWER_POINTS)
         self.index, self.weight = np.empty(shape, dtype=np.int32), np.empty((*shape, 4))
         is_cubic, to = len(landings) - len(space.discrete) <= _MOST_CUBIC_AXES, self.routes.to
         for axis, (name, values) in enumerate(zip(grids, landings)):
-            knots = np.empty((self.states, grids[name].shape[-1]))
-            knots[:], is_smooth = grids[name], is_cubic and name not in space.discrete
-            spacing = np.arange(knots.size, dtype=float).reshape(knots.shape) if lenient else knots
+            gridpoints = np.empty((self.states, grids[name].shape[-1]))
+            gridpoints[:], is_smooth = grids[name], is_cubic and name not in space.discrete
+            spacing = (
+                np.arange(gridpoints.size, dtype=float).reshape(gridpoints.shape)
+                if lenient
+                else gridpoints
+            )
             values = values if values.shape == shape[1:] else values.repeat(shape[3], axis=2)
-            grid = knots, spacing if is_smooth else 0.0 * knots, capped or name != space.main
+            grid = (
+                gridpoints,
+                spacing if is_smooth else 0.0 * gridpoints,
+                capped or name != space.main,
+            )
             found = self.index[axis], self.weight[axis]
             product.locate_on_axis(np.ascontiguousarray(values, float), to, *grid, *found)
         for route in range(0 if capped or degree == 1.0 else to.size):
-            follow_top(self.weight[-1, route], values[route], knots[to[route]], degree)
+            follow_top(self.weight[-1, route], values[route], gridpoints[to[route]], degree)
         strides = np.array([math.prod(others[n + 1 :]) for n in range(len(others))], dtype=np.int64)
         self._arrays = self.index, self.weight, strides, length, self.size
 
     def push(self, factor: Array, masses: Array) -> Array:
-        """From ``masses[n, route, point]``, times ``factor[route, atom]``, to ``[n, to, knot]``."""
+        """From ``masses[n, route, point] * factor[route, atom]`` to ``[n, to, gridpoint]``."""
         out = np.zeros((len(masses), self.states, self.size))
         arrays = (np.ascontiguousarray(x) for x in (factor, masses))
         product.spread(self._arrays, self.routes.to, *arrays, out)
         return out
 
     def interpolate(self, values: Array) -> Array:
-        """From ``[to, knot]`` to ``[route, atom, point]``."""
+        """From ``[to, gridpoint]`` to ``[route, atom, point]``."""
         out = np.empty(self.index.shape[1:])
         product.gather(self._arrays, self.routes.to, np.ascontiguousarray(values), out)
         return out
 
     def to_sparse(self) -> sparse.csr_array:
-        """With a row for each outcome, and a column for each ``[to, knot]``."""
+        """With a row for each outcome, and a column for each ``[to, gridpoint]``."""
         strides, length = self._arrays[2:4]
         columns = self.size * self.routes.to[:, None, None, None]
         entries = np.ones((1, 1, 1, 1))
@@ -192,12 +201,12 @@ class ProductLottery:
         places = np.minimum(columns.ravel(), size - 1)  # A short grid has weights of zero beyond.
         return sparse.csr_array((entries.ravel(), places, starts), shape=(starts.size - 1, size))
 
-    def weigh(self, mix: Array, power: complex, trend: float) -> Operator:
-        """It moves ``p**power``, if its points are as many as its knots."""
+    def weigh(self, markov: Array, power: complex, trend: float) -> Operator:
+        """It moves ``p**power``, if its points are as many as its gridpoints."""
         if self._is_layered:
             factors = self.prob * (self.growth / trend) ** power
             return self.weigh_each(
-                mix, factors[:, None, None, :, None], np.ones((len(mix), self.size))
+                markov, factors[:, None, None, :, None], np.ones((len(markov), self.size))
             )
         spans, growth, data = self._by_growth
         factors = (growth / trend) ** power
@@ -208,9 +217,9 @@ class ProductLottery:
             weights = np.concatenate(
                 list(map(_multiply, factors, np.split(data, ends[1:], axis=1)))
             )
-        return Operator(spans, weights, mix, np.ones((len(mix), self.size)))
+        return Operator(spans, weights, markov, np.ones((len(markov), self.size)))
 
-    def weigh_each(self, mix: Array, scales: Array, row_scale: Array) -> Operator:
+    def weigh_each(self, markov: Array, scales: Array, row_scale: Array) -> Operator:
         """The operator on several functions at once, with a scale for each outcome.
 
         ``scales`` is ``[route, k, l, atom, point]``: it pulls function ``l`` into function ``k``.
@@ -218,8 +227,8 @@ class ProductLottery:
         """
         count, flat = scales.shape[1], scales.reshape(-1, *scales.shape[3:])
         spans, data = self._fill(count, np.zeros(flat.shape[:2], dtype=np.int64), 1, flat)
-        mix = mix if count == 1 else mix.repeat(count, axis=0).repeat(count, axis=1)
-        return Operator(spans, data[0], mix, row_scale)
+        markov = markov if count == 1 else markov.repeat(count, axis=0).repeat(count, axis=1)
+        return Operator(spans, data[0], markov, row_scale)
 
     @cached_property
     def _by_growth(self) -> tuple[Spans, Array, Array]:
@@ -270,7 +279,7 @@ class ProductLottery:
 
     @cached_property
     def _outline(self) -> tuple[Array, Array]:
-        """The first knot and the length of each span, as ``[route, layer, point]``."""
+        """The first gridpoint and the length of each span, as ``[route, layer, point]``."""
         (routes, atoms, points), lines = self.index.shape[1:], self.size // self._arrays[3]
         reached = math.prod(int(np.count_nonzero(x, axis=-1).max()) for x in self.weight[:-1])
         shape = (routes, min(lines, reached * atoms), points)

@@ -21,23 +21,23 @@ def plot_densities(members: Sequence[SolvedType], ax: Axes) -> Axes:
         for demography in growths
     ):
         weightings["Households"] = 0.0
-    knots = np.unique(np.concatenate([_fold(m.population, 1.0)[0].ravel() for m in members]))
-    knots = knots[:: max(1, knots.size // 2000)]
-    shares = _accumulate(members, 1.0, knots)
-    low, high = knots[np.searchsorted(shares, [1e-3, 0.985]).clip(max=knots.size - 1)]
+    gridpoints = np.unique(np.concatenate([_fold(m.population, 1.0)[0].ravel() for m in members]))
+    gridpoints = gridpoints[:: max(1, gridpoints.size // 2000)]
+    shares = _accumulate(members, 1.0, gridpoints)
+    low, high = gridpoints[np.searchsorted(shares, [1e-3, 0.985]).clip(max=gridpoints.size - 1)]
     edges = np.linspace(low, high if high > low else low + 1.0, 61)
     for label, power in weightings.items():
         below = _accumulate(members, power, edges)
-        if edges[0] <= knots[0]:
+        if edges[0] <= gridpoints[0]:
             below[0] = 0.0  # The first bin holds those at the borrowing limit.
         ax.plot((edges[1:] + edges[:-1]) / 2.0, np.diff(below) / np.diff(edges), label=label)
-    ax.set(xlabel=members[0].population.movement.asset_label, ylabel="Density", ylim=(0.0, None))
+    ax.set(xlabel=members[0].population.behaviour.asset_label, ylabel="Density", ylim=(0.0, None))
     ax.legend()
     return ax
 
 
 def _fold(population: CrossSection, power: float) -> tuple[Array, Array]:
-    return population.movement.fold(population.get_law(power, degree=0.0).mass)
+    return population.behaviour.fold(population.get_dist(power, degree=0.0).mass)
 
 
 def _accumulate(members: Sequence[SolvedType], power: float, levels: Array) -> Array:
@@ -46,10 +46,10 @@ def _accumulate(members: Sequence[SolvedType], power: float, levels: Array) -> A
     for member in members:
         population = member.population
         assets, masses = (x[population.mask] for x in _fold(population, power))
-        for knots, mass in zip(
+        for gridpoints, mass in zip(
             assets, member.weight * population.demography.calc_level(power) * masses
         ):
-            intervals = AssetIntervals(knots, 4) if knots.size >= 4 else Atoms(knots)
+            intervals = AssetIntervals(gridpoints, 4) if gridpoints.size >= 4 else Atoms(gridpoints)
             below += np.interp(
                 levels, intervals.edges, np.append(0.0, intervals.spread(mass).cumsum())
             )

@@ -1,4 +1,4 @@
-"""Which stationary laws and moments exist, and by what margin."""
+"""Which stationary distributions and moments exist, and by what margin."""
 
 from __future__ import annotations
 

@@ -124,7 +124,7 @@ class SteadyState(Report):
 
     def _explain(self, label: str) -> str:
         """Rows beyond the usual ones are the variables of a `ScalingModel`."""
-        if label not in self._members[0].population.movement.listed:
+        if label not in self._members[0].population.behaviour.listed:
             return super()._explain(label) or "the grid's error in the row above"
         return "its aggregate, per unit of permanent income"
 
@@ -149,7 +149,7 @@ class SteadyState(Report):
 
         is_aggregate = order == 1.0 and power + str(variable).endswith("Lvl") == 1.0
         is_covered = is_aggregate or variable in ("yLvl", "yNrm")
-        has_budget = all(member.population.movement.chosen for member in self._members)
+        has_budget = all(member.population.behaviour.chosen for member in self._members)
         unit = self._get_unit(variable) ** order
         if (is_covered and has_budget) or order == 0.0 or variable == "pLvl":
             with show_progress("Adding up", self._progress):
@@ -177,8 +177,10 @@ class SteadyState(Report):
         """
         require_variable(self._members, variable)
         for member in self._members:
-            moments.require_law(member.population, 0.0, needs_wealth=True)
-            needs_transform(member.population, variable)  # It refuses a level that has no law.
+            moments.require_dist(member.population, 0.0, needs_wealth=True)
+            needs_transform(
+                member.population, variable
+            )  # It refuses a level that has no distribution.
         std, missing = self._converge(
             f"The standard deviation of log {variable}",
             lambda members: calc_log_spread(members, variable),
@@ -334,7 +336,7 @@ class SteadyState(Report):
         tops = as_numbers("tops", as_fractions("tops", tops), 0.0, exclusive=True).ravel()
         periods = mpc.read_periods(periods_per_year)
         for member in self._members:
-            moments.require_law(member.population, 0.0, needs_wealth=True)
+            moments.require_dist(member.population, 0.0, needs_wealth=True)
         table = self._converge_mpcs(lambda members: mpc.tabulate_mpc(members, periods, tops))
         return mpc.keep_known_columns(table, periods_per_year)
 
@@ -353,7 +355,7 @@ class SteadyState(Report):
         most_points = count_affordable_points(self._members, variable)
         table = self._converge_mpcs(lambda members: rank(members).tabulate(), most_points)
         if any(is_lumpy(member.population, variable) for member in self._members):
-            # Telling incomes apart takes many laws, but no fine grid of wealth.
+            # Telling incomes apart takes many distributions, but no fine grid of wealth.
             with show_progress("Adding up", self._progress):
                 change, error = rank(
                     [limit_points(x, 2 * FIRST_COUNT) for x in self._members]
@@ -403,7 +405,7 @@ class SteadyState(Report):
         figures = {name: getattr(self, name) for name in names}
         if any(member.refinement.household.model.takes_wage for member in self._members):
             figures["L"] = self.L
-        for name in self._members[0].population.movement.listed:
+        for name in self._members[0].population.behaviour.listed:
             figures[name], figures[f"{name}_error"] = measure_aggregate(self._members, name)
         return tabulate(figures).dropna()
 

@@ -12,19 +12,19 @@ from hark_pin._threads import count_threads, map_on_threads
 from hark_pin._types import Array
 from hark_pin.households.model import Household, Policy
 from hark_pin.kernels import panel as kernel
-from hark_pin.kernels.panel import KNOT, fill_lookup
+from hark_pin.kernels.panel import GRIDPOINT, fill_lookup
 from hark_pin.models.standard.solutions import straighten
 from hark_pin.simulation.sampler import Sampler
 
 _FEWEST_BITS, _MOST_BITS, _MOST_BUCKETS = 7, 14, 2**20
-_CROWDED = 0.03  # the share of households whose bucket may hold several knots
+_CROWDED = 0.03  # the share of households whose bucket may hold several gridpoints
 _BLOCKS = 100
 _BALANCED_BLOCK_SIZE, _FEWEST_BALANCED_BLOCKS = 320, 24
 _FEWEST_STEPS_FOR_THREADS = 100_000
 
 
 class PolicyTable(NamedTuple):
-    knots: Array  # [node, knot, column of kernels.panel]
+    gridpoints: Array  # [node, gridpoint, column of kernels.panel]
     lookup: Array  # [node, bucket], with ``unit`` and ``bits`` as in `kernels.tables.find_bucket`
     unit: float
     bits: int
@@ -34,25 +34,25 @@ class PolicyTable(NamedTuple):
         cls,
         cash: Array,
         assets: Array,
-        exposure: Array | None,
+        excess_share: Array | None,
         unit: float,
         bits: int = _FEWEST_BITS,
     ) -> PolicyTable:
         gaps = np.diff(cash, append=np.inf)
         gaps[gaps == 0.0] = np.inf
         columns = [cash]
-        for values in (assets,) if exposure is None else (assets, exposure):
+        for values in (assets,) if excess_share is None else (assets, excess_share):
             columns += [values, np.diff(values, append=0.0) / gaps]
-        if exposure is not None:
+        if excess_share is not None:
             columns[-1][..., -2] = 0.0  # A share must not be extrapolated beyond the top.
-        knots = np.stack(columns, axis=-1).reshape(-1, cash.shape[-1], len(columns))
-        knots[:, -1, KNOT] = np.inf  # The last segment goes on for ever.
+        gridpoints = np.stack(columns, axis=-1).reshape(-1, cash.shape[-1], len(columns))
+        gridpoints[:, -1, GRIDPOINT] = np.inf  # The last segment goes on for ever.
         doublings = math.log2((cash[..., -2] - cash[..., 0]).max() / unit + 1.0) + 1.0
-        affordable = int(math.log2(_MOST_BUCKETS / (doublings * len(knots))))
+        affordable = int(math.log2(_MOST_BUCKETS / (doublings * len(gridpoints))))
         bits = max(min(bits, affordable), _FEWEST_BITS)
-        lookup = np.empty((len(knots), math.ceil(doublings * 2**bits)), dtype=np.uint32)
-        fill_lookup(knots[..., KNOT], unit, bits, lookup)
-        return cls(knots, lookup, unit, bits)
+        lookup = np.empty((len(gridpoints), math.ceil(doublings * 2**bits)), dtype=np.uint32)
+        fill_lookup(gridpoints[..., GRIDPOINT], unit, bits, lookup)
+        return cls(gridpoints, lookup, unit, bits)
 
     @classmethod
     def for_population(
@@ -68,13 +68,15 @@ class PolicyTable(NamedTuple):
         below = np.abs(mass[..., :-1]).ravel()[order].cumsum()
         narrow = widths.flat[order[below.searchsorted(_CROWDED * below[-1])]]
         bits = math.ceil(-math.log2(max(narrow, 0.5**_MOST_BITS)))
-        return cls.of(lines.cash, lines.assets, lines.exposure if is_exposed else None, unit, bits)
+        return cls.of(
+            lines.cash, lines.assets, lines.excess_share if is_exposed else None, unit, bits
+        )
 
 
 class Panel:
     """Households in blocks that are independent of each other.
 
-    Each block starts as an evenly spaced sample of ``shares[node, knot]``.
+    Each block starts as an evenly spaced sample of ``shares[node, gridpoint]``.
     """
 
     def __init__(
@@ -100,14 +102,14 @@ class Panel:
         if stratified:
             draws = (self.order + draws) / np.repeat(self.sizes, self.sizes)
         cumulative = shares.cumsum()
-        node, knot = np.divmod(
+        node, gridpoint = np.divmod(
             np.searchsorted(cumulative, draws * cumulative[-1], "right"), shares.shape[1]
         )
-        assets, exposure, node_weights = start
+        assets, excess_share, node_weights = start
         self.nodes = node.astype(np.uint32)
         self.walkers = np.zeros((4, count))
-        self.walkers[kernel.POSITION] = assets[node, knot]
-        self.walkers[kernel.EXPOSED] = (assets * exposure)[node, knot]
+        self.walkers[kernel.POSITION] = assets[node, gridpoint]
+        self.walkers[kernel.EXPOSED] = (assets * excess_share)[node, gridpoint]
         self.walkers[kernel.WEIGHT] = node_weights[node]
         self.trace = np.zeros((2, 0), dtype=np.int64)
 

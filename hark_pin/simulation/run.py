@@ -121,7 +121,7 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
     if plan.warn:
         _warn_if_variance_is_infinite(population, sampler, plan)
     is_exposed = household.debt_spread or bool(household.moves.stack.excess.any())
-    mass, unit = population.get_law(degree=0.0).mass, 0.25 * household.income_scale
+    mass, unit = population.get_dist(degree=0.0).mass, 0.25 * household.income_scale
     tables = sampler, PolicyTable.for_population(population.policy, mass, is_exposed, unit)
     panel, burn_in = _start_panel(population, sampler, plan), _choose_burn_in(population, plan)
     edges = _slice_time(population, plan, panel.sizes.size)
@@ -163,7 +163,7 @@ def simulate(whole: CrossSection, plan: Plan) -> SimulationResult:
 
 
 def _start_panel(population: CrossSection, sampler: Sampler, plan: Plan) -> Panel:
-    """Wealth from the income-weighted law, and each node's mean income as the weight.
+    """Wealth from the income-weighted distribution, and each node's mean income as the weight.
 
     Aggregates are linear in income, so they are unbiased from the first period in any measure.
     """
@@ -173,12 +173,12 @@ def _start_panel(population: CrossSection, sampler: Sampler, plan: Plan) -> Pane
     present = (totals > 0.0) & (heads > 0.0)
     weights = np.divide(totals, heads, out=np.zeros(totals.size), where=present)
     shares = np.divide(mass, weights[:, None], out=np.zeros(mass.shape), where=present[:, None])
-    assets, exposure = (x.reshape(-1, count) for x in (policy.assets, policy.exposure))
+    assets, excess_share = (x.reshape(-1, count) for x in (policy.assets, policy.excess_share))
     return Panel(
         plan.count,
         np.random.SeedSequence(plan.seed),
         shares,
-        (assets, exposure, weights * population.demography.calc_level(1.0)),
+        (assets, excess_share, weights * population.demography.calc_level(1.0)),
         stratified=plan.measure == "tilted",
         balanced=plan.balanced,
     )
@@ -250,11 +250,11 @@ def _does_tail_dominate(population: CrossSection, sampler: Sampler) -> bool:
     if population.demography.calc_tail_index(1.0, 0.0, 1.0) >= _THIN_TAIL:
         return False
     policy, drift = population.policy, sampler.drift[:-1, :, None]
-    law = population.calc_probabilities()
-    mass, assets, exposure, cash = (
-        x.reshape(len(drift), -1) for x in (law, policy.assets, policy.exposure, policy.cash)
+    dist = population.calc_probabilities()
+    mass, assets, excess_share, cash = (
+        x.reshape(len(drift), -1) for x in (dist, policy.assets, policy.excess_share, policy.cash)
     )
-    control = (drift[:, 0] + drift[:, 2] * exposure) * assets + drift[:, 1] - drift[:, 6] * cash
+    control = (drift[:, 0] + drift[:, 2] * excess_share) * assets + drift[:, 1] - drift[:, 6] * cash
     covariance = np.cov(assets.ravel(), control.ravel(), aweights=mass.ravel(), ddof=0)
     return bool(-covariance[0, 1] > 0.5 * covariance[1, 1])
 

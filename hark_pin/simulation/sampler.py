@@ -17,7 +17,7 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.households.demography import Demography, calc_cycle_radius, solve_backward
 from hark_pin.households.model import Policy
-from hark_pin.households.moves import Move, Moves
+from hark_pin.households.moves import Cycle, Move
 from hark_pin.kernels import panel
 from hark_pin.kernels.panel import fill_aliases
 
@@ -68,7 +68,9 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     for period, move in enumerate((*household.moves, birth.move)):
         born, arrival = period == periods, 0 if period == periods else (period + 1) % periods
         reach = (
-            move.mix if born else demography.weigh_states(move) * (period + 1 != household.max_age)
+            move.markov
+            if born
+            else demography.weigh_states(move) * (period + 1 != household.max_age)
         )
         true = reach[:, :, None] * demography.weigh_atoms(move, 1.0)
         drawn = _choose_chances(
@@ -88,7 +90,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
     chances[:, -1] = np.where(lasting > 1.0 - 1e-14, 0.0, 1.0 - lasting)
     drawn_household = replace(
         household,
-        moves=Moves.of(drawn_moves[:-1]),
+        moves=Cycle.of(drawn_moves[:-1]),
         birth=replace(birth, move=drawn_moves[-1]),
         population_growth=1.0,
     )
@@ -97,7 +99,7 @@ def make_sampler(demography: Demography, measure: Measure) -> Sampler:
         outcomes[-1, :, panel.REWEIGHT] *= demography.birth_rate / drawn_growth.birth_rate
     incomes = np.array([birth.income, birth.income_prob.cumsum()])
     mean_income = float(birth.calc_income_moment(1.0).real)
-    assets = np.array([birth.assets, birth.assets * birth.exposure, birth.asset_prob.cumsum()])
+    assets = np.array([birth.assets, birth.assets * birth.excess_share, birth.asset_prob.cumsum()])
     return Sampler(
         chances=chances,
         outcomes=outcomes,
@@ -131,7 +133,9 @@ def calc_variance_factor(demography: Demography, sampler: Sampler, policy: Polic
     if household.max_age is not None:
         return 0.0
     outcomes, targets, states = sampler.outcomes[:-1], sampler.targets[:-1], household.states
-    returns = outcomes[..., panel.FIXED] + household.rich_exposure * outcomes[..., panel.VARYING]
+    returns = (
+        outcomes[..., panel.FIXED] + household.rich_excess_share * outcomes[..., panel.VARYING]
+    )
     squares = sampler.chances[:-1] * outcomes[..., panel.REWEIGHT] ** 2
     arrives = (targets % states)[..., None] == np.arange(states)
 
@@ -165,7 +169,9 @@ def _calc_value_of_cash(demography: Demography) -> Array:
         return np.ones(demography.household.periods * demography.household.states)
     saved, matrices = 1.0 - demography.top_mpc, []
     for period, move in enumerate(demography.household.moves):
-        returns = (move.prob * move.calc_returns(demography.household.rich_exposure)).sum(axis=1)
+        returns = (move.prob * move.calc_returns(demography.household.rich_excess_share)).sum(
+            axis=1
+        )
         reach = demography.weigh_states(move) * (period + 1 != demography.household.max_age)
         matrices.append(saved[period, :, None] * reach * returns / demography.trend)
     return solve_backward(matrices, saved).ravel()
@@ -187,8 +193,8 @@ def _summarise(move: Move, drawn: Array) -> Move:
     """The move between states that the simulated households really make."""
     reach = drawn.sum(axis=2)
     survival = reach.sum(axis=1)
-    mix = reach / np.where(survival > 0.0, survival, 1.0)[:, None]
-    return replace(move, survival=np.where(survival > 1.0 - 1e-14, 1.0, survival), mix=mix)
+    markov = reach / np.where(survival > 0.0, survival, 1.0)[:, None]
+    return replace(move, survival=np.where(survival > 1.0 - 1e-14, 1.0, survival), markov=markov)
 
 
 def _calc_drift(

@@ -25,10 +25,10 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
-from hark_pin.households.behaviour import CASH, Arrival, Law
+from hark_pin.households.behaviour import CASH, Arrival, WeightedDistribution
 from hark_pin.households.demography import Demography
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
-from hark_pin.statistics.moments import require_law
+from hark_pin.statistics.moments import require_dist
 from hark_pin.statistics.mpc import sum_propensities
 
 STEP = 0.3  # between frequencies; it resolves levels within a factor exp(pi / STEP) of the mean
@@ -37,9 +37,9 @@ _LEVELS = 8192
 # Bounds, relative to the mean, on what the frequencies left out can add to E[min(W, x)].
 _TOLERANCE, _WORST_ACCEPTED = 4e-4, 2e-3
 NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
-# Groups of one type share its laws at the first few batches of frequencies.
+# Groups of one type share its distributions at the first few batches of frequencies.
 _BATCHES_SHARED = 5
-SharedLaws = dict[bytes, list[Law]]
+SharedDistributions = dict[bytes, list[WeightedDistribution]]
 
 
 def make_nodes(count: int, step: float = STEP, skip: int = 0) -> Array:
@@ -131,7 +131,7 @@ def rank_groups(
     sums: list[list[Histogram]] = [[] for _ in groups]
     for member in members:
         whole = member.population.follow_ages() if by == "age" else member.population
-        shared: SharedLaws = {}
+        shared: SharedDistributions = {}
         # The oldest go first, since the lumpy young would fill the store with rare frequencies.
         for parts, labels in zip(sums[::-1], reversed(list(groups.values()))):
             chosen = whole.select(*(labels if by == x else None for x in ("age", "state")))
@@ -186,7 +186,7 @@ def find_log_income_range(population: CrossSection, left_out: float) -> tuple[fl
 
 
 def count_affordable_points(members: Sequence[SolvedType], variable: str) -> int:
-    """The transform solves dozens of laws, so it stops at a coarser grid than one law would."""
+    """The transform solves dozens of distributions, so it stops at a coarser grid than one."""
     return 800 if any(_is_transformed(member, variable) for member in members) else 3200
 
 
@@ -198,18 +198,18 @@ def _calc_total(population: CrossSection, variable: str) -> float:
     normalised, power = population.normalise(variable), float(variable.endswith("Lvl"))
     if variable == "pLvl":
         return population.calc_mass(1.0)
-    if variable == "aLvl" and normalised == population.movement.aggregated["A"]:
+    if variable == "aLvl" and normalised == population.behaviour.aggregated["A"]:
         return population.aggregates.assets
-    if variable == "MPC" and variable in population.movement.chosen:
+    if variable == "MPC" and variable in population.behaviour.chosen:
         return float(sum_propensities(population, [0.0], lambda mpc: mpc[None])[1].sum())
-    degree = float(population.movement.degrees[normalised])
+    degree = float(population.behaviour.degrees[normalised])
     if not population.demography.is_finite(power, degree):
         return math.inf
-    return population.calc_sum(population.get_law(power, degree), lambda x: x.evaluate(normalised))
+    return population.calc_sum(population.get_dist(power, degree), lambda x: x.evaluate(normalised))
 
 
 def _list_histograms(
-    population: CrossSection, variable: str, shared: SharedLaws | None = None
+    population: CrossSection, variable: str, shared: SharedDistributions | None = None
 ) -> Iterator[Histogram]:
     normalised = population.normalise(variable)
     if needs_transform(population, variable):
@@ -220,7 +220,7 @@ def _list_histograms(
             levels, chances = incomes(*node)
             yield np.outer(levels, edges), np.outer(chances, masses)
     else:
-        require_law(population, 0.0, needs_wealth=True)
+        require_dist(population, 0.0, needs_wealth=True)
         yield from (histogram for _, histogram in _list_by_node(population, normalised))
 
 
@@ -241,19 +241,19 @@ def _list_by_node(
     population: CrossSection, variable: str
 ) -> Iterator[tuple[tuple[int, int], Histogram]]:
     """A normalised variable's share of the population, for each period and state."""
-    law = population.get_law(0.0, degree=0.0)
+    dist = population.get_dist(0.0, degree=0.0)
     arrivals = population.iterate_intervals()
-    spanned = CASH if variable in population.movement.chosen else variable
+    spanned = CASH if variable in population.behaviour.chosen else variable
     for node, group in groupby(arrivals, lambda arrival: (arrival.period, arrival.state)):
-        edges, masses = add_histograms(_spread(arrival, law, spanned) for arrival in group)
-        if masses.size and variable in population.movement.chosen:
-            edges, masses = population.movement.choose(variable, node, edges, masses)
+        edges, masses = add_histograms(_spread(arrival, dist, spanned) for arrival in group)
+        if masses.size and variable in population.behaviour.chosen:
+            edges, masses = population.behaviour.choose(variable, node, edges, masses)
         if masses.size:
             yield node, (edges, masses)
 
 
-def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
-    atoms, intervals = arrival.weigh(law)
+def _spread(arrival: Arrival, dist: WeightedDistribution, variable: str) -> Histogram:
+    atoms, intervals = arrival.weigh(dist)
     edges = np.ones((atoms.size, 1)) if variable == "pLvl" else arrival.evaluate(variable)
     if edges.shape[1] == 1:
         return make_atoms(edges, atoms * intervals.sum())
@@ -261,20 +261,20 @@ def _spread(arrival: Arrival, law: Law, variable: str) -> Histogram:
 
 
 def _invert_both_signs(
-    population: CrossSection, variable: str, shared: SharedLaws | None
+    population: CrossSection, variable: str, shared: SharedDistributions | None
 ) -> Iterator[Histogram]:
-    heads, incomes = population.get_law(0.0, degree=0.0), population.get_law(1.0)
+    heads, incomes = population.get_dist(0.0, degree=0.0), population.get_dist(1.0)
     everyone = at_zero = population.calc_mass(0.0)
     known: dict[bytes, dict[float, Array]] = {}
 
     def transform(sign: float, powers: Array) -> Array:
         key = powers.tobytes()
-        if sign not in known.get(key, ()):  # Both signs mostly need the same laws.
-            laws = (shared or {}).get(key) or population.solve_laws(powers, TRANSFORM_TOLERANCE)
+        if sign not in known.get(key, ()):  # Both signs mostly need the same distributions.
+            dists = (shared or {}).get(key) or population.solve_dists(powers, TRANSFORM_TOLERANCE)
             if shared is not None and len(shared) < _BATCHES_SHARED:
-                shared[key] = laws
-            signs = (1.0, -1.0) if population.movement.may_be_negative() else (sign,)
-            known[key] = {x: _sum_powers(population, variable, x, laws) for x in signs}
+                shared[key] = dists
+            signs = (1.0, -1.0) if population.behaviour.may_be_negative() else (sign,)
+            known[key] = {x: _sum_powers(population, variable, x, dists) for x in signs}
         return known[key][sign]
 
     for sign in (1.0, -1.0):
@@ -287,24 +287,28 @@ def _invert_both_signs(
     yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > NEGLIGIBLE * everyone)]))
 
 
-def _sum_powers(population: CrossSection, variable: str, sign: float, laws: list[Law]) -> Array:
-    """Sum ``(sign * x * p)**s`` where it is positive, for the evenly spaced ``s`` of the laws."""
-    powers = np.array([law.power for law in laws])
+def _sum_powers(
+    population: CrossSection, variable: str, sign: float, dists: list[WeightedDistribution]
+) -> Array:
+    """Sum ``(sign * x * p)**s`` where it is positive, for the evenly spaced ``s`` of ``dists``."""
+    powers = np.array([dist.power for dist in dists])
     if variable == "pLvl":
-        return np.array([law.mass[population.mask].sum() * (sign > 0.0) for law in laws])
-    if variable == "aNrm" and variable in population.movement.chosen:
+        return np.array([dist.mass[population.mask].sum() * (sign > 0.0) for dist in dists])
+    if variable == "aNrm" and variable in population.behaviour.chosen:
         assets, mask = population.policy.assets[population.mask], population.mask
         chosen = slice(None) if mask.all() else mask.ravel()  # A mask would copy the masses.
-        masses = (law.mass.reshape(mask.size, -1)[chosen] for law in laws)
-        if (assets == assets[:1]).all():  # With one limit, all ages and states have the same knots.
+        masses = (dist.mass.reshape(mask.size, -1)[chosen] for dist in dists)
+        if (
+            assets == assets[:1]
+        ).all():  # With one limit, all ages and states have the same gridpoints.
             assets, masses = assets[:1], (mass.sum(axis=0) for mass in masses)
         terms = raise_to_powers(sign * assets, powers)
         return np.array([(mass * x).sum() for mass, x in zip(masses, terms)])
-    totals = np.zeros(len(laws), dtype=complex)
+    totals = np.zeros(len(dists), dtype=complex)
     for arrival in population.iterate_arrivals():
         terms = raise_to_powers(sign * arrival.evaluate(variable), powers)
-        for n, (law, x) in enumerate(zip(laws, terms)):
-            atoms, points = arrival.weigh(law)
+        for n, (dist, x) in enumerate(zip(dists, terms)):
+            atoms, points = arrival.weigh(dist)
             totals[n] += atoms @ (x * points).sum(axis=1)
     return totals
 

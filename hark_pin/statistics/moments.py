@@ -71,12 +71,12 @@ def calc_log_spread(members: Sequence[SolvedType], variable: str) -> tuple[float
     sums, heads = np.zeros((3, 3)), 0.0  # by power of p, and by power of the log
     for member in members:
         population, normalised = member.population, member.population.normalise(variable)
-        laws = [population.get_law(power, degree=0.0) for power in powers]
+        dists = [population.get_dist(power, degree=0.0) for power in powers]
         heads += member.weight * population.calc_mass(0.0)
         for cells in IntervalOutcomes.iterate(population, normalised):
             logs = cells.integrate_logs(normalised)
-            for power, law, row in zip(powers, laws, sums):
-                atoms, intervals = cells.arrival.weigh(law)
+            for power, dist, row in zip(powers, dists, sums):
+                atoms, intervals = cells.arrival.weigh(dist)
                 row += (
                     member.weight
                     * population.demography.calc_level(power)
@@ -108,12 +108,12 @@ def calc_moment(members: Sequence[SolvedType], variable: str, order: float, powe
     require_variable(members, variable)
     normalised = members[0].population.normalise(variable)
     total_power = power + order * variable.endswith("Lvl")
-    degree = max(order, 0.0) * members[0].population.movement.degrees.get(normalised, 0)
+    degree = max(order, 0.0) * members[0].population.behaviour.degrees.get(normalised, 0)
     name = f"The mean of {variable}**{order:g}" + (f" weighted by p**{power:g}" if power else "")
     weighed, base_growth = _keep_fastest(members, power)
     summed, growth = _keep_fastest(members, total_power)
     for member in weighed:
-        require_law(member.population, power, needs_wealth=False)
+        require_dist(member.population, power, needs_wealth=False)
     if abs(growth - base_growth) > KNIFE_EDGE:
         if growth < base_growth:
             return 0.0
@@ -125,7 +125,7 @@ def calc_moment(members: Sequence[SolvedType], variable: str, order: float, powe
             factor = population.demography.calc_factor(total_power, degree)
             return _report_infinite(name, factor, "take a lower order, or see check_stationarity()")
         if order < 0.0:
-            factor = population.movement.calc_bottom_factor(normalised, total_power, order)
+            factor = population.behaviour.calc_bottom_factor(normalised, total_power, order)
             if factor >= 1.0:
                 fix = (
                     "take a higher order, or give the worst income a floor (IncUnemp, BoroCnstArt)"
@@ -156,7 +156,7 @@ def calc_mean_propensity(members: Sequence[SolvedType], periods: int, power: flo
     """The ``p**power``-weighted mean of the MPC over some periods."""
     total = mass = 0.0
     for member in _keep_fastest(members, power)[0]:
-        require_law(member.population, power, needs_wealth=True)
+        require_dist(member.population, power, needs_wealth=True)
         function = partial(compound, periods=periods, population=member.population)
         total += member.weight * _sum_propensities(member.population, function, power)
         mass += member.weight * member.population.calc_mass(power)
@@ -210,11 +210,11 @@ def _sum_bequests(whole: CrossSection, power: float, function: Callable[[Array],
         with np.errstate(divide="ignore"):
             return weight * function(np.maximum(arrival.evaluate("aNrm") + shift, 0.0))
 
-    return population.calc_sum(population.get_law(power, max(power, 0.0)), value)
+    return population.calc_sum(population.get_dist(power, max(power, 0.0)), value)
 
 
-def require_law(population: CrossSection, power: float, needs_wealth: bool) -> None:
-    """Refuse to weight households by a power of income under which there is no stationary law."""
+def require_dist(population: CrossSection, power: float, needs_wealth: bool) -> None:
+    """Refuse a power of income under which households have no stationary distribution."""
     demography = population.demography
     if not demography.is_finite(power):
         raise NoSteadyStateError(
@@ -263,11 +263,11 @@ def _sum_power(
             return values**order
 
     if variable != "yNrm" and population.household.immortal:
-        require_law(population, power, needs_wealth=True)
-    if variable == "MPC" and population.movement.chosen:
+        require_dist(population, power, needs_wealth=True)
+    if variable == "MPC" and population.behaviour.chosen:
         return _sum_propensities(population, raise_to_order, power)
-    law = population.get_law(power, order if order < 0.0 and variable != "Share" else degree)
-    total = population.calc_sum(law, lambda arrival: raise_to_order(arrival.evaluate(variable)))
+    dist = population.get_dist(power, order if order < 0.0 and variable != "Share" else degree)
+    total = population.calc_sum(dist, lambda arrival: raise_to_order(arrival.evaluate(variable)))
     if math.isnan(total):
         raise InvalidInputError(
             f"{variable} is negative for some households, so it has no moment of order {order:g}; "
@@ -291,10 +291,10 @@ def _calc_mean_log_consumption(population: CrossSection) -> float:
     if population.household.immortal and demography.calc_radius(-1.0) > 1.0 + KNIFE_EDGE:
         name = "Minus the mean of log income"
         return -_report_infinite(name, demography.calc_radius(-1.0), "set LivPrb below 1")
-    require_law(population, 0.0, needs_wealth=True)
+    require_dist(population, 0.0, needs_wealth=True)
     log_income = (population.calc_mass(step) - population.calc_mass(-step)) / (2.0 * step)
-    law = population.get_law(0.0, _LOG_DEGREE)
-    log_ratio = population.calc_sum(law, lambda arrival: log(arrival.evaluate("cNrm")))
+    dist = population.get_dist(0.0, _LOG_DEGREE)
+    log_ratio = population.calc_sum(dist, lambda arrival: log(arrival.evaluate("cNrm")))
     if math.isinf(log_ratio):
         _warn("Welfare is minus infinity: some households consume nothing.", InfiniteMomentWarning)
     return (log_ratio + log_income) / population.calc_mass(0.0)

@@ -19,10 +19,12 @@ from hark_pin.statistics.inequality import Histogram, add_histograms
 def sum_propensities(
     population: CrossSection, powers: Sequence[float], functions: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    """`Movement.sum_propensities`, with households weighted by each power of their income."""
-    laws = [population.get_law(power, degree=0.0) for power in powers]
-    knots, sums = population.movement.sum_propensities(laws, population.mask, functions)
-    return knots, np.array([population.demography.calc_level(x) * y for x, y in zip(powers, sums)])
+    """`Behaviour.sum_propensities`, with households weighted by each power of their income."""
+    dists = [population.get_dist(power, degree=0.0) for power in powers]
+    gridpoints, sums = population.behaviour.sum_propensities(dists, population.mask, functions)
+    return gridpoints, np.array(
+        [population.demography.calc_level(x) * y for x, y in zip(powers, sums)]
+    )
 
 
 def compound(mpc: Array, periods: int, population: CrossSection) -> Array:
@@ -65,7 +67,7 @@ def tabulate_mpc(members: Sequence[SolvedType], periods: int, tops: Array) -> pd
         by_income += incomes.sum(axis=(1, 2, 3, 4))
         cells = heads.sum(axis=3)
         for node in zip(*np.nonzero(member.population.mask)):
-            knots, sums = by_assets.setdefault(
+            gridpoints, sums = by_assets.setdefault(
                 assets[node].tobytes(), (assets[node], np.zeros((3, assets.shape[-1])))
             )
             sums += cells[(slice(None), *node)]
@@ -81,10 +83,12 @@ def tabulate_mpc(members: Sequence[SolvedType], periods: int, tops: Array) -> pd
 
 
 def _accumulate_by_assets(parts: list[tuple[Array, Array]]) -> Array:
-    points = np.unique(np.concatenate([knots for knots, _ in parts]))
+    points = np.unique(np.concatenate([gridpoints for gridpoints, _ in parts]))
     points = points[:: -(-points.size // 4000)] if points.size > 4000 else points
     measures = [
-        add_histograms((np.append(knots, knots[-1]), sums[column]) for knots, sums in parts)
+        add_histograms(
+            (np.append(gridpoints, gridpoints[-1]), sums[column]) for gridpoints, sums in parts
+        )
         for column in range(3)
     ]
     return accumulate_from_the_top(measures, points)

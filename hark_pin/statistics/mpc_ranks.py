@@ -16,7 +16,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import _warn
-from hark_pin.households.behaviour import Law
+from hark_pin.households.behaviour import WeightedDistribution
 from hark_pin.households.moves import Move
 from hark_pin.households.support import Tool
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms
@@ -29,7 +29,7 @@ from hark_pin.statistics.levels import (
     needs_transform,
     raise_to_powers,
 )
-from hark_pin.statistics.moments import IntervalOutcomes, require_law
+from hark_pin.statistics.moments import IntervalOutcomes, require_dist
 from hark_pin.statistics.mpc import (
     accumulate_from_the_top,
     compound,
@@ -42,7 +42,7 @@ _LEFT_OUT = 1e-4  # of households, at each end of the range of incomes
 # The blur at a sharpness of one, over the standard deviation of a permanent shock's log.
 _FIRST_BLUR, _LEAST_SHARPNESS = 1.0, 8.0
 _CUT_OFF = 3.5  # the highest frequency, over the blur's inverse
-_MOST_WORK, _BATCH = 1e6, 32  # in frequencies times knots; and frequencies at a time
+_MOST_WORK, _BATCH = 1e6, 32  # in frequencies times gridpoints; and frequencies at a time
 
 
 class RankedPropensities:
@@ -56,8 +56,8 @@ class RankedPropensities:
         self.spectra: list[tuple[float, _IncomeSpectrum]] = []
         for member in members:
             population = member.population
-            population.movement.require(Tool.MPC)
-            require_law(population, 0.0, needs_wealth=True)
+            population.behaviour.require(Tool.MPC)
+            require_dist(population, 0.0, needs_wealth=True)
             if is_lumpy(population, variable):
                 self.spectra.append((member.weight, _IncomeSpectrum(population, variable, periods)))
             else:
@@ -106,14 +106,14 @@ def _weigh(cells: IntervalOutcomes, periods: int, population: CrossSection) -> A
 
 def _spread(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
     """Where the variable is normalised, or the period fixes permanent income."""
-    law = population.get_law(0.0, degree=0.0)
+    dist = population.get_dist(0.0, degree=0.0)
     incomes = list_certain_incomes(population) if variable.endswith("Lvl") else None
     for cells in IntervalOutcomes.iterate(population, population.normalise(variable)):
         arrival = cells.arrival
         levels, chances = (
             np.ones((2, 1)) if incomes is None else incomes(arrival.period, arrival.state)
         )
-        masses = _weigh(cells, periods, population) * np.outer(*arrival.weigh(law))
+        masses = _weigh(cells, periods, population) * np.outer(*arrival.weigh(dist))
         edges = np.multiply.outer(levels, cells.edges)
         yield [add_histograms([(edges, np.multiply.outer(chances, x))]) for x in masses]
 
@@ -124,23 +124,26 @@ def _invert(population: CrossSection, variable: str, periods: int) -> Iterator[l
         for x in IntervalOutcomes.iterate(population, population.normalise(variable))
     ]
 
-    def add_up(sign: float, laws: list[Law]) -> Array:
-        """By measure and law. A sign of zero counts everyone."""
-        powers, totals = np.array([x.power for x in laws]), np.zeros((3, len(laws)), dtype=complex)
+    def add_up(sign: float, dists: list[WeightedDistribution]) -> Array:
+        """By measure and distribution. A sign of zero counts everyone."""
+        powers, totals = (
+            np.array([x.power for x in dists]),
+            np.zeros((3, len(dists)), dtype=complex),
+        )
         for arrival, values, weights in listed:
             terms = raise_to_powers(sign * values + (sign == 0.0), powers)
-            for n, (law, term) in enumerate(zip(laws, terms)):
-                masses = (np.outer(*arrival.weigh(law)) * term).ravel()
+            for n, (dist, term) in enumerate(zip(dists, terms)):
+                masses = (np.outer(*arrival.weigh(dist)) * term).ravel()
                 totals[:, n] += np.einsum("mk,k->m", weights.reshape(3, -1), masses)
         return totals
 
     def transform(sign: float, powers: Array) -> Array:
-        return add_up(sign, population.solve_laws(powers, TRANSFORM_TOLERANCE))
+        return add_up(sign, population.solve_dists(powers, TRANSFORM_TOLERANCE))
 
-    heads, incomes = (population.get_law(power, degree=0.0) for power in (0.0, 1.0))
+    heads, incomes = (population.get_dist(power, degree=0.0) for power in (0.0, 1.0))
     everyone = at_zero = add_up(0.0, [heads])[:, 0].real
     for sign in (1.0, -1.0):
-        masses, means = (add_up(sign, [law])[:, 0].real for law in (heads, incomes))
+        masses, means = (add_up(sign, [dist])[:, 0].real for dist in (heads, incomes))
         if masses[0] > NEGLIGIBLE * everyone[0] and means.min() > 0.0:
             at_zero, share = at_zero - masses, masses[0] / everyone[0]
             parts = invert_together(partial(transform, sign), masses, means, share)
@@ -174,7 +177,7 @@ class _IncomeSpectrum:
     def __init__(self, population: CrossSection, variable: str, periods: int) -> None:
         self.population, self.parts, logs = population, [], [0.0]
         self.at_zero = np.zeros(3)
-        heads = population.get_law(0.0, degree=0.0)
+        heads = population.get_dist(0.0, degree=0.0)
         for cells in IntervalOutcomes.iterate(population, population.normalise(variable)):
             ratios, weights = cells.edges[:, 0], _weigh(cells, periods, population)
             atoms, intervals = cells.arrival.weigh(heads)
@@ -187,10 +190,10 @@ class _IncomeSpectrum:
         self.low = low + min(logs) - 3.0 * self.blur
         self.length = high + max(logs) + 3.0 * self.blur - self.low
         self.terms = np.empty((3, 0), dtype=complex)
-        self.knots = math.prod(population.movement.shape)
+        self.gridpoints = math.prod(population.behaviour.shape)
 
     def can_afford(self, sharpness: float) -> bool:
-        return self._count_terms(sharpness) * self.knots <= _MOST_WORK
+        return self._count_terms(sharpness) * self.gridpoints <= _MOST_WORK
 
     def list_histograms(self, sharpness: float) -> Iterator[list[Histogram]]:
         count = self._count_terms(sharpness)
@@ -207,10 +210,10 @@ class _IncomeSpectrum:
 
     def _extend(self) -> None:
         powers = 2j * math.pi / self.length * (self.terms.shape[1] + np.arange(_BATCH))
-        laws = self.population.solve_laws(powers, TRANSFORM_TOLERANCE)
+        dists = self.population.solve_dists(powers, TRANSFORM_TOLERANCE)
         terms = np.zeros((3, _BATCH), dtype=complex)
         for arrival, log_ratios, weights in self.parts:
-            atoms, intervals = map(np.array, zip(*map(arrival.weigh, laws)))
+            atoms, intervals = map(np.array, zip(*map(arrival.weigh, dists)))
             atoms = atoms * np.exp(np.outer(powers, log_ratios - self.low))
             terms += (atoms.T * (weights @ intervals.T)).sum(axis=1)
         self.terms = np.append(self.terms, terms, axis=1)

@@ -24,7 +24,7 @@ def list_newborn_lives(members: Sequence[SolvedType], wage: float) -> list[tuple
     for member, share in zip(members, share_births(members)):
         if share > 0.0:
             utility = Utility(1.0 - member.refinement.household.crra)
-            life = utility.scale(member.population.movement.value_newborns(), wage)
+            life = utility.scale(member.population.behaviour.value_newborns(), wage)
             lives.append((utility, LifeSum(share * life.value, share * life.periods)))
     return lives
 
@@ -41,7 +41,7 @@ def sum_newborns(members: Sequence[SolvedType], wage: float) -> LifeSum:
 def require_lifetimes(members: Sequence[SolvedType]) -> None:
     """Refuse households that have no lifetime utility that we know."""
     for member in members:
-        member.population.movement.require(Tool.WELFARE)
+        member.population.behaviour.require(Tool.WELFARE)
         if member.cuts:
             raise InvalidInputError(
                 "A newborn's value is that of a whole life, but this steady state is of some ages "
@@ -53,7 +53,7 @@ def require_lifetimes(members: Sequence[SolvedType]) -> None:
 def require_known_utility(members: Sequence[SolvedType]) -> None:
     if not all(
         x.refinement.source.has_known_utility
-        or x.population.movement.obeys_euler(x.population.get_law())
+        or x.population.behaviour.obeys_euler(x.population.get_dist())
         for x in members
     ):
         raise UnsupportedModelError(

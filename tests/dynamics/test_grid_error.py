@@ -182,7 +182,7 @@ def test_rounding_among_the_rich_does_not_pass_for_a_response_to_the_limit():
     assert np.abs(agent.calc_jacobian("BoroCnstArt", 20)).max() < 1e-6
 
 
-def test_knots_follow_kinks_unless_that_would_crowd_them():
+def test_gridpoints_follow_kinks_unless_that_would_crowd_them():
     def is_moved(agent):
         member = SolvedType.of(1.0, solve_model(agent))
         return follow_kinks(member) is not member

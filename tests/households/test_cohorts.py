@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import hark_pin as pin
 from hark_pin.hark_io.read.household import read_household
-from hark_pin.households.behaviour import Movement
-from hark_pin.households.moves import Moves
+from hark_pin.households.behaviour import Behaviour
+from hark_pin.households.moves import Cycle
 from tests.helpers.truths import LIFE, STATES, solved
 
 SHORT = {"cycles": 1, "T_cycle": 4, "T_age": 4, "aGridCount": 40, "aGridTolerance": 0.5}
@@ -45,11 +45,11 @@ def test_a_cohort_moves_as_it_does_through_each_period_s_operator(make_agent):
     @settings(max_examples=12)
     @given(st.integers(1, 13), st.sampled_from([0.0, 0.7j]), st.sampled_from([0.0, 1.0]))
     def check(count, turn, degree):
-        movement = steady._members[0].population.movement.for_degree(degree)
+        movement = steady._members[0].population.behaviour.for_degree(degree)
         powers = 1.0 + (turn - 0.1) * np.arange(count)
         start = (powers, movement.make_cohorts(powers), movement.household.periods - 1)
         for ours, plain in zip(
-            movement.follow_cohorts(*start), Movement.follow_cohorts(movement, *start)
+            movement.follow_cohorts(*start), Behaviour.follow_cohorts(movement, *start)
         ):
             assert ours == pytest.approx(plain, abs=1e-13)
 
@@ -60,8 +60,8 @@ def test_a_stack_gives_back_the_moves_that_it_was_made_of():
     agent = pin.PINIndShockConsumerType(**LIFE)
     moves = list(read_household(agent).moves)
     moves[1] = moves[1].widen(moves[1].prob.shape[1] + 3)
-    stacked = Moves.of(moves)
-    for given_move, taken in zip(moves, Moves(stacked.stack, stacked.widths)):
+    stacked = Cycle.of(moves)
+    for given_move, taken in zip(moves, Cycle(stacked.stack, stacked.widths)):
         for name in (
             "survival",
             "gross",

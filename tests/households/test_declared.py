@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from copy import deepcopy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -211,6 +212,32 @@ def test_a_rule_that_meets_no_first_order_condition_still_has_the_right_jacobian
     assert agent.calc_jacobian("Rfree", 6)[1] @ path == pytest.approx(
         change["A"].to_numpy(), abs=5e-8
     )
+
+
+@pytest.fixture(scope="module")
+def leisure_type():
+    """The manual's household, without the rest of its page."""
+    page, names = Path(__file__).parents[2] / "docs/scripts/howto/declare.py", {"__name__": "page"}
+    exec(compile(page.read_text().split("# 2. A life")[0], page, "exec"), names)
+    return names["Worker"]
+
+
+def test_the_manuals_leisure_is_that_of_harks_model_of_labour(leisure_type):
+    common = SMALL | {"NewbornTransShk": True, "IncUnemp": 0.0, "UnempPrb": 0.05, "CRRA": 3.0}
+    common |= {"kLogInitMean": -1.0, "DiscFac": 0.96, "PermGroFac": [1.01], "Rfree": [1.03]}
+    ours = leisure_type(**common, LsrWeight=0.7).calc_steady_state()
+    harks = pin.PINLaborIntMargConsumerType(**common, LbrCostCoeffs=[np.log(0.7)])
+    expected = harks.calc_steady_state()
+    assert pytest.approx([expected.A, expected.C], rel=2e-4) == [ours.A, ours.C]
+    assert ours.calc_mean("Lbr") == pytest.approx(expected.calc_mean("Lbr"), rel=2e-4)
+
+
+def test_a_search_recovers_from_prices_at_which_too_few_work_to_pay_pensions(leisure_type):
+    life = pin.make_ar1_parameters(0.9, 0.3, 2, T_cycle=45, LivPrb=[0.995] * 44 + [0.0])
+    agent = leisure_type(**life, T_retire=30, DiscFac=0.98, aGridTolerance=1e-3)
+    government = pin.Government(PensionRte=0.1)
+    found = pin.AiyagariMarket([agent], DeprRte=0.08, government=government).solve()
+    assert abs(found.goods_residual) < 1e-4
 
 
 def test_it_can_be_stored_and_copied():

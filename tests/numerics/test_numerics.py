@@ -26,7 +26,7 @@ def test_a_cycle_that_dies_out_is_followed_only_as_long_as_it_lasts():
     assert len(asked) < 130
 
 
-def test_a_jump_is_found_on_a_grid_that_repeats_a_knot():
+def test_a_jump_is_found_on_a_grid_that_repeats_a_gridpoint():
     grid = np.array([-3.0, -2.0, -1.0, 0.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0])
     (found,) = measure_jumps(Space("a", grid), grid + 7.0 * (grid > 2.5), np.ones(grid.size))
     assert found.sum() == pytest.approx(7.0)

@@ -20,7 +20,9 @@ outside its reach.
    * - A risky return that is common to all, or :doc:`steps that a grid cannot follow
        </reference/own_types>`
      - HARK's ``simulate()``, with ``neutral_measure=True``
-   * - Several states, or a model that is not HARK's
+   * - Preferences or a budget that HARK lacks
+     - :doc:`HouseholdModel <declare>`
+   * - Several states, with choices that you have already solved for
      - :doc:`ScalingModel <scaling_model>`
    * - The transition matrix itself
      - :doc:`calc_transition_matrix() <matrices>`

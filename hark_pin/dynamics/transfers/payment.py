@@ -2,7 +2,7 @@
 
 Add up any function of permanent income, together with wealth, with no grid for income. A function
 of ``log p`` on a long enough interval is a Fourier series, and each of its terms is ``p**(i w)``: a
-power, whose law the operator gives.
+power, whose distribution the operator gives.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
-from hark_pin.households.behaviour import Arrival, Law
+from hark_pin.households.behaviour import Arrival, WeightedDistribution
 from hark_pin.statistics.levels import (
     TRANSFORM_TOLERANCE,
     find_log_income_range,
@@ -52,31 +52,31 @@ class IncomeWeights:
         self, population: CrossSection, functions: Functions, incomes: Array, judged: Functions
     ) -> None:
         self.population, self.functions = population, functions
-        self.laws: list[Law] = [population.get_law(0.0, degree=0.0)]
+        self.dists: list[WeightedDistribution] = [population.get_dist(0.0, degree=0.0)]
         self.terms: Array | None = None
         if needs_transform(population, "pLvl"):
             powers, self.terms = self._expand(incomes, judged)
-            self.laws += population.solve_laws(powers[1:], TRANSFORM_TOLERANCE)
+            self.dists += population.solve_dists(powers[1:], TRANSFORM_TOLERANCE)
 
     def weigh(self, arrival: Arrival) -> Array:
         """As ``[function, atom, cell]``."""
         if self.terms is None:
             heads, incomes = (
-                np.outer(*arrival.weigh(x)) for x in (self.laws[0], self.population.get_law())
+                np.outer(*arrival.weigh(x)) for x in (self.dists[0], self.population.get_dist())
             )
             return self._average(heads, incomes, axis=1)[..., None] * heads
-        atoms, cells = map(np.array, zip(*map(arrival.weigh, self.laws)))
+        atoms, cells = map(np.array, zip(*map(arrival.weigh, self.dists)))
         left = self.terms[:, None] * atoms.T
         return np.concatenate([left.real, -left.imag], axis=-1) @ np.vstack(
             [cells.real, cells.imag]
         )
 
-    def weigh_knots(self) -> Array:
-        """At the end of a period, as ``[function, period, state, knot]``."""
+    def weigh_gridpoints(self) -> Array:
+        """At the end of a period, as ``[function, period, state, gridpoint]``."""
         if self.terms is None:
-            heads, incomes = self.laws[0].mass, self.population.get_law().mass
+            heads, incomes = self.dists[0].mass, self.population.get_dist().mass
             return self._average(heads, incomes, axis=2)[..., None] * heads
-        return np.tensordot(self.terms, np.array([law.mass for law in self.laws]), 1).real
+        return np.tensordot(self.terms, np.array([dist.mass for dist in self.dists]), 1).real
 
     def _average(self, heads: Array, incomes: Array, axis: int) -> Array:
         """The functions' means in groups whose incomes differ only by what they were at birth."""

@@ -1,8 +1,8 @@
 """The response of all types to a transfer, on grids that are fine enough for it.
 
-A lump sum that comes unforeseen, which needs the joint law of wealth and income only once. A
-household with permanent income ``p`` that gets ``x`` has ``x / p`` more normalised cash. That moves
-income-weighted mass between knots at date 0, and the neutral measure carries it on.
+A lump sum that comes unforeseen, which needs the joint distribution of wealth and income only once.
+A household with permanent income ``p`` that gets ``x`` has ``x / p`` more normalised cash. That
+moves income-weighted mass between gridpoints at date 0, and the neutral measure carries it on.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.payment import Amount, Effect, Payment, require_paid
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.behaviour import Arrival
-from hark_pin.households.dates import DiscreteMovement, Snapshot
+from hark_pin.households.dates import DiscreteBehaviour, Snapshot
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Household
 from hark_pin.households.problem import FIRST_COUNT
@@ -59,18 +59,18 @@ class Surprise:
 
     def pay(self, plan: Any, dated: Household) -> Effect:
         """To households who have the plan and the parameters of date 0."""
-        payment, movement = self.payment, self.timeline.move(plan, dated)
+        payment, behaviour = self.payment, self.timeline.move(plan, dated)
         weights = None if payment.is_proportional else payment.weigh_by(self._share_out)
-        law, level = payment.population.get_law(), self.timeline.demography.calc_level(1.0)
+        dist, level = payment.population.get_dist(), self.timeline.demography.calc_level(1.0)
         moved, used = np.zeros(self.timeline.resting.mass.shape), np.zeros((2, 1))
         cost = unpaid = turnover = 0.0
-        for arrival in self._iterate_recipients(movement, dated):
-            paid = payment.rate * level * np.outer(*arrival.weigh(law))[None]
+        for arrival in self._iterate_recipients(behaviour, dated):
+            paid = payment.rate * level * np.outer(*arrival.weigh(dist))[None]
             sizes = np.array([payment.rate or _TINY])
             if weights is not None:
                 paid = np.vstack([paid, weights.weigh(arrival)])
                 sizes = np.append(sizes, self.sizes)
-            change = movement.add_cash(arrival, sizes, paid / sizes[:, None, None])
+            change = behaviour.add_cash(arrival, sizes, paid / sizes[:, None, None])
             moved[arrival.period, arrival.state] += change.mass
             used[:, 0] += [change.consumption, change.assets]
             cost, unpaid = cost + paid.sum(), unpaid + change.unpaid
@@ -79,7 +79,7 @@ class Surprise:
         return Effect(moved, used, cost)
 
     def _iterate_recipients(
-        self, movement: DiscreteMovement, dated: Household
+        self, behaviour: DiscreteBehaviour, dated: Household
     ) -> Iterator[Arrival]:
         """The stationary population as it makes the move into date 0, by age if ages end."""
         timeline, demography = self.timeline, self.timeline.demography
@@ -91,10 +91,10 @@ class Surprise:
             )
         assert demography.top_mpc is not None
         lives = demography.reprice(dated, demography.top_mpc)
-        arriving = CrossSection(movement.start_from(timeline.movement, lives))
+        arriving = CrossSection(behaviour.start_from(timeline.behaviour, lives))
         arriving = arriving.split_by_age() if dated.periods == 1 else arriving
         arriving.demography.birth_rate = births
-        return cast(DiscreteMovement, arriving.movement).iterate_recipients()
+        return cast(DiscreteBehaviour, arriving.behaviour).iterate_recipients()
 
     def _share_out(self, incomes: Array) -> Array:
         """What is paid at each size, beyond the part that is in proportion to income."""

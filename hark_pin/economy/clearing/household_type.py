@@ -134,8 +134,8 @@ class HouseholdType:
         self._solver.position = posed.position
         population = refinement.solve_with(self._solver)
         if self.weight > 0.0:
-            law = population.get_law(guess=self._mass.guess(posed.position))
-            self._mass.add(posed.position, law.mass[0])
+            dist = population.get_dist(guess=self._mass.guess(posed.position))
+            self._mass.add(posed.position, dist.mass[0])
         self._last = posed
         return posed
 
@@ -155,7 +155,7 @@ class HouseholdType:
         return count <= (self.request.count or count) and work <= _MOST_SEARCH_WORK
 
     def refit(self, terms: Terms) -> None:
-        """Go to nearby terms, with knots where the households are in the latest response."""
+        """Go to nearby terms, with gridpoints where the households are in the latest response."""
         rough, posed = self.latest.refinement, self.pose(terms, self.latest.patience)
         problem = posed.refinement.household, posed.refinement.source, self.request
         if self.weight > 0.0:
@@ -185,10 +185,10 @@ class HouseholdType:
         if self._measured is None or refinement.count > count:
             population, position = refinement.population, self.latest.position
             self._solver = Solver(refinement.grid.resize(refinement.count), position=position)
-            self._solver.remember(population.movement.get_guess())
+            self._solver.remember(population.behaviour.get_guess())
             self._mass = Trail()
             if self.weight > 0.0:
-                self._mass.add(position, population.get_law().mass[0])
+                self._mass.add(position, population.get_dist().mass[0])
         self._measured = refinement
         return refinement.count > count
 

@@ -16,7 +16,7 @@ from hark_pin.economy.clearing.terms import (
     PerWorker,
     Terms,
     Totals,
-    add_by_neutral_law,
+    add_by_neutral_dist,
 )
 from hark_pin.errors import (
     ConvergenceError,
@@ -65,7 +65,7 @@ class Clearing:
 
 
 class AssetSupply:
-    """``aggregators`` add each type up, if that is not to be done by the neutral measure's law.
+    """``aggregators`` add each type up, if that is not to be done by the neutral measure.
 
     With ``pensions`` the retired supply no labour.
     """
@@ -87,7 +87,8 @@ class AssetSupply:
         self.is_compiled = all(kind.origin.compiled for kind in types)
         self.finest_step = 0.0 if self.is_compiled else _JUMPY_STEP  # in the log of an unknown
         self.obstacle = ""  # the last reason why a trial failed
-        self.seen = PerWorker(self.retirees / self.labour, 0.0)  # in the last trial
+        self._usual = PerWorker(self.retirees / self.labour, 0.0)
+        self.seen = self._usual  # in the last trial
 
     def calc_usual_labour(self, kind: HouseholdType) -> float:
         """What a type's income shocks alone make of its labour."""
@@ -141,7 +142,7 @@ class AssetSupply:
             if kind.weight > 0.0:
                 members.append(SolvedType.of(kind.weight, response.refinement, position))
                 own = None if exact or self.aggregators is None else self.aggregators[position]
-                parts.append((own or add_by_neutral_law)(response.refinement.population))
+                parts.append((own or add_by_neutral_dist)(response.refinement.population))
                 labour += kind.weight * (earned := self._calc_labour(members[-1], terms))
                 withheld += kind.weight * kind.lives.calc_withheld(kind.household, earned)
         pairs = [(member.weight, part) for member, part in zip(members, parts)]
@@ -168,7 +169,9 @@ class AssetSupply:
     ) -> tuple[float, Trial | None]:
         """Excess supply between minus one and one. Anything infinite gives its sign alone."""
         if math.isinf(offer(self.seen).demand):
-            return -1.0, None
+            if math.isinf(offer(self._usual).demand):
+                return -1.0, None
+            self.seen = self._usual  # At the last prices, hardly anyone worked.
         try:
             trial = self.try_offer(offer, patience, exact)
         except (NoSolutionError, NoSteadyStateError, ConvergenceError) as error:

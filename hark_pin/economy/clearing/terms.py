@@ -48,5 +48,5 @@ class Totals:
 Aggregator = Callable[[CrossSection], Totals]
 
 
-def add_by_neutral_law(population: CrossSection) -> Totals:
+def add_by_neutral_dist(population: CrossSection) -> Totals:
     return Totals(population.aggregates.assets, population.aggregates.consumption)

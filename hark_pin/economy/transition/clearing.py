@@ -19,7 +19,7 @@ from hark_pin.dynamics.steps import Shifts, Shock, Timeline, pad_path
 from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import Start
-from hark_pin.economy.transition.welfare import Course
+from hark_pin.economy.transition.welfare import LivedPath
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.households.model import Household
 from hark_pin.numerics.iteration import Broyden
@@ -131,10 +131,10 @@ class MarketPath:
             f"{iteration} steps.{cause} Try a smaller or more gradual shock.{obstacle}"
         )
 
-    def make_course(self, unknowns: Array) -> Course:
+    def make_lived_path(self, unknowns: Array) -> LivedPath:
         ending, prices = self.ending, self.economy.calc_household_inputs(unknowns, self.ends)
         dated = self._list_households(prices)
-        return Course(ending.members, ending.wage, self.steady, dated, self.start.origins)
+        return LivedPath(ending.members, ending.wage, self.steady, dated, self.start.origins)
 
     def _list_households(self, prices: Prices) -> list[list[Household]]:
         """By type and date."""
@@ -202,7 +202,7 @@ def _differentiate_households(
     slopes = [Prices(0.0, 0.0, 0.0)._replace(**{name: 1.0}) for name in prices]
     for member, shifter in zip(members, market.make_shifters()):
         shocks = [market.perturb_prices(shifter, *pair) for pair in zip(slopes, prices)]
-        further = [] if "Y" in member.population.movement.exogenous else ["Y"]
+        further = [] if "Y" in member.population.behaviour.exogenous else ["Y"]
         found = member.weight * calc_jacobians(member, shocks, dates, further)
         of_saving += market.wage * found[:, 1] / market.types[0].trend
         if further:  # Earnings rise with the wage and the pension even if labour does not.

@@ -22,7 +22,7 @@ from hark_pin.economy.interface import AnyEquilibrium, Economy
 from hark_pin.economy.transition.clearing import Factors, MarketPath, Scenario, factor_jacobian
 from hark_pin.economy.transition.responses import SolvedMarket, require_amounts_scale
 from hark_pin.economy.transition.start import make_start
-from hark_pin.economy.transition.welfare import CohortGains, Course
+from hark_pin.economy.transition.welfare import CohortGains, LivedPath
 from hark_pin.errors import ConvergenceError, NoEquilibriumError
 from hark_pin.results.dynamics import Transition
 
@@ -34,7 +34,7 @@ _LOOSE_TOLERANCE = 1e-7  # for solvers that stop at a tolerance of their own
 _ROUGHLY = 1e-6  # of the largest deviation, for a path that only measures another's error
 _LEAST_DEVIATION = 1e-5  # A smaller share of its level is hard to tell from that tolerance.
 _LEAST_SHARE = 0.1  # of the largest deviation in the series that an economy watches
-Courses = list[tuple[float, Course]]  # what the households live through is a sum of multiples
+LivedPaths = list[tuple[float, LivedPath]]  # what the households live through is a sum of multiples
 
 
 class PathSolver(Protocol):
@@ -148,7 +148,7 @@ def calc_transition(
             require_amounts_scale(ending)
         doubles = linear and bool(scenario.lasting)
         solver, cut = find_horizon(make_solver, market, scenario, reported, doubles)
-        series, errors, courses = _refine(solver, market)
+        series, errors, lived_paths = _refine(solver, market)
     for name in errors:
         errors[name] += cut * float((series[name] - getattr(market.equilibrium, name)).abs().max())
     if before is not ending.equilibrium:  # Each end has the error of its own grid.
@@ -164,13 +164,13 @@ def calc_transition(
         errors.get("K"),
         errors["C"],
         errors.get("R"),
-        CohortGains(courses, len(series), progress),
+        CohortGains(lived_paths, len(series), progress),
     )
 
 
 def _refine(
     solver: _Linear | _Nonlinear, market: SolvedMarket
-) -> tuple[pd.DataFrame, dict[str, float], Courses]:
+) -> tuple[pd.DataFrame, dict[str, float], LivedPaths]:
     """The series on grids that are fine enough, the errors of its deviations, and its lives."""
     members, judged = solver.grounds.members, ["C", market.economy.watched]
     resting = np.array([getattr(market.equilibrium, name) for name in judged])
@@ -188,8 +188,8 @@ def _refine(
     estimate = refine_response(members, deviate, yardstick, work)
     response = Response.of(estimate, yardstick)
     response.check("The transition's deviation", yardstick, members)
-    series, courses = solver.finish(estimate.members)
-    return series, dict(zip(judged, response.error.tolist())), courses
+    series, lived_paths = solver.finish(estimate.members)
+    return series, dict(zip(judged, response.error.tolist())), lived_paths
 
 
 def _choose_tolerance(market: SolvedMarket) -> float:
@@ -217,9 +217,9 @@ class _Nonlinear:
     def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
         return self._solve(members, self.rough_tolerance)[0]
 
-    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Courses]:
+    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, LivedPaths]:
         series, unknowns = self._solve(members, self.tolerance)
-        return series, [(1.0, self.path.make_course(unknowns))]
+        return series, [(1.0, self.path.make_lived_path(unknowns))]
 
     def _solve(self, members: Sequence[SolvedType], tolerance: float) -> tuple[pd.DataFrame, Array]:
         if members is self.grounds.members:
@@ -256,10 +256,10 @@ class _Linear:
     def solve(self, members: Sequence[SolvedType]) -> pd.DataFrame:
         return self._get(members)[0]
 
-    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Courses]:
+    def finish(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, LivedPaths]:
         series, resting, moved = self._get(members)
-        courses = self.moving.make_course(moved), self.still.make_course(resting)
-        return series, list(zip((1.0 / self.size, -1.0 / self.size), courses))
+        lived_paths = self.moving.make_lived_path(moved), self.still.make_lived_path(resting)
+        return series, list(zip((1.0 / self.size, -1.0 / self.size), lived_paths))
 
     def _get(self, members: Sequence[SolvedType]) -> tuple[pd.DataFrame, Array, Array]:
         key = tuple((id(member.refinement), member.count) for member in members)

@@ -22,7 +22,7 @@ from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy, Prices
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
-from hark_pin.households.moves import Moves
+from hark_pin.households.moves import Cycle
 from hark_pin.results.dynamics import HouseholdBlock
 
 _HIGHER, _MOST_UNSCALED, _DATES_BETWEEN_LOOKS = 1.1, 0.01, 25
@@ -150,7 +150,7 @@ def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     """Survivors are paid less when fewer die."""
     if shifted is steady:
         return steady
-    moves = Moves.of(
+    moves = Cycle.of(
         replace(new, gross=new.gross * (old.survival[0] or 1.0) / (new.survival[0] or 1.0))
         for old, new in zip(steady.moves, shifted.moves)
     )

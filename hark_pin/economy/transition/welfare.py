@@ -25,7 +25,7 @@ _BY_TYPE = "Ask for one type at a time, with type=."
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class LivedPath:
     """What a path has households live through. The lists are by type."""
 
     members: Sequence[SolvedType]  # of the equilibrium that it ends in
@@ -93,22 +93,20 @@ class Course:
 class CohortGains:
     """The gains are a sum of multiples of some courses' own, so that they can be first-order."""
 
-    terms: Sequence[tuple[float, Course]]
+    terms: Sequence[tuple[float, LivedPath]]
     horizon: int
     progress: bool
 
     def __call__(self, types: Array | None) -> pd.Series:
-        course = self.terms[0][1]
-        members = [x for x in course.members if types is None or x.position in types]
+        lived = self.terms[0][1]
+        members = [x for x in lived.members if types is None or x.position in types]
         if not members:
             raise InvalidInputError(f"No household is of type {types}; the first type is 0.")
         positions = [x.position for x in members]
-        earlier = [
-            x for origin in course.origins for x in origin.members if x.position in positions
-        ]
+        earlier = [x for origin in lived.origins for x in origin.members if x.position in positions]
         utility = welfare.read_common_utility([*members, *earlier], _BY_TYPE)
         welfare.require_lifetimes(members)
-        if course.changes_patience():
+        if lived.changes_patience():
             welfare.refuse_other_lives()
         births = self._list_births(members)
 

@@ -30,7 +30,10 @@ from HARK.ConsumptionSaving.ConsPortfolioModel import (
     PortfolioConsumerType,
     make_portfolio_solution_terminal,
 )
-from HARK.ConsumptionSaving.ConsPrefShockModel import KinkyPrefConsumerType
+from HARK.ConsumptionSaving.ConsPrefShockModel import (
+    KinkyPrefConsumerType,
+    make_pref_shock_solution_terminal,
+)
 from HARK.ConsumptionSaving.ConsRepAgentModel import RepAgentConsumerType
 from HARK.ConsumptionSaving.ConsRiskyAssetModel import RiskyAssetConsumerType, select_risky_solver
 
@@ -92,6 +95,7 @@ _STEPS_OF_LIFE = ("get_mortality", "sim_death", "get_markov_states")
 _PLAIN_ENDINGS = (
     make_basic_CRRA_solution_terminal,
     make_markov_solution_terminal,
+    make_pref_shock_solution_terminal,
     make_portfolio_solution_terminal,
 )
 _BEQUEST_ENDINGS = (make_bequest_solution_terminal, make_warmglow_portfolio_solution_terminal)

@@ -190,11 +190,11 @@ def fingerprint_life(household: Household) -> bytes:
         household.cohort_growth,
         household.population_growth,
         household.bequest,
-        household.rich_exposure,
+        household.rich_excess_share,
         household.splurge,
         household.own_tax,
     )
-    arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.mix)
+    arrays = (birth.assets, birth.asset_prob, birth.income, birth.income_prob, birth.move.markov)
     stack = household.moves.stack
     parts = [*arrays, birth.move.income, stack.survival, stack.retired, stack.employed]
     parts += [] if stack.values is None else [stack.values]

@@ -27,7 +27,7 @@ from hark_pin.hark_io.copies.dated import DatedAgent, Regrid, get_dated
 from hark_pin.hark_io.own_solver.dating import Dating, ProbedSteps
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.solutions import list_solutions
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 
@@ -114,12 +114,12 @@ class AgentSolver:
         return Solutions(written[: today.periods], plan)
 
     @cached_property
-    def _compiled(self) -> tuple[HouseholdProblem, Movement]:
+    def _compiled(self) -> tuple[HouseholdProblem, Behaviour]:
         """The compiled solution, on the finer grid that a response needs."""
         problem = self.household.model.make_problem(self.household, self._last)
         refinement = GridRefinement.for_policy(self.household, problem, self._request)
         finer = 4 if refinement.can_refine(2 * refinement.count) else 1
-        return problem, refinement.get(finer * refinement.count).movement
+        return problem, refinement.get(finer * refinement.count).behaviour
 
 
 def _solve_period(period: int, following: Any, dated: DatedAgent, regridded: DatedAgent) -> Any:

@@ -15,27 +15,27 @@ from hark_pin.hark_io.checks.family import has_standard_preferences
 from hark_pin.hark_io.copies.dated import Regrid
 from hark_pin.hark_io.own_solver.backward import AgentSolver, Solutions
 from hark_pin.hark_io.read.solutions import has_known_utility, read_solved_range, read_top_mpcs
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.tables.steps import ZERO_SURVIVAL
-from hark_pin.models.standard.budget import BudgetMovement
+from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.solutions import get_floors, get_functions
 
 # How far beside a kink the policy is read, in units of typical income.
 _BESIDE = 1e-11
 
-# A function whose knots are not known is sampled so many times between two of ours.
+# A function whose gridpoints are not known is sampled so many times between two of ours.
 _SAMPLES_PER_CELL = 16
 
 _BEYOND = np.array([1.5, 3.0, 10.0, 100.0])  # multiples of our top, at which it is sampled too
 _WORK_PER_OUTCOME = 5.0
 
 
-class SolutionReader(HouseholdProblem):
+class OwnSolverProblem(HouseholdProblem):
     """Reads any solver's solution onto a grid of ours."""
 
     adapts_grid = has_given_solution = True
@@ -51,56 +51,64 @@ class SolutionReader(HouseholdProblem):
         self.solves_euler = has_standard_preferences(agent)
         self.has_known_utility = has_known_utility(agent)
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
-        assets, exposure = solver.grid.place(self.household, self.floors)
-        cons = self._read(self.solver.resting.solutions, assets, exposure)
-        policy = Policy(assets, cons, exposure, self.top_mpc, self.solved_up_to, self.solves_euler)
-        return BudgetMovement(demography, policy)
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
+        assets, excess_share = solver.grid.place(self.household, self.floors)
+        cons = self._read(self.solver.resting.solutions, assets, excess_share)
+        policy = Policy(
+            assets, cons, excess_share, self.top_mpc, self.solved_up_to, self.solves_euler
+        )
+        return BudgetBehaviour(demography, policy)
 
     def backward(
-        self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
+        self, steady: Behaviour, ahead: Solutions | None, today: Household, tomorrow: Household
     ) -> Solutions:
         return self.solver.step(ahead, today, tomorrow)
 
-    def forward(self, steady: Movement, plan: Solutions | None, inputs: Household) -> Movement:
+    def forward(self, steady: Behaviour, plan: Solutions | None, inputs: Household) -> Behaviour:
         if plan is None:
             return steady
         resting, household = steady.get_policy(), self.household
-        assets, cons, exposure = (
-            x.copy() for x in (resting.assets, resting.cons, resting.exposure)
+        assets, cons, excess_share = (
+            x.copy() for x in (resting.assets, resting.cons, resting.excess_share)
         )
         for period in self.solver.list_changed(plan):
             floors = get_floors(solution := plan.solutions[period], household.states)
             assets[period] = follow_floors(assets[period], floors, household.debt_spread)
             own = slice(period, period + 1)
-            if inputs.rich_exposure != household.rich_exposure:  # A fixed share has changed.
-                exposure[period] = inputs.rich_exposure
-            cons[own] = self._read([solution], assets[own], exposure[own])
-        policy = replace(resting, assets=assets, cons=cons, exposure=exposure)
-        return cast(BudgetMovement, steady).with_policy(steady.demography, policy)
+            if (
+                inputs.rich_excess_share != household.rich_excess_share
+            ):  # A fixed share has changed.
+                excess_share[period] = inputs.rich_excess_share
+            cons[own] = self._read([solution], assets[own], excess_share[own])
+        policy = replace(resting, assets=assets, cons=cons, excess_share=excess_share)
+        return cast(BudgetBehaviour, steady).with_policy(steady.demography, policy)
 
     def count_work(self, count: int) -> float:
         return _WORK_PER_OUTCOME * super().count_work(count)
 
-    def _read(self, solutions: list[Any], assets: Array, exposure: Array) -> Array:
-        """The consumption that goes with each knot of assets. It fills in any risky share."""
-        # Of two knots with the same assets, the first is where a flat stretch of saving begins.
+    def _read(self, solutions: list[Any], assets: Array, excess_share: Array) -> Array:
+        """The consumption that goes with each gridpoint of assets. It fills in any risky share."""
+        # Of two gridpoints with the same assets, the first is where a flat stretch of saving
+        # begins.
         repeats, beside = np.diff(assets) == 0.0, _BESIDE * self.household.income_scale
         targets = assets.copy()
         targets[..., :-1] -= repeats * beside
         targets[..., 1:] += repeats * beside
         beyond = assets[..., :1] + (assets[..., -1:] - assets[..., :1]) * _BEYOND
-        knots, cash = np.concatenate([assets[..., 1:], beyond], axis=-1), np.empty(assets.shape)
+        gridpoints, cash = (
+            np.concatenate([assets[..., 1:], beyond], axis=-1),
+            np.empty(assets.shape),
+        )
         for period, solution in enumerate(solutions):
             for state, function in enumerate(get_functions(solution)):
                 with np.errstate(all="ignore"):
-                    samples, saved = self._sample_saving(function, knots[period, state])
+                    samples, saved = self._sample_saving(function, gridpoints[period, state])
                 cash[period, state] = np.interp(targets[period, state], saved, samples)
             if hasattr(solution, "ShareFuncAdj") or getattr(
                 self.household.model, "chooses_share", False
             ):
                 share = getattr(solution, "ShareFuncAdj", None) or solution.ShareFunc
-                exposure[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
+                excess_share[period, 0] = share(cash[period, 0].clip(min=assets[period, 0, 0]))
         cons = np.maximum(cash - assets, 0.0)
         if not (cons[..., 2:-1] > 1e3 * beside).any():
             raise UnsupportedModelError(
@@ -112,20 +120,20 @@ class SolutionReader(HouseholdProblem):
         return cons
 
     def _sample_saving(self, function: Any, samples: Array) -> tuple[Array, Array]:
-        """Cash and the saving that it leads to, with the function's own knots among the samples."""
+        """Cash and the saving that it leads to, with the function's gridpoints as samples too."""
         floor = samples[0]
         if isinstance(function, LowerEnvelope) and _is_constraint(function.functions[-1], floor):
             # Without its constraint the function shows exactly where the constraint starts to bind.
             function = function.functions[0] if len(function.functions) == 2 else function
-        knots = np.asarray(getattr(function, "x_list", ()), dtype=float)
-        # HARK's Markov solver can put its first knot above the second, so that is checked.
-        if type(function) is LinearInterp and knots[0] < knots[1]:
-            beyond = samples[samples.searchsorted(knots[-1], "right") :]
-            samples = np.concatenate((knots, beyond))
+        gridpoints = np.asarray(getattr(function, "x_list", ()), dtype=float)
+        # HARK's Markov solver can put its first gridpoint above the second, so that is checked.
+        if type(function) is LinearInterp and gridpoints[0] < gridpoints[1]:
+            beyond = samples[samples.searchsorted(gridpoints[-1], "right") :]
+            samples = np.concatenate((gridpoints, beyond))
             cons = np.concatenate((function.y_list, function(beyond)))
         else:
             inner = np.linspace(samples[:-1], samples[1:], _SAMPLES_PER_CELL, endpoint=False)
-            samples = np.union1d(knots[knots > floor], np.append(inner, samples[-1]))
+            samples = np.union1d(gridpoints[gridpoints > floor], np.append(inner, samples[-1]))
             cons = function(samples)
         rising = np.maximum.accumulate(samples - cons)
         sane = (rising + cons - samples <= 1e-6 + 1e-13 * samples[-1]) & (cons >= 0.0)
@@ -141,7 +149,8 @@ class SolutionReader(HouseholdProblem):
             # It has strayed long before it explodes, so nothing above that grid is kept.
             end = min(end, max(int(rising[:end].searchsorted(floor + self.solved_up_to)) + 1, 2))
             samples, rising = samples[:end], rising[:end]
-        # The last point moves far out, for those who would never save as much as the highest knot.
+        # The last point moves far out, for those who would never save as much as the highest
+        # gridpoint.
         rate = max((rising[-1] - rising[-2]) / (samples[-1] - samples[-2]), 1e-15)
         far = 1e3 * abs(samples[-1])
         samples[-1] += far / rate

@@ -24,7 +24,7 @@ from hark_pin.hark_io.own_steps.stand_ins import (
     make_stand_ins,
 )
 from hark_pin.hark_io.simulating import get_markov_returns
-from hark_pin.households.tables.steps import Route
+from hark_pin.households.tables.steps import RouteKey
 
 # An unusual number of households tells their arrays from grids and parameters.
 TRIAL_COUNT = 421
@@ -58,7 +58,7 @@ class _Shocks(dict[str, Array]):
 class Batch:
     """Households about to take a route. What ``values`` leaves out is the same for all."""
 
-    route: Route
+    route: RouteKey
     count: int
     values: Mapping[str, Array]
     chosen_events: list[Array] | None = None
@@ -116,7 +116,7 @@ class StepRunner:
             ) from error
 
     def _let_live(self) -> None:
-        """Deaths are in the law, not in the step."""
+        """Deaths are in the distribution, not in the step."""
 
     def _dictate_states(self) -> None:
         self._twin.shocks["Mrkv"] = self._entered.copy()

@@ -19,7 +19,7 @@ from hark_pin.hark_io.own_steps.one_period import (
 )
 from hark_pin.hark_io.own_steps.stand_ins import Draw
 from hark_pin.households.model import Household
-from hark_pin.households.tables.steps import Route
+from hark_pin.households.tables.steps import RouteKey
 
 _WATCHED = TRIAL_COUNT // 2  # The rest are the other households.
 _MOST_AGES, _DATES = 1000, 400  # that are each tried, if the steps read the age or the date
@@ -47,7 +47,7 @@ class DrawTable:
 
 
 def probe(
-    runner: StepRunner, household: Household, route: Route, states: Mapping[str, Array]
+    runner: StepRunner, household: Household, route: RouteKey, states: Mapping[str, Array]
 ) -> DrawTable:
     """``states`` holds some values of each state that households may start from."""
     rng = np.random.default_rng(0)
@@ -62,7 +62,7 @@ def probe(
 
 
 def list_atoms(
-    runner: StepRunner, route: Route, states: Mapping[str, Array], setting: Setting
+    runner: StepRunner, route: RouteKey, states: Mapping[str, Array], setting: Setting
 ) -> DrawTable:
     """For steps that have been probed, at a date whose distributions may be others."""
     values = {name: points[-1:] for name, points in states.items()}
@@ -78,7 +78,7 @@ def _combine(draws: list[Draw], variables: list[str]) -> DrawTable:
 
 
 def detect_effect(
-    runner: StepRunner, states: Mapping[Route, Mapping[str, Array]], setting: Setting
+    runner: StepRunner, states: Mapping[RouteKey, Mapping[str, Array]], setting: Setting
 ) -> bool:
     """Whether a setting changes what households choose from or, if it starts there, the choice."""
     outcomes = ("cNrm", "aNrm") if setting.from_choice else (BEFORE_CHOICE,)
@@ -99,7 +99,7 @@ def detect_effect(
 
 
 def find_last_distinct_age(
-    runner: StepRunner, household: Household, route: Route, states: Mapping[str, Array]
+    runner: StepRunner, household: Household, route: RouteKey, states: Mapping[str, Array]
 ) -> int:
     """The age from which the steps treat all older households alike. Each age is tried."""
     period = route[0]
@@ -127,7 +127,7 @@ def find_last_distinct_age(
     return last
 
 
-def require_no_dates(runner: StepRunner, route: Route, states: Mapping[str, Array]) -> None:
+def require_no_dates(runner: StepRunner, route: RouteKey, states: Mapping[str, Array]) -> None:
     """Try a run of dates, which shows any cycle, and ever later ones, which show any change."""
     batch = _sample_batch(runner, route, states, np.random.default_rng(0))[0]
     plain, needed = runner.run(batch), set(_list_needed(runner))
@@ -137,7 +137,7 @@ def require_no_dates(runner: StepRunner, route: Route, states: Mapping[str, Arra
 
 
 def _sample_batch(
-    runner: StepRunner, route: Route, states: Mapping[str, Array], rng: np.random.Generator
+    runner: StepRunner, route: RouteKey, states: Mapping[str, Array], rng: np.random.Generator
 ) -> tuple[Batch, list[Draw]]:
     """Households at random states with random draws, and the draws that the route makes."""
     values = {name: rng.choice(points, TRIAL_COUNT) for name, points in states.items()}

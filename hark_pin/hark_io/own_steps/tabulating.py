@@ -34,7 +34,7 @@ from hark_pin.hark_io.own_steps.stand_ins import explodes, make_stand_ins, run_u
 from hark_pin.hark_io.read.household import read_grid_request
 from hark_pin.hark_io.read.scaling_model import BATCH, read_grids
 from hark_pin.hark_io.read.solutions import has_known_utility, read_bundle, read_solved_range
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.declared.declaration import Declaration
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
@@ -42,11 +42,11 @@ from hark_pin.households.model import Household
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import Solver
 from hark_pin.households.support import OWN_STEPS
-from hark_pin.households.tables.choices import ChoiceMovement
+from hark_pin.households.tables.choices import ChoiceBehaviour
 from hark_pin.households.tables.steps import (
     BELOW_FLOOR,
     FAILED,
-    Route,
+    RouteKey,
     RouteOutcomes,
     Steps,
     list_routes,
@@ -72,10 +72,10 @@ class _DatedSteps(Steps):
 
     def __init__(
         self,
-        problem: AgentSteps,
+        problem: OwnStepsProblem,
         household: Household,
         setting: Setting,
-        draw_tables: dict[Route, DrawTable],
+        draw_tables: dict[RouteKey, DrawTable],
     ) -> None:
         self.problem, self.household = problem, household
         self.setting, self.draw_tables = setting, draw_tables
@@ -105,7 +105,7 @@ class _DatedSteps(Steps):
         return make(self.household.get_next_period(left), branches.outcomes)
 
 
-class AgentSteps(HouseholdProblem):
+class OwnStepsProblem(HouseholdProblem):
     """The state is end-of-period assets, with any risky share and the agent's ``state_grids``.
 
     If the steps depend on age, it is a state too, up to the last age that they tell apart.
@@ -152,18 +152,18 @@ class AgentSteps(HouseholdProblem):
             if last > 1:
                 self.grids["t_age"] = np.arange(1, last + 1)
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         assets = solver.place(self.household, self.floors)[0][..., 1:]
         space = Space("aNrm", assets, refine_grids(self.grids, solver.grid.count), self.discrete)
-        return ChoiceMovement(demography, self._resting, space)
+        return ChoiceBehaviour(demography, self._resting, space)
 
     def backward(
-        self, steady: Movement, ahead: Solutions | None, today: Household, tomorrow: Household
+        self, steady: Behaviour, ahead: Solutions | None, today: Household, tomorrow: Household
     ) -> Solutions:
         return self.solver.step(ahead, today, tomorrow)
 
-    def forward(self, steady: Movement, plan: Solutions | None, inputs: Household) -> Movement:
-        resting, dated, household = cast(ChoiceMovement, steady), get_dated(inputs), self.household
+    def forward(self, steady: Behaviour, plan: Solutions | None, inputs: Household) -> Behaviour:
+        resting, dated, household = cast(ChoiceBehaviour, steady), get_dated(inputs), self.household
         if plan is None and dated.is_resting:
             return resting
         plan, attributes = plan or self.solver.resting, self.runner.prepare(dated.changes)
@@ -176,15 +176,20 @@ class AgentSteps(HouseholdProblem):
         )
         has_other_draws = bool(make_stand_ins(dated.changes, self.runner.supplier))
         tables = {} if has_other_draws else self._resting.draw_tables
-        solutions, knots = (plan.solutions, self.solver.resting.solutions), resting.space.knots
+        solutions, gridpoints = (
+            (plan.solutions, self.solver.resting.solutions),
+            resting.space.gridpoints,
+        )
         shifts = np.subtract(*(_guess_floors(*x) for x in zip(solutions, (inputs, household))))
         moved = map(
-            partial(follow_floors, kinked=household.debt_spread), knots, knots[..., 0] + shifts
+            partial(follow_floors, kinked=household.debt_spread),
+            gridpoints,
+            gridpoints[..., 0] + shifts,
         )
         steps, space = _DatedSteps(self, inputs, setting, tables), np.array(list(moved))
         unchanged = set(range(household.periods)).difference(self.solver.list_changed(plan))
         return resting.at_date(
-            steps, resting.space.with_knots(space), unchanged if dated.is_resting else ()
+            steps, resting.space.with_gridpoints(space), unchanged if dated.is_resting else ()
         )
 
     def can_afford(self, count: int) -> bool:
@@ -201,7 +206,7 @@ class AgentSteps(HouseholdProblem):
 
     def step(
         self,
-        route: Route,
+        route: RouteKey,
         points: Mapping[str, Array],
         extra_cash: float = 0.0,
         date: _DatedSteps | None = None,
@@ -237,7 +242,7 @@ class AgentSteps(HouseholdProblem):
             )
 
     def _run(
-        self, route: Route, date: _DatedSteps, points: Mapping[str, Array], extra_cash: float
+        self, route: RouteKey, date: _DatedSteps, points: Mapping[str, Array], extra_cash: float
     ) -> dict[str, Array]:
         draw_table, count = date.draw_tables[route], next((x.size for x in points.values()), 1)
         atoms, names = (
@@ -265,7 +270,7 @@ class AgentSteps(HouseholdProblem):
             np.minimum(outcomes["t_age"], self.grids["t_age"][-1], out=outcomes["t_age"])
         return outcomes
 
-    def _explodes(self, route: Route) -> bool:
+    def _explodes(self, route: RouteKey) -> bool:
         """Whether the solution cannot be followed beyond the top of the solver's grid."""
         if route[0] is None or math.isinf(top := self.solved_up_to):
             return False
@@ -274,12 +279,12 @@ class AgentSteps(HouseholdProblem):
     def _describe_rich(self) -> dict[str, float]:
         """Their states other than assets."""
         rich = {x: grid[-1 if x == "t_age" else grid.size // 2] for x, grid in self.grids.items()}
-        return rich | {"Share": self.household.rich_exposure} if "Share" in rich else rich
+        return rich | {"Share": self.household.rich_excess_share} if "Share" in rich else rich
 
-    def _sample_states(self, route: Route) -> dict[str, Array]:
+    def _sample_states(self, route: RouteKey) -> dict[str, Array]:
         period, row, _ = route
         if period is None:  # Only one of HARK's types sets the newborns' share.
-            return {"Share": self.household.birth.exposure[:1]} if "Share" in self.grids else {}
+            return {"Share": self.household.birth.excess_share[:1]} if "Share" in self.grids else {}
         spare = self.household.income_scale * np.append(0.0, np.geomspace(1e-2, 1e2, 200))
         return self.grids | {"aNrm": self.floors[period, row] + spare}
 
@@ -308,7 +313,7 @@ class AgentSteps(HouseholdProblem):
             rich = {name: np.full(assets.size, x) for name, x in self._describe_rich().items()}
             branches, move = self.step(route, rich | {"aNrm": assets}), household.moves[period]
             kept = (branches.prob * branches.growth) @ branches.outcomes["aNrm"]
-            earned = move.prob[to] @ move.calc_returns(household.rich_exposure)[to] * assets
+            earned = move.prob[to] @ move.calc_returns(household.rich_excess_share)[to] * assets
             saving = np.diff(kept) / np.diff(earned)
             # A step of the user's own may have a cliff.
             sane = np.logical_and.accumulate((saving > 0.0) & (saving < 1.5))
@@ -320,7 +325,7 @@ class AgentSteps(HouseholdProblem):
         return Space("aNrm", assets, self.grids).points
 
     def _check_growth(
-        self, household: Household, route: Route, prob: Array, growth: Array
+        self, household: Household, route: RouteKey, prob: Array, growth: Array
     ) -> Array:
         period, _, to = route
         move = household.get_move(period)

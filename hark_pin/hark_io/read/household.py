@@ -34,7 +34,7 @@ from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
 from hark_pin.hark_io.read.income import flatten, read_splurge
 from hark_pin.households.grid import TOLERANCE, GridRequest
 from hark_pin.households.model import Birth, Household
-from hark_pin.households.moves import Move, Moves
+from hark_pin.households.moves import Cycle, Move
 
 # Published transition matrices are rounded to six decimals.
 _MARKOV_SLACK = 1e-5
@@ -63,8 +63,8 @@ def read_household(
     if as_simulated and cycles != 1 and periods > 1:
         # HARK solves period t of a repeating cycle with the entries t + 1 of its lists, but
         # simulates most of the move out of it with the entries t.
-        beliefs = Moves.of(dated[1:] + dated[:1])
-        moves = Moves.of(map(reader.combine_dates, dated, beliefs))
+        beliefs = Cycle.of(dated[1:] + dated[:1])
+        moves = Cycle.of(map(reader.combine_dates, dated, beliefs))
     household = Household(
         crra=as_number("CRRA", agent.CRRA, 0.0, _HIGHEST_CRRA, exclusive=True),
         beliefs=beliefs,
@@ -160,7 +160,7 @@ def list_last_limits(agent: Agent) -> list[float]:
     )
 
 
-def _read_max_age(agent: Agent, moves: Moves) -> int | None:
+def _read_max_age(agent: Agent, moves: Cycle) -> int | None:
     ends = (1 + (moves.stack.survival.max(axis=1) <= AS_GOOD_AS_DEAD).nonzero()[0]).tolist()
     if agent.T_age is not None and not (isinstance(agent.T_age, float) and agent.T_age == math.inf):
         ends.append(as_count("T_age", agent.T_age))
@@ -196,7 +196,7 @@ class _Reader:
         self.periods = as_count("T_cycle", agent.T_cycle)
         self.states = len(get_entry(agent, "MrkvArray", 0)) if self.has_chain else 1
 
-    def read_moves(self) -> Moves:
+    def read_moves(self) -> Cycle:
         shocks = self.draws.get_shocks(self.periods, self.states)
         growth = shocks.permanent * self._read_table("PermGroFac")[..., None]
         survival = self._read_table("LivPrb")
@@ -211,7 +211,7 @@ class _Reader:
         stack = Move(
             survival=survival,
             discount=self._read_table("DiscFac") * survival,
-            mix=self._read_mixes(),
+            markov=self._read_markovs(),
             gross=gross,
             excess=excess,
             growth=growth,
@@ -221,15 +221,15 @@ class _Reader:
             limit=limits,
             retired=mark_retired(self.agent),
         )
-        return Moves(stack, shocks.widths)
+        return Cycle(stack, shocks.widths)
 
     def combine_dates(self, move: Move, believed: Move) -> Move:
         """The move out of a period of a repeating cycle, as HARK's simulator makes it."""
         if self.has_chain:
-            return replace(move, mix=believed.mix, gross=believed.gross)
+            return replace(move, markov=believed.markov, gross=believed.gross)
         return replace(move, survival=believed.survival)
 
-    def read_birth(self, dated: Moves) -> Birth:
+    def read_birth(self, dated: Cycle) -> Birth:
         """Newborns draw from the first period's shocks, and earn the last period's safe rate."""
         agent, first = self.agent, dated[0]
         gross = first.gross if self.has_chain else dated.stack.gross[-1]
@@ -237,7 +237,7 @@ class _Reader:
             first,
             survival=np.ones(1),
             discount=np.ones(1),
-            mix=self._read_initial_states()[None],
+            markov=self._read_initial_states()[None],
             gross=gross,
         )
         if not (draws_pay := as_flag("NewbornTransShk", agent.NewbornTransShk or False)):
@@ -245,8 +245,8 @@ class _Reader:
             move = replace(move, income=income, employed=move.prob > -1.0)
         assets, asset_prob = self.draws.first_assets
         income, income_prob = self.draws.first_incomes
-        exposure = 1.0 * (assets < 0.0) * self.kinked
-        return Birth(move, assets, asset_prob, exposure, income, income_prob, draws_pay)
+        excess_share = 1.0 * (assets < 0.0) * self.kinked
+        return Birth(move, assets, asset_prob, excess_share, income, income_prob, draws_pay)
 
     def _read_table(self, name: str) -> Array:
         """A parameter as ``[period, state]``, whether it is a number or a list by period."""
@@ -313,19 +313,19 @@ class _Reader:
         limits = (get_entry(self.agent, "BoroCnstArt", period) for period in range(self.periods))
         return np.array(list(map(read, limits)))
 
-    def _read_mixes(self) -> Array:
+    def _read_markovs(self) -> Array:
         if not self.has_chain:
             return np.ones((self.periods, 1, 1))
-        return np.array(list(map(self._read_mix, range(self.periods))))
+        return np.array(list(map(self._read_markov, range(self.periods))))
 
-    def _read_mix(self, period: int) -> Array:
+    def _read_markov(self, period: int) -> Array:
         name = f"MrkvArray[{period}]"
-        mix = as_probabilities(name, get_entry(self.agent, "MrkvArray", period), _MARKOV_SLACK)
-        if mix.shape != (self.states, self.states):
+        markov = as_probabilities(name, get_entry(self.agent, "MrkvArray", period), _MARKOV_SLACK)
+        if markov.shape != (self.states, self.states):
             raise InvalidInputError(
-                f"{name} has shape {mix.shape}; it must be {self.states} by {self.states}."
+                f"{name} has shape {markov.shape}; it must be {self.states} by {self.states}."
             )
-        return mix
+        return markov
 
     def _read_initial_states(self) -> Array:
         if not self.has_chain:

@@ -132,7 +132,7 @@ class MoveCall:
 
     @classmethod
     def leaving(cls, dated: Household, left: int, source: Space) -> MoveCall:
-        routes = Routes.of(dated.moves[left].mix, is_shared(source))
+        routes = Routes.of(dated.moves[left].markov, is_shared(source))
         return cls(dated, left, routes, {name: x[routes.rows] for name, x in source.points.items()})
 
     def __call__(self, loop: Any, choices: Choices, cash: float = 0.0) -> Branches:
@@ -143,7 +143,7 @@ class MoveCall:
         """As amounts. They are one where no future counts."""
         if self._weights is None:
             factors = [branches.weigh_atoms(degree) for degree in expectation.degrees.tolist()]
-            chances = np.ascontiguousarray(branches.routes.weigh(self.move.mix))
+            chances = np.ascontiguousarray(branches.routes.weigh(self.move.markov))
             self._weights = factors, chances, np.flatnonzero(self.move.discount == 0.0)
         factors, chances, ended = self._weights
         means = np.zeros((len(factors), chances.shape[1], self._step.shape[3]))
@@ -192,5 +192,5 @@ class Stage:
     def overspends(self, branches: Branches) -> bool:
         """Negative consumption may have a finite marginal utility, and so pass unseen."""
         least = branches.outcomes["cNrm"].min(axis=2)[branches.prob > 0.0].min()
-        rounding = 1e-9 * (self.today.income_scale + abs(self.space.knots[:, 0]).max())
+        rounding = 1e-9 * (self.today.income_scale + abs(self.space.gridpoints[:, 0]).max())
         return bool(least < -rounding and self.steps.move.discount.all())

@@ -3,7 +3,7 @@
 The derivative of a declared model's steps, which the model need not give. Choices that meet first-
 order conditions depend on the future only through what is expected at the point that is chosen. So
 raising an expectation ``z`` everywhere by a small share shows each outcome's slope in it, and the
-lottery ``W`` of that outcome's landing says which knots count::
+lottery ``W`` of that outcome's landing says which gridpoints count::
 
     d outcome = slope * (W dz)
 """
@@ -18,7 +18,7 @@ from scipy import sparse
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
-from hark_pin.households.behaviour import Inspection, Law
+from hark_pin.households.behaviour import Inspection, WeightedDistribution
 from hark_pin.households.dates import Group
 from hark_pin.households.declared.calls import MoveCall, Stage
 from hark_pin.households.declared.declaration import Choices
@@ -27,7 +27,7 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.limits import require_feasible
 from hark_pin.households.model import Policy
 from hark_pin.households.solver import Guess
-from hark_pin.households.tables.choices import ChoiceMovement
+from hark_pin.households.tables.choices import ChoiceBehaviour
 from hark_pin.households.tables.steps import SHORTFALL
 from hark_pin.kernels.declared import divide_changes
 from hark_pin.numerics.cubics import evaluate_cubics, fit_cubics
@@ -52,7 +52,7 @@ class Slopes:
         later: Array,
         space: Space,
     ) -> None:
-        self.resting, self.space, count = resting, space, len(later) // len(space.knots)
+        self.resting, self.space, count = resting, space, len(later) // len(space.gridpoints)
         self.lottery = ProductLottery(resting, space, capped=False, lenient=True)
         self.nudged, self.nudges = [], []
         for name in range(count):
@@ -82,7 +82,9 @@ class Slopes:
             divisors = expectation.restore(amounts) * expectation.powers[:, None]
             divisors[move.discount == 0.0] = np.inf
             rows = amounts / divisors.reshape(amounts.shape)
-        return self.lottery.weigh_each(move.mix, together, np.where(np.isfinite(rows), rows, 0.0))
+        return self.lottery.weigh_each(
+            move.markov, together, np.where(np.isfinite(rows), rows, 0.0)
+        )
 
     @cached_property
     def _landings(self) -> tuple[sparse.csr_array, list[sparse.csr_array]]:
@@ -122,7 +124,7 @@ def is_local(predicted: Array, found: Array, amounts: Array, mass: Array) -> boo
     return bool(np.vdot(np.abs(mass), by_point) <= _MOST_MISSED * NUDGE * np.abs(mass).sum())
 
 
-class DeclaredMovement(ChoiceMovement):
+class DeclaredBehaviour(ChoiceBehaviour):
     """That of the plan of a `DeclaredProblem`."""
 
     def __init__(self, demography: Demography, problem: Any, plan: DeclaredPlan) -> None:
@@ -133,49 +135,52 @@ class DeclaredMovement(ChoiceMovement):
 
     def get_guess(self) -> Guess:
         shape = self.household.states, -1, *self.space.shape
-        return Guess(self.space.knots[0], self.plan.expected[0].reshape(shape))
+        return Guess(self.space.gridpoints[0], self.plan.expected[0].reshape(shape))
 
     def get_outline(self) -> Policy:
         """The first expectation, as an amount. That of marginal utility is like consumption."""
-        knots, count = self.plan.space.knots, len(self.problem.model.expected)
-        amounts = np.abs(self.plan.expected[:, ::count, : knots.shape[2]])
-        assets = np.concatenate([knots[..., :1], knots], axis=-1)
+        gridpoints, count = self.plan.space.gridpoints, len(self.problem.model.expected)
+        amounts = np.abs(self.plan.expected[:, ::count, : gridpoints.shape[2]])
+        assets = np.concatenate([gridpoints[..., :1], gridpoints], axis=-1)
         cons = np.concatenate([0.0 * amounts[..., :1], amounts], axis=-1)
         return Policy(assets, cons, np.zeros(cons.shape), self.problem.top_mpc)
 
     def may_be_negative(self) -> bool:
-        return bool(self.space.others) or self.space.knots.min() < 0.0
+        return bool(self.space.others) or self.space.gridpoints.min() < 0.0
 
-    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
-        found, level = super().inspect(law, top_is_given), self.demography.calc_level(1.0)
+    def inspect(self, dist: WeightedDistribution, top_is_given: bool) -> Inspection:
+        found, level = super().inspect(dist, top_is_given), self.demography.calc_level(1.0)
         lacking = level * sum(
-            np.vdot(law.movers[left], self.expect_variable(left, SHORTFALL))
+            np.vdot(dist.movers[left], self.expect_variable(left, SHORTFALL))
             for left in range(self.household.moving_periods)
         )
         if not self.household.immortal:
             born, birth = self.get_branches(None), self.household.birth
-            lack = born.average(born.outcomes[SHORTFALL], born.weigh_atoms(1.0), birth.move.mix)
+            lack = born.average(born.outcomes[SHORTFALL], born.weigh_atoms(1.0), birth.move.markov)
             lacking += self.demography.calc_newborn_mass(1.0).real * lack[0] @ birth.asset_prob
         require_feasible(
-            lacking, level * law.mass.sum() * self.household.income_scale, found.wealth
+            lacking, level * dist.mass.sum() * self.household.income_scale, found.wealth
         )
-        knots, mass = self.fold(level * law.mass)
-        at_top = float((mass * np.abs(knots))[..., -2:].sum())
-        missed = level * self._sum_euler_errors(law.mass)
+        gridpoints, mass = self.fold(level * dist.mass)
+        at_top = float((mass * np.abs(gridpoints))[..., -2:].sum())
+        missed = level * self._sum_euler_errors(dist.mass)
         return Inspection(found.wealth, max(at_top, found.at_top), top_is_given * at_top, missed)
 
     def _sum_euler_errors(self, mass: Array) -> float:
-        """Relative errors in the first expectation, as an amount, midway between knots."""
+        """Relative errors in the first expectation, as an amount, midway between gridpoints."""
         household, plan, total = self.household, self.plan, 0.0
         count, stride = len(self.problem.model.expected), household.periods // 10 + 1
         for period in range(0, household.periods - (household.cycles > 0), stride):
-            knots, later = plan.space.knots[period], plan.choices[household.get_next_period(period)]
-            middles = plan.space.with_knots((knots[:, 1:] + knots[:, :-1]) / 2.0)
+            gridpoints, later = (
+                plan.space.gridpoints[period],
+                plan.choices[household.get_next_period(period)],
+            )
+            middles = plan.space.with_gridpoints((gridpoints[:, 1:] + gridpoints[:, :-1]) / 2.0)
             exact = self.problem.make_stage(period, middles, household, household).expect(later)[0][
                 ::count
             ]
-            lines = plan.expected[period, ::count].reshape(len(knots), -1, knots.shape[1])
-            grid = np.broadcast_to(knots[:, None], lines.shape)
+            lines = plan.expected[period, ::count].reshape(len(gridpoints), -1, gridpoints.shape[1])
+            grid = np.broadcast_to(gridpoints[:, None], lines.shape)
             fitted = evaluate_cubics(
                 fit_cubics(grid, grid, lines)[..., :-1, :], np.diff(grid) / 2.0
             )
@@ -197,25 +202,25 @@ class DeclaredMovement(ChoiceMovement):
 class _Derivative:
     """The `LinearSteps` of a declared model."""
 
-    def __init__(self, movement: DeclaredMovement) -> None:
-        self.movement, self.plan, self.household = (
-            movement,
-            movement.plan,
-            movement.problem.household,
+    def __init__(self, behaviour: DeclaredBehaviour) -> None:
+        self.behaviour, self.plan, self.household = (
+            behaviour,
+            behaviour.plan,
+            behaviour.problem.household,
         )
         self._slopes: dict[int | None, Slopes] = {}
 
     def _make_stage(self, period: int) -> Stage:
         at_rest = self.household, self.household
-        return self.movement.problem.make_stage(period, self.plan.space[period], *at_rest)
+        return self.behaviour.problem.make_stage(period, self.plan.space[period], *at_rest)
 
     def _get_slopes(self, left: int | None) -> Slopes:
         if left not in self._slopes:
             resting, entered = (
-                self.movement.get_branches(left),
+                self.behaviour.get_branches(left),
                 self.household.get_next_period(left),
             )
-            steps, stage = cast(DeclaredSteps, self.movement.steps), self._make_stage(entered)
+            steps, stage = cast(DeclaredSteps, self.behaviour.steps), self._make_stage(entered)
             call = MoveCall(self.household, left, resting.routes, resting.points)
 
             def run(later: Choices) -> Branches:
@@ -238,9 +243,9 @@ class _Derivative:
 
     def respond(self, group: Group, outputs: Sequence[str]) -> tuple[Array, sparse.csr_array]:
         slopes = self._get_slopes(group.period)
-        factor = slopes.resting.weigh_atoms(1.0, self.movement.demography.trend)
+        factor = slopes.resting.weigh_atoms(1.0, self.behaviour.demography.trend)
         leaving = slopes.resting.routes.weigh(group.chances) @ group.leaving[0]
-        return slopes.respond(factor, leaving, list(map(self.movement.get_variable, outputs)))
+        return slopes.respond(factor, leaving, list(map(self.behaviour.get_variable, outputs)))
 
     def holds(self) -> bool:
         """Try it on a change that differs from point to point, and from state to state."""
@@ -253,6 +258,6 @@ class _Derivative:
         pattern = np.cos(3.0 * places).reshape(shape[0], -1).repeat(len(stage.expectation.names), 0)
         change = NUDGE * pattern * (later := self.plan.expected[entered])
         moved = stage.expect(self._make_stage(entered).choose(later + change))[0]
-        resting = stage.steps.expect(self.movement.get_branches(left), stage.expectation)
+        resting = stage.steps.expect(self.behaviour.get_branches(left), stage.expectation)
         near_poor = 1.0 / (1.0 + np.abs(stage.space.points["aNrm"]) / self.household.income_scale)
         return is_local(self.pull_back(left).pull(change), moved - resting, resting, near_poor)

@@ -1,4 +1,4 @@
-"""A declared model as a problem: its fixed point, its step at any date, and its movement."""
+"""A declared model as a problem: its fixed point, its step at any date, and its behaviour."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from scipy.interpolate import make_interp_spline
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.declared.calls import BackwardCall, Expectation, Stage
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import Choices, Declaration
-from hark_pin.households.declared.derivative import DeclaredMovement, Slopes
+from hark_pin.households.declared.derivative import DeclaredBehaviour, Slopes
 from hark_pin.households.declared.steps import (
     DeclaredPlan,
     DeclaredSteps,
@@ -35,7 +35,7 @@ from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
 from hark_pin.households.problem import HouseholdProblem, LinearSteps
 from hark_pin.households.solver import DEPTH_IN_ROUNDING, Equation, Guess, Solver
-from hark_pin.households.tables.choices import ChoiceMovement
+from hark_pin.households.tables.choices import ChoiceBehaviour
 from hark_pin.households.tables.steps import has_room, refine_grids
 from hark_pin.kernels.declared import measure_move
 from hark_pin.numerics.operator import Operator
@@ -142,11 +142,11 @@ class DeclaredProblem(HouseholdProblem):
     def make_steps(self, dated: Household, choices: Sequence[Choices]) -> DeclaredSteps:
         return DeclaredSteps(dated, choices, self.get_loop(choices[0]))
 
-    def make_space(self, knots: Array, count: int, unit: float = 1.0) -> Space:
+    def make_space(self, gridpoints: Array, count: int, unit: float = 1.0) -> Space:
         """Further states' amounts are in some ``unit``."""
         grids = {name: np.asarray(x, dtype=float) for name, x in self.model.states.items()}
         amounts = frozenset(name for name in grids if name.endswith("Nrm"))
-        return Space("aNrm", knots, refine_grids(grids, count), amounts=amounts).scale(unit)
+        return Space("aNrm", gridpoints, refine_grids(grids, count), amounts=amounts).scale(unit)
 
     def make_stage(self, period: int, space: Space, today: Household, tomorrow: Household) -> Stage:
         has_degrees = any(map(callable, self.model.expected.values()))
@@ -155,24 +155,26 @@ class DeclaredProblem(HouseholdProblem):
         return Stage(self.get_loop, expectation, period % today.periods, space, today, tomorrow)
 
     def make_ending(self, dated: Household, space: Space) -> Choices:
-        """The choices in the terminal period, on the knots of another, from their own limit."""
+        """Choices in the terminal period, on the gridpoints of another, from their own limit."""
         if self._last is not None:
             return self._last
-        knots = space.knots
+        gridpoints = space.gridpoints
         if dated.cycles:  # Otherwise it is only a first guess, and may leave debts.
-            knots = knots - knots[:, :1] + self._get_last_floors(dated)[:, None]
+            gridpoints = gridpoints - gridpoints[:, :1] + self._get_last_floors(dated)[:, None]
         nothing = np.zeros(dated.states)
-        backward = BackwardCall(dated, space.with_knots(knots), dated.beliefs[-1], nothing, nothing)
+        backward = BackwardCall(
+            dated, space.with_gridpoints(gridpoints), dated.beliefs[-1], nothing, nothing
+        )
         return backward(np.ones((dated.states, len(self.model.expected), space.size)))
 
     # All periods
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         plan, known = self._solve_plan(solver)
-        movement = DeclaredMovement(demography, self, plan)
+        behaviour = DeclaredBehaviour(demography, self, plan)
         for left, branches in known.items() if self.household.cycles == 1 else ():
-            movement.keep(left, cast(DeclaredSteps, movement.steps).complete(left, branches))
-        return movement
+            behaviour.keep(left, cast(DeclaredSteps, behaviour.steps).complete(left, branches))
+        return behaviour
 
     def _solve_plan(self, solver: Solver) -> tuple[DeclaredPlan, dict[int, Branches]]:
         household, count = self.household, len(self.model.expected)
@@ -186,18 +188,18 @@ class DeclaredProblem(HouseholdProblem):
             solver.nearby = self._first.nearby
         if solver.position is None:  # A search for prices needs more digits than a single answer.
             solver.tolerance = max(solver.tolerance, _TOLERANCE)
-        guess, shape = solver.guess(space.knots[0]), (household.states, count, *space.shape)
+        guess, shape = solver.guess(space.gridpoints[0]), (household.states, count, *space.shape)
         if guess is not None:
             guess = _stretch(guess, shape).reshape(-1, space.size)
         plan = equation.make_plan(solver.find_fixed_point(equation, guess))
-        solver.remember(Guess(space.knots[0], plan.expected[0].reshape(shape)))
+        solver.remember(Guess(space.gridpoints[0], plan.expected[0].reshape(shape)))
         return plan, {}
 
-    def get_plan(self, steady: Movement) -> DeclaredPlan:
-        return cast(DeclaredMovement, steady).plan
+    def get_plan(self, steady: Behaviour) -> DeclaredPlan:
+        return cast(DeclaredBehaviour, steady).plan
 
     def backward(
-        self, steady: Movement, ahead: DeclaredPlan | None, today: Household, tomorrow: Household
+        self, steady: Behaviour, ahead: DeclaredPlan | None, today: Household, tomorrow: Household
     ) -> DeclaredPlan:
         resting, periods = self.get_plan(steady), self.household.periods
         ahead, is_life = ahead or resting, self.household.cycles > 0
@@ -214,30 +216,33 @@ class DeclaredProblem(HouseholdProblem):
     def _follow_limits(
         self, resting: DeclaredPlan, ahead: DeclaredPlan, today: Household, tomorrow: Household
     ) -> Space:
-        """The steady state's, with its knots moved to a date's limits."""
-        later, knots = np.roll(ahead.space.knots[..., 0], -1, axis=0), resting.space.knots
+        """The steady state's, with its gridpoints moved to a date's limits."""
+        later, gridpoints = (
+            np.roll(ahead.space.gridpoints[..., 0], -1, axis=0),
+            resting.space.gridpoints,
+        )
         if today.cycles:
             later[-1] = self._get_last_floors(tomorrow)
         limits = np.maximum(today.beliefs.stack.limit, 0.0 - today.bequest.shift)
         floors = step_floors(
             today, later, self._restrict(tomorrow, tomorrow.beliefs.stack)[0], limits
         )
-        if (np.abs(floors - knots[..., 0]) <= 1e-11 * np.abs(floors)).all():
+        if (np.abs(floors - gridpoints[..., 0]) <= 1e-11 * np.abs(floors)).all():
             return resting.space
-        moved = map(partial(follow_floors, kinked=today.debt_spread), knots, floors)
-        return resting.space.with_knots(np.array(list(moved)))
+        moved = map(partial(follow_floors, kinked=today.debt_spread), gridpoints, floors)
+        return resting.space.with_gridpoints(np.array(list(moved)))
 
-    def forward(self, steady: Movement, plan: DeclaredPlan | None, inputs: Household) -> Movement:
+    def forward(self, steady: Behaviour, plan: DeclaredPlan | None, inputs: Household) -> Behaviour:
         dated = plan or self.get_plan(steady)
         steps = self.make_steps(inputs, dated.choices)
         is_resting = plan is None and _has_same_steps(inputs, self.household)
         unchanged = range(inputs.periods * is_resting)
-        return cast(ChoiceMovement, steady).at_date(steps, dated.space, unchanged)
+        return cast(ChoiceBehaviour, steady).at_date(steps, dated.space, unchanged)
 
-    def differentiate(self, steady: Movement, sides: Sequence[Household]) -> LinearSteps | None:
+    def differentiate(self, steady: Behaviour, sides: Sequence[Household]) -> LinearSteps | None:
         if not all(np.array_equal(self.calc_floors(x), self.floors) for x in sides):
-            return None  # The knots would move.
-        return cast(DeclaredMovement, steady).linear
+            return None  # The gridpoints would move.
+        return cast(DeclaredBehaviour, steady).linear
 
     def count_work(self, count: int) -> float:
         lines = math.prod(x.size for x in self.make_space(np.zeros(1), count).others.values())
@@ -248,7 +253,9 @@ class DeclaredProblem(HouseholdProblem):
         return super().count_work(count) * own * lines
 
     def can_afford(self, count: int) -> bool:
-        spread = 4 ** len(self.model.states)  # Each outcome reaches so many times as many knots.
+        spread = 4 ** len(
+            self.model.states
+        )  # Each outcome reaches so many times as many gridpoints.
         is_small = spread * self.count_work(count) <= _MOST_OUTCOMES
         points = self.make_space(np.zeros(count), count).size
         return super().can_afford(count) and is_small and points <= _MOST_POINTS
@@ -263,7 +270,7 @@ class _FixedPoint(Equation):
     is_exact = False
 
     def __init__(self, problem: DeclaredProblem, space: Space) -> None:
-        household, periods = problem.household, len(space.knots)
+        household, periods = problem.household, len(space.gridpoints)
         self.problem, self.is_wide = problem, bool(space.others)
         self.stages = [
             problem.make_stage(t, space[t], household, household) for t in range(periods)
@@ -271,7 +278,7 @@ class _FixedPoint(Equation):
         size, empty = household.states * len(problem.model.expected), cast(Any, None)
         self.plan = DeclaredPlan(space, [empty] * periods, np.empty((periods, size, space.size)))
         self.branches: dict[int, Branches] = {}  # of a life's moves, as far as there is room
-        self._rounding = DEPTH_IN_ROUNDING * np.abs(space.knots[0, :, 0]).max() + 1e-300
+        self._rounding = DEPTH_IN_ROUNDING * np.abs(space.gridpoints[0, :, 0]).max() + 1e-300
 
     def _choose(self, period: int, amounts: Array) -> Choices:
         self.plan.expected[period] = amounts
@@ -297,7 +304,7 @@ class _FixedPoint(Equation):
         """One cycle before the terminal period, but no steeper than a generous MPC allows."""
         problem, space = self.problem, self.stages[0].space
         x = self.walk_back(problem.make_ending(problem.household, space)).expected[0].copy()
-        if len(x) > len(space.knots) or space.others:
+        if len(x) > len(space.gridpoints) or space.others:
             # Those who may starve in a terminal period can still have a value in a long life.
             lines = x.reshape(-1, space.shape[-1])
             starves = np.abs(lines[:, 0]) < _NEXT_TO_NOTHING * np.abs(lines[:, 1])
@@ -306,7 +313,7 @@ class _FixedPoint(Equation):
         is_known = problem.top_mpc[0] < 1.0
         mpc = np.where(is_known, np.minimum(2.0 * problem.top_mpc[0] + 0.02, 0.9), _FIRST_MPC)
         slope = (mpc / (1.0 - mpc))[:, None]
-        return np.minimum(x, x[:, :1] + slope * (space.knots - space.knots[:, :1]))
+        return np.minimum(x, x[:, :1] + slope * (space.gridpoints - space.gridpoints[:, :1]))
 
     def sweep(self, x: Array, differentiate: bool = False) -> tuple[Array, list[Operator]]:
         later, derivatives = self._choose(0, x), list[Operator]()

@@ -19,7 +19,7 @@ from hark_pin.households.tables.steps import SHORTFALL, Steps, spare_the_starvin
 from hark_pin.households.utility import Utility
 from hark_pin.numerics.product_grids import Branches, Routes, Space
 
-_TINY_DEBT = -1e-300  # Of the two knots at a kink in the return, it marks the debtor's.
+_TINY_DEBT = -1e-300  # Of the two gridpoints at a kink in the return, it marks the debtor's.
 _TRIED = np.array([0.0, 0.1, 0.3, 0.6, 1.0, 1.6, 2.5, 4.0, 7.0, 12.0, 20.0])  # in periods' incomes
 _FACTOR, _ROUNDING = 2.0, 1e-6
 
@@ -144,9 +144,9 @@ class DeclaredSteps(Steps):
         return spare_the_starving(branches, values, cons / self.dated.income_scale)
 
 
-def mark_debtors(assets: Array, exposure: Array) -> Array:
-    """A policy's knots without the first, which repeats the limit."""
-    return np.where((assets == 0.0) & (exposure == 1.0), _TINY_DEBT, assets)[..., 1:]
+def mark_debtors(assets: Array, excess_share: Array) -> Array:
+    """A policy's gridpoints without the first, which repeats the limit."""
+    return np.where((assets == 0.0) & (excess_share == 1.0), _TINY_DEBT, assets)[..., 1:]
 
 
 def check_declaration(problem: Any) -> None:
@@ -156,9 +156,9 @@ def check_declaration(problem: Any) -> None:
     # A period that has a future, with the one after it.
     left = int(household.beliefs.stack.discount.max(axis=1).argmax())
     floors = problem.floors[left].clip(min=0.0)[:, None]
-    knots, trials = floors + household.income_scale * _TRIED, []
+    gridpoints, trials = floors + household.income_scale * _TRIED, []
     for dated, unit in ((household, 1.0), (doubled, _FACTOR)):
-        space = problem.make_space(knots, FIRST_COUNT, unit)
+        space = problem.make_space(gridpoints, FIRST_COUNT, unit)
         last = problem.make_ending(dated, space)
         require_plan(last, left)
         amounts, first = (stage := problem.make_stage(left, space, dated, dated)).expect(last)
@@ -209,7 +209,7 @@ def _require_budget(steps: DeclaredSteps, left: int, branches: Branches, space: 
         tried = steps.run(left, branches.routes, branches.points, cash) if cash else branches
         found, floors = (
             steps.complete(left, tried).outcomes,
-            space.knots[branches.routes.to, :1, None],
+            space.gridpoints[branches.routes.to, :1, None],
         )
         size = _ROUNDING * (np.abs(found["mNrm"]) + steps.dated.income_scale)
         is_off = (np.abs(found[SHORTFALL]) > size) & (tried.outcomes["cNrm"] > size)

@@ -1,1 +1,1 @@
-"""The movement of any model that scales, from a table of where one step leads."""
+"""The behaviour of any model that scales, from a table of where one step leads."""

@@ -14,7 +14,13 @@ import numpy as np
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
-from hark_pin.households.behaviour import Arrival, Inspection, Law, Movement, name_levels
+from hark_pin.households.behaviour import (
+    Arrival,
+    Behaviour,
+    Inspection,
+    WeightedDistribution,
+    name_levels,
+)
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household
 from hark_pin.households.tables.steps import (
@@ -40,14 +46,14 @@ _TINY_CASH = 1e-5  # in periods' incomes
 class TableArrival(Arrival):
     """Everyone who takes one route. With ``lines``, the points are the edges of their intervals."""
 
-    movement: TableMovement
+    behaviour: TableBehaviour
     left: int | None
     branches: Branches
     lines: Lines | Atoms | None = None
-    is_interpolated: bool = False  # whether the branches are still those of the knots
+    is_interpolated: bool = False  # whether the branches are still those of the gridpoints
 
     def __post_init__(self) -> None:
-        self.period = self.movement.household.get_next_period(self.left)
+        self.period = self.behaviour.household.get_next_period(self.left)
         self.state = int(self.branches.routes.to[0])
 
     @property
@@ -55,7 +61,7 @@ class TableArrival(Arrival):
         return self.branches.prob.size, 2 if self.lines is None else self.lines.size
 
     def evaluate(self, variable: str) -> Array:
-        values = self.movement.get_outcome(self.left, self.branches, variable)[0]
+        values = self.behaviour.get_outcome(self.left, self.branches, variable)[0]
         return cast(Lines, self.lines).interpolate(values) if self.is_interpolated else values
 
     def calc_mpc(self) -> Array:
@@ -63,24 +69,24 @@ class TableArrival(Arrival):
             return super().calc_mpc()
         # A chord is the exact mean of an MPC that jumps.
         cash, cons = (np.diff(self.evaluate(x)) for x in ("bNrm", "cNrm"))
-        is_wide = cash > _TINY_CASH * self.movement.household.income_scale
-        chords = self.movement.household.add_splurge(cons / np.where(is_wide, cash, 1.0))
+        is_wide = cash > _TINY_CASH * self.behaviour.household.income_scale
+        chords = self.behaviour.household.add_splurge(cons / np.where(is_wide, cash, 1.0))
         return np.where(is_wide, chords, super().calc_mpc())
 
-    def weigh(self, law: Law) -> tuple[Array, Array]:
-        demography, routes = self.movement.demography, self.branches.routes
-        atoms = self.branches.weigh_atoms(law.power, demography.trend)[0]
+    def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
+        demography, routes = self.behaviour.demography, self.branches.routes
+        atoms = self.branches.weigh_atoms(dist.power, demography.trend)[0]
         if self.left is None:
             birth = demography.household.birth
-            share = demography.calc_newborn_mass(law.power) * birth.move.mix[0, self.state]
-            points = share * self.movement.get_newborns(birth)[1]
+            share = demography.calc_newborn_mass(dist.power) * birth.move.markov[0, self.state]
+            points = share * self.behaviour.get_newborns(birth)[1]
         else:
-            chances = demography.weigh_states(demography.household.moves[self.left]) / law.radius
-            points = routes.weigh(chances)[0] @ law.movers[self.left]
+            chances = demography.weigh_states(demography.household.moves[self.left]) / dist.radius
+            points = routes.weigh(chances)[0] @ dist.movers[self.left]
         return atoms, points if self.lines is None else self.lines.spread(points)
 
 
-class TableMovement(Movement):
+class TableBehaviour(Behaviour):
     """Households end each period in the ``space``."""
 
     def __init__(self, demography: Demography, steps: Steps, space: Space) -> None:
@@ -110,8 +116,8 @@ class TableMovement(Movement):
     def get_branches(self, left: int | None) -> Branches:
         if (period := self._get_period(left)) in self._branches:
             return self._branches[period]
-        mix = self.household.get_move(left).mix
-        return self.keep(period, take_from(self.steps, period, mix, self._get_sources(left)))
+        markov = self.household.get_move(left).markov
+        return self.keep(period, take_from(self.steps, period, markov, self._get_sources(left)))
 
     def keep(self, left: int | None, branches: Branches) -> Branches:
         """Remember a period's branches, if there is room."""
@@ -132,15 +138,15 @@ class TableMovement(Movement):
             return spare_the_starving(branches, bundle, bundle / self.household.income_scale)
         return branches.outcomes[variable]
 
-    def for_welfare(self) -> Movement:
-        twin = cast(TableMovement, copy(super().for_welfare()))
+    def for_welfare(self) -> Behaviour:
+        twin = cast(TableBehaviour, copy(super().for_welfare()))
         twin._is_for_welfare = True
         return twin
 
-    def unroll(self, household: Household, periods: Array) -> TableMovement:
+    def unroll(self, household: Household, periods: Array) -> TableBehaviour:
         assert self.demography.top_mpc is not None
         demography, twin = Demography(household, self.demography.top_mpc[periods]), copy(self)
-        Movement.__init__(twin, demography, self.space.size)
+        Behaviour.__init__(twin, demography, self.space.size)
         twin.space, twin._periods, twin._jump_errors = self.space[periods], periods.tolist(), {}
         return twin
 
@@ -162,12 +168,12 @@ class TableMovement(Movement):
         return self._lotteries[key]
 
     def make_operator(self, period: int, power: complex) -> Operator:
-        mix = self.demography.weigh_states(self.household.moves[period])
-        return self.get_lottery(period).weigh(mix, power, self.demography.trend)
+        markov = self.demography.weigh_states(self.household.moves[period])
+        return self.get_lottery(period).weigh(markov, power, self.demography.trend)
 
     def place_newborns(self, power: complex) -> Array:
         birth, lottery = self.household.birth, self.get_lottery(None)
-        masses = (lottery.routes.weigh(birth.move.mix) * self.get_newborns(birth)[1])[None]
+        masses = (lottery.routes.weigh(birth.move.markov) * self.get_newborns(birth)[1])[None]
         factor = self.get_branches(None).weigh_atoms(power, self.demography.trend)
         mass = lottery.push(factor.real, masses)[0]
         return mass + 1j * lottery.push(factor.imag, masses)[0] if np.iscomplexobj(factor) else mass
@@ -229,69 +235,75 @@ class TableMovement(Movement):
         at_edges = self.steps.take(self._get_period(left), branches.routes, edges)
         return TableArrival(self, left, at_edges, lines)
 
-    def add_up(self, law: Law, variable: str | None) -> Array:
-        if variable == self.space.main and self._is_open(law.degree):
-            return np.einsum("tsk,tsk->ts", law.mass, self.space.points[variable])
+    def add_up(self, dist: WeightedDistribution, variable: str | None) -> Array:
+        if variable == self.space.main and self._is_open(dist.degree):
+            return np.einsum("tsk,tsk->ts", dist.mass, self.space.points[variable])
         if variable is None or variable not in self.degrees:
-            return super().add_up(law, variable)
+            return super().add_up(dist, variable)
         sums, demography = np.zeros(self.shape[:2]), self.demography
         for left in self._list_departures():
             branches, move = self.get_branches(left), self.household.get_move(left)
             if left is None:
-                born = demography.calc_newborn_mass(law.power) * branches.routes.weigh(move.mix)
+                born = demography.calc_newborn_mass(dist.power) * branches.routes.weigh(move.markov)
                 leaving = born * self.get_newborns(self.household.birth)[1]
             else:
-                chances = demography.weigh_states(move) / law.radius
-                leaving = branches.routes.weigh(chances) @ law.movers[left]
-            atoms = branches.weigh_atoms(law.power, demography.trend)[:, None]
+                chances = demography.weigh_states(move) / dist.radius
+                leaving = branches.routes.weigh(chances) @ dist.movers[left]
+            atoms = branches.weigh_atoms(dist.power, demography.trend)[:, None]
             means = (atoms @ self.get_outcome(left, branches, variable))[:, 0]
             by_state = np.bincount(branches.routes.to, (means * leaving).sum(axis=1), sums.shape[1])
             sums[self.household.get_next_period(left)] += by_state
         return sums
 
     def fold(self, mass: Array) -> tuple[Array, Array]:
-        knots = self.space.knots.astype(float)
-        return knots, mass.reshape(*knots.shape[:2], -1, knots.shape[2]).sum(axis=2)
+        gridpoints = self.space.gridpoints.astype(float)
+        return gridpoints, mass.reshape(*gridpoints.shape[:2], -1, gridpoints.shape[2]).sum(axis=2)
 
-    def calc_capital_income(self, law: Law) -> float:
-        return self.demography.calc_level(1.0) * float(self.add_up(law, "bNrm").sum())
+    def calc_capital_income(self, dist: WeightedDistribution) -> float:
+        return self.demography.calc_level(1.0) * float(self.add_up(dist, "bNrm").sum())
 
     # Accuracy
 
-    def check_sum(self, law: Law, mask: Array, function: Callable[[Arrival], Array]) -> None:
-        for state in self._list_leaky(law):
-            if (share := self._measure_leak(law, mask, function, state)) > _MOST_OF_A_MOMENT:
+    def check_sum(
+        self, dist: WeightedDistribution, mask: Array, function: Callable[[Arrival], Array]
+    ) -> None:
+        for state in self._list_leaky(dist):
+            if (share := self._measure_leak(dist, mask, function, state)) > _MOST_OF_A_MOMENT:
                 self._refuse_leak(state, f"{share:.2%} of this statistic comes from")
 
-    def _list_leaky(self, law: Law) -> list[str]:
+    def _list_leaky(self, dist: WeightedDistribution) -> list[str]:
         """The states whose grids households may leave."""
-        keeps_main = self.steps.is_compiled and (self._is_open(law.degree) or law.degree <= 0.0)
+        keeps_main = self.steps.is_compiled and (self._is_open(dist.degree) or dist.degree <= 0.0)
         return list(self.space.others if keeps_main else self.space.grids)
 
-    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
+    def inspect(self, dist: WeightedDistribution, top_is_given: bool) -> Inspection:
         worst, everyone = 0.0, np.ones(self.shape[:2], dtype=bool)
-        self._require_numbers(law)
-        for state in self._list_leaky(law):
+        self._require_numbers(dist)
+        for state in self._list_leaky(dist):
             sizes = methodcaller("evaluate", state), lambda _: 1.0
-            share = max(self._measure_leak(law, everyone, size, state) for size in sizes)
+            share = max(self._measure_leak(dist, everyone, size, state) for size in sizes)
             if (worst := max(worst, share)) > _MOST_LEAVING:
                 self._refuse_leak(state, f"{share:.2%} of income, or of {state}, belongs to")
-        knots, mass = self.fold(law.mass)
-        held = self.demography.calc_level(1.0) * mass * np.abs(knots)
-        beyond = held[knots - knots[..., :1] >= self.solved_up_to].sum()
+        gridpoints, mass = self.fold(dist.mass)
+        held = self.demography.calc_level(1.0) * mass * np.abs(gridpoints)
+        beyond = held[gridpoints - gridpoints[..., :1] >= self.solved_up_to].sum()
         return Inspection(held.sum(), max(beyond, worst * held.sum()), beyond)
 
     def _measure_leak(
-        self, law: Law, mask: Array, function: Callable[[Arrival], Any], state: str
+        self,
+        dist: WeightedDistribution,
+        mask: Array,
+        function: Callable[[Arrival], Any],
+        state: str,
     ) -> float:
         """The share of a sum that is due to those who land outside a state's grid."""
         leaked = whole = 0.0
         for arrival in self.iterate_arrivals(mask):
-            atoms, points = arrival.weigh(law)
+            atoms, points = arrival.weigh(dist)
             sizes = np.nan_to_num(np.abs(function(arrival)), posinf=0.0) * np.ones((atoms.size, 1))
             whole += float((atoms @ sizes * points).sum())
             space = self.space[arrival.period, arrival.state]
-            outside = space.find_outside(state, arrival.evaluate(state), self._is_open(law.degree))
+            outside = space.find_outside(state, arrival.evaluate(state), self._is_open(dist.degree))
             if outside.any():
                 leaked += float((atoms @ (sizes * outside) * points).sum())
         return leaked / (whole or 1.0)
@@ -305,32 +317,32 @@ class TableMovement(Movement):
             "if that does not help, the moment may be infinite."
         )
 
-    def _require_numbers(self, law: Law) -> None:
+    def _require_numbers(self, dist: WeightedDistribution) -> None:
         if not any(FAILED in self.get_branches(x).outcomes for x in self._list_departures()):
             return
         failed = 0.0
         for arrival in self.iterate_arrivals(np.ones(self.shape[:2], dtype=bool)):
             if FAILED in arrival.branches.outcomes:
-                atoms, points = arrival.weigh(law)
+                atoms, points = arrival.weigh(dist)
                 failed += abs(float((atoms @ arrival.evaluate(FAILED) * points).sum()))
         # Cubic weights put a trace of mass at the lowest points, even if nobody reaches them.
-        if (share := failed / law.mass.sum()) > _MOST_LEAVING:
+        if (share := failed / dist.mass.sum()) > _MOST_LEAVING:
             raise UnsupportedModelError(
                 f"The steps of this {self.name} give NaN for {share:.2%} of households. That "
                 "happens when cash falls below the lowest that the solution covers; solve the "
                 f"model that the steps simulate. {ZERO_SURVIVAL}"
             )
 
-    def calc_jump_error(self, law: Law, variable: str) -> float:
+    def calc_jump_error(self, dist: WeightedDistribution, variable: str) -> float:
         if self.steps.is_compiled:  # Choices that meet first-order conditions make none.
             return 0.0
         if variable not in self._jump_errors:
             ahead = self._add_up_future(variable)
             parts = [
-                measure_jumps(self.space[node], ahead[node], law.movers[node])
+                measure_jumps(self.space[node], ahead[node], dist.movers[node])
                 for node in np.ndindex(self.shape[:2])
             ]
-            self._jump_errors[variable] = add_up_jumps(parts) / law.mass.sum()
+            self._jump_errors[variable] = add_up_jumps(parts) / dist.mass.sum()
         return self._jump_errors[variable]
 
     def _add_up_future(self, variable: str) -> Array:

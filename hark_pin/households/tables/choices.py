@@ -9,29 +9,29 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.households.behaviour import EMPLOYMENT, Arrival, Law
-from hark_pin.households.dates import TOTALS, CashResponse, DiscreteMovement, Group, Snapshot
+from hark_pin.households.behaviour import EMPLOYMENT, Arrival, WeightedDistribution
+from hark_pin.households.dates import TOTALS, CashResponse, DiscreteBehaviour, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Move
-from hark_pin.households.tables.at_rest import TableArrival, TableMovement
+from hark_pin.households.tables.at_rest import TableArrival, TableBehaviour
 from hark_pin.households.tables.steps import BELOW_FLOOR, FAILED, SHORTFALL, Steps, take_from
 from hark_pin.households.utility import LifeSum, Points, Prospects, Utility
 from hark_pin.numerics.product_grids import Branches, ProductLottery, Space
 
 
-class ChoiceMovement(TableMovement, DiscreteMovement):
-    """At a date of a path, ``resting`` is the steady state's movement.
+class ChoiceBehaviour(TableBehaviour, DiscreteBehaviour):
+    """At a date of a path, ``resting`` is the steady state's behaviour.
 
     The steps into the ``unchanged`` periods are then the same as its own.
     """
 
-    resting: ChoiceMovement | None = None
+    resting: ChoiceBehaviour | None = None
     unchanged: Collection[int] = ()
 
-    def at_date(self, steps: Steps, space: Space, unchanged: Collection[int]) -> ChoiceMovement:
-        dated = ChoiceMovement(self.demography, steps, space)
+    def at_date(self, steps: Steps, space: Space, unchanged: Collection[int]) -> ChoiceBehaviour:
+        dated = ChoiceBehaviour(self.demography, steps, space)
         dated.resting, dated.unchanged = self, unchanged
         return dated
 
@@ -43,32 +43,37 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
         return self.space
 
     def sum_propensities(
-        self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
+        self,
+        dists: Sequence[WeightedDistribution],
+        mask: Array,
+        functions: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
-        knots = self.space.knots
-        knots = np.concatenate([knots[..., :1], knots], axis=-1)  # The first cell is the limit.
-        cells, is_cut = (len(EMPLOYMENT), knots.shape[-1]), self.steps.is_compiled
-        sums = np.zeros((len(laws), len(functions(np.ones(1))), *mask.shape, *cells))
+        gridpoints = self.space.gridpoints
+        gridpoints = np.concatenate(
+            [gridpoints[..., :1], gridpoints], axis=-1
+        )  # The first cell is the limit.
+        cells, is_cut = (len(EMPLOYMENT), gridpoints.shape[-1]), self.steps.is_compiled
+        sums = np.zeros((len(dists), len(functions(np.ones(1))), *mask.shape, *cells))
         for entered in self.iterate_intervals(mask) if is_cut else self.iterate_arrivals(mask):
             arrival, node = cast(TableArrival, entered), (entered.period, entered.state)
             employed = self.steps.mark_employed(self._get_period(arrival.left), arrival.branches)
             groups = self.household.get_move(arrival.left).label_employment(employed[0])
             assets = arrival.evaluate("aNrm")
             assets = (assets[:, 1:] + assets[:, :-1]) / 2.0 if is_cut else assets
-            cell = knots[node][1:].searchsorted(assets - BELOW_FLOOR)
+            cell = gridpoints[node][1:].searchsorted(assets - BELOW_FLOOR)
             places = (groups * cells[1] + cell.clip(max=cells[1] - 1)).ravel()
             values = functions(arrival.calc_mpc() if is_cut else arrival.evaluate("MPC"))
-            for law, by_function in zip(laws, sums):
-                mass = np.outer(*arrival.weigh(law))
+            for dist, by_function in zip(dists, sums):
+                mass = np.outer(*arrival.weigh(dist))
                 for value, out in zip(values, by_function):
                     weights = (mass * np.where(mass != 0.0, value, 0.0)).ravel()
                     out[node] += np.bincount(places, weights, math.prod(cells)).reshape(cells)
-        return knots, sums
+        return gridpoints, sums
 
     # Extra cash
 
-    def start_from(self, resting: ChoiceMovement, demography: Demography) -> ChoiceMovement:
-        return ChoiceMovement(demography, self.steps, resting.space)
+    def start_from(self, resting: ChoiceBehaviour, demography: Demography) -> ChoiceBehaviour:
+        return ChoiceBehaviour(demography, self.steps, resting.space)
 
     def iterate_recipients(self) -> Iterator[Arrival]:
         return self.iterate_arrivals(np.ones(self.shape[:2], dtype=bool))
@@ -79,7 +84,7 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
         for size, mass in zip([0.0, *sizes.tolist()], [-masses.sum(axis=0), *masses]):
             if not mass.any():
                 continue
-            paid = arrival.movement.add_extra_cash(arrival.left, arrival.branches, size)
+            paid = arrival.behaviour.add_extra_cash(arrival.left, arrival.branches, size)
             landed = ProductLottery(paid, space, capped=False).to_sparse().T @ mass.ravel()
             moved += landed.reshape(self.shape[1:])[arrival.state]
             short = self._measure_gap(paid.outcomes, abs(size))
@@ -100,9 +105,9 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
         is_same = resting is self or self.household.get_next_period(left) in self.unchanged
         if is_same and _is_same_space(source, resting._get_sources(left)):
             branches = resting.get_branches(left)
-            if np.isclose(branches.routes.weigh(move.mix).sum(), move.mix.sum()):
+            if np.isclose(branches.routes.weigh(move.markov).sum(), move.markov.sum()):
                 return branches, True
-        return take_from(self.steps, left, move.mix, source), False
+        return take_from(self.steps, left, move.markov, source), False
 
     def _locate(
         self, left: int | None, branches: Branches, is_known: bool, space: Space
@@ -140,7 +145,7 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
                     ahead = utility(lottery.interpolate(later.levels[n]).clip(0.0))
                     value = now + length * np.where(length > 0.0, ahead, 0.0)
                 life = utility.scale(LifeSum(value, counts + length), branches.growth[..., None])
-                found[n] = branches.average(life.value, branches.prob, move.mix)
+                found[n] = branches.average(life.value, branches.prob, move.markov)
         return np.array([found[n] for n in range(len(periods))])
 
     def calc_resources(self, dated: Household, before: Snapshot) -> float:
@@ -180,16 +185,22 @@ class ChoiceMovement(TableMovement, DiscreteMovement):
 
     def _lower_floors(self, flows: Sequence[_Flow]) -> Space:
         """On a path, steps of an agent's own may take the poorest below where they have been."""
-        knots = self.space.knots
+        gridpoints = self.space.gridpoints
         for flow in flows if self.resting and not self.steps.is_compiled else ():
             entered = self.household.get_next_period(flow.group.period)
-            poorest = flow.branches.outcomes["aNrm"][..., :: knots.shape[-1]].min(axis=(1, 2))
-            floors = knots[entered, :, 0].copy()
+            poorest = flow.branches.outcomes["aNrm"][..., :: gridpoints.shape[-1]].min(axis=(1, 2))
+            floors = gridpoints[entered, :, 0].copy()
             np.minimum.at(floors, flow.branches.routes.to, poorest)
-            if (floors < knots[entered, :, 0] - BELOW_FLOOR).any():
-                knots = knots.copy()
-                knots[entered] = follow_floors(knots[entered], floors, self.household.debt_spread)
-        return self.space if knots is self.space.knots else self.space.with_knots(knots)
+            if (floors < gridpoints[entered, :, 0] - BELOW_FLOOR).any():
+                gridpoints = gridpoints.copy()
+                gridpoints[entered] = follow_floors(
+                    gridpoints[entered], floors, self.household.debt_spread
+                )
+        return (
+            self.space
+            if gridpoints is self.space.gridpoints
+            else self.space.with_gridpoints(gridpoints)
+        )
 
 
 class _Flow(NamedTuple):

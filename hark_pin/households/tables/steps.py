@@ -17,7 +17,7 @@ from hark_pin.households.utility import Utility
 from hark_pin.numerics.product_grids import Branches, Routes, Space
 
 # The period left, or None for birth; the exogenous state left; and the one entered.
-Route = tuple[int | None, int, int]
+RouteKey = tuple[int | None, int, int]
 FAILED = "_failed"  # an outcome that is one where the step gave no number
 SHORTFALL = "_short"  # an outcome: the cash that a household lacks to stay above its limit
 _NOTHING = 1e-8  # of income, as is consumed at a natural limit
@@ -92,18 +92,18 @@ def stack_routes(
     return Branches(routes, points, prob, stack([part.growth for part in parts]), outcomes)
 
 
-def list_routes(household: Household) -> Iterator[Route]:
+def list_routes(household: Household) -> Iterator[RouteKey]:
     if not household.immortal:
-        yield from ((None, 0, to) for to in np.flatnonzero(household.birth.move.mix[0]).tolist())
+        yield from ((None, 0, to) for to in np.flatnonzero(household.birth.move.markov[0]).tolist())
     for period, move in enumerate(household.moves[: household.moving_periods]):
-        yield from ((period, row, to) for row, to in np.argwhere(move.mix).tolist())
+        yield from ((period, row, to) for row, to in np.argwhere(move.markov).tolist())
 
 
-def take_from(steps: Steps, left: int | None, mix: Array, source: Space | None) -> Branches:
+def take_from(steps: Steps, left: int | None, markov: Array, source: Space | None) -> Branches:
     """On every route of a move, from the points of one period."""
     if source is None:
-        return steps.take(left, Routes.of(mix, False), {})
-    routes = Routes.of(mix, steps.is_compiled and is_shared(source))
+        return steps.take(left, Routes.of(markov, False), {})
+    routes = Routes.of(markov, steps.is_compiled and is_shared(source))
     return steps.take(left, routes, {name: x[routes.rows] for name, x in source.points.items()})
 
 
@@ -121,8 +121,8 @@ def refine_grids(grids: Mapping[str, Array], count: int) -> dict[str, Array]:
 
 
 def is_shared(space: Space) -> bool:
-    """Whether all states of a period have the same knots, which follow from their limit."""
-    return len(set(space.knots[:, 0].tolist())) == 1
+    """Whether all states of a period have the same gridpoints, which follow from their limit."""
+    return len(set(space.gridpoints[:, 0].tolist())) == 1
 
 
 def spare_the_starving(branches: Branches, values: Array, cons: Array) -> Array:

@@ -19,12 +19,12 @@ from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.model import BudgetModel
-from hark_pin.models.standard.policy import Problem
+from hark_pin.models.standard.policy import BudgetProblem
 
 _LEAST_MPC, _LEAST_EDGE = 1e-12, 1e-5
 
 
-class BequestProblem(Problem):
+class BequestProblem(BudgetProblem):
     steps_at_once = False
 
     def make_ending(self, dated: Household) -> Continuation:
@@ -115,7 +115,7 @@ def _step_mpc(later: float, patience: float, glow: float, crra: float) -> float:
 
 @dataclass(frozen=True)
 class BequestModel(BudgetModel):
-    problem_type: type[Problem] = BequestProblem
+    problem_type: type[BudgetProblem] = BequestProblem
 
     def list_inputs(self, agent: Agent) -> list[str]:
         return ["CRRA", "BeqFac", "BeqShift"]

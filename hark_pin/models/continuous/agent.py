@@ -34,11 +34,12 @@ from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.stationary import find_refinement
 from hark_pin.households.grid import TOLERANCE
 from hark_pin.households.model import Birth, Household, Model, Rates
-from hark_pin.households.moves import Move, Moves
-from hark_pin.models.continuous.model import Flows
+from hark_pin.households.moves import Cycle, Move
+from hark_pin.models.continuous.model import ContinuousProblem
 from hark_pin.results.steady_state import SteadyState, make_steady_state
 
-# Any instant gives the same stationary law; this one keeps its transition matrices positive.
+# Any instant gives the same stationary distribution; this one keeps its transition matrices
+# positive.
 _INSTANT = 1e-3
 _HIGHEST_CRRA = 30.0
 _SOLUTION_POINTS = 1600
@@ -46,8 +47,10 @@ _HARKS_SETTINGS = ("constructors", "track_vars", "seed", "tolerance", "verbose",
 
 
 class ContinuousModel(Model):
-    def make_problem(self, household: Household, last: tuple[Any, ...] | None = None) -> Flows:
-        return Flows(household)
+    def make_problem(
+        self, household: Household, last: tuple[Any, ...] | None = None
+    ) -> ContinuousProblem:
+        return ContinuousProblem(household)
 
 
 def read_flows(agent: Agent) -> Household:
@@ -69,8 +72,8 @@ def read_flows(agent: Agent) -> Household:
     survival = 1.0 - rates.instant * death
     growth = (1.0 + rates.instant * rates.calc_cohort_growth(1.0).real) / survival
     shocks = 1.0 + math.sqrt(rates.instant * rates.variance) * np.array([-1.0, 1.0])
-    mix = np.eye(incomes.size) + rates.instant * switching
-    moves = Moves.of([_make_move(rates, survival, mix, growth * shocks)])
+    markov = np.eye(incomes.size) + rates.instant * switching
+    moves = Cycle.of([_make_move(rates, survival, markov, growth * shocks)])
     first = _make_move(rates, 1.0, calc_long_run(switching)[None], np.ones(1))
     zero, one = np.zeros(1), np.ones(1)
     birth = Birth(first, zero, one, zero, one, one)
@@ -83,13 +86,13 @@ def calc_long_run(switching: Array) -> Array:
     return shares / shares.sum()
 
 
-def _make_move(rates: Rates, survival: float, mix: Array, growth: Array) -> Move:
+def _make_move(rates: Rates, survival: float, markov: Array, growth: Array) -> Move:
     """Its discount and return are a unit of time's, and only guide a market's first guess."""
     ones = np.ones((rates.incomes.size, growth.size))
     return Move(
-        survival=np.full(len(mix), survival),
-        discount=np.full(len(mix), math.exp(-rates.discount - rates.death)),
-        mix=mix,
+        survival=np.full(len(markov), survival),
+        discount=np.full(len(markov), math.exp(-rates.discount - rates.death)),
+        markov=markov,
         gross=np.full(len(ones), 1.0 + rates.interest),
         excess=0.0 * ones,
         growth=growth * ones,
@@ -205,10 +208,10 @@ class PINContinuousTimeConsumerType(AgentType):
         """Solve the normalised HJB equation. The arguments are HARK's and ours, and do nothing."""
         with restoring_on_error(self), show_progress("Solving", self.progress):
             household, request = read_household(self), read_grid_request(self)
-            knots, cons = Flows(household).solve_policy(
+            gridpoints, cons = ContinuousProblem(household).solve_policy(
                 request.count or _SOLUTION_POINTS, request.top
             )
-            functions = [LinearInterp(knots, values) for values in cons]
+            functions = [LinearInterp(gridpoints, values) for values in cons]
             self.solution = [ConsumerSolution(cFunc=functions, mNrmMin=0.0)]
             record_solution(self, household)
 

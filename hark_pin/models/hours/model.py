@@ -25,7 +25,7 @@ from hark_pin._types import Array
 from hark_pin.agents.declared import PINDeclaredConsumerType
 from hark_pin.agents.declared_model import DeclaredModel, Rule, make_cash_policy, read_by_age
 from hark_pin.errors import ConvergenceError, HarkPinError, InvalidInputError
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.declared.declaration import Choices, HouseholdModel
 from hark_pin.households.declared.fixed_point import DeclaredProblem
 from hark_pin.households.demography import Demography
@@ -132,7 +132,7 @@ class HoursProblem(DeclaredProblem):
         cash = move.gross[:, None] * birth.assets[0] / move.growth + move.income
         spare = cash - self.floors[0, :, None]
         starves = ~move.mark_workers() & (spare < _NEXT_TO_NOTHING * household.income_scale)
-        starves &= (move.prob > 0.0) & (move.mix[0, :, None] > 0.0)
+        starves &= (move.prob > 0.0) & (move.markov[0, :, None] > 0.0)
         if starves.any() and not household.immortal:
             where = f" in state {starves.any(axis=1).argmax()}" if household.states > 1 else ""
             raise InvalidInputError(
@@ -142,7 +142,7 @@ class HoursProblem(DeclaredProblem):
                 "them assets with kLogInitMean."
             )
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
         with self._blaming_frisch(self.household):
             return super().solve(solver, demography)
 
@@ -214,10 +214,9 @@ class HoursModel(DeclaredModel):
                 f"A transitory shock is {lowest:g}, but it multiplies the pay for an hour and "
                 "cannot be negative. Put costs in Transfer."
             )
-        if factor := as_number("BeqFac", agent.BeqFac, 0.0):
-            household = replace(
-                household, bequest=Bequest(factor, as_number("BeqShift", agent.BeqShift))
-            )
+        if factor := as_number("BeqFac", getattr(agent, "BeqFac", 0.0), 0.0):
+            shift = as_number("BeqShift", getattr(agent, "BeqShift", 0.0))
+            household = replace(household, bequest=Bequest(factor, shift))
         return super().read(agent, household)
 
     def read_ending(self, solution: Any, household: Household) -> tuple[Any, ...]:
@@ -252,7 +251,7 @@ _RATES = ("wage", "transfer", "disutility", "frisch")  # as a `HoursFunction` ke
 
 
 def _make_choices(assets: Array, cons: Array, power: float) -> Choices:
-    """The plan of consumption functions ``[state, knot]``, from where their limits last bind."""
+    """The plan of consumption functions ``[state, gridpoint]``, from where limits last bind."""
     first = int((assets <= assets[:, :1] + 1e-13 * np.abs(cons)).sum(axis=1).min()) - 1
     if first + 1 == assets.shape[1]:  # Nothing is ever saved.
         assets, cons, first = assets[:, :1] + np.arange(2.0), np.full((len(assets), 2), np.inf), 0
@@ -325,7 +324,6 @@ class PINHoursConsumerType(PINDeclaredConsumerType):
     """
 
     household_model, _model_type = HOURS, HoursModel
-    BeqFac = BeqShift = 0.0
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if kwargs.keys() & {"BeqMPC", "BeqInt"}:

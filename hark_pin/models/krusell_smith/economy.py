@@ -15,7 +15,7 @@ from hark_pin.economy.sectors.capital import Firm
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household
-from hark_pin.households.moves import Move, Moves
+from hark_pin.households.moves import Cycle, Move
 from hark_pin.kernels import capital_path
 
 # Up to this standard deviation, two nodes give expectations to about a millionth.
@@ -245,7 +245,7 @@ class RiskyEconomy:
         return capital_path.summarise(capital, transitory, 1.0, kept, outputs[state], share)
 
     def make_household(
-        self, kind: int, mix: Array, born: Array, gross: Array, pay: Array, growth: Any = 1.0
+        self, kind: int, markov: Array, born: Array, gross: Array, pay: Array, growth: Any = 1.0
     ) -> Household:
         """A type whose states run through those of employment, again and again.
 
@@ -266,7 +266,7 @@ class RiskyEconomy:
             return Move(
                 survival=np.full(len(chances), move.survival.item()),
                 discount=np.full(len(chances), move.discount.item()),
-                mix=np.ascontiguousarray(chances),
+                markov=np.ascontiguousarray(chances),
                 gross=gross * premium,
                 excess=ones * move.excess,
                 growth=ones * np.reshape(growth, (-1, 1)) * move.growth,
@@ -276,14 +276,14 @@ class RiskyEconomy:
                 limit=0.0,
             )
 
-        moves = Moves.of([expand(household.moves[0], mix)])
+        moves = Cycle.of([expand(household.moves[0], markov)])
         birth = replace(household.birth, move=expand(household.birth.move, born[None]))
         return replace(household, beliefs=moves, moves=moves, birth=birth)
 
     def make_dated(self, kind: int, before: int, state: int) -> Household:
         """The move between two aggregate states, at a return and a wage of one."""
-        mix, born = self.chain.employment[before, state], self.chain.shares[state]
-        return self.make_household(kind, mix, born, np.ones(born.size), self.pay[state])
+        markov, born = self.chain.employment[before, state], self.chain.shares[state]
+        return self.make_household(kind, markov, born, np.ones(born.size), self.pay[state])
 
     def make_averaged(self, kind: int, gross: float, wage: float) -> Household:
         """The household of the economy whose aggregate states are averaged out."""
@@ -292,7 +292,9 @@ class RiskyEconomy:
             "z,zy,ze,zyef->ef", chain.long_run, chain.aggregate, chain.shares, chain.employment
         )
         shares = flows.sum(axis=1)
-        mix = np.where(shares[:, None] > 0.0, flows / np.maximum(shares, 1e-300)[:, None], shares)
+        markov = np.where(
+            shares[:, None] > 0.0, flows / np.maximum(shares, 1e-300)[:, None], shares
+        )
         prices = np.full(chain.jobs, gross), wage * chain.long_run @ self.pay
-        household = self.make_household(kind, mix, shares, *prices, self.mean_growth)
+        household = self.make_household(kind, markov, shares, *prices, self.mean_growth)
         return replace(household, cohort_growth=self.mean_growth)

@@ -14,14 +14,14 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import NoSteadyStateError
-from hark_pin.households.behaviour import Law
+from hark_pin.households.behaviour import WeightedDistribution
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Holdings, Move, Moves
+from hark_pin.households.moves import Cycle, Holdings, Move
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
 from hark_pin.models.krusell_smith.paths import CapitalPath, split_move
 from hark_pin.models.krusell_smith.rules import DecisionRules
 from hark_pin.models.krusell_smith.start import StartingPoint
-from hark_pin.models.standard.budget import BudgetMovement
+from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.numerics.densities import AssetIntervals
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
@@ -34,7 +34,7 @@ _WINDOW, _SETTLING = 1000, 500
 
 
 class _Moment(NamedTuple):
-    """One type at one date. Masses are ``[power, employment, knot]``."""
+    """One type at one date. Masses are ``[power, employment, gridpoint]``."""
 
     household: Household
     cons: Array
@@ -127,7 +127,7 @@ class CrossSections:
             self.start.refinements[kind].population,
         )
         if self._risky[kind]:
-            masses = [law.mass[0] for law in population.solve_laws(powers, 1e-10)]
+            masses = [law.mass[0] for law in population.solve_dists(powers, 1e-10)]
         elif not population.household.immortal:
             masses = [
                 x * population.household.birth.calc_income_moment(s) for x, s in zip(masses, powers)
@@ -137,9 +137,11 @@ class CrossSections:
     def _prepare(self, kind: int, before: int, state: int) -> _Stages:
         whole, grid = self.economy.make_dated(kind, before, state), self.rules.assets[kind][None]
         first, second = split_move(whole.moves[0])
-        knots = np.tile(grid, (whole.states, 1))
-        lottery = Lottery.between(Holdings(grid, 0.0 * grid), first, knots, knots, capped=True)
-        later = Moves.of([second])
+        gridpoints = np.tile(grid, (whole.states, 1))
+        lottery = Lottery.between(
+            Holdings(grid, 0.0 * grid), first, gridpoints, gridpoints, capped=True
+        )
+        later = Cycle.of([second])
         return _Stages(whole, first, lottery, replace(whole, beliefs=later, moves=later))
 
     def _advance(
@@ -153,17 +155,20 @@ class CrossSections:
     ) -> Array:
         priced, first, stacked = stages.rest.reprice(*prices), stages.first, powers[:, None, None]
         move, birth, grid = priced.moves[0], priced.birth, self.rules.assets[kind][None]
-        knots, mix = (grid + cons, np.tile(grid, (len(cons), 1))), move.survival[:, None] * move.mix
-        masses = stages.lottery.push_each(mix, first.prob * first.growth**stacked, masses)
-        survivors = Lottery.between(Holdings(grid, 0.0 * grid), move, *knots, capped=True)
-        masses = survivors.push_each(np.eye(len(mix)), move.prob * move.growth**stacked, masses)
+        gridpoints, markov = (
+            (grid + cons, np.tile(grid, (len(cons), 1))),
+            move.survival[:, None] * move.markov,
+        )
+        masses = stages.lottery.push_each(markov, first.prob * first.growth**stacked, masses)
+        survivors = Lottery.between(Holdings(grid, 0.0 * grid), move, *gridpoints, capped=True)
+        masses = survivors.push_each(np.eye(len(markov)), move.prob * move.growth**stacked, masses)
         if (deaths := 1.0 - move.survival[0]) > 0.0:
-            newborns = Lottery.between(birth.holdings, birth.move, *knots, capped=True)
+            newborns = Lottery.between(birth.holdings, birth.move, *gridpoints, capped=True)
             born = (
                 deaths * (birth.income**stacked @ birth.income_prob)[..., None] * birth.asset_prob
             )
             masses += newborns.push_each(
-                birth.move.mix, birth.move.prob * birth.move.growth**stacked, born
+                birth.move.markov, birth.move.prob * birth.move.growth**stacked, born
             )
         return masses
 
@@ -171,9 +176,9 @@ class CrossSections:
         cons = moment.cons[None]
         assets = np.broadcast_to(self.rules.assets[kind], cons.shape).copy()
         policy = Policy(assets, cons, 0.0 * cons, np.ones(cons.shape[:2]))
-        population = CrossSection(BudgetMovement.of(moment.household, policy))
+        population = CrossSection(BudgetBehaviour.of(moment.household, policy))
         for power, before, after in zip(powers.tolist(), moment.before, moment.after):
-            population.set_law(Law(power, after[None], (0, before)), degree=0.0)
+            population.set_dist(WeightedDistribution(power, after[None], (0, before)), degree=0.0)
         return population
 
     def _spread_wealth(self, kind: int, masses: Array, powers: Array) -> list[Histogram]:

@@ -127,7 +127,7 @@ def follow_households(
     regimes, panels, samplers, fine = range(len(economy.labour)), [], [], rules.straighten()
     states, jobs = history.states, economy.chain.jobs
     for kind, mass in enumerate(start.get_masses(economy, states[0])):
-        knots = np.tile(rules.assets[kind], (jobs, 1))
+        gridpoints = np.tile(rules.assets[kind], (jobs, 1))
         seeds, income = (
             np.random.SeedSequence([seed, kind, 1]),
             economy.households[kind].birth.calc_income_moment(1.0).real,
@@ -137,7 +137,7 @@ def follow_households(
                 counts[kind],
                 seeds,
                 np.array([make_probabilities(rules.assets[kind], x) for x in mass]),
-                (knots, 0.0 * knots, np.full(jobs, income)),
+                (gridpoints, 0.0 * gridpoints, np.full(jobs, income)),
                 stratified=True,
                 blocks=2,
             )

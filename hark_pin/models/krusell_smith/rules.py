@@ -14,7 +14,7 @@ from hark_pin.households.solver import Guess, Solver
 from hark_pin.kernels.capital_path import summarise
 from hark_pin.models.krusell_smith.economy import History, RiskyEconomy
 from hark_pin.models.krusell_smith.start import StartingPoint
-from hark_pin.models.standard.policy import Problem
+from hark_pin.models.standard.policy import BudgetProblem
 from hark_pin.numerics.cubics import interpolate
 
 # Polynomials are trusted this far beyond their nodes, in halves of the nodes' range.
@@ -33,11 +33,11 @@ def weigh_nodes(nodes: Array, points: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class DecisionRules:
-    """Consumption at the knots of assets, as a polynomial in log capital."""
+    """Consumption at the gridpoints of assets, as a polynomial in log capital."""
 
     nodes: Array
-    assets: Array  # [type, knot]
-    cons: Array  # [type, node, aggregate state, employment, knot]
+    assets: Array  # [type, gridpoint]
+    cons: Array  # [type, node, aggregate state, employment, gridpoint]
 
     def interpolate(self, capital: float, state: int) -> Array:
         return np.tensordot(
@@ -45,14 +45,16 @@ class DecisionRules:
         )
 
     def straighten(self, pieces: int = 4) -> DecisionRules:
-        """The rules on more knots, between which a simulation may take straight lines."""
+        """The rules on more gridpoints, between which a simulation may take straight lines."""
         inner = np.linspace(self.assets[:, 1:-1], self.assets[:, 2:], pieces, False, axis=-1)
         parts = (self.assets[:, :1], inner.reshape(len(inner), -1), self.assets[:, -1:])
         assets = np.hstack(parts)
         cons = np.zeros((*self.cons.shape[:-1], assets.shape[1]))
         for node in np.ndindex(*cons.shape[:-1]):
-            knots = self.assets[node[0]]
-            cons[node][1:] = interpolate(knots, knots, self.cons[node], assets[node[0], 1:])
+            gridpoints = self.assets[node[0]]
+            cons[node][1:] = interpolate(
+                gridpoints, gridpoints, self.cons[node], assets[node[0], 1:]
+            )
         return DecisionRules(self.nodes, assets, cons)
 
 
@@ -89,11 +91,11 @@ class Forecasters:
         states = np.arange(len(chain.aggregate))[:, None]
         spread = weigh_nodes(self.nodes, law.predict(self.logs, states))
         chances = (chain.aggregate, economy.shocks.outcomes[2], chain.employment)
-        mix = np.einsum("kzsl,zy,yt,zyef->kzselytf", spread, *chances).reshape(size, size)
+        markov = np.einsum("kzsl,zy,yt,zyef->kzselytf", spread, *chances).reshape(size, size)
         born, policies = np.full(size, 1.0 / size), []
         for kind, solver in enumerate(self.solvers):
-            household = economy.make_household(kind, mix, born, *self.budget)
-            policies.append(Problem(household).solve_policy(solver))
+            household = economy.make_household(kind, markov, born, *self.budget)
+            policies.append(BudgetProblem(household).solve_policy(solver))
         cons = np.array([policy.cons.reshape(*self.shape, -1) for policy in policies])
         assets = np.array([policy.assets[0, 0] for policy in policies])
         return DecisionRules(self.nodes, assets, self._fit_nodes(cons))

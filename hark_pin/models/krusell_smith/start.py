@@ -15,7 +15,7 @@ from hark_pin.households.grid import Grid, GridRequest
 from hark_pin.households.problem import FIRST_COUNT, ROUGH_COUNT
 from hark_pin.households.solver import Solver
 from hark_pin.models.krusell_smith.economy import RiskyEconomy
-from hark_pin.models.standard.policy import Problem
+from hark_pin.models.standard.policy import BudgetProblem
 from hark_pin.numerics.roots import compare, find_root
 
 
@@ -24,7 +24,7 @@ class StartingPoint:
     capital: float
     error: float  # a bound on the grid's error in capital
     refinements: list[GridRefinement]
-    masses: list[Array]  # [employment, knot], each summing to one
+    masses: list[Array]  # [employment, gridpoint], each summing to one
 
     def get_masses(self, economy: RiskyEconomy, state: int) -> list[Array]:
         """The same wealth, with the unemployment rate of an aggregate state."""
@@ -80,7 +80,7 @@ def _clear(
         per_worker = firm.find_capital_per_worker(gross)
         prices, refinements = economy.fixed_prices or (gross, firm.calc_wage(per_worker)), []
         for kind, request in enumerate(requests):
-            problem = Problem(household := economy.make_averaged(kind, *prices))
+            problem = BudgetProblem(household := economy.make_averaged(kind, *prices))
             if kind not in solvers:
                 grid = Grid.fit(
                     household, problem.floors, problem.top_mpc, ROUGH_COUNT, request.top
@@ -100,7 +100,7 @@ def _clear(
     def describe(
         capital: float, refinements: list[GridRefinement], elasticity: float
     ) -> StartingPoint:
-        laws = [refinement.population.get_law().mass[0] for refinement in refinements]
+        laws = [refinement.population.get_dist().mass[0] for refinement in refinements]
         error = (
             float(economy.incomes @ [refinement.calc_error() for refinement in refinements])
             / elasticity
@@ -125,7 +125,7 @@ def _clear(
     if _is_riskless(economy):
         # Any distribution is stationary then, so all start with the representative agent's assets.
         capital, refinements = populate(guess, finite=False)
-        knots = [x.population.policy.assets[0, 0] for x in refinements]
+        gridpoints = [x.population.policy.assets[0, 0] for x in refinements]
         masses = [
             np.diff(
                 np.clip(
@@ -137,7 +137,7 @@ def _clear(
                 prepend=0.0,
                 append=1.0,
             )
-            for x in knots
+            for x in gridpoints
         ]
         return StartingPoint(capital, 0.0, refinements, [np.outer(shares, mass) for mass in masses])
     root = find_root(excess, guess, 10.0, 1e-4, (-16.0, 7.0))

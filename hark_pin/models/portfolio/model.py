@@ -27,14 +27,14 @@ from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Holdings, Move, Moves
+from hark_pin.households.moves import Cycle, Holdings, Move
 from hark_pin.kernels.shares import step_portfolios
 from hark_pin.models.bequests.model import BequestProblem
-from hark_pin.models.standard.budget import BudgetMovement
+from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.model import STANDARD, BudgetModel
-from hark_pin.models.standard.policy import Problem
+from hark_pin.models.standard.policy import BudgetProblem
 
 _THINNING = 4  # The solution's own samples are more than a table by share needs.
 
@@ -126,8 +126,8 @@ class Deferred:
         return getattr(self.source.tables[self.name], attribute)
 
 
-class PortfolioProblem(Problem):
-    sets_exposure = True
+class PortfolioProblem(BudgetProblem):
+    sets_excess_share = True
 
     @property
     def chooses_share(self) -> bool:
@@ -144,7 +144,7 @@ class PortfolioProblem(Problem):
     def sample(self, policy: Policy) -> Policy:
         lines = super().sample(policy)
         if self.chooses_share:
-            lines.exposure[:] = _interpolate_shares(policy, lines.assets)
+            lines.excess_share[:] = _interpolate_shares(policy, lines.assets)
         return lines
 
     def step(
@@ -156,7 +156,7 @@ class PortfolioProblem(Problem):
         derivative: Lottery | None = None,
     ) -> tuple[Array, Array]:
         cons = np.empty(held.assets.shape)
-        stacked = Holdings(held.assets[None], held.exposure[None])
+        stacked = Holdings(held.assets[None], held.excess_share[None])
         self.step_together(dates, stacked, move.stacked, ahead.select(None), cons[None])
         if dates.today.crra != dates.tomorrow.crra:
             return super().step(dates, held, move, ahead, derivative)
@@ -169,12 +169,12 @@ class PortfolioProblem(Problem):
         self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
     ) -> None:
         if not self.chooses_share:
-            held.exposure[:] = dates.today.rich_exposure
+            held.excess_share[:] = dates.today.rich_excess_share
         step_portfolios(held, self.chooses_share, stack.arrays, dates.tomorrow.crra, ahead, out)
 
-    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
+    def make_behaviour(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
         """Its Euler errors come from the standard step, which sums over all outcomes at once."""
-        return BudgetMovement(demography, policy)
+        return BudgetBehaviour(demography, policy)
 
 
 class PortfolioBequestProblem(BequestProblem, PortfolioProblem):
@@ -189,8 +189,8 @@ class PortfolioBequestProblem(BequestProblem, PortfolioProblem):
             )
         return super().restrict(today, stack, limits)
 
-    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return BudgetMovement(
+    def make_behaviour(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
+        return BudgetBehaviour(
             demography, policy, BequestProblem(self.household, self.last).step_each
         )
 
@@ -220,9 +220,13 @@ class PortfolioModel(BudgetModel):
             share = as_number("RiskyShareFixed", agent.RiskyShareFixed)
         birth, first_share = household.birth, share * (not isinstance(agent, PortfolioConsumerType))
         birth = replace(
-            birth, move=_add_risk(agent, birth.move, 0), exposure=birth.exposure + first_share
+            birth,
+            move=_add_risk(agent, birth.move, 0),
+            excess_share=birth.excess_share + first_share,
         )
-        risky = replace(household, beliefs=beliefs, moves=moves, birth=birth, rich_exposure=share)
+        risky = replace(
+            household, beliefs=beliefs, moves=moves, birth=birth, rich_excess_share=share
+        )
         return self.safe.read(agent, risky)
 
     def complete(
@@ -234,10 +238,10 @@ class PortfolioModel(BudgetModel):
         terminal: Any,
     ) -> list[Any]:
         for period, solution in enumerate(solutions):
-            solution.ShareFunc = ConstantFunction(household.rich_exposure)
+            solution.ShareFunc = ConstantFunction(household.rich_excess_share)
             if self.chooses_share:
                 solution.ShareFunc = _interpolate(
-                    policy.cash[period, 0], policy.exposure[period, 0]
+                    policy.cash[period, 0], policy.excess_share[period, 0]
                 )
         if not isinstance(agent, PortfolioConsumerType):
             return solutions
@@ -250,11 +254,11 @@ class PortfolioModel(BudgetModel):
         ]
 
 
-def _add_risks(agent: Agent, safe: Moves, offset: int) -> Moves:
+def _add_risks(agent: Agent, safe: Cycle, offset: int) -> Cycle:
     if hasattr(agent.RiskyDstn, "__getitem__"):
-        return Moves.of(_add_risk(agent, x, (t + offset) % len(safe)) for t, x in enumerate(safe))
+        return Cycle.of(_add_risk(agent, x, (t + offset) % len(safe)) for t, x in enumerate(safe))
     stack = _add_risk(agent, safe.stack, 0)
-    return Moves(stack, [stack.prob.size // safe.stack.prob.size * x for x in safe.widths])
+    return Cycle(stack, [stack.prob.size // safe.stack.prob.size * x for x in safe.widths])
 
 
 def _add_risk(agent: Agent, move: Move, period: int) -> Move:
@@ -274,20 +278,20 @@ def _interpolate_shares(policy: Policy, assets: Array) -> Array:
     In a cell where the share reaches one, the holding follows the line of the neighbour where it
     does not, since a chord would cut the kink off.
     """
-    knots, holding = policy.assets, policy.assets * policy.exposure
-    slopes = np.diff(holding) / np.maximum(np.diff(knots), 1e-300)
-    is_bound = policy.exposure == 1.0
+    gridpoints, holding = policy.assets, policy.assets * policy.excess_share
+    slopes = np.diff(holding) / np.maximum(np.diff(gridpoints), 1e-300)
+    is_bound = policy.excess_share == 1.0
     leaves, reaches = is_bound[..., :-1] > is_bound[..., 1:], is_bound[..., :-1] < is_bound[..., 1:]
     leaves[..., -1] = reaches[..., :2] = False
     slopes = np.where(
         leaves, np.roll(slopes, -1, -1), np.where(reaches, np.roll(slopes, 1, -1), slopes)
     )
-    at_zero = holding - knots * np.append(slopes, slopes[..., -1:], -1)
-    at_zero = np.where(leaves, holding[..., 1:] - slopes * knots[..., 1:], at_zero[..., :-1])
-    shares = policy.exposure[..., -1:] + np.zeros(assets.shape)
+    at_zero = holding - gridpoints * np.append(slopes, slopes[..., -1:], -1)
+    at_zero = np.where(leaves, holding[..., 1:] - slopes * gridpoints[..., 1:], at_zero[..., :-1])
+    shares = policy.excess_share[..., -1:] + np.zeros(assets.shape)
     inner = assets[..., :-1].reshape(*slopes.shape, -1)
     found = slopes[..., None] + at_zero[..., None] / np.maximum(inner, 1e-300)
-    found[..., :2, :] = policy.exposure[..., 2:3, None]  # Up to the least saving it is level.
+    found[..., :2, :] = policy.excess_share[..., 2:3, None]  # Up to the least saving it is level.
     shares[..., :-1] = found.reshape(*assets.shape[:-1], -1).clip(0.0, 1.0)
     return shares
 

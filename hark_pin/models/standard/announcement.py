@@ -29,7 +29,7 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import move_each
-from hark_pin.models.standard.policy import Problem, choose_each
+from hark_pin.models.standard.policy import BudgetProblem, choose_each
 from hark_pin.statistics.levels import find_log_income_range
 
 _CROWDED, _LEFT_OUT = 0.5, 1e-5  # the shares of heads beyond the crowded part, and beyond the ends
@@ -74,12 +74,14 @@ class IncomeGrid:
         return out
 
     def place_households(self, timeline: Timeline) -> Array:
-        """The stationary population's income, as ``[age, point, state, knot]``."""
+        """The stationary population's income, as ``[age, point, state, gridpoint]``."""
         whole = timeline.resting.mass
         mass = np.zeros((len(whole), self.inverses.size, *whole.shape[1:]))
         if not self.payment.is_proportional:
             inverses = self.inverses[1:, None]
-            heads = self.payment.weigh_by(lambda x: inverses * self.spread(x)[1:]).weigh_knots()
+            heads = self.payment.weigh_by(
+                lambda x: inverses * self.spread(x)[1:]
+            ).weigh_gridpoints()
             mass[:, 1:] = heads[:, : len(whole)].swapaxes(0, 1) / inverses[..., None]
         mass[:, 0] = whole - mass.sum(axis=1)
         return mass
@@ -119,7 +121,7 @@ class Branching:
         self.moves = Move(
             survival=tile(move.survival),
             discount=tile(move.discount),
-            mix=np.ascontiguousarray(move.mix[:, self.states] * shares.reshape(count, 1, -1)),
+            markov=np.ascontiguousarray(move.markov[:, self.states] * shares.reshape(count, 1, -1)),
             gross=tile(move.gross[self.states]),
             excess=pick(move.excess[states]),
             growth=pick(move.growth[states]),
@@ -139,7 +141,7 @@ class Branching:
 
 
 class Announcement:
-    """For the standard budget. Arrays are ``[age or period, point of income, state, knot]``.
+    """For the standard budget. Arrays are ``[age or period, point of income, state, gridpoint]``.
 
     ``dated`` and ``plans`` are those with no transfer, from date 0 to the date of payment.
     """
@@ -155,11 +157,14 @@ class Announcement:
         self.timeline, self.dated, self.plans = timeline, dated, plans
         changed = [x for x in dated if x is not timeline.steady]
         self.household, self.grid = timeline.household, IncomeGrid(payment, points, changed)
-        self.count, (periods, states, knots) = self.grid.inverses.size, timeline.movement.shape
+        self.count, (periods, states, gridpoints) = (
+            self.grid.inverses.size,
+            timeline.behaviour.shape,
+        )
         atoms = self.household.moves.stack.prob.shape[2]
         # Those of the plans, the masses and one move's branches.
         arrays = 3 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
-        size = 8.0 * self.count * states * knots * arrays
+        size = 8.0 * self.count * states * gridpoints * arrays
         require_memory(size, "This announcement", "lower date or aGridCount")
 
     def pay(self, horizon: int) -> Effect:
@@ -170,43 +175,43 @@ class Announcement:
         pooled = timeline.list_stages(horizon)[-1].stop - 1
         without = timeline.resting.pool(pooled)
         mass = replace(without, mass=self.grid.place_households(timeline)).pool(pooled).mass
-        held = self._tile_knots(timeline.population.policy)
+        held = self._tile_gridpoints(timeline.population.policy)
         totals, unpaid = np.zeros((2, last + 1)), 0.0
-        for date, (knots, cons) in enumerate(self._plan()):
+        for date, (gridpoints, cons) in enumerate(self._plan()):
             births = timeline.demography.step_heads(
                 self.dated[date], without.heads, without.births
             )[1]
-            mass, brought = self._advance(date, mass, births, held, knots.assets, cons)
+            mass, brought = self._advance(date, mass, births, held, gridpoints.assets, cons)
             without, usual = timeline.step_forward(self.plans[date], self.dated[date], without)
-            eaten, saved = (self._add_up(mass, x) for x in (cons, knots.assets))
+            eaten, saved = (self._add_up(mass, x) for x in (cons, gridpoints.assets))
             paid = (date == last) * self.grid.sizes * mass.sum(axis=(0, 2, 3))
             eaten += self.household.splurge * (usual["Y"] + paid.sum())
-            totals[:, date], held = (eaten - usual["C"], saved - usual["A"]), knots
+            totals[:, date], held = (eaten - usual["C"], saved - usual["A"]), gridpoints
             unpaid += eaten + saved - brought - usual["Y"] - paid.sum() - usual["gap"]
         if self.grid.sizes.min() < 0.0:
             require_paid(unpaid, np.abs(paid).sum())
         return Effect(mass.sum(axis=1) - without.mass, totals, paid.sum())
 
     def _plan(self) -> list[tuple[Holdings, Array]]:
-        """The knots of assets, and consumption at them, at each date."""
-        household, resting = self.household, self._tile_knots(self.timeline.population.policy)
-        choices = [(self._tile_knots(x), self._tile(x.cons)) for x in self.plans]
-        problem = cast(Problem, self.timeline.problem)
+        """The gridpoints of assets, and consumption at them, at each date."""
+        household, resting = self.household, self._tile_gridpoints(self.timeline.population.policy)
+        choices = [(self._tile_gridpoints(x), self._tile(x.cons)) for x in self.plans]
+        problem = cast(BudgetProblem, self.timeline.problem)
         for date in reversed(range(len(choices) - 1)):
             dates = Dates(*self.dated[date : date + 2])
-            (knots, cons), (later_knots, later_cons) = choices[date : date + 2]
-            later = later_knots.assets, later_cons, self._tile(self.plans[date + 1].top_mpc)
+            (gridpoints, cons), (later_gridpoints, later_cons) = choices[date : date + 2]
+            later = later_gridpoints.assets, later_cons, self._tile(self.plans[date + 1].top_mpc)
             # The last period of a life has nothing to wait for.
             for period in range(household.periods - (household.cycles > 0)):
                 branching = self._branch(date + 1, period, believed=True)
                 entered, moves = household.get_next_period(period), branching.moves
                 ahead = Continuation(*(branching.gather(x[entered]) for x in later))
                 limits = np.full(self.count, self.dated[date].beliefs[period].limit)
-                held = Holdings(resting.assets[period].copy(), knots.exposure[period])
+                held = Holdings(resting.assets[period].copy(), gridpoints.excess_share[period])
                 if household.debt_spread:
                     _follow_kink(held, step_floors(household, ahead.assets[..., 0], moves, limits))
                 held, cons[period] = choose_each(problem, dates, held, limits, moves, ahead)
-                knots.assets[period] = held.assets
+                gridpoints.assets[period] = held.assets
                 tick()
         return choices
 
@@ -222,7 +227,7 @@ class Announcement:
         groups: list[tuple[int, int | None, Array, Holdings]] = [(0, None, born[:, None], newborns)]
         for age in range(len(before) - (household.max_age is not None)):
             period = age % household.periods
-            sources = Holdings(held.assets[period], held.exposure[period])
+            sources = Holdings(held.assets[period], held.excess_share[period])
             groups.append(((age + 1) % len(before), period, before[age], sources))
         after, brought = np.zeros(before.shape), 0.0
         for age, left, leaving, sources in groups:
@@ -230,10 +235,10 @@ class Announcement:
                 continue
             branching, entered = self._branch(date, left), household.get_next_period(left)
             moves = branching.moves
-            chances = moves.mix if left is None else demography.weigh_states(moves)
+            chances = moves.markov if left is None else demography.weigh_states(moves)
             saved = branching.gather(assets[entered])
-            knots = saved + branching.gather(cons[entered]), saved
-            landed = move_each(leaving, sources, moves, chances, demography.trend, knots)
+            gridpoints = saved + branching.gather(cons[entered]), saved
+            landed = move_each(leaving, sources, moves, chances, demography.trend, gridpoints)
             branching.scatter(landed, after[age])
             brought += moves.pay_returns(leaving, sources, chances) / demography.trend
             tick()
@@ -249,8 +254,8 @@ class Announcement:
     def _tile(self, by_period: Array) -> Array:
         return np.repeat(by_period[:, None], self.count, axis=1)
 
-    def _tile_knots(self, policy: Policy) -> Holdings:
-        return Holdings(self._tile(policy.assets), self._tile(policy.exposure))
+    def _tile_gridpoints(self, policy: Policy) -> Holdings:
+        return Holdings(self._tile(policy.assets), self._tile(policy.excess_share))
 
     def _add_up(self, mass: Array, values: Array) -> float:
         if len(values) == 1:  # All ages choose alike.
@@ -261,4 +266,4 @@ class Announcement:
 def _follow_kink(held: Holdings, floors: Array) -> None:
     """A cheque may let some borrow who could not, and a tax may make some save."""
     for node in map(tuple, np.argwhere((floors < 0.0) != (held.assets[..., 0] < 0.0))):
-        held.assets[node], held.exposure[node] = cross_kink(held.assets[node], floors[node])
+        held.assets[node], held.excess_share[node] = cross_kink(held.assets[node], floors[node])

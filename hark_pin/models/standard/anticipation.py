@@ -24,7 +24,7 @@ from hark_pin.models.standard.policy import EulerSteps
 class Changes(NamedTuple):
     """One period's response, by the dates until the change."""
 
-    cons: Array  # [lead, state, knot]
+    cons: Array  # [lead, state, gridpoint]
     floors: Array  # [lead, state]
     top_mpc: Array  # [lead, state]
 
@@ -143,7 +143,9 @@ class _LinearStep:
             for lead in range(2, len(top_mpc)):
                 top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
             sizes, responses = top_mpc[:-1], self._to_top_mpcs.cons
-        lowest = responses.any(axis=(0, 1)).argmax()  # Only the last knots lead beyond the top.
+        lowest = responses.any(
+            axis=(0, 1)
+        ).argmax()  # Only the last gridpoints lead beyond the top.
         cons[1:, :, lowest:] += np.tensordot(sizes, responses[..., lowest:], 1)
 
     def _approach_limit(self, cons: Array) -> None:
@@ -202,7 +204,7 @@ class _LinearStep:
         if (key := direction.tobytes()) not in self._to_floors:
             period = self.steps.find_next_period(self.period) or 0
             low, high = (
-                self.steps.place_knots(period, self.ahead.assets[:, 0] + step * direction)
+                self.steps.place_gridpoints(period, self.ahead.assets[:, 0] + step * direction)
                 for step in (-STEP, STEP)
             )
             self._to_floors[key] = self._difference("assets", low, high, 2.0 * STEP)

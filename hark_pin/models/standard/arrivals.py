@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.households.behaviour import CASH, Arrival, Law
+from hark_pin.households.behaviour import CASH, Arrival, WeightedDistribution
 from hark_pin.households.dates import CashResponse
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
@@ -28,7 +28,8 @@ _NARROWEST = 1e-7
 class BudgetArrival(Arrival):
     """Everyone who enters a period and state from one grid, as ``[atom, point]``.
 
-    Evaluating the last move exactly gives variables that knots do not determine, such as income.
+    Evaluating the last move exactly gives variables that gridpoints do not determine, such as
+    income.
     """
 
     demography: Demography
@@ -62,15 +63,15 @@ class BudgetArrival(Arrival):
         node = self.period, self.state
         return evaluate_choice(self.demography.household, self.policy, variable, node, cash)
 
-    def weigh(self, law: Law) -> tuple[Array, Array]:
+    def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
         demography = self.demography
-        atoms = demography.weigh_atoms(self.move, law.power)[self.state] / law.radius
+        atoms = demography.weigh_atoms(self.move, dist.power)[self.state] / dist.radius
         if self.source is None:
-            newborns = demography.calc_newborn_mass(law.power) * self.move.mix[0, self.state]
+            newborns = demography.calc_newborn_mass(dist.power) * self.move.markov[0, self.state]
             points = newborns * demography.household.birth.asset_prob
         else:
             moving = demography.weigh_states(self.move)[self.rows, self.state]
-            points = moving @ law.movers[self.source, self.rows]
+            points = moving @ dist.movers[self.source, self.rows]
         return atoms, points if self.intervals is None else self.intervals.spread(points)
 
     def calc_mpc(self) -> Array:
@@ -96,9 +97,9 @@ class BudgetArrival(Arrival):
         for _ in range(4):
             moments.append(np.bincount(segment, mass, cash.size))
             mass = mass * distance
-        knots, basis = make_basis(cash, policy.assets[node])
+        gridpoints, basis = make_basis(cash, policy.assets[node])
         received = np.einsum("pk,kpn->kn", moments, basis)
-        moved = np.bincount(knots.ravel(), received.ravel(), cash.size)
+        moved = np.bincount(gridpoints.ravel(), received.ravel(), cash.size)
         short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
         spent = moved @ policy.cons[node] + splurge * sizes @ masses.sum(axis=(1, 2))
         return CashResponse(moved, spent, moved @ policy.assets[node], short)
@@ -108,12 +109,12 @@ def evaluate_choice(
     household: Household, policy: Policy, variable: str, node: tuple[int, int], cash: Array
 ) -> Array:
     """In one period and state, at any cash. Consumption leaves out the splurge."""
-    knots, assets = policy.cash[node], policy.assets[node]
-    if variable == "Share":  # At a kinked rate, the exposure marks the debtors instead.
-        return np.interp(cash, knots, policy.exposure[node] * (not household.debt_spread))
+    gridpoints, assets = policy.cash[node], policy.assets[node]
+    if variable == "Share":  # At a kinked rate, the excess share marks the debtors instead.
+        return np.interp(cash, gridpoints, policy.excess_share[node] * (not household.debt_spread))
     if variable == "MPC":
-        segment, distance = find_segments(knots, cash)
-        terms = fit_cubics(knots, assets, policy.cons[node])
+        segment, distance = find_segments(gridpoints, cash)
+        terms = fit_cubics(gridpoints, assets, policy.cons[node])
         return household.add_splurge(differentiate_cubics(terms[segment], distance))
     values = assets if variable == "aNrm" else policy.cons[node]
-    return np.maximum(interpolate(knots, assets, values, cash), values[0])
+    return np.maximum(interpolate(gridpoints, assets, values, cash), values[0])

@@ -1,4 +1,4 @@
-"""The operator of HARK's standard budget: lotteries from knot to knot under a policy."""
+"""The operator of HARK's standard budget: lotteries from gridpoint to gridpoint under a policy."""
 
 from __future__ import annotations
 
@@ -13,8 +13,14 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._progress import tick
 from hark_pin._threads import LEAST_FOR_A_THREAD
 from hark_pin._types import Array
-from hark_pin.households.behaviour import EMPLOYMENT, Arrival, Inspection, Law, name_levels
-from hark_pin.households.dates import CashResponse, DiscreteMovement, Group, Snapshot
+from hark_pin.households.behaviour import (
+    EMPLOYMENT,
+    Arrival,
+    Inspection,
+    WeightedDistribution,
+    name_levels,
+)
+from hark_pin.households.dates import CashResponse, DiscreteBehaviour, Group, Snapshot
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Birth, Household, Knots, Policy
 from hark_pin.households.moves import Holdings, Move
@@ -43,10 +49,10 @@ DEGREES = {"aNrm": 1, "cNrm": 1, "mNrm": 1, "bNrm": 1, "yNrm": 0, "MPC": 0, "Sha
 LEVELS = name_levels(DEGREES)
 
 
-class BudgetMovement(DiscreteMovement):
+class BudgetBehaviour(DiscreteBehaviour):
     """``steps`` are those of the policy's Euler equation.
 
-    With ``probabilities`` a lottery has two knots.
+    With ``probabilities`` a lottery has two gridpoints.
     """
 
     degrees, levels = DEGREES, LEVELS
@@ -69,7 +75,7 @@ class BudgetMovement(DiscreteMovement):
         self._lotteries: dict[int | None, Lottery] = {}
 
     @classmethod
-    def of(cls, household: Household, policy: Policy) -> BudgetMovement:
+    def of(cls, household: Household, policy: Policy) -> BudgetBehaviour:
         return cls(Demography(household, policy.top_mpc), policy)
 
     def get_policy(self) -> Policy:
@@ -78,15 +84,15 @@ class BudgetMovement(DiscreteMovement):
     def get_guess(self) -> Guess:
         return Guess(self.policy.assets[0], self.policy.cons[0])
 
-    def with_policy(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return BudgetMovement(demography, policy, self.steps, probabilities=self.probabilities)
+    def with_policy(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
+        return BudgetBehaviour(demography, policy, self.steps, probabilities=self.probabilities)
 
-    def for_degree(self, degree: float) -> BudgetMovement:
+    def for_degree(self, degree: float) -> BudgetBehaviour:
         twin = self.with_policy(self.demography, self.policy)
         twin.degree = degree
         return twin
 
-    def unroll(self, household: Household, periods: Array) -> BudgetMovement:
+    def unroll(self, household: Household, periods: Array) -> BudgetBehaviour:
         policy = self.policy.select(periods)
         return self.with_policy(Demography(household, policy.top_mpc), policy)
 
@@ -114,7 +120,7 @@ class BudgetMovement(DiscreteMovement):
         birth = self.household.birth
         factors = self.demography.weigh_atoms(birth.move, powers[:, None, None])
         masses = np.full((len(powers), 1, birth.assets.size), birth.asset_prob, factors.dtype)
-        return self.get_lottery(None).push_each(birth.move.mix, factors, masses)
+        return self.get_lottery(None).push_each(birth.move.markov, factors, masses)
 
     def _make_lottery(self, period: int | None) -> Lottery:
         household = self.household
@@ -128,8 +134,8 @@ class BudgetMovement(DiscreteMovement):
             landings[:, move.prob == 0.0] = np.nan  # which is never beyond an end
             if self.degree < 0.0:
                 follow_bottom(lottery, landings, cash, self.degree)
-            for to, knots in enumerate(cash if self.degree > 0.0 else ()):
-                follow_top(lottery.weight[:, to], landings[:, to], knots, self.degree)
+            for to, gridpoints in enumerate(cash if self.degree > 0.0 else ()):
+                follow_top(lottery.weight[:, to], landings[:, to], gridpoints, self.degree)
         return lottery
 
     def follow_cohorts(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
@@ -140,7 +146,7 @@ class BudgetMovement(DiscreteMovement):
         tick()
         policy, stack, (_, states, count) = self.policy, self.household.moves.stack, self.shape
         spacing = np.zeros(self.shape) if self.probabilities else policy.assets
-        knots = (policy.assets, policy.exposure, policy.cash, spacing)
+        gridpoints = (policy.assets, policy.excess_share, policy.cash, spacing)
         sums = np.zeros((len(powers), *self.shape), dtype=cohorts.dtype)
         parts = _split(powers.astype(sums.dtype))
         cohort, *room = make_workspace(states, count, parts.size)
@@ -148,7 +154,7 @@ class BudgetMovement(DiscreteMovement):
         moving[:] = cohorts
         demography = self.demography
         weights = demography.weigh_states(stack), demography.trend, self.degree == 0.0, parts
-        follow(moves, knots, stack.arrays, weights, _split(sums), cohort, tuple(room))
+        follow(moves, gridpoints, stack.arrays, weights, _split(sums), cohort, tuple(room))
         return sums, moving
 
     def _follow_lotteries(self, powers: Array, cohorts: Array, moves: int) -> tuple[Array, Array]:
@@ -163,9 +169,9 @@ class BudgetMovement(DiscreteMovement):
     def is_worth_threads(self) -> bool:
         return self.household.moves.outcomes * self.shape[2] >= LEAST_FOR_A_THREAD
 
-    def may_have_several_laws(self) -> bool:
+    def may_have_several_dists(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
-        links = self.household.moves.stack.mix.any(axis=0)
+        links = self.household.moves.stack.markov.any(axis=0)
         connected = links.all() or connected_components(links, connection="strong")[0] == 1
         return not (connected and self.policy.solves_euler and self.household.periods == 1)
 
@@ -178,9 +184,9 @@ class BudgetMovement(DiscreteMovement):
 
     def iterate_arrivals(self, mask: Array, pieces: int = 0) -> Iterator[BudgetArrival]:
         household, known = self.household, {}
-        for source, rows, move, points, exposure in self._list_departures():
+        for source, rows, move, points, excess_share in self._list_departures():
             period = household.get_next_period(source)
-            states = np.flatnonzero(mask[period] & move.mix[rows].any(axis=0)).tolist()
+            states = np.flatnonzero(mask[period] & move.markov[rows].any(axis=0)).tolist()
             intervals = None
             if pieces and states:
                 if (key := points.tobytes()) not in known:
@@ -188,9 +194,12 @@ class BudgetMovement(DiscreteMovement):
                         key: Atoms(points) if source is None else AssetIntervals(points, pieces)
                     }
                 intervals = known[key]
-                points, exposure = intervals.edges, np.interp(intervals.edges, points, exposure)
+                points, excess_share = (
+                    intervals.edges,
+                    np.interp(intervals.edges, points, excess_share),
+                )
             for state in states:
-                cash = move.calc_cash(points, exposure, state)
+                cash = move.calc_cash(points, excess_share, state)
                 route = source, rows, move, period, state
                 yield BudgetArrival(self.demography, self.policy, *route, cash, intervals)
             tick()
@@ -198,12 +207,12 @@ class BudgetMovement(DiscreteMovement):
     def _list_departures(self) -> Iterator[tuple[int | None, slice, Move, Array, Array]]:
         household, birth = self.household, self.household.birth
         if not household.immortal:
-            yield None, slice(1), birth.move, birth.assets, birth.exposure
+            yield None, slice(1), birth.move, birth.assets, birth.excess_share
         for period, move in enumerate(household.moves[: household.moving_periods]):
-            assets, exposure = self.policy.get_sources(period)
+            assets, excess_share = self.policy.get_sources(period)
             for row in range(len(assets)):
                 rows = slice(None) if len(assets) == 1 else slice(row, row + 1)
-                yield period, rows, move, assets[row], exposure[row]
+                yield period, rows, move, assets[row], excess_share[row]
 
     def choose(
         self, variable: str, node: tuple[int, int], edges: Array, masses: Array
@@ -222,26 +231,29 @@ class BudgetMovement(DiscreteMovement):
     def may_be_negative(self) -> bool:
         return bool(self.policy.assets.min() < 0.0)
 
-    def add_up(self, law: Law, variable: str | None) -> Array:
-        at_knots = {"aNrm": "assets", "cNrm": "cons", "mNrm": "cash"}
-        if variable not in at_knots:
-            return super().add_up(law, variable)
-        sums = np.einsum("tsk,tsk->ts", law.mass, getattr(self.policy, at_knots[variable]))
+    def add_up(self, dist: WeightedDistribution, variable: str | None) -> Array:
+        at_gridpoints = {"aNrm": "assets", "cNrm": "cons", "mNrm": "cash"}
+        if variable not in at_gridpoints:
+            return super().add_up(dist, variable)
+        sums = np.einsum("tsk,tsk->ts", dist.mass, getattr(self.policy, at_gridpoints[variable]))
         if self.household.splurge and variable != "aNrm":
-            return sums + self.household.splurge * super().add_up(law, "yNrm")
+            return sums + self.household.splurge * super().add_up(dist, "yNrm")
         return sums
 
     def sum_propensities(
-        self, laws: Sequence[Law], mask: Array, functions: Callable[[Array], Array]
+        self,
+        dists: Sequence[WeightedDistribution],
+        mask: Array,
+        functions: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
-        """The MPC jumps where a limit starts to bind, so it is not summed over the laws' knots."""
+        """The MPC jumps where a limit starts to bind, so it is not summed over gridpoints."""
         policy = self.policy
-        sums = np.zeros((len(laws), *mask.shape, len(EMPLOYMENT), self.shape[-1], 2))
+        sums = np.zeros((len(dists), *mask.shape, len(EMPLOYMENT), self.shape[-1], 2))
         for arrival in self.iterate_arrivals(mask, pieces=1):
             node = (arrival.period, arrival.state)
             groups = arrival.move.label_employment(arrival.move.employed[arrival.state])
-            for law, out in zip(laws, sums):
-                atoms, intervals = arrival.weigh(law)
+            for dist, out in zip(dists, sums):
+                atoms, intervals = arrival.weigh(dist)
                 pour(arrival.cash, intervals, atoms, groups, policy.cash[node], out[node])
         terms = fit_cubics(policy.cash, policy.assets, policy.cons)[:, :, None]
         widths = np.diff(policy.cash, append=policy.cash[..., -1:])[:, :, None]
@@ -252,14 +264,14 @@ class BudgetMovement(DiscreteMovement):
             found.append(mass * np.where(mass != 0.0, values, 0.0))
         return policy.assets, np.array(found)
 
-    def calc_capital_income(self, law: Law) -> float:
+    def calc_capital_income(self, dist: WeightedDistribution) -> float:
         household, policy, demography = self.household, self.policy, self.demography
         born = demography.calc_newborn_mass(1.0).real * household.birth.asset_prob[None]
         birth = household.birth.move
-        total = birth.pay_returns(born, household.birth.holdings, birth.mix)
+        total = birth.pay_returns(born, household.birth.holdings, birth.markov)
         for period, move in enumerate(household.moves):
             held, chances = policy.get_sources(period), demography.weigh_states(move)
-            total += move.pay_returns(law.movers[period], held, chances)
+            total += move.pay_returns(dist.movers[period], held, chances)
         return demography.calc_level(1.0) * total / demography.trend
 
     def calc_bottom_factor(self, variable: str, power: float, order: float) -> float:
@@ -268,22 +280,22 @@ class BudgetMovement(DiscreteMovement):
             return calc_bottom_factor(self.demography, self.policy, power, order)
         return 0.0
 
-    def inspect(self, law: Law, top_is_given: bool) -> Inspection:
-        return inspect_policy(self, self.steps, law, top_is_given)
+    def inspect(self, dist: WeightedDistribution, top_is_given: bool) -> Inspection:
+        return inspect_policy(self, self.steps, dist, top_is_given)
 
-    def obeys_euler(self, law: Law) -> bool:
+    def obeys_euler(self, dist: WeightedDistribution) -> bool:
         plain = self.with_policy(self.demography, replace(self.policy, solves_euler=True))
-        missed = cast(float, plain.inspect(law, False).euler_error)
-        return missed < _MOST_EULER_ERROR * self.demography.calc_level(1.0) * law.mass.sum()
+        missed = cast(float, plain.inspect(dist, False).euler_error)
+        return missed < _MOST_EULER_ERROR * self.demography.calc_level(1.0) * dist.mass.sum()
 
     def get_points(self) -> Knots:
-        return Knots(self.policy.assets, self.policy.exposure)
+        return Knots(self.policy.assets, self.policy.excess_share)
 
     def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
         return birth.holdings, birth.asset_prob
 
     def push(self, group: Group) -> Array:
-        """Where a group's permanent income lands, as ``[age, state, knot]``."""
+        """Where a group's permanent income lands, as ``[age, state, gridpoint]``."""
         period, move = group.first_age % self.household.periods, group.move
         assets, factor = self.policy.assets[period], self.demography.weigh_atoms(move, 1.0)
         cash = assets + self.policy.cons[period]
@@ -303,7 +315,7 @@ class BudgetMovement(DiscreteMovement):
             mass[:1] += self.push(born)
             earnings += born.leaving.sum() * born.chances[0] @ self.demography.calc_pay(born.move)
         after = Snapshot(self.get_points(), mass, heads, before.births)
-        totals = {x: after.add_up(self._get_at_knots(x)) for x in ("C", "A", *outputs)}
+        totals = {x: after.add_up(self._get_at_gridpoints(x)) for x in ("C", "A", *outputs)}
         totals["C"] += self.household.splurge * earnings
         gap = totals["C"] + totals["A"] - earnings - self._pay_returns(dated, before, births)
         others = {"P": mass.sum(), "Y": earnings, "gap": gap, "outside": 0.0, "retired": retired}
@@ -317,9 +329,9 @@ class BudgetMovement(DiscreteMovement):
             return mass
         left, entered = slice(len(mass) - 1), slice(1, len(mass))
         held, moves = cast(Knots, before.sources).select(left), dated.moves.stack.select(left)
-        knots = policy.assets[entered] + policy.cons[entered], policy.assets[entered]
+        gridpoints = policy.assets[entered] + policy.cons[entered], policy.assets[entered]
         chances, trend = self.demography.weigh_states(moves), self.demography.trend
-        mass[entered] = move_each(before.mass[left], held, moves, chances, trend, knots)
+        mass[entered] = move_each(before.mass[left], held, moves, chances, trend, gridpoints)
         return mass
 
     def calc_resources(self, dated: Household, before: Snapshot) -> float:
@@ -342,7 +354,7 @@ class BudgetMovement(DiscreteMovement):
         pay = (self.demography.weigh_states(move) @ self.demography.calc_pay(move))[:, None]
         if output == "Y":
             return pay * np.ones(self.shape[1:])
-        values = self._get_at_knots(output)[self.household.get_next_period(period)]
+        values = self._get_at_gridpoints(output)[self.household.get_next_period(period)]
         splurged = self.household.splurge * pay * (output == "C")
         return self.make_operator(period, 1.0).pull(values) + splurged
 
@@ -359,15 +371,15 @@ class BudgetMovement(DiscreteMovement):
         if sources is None:
             held = Knots(*(x[None] for x in dated.birth.holdings))
             stack, entered = dated.birth.move.stacked, periods
-        out = np.zeros((len(periods), stack.mix.shape[1], held.assets.shape[-1]))
+        out = np.zeros((len(periods), stack.markov.shape[1], held.assets.shape[-1]))
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
         tastes = float(counts), dated.splurge_per_income, 1.0 - dated.crra
         expect_utility(
-            (periods, entered), (held.assets, held.exposure), stack.arrays, ahead, *tastes, out
+            (periods, entered), (held.assets, held.excess_share), stack.arrays, ahead, *tastes, out
         )
         return out
 
-    def start_from(self, resting: BudgetMovement, demography: Demography) -> BudgetMovement:
+    def start_from(self, resting: BudgetBehaviour, demography: Demography) -> BudgetBehaviour:
         return self.with_policy(demography, resting.policy)
 
     def iterate_recipients(self) -> Iterator[Arrival]:
@@ -376,11 +388,11 @@ class BudgetMovement(DiscreteMovement):
     def add_cash(self, arrival: BudgetArrival, sizes: Array, masses: Array) -> CashResponse:
         return arrival.add_cash(self.policy, sizes, masses)
 
-    def _get_at_knots(self, output: str) -> Array:
+    def _get_at_gridpoints(self, output: str) -> Array:
         if output == "P":
             return np.ones(self.shape)
-        if output == "Share":  # At a kinked rate, the exposure marks the debtors.
-            return self.policy.exposure * (not self.household.debt_spread)
+        if output == "Share":  # At a kinked rate, the excess share marks the debtors.
+            return self.policy.excess_share * (not self.household.debt_spread)
         return self.policy.cons if output == "C" else self.policy.assets
 
 
@@ -389,9 +401,9 @@ def _split(numbers: Array) -> Array:
     return numbers.view(float).reshape(*numbers.shape, -1)
 
 
-def _cut_at(knots: Array, edges: Array, masses: Array) -> tuple[Array, Array]:
-    """Cut the bars at the policy's knots, so that none lies across a kink."""
-    knots = np.setdiff1d(knots[(knots > edges[0]) & (knots < edges[-1])], edges)
-    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, knots)
-    totals = np.insert(totals, places, np.interp(knots, edges, totals))
-    return np.insert(edges, places, knots), np.diff(totals)
+def _cut_at(gridpoints: Array, edges: Array, masses: Array) -> tuple[Array, Array]:
+    """Cut the bars at the policy's gridpoints, so that none lies across a kink."""
+    gridpoints = np.setdiff1d(gridpoints[(gridpoints > edges[0]) & (gridpoints < edges[-1])], edges)
+    totals, places = np.append(0.0, masses.cumsum()), np.searchsorted(edges, gridpoints)
+    totals = np.insert(totals, places, np.interp(gridpoints, edges, totals))
+    return np.insert(edges, places, gridpoints), np.diff(totals)

@@ -16,7 +16,7 @@ _NO_DERIVATIVE = (np.empty((0, 0, 0, 0), dtype=np.int32), np.empty((0, 0, 0, 0, 
 
 
 class Continuation(NamedTuple):
-    """Tomorrow's choices at the knots ``[state, knot]``, and the slope of consumption beyond."""
+    """Tomorrow's choices at ``[state, gridpoint]``, and the slope of consumption beyond."""
 
     assets: Array
     cons: Array
@@ -50,12 +50,12 @@ def step_back(
     ahead: Continuation,
     derivative: Lottery | None = None,
 ) -> tuple[Array, Array]:
-    """Today's consumption knots. The first is the penniless end of the constrained segment.
+    """Today's consumption gridpoints. The first is the penniless end of the constrained segment.
 
     It fills in any ``derivative`` in tomorrow's consumption, and also gives the scale of its rows.
     """
-    points, sources = held.assets.shape[1], Holdings(held.assets[None], held.exposure[None])
-    cons, row_scale = np.empty((2, len(move.mix), points))
+    points, sources = held.assets.shape[1], Holdings(held.assets[None], held.excess_share[None])
+    cons, row_scale = np.empty((2, len(move.markov), points))
     lottery = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
     room, arrays = make_workspace(points, ahead.cons.shape[1]), move.stacked.arrays
     invert_euler(sources, arrays, crra, ahead.select(None), (*lottery, row_scale), cons[None], room)

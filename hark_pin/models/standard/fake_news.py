@@ -17,9 +17,9 @@ from hark_pin.dynamics.expectations import Expectations, iterate_expectations
 from hark_pin.dynamics.steps import STEP, Perturbation, Timeline
 from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
-from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_knots
+from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_gridpoints
 from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
-from hark_pin.models.standard.policy import EulerSteps, Problem
+from hark_pin.models.standard.policy import BudgetProblem, EulerSteps
 from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
@@ -31,7 +31,7 @@ class EulerNews:
     """The fake-news matrix: the response at each date to news that all believe for one date only.
 
     As in Auclert, Bardóczy, Rognlie and Straub (2021), with ``D`` the mass, ``y`` an output at the
-    knots, and ``E[t]`` what a unit of mass adds to it ``t`` dates later::
+    gridpoints, and ``E[t]`` what a unit of mass adds to it ``t`` dates later::
 
         F[0, s] = D . dy[s] + y . dD[s]        F[t, s] = E[t] . dD[s]
 
@@ -45,9 +45,9 @@ class EulerNews:
         self.policy = timeline.population.policy
         planner = replace(timeline.household, splurge=0.0)
         demography = timeline.demography.reprice(planner, self.policy.top_mpc)
-        self.problem = cast(Problem, timeline.problem)
-        self.movement = self.problem.make_movement(demography, self.policy)
-        self.groups = self.movement.list_groups(timeline.household, self.resting)[1]
+        self.problem = cast(BudgetProblem, timeline.problem)
+        self.behaviour = self.problem.make_behaviour(demography, self.policy)
+        self.groups = self.behaviour.list_groups(timeline.household, self.resting)[1]
 
     def add_up(self) -> Array:
         """As ``[shock, output, t, s]``."""
@@ -61,11 +61,13 @@ class EulerNews:
         today = np.array([self.policy.cons, self.policy.assets])
         outlooks = iterate_expectations(timeline, today, self.horizon)  # E[t]
         for (ages, outlook), responses in zip(outlooks, choices):
-            knot_shifts = self._respond_to_knots(ages)  # from dy[s] to dD[s]
+            gridpoint_shifts = self._respond_to_gridpoints(ages)  # from dy[s] to dD[s]
             later = outlook if timeline.household.max_age is None else later
             for news, impact, changes in zip(matrices, impacts, responses):
                 self._add_impact(news, impact[ages], outlook)
-                self._add_choices(news[:, : outlook.dates], ages, changes, knot_shifts, outlook)
+                self._add_choices(
+                    news[:, : outlook.dates], ages, changes, gridpoint_shifts, outlook
+                )
                 if later is not None and changes.floors.any():
                     self._add_departures(news, ages, changes.floors, later)
             later = outlook
@@ -77,8 +79,8 @@ class EulerNews:
         """The changes in the mass and in the heads, under the resting policy."""
 
         def step(side: Household) -> tuple[Array, ...]:
-            after, totals = self.movement.advance(side, self.resting, ())
-            resources = np.array([totals["Y"], self.movement.calc_resources(side, self.resting)])
+            after, totals = self.behaviour.advance(side, self.resting, ())
+            resources = np.array([totals["Y"], self.behaviour.calc_resources(side, self.resting)])
             return after.mass, after.heads, resources
 
         mass, heads, resources = shock.differentiate(step)
@@ -109,7 +111,7 @@ class EulerNews:
         shifts: Array,
         outlook: Expectations,
     ) -> None:
-        """Knots move with choices, so both the values at them and the mass on them change."""
+        """Gridpoints move with choices, so both the values at them and the mass on them change."""
         mass, leads = self.resting.mass[ages].sum(axis=0).ravel(), len(changes.cons)
         cash = changes.cons.reshape(leads, -1)
         if changes.floors.any():
@@ -135,26 +137,26 @@ class EulerNews:
             news[:, :, :leads] += respond(np.arange(leads))
 
     def _follow_floor(self, age: int) -> Array:
-        """How far each knot moves with its state's floor."""
+        """How far each gridpoint moves with its state's floor."""
         assets = self.policy.assets[self.timeline.get_period(age)]
         if self.timeline.household.debt_spread and assets[:, 0].max() < 0.0:
             return np.minimum(assets, 0.0) / assets[:, :1]
         return np.ones(assets.shape)
 
     def _add_departures(self, news: Array, ages: slice, floors: Array, later: Expectations) -> None:
-        """Households on knots that moved with the floor also start the next date elsewhere."""
+        """Households on gridpoints that moved with the floor also start the next date elsewhere."""
         timeline, age, period = self.timeline, ages.start, self.timeline.get_period(ages.start)
         following = ages.stop % timeline.ages
         group = select_arrivals(self.groups, slice(following, following + 1))[-1]
         mass = self.resting.mass[ages].sum(axis=0)
         resting = self.policy.assets[period]
-        # A step grows with the knot's height, or rounding would swallow it among the rich.
+        # A step grows with the gridpoint's height, or rounding would swallow it among the rich.
         steps, sides = STEP * np.maximum(resting - resting[:, :1], 1.0), []
         by_state = np.eye(len(mass))[..., None] * mass / (2.0 * steps)
         for sign in (-1.0, 1.0):
             assets = resting + sign * steps * self._follow_floor(age)
-            sources = compress_rows(assets, self.policy.exposure[period])
-            sides.append(self.movement.push(group._replace(sources=sources, leaving=by_state)))
+            sources = compress_rows(assets, self.policy.excess_share[period])
+            sides.append(self.behaviour.push(group._replace(sources=sources, leaving=by_state)))
         moved = (sides[1] - sides[0]).reshape(len(mass), -1).T
         response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
         news[:, 1 : 1 + response.shape[1], : len(floors)] += response
@@ -168,22 +170,24 @@ class EulerNews:
         births = np.zeros(self.horizon)
         for date in range(1, self.horizon):
             heads, births[date] = timeline.demography.step_heads(household, heads, None)
-        newborns = self.movement.make_newborns(household, 1.0)
-        lives = outlook.apply(self.movement.push(newborns).reshape(-1, 1))[..., 0]
+        newborns = self.behaviour.make_newborns(household, 1.0)
+        lives = outlook.apply(self.behaviour.push(newborns).reshape(-1, 1))[..., 0]
         news[:, :, 0] += [np.convolve(births, life)[: self.horizon] for life in lives]
 
-    def _respond_to_knots(self, ages: slice) -> Array:
-        """How the mass moves with the cash at each knot, as `apply_shifts` takes it."""
+    def _respond_to_gridpoints(self, ages: slice) -> Array:
+        """How the mass moves with the cash at each gridpoint, as `apply_shifts` takes it."""
         shifts = np.zeros((*self.policy.cons.shape[1:], DIAGONALS))
         period = self.timeline.get_period(ages.start)
         for group in select_arrivals(self.groups, ages):
             leaving = group.chances[:, :, None] * group.leaving[0, :, None]  # [row, to, point]
             leaving = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
-            atoms = self.movement.demography.weigh_atoms(group.move, 1.0)
+            atoms = self.behaviour.demography.weigh_atoms(group.move, 1.0)
             mass, cash = (
                 leaving[:, :, None] * atoms[..., None],
                 group.move.calc_landings(group.sources),
             )
-            for to, knots in enumerate(zip(self.policy.cash[period], self.policy.assets[period])):
-                shift_knots(cash[:, to].ravel(), mass[:, to].ravel(), *knots, shifts[to])
+            for to, gridpoints in enumerate(
+                zip(self.policy.cash[period], self.policy.assets[period])
+            ):
+                shift_gridpoints(cash[:, to].ravel(), mass[:, to].ravel(), *gridpoints, shifts[to])
         return shifts.reshape(-1, DIAGONALS)

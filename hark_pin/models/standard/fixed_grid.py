@@ -12,13 +12,13 @@ from scipy.linalg import lu_factor, lu_solve
 from hark_pin._checks import as_number, as_probabilities, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import MOST_AT_TOP, check_income_grid
-from hark_pin.distribution.cross_section import LawSolver
+from hark_pin.distribution.cross_section import DistributionSolver
 from hark_pin.errors import NoSteadyStateError, _warn
 from hark_pin.households.demography import Demography
 from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household, Policy
 from hark_pin.models.standard import joint
-from hark_pin.models.standard.budget import BudgetMovement
+from hark_pin.models.standard.budget import BudgetBehaviour
 
 
 def choose_cash(household: Household, count: int) -> Array:
@@ -56,7 +56,7 @@ def build_matrices(household: Household, policy: Policy, incomes: Any) -> list[A
     demography = Demography(household)
     if household.cycles == 0:
         Demography(household, _get_top_mpcs(household, policy)).require_finite()
-    chain = BudgetMovement(demography, policy, probabilities=True).for_degree(0.0)
+    chain = BudgetBehaviour(demography, policy, probabilities=True).for_degree(0.0)
     if incomes is None:
         return _build_neutral(chain)
     grids = incomes + incomes[-1:] if household.cycles else [incomes, incomes]
@@ -79,30 +79,30 @@ def _get_top_mpcs(household: Household, policy: Policy) -> Array:
     return calc_top_mpcs(household) if policy.solves_euler else policy.top_mpc
 
 
-def _build_neutral(chain: BudgetMovement) -> list[Array]:
+def _build_neutral(chain: BudgetBehaviour) -> list[Array]:
     household = chain.household
     newborns = chain.place_newborns(1.0)[0] * household.birth.calc_income_moment(1.0).real
     if household.cycles == 0:
-        mix, factor = chain.weigh(0, 1.0)
-        survivors = chain.get_lottery(0).to_sparse(mix * factor).toarray()
+        markov, factor = chain.weigh(0, 1.0)
+        survivors = chain.get_lottery(0).to_sparse(markov * factor).toarray()
         if household.max_age is not None:
             # Age is not in the state, so each point loses the share of its mass that is too old.
-            law = LawSolver(chain, 0.0).solve(1.0)
+            dist = DistributionSolver(chain, 0.0).solve(1.0)
             survivors *= np.divide(
-                law.movers, law.mass, out=np.zeros(law.mass.shape), where=law.mass > 0.0
+                dist.movers, dist.mass, out=np.zeros(dist.mass.shape), where=dist.mass > 0.0
             )[0]
         deaths = 0.0 if household.immortal else 1.0 - survivors.sum(axis=0)
         return [survivors + newborns[:, None] / newborns.sum() * deaths]
     # Periods are dates. Mean income starts at the first date's stationary level, if it has one.
     matrices, income = [], None
     for period in range(household.periods):
-        mix, factor = chain.weigh(period, 1.0)
-        births, kept = 1.0 - mix.item(), mix.item() * factor.sum()
+        markov, factor = chain.weigh(period, 1.0)
+        births, kept = 1.0 - markov.item(), markov.item() * factor.sum()
         if income is None:
             income = newborns.sum() * (
                 births / (1.0 - kept) if births > 0.0 and kept < 1.0 else 1.0
             )
-        survivors = chain.get_lottery(period).to_sparse(income * mix * factor).toarray()
+        survivors = chain.get_lottery(period).to_sparse(income * markov * factor).toarray()
         income = kept * income + births * newborns.sum()
         matrices.append((survivors + births * newborns[:, None]) / income)
     return matrices

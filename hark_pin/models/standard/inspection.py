@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.households.behaviour import Inspection, Law, Movement
+from hark_pin.households.behaviour import Behaviour, Inspection, WeightedDistribution
 from hark_pin.households.limits import require_feasible
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Holdings, Move
@@ -20,12 +20,12 @@ EulerStep = Callable[[Dates, Holdings, Move, Continuation, Array], None]
 
 
 def inspect_policy(
-    movement: Movement, steps: EulerStep, law: Law, top_is_given: bool
+    behaviour: Behaviour, steps: EulerStep, dist: WeightedDistribution, top_is_given: bool
 ) -> Inspection:
     """``steps`` are those of the Euler equation, if the policy is meant to solve one."""
-    policy, household = movement.get_policy(), movement.household
-    _check_budget(movement, policy, law)
-    mass = movement.demography.calc_level(1.0) * law.mass
+    policy, household = behaviour.get_policy(), behaviour.household
+    _check_budget(behaviour, policy, dist)
+    mass = behaviour.demography.calc_level(1.0) * dist.mass
     held, (above, curvature) = mass * np.abs(policy.assets), _find_top(policy)
     at_top = (held * above).sum(axis=-1)
     # A top that the model chose moves out with the grid, and so shows in the grid's error.
@@ -34,21 +34,21 @@ def inspect_policy(
     return Inspection(held.sum(), at_top.sum(), is_fixed * (at_top * curvature).sum(), missed)
 
 
-def _check_budget(movement: Movement, policy: Policy, law: Law) -> None:
+def _check_budget(behaviour: Behaviour, policy: Policy, dist: WeightedDistribution) -> None:
     """Cash must add up; it does not if someone arrives below the borrowing limit."""
-    household, level = movement.household, movement.demography.calc_level(1.0)
+    household, level = behaviour.household, behaviour.demography.calc_level(1.0)
     incomes = household.moves.stack.income
     lowest = min(policy.assets.min(), household.birth.assets.min(), incomes.min())
     if policy.assets[..., 0].max() <= 0.0 <= lowest:
         return
-    income, assets, cash = (level * movement.add_up(law, x).sum() for x in (None, "aNrm", "mNrm"))
-    earnings = income * movement.demography.calc_mean_earnings()
-    gap = cash - earnings - movement.calc_capital_income(law)
+    income, assets, cash = (level * behaviour.add_up(dist, x).sum() for x in (None, "aNrm", "mNrm"))
+    earnings = income * behaviour.demography.calc_mean_earnings()
+    gap = cash - earnings - behaviour.calc_capital_income(dist)
     require_feasible(gap, earnings, assets)
 
 
 def _find_top(policy: Policy) -> tuple[Array, Array]:
-    """Which knots are at or beyond a grid's top, and how far from linear the policy still is."""
+    """Which points are at or beyond a grid's top, and how far from linear the policy still is."""
     spare = policy.assets - policy.assets[..., :1]
     above = spare >= np.minimum(spare[..., -2:-1], policy.solved_up_to)
     top = above.argmax(axis=-1)[..., None]
@@ -69,19 +69,19 @@ def _find_consumption(policy: Policy, segments: Any, assets: Array) -> Array:
 
 
 def _sum_euler_errors(household: Household, steps: EulerStep, policy: Policy, mass: Array) -> float:
-    """Relative errors in consumption midway between knots, weighted by permanent income."""
+    """Relative errors in consumption midway between gridpoints, weighted by permanent income."""
     # Over many periods, every fifth segment tells as much; with many shocks, fewer still must do.
     stride = 1 if household.periods < 10 else 5 if household.moves.outcomes < 5000 else 15
     lower, upper = (np.s_[..., start : start + mass.shape[-1] - 2 : stride] for start in (1, 2))
-    assets, exposure, mass = (
-        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.exposure, mass)
+    assets, excess_share, mass = (
+        (x[lower] + x[upper]) / 2.0 for x in (policy.assets, policy.excess_share, mass)
     )
     cons = _find_consumption(policy, lower, assets)
     # The last period of a life looks ahead to the terminal solution, which is not in the policy.
     periods = household.periods - (household.cycles > 0)
     ahead = Continuation.of(policy, np.arange(1, periods + 1) % household.periods)
     # A step's first point is the limit.
-    parts = ((policy.assets, assets), (policy.exposure, exposure), (policy.cons, cons))
+    parts = ((policy.assets, assets), (policy.excess_share, excess_share), (policy.cons, cons))
     points, exposed, exact = (np.concatenate([x[..., :1], y], axis=-1) for x, y in parts)
     held, stack = Holdings(points, exposed), household.beliefs.stack
     steps(Dates(household, household), held, stack, ahead, exact[:periods])

@@ -173,7 +173,7 @@ def build_joint_matrix(
 ) -> JointMatrix:
     """Combine the lotteries over cash with lotteries from ``incomes[0]`` to ``incomes[1]``."""
     birth, survival = demography.household.birth, float(demography.weigh_states(move).item())
-    require_room(survivors.knots, incomes[1].size, move.prob.size)
+    require_room(survivors.gridpoints, incomes[1].size, move.prob.size)
 
     def combine(lottery: Lottery, step: Move, points: Array) -> sparse.csr_array:
         blocks = (
@@ -194,7 +194,7 @@ def build_joint_matrix(
 
 
 def end_lives(matrix: JointMatrix, max_age: int) -> JointMatrix:
-    """Fold a maximum age into the matrix, leaving its stationary law exact.
+    """Fold a maximum age into the matrix, leaving its stationary distribution exact.
 
     Age is not in the state, so each point loses the share of its stationary mass that is too old.
     """
@@ -208,7 +208,7 @@ def end_lives(matrix: JointMatrix, max_age: int) -> JointMatrix:
 
 
 def solve_joint(matrix: JointMatrix, incomes: Array) -> Array:
-    """The stationary law of a chain with deaths."""
+    """The stationary distribution of a chain with deaths."""
     # Weighting by income keeps the rare, very rich as accurate as the rest.
     scale = np.tile(1.0 + incomes / _find_typical(matrix, incomes), len(matrix) // incomes.size)
     inflow = matrix.newborns * matrix.deaths.mean()

@@ -32,7 +32,8 @@ def move_each(
 ) -> Array:
     """Where each of several masses of income lands after a move of its own, with no lottery kept.
 
-    ``to`` holds the cash and the assets at the knots. All arrays have a first axis for the mass.
+    ``to`` holds the cash and the assets at the gridpoints. All arrays have a first axis for the
+    mass.
     """
     out, room = np.empty(to[0].shape), cohorts.make_room(masses.shape[-1], to[0].shape[-1])
     weights = chances, trend, False, np.ones((1, 1))
@@ -42,9 +43,9 @@ def move_each(
 
 @dataclass(frozen=True, eq=False)
 class Lottery:
-    """Spreads each point over four knots so as to preserve cubics; some weights are negative.
+    """Spreads each point over four gridpoints so as to preserve cubics; some weights are negative.
 
-    The weight of a branch is ``mix[from, to] * factor[to, atom]``. Callers choose both, which is
+    The weight of a branch is ``markov[from, to] * factor[to, atom]``. Callers choose both, which is
     how one lottery serves every power of permanent income. Atoms that are not ``live`` have no
     entries, and their factor must be zero.
     """
@@ -52,15 +53,15 @@ class Lottery:
     index: Array
     weight: Array
     live: Array
-    knots: int
+    gridpoints: int
 
     @classmethod
-    def allocate(cls, assets: Array, move: Move, knots: int) -> Lottery:
+    def allocate(cls, assets: Array, move: Move, gridpoints: int) -> Lottery:
         shape = (len(assets), *move.prob.shape, assets.shape[1])
         size = 36.0 * assets.size * move.prob.size
         require_memory(size, "The transition operator", "use fewer grid points, states or shocks")
         live = move.prob > 0.0
-        return cls(np.empty(shape, dtype=np.int32), np.empty((*shape, 4)), live, knots)
+        return cls(np.empty(shape, dtype=np.int32), np.empty((*shape, 4)), live, gridpoints)
 
     @classmethod
     def between(
@@ -71,9 +72,9 @@ class Lottery:
         assets: Array | None,
         capped: bool = False,
     ) -> Lottery:
-        """From ``(assets, exposure)`` to the knots ``cash[to]``, where ``assets`` are saved.
+        """From ``(assets, excess_share)`` to the grid ``cash[to]``, where ``assets`` are saved.
 
-        With no ``assets`` each point goes to two knots, so that the weights are probabilities.
+        With no ``assets`` each point goes to two gridpoints, so that the weights are probabilities.
         Beyond the top the mean is preserved, unless mass is ``capped`` there.
         """
         new = cls.allocate(sources.assets, move, cash.shape[1])
@@ -81,14 +82,14 @@ class Lottery:
         lottery.locate(*sources, move.arrays[:5], (cash, spacing), capped, new.index, new.weight)
         return new
 
-    def push(self, mix: Array, factor: Array, mass: Array) -> Array:
-        return self.push_each(mix, factor[None], mass[None])[0]
+    def push(self, markov: Array, factor: Array, mass: Array) -> Array:
+        return self.push_each(markov, factor[None], mass[None])[0]
 
-    def push_each(self, mix: Array, factors: Array, masses: Array) -> Array:
+    def push_each(self, markov: Array, factors: Array, masses: Array) -> Array:
         """Push several masses, each with its own factor or all with one."""
-        out = np.zeros((len(masses), mix.shape[1], max(self.knots, 4)), dtype=factors.dtype)
-        lottery.push(self.index, self.weight, mix, factors, masses, out)
-        return out[..., : self.knots] if self.knots < 4 else out
+        out = np.zeros((len(masses), markov.shape[1], max(self.gridpoints, 4)), dtype=factors.dtype)
+        lottery.push(self.index, self.weight, markov, factors, masses, out)
+        return out[..., : self.gridpoints] if self.gridpoints < 4 else out
 
     def to_sparse(self, factor: Array) -> sparse.csr_array:
         """The matrix, to (row) from (column), of a lottery with one state."""
@@ -96,7 +97,7 @@ class Lottery:
         rows = self.index[0, 0, used, :, None] + np.arange(4)
         columns = np.broadcast_to(np.arange(rows.shape[1])[:, None], rows.shape)
         entries = self.weight[0, 0, used] * factor[0, used, None, None]
-        kept, shape = entries != 0.0, (self.knots, rows.shape[1])
+        kept, shape = entries != 0.0, (self.gridpoints, rows.shape[1])
         return sparse.csr_array((entries[kept], (rows[kept], columns[kept])), shape=shape)
 
     @cached_property
@@ -110,7 +111,7 @@ class Lottery:
         first = np.where(self.live[..., None], self.index, 0).astype(np.int64)
         return Spans(first, 4 * np.arange(first.size + 1))
 
-    def weigh(self, mix: Array, factor: Array, row_scale: Array | None = None) -> Operator:
+    def weigh(self, markov: Array, factor: Array, row_scale: Array | None = None) -> Operator:
         """The operator of a lottery from a grid to one of the same size."""
         reach = self.spans
         if reach.first.shape[2] > 1:
@@ -120,23 +121,23 @@ class Lottery:
             data = np.zeros(reach.start[-1], dtype=factor.dtype)
             spans.merge(self.index, self.weight, factor, reach.first, reach.start, data)
         if row_scale is None:
-            row_scale = np.ones((len(mix), self.knots))
-        return Operator(reach, data, mix, row_scale)
+            row_scale = np.ones((len(markov), self.gridpoints))
+        return Operator(reach, data, markov, row_scale)
 
 
 def follow_bottom(lottery: Lottery, landings: Array, cash: Array, degree: float) -> None:
-    """Just above a natural limit, preserve a negative power of the distance to it, on two knots.
+    """Just above a natural limit, preserve a negative power of the distance to it, on two points.
 
     Consumption is in proportion to that distance there, and no cubic follows its pole.
     """
     lowest = max(round(0.7 * math.sqrt(cash.shape[1])), 3)
-    for to, knots in enumerate(cash):
-        if knots[1] > knots[0]:
+    for to, gridpoints in enumerate(cash):
+        if gridpoints[1] > gridpoints[0]:
             continue
-        spare, unit = landings[:, to] - knots[0], knots[lowest] - knots[0]
-        near = (spare > _AT_LIMIT * abs(knots[0])) & (spare < unit)
+        spare, unit = landings[:, to] - gridpoints[0], gridpoints[lowest] - gridpoints[0]
+        near = (spare > _AT_LIMIT * abs(gridpoints[0])) & (spare < unit)
         upper = boxcox(spare[near] / unit, degree)
-        upper /= boxcox((knots[lowest + 1] - knots[0]) / unit, degree)
+        upper /= boxcox((gridpoints[lowest + 1] - gridpoints[0]) / unit, degree)
         lottery.index[:, to][near] = lowest
         lottery.weight[:, to][near] = np.pad(
             np.column_stack([1.0 - upper, upper]), ((0, 0), (0, 2))
@@ -154,8 +155,8 @@ def calc_bottom_factor(
         arrival = (period + 1) % household.periods
         cash, assets = policy.cash[arrival], policy.assets[arrival]
         saved = (assets[:, 2] - assets[:, 0]) / (cash[:, 2] - cash[:, 0])
-        floors, exposure = policy.assets[period, :, 0], policy.exposure[period, :, 0]
-        slope = np.array([move.calc_returns(x) for x in exposure]) / move.growth
+        floors, excess_share = policy.assets[period, :, 0], policy.excess_share[period, :, 0]
+        slope = np.array([move.calc_returns(x) for x in excess_share]) / move.growth
         left = slope * floors[:, None, None] + move.income - cash[:, :1]
         worst = (left <= _AT_LIMIT * np.abs(cash[:, :1])) & (cash[:, 1:2] == cash[:, :1])
         if household.splurge:  # They eat part of any income.

@@ -15,15 +15,17 @@ from hark_pin.dynamics.steps import Perturbation, Timeline
 from hark_pin.households.model import Household, Model, Policy
 from hark_pin.models.standard.announcement import Announcement
 from hark_pin.models.standard.fake_news import EulerNews
-from hark_pin.models.standard.policy import Problem
+from hark_pin.models.standard.policy import BudgetProblem
 from hark_pin.models.standard.solutions import make_solutions, read_continuation
 
 
 @dataclass(frozen=True)
 class BudgetModel(Model):
-    problem_type: type[Problem] = Problem
+    problem_type: type[BudgetProblem] = BudgetProblem
 
-    def make_problem(self, household: Household, last: tuple[Any, ...] | None = None) -> Problem:
+    def make_problem(
+        self, household: Household, last: tuple[Any, ...] | None = None
+    ) -> BudgetProblem:
         return self.problem_type(household, last)
 
     def calc_news(
@@ -33,7 +35,7 @@ class BudgetModel(Model):
         horizon: int,
         further: Sequence[str],
     ) -> Array | None:
-        if self.problem_type.sets_exposure:
+        if self.problem_type.sets_excess_share:
             return None
         news = EulerNews(timeline, shocks, horizon).add_up()
         if splurge := timeline.household.splurge:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.households.behaviour import Movement
+from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import follow_floors
 from hark_pin.households.limits import (
@@ -24,14 +24,14 @@ from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.problem import HouseholdProblem
 from hark_pin.households.solver import DEPTH_IN_ROUNDING, Equation, Guess, Solver
 from hark_pin.kernels.euler import measure_change
-from hark_pin.models.standard.budget import BudgetMovement
+from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.euler import Continuation, Dates, step_back, step_each_back
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.solutions import straighten
 from hark_pin.numerics.operator import Operator
 
 
-class Problem(HouseholdProblem):
+class BudgetProblem(HouseholdProblem):
     """A household's problem, with the two ends of its solution, which need no grid.
 
     ``last`` is what follows a finite horizon, if that is not `make_ending`. A household with one
@@ -40,7 +40,7 @@ class Problem(HouseholdProblem):
 
     adapts_grid = is_compiled = True
     steps_at_once = True  # whether one compiled call can take the `step` of every age
-    sets_exposure = False  # whether `step` fills in the risky share
+    sets_excess_share = False  # whether `step` fills in the risky share
 
     def __init__(self, household: Household, last: tuple[Array, ...] | None = None) -> None:
         self.household, self.last, self.at_rest = household, last, Dates(household, household)
@@ -73,11 +73,11 @@ class Problem(HouseholdProblem):
         """What a choice depends on, besides its limit and the move that follows."""
         return dated.crra, dated.bequest
 
-    def make_movement(self, demography: Demography, policy: Policy) -> BudgetMovement:
-        return BudgetMovement(demography, policy, self.step_each)
+    def make_behaviour(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
+        return BudgetBehaviour(demography, policy, self.step_each)
 
     def sample(self, policy: Policy) -> Policy:
-        """Its solution on so many knots that straight lines between them serve."""
+        """Its solution on so many gridpoints that straight lines between them serve."""
         return straighten(policy)
 
     def step(
@@ -122,28 +122,30 @@ class Problem(HouseholdProblem):
             self.step_together(dates, held, stack, ahead, out)
             return
         for n in reversed(range(len(out))):
-            sources = compress_rows(held.assets[n], held.exposure[n])
-            out[n] = self.step(dates, sources, stack.select(n % len(stack.mix)), ahead.select(n))[0]
+            sources = compress_rows(held.assets[n], held.excess_share[n])
+            out[n] = self.step(
+                dates, sources, stack.select(n % len(stack.markov)), ahead.select(n)
+            )[0]
 
     def linearise(self, held: Holdings, move: Move, ahead: Continuation) -> tuple[Array, Operator]:
-        """A step at rest, with its derivative in tomorrow's consumption at given exposure."""
+        """A step at rest, with its derivative in tomorrow's consumption at given excess share."""
         derivative = Lottery.allocate(held.assets, move, ahead.cons.shape[1])
         cons, row_scale = self.step(self.at_rest, held, move, ahead, derivative)
-        return cons, derivative.weigh(move.mix, move.prob, row_scale)
+        return cons, derivative.weigh(move.markov, move.prob, row_scale)
 
-    def solve(self, solver: Solver, demography: Demography) -> Movement:
-        return self.make_movement(demography, self.solve_policy(solver))
+    def solve(self, solver: Solver, demography: Demography) -> Behaviour:
+        return self.make_behaviour(demography, self.solve_policy(solver))
 
     def solve_policy(self, solver: Solver) -> Policy:
-        assets, exposure = solver.place(self.household, self.floors)
-        exposure = exposure.copy() if self.sets_exposure else exposure
-        policy = Policy(assets, np.empty(assets.shape), exposure, self.top_mpc)
+        assets, excess_share = solver.place(self.household, self.floors)
+        excess_share = excess_share.copy() if self.sets_excess_share else excess_share
+        policy = Policy(assets, np.empty(assets.shape), excess_share, self.top_mpc)
         equation = _EulerEquation(self, policy)
         if self.household.cycles > 0:
             equation.fill(self.get_ending(self.household))
             return policy
         if (guess := solver.guess(assets[0])) is not None and guess[:, 0].any():
-            guess[:, 0] = 0.0  # It has the cash of the first knot, and not of the second.
+            guess[:, 0] = 0.0  # It has the cash of the first gridpoint, and not of the second.
         policy.cons[0] = cons = solver.find_fixed_point(equation, guess)
         if self.household.periods > 1:
             equation.sweep(cons)
@@ -151,19 +153,19 @@ class Problem(HouseholdProblem):
         return policy
 
     def backward(
-        self, steady: Movement, ahead: Policy | None, today: Household, tomorrow: Household
+        self, steady: Behaviour, ahead: Policy | None, today: Household, tomorrow: Household
     ) -> Policy:
         steps = EulerSteps(self, steady.get_policy())
         return steps.step_backward(ahead or steps.policy, Dates(today, tomorrow))
 
-    def forward(self, steady: Movement, plan: Policy | None, inputs: Household) -> Movement:
-        return steady if plan is None else self.make_movement(steady.demography, plan)
+    def forward(self, steady: Behaviour, plan: Policy | None, inputs: Household) -> Behaviour:
+        return steady if plan is None else self.make_behaviour(steady.demography, plan)
 
 
 class _EulerEquation(Equation):
     """In the first period's consumption. Each sweep fills the policy."""
 
-    def __init__(self, problem: Problem, policy: Policy) -> None:
+    def __init__(self, problem: BudgetProblem, policy: Policy) -> None:
         self.problem, self.policy, self.assets = problem, policy, policy.assets[0]
 
     def start(self) -> Array:
@@ -192,7 +194,7 @@ class _EulerEquation(Equation):
         dates, beliefs = problem.at_rest, problem.household.beliefs
         policy.cons[last] = problem.step(dates, policy.get_sources(last), beliefs[-1], ahead)[0]
         if last > 0:
-            held = Holdings(policy.assets, policy.exposure)
+            held = Holdings(policy.assets, policy.excess_share)
             later = Continuation.of(policy, slice(1, None))
             problem.step_each(dates, held, beliefs.stack, later, policy.cons[:-1])
 
@@ -201,10 +203,10 @@ class _EulerEquation(Equation):
 
 
 class EulerSteps:
-    def __init__(self, problem: Problem, policy: Policy) -> None:
+    def __init__(self, problem: BudgetProblem, policy: Policy) -> None:
         self.problem, self.household, self.policy = problem, problem.household, policy
 
-    def place_knots(self, period: int, floors: Array) -> Array:
+    def place_gridpoints(self, period: int, floors: Array) -> Array:
         return follow_floors(self.policy.assets[period], floors, self.household.debt_spread)
 
     def find_next_period(self, period: int) -> int | None:
@@ -233,36 +235,45 @@ class EulerSteps:
                 slice(last), dates, moves, Continuation.of(ahead, slice(1, None))
             )
             choices = tuple(map(np.concatenate, zip(younger, choices)))
-        assets, cons, exposure, top_mpc = choices
+        assets, cons, excess_share, top_mpc = choices
         # Sharing what has not changed saves most of a path's memory.
         if np.array_equal(assets, self.policy.assets):
             assets = self.policy.assets
-        if not self.problem.sets_exposure:
-            exposure = self.policy.exposure
-        return replace(self.policy, assets=assets, cons=cons, exposure=exposure, top_mpc=top_mpc)
+        if not self.problem.sets_excess_share:
+            excess_share = self.policy.excess_share
+        return replace(
+            self.policy, assets=assets, cons=cons, excess_share=excess_share, top_mpc=top_mpc
+        )
 
     def _choose(
         self, periods: slice, dates: Dates, moves: Move, ahead: Continuation
     ) -> tuple[Array, ...]:
-        held = Holdings(self.policy.assets[periods], self.policy.exposure[periods])
+        held = Holdings(self.policy.assets[periods], self.policy.excess_share[periods])
         limits = dates.today.beliefs.stack.limit[periods]
-        (assets, exposure), cons = choose_each(self.problem, dates, held, limits, moves, ahead)
-        return assets, cons, exposure, self.problem.step_top_mpcs(dates.today, moves, ahead.top_mpc)
+        (assets, excess_share), cons = choose_each(self.problem, dates, held, limits, moves, ahead)
+        return (
+            assets,
+            cons,
+            excess_share,
+            self.problem.step_top_mpcs(dates.today, moves, ahead.top_mpc),
+        )
 
 
 def choose_each(
-    problem: Problem,
+    problem: BudgetProblem,
     dates: Dates,
     resting: Holdings,
     limits: Array,
     moves: Move,
     ahead: Continuation,
 ) -> tuple[Holdings, Array]:
-    """The knots, and consumption at them, before each of several moves."""
+    """The gridpoints, and consumption at them, before each of several moves."""
     today, assets, cons = dates.today, resting.assets.copy(), np.empty(resting.assets.shape)
     floors = step_floors(today, ahead.assets[..., 0], *problem.restrict(today, moves, limits))
     for n in (floors != assets[..., 0]).any(axis=1).nonzero()[0].tolist():
         assets[n] = follow_floors(assets[n], floors[n], today.debt_spread)
-    held = Holdings(assets, resting.exposure.copy() if problem.sets_exposure else resting.exposure)
+    held = Holdings(
+        assets, resting.excess_share.copy() if problem.sets_excess_share else resting.excess_share
+    )
     problem.step_each(dates, held, moves, ahead, cons)
     return held, cons

@@ -33,7 +33,7 @@ _MANY_PERIODS = 100
 
 
 def straighten(policy: Policy, samples: int | None = None) -> Policy:
-    """The policy on so many knots that straight lines between them serve as well as cubics."""
+    """The policy on so many gridpoints that straight lines between them serve as well as cubics."""
     samples = samples or (_SAMPLES if len(policy.cons) < _MANY_PERIODS else _SAMPLES // 2)
     pieces = max(-(-samples // policy.cons.shape[-1]), 1)
     share, width = np.arange(pieces) / pieces, np.diff(policy.cash)
@@ -43,17 +43,17 @@ def straighten(policy: Policy, samples: int | None = None) -> Policy:
     shift = np.array([0.0 * share, 0.0 * share, 1.0 + 0.0 * share, 3.0 * share]) / (6 * pieces**2)
     assets = _sample(terms, share ** np.arange(4)[:, None] - shift, policy.assets)
     np.maximum(assets, policy.assets[..., :1], out=assets)
-    after_kink, knots = np.diff(policy.assets) == 0.0, assets[..., pieces::pieces]
-    knots[after_kink] = policy.assets[..., 1:][after_kink]
+    after_kink, gridpoints = np.diff(policy.assets) == 0.0, assets[..., pieces::pieces]
+    gridpoints[after_kink] = policy.assets[..., 1:][after_kink]
 
     def sample_lines(values: Array) -> Array:
         terms = np.stack([values[..., :-1], np.diff(values)], axis=-1)
         return _sample(terms, share ** np.arange(2)[:, None], values)
 
-    cash, exposure = sample_lines(policy.cash), np.zeros(assets.shape)
-    if policy.exposure.any():
-        exposure = sample_lines(policy.exposure)
-    return replace(policy, assets=assets, cons=cash - assets, exposure=exposure)
+    cash, excess_share = sample_lines(policy.cash), np.zeros(assets.shape)
+    if policy.excess_share.any():
+        excess_share = sample_lines(policy.excess_share)
+    return replace(policy, assets=assets, cons=cash - assets, excess_share=excess_share)
 
 
 def _sample(terms: Array, powers: Array, values: Array) -> Array:
@@ -65,7 +65,7 @@ def _sample(terms: Array, powers: Array, values: Array) -> Array:
 
 
 def make_cash_solutions(agent: Agent, policy: Policy, **others: Any) -> list[ConsumerSolution]:
-    """One for each period of a policy whose knots straight lines can join.
+    """One for each period of a policy whose gridpoints straight lines can join.
 
     ``others`` are further attributes: lists by period, or functions of a ``cFunc``.
     """

@@ -22,7 +22,7 @@ class ValueFunction:
     cash: Array
     cons: Array
     crra: float
-    anchor: int  # the knot at which the value is ``level``
+    anchor: int  # the gridpoint at which the value is ``level``
     level: float = 0.0
 
     def __call__(self, cash: Any) -> Any:
@@ -58,7 +58,7 @@ def calc_value_functions(
     growth of its log.
     """
     shapes = [
-        [_make_shape(*knots, household) for knots in zip(cash, cons)]
+        [_make_shape(*gridpoints, household) for gridpoints in zip(cash, cons)]
         for cash, cons in zip(policy.cash, policy.cons)
     ]
     last = [value_ending(household, ending)] * household.states
@@ -136,11 +136,13 @@ def _relate_levels(
     """The Bellman equation at each anchor, as ``level = flow + matrix @ level_next``."""
     crra, move = household.crra, household.beliefs[period % household.periods]
     weights = move.prob * move.growth ** (1.0 - crra)
-    chances = move.discount[:, None] * move.mix
+    chances = move.discount[:, None] * move.markov
     flow = np.empty(len(today))
     for state, function in enumerate(today):
         cash, cons = function.cash[function.anchor], function.cons[function.anchor]
-        exposure = np.interp([cash], policy.cash[period, state], policy.exposure[period, state])
+        excess_share = np.interp(
+            [cash], policy.cash[period, state], policy.excess_share[period, state]
+        )
         left = (1.0 - move.survival[state]) * _value_estate(household, cash - cons)
         flow[state] = (
             _calc_utility(cons, crra)
@@ -148,7 +150,7 @@ def _relate_levels(
             + sum(
                 chances[state, to]
                 * weights[to]
-                @ ahead[to](move.calc_cash(cash - cons, exposure, to))[:, 0]
+                @ ahead[to](move.calc_cash(cash - cons, excess_share, to))[:, 0]
                 for to in np.flatnonzero(chances[state]).tolist()
             )
         )

@@ -129,7 +129,9 @@ class _HasTastes(NeutralMeasureMixin):
         is_harks = getattr(self, "solve_one_period", None) is self._described.default_["solver"]
         if not is_harks or self.vFuncBool or "CRRA" in getattr(self, "time_vary", ()):
             return None
-        return _MODEL if self.cycles == 0 or has_standard_ending(self) else None
+        # The terminal period has no shock, which repeated cycles have no place to say.
+        is_life = self.cycles == 1 and has_standard_ending(self)
+        return _MODEL if self.cycles == 0 or is_life else None
 
 
 class PINPrefShockConsumerType(_HasTastes, PrefShockConsumerType):
