@@ -5,17 +5,16 @@ The threads last for one call, so a process that forks later inherits none.
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
-from threading import Event, Thread
+from threading import Event
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
-from hark_pin._progress import Stopped, stop_at_ticks, tick
+from hark_pin._progress import stop_at_ticks, tick
 from hark_pin.errors import _collect_warnings, _warn
 
 Item = TypeVar("Item")
@@ -43,7 +42,7 @@ def map_on_threads(
     if not worthwhile or len(items) < 2:
         return list(map(function, items))
     results = []
-    for result, messages, error in _SharedWork(function, items).finish(count_threads()):
+    for result, messages, error in _share(function, items):
         for message in messages:
             _warn(*message)
         if error is not None:
@@ -52,49 +51,28 @@ def map_on_threads(
     return results
 
 
-class _SharedWork:
-    def __init__(self, function: Callable[[Any], Any], items: list[Any]) -> None:
-        self.function, self.waiting = function, deque(enumerate(items))
-        self.outcomes: list[Any] = [None] * len(items)
-        self.is_stopped = False
+def _share(function: Callable[[Any], Any], items: list[Any]) -> list[tuple[Any, Any, Any]]:
+    """Each item's result, warnings and error."""
+    threads, stop, float_errors = count_threads(), Event(), np.geterr()
 
-    def finish(self, threads: int) -> list[tuple[Any, list[Any], Exception | None]]:
-        token, helpers = _is_shared.set(True), []
-        try:
-            for _ in range(min(threads, len(self.outcomes)) - 1):
-                done = Event()  # A join that Ctrl-C interrupts may take a live thread for ended.
-                helper = Thread(target=copy_context().run, args=(self._help, np.geterr(), done))
-                helpers.append((helper, done))
-                with suppress(RuntimeError):  # If the system allows no more, fewer do the work.
-                    helper.start()
-            self._work()
-            for helper, done in helpers:
-                while helper.ident is not None and not done.wait(_POLL):
-                    tick()
-        finally:
-            self.is_stopped = True
-            _is_shared.reset(token)
-            for helper, _done in helpers:
-                with suppress(RuntimeError):  # It has not begun, and now will do nothing.
-                    helper.join()
-        return self.outcomes
-
-    def _help(self, float_errors: Any, done: Event) -> None:
-        try:
-            stop_at_ticks(lambda: self.is_stopped)
-            with suppress(Stopped), np.errstate(**float_errors):
-                self._work()
-        finally:
-            done.set()
-
-    def _work(self) -> None:
-        while not self.is_stopped:
+    def attempt(item: Any) -> tuple[Any, Any, Any]:
+        _is_shared.set(True)
+        if threads > 1:
+            stop_at_ticks(stop.is_set)
+        with _collect_warnings() as messages, np.errstate(**float_errors):
             try:
-                position, item = self.waiting.popleft()
-            except IndexError:
-                return
-            with _collect_warnings() as messages:
-                try:
-                    self.outcomes[position] = self.function(item), messages, None
-                except Exception as error:
-                    self.outcomes[position] = None, messages, error
+                return function(item), messages, None
+            except Exception as error:
+                return None, messages, error
+
+    if threads == 1:
+        return [copy_context().run(attempt, item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(copy_context().run, attempt, item) for item in items]
+        while wait(futures, _POLL).not_done:
+            tick()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+    return [future.result() for future in futures]

@@ -1,13 +1,15 @@
 """Work on threads: the same results, a limit that holds, and a process that can stop and fork."""
 
 import _thread
-import os
 import subprocess
 import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
 import numba
 import pytest
@@ -37,11 +39,12 @@ def helpers(monkeypatch):
     """The threads that the package starts."""
     started = []
 
-    def make(**options):
-        started.append(threading.Thread(**options))
-        return started[-1]
+    def note():
+        started.append(threading.current_thread())
 
-    monkeypatch.setattr(_threads, "Thread", make)
+    monkeypatch.setattr(
+        _threads, "ThreadPoolExecutor", partial(ThreadPoolExecutor, initializer=note)
+    )
     return started
 
 
@@ -120,20 +123,16 @@ def test_every_item_is_tried_and_warnings_and_the_first_error_come_in_order(thre
 
 
 def test_ctrl_c_stops_a_helper_that_would_go_on_for_ever(helpers):
-    has_begun = threading.Event()
-
-    def work(_):
-        if threading.current_thread() is threading.main_thread():
-            return has_begun.wait(30.0)
-        has_begun.set()
-        time.sleep(0.1)
-        _thread.interrupt_main()
+    def work(item):
+        if item:
+            time.sleep(0.1)
+            _thread.interrupt_main()
         while True:
             tick()
 
     with limited_to(2), pytest.raises(KeyboardInterrupt):
         _threads.map_on_threads(work, range(2))
-    assert [helper.is_alive() for helper in helpers] == [False]
+    assert [helper.is_alive() for helper in helpers] == [False, False]
 
 
 def test_an_error_on_a_thread_leaves_every_agent_as_it_was(helpers):
@@ -149,7 +148,7 @@ def test_an_error_on_a_thread_leaves_every_agent_as_it_was(helpers):
 
 FORK = """
 import multiprocessing
-from test_threads import fit_lives
+from tests.test_threads import fit_lives
 first = fit_lives()
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply_async(fit_lives).get(120) == first)
@@ -160,6 +159,6 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 @pytest.mark.skipif(sys.platform != "linux", reason="only there is a fork safe")
 def test_a_process_forks_after_using_threads():
     done = subprocess.run(
-        [sys.executable, "-c", FORK], cwd=os.path.dirname(__file__), capture_output=True, text=True
+        [sys.executable, "-c", FORK], cwd=Path(__file__).parents[1], capture_output=True, text=True
     )
     assert done.stdout.split() == ["True"], done.stderr

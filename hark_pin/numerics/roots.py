@@ -15,6 +15,7 @@ from hark_pin._types import Array
 _INTERPOLATIONS = 8  # before Brent's method takes over
 # A sign change that leaves a larger value than this is a jump, and no root.
 _MOST_AT_ROOT = 0.02
+_SATURATED, _HALVINGS_OF_A_JUMP = 0.999, 8
 _MOST_DIPS = 3
 # Excess supply beyond this is nine times the demand, or a ninth of it.
 _FAR = 0.8
@@ -161,7 +162,11 @@ def compare(supply: float, demand: float, scale: float = 0.0) -> float:
 class Bracket(NamedTuple):
     low: float
     high: float
-    rises: bool
+    values: tuple[float, float]
+
+    @property
+    def rises(self) -> bool:
+        return self.values[1] > self.values[0]
 
 
 def find_brackets(function: Callable[[float], float], points: Array) -> list[Bracket]:
@@ -176,7 +181,7 @@ def find_brackets(function: Callable[[float], float], points: Array) -> list[Bra
         values[float(dip.x)] = sign * dip.fun
     ordered = sorted(values)
     pairs = [pair for pair in zip(ordered, ordered[1:]) if values[pair[0]] * values[pair[1]] <= 0.0]
-    return [Bracket(low, high, values[high] > values[low]) for low, high in pairs]
+    return [Bracket(low, high, (values[low], values[high])) for low, high in pairs]
 
 
 def find_roots(
@@ -184,12 +189,24 @@ def find_roots(
 ) -> dict[float, bool]:
     """Each root, and whether the function rises there. A ``known`` one needs no search."""
     roots = {}
-    for low, high, rises in brackets:
-        if known is not None and low <= known <= high:
-            roots[known] = rises
-        elif abs(function(x := brentq(function, low, high, xtol=1e-9, disp=False))) < _MOST_AT_ROOT:
-            roots[x] = rises
+    for bracket in brackets:
+        is_known = known is not None and bracket.low <= known <= bracket.high
+        if (root := known if is_known else _find_within(function, bracket)) is not None:
+            roots[root] = bracket.rises
     return roots
+
+
+def _find_within(function: Callable[[float], float], bracket: Bracket) -> float | None:
+    """Unless the function only jumps there, as where a tax comes to take all wages."""
+    (low, high, _), values = bracket, dict(zip(bracket[:2], bracket.values))
+    for _halving in range(_HALVINGS_OF_A_JUMP):
+        if min(abs(values[low]), abs(values[high])) < _SATURATED:
+            root = brentq(lambda x: values.get(x) or function(x), low, high, xtol=1e-9, disp=False)
+            return root if abs(function(root)) < _MOST_AT_ROOT else None
+        middle = (low + high) / 2.0
+        values[middle] = function(middle)
+        low, high = (middle, high) if (values[middle] > 0.0) != bracket.rises else (low, middle)
+    return None
 
 
 def _sample(function: Callable[[float], float], points: list[float]) -> dict[float, float]:

@@ -47,7 +47,11 @@ def test_a_life_that_does_not_end_in_its_lists_has_one_period_more(kind):
 
 
 def test_own_steps_with_no_end_are_refused_and_the_advice_works():
-    tastes = {"kind": pin.PINPrefShockConsumerType, "PrefShkStd": [0.1] * 2, "PrefShkCount": 3}
+    class Mine(pin.PINPrefShockConsumerType):
+        def get_controls(self):
+            super().get_controls()
+
+    tastes = {"kind": Mine, "PrefShkStd": [0.1] * 2, "PrefShkCount": 3}
     with pytest.raises(pin.UnsupportedModelError, match="End LivPrb with 0"):
         make_life([0.9, 0.9], [0.5, 1.0], **tastes).calc_steady_state()
     profile = make_life([0.9, 0.0], [0.5, 1.0], **tastes).calc_steady_state().calc_profile("age")

@@ -19,8 +19,8 @@ class _Model:
 
     def __init__(self, agent, points, top):
         self.agent, self.markov = agent, hasattr(agent, "MrkvArray")
-        self.markov = agent.MrkvArray[0] if self.markov else np.ones((1, 1))
-        self.states = range(len(self.markov))
+        self.mix = agent.MrkvArray[0] if self.markov else np.ones((1, 1))
+        self.states = range(len(self.mix))
         self.spacing = top ** (np.linspace(0.0, 1.0, points) ** 2) - 1.0
 
     def get(self, name, period, state):
@@ -60,12 +60,12 @@ class _Model:
             cons = np.maximum(cash - _extend(cash, ahead[1][state], ahead[0]), 1e-14)
             marginal.append(gross * (prob @ (growth * cons) ** -agent.CRRA))
         discount = agent.DiscFac * np.ravel(agent.LivPrb[period])[:, None] + 1e-9**agent.CRRA
-        cons = (discount * (self.markov @ marginal)) ** (-1.0 / agent.CRRA)
+        cons = (discount * (self.mix @ marginal)) ** (-1.0 / agent.CRRA)
         cons[:, 0] = 0.0
         return assets, assets + cons
 
     def solve_life(self):
-        policies = [(np.zeros(2), np.tile([0.0, 1.0], (len(self.markov), 1)))]
+        policies = [(np.zeros(2), np.tile([0.0, 1.0], (len(self.mix), 1)))]
         for period in reversed(range(self.agent.T_cycle)):
             floor = self.find_floor(period, policies[0][0][0])
             policies.insert(0, self.step_back(period, policies[0], floor))
@@ -75,10 +75,7 @@ class _Model:
         floor = 0.0
         while abs(floor - (floor := self.find_floor(0, floor))) > 1e-14:
             pass
-        policy = (
-            floor + np.array([0.0, 0.9]),
-            np.tile([floor, floor + 1.0], (len(self.markov), 1)),
-        )
+        policy = (floor + np.array([0.0, 0.9]), np.tile([floor, floor + 1.0], (len(self.mix), 1)))
         policy = self.step_back(0, policy, floor)
         for _ in range(20_000):
             old, policy = policy[1], self.step_back(0, policy, floor)
@@ -108,7 +105,7 @@ class _Model:
         return sparse.bmat(blocks, format="csr")
 
     def make_survivors(self, period, policy, ahead):
-        mix = np.ravel(self.agent.LivPrb[period])[:, None] * self.markov
+        mix = np.ravel(self.agent.LivPrb[period])[:, None] * self.mix
         return self.make_matrix(period, policy[0], ahead, mix)
 
     def place_newborns(self, policy):
@@ -124,7 +121,7 @@ class _Model:
                     age, policies[age], policies[(age + 1) % len(policies)]
                 )
             masses.append(matrix @ masses[-1])
-        return [mass.reshape(len(self.markov), -1) for mass in masses]
+        return [mass.reshape(len(self.mix), -1) for mass in masses]
 
     def settle(self, policy):
         """With no deaths, a tiny death rate picks out the stationary law."""
@@ -133,12 +130,12 @@ class _Model:
             matrix = matrix * (1.0 - 1e-10) / matrix[:, [0]].sum()
         system = sparse.csc_array(sparse.identity(matrix.shape[0]) - matrix)
         # Ordered by assets, the factors stay within a band.
-        order = np.arange(matrix.shape[0]).reshape(len(self.markov), -1).T.ravel()
+        order = np.arange(matrix.shape[0]).reshape(len(self.mix), -1).T.ravel()
         mass = np.empty(order.size)
         mass[order] = spsolve(
             system[order][:, order], self.place_newborns(policy)[order], "NATURAL"
         )
-        return mass.reshape(len(self.markov), -1)
+        return mass.reshape(len(self.mix), -1)
 
 
 def _extend(x, knots, values):

@@ -232,6 +232,7 @@ def test_the_manuals_leisure_is_that_of_harks_model_of_labour(leisure_type):
     assert ours.calc_mean("Lbr") == pytest.approx(expected.calc_mean("Lbr"), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_search_recovers_from_prices_at_which_too_few_work_to_pay_pensions(leisure_type):
     life = pin.make_ar1_parameters(0.9, 0.3, 2, T_cycle=45, LivPrb=[0.995] * 44 + [0.0])
     agent = leisure_type(**life, T_retire=30, DiscFac=0.98, aGridTolerance=1e-3)

@@ -115,7 +115,7 @@ def test_the_rest_of_what_a_release_stored_works(version):
 
 
 def test_a_pickle_names_only_the_classes_that_it_needs():
-    needed = {"agents.types", "agents.income", "models.standard.joint_matrix"}
+    needed = {"agents.types", "agents.income", "models.standard.joint"}
     needed.add("models.standard.value")
     for agent in make_agents().values():
         texts = [x for _, x, _ in pickletools.genops(pickle.dumps(agent)) if isinstance(x, str)]
