@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import methodcaller
 from typing import Any, cast
 
@@ -126,7 +126,12 @@ class TableBehaviour(Behaviour):
         return branches
 
     def add_extra_cash(self, left: int | None, branches: Branches, size: float) -> Branches:
-        return self.steps.take(self._get_period(left), branches.routes, branches.points, size)
+        paid = self.steps.take(self._get_period(left), branches.routes, branches.points, size)
+        if paid.prob.shape == branches.prob.shape:
+            return paid
+        # A route that was picked from a table keeps the atoms that padded it there.
+        atoms = np.arange(branches.prob.shape[1]).clip(max=paid.prob.shape[1] - 1)
+        return replace(branches, outcomes={name: x[:, atoms] for name, x in paid.outcomes.items()})
 
     def get_outcome(self, left: int | None, branches: Branches, variable: str) -> Array:
         if variable == "MPC" and variable not in branches.outcomes:
