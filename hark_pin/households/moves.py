@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from typing import Any, NamedTuple, cast, overload
 
 import numpy as np
@@ -35,6 +36,9 @@ class Holdings(NamedTuple):
     excess_share: Array
 
 
+_get_arrays = attrgetter(*MoveArrays._fields)
+
+
 @dataclass(frozen=True, eq=False)
 class Move:
     """What happens between the end of one period and the choice in the next.
@@ -62,7 +66,7 @@ class Move:
 
     @cached_property
     def arrays(self) -> MoveArrays:
-        return MoveArrays(*(getattr(self, name) for name in MoveArrays._fields))
+        return MoveArrays(*_get_arrays(self))
 
     @property
     def _parts(self) -> tuple[str, ...]:

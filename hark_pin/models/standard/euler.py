@@ -8,7 +8,7 @@ import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.households.model import Household, Policy
-from hark_pin.households.moves import Holdings, Move
+from hark_pin.households.moves import Holdings, Move, MoveArrays
 from hark_pin.kernels.euler import invert_euler, make_workspace
 from hark_pin.models.standard.lottery import Lottery
 
@@ -57,7 +57,8 @@ def step_back(
     points, sources = held.assets.shape[1], Holdings(held.assets[None], held.excess_share[None])
     cons, row_scale = np.empty((2, len(move.markov), points))
     lottery = _NO_DERIVATIVE if derivative is None else (derivative.index, derivative.weight)
-    room, arrays = make_workspace(points, ahead.cons.shape[1]), move.stacked.arrays
+    room = make_workspace(points, ahead.cons.shape[1])
+    arrays = MoveArrays._make([np.asarray(x)[None] for x in move.arrays])
     invert_euler(sources, arrays, crra, ahead.select(None), (*lottery, row_scale), cons[None], room)
     return cons, row_scale
 
