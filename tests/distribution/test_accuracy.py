@@ -262,6 +262,7 @@ def test_a_patient_long_life_gets_no_false_advice():
     assert agent.calc_steady_state().top_share < 1e-6
 
 
+@pytest.mark.slow
 def test_random_households_are_within_their_stated_error():
     draws = list(islice(iterate_households(FIRST_SEED), 30))
     assert {draw.family for draw in draws} == set(FAMILIES)

@@ -116,6 +116,7 @@ def test_a_value_set_by_hand_holds_until_its_inputs_change():
     assert pytest.approx(right) == agent.calc_steady_state().A
 
 
+@pytest.mark.slow
 def test_harks_own_classes_are_read_without_their_reweighting_and_not_when_stale():
     parameters = SMALL | {"PermGroFac": [1.0], "mCount": 20}
     right = pin.PINNewKeynesianConsumerType(**parameters).calc_steady_state().A

@@ -75,6 +75,7 @@ def test_it_has_the_fast_ones_shares_paths_and_cheques():
     assert ours == pytest.approx(plain, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_it_has_the_fast_ones_market_and_transition():
     def use(agent):
         market = pin.AiyagariMarket([agent], DeprRte=0.08)
@@ -127,6 +128,7 @@ def take_late_pay(plan, state, shock, p, out):
     out.vP = p.Rfree * out.cNrm**-p.CRRA
 
 
+@pytest.mark.slow
 def test_a_second_state_gives_what_a_markov_chain_does():
     def make_shocks(incomes, chances):
         atoms = np.array([np.ones(len(incomes)), incomes])

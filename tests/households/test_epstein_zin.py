@@ -53,6 +53,7 @@ def test_at_one_over_crra_it_has_the_standard_wealth_welfare_and_jacobians(name)
 
 
 @pytest.mark.parametrize("name", ["debt", "life"])
+@pytest.mark.slow
 def test_at_one_over_crra_it_has_the_standard_transition_and_its_welfare(name):
     def use(agent):
         market = pin.AiyagariMarket([agent], DeprRte=0.08)

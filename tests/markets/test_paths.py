@@ -51,6 +51,7 @@ def test_an_own_amount_that_would_jump_is_refused():
         market.calc_transition(permanent={"TFP": 0.1}, T=10)
 
 
+@pytest.mark.slow
 def test_a_linear_path_is_the_derivative_of_the_nonlinear_one():
     agent = Agent(**YOUTH, BoroCnstArt=-0.5, kLogInitMean=-1.0, aGridTolerance=1e-5)
     market = pin.BondMarket([agent], government=pin.Government(GovToY=0.2))

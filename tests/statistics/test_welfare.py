@@ -143,6 +143,7 @@ def test_the_cost_of_debt_agrees_with_an_independent_solver():
     assert old.calc_consumption_equivalent(new, at="birth") == pytest.approx(-0.127649, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_pension_cut_agrees_with_an_independent_solver():
     path = make_market(SIXTY, PensionRte=0.4).calc_transition(permanent={"PensionRte": -0.2}, T=140)
     capital = [5.33566, 5.41402, 5.68247, 5.92861, 6.18839, 6.24625]
