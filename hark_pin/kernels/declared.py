@@ -108,6 +108,8 @@ def interpolate(
         a, b = _get_point(xs, ys, tilt, by, lowest), _get_point(xs, ys, tilt, by, lowest + 1)
         c, d = _get_point(xs, ys, tilt, by, lowest + 2), _get_point(xs, ys, tilt, by, lowest + 3)
         if _is_smooth(a, b, c, lowest == low) & _is_smooth(d, c, b, lowest + 2 == low):
+            if lowest == low:  # A sum that starts far from ``x`` would round a small value away.
+                a, b = b, a
             least, most = min(first[1], second[1]), max(first[1], second[1])
             return min(max(_evaluate_cubic(x, a, b, c, d), least), most)
     return _join(x, first, second)

@@ -376,6 +376,7 @@ def test_interpolation_is_exact_for_a_cubic_and_keeps_to_a_kink(widths, share):
     x, cubic = share * xs[-1], np.polynomial.Polynomial([1.0, 1.0, 0.1, 0.01])
     assert pin.interpolate(x, xs, cubic(xs)) == pytest.approx(cubic(x))
     assert pin.interpolate(x, xs / 3, cubic(xs), 2.0, xs / 3) == pytest.approx(cubic(x))
+    assert pin.interpolate(1.0, 1e17 * xs, 0.5e17 * xs) == pytest.approx(0.5)
     kinked = np.maximum(xs - xs[2], 0.0)
     assert pin.interpolate(x, xs, kinked) == pytest.approx(max(x - xs[2], 0.0), abs=1e-12)
     assert [pin.interpolate(y, xs, 2 * xs) for y in (-1.0, 99.0)] == pytest.approx([0.0, 198.0])

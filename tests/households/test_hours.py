@@ -273,6 +273,16 @@ def test_a_slip_in_case_is_the_first_suggestion():
         Worker(**SMALL, Wage=2.0)
 
 
+@pytest.mark.parametrize(("crra", "count"), [(0.7, 100), (3.8, 100), (3.8, 900)])
+def test_a_last_survival_of_almost_nothing_is_none_though_some_earn_nothing(crra, count):
+    def find_assets(last):
+        life = LIFE | {"LivPrb": [0.9] * 4 + [last], "T_retire": 0, "T_age": 5, "IncUnemp": 0.0}
+        life |= {"CRRA": crra, "aGridCount": count, "aGridTolerance": 0.01}
+        return Worker(**life).calc_steady_state().A
+
+    assert find_assets(1e-30) == pytest.approx(find_assets(0.0), rel=2e-4)
+
+
 def test_hours_that_overflow_blame_frisch():
     with pytest.raises(pin.ConvergenceError, match="Lower Frisch to 20"):
         solved(Worker, **SMALL, Frisch=1000.0)

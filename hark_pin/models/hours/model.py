@@ -66,6 +66,8 @@ def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
     saves = unearned > plan.mNrm[0] - reward * plan.effort[0]
     if saves:
         out.cNrm = interpolate(unearned, plan.mNrm, plan.cons, -reward, plan.effort)
+        if reward > 0.0 and plan.effort[0] == _LARGEST:
+            out.cNrm = _polish(out.cNrm, plan, unearned, reward, power)
     else:
         out.cNrm = _spend_everything(unearned - plan.aNrm[0], reward, power)
     log_cons = math.log(out.cNrm)  # One log serves two powers.
@@ -76,6 +78,19 @@ def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
     out.Lbr = earnings / pay if pay > 0.0 else 0.0
     out.LbrEff = out.Lbr * shock.TranShk
     out.vP = p.Rfree * math.exp(-p.CRRA * log_cons)
+
+
+def _polish(cons: float, plan: Any, unearned: float, reward: float, power: float) -> float:
+    """Where the limit means starving, earnings are too steep near it to interpolate.
+
+    So take saving as a straight line in consumption, and solve the budget with exact earnings.
+    """
+    for _ in range(2):
+        saved = interpolate(cons, plan.cons, plan.aNrm)
+        slope = (interpolate(1.001 * cons, plan.cons, plan.aNrm) - saved) / (0.001 * cons)
+        spare = unearned - saved + slope * cons
+        cons = _spend_everything(spare / (1.0 + slope), reward / (1.0 + slope), power)
+    return cons
 
 
 def _spend_everything(spare: float, reward: float, power: float) -> float:
