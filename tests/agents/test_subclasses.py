@@ -72,6 +72,7 @@ def simulate_assets(agent, periods=40):
 
 
 @pytest.mark.parametrize("name", [x for x in WORKS if x in TYPES or "AggIndMrkv" not in x])
+@pytest.mark.slow
 def test_each_of_harks_types_that_scales_agrees_with_its_ordinary_simulation(name):
     parameters = SMALL | {"PermShkStd": [0.2], "LivPrb": [0.9]} | WORKS[name]
     ordinary, neutral = TYPES[name](**parameters), with_mixin(name)(**parameters)

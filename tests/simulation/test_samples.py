@@ -12,6 +12,7 @@ SMALL = {"cycles": 0, "PermShkCount": 3, "TranShkCount": 3, "LivPrb": [0.9]}
 
 
 @pytest.mark.parametrize("parameters", [{}, {"T_age": 300, "PermShkStd": [0.15]}], ids=str)
+@pytest.mark.slow
 def test_standard_errors_are_true_however_skewed_incomes_are(parameters):
     agent = solved(**parameters, PermShkCount=3, TranShkCount=3, aGridTolerance=1e-3)
     exact, runs = agent.calc_steady_state().A, 60

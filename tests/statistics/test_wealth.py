@@ -165,6 +165,7 @@ def test_the_conditions_use_the_risky_return():
     assert agent.check_stationarity().factors["szeidl"] == pytest.approx(math.exp(drift))
 
 
+@pytest.mark.slow
 def test_the_weighted_law_can_exist_without_the_marginal_and_consumption_then_grows_with_income():
     parameters = {
         "LivPrb": [1.0],
