@@ -17,7 +17,7 @@ from hark_pin._hark import Agent, get_entry, read_univariate
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.read.income import get_pension
-from hark_pin.households.declared.calls import StepCall
+from hark_pin.households.declared.calls import call_step
 from hark_pin.households.declared.compiling import compile_step
 from hark_pin.households.declared.declaration import CHANCE, Choices, Declaration
 from hark_pin.households.declared.fixed_point import DeclaredProblem
@@ -173,8 +173,8 @@ class Rule:
             records[:, model.fields.index(name)] = named[name]
         assets = balances.ravel() * records[:, GROWTH] / records[:, RFREE]
         points = {name: x[:, None] for name, x in (named | {"aNrm": assets}).items()}
-        step = StepCall(model, to, records[:, None], points)
-        found = step(compile_step(model, self.names), self.choices)
+        loop = compile_step(model, self.names)
+        found = call_step(model, loop, self.choices, to, records[:, None], points)
         return {name: x.reshape(balances.shape) for name, x in found.items()}
 
     def make_functions(self, agent: Agent, output: str) -> Any:

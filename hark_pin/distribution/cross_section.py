@@ -215,9 +215,11 @@ class CrossSection:
         sums = np.array([behaviour.add_up(dist, variable) for variable in variables])
         return Aggregates(*(level * x for x in sums[:, self.mask].sum(axis=1).tolist()))
 
-    @property
+    @cached_property
     def assets_ratio(self) -> float:
-        return self.aggregates.assets / self.aggregates.income
+        variables = None, self.behaviour.aggregated["A"]
+        income, assets = (self.behaviour.add_up(self.get_dist(), x)[self.mask] for x in variables)
+        return float(assets.sum() / income.sum())
 
     def calc_sum(self, dist: WeightedDistribution, function: Callable[[Arrival], Array]) -> float:
         """The sum of ``p**dist.power`` times a function of the outcomes."""
@@ -241,7 +243,8 @@ class CrossSection:
     def select(self, ages: Array | None, states: Array | None) -> CrossSection:
         """The households of some ages and states. They share the distributions of the whole."""
         part = copy(self if ages is None else self.follow_ages())
-        vars(part).pop("aggregates", None)
+        for name in ("aggregates", "assets_ratio"):
+            vars(part).pop(name, None)
         for labels, wanted in zip(np.indices(part.mask.shape), (ages, states)):
             part.mask = part.mask & (True if wanted is None else np.isin(labels, wanted))
         return part

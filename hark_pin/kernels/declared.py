@@ -18,37 +18,62 @@ RFREE, SPREAD, GROWTH = range(3)
 # `compile_step` makes a copy of the loop in which these are one model's.
 step: Any = None
 make_plan: Any = None
-STATES = OUTPUTS = 0  # As constants, they unroll the short loops.
+STATES = FIELDS = OUTPUTS = 0  # As constants, they unroll the short loops.
 
 
 def take_steps(
-    plans: Array, to: Array, records: Array, points: Array, cash: float, scratch: Any, out: Array
+    plans: Array,
+    to: Array,
+    records: Array,
+    points: Array,
+    cash: float,
+    scratch: Any,
+    row: Array,
+    out: Array,
 ) -> None:
     """Fill ``out[output, route, atom, point]``. The last output is the bank balance.
 
     A route has the plan ``plans[:, to[route]]``, the parameters and shocks ``records[route,
     atom]``, and the states ``points[:, route]``, of which assets are the last. ``scratch`` holds
-    three records, each also as a row of numbers: the state, the parameters, and the outputs.
+    the step's three records, and ``row`` is the same memory as numbers.
     """
-    state, state_row, p, p_row, found, found_row = scratch
+    state, p, found = scratch[0].state, scratch[0].p, scratch[0].out
+    p_at, found_at = STATES + 1, STATES + 1 + FIELDS
     for route in range(to.size):
         plan = make_plan(plans, to[route])
         for atom in range(records.shape[1]):
-            for k in range(p_row.size):
-                p_row[k] = records[route, atom, k]
-            safe, spread, growth = p_row[RFREE], p_row[SPREAD], p_row[GROWTH]
+            for k in range(FIELDS):
+                row[p_at + k] = records[route, atom, k]
+            safe, spread, growth = row[p_at + RFREE], row[p_at + SPREAD], row[p_at + GROWTH]
             for i in range(points.shape[2]):
                 for k in range(STATES):
-                    state_row[k] = points[k, route, i]
-                assets = state_row[STATES - 1]
-                p_row[RFREE] = safe + spread if assets < 0.0 else safe
-                state_row[STATES] = balance = p_row[RFREE] * assets / growth + cash
+                    row[k] = points[k, route, i]
+                assets = row[STATES - 1]
+                row[p_at + RFREE] = gross = safe + spread if assets < 0.0 else safe
+                row[STATES] = balance = gross * assets / growth + cash
                 for k in range(OUTPUTS):
-                    found_row[k] = np.nan
-                step(plan, state[0], p[0], p[0], found[0])
+                    row[found_at + k] = np.nan
+                step(plan, state, p, p, found)
                 for k in range(OUTPUTS):
-                    out[k, route, atom, i] = found_row[k]
+                    out[k, route, atom, i] = row[found_at + k]
                 out[OUTPUTS, route, atom, i] = balance
+
+
+@helper
+def raise_to(base: float, power: float) -> float:
+    """What ``**`` means in a step. The powers of the usual CRRAs then take a tenth of the time."""
+    size = abs(power)
+    if size == 0.5:
+        found = math.sqrt(base)
+    elif size == 1.0:
+        found = base
+    elif size == 2.0:
+        found = base * base
+    elif size == 3.0:
+        found = base * base * base
+    else:
+        return base**power
+    return found if power > 0.0 else 1.0 / found
 
 
 @helper
@@ -184,3 +209,12 @@ def divide_changes(old: Array, new: Array, step: Array, factor: Array, at: int, 
                 change = new[route, atom, i] - old[route, atom, i]
                 slope = factor[route, atom] * change / step[route, atom, i]
                 out[route, at, atom, i] = slope if abs(slope) < np.inf else 0.0
+
+
+@lean_kernel
+def count_below(values: Array, least: float) -> int:
+    """Those of a contiguous array that are under a bound, or infinite, or NaN."""
+    count, flat = 0, values.flat
+    for i in range(values.size):
+        count += not ((flat[i] >= least) & (flat[i] < np.inf))
+    return count

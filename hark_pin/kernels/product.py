@@ -75,14 +75,16 @@ def measure_lines(
     index: Array, weight: Array, strides: Array, length: int, first: Array, end: Array, seen: Array
 ) -> None:
     """Fill where each ``[route, layer, point]`` starts and ends. All arrive as 0."""
-    lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
+    lines, shares = np.zeros(_SCRATCH, dtype=np.int64), np.ones(_SCRATCH)
     main, (routes, atoms, count) = strides.size, index.shape[1:]
     for route in range(routes):
         for i in range(count):
             layers = 0
             for atom in range(atoms):
                 low = index[main, route, atom, i]
-                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                reached = 1
+                if main:
+                    reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                 for n in range(reached):
                     line, origin = lines[n], lines[n] * length
                     if seen[line] == 0:
@@ -102,7 +104,7 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
     Block ``n`` has the spans ``first[places[n]]``, and its atom goes to ``data[groups[n, atom]]``.
     """
     (index, weight, strides, length, size), (routes, places, groups, scale) = lottery, blocks
-    lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
+    lines, shares = np.zeros(_SCRATCH, dtype=np.int64), np.ones(_SCRATCH)
     main, (layers, count) = strides.size, first.shape[1:]
     origin, by_point = np.empty(size // length, dtype=np.int64), scale.shape[2] > 1
     for block in range(routes.size):
@@ -114,7 +116,9 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
                     origin[gridpoint // length] = start[span] - gridpoint % length
             for atom in range(index.shape[2]):
                 low, group = index[main, route, atom, i], groups[block, atom]
-                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                reached = 1
+                if main:
+                    reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                 for n in range(reached):
                     entry, factor = (
                         origin[lines[n]] + low,
@@ -128,7 +132,7 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
 def spread(lottery: Any, to: Array, factor: Array, masses: Array, out: Array) -> None:
     """Add ``factor[route, atom] * masses[n, route, point]`` to ``out[n, to[route]]``."""
     index, weight, strides, length, _ = lottery
-    lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
+    lines, shares = np.zeros(_SCRATCH, dtype=np.int64), np.ones(_SCRATCH)
     main, (routes, atoms, count) = strides.size, index.shape[1:]
     for route in range(routes):
         for k in range(len(masses)):
@@ -136,7 +140,11 @@ def spread(lottery: Any, to: Array, factor: Array, masses: Array, out: Array) ->
             for atom in range(atoms):
                 first, weights = index[main, route, atom], weight[main, route, atom]
                 for i in range(count if factor[route, atom] != 0.0 else 0):
-                    reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                    reached = 1
+                    if main:
+                        reached = _list_lines(
+                            index, weight, strides, (route, atom, i), lines, shares
+                        )
                     for n in range(reached):
                         gridpoint = lines[n] * length + first[i]
                         share = factor[route, atom] * shares[n] * mass[i]
@@ -148,13 +156,15 @@ def spread(lottery: Any, to: Array, factor: Array, masses: Array, out: Array) ->
 def gather(lottery: Any, to: Array, values: Array, out: Array) -> None:
     """Fill ``out[route, atom, point]`` with ``values[to[route]]`` where it lands."""
     index, weight, strides, length, _ = lottery
-    lines, shares = np.empty(_SCRATCH, dtype=np.int64), np.empty(_SCRATCH)
+    lines, shares = np.zeros(_SCRATCH, dtype=np.int64), np.ones(_SCRATCH)
     main, (routes, atoms, count) = strides.size, index.shape[1:]
     for route in range(routes):
         for atom in range(atoms):
             for i in range(count):
                 total = 0.0
-                reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
+                reached = 1
+                if main:
+                    reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                 for n in range(reached):
                     gridpoint = lines[n] * length + index[main, route, atom, i]
                     for node in range(min(4, length)):

@@ -48,7 +48,7 @@ class Space:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(grid.shape[-1] for grid in self.grids.values())
+        return *map(len, self.others.values()), self.gridpoints.shape[-1]
 
     @property
     def size(self) -> int:

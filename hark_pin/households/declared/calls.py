@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
@@ -16,12 +17,11 @@ from hark_pin._checks import require_memory
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.declared.compiling import explain_numba
-from hark_pin.households.declared.declaration import Choices, Declaration
+from hark_pin.households.declared.declaration import Choices, Declaration, read_only
 from hark_pin.households.model import Household
-from hark_pin.households.moves import Move
 from hark_pin.households.tables.steps import is_shared
 from hark_pin.kernels import product
-from hark_pin.kernels.declared import raise_rows
+from hark_pin.kernels.declared import count_below, raise_rows
 from hark_pin.numerics.product_grids import FEWER_POINTS, Branches, Routes, Space
 
 
@@ -45,21 +45,14 @@ class Expectation:
 
 
 class BackwardCall:
-    """`backward` on one period's space, entered by one move and left with some chances."""
+    """`backward` on a space, in the period after ``entry``, which is left with some chances."""
 
     def __init__(
-        self, today: Household, space: Space, entry: Move, patience: Array, survival: Array
+        self, today: Household, entry: int | None, chances: Mapping[str, Array], space: Space
     ) -> None:
         self.model, self.shape = cast(Declaration, today.model), (today.states, *space.shape)
-        by_state = (slice(None), *[None] * len(space.shape))
-        chances = {"DiscFac": patience[by_state], "LivPrb": survival[by_state]}
-        self.p = self.model.name_values(today, cast(Array, entry.values)[:, 0][by_state], **chances)
-        self.grids = {
-            name: points.reshape(self.shape).view() for name, points in space.points.items()
-        }
-        for shared in (*self.grids.values(), *vars(self.p).values()):
-            if isinstance(shared, np.ndarray):
-                shared.flags.writeable = False
+        self.p = SimpleNamespace(**self.model.get_draws(today, entry).values, **chances)
+        self.grids = {name: read_only(x.reshape(self.shape)) for name, x in space.points.items()}
 
     def __call__(self, expected: Array) -> Choices:
         """From ``[state, name, point]``."""
@@ -88,72 +81,78 @@ class BackwardCall:
             )
 
 
-class StepCall:
-    """`step` from some points, with the parameters and shocks ``records[route, atom]``."""
-
-    def __init__(
-        self, model: Declaration, to: Array, records: Array, points: Mapping[str, Array]
-    ) -> None:
-        self.model, states = (
-            model,
-            np.array([points[name] for name in (*model.states, "aNrm")], float),
-        )
-        self.shape = len(model.results), *records.shape[:2], states.shape[2]
-        require_memory(8.0 * math.prod(self.shape), "The table of outcomes", FEWER_POINTS)
-        self.arrays, rows = (
-            (to, records, states),
-            [np.empty(x.itemsize // 8) for x in model.record_types],
-        )
-        self.scratch = tuple(
-            y for x, row in zip(model.record_types, rows) for y in (row.view(x), row)
-        )
-
-    def __call__(self, loop: Any, choices: Choices, cash: float = 0.0) -> dict[str, Array]:
-        """The `Declaration.results`, as ``[route, atom, point]``."""
-        out = np.empty(self.shape)
-        try:
-            loop(choices.arrays, *self.arrays, cash, self.scratch, out)
-        except (KeyError, NumbaError, UnsupportedBytecodeError) as error:
-            raise explain_numba(error) from error
-        return dict(zip(self.model.results, out))
+def call_step(
+    model: Declaration,
+    loop: Any,
+    choices: Choices,
+    to: Array,
+    records: Array,
+    points: Mapping[str, Array],
+    cash: float = 0.0,
+) -> dict[str, Array]:
+    """The `Declaration.results`, as ``[route, atom, point]``, for ``records[route, atom]``."""
+    states = np.array([points[name] for name in (*model.states, "aNrm")], float)
+    shape = len(model.results), *records.shape[:2], states.shape[2]
+    require_memory(8.0 * math.prod(shape), "The table of outcomes", FEWER_POINTS)
+    out, scratch = np.empty(shape), np.empty(1, model.record_type)
+    try:
+        loop(choices.arrays, to, records, states, cash, scratch, scratch.view(float), out)
+    except (KeyError, NumbaError, UnsupportedBytecodeError) as error:
+        raise explain_numba(error) from error
+    return dict(zip(model.results, out))
 
 
 class MoveCall:
-    """A move's steps on some routes, for any plan. ``left`` is the period, or None for birth."""
+    """A move's steps on some routes, from any points. ``left`` is the period, or None for birth."""
 
-    def __init__(
-        self, dated: Household, left: int | None, routes: Routes, points: Mapping[str, Array]
-    ) -> None:
-        model, to = cast(Declaration, dated.model), routes.to
-        draws, self.move = model.get_draws(dated, left), dated.get_move(left)
-        self.empty = Branches(routes, points, draws.prob[to], draws.growth[to], {})
-        self._step = StepCall(model, to, draws.records[to], points)
-        self._weights: tuple[list[Array], Array, Array] | None = None
+    def __init__(self, dated: Household, left: int | None, routes: Routes) -> None:
+        self.model, self.move = cast(Declaration, dated.model), dated.get_move(left)
+        draws, self.routes = self.model.get_draws(dated, left), routes
+        self.records, self.prob, self.growth = (x[routes.to] for x in draws[:3])
+        self._factors: dict[float, Array] = {}
 
     @classmethod
     def leaving(cls, dated: Household, left: int, source: Space) -> MoveCall:
-        routes = Routes.of(dated.moves[left].markov, is_shared(source))
-        return cls(dated, left, routes, {name: x[routes.rows] for name, x in source.points.items()})
+        """On all routes. It serves every grid."""
+        known, shared = _calls.setdefault(dated, {}), is_shared(source)
+        if (left, shared) not in known:
+            known[left, shared] = cls(dated, left, Routes.of(dated.moves[left].markov, shared))
+        return known[left, shared]
 
-    def __call__(self, loop: Any, choices: Choices, cash: float = 0.0) -> Branches:
-        x = self.empty
-        return Branches(x.routes, x.points, x.prob, x.growth, self._step(loop, choices, cash))
+    def __call__(
+        self, loop: Any, choices: Choices, points: Mapping[str, Array], cash: float = 0.0
+    ) -> Branches:
+        found = call_step(self.model, loop, choices, self.routes.to, self.records, points, cash)
+        return Branches(self.routes, points, self.prob, self.growth, found)
+
+    def weigh_atoms(self, degree: float) -> Array:
+        if degree not in self._factors:
+            self._factors[degree] = self.prob * self.growth**degree
+        return self._factors[degree]
+
+    @cached_property
+    def _chances(self) -> Array:
+        return np.ascontiguousarray(self.routes.weigh(self.move.markov))
+
+    @cached_property
+    def ended(self) -> Array:
+        """The states from which no future counts."""
+        return np.flatnonzero(self.move.discount == 0.0)
 
     def expect(self, branches: Branches, expectation: Expectation) -> Array:
         """As amounts. They are one where no future counts."""
-        if self._weights is None:
-            factors = [branches.weigh_atoms(degree) for degree in expectation.degrees.tolist()]
-            chances = np.ascontiguousarray(branches.routes.weigh(self.move.markov))
-            self._weights = factors, chances, np.flatnonzero(self.move.discount == 0.0)
-        factors, chances, ended = self._weights
-        means = np.zeros((len(factors), chances.shape[1], self._step.shape[3]))
-        for name, factor, out in zip(expectation.names, factors, means):
-            product.average(branches.outcomes[name], factor, chances, out)
+        points = branches.outcomes["aNrm"].shape[2]
+        means = np.zeros((len(expectation.names), self._chances.shape[1], points))
+        for name, degree, out in zip(expectation.names, expectation.degrees.tolist(), means):
+            product.average(branches.outcomes[name], self.weigh_atoms(degree), self._chances, out)
         amounts = np.ascontiguousarray(means.swapaxes(0, 1))
         raise_rows(amounts, expectation.roots)
-        if ended.size:
-            amounts[ended] = 1.0
-        return amounts.reshape(-1, amounts.shape[2])
+        if self.ended.size:
+            amounts[self.ended] = 1.0
+        return amounts.reshape(-1, points)
+
+
+_calls: WeakKeyDictionary[Household, dict[tuple[int, bool], MoveCall]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -172,14 +171,17 @@ class Stage:
         return MoveCall.leaving(self.tomorrow, self.period, self.space)
 
     @cached_property
+    def _points(self) -> dict[str, Array]:
+        return {name: x[self.steps.routes.rows] for name, x in self.space.points.items()}
+
+    @cached_property
     def _backward(self) -> BackwardCall:
-        entry = self.today.get_move(self.period - 1 if self.period else None)
-        move = self.tomorrow.beliefs[self.period]
-        patience = move.discount / np.where(move.survival > 0.0, move.survival, 1.0)
-        return BackwardCall(self.today, self.space, entry, patience, move.survival)
+        chances = self.steps.model.get_draws(self.tomorrow, self.period).chances
+        entry = self.period - 1 if self.period else None
+        return BackwardCall(self.today, entry, chances, self.space)
 
     def run(self, later: Choices) -> Branches:
-        return self.steps(self.get_loop(later), later)
+        return self.steps(self.get_loop(later), later, self._points)
 
     def expect(self, later: Choices) -> tuple[Array, Branches]:
         """The amounts, and the branches that give them."""
@@ -191,6 +193,8 @@ class Stage:
 
     def overspends(self, branches: Branches) -> bool:
         """Negative consumption may have a finite marginal utility, and so pass unseen."""
+        if self.steps.ended.size or not count_below(branches.outcomes["cNrm"], 0.0):
+            return False
         least = branches.outcomes["cNrm"].min(axis=2)[branches.prob > 0.0].min()
         rounding = 1e-9 * (self.today.income_scale + abs(self.space.gridpoints[:, 0]).max())
-        return bool(least < -rounding and self.steps.move.discount.all())
+        return bool(least < -rounding)

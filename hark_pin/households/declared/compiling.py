@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import operator
 import re
 from collections import namedtuple
 from collections.abc import Callable, Sequence
@@ -13,6 +14,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler, run_frontend
+from numba.extending import overload
 
 from hark_pin.errors import InvalidInputError
 from hark_pin.households.declared.declaration import Declaration
@@ -27,7 +30,8 @@ def compile_step(model: Declaration, plan_names: tuple[str, ...]) -> Callable[..
     """`take_steps` for one model. A change in any function or number that it uses makes another."""
     if bad := [x for x in plan_names if not str(x).isidentifier() or iskeyword(x) or x[0] == "_"]:
         raise InvalidInputError(f"backward returns {bad[0]!r}, which cannot name an attribute.")
-    sizes = {"STATES": len(model.states) + 1, "OUTPUTS": len(model.results) - 1}
+    sizes = {"STATES": len(model.states) + 1, "FIELDS": len(model.fields)}
+    sizes["OUTPUTS"] = len(model.results) - 1
     described = repr((plan_names, sizes, _describe(model.step, set())))
     key = hashlib.blake2b(described.encode(), digest_size=8).hexdigest()
     if key not in _loops:
@@ -106,4 +110,25 @@ def _jit(value: Any, key: str, depth: int = 8) -> Any:
     copied = FunctionType(code, scope, function.__name__, function.__defaults__, cells)
     copied.__qualname__ = f"{function.__name__}_{key}"
     options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**options, forceinline=True)(copied)
+    return numba.njit(**options, forceinline=True, pipeline_class=_StepCompiler)(copied)
+
+
+def _power(base: Any, power: Any) -> Any:
+    return base**power
+
+
+@overload(_power, jit_options={"_nrt": False, "error_model": "numpy"}, strict=False)
+def _choose_power(base: Any, power: Any) -> Any:
+    are_floats = base == power == numba.float64
+    return (lambda base, power: declared.raise_to(base, power)) if are_floats else _power
+
+
+class _StepCompiler(Compiler):
+    """It puts `raise_to` for ``**``, which is otherwise half of the time of a simple step."""
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        code = run_frontend(func)
+        for block in code.blocks.values():
+            for operation in block.find_exprs("binop"):
+                operation.fn = _power if operation.fn is operator.pow else operation.fn
+        return self.compile_ir(code)

@@ -19,7 +19,7 @@ from hark_pin._checks import as_numbers, require_choice
 from hark_pin._types import Array
 from hark_pin.errors import HarkPinError, InvalidInputError, UnsupportedModelError
 from hark_pin.households.model import Household, Model
-from hark_pin.households.moves import PAY, Move
+from hark_pin.households.moves import PAY
 from hark_pin.households.utility import Utility
 from hark_pin.numerics.product_grids import Branches
 
@@ -181,6 +181,17 @@ class CrossedMove(NamedTuple):
     growth: Array
     income: Array  # the move's own
     employed: Array
+    # What `backward` gets by state: in the period that is entered, and in the one that is left.
+    values: dict[str, Any]
+    chances: dict[str, Array]
+
+
+def read_only(value: Any) -> Any:
+    """For what is shared among the calls of a user's function."""
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value
 
 
 _draws: WeakKeyDictionary[Household, dict[int | None, CrossedMove]] = WeakKeyDictionary()
@@ -212,10 +223,14 @@ class Declaration(Model):
         return *self.expected, "aNrm", "cNrm", *self.states, *self.outputs, "bNrm"
 
     @cached_property
-    def record_types(self) -> list[np.dtype[Any]]:
-        """Those of a step's state, its parameters and shocks, and what it sets."""
-        kinds = (*self.states, "aNrm", "bNrm"), self.fields, self.results[:-1]
-        return [np.dtype([(name, float) for name in names]) for names in kinds]
+    def record_type(self) -> np.dtype[Any]:
+        """That of a step's state, its parameters and shocks, and what it sets."""
+        parts = {
+            "state": (*self.states, "aNrm", "bNrm"),
+            "p": self.fields,
+            "out": self.results[:-1],
+        }
+        return np.dtype([(part, [(x, float) for x in names]) for part, names in parts.items()])
 
     @cached_property
     def degrees(self) -> dict[str, int]:
@@ -239,19 +254,20 @@ class Declaration(Model):
                 )
         return np.array([np.ravel(degree)[0] for degree in found], dtype=float)
 
-    def name_values(self, household: Household, values: Array, **others: Any) -> SimpleNamespace:
+    def name_values(self, household: Household, values: Array) -> SimpleNamespace:
         """The parameters, as the functions on arrays get them."""
         own, (factor, shift) = {x: values[x] for x in self.parameters}, household.bequest
         if self.takes_wage and household.splurge:  # Households plan for the rest of their pay.
             own |= {name: (1.0 - household.splurge) * own[name] for name in own.keys() & PAY}
-        return SimpleNamespace(CRRA=household.crra, BeqFac=factor, BeqShift=shift, **own, **others)
+        return SimpleNamespace(CRRA=household.crra, BeqFac=factor, BeqShift=shift, **own)
 
     def get_draws(self, household: Household, left: int | None) -> CrossedMove:
         if left not in (known := _draws.setdefault(household, {})):
-            known[left] = self._cross_shocks(household, household.get_move(left))
+            known[left] = self._cross_shocks(household, left)
         return known[left]
 
-    def _cross_shocks(self, household: Household, move: Move) -> CrossedMove:
+    def _cross_shocks(self, household: Household, left: int | None) -> CrossedMove:
+        move = household.get_move(left)
         values = cast(Array, move.values)
         chances = values[CHANCE] if self.shocks else np.ones(1)
         given = {
@@ -269,7 +285,18 @@ class Declaration(Model):
         rest = (
             x.repeat(chances.shape[-1], axis=1) for x in (move.growth, move.income, move.employed)
         )
-        return CrossedMove(records.reshape(*prob.shape, -1), prob, *rest)
+        return CrossedMove(
+            records.reshape(*prob.shape, -1), prob, *rest, *self._list_by_state(household, left)
+        )
+
+    def _list_by_state(self, household: Household, left: int | None) -> list[dict[str, Any]]:
+        by_state = (slice(None), *[None] * (1 + len(self.states)))
+        values = cast(Array, household.get_move(left).values)[:, 0][by_state]
+        believed = household.beliefs[left or 0]
+        survival = believed.survival[by_state]
+        patience = believed.discount[by_state] / np.where(survival > 0.0, survival, 1.0)
+        parts = vars(self.name_values(household, values)), {"DiscFac": patience, "LivPrb": survival}
+        return [{name: read_only(x) for name, x in part.items()} for part in parts]
 
     def call(self, name: str, *arguments: Any) -> Any:
         """One of its functions on arrays."""

@@ -76,7 +76,7 @@ class Slopes:
         """``dz = z / (degree * E) * E[growth**degree * d outcome]``, at the stage's ``z``."""
         expectation, move = stage.expectation, stage.steps.move
         pairs = zip(expectation.names, expectation.degrees.tolist())
-        scales = [self.get(name, self.resting.weigh_atoms(degree)) for name, degree in pairs]
+        scales = [self.get(name, stage.steps.weigh_atoms(degree)) for name, degree in pairs]
         together = scales[0][:, None] if len(scales) == 1 else np.stack(scales, axis=1)
         with np.errstate(all="ignore"):
             divisors = expectation.restore(amounts) * expectation.powers[:, None]
@@ -221,10 +221,10 @@ class _Derivative:
                 self.household.get_next_period(left),
             )
             steps, stage = cast(DeclaredSteps, self.behaviour.steps), self._make_stage(entered)
-            call = MoveCall(self.household, left, resting.routes, resting.points)
+            call = MoveCall(self.household, left, resting.routes)
 
             def run(later: Choices) -> Branches:
-                return steps.complete(left, call(steps.loop, later))
+                return steps.complete(left, call(steps.loop, later, resting.points))
 
             # Ages are taken in turn, so only the last is worth its memory.
             self._slopes = {x: y for x, y in self._slopes.items() if x is None or left is None}

@@ -161,10 +161,9 @@ class DeclaredProblem(HouseholdProblem):
         gridpoints = space.gridpoints
         if dated.cycles:  # Otherwise it is only a first guess, and may leave debts.
             gridpoints = gridpoints - gridpoints[:, :1] + self._get_last_floors(dated)[:, None]
-        nothing = np.zeros(dated.states)
-        backward = BackwardCall(
-            dated, space.with_gridpoints(gridpoints), dated.beliefs[-1], nothing, nothing
-        )
+        last = dated.periods - 1
+        chances = {x: 0.0 * y for x, y in self.model.get_draws(dated, last).chances.items()}
+        backward = BackwardCall(dated, last, chances, space.with_gridpoints(gridpoints))
         return backward(np.ones((dated.states, len(self.model.expected), space.size)))
 
     # All periods

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NoReturn, cast
 
 import numpy as np
@@ -17,11 +18,12 @@ from hark_pin.households.problem import FIRST_COUNT
 from hark_pin.households.support import describe_declared, require_no_splurge
 from hark_pin.households.tables.steps import SHORTFALL, Steps, spare_the_starving
 from hark_pin.households.utility import Utility
+from hark_pin.kernels.declared import count_below
 from hark_pin.numerics.product_grids import Branches, Routes, Space
 
 _TINY_DEBT = -1e-300  # Of the two gridpoints at a kink in the return, it marks the debtor's.
 _TRIED = np.array([0.0, 0.1, 0.3, 0.6, 1.0, 1.6, 2.5, 4.0, 7.0, 12.0, 20.0])  # in periods' incomes
-_FACTOR, _ROUNDING = 2.0, 1e-6
+_FACTOR, _ROUNDING, _LARGEST = 2.0, 1e-6, sys.float_info.max
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class DeclaredSteps(Steps):
     ) -> Branches:
         """With the `Declaration.results` alone, as the step gives them."""
         choices = self.choices[self.dated.get_next_period(left) % len(self.choices)]
-        return MoveCall(self.dated, left, routes, points)(self.loop, choices, cash)
+        return MoveCall(self.dated, left, routes)(self.loop, choices, points, cash)
 
     def take(
         self, left: int | None, routes: Routes, points: Mapping[str, Array], extra_cash: float = 0.0
@@ -69,7 +71,7 @@ class DeclaredSteps(Steps):
         found = {"yNrm": draws.income[to, :, None]} | branches.outcomes
         found |= {x: draws.records[to, :, model.fields.index(x), None] for x in model.shocks}
         names = model.results[len(model.expected) :]
-        if not (found["cNrm"].min() >= 0.0 and all(np.isfinite(found[x].sum()) for x in names)):
+        if any(count_below(found[x], 0.0 if x == "cNrm" else -_LARGEST) for x in names):
             self.require_numbers(left, branches, names)
             found |= {name: np.nan_to_num(found[name], posinf=0.0, neginf=0.0) for name in names}
             found["cNrm"] = found["cNrm"].clip(0.0)
@@ -79,7 +81,7 @@ class DeclaredSteps(Steps):
             spent = self.dated.splurge_per_income * found["yNrm"]
             found |= {name: found[name] + spent for name in ("cNrm", "mNrm", "yNrm")}
             found["cNrm"] += share * extra_cash
-        return replace(branches, outcomes=found)
+        return Branches(branches.routes, branches.points, branches.prob, branches.growth, found)
 
     def require_numbers(self, left: int | None, branches: Branches, names: Iterable[str]) -> None:
         """Only those with nothing to consume may have none."""
