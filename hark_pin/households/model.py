@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
@@ -186,6 +187,12 @@ class Household:
             and self.population_growth == 1.0
             and bool(self.moves.stack.survival.min() == 1.0)
         )
+
+    @cached_property
+    def is_connected(self) -> bool:
+        """Whether every Markov state can lead to every other."""
+        links = self.moves.stack.markov.any(axis=0)
+        return links.all() or connected_components(links, connection="strong")[0] == 1
 
     @property
     def has_seasons(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hark_pin._types import Array
 
-_LONGEST_STEP, _WORST_RISE = 1.0, 2.0
+_LONGEST_STEP, _WORST_RISE, _RIDGE = 1.0, 2.0, 1e-13
 _FURTHEST = 2.0  # A line is followed for at most so many times the step that gave it.
 
 
@@ -36,7 +36,10 @@ class Anderson:
         self._points, self._moves = [*points, ahead], [*moves, scaled]
         if not points:
             return ahead
-        mix = np.linalg.lstsq((scaled - moves).T, scaled, rcond=1e-8)[0]
+        changes = scaled - moves
+        products = changes @ changes.T  # Least squares, with a ridge for moves that are in line.
+        products.flat[:: len(moves) + 1] = (1.0 + _RIDGE) * products.diagonal() + 1e-300
+        mix = np.linalg.solve(products, changes @ scaled)
         return ahead - mix @ (ahead - points)
 
 

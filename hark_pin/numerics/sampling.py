@@ -24,29 +24,32 @@ def fill_sequence(evaluate: Callable[[Array], Array], count: int, tolerance: flo
     sparse = _EARLY * _SPACING ** np.arange(math.log(count + 1, _SPACING))
     first = np.concatenate([np.arange(_FIRST), np.arange(_FIRST, _EARLY, 2), sparse])
     known = np.unique(first.astype(int).clip(max=count - 1))
-    values, doubtful = evaluate(known), np.ones(known.size - 1, dtype=bool)
-    allowed, start, end = tolerance * np.abs(values).max(), _FIRST, _EARLY
+    found, doubtful = evaluate(known), np.ones(known.size - 1, dtype=bool)
+    shape, allowed = (*found.shape[:-1], count), tolerance * np.abs(found).max()
+    # A row for each term, in the order in which they are evaluated.
+    terms, values = known, found.reshape(-1, known.size).T
+    start, end = _FIRST, _EARLY
     while True:
         # From the start to the end, every term is wanted.
         doubtful |= known[:-1] < end
         if not (stretches := np.flatnonzero(doubtful & (np.diff(known) > 1))).size:
             break
         middles = (known[stretches] + known[stretches + 1]) // 2
-        found = evaluate(middles)
-        misses = np.abs(found - _interpolate(known, values, middles))
-        gaps = misses.reshape(-1, middles.size).max(axis=0)
+        found = np.ascontiguousarray(evaluate(middles).reshape(-1, middles.size).T)
+        gaps = np.abs(found - _weigh_terms(terms, middles).T @ values).max(axis=1)
         if (gaps[(middles >= start) & (middles < end)] > _ROUGH * allowed).any():
             start, end = end, 2 * end
         doubtful = np.zeros(known.size - 1, dtype=bool)
         doubtful[stretches] = gaps >= allowed
         doubtful = np.insert(doubtful, stretches, doubtful[stretches])
         known = np.insert(known, stretches + 1, middles)
-        values = np.insert(values, stretches + 1, found, axis=-1)
-    return values if known.size == count else _interpolate(known, values, np.arange(count))
+        terms, values = np.append(terms, middles), np.concatenate([values, found])
+    return (values.T @ _weigh_terms(terms, np.arange(count))).reshape(shape)
 
 
-def _interpolate(known: Array, values: Array, wanted: Array) -> Array:
-    """By the polynomial, in the log of the position, through the known terms around each."""
+def _weigh_terms(terms: Array, wanted: Array) -> Array:
+    """``[term, wanted]``: by the polynomial, in the log of the position, through those around."""
+    known = terms[order := terms.argsort()]
     size = min(_NEIGHBOURS, known.size)
     first = np.clip(known.searchsorted(wanted) - size // 2, 0, known.size - size)
     near = first + np.arange(size)[:, None]
@@ -54,5 +57,5 @@ def _interpolate(known: Array, values: Array, wanted: Array) -> Array:
     is_own = np.eye(size, dtype=bool)[..., None]
     factors = np.where(is_own, 1.0, (places - nodes) / (nodes[:, None] - nodes + is_own))
     weights = np.zeros((known.size, wanted.size))
-    weights[near, np.arange(wanted.size)] = factors.prod(axis=1)
-    return values @ weights
+    weights[order[near], np.arange(wanted.size)] = factors.prod(axis=1)
+    return weights

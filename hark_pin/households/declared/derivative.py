@@ -148,6 +148,16 @@ class DeclaredBehaviour(ChoiceBehaviour):
     def may_be_negative(self) -> bool:
         return bool(self.space.others) or self.space.gridpoints.min() < 0.0
 
+    def may_have_several_dists(self) -> bool:
+        """Not if all can reach one state, and a stay there can take any wealth to the limit."""
+        if self.household.periods > 1 or self.space.others or not self.household.is_connected:
+            return True
+        table, stays = self.get_branches(0), self.household.moves[0].markov.diagonal() > 0.0
+        is_stay = stays[table.routes.to] & (table.routes.shared | np.equal(*table.routes[:2]))
+        kept = np.where(table.prob[..., None] > 0.0, table.outcomes["aNrm"], np.inf).min(axis=1)
+        falls = (kept < table.points["aNrm"])[:, 1:].all(axis=1)
+        return not (falls & is_stay).any()
+
     def inspect(self, dist: WeightedDistribution, top_is_given: bool) -> Inspection:
         found, level = super().inspect(dist, top_is_given), self.demography.calc_level(1.0)
         lacking = level * sum(

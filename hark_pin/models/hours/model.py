@@ -32,7 +32,7 @@ from hark_pin.households.demography import Demography
 from hark_pin.households.limits import calc_top_mpcs, require_solution
 from hark_pin.households.model import Bequest, Household
 from hark_pin.households.solver import Solver
-from hark_pin.kernels.declared import interpolate
+from hark_pin.kernels.declared import interpolate, raise_rows
 from hark_pin.models.standard.solutions import (
     get_functions,
     list_marginal_values,
@@ -51,12 +51,14 @@ def backward(expected: Any, grids: Any, p: Any) -> dict[str, Array]:
     if p.BeqFac:
         glow = p.BeqFac * (1.0 - p.LivPrb)
         marginal = marginal + np.where(glow > 0.0, glow * (grids.aNrm + p.BeqShift) ** -p.CRRA, 0.0)
-    cons = marginal ** (-1.0 / p.CRRA)
-    return {
-        "mNrm": grids.aNrm + cons,
-        "cons": cons,
-        "effort": np.minimum(marginal**p.Frisch, _LARGEST),
-    }
+    cons, effort = _raise(marginal, -1.0 / p.CRRA), _raise(marginal, p.Frisch)
+    return {"mNrm": grids.aNrm + cons, "cons": cons, "effort": np.minimum(effort, _LARGEST)}
+
+
+def _raise(values: Array, power: float | Array) -> Array:
+    """To a power by state, several times as quickly as numpy."""
+    raise_rows(raised := values[None].copy(), np.full((len(values), 1), power).ravel())
+    return raised[0]
 
 
 def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
@@ -70,14 +72,14 @@ def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
             out.cNrm = _polish(out.cNrm, plan, unearned, reward, power)
     else:
         out.cNrm = _spend_everything(unearned - plan.aNrm[0], reward, power)
-    log_cons = math.log(out.cNrm)  # One log serves two powers.
-    earnings = reward * math.exp(-power * log_cons) if reward > 0.0 else 0.0
+    marginal = out.cNrm**-p.CRRA
+    earnings = reward * marginal**p.Frisch if reward > 0.0 else 0.0
     out.aNrm = max(unearned + earnings - out.cNrm, plan.aNrm[0]) if saves else plan.aNrm[0]
     out.cNrm = unearned + earnings - out.aNrm
     out.yNrm = earnings + p.Transfer * shock.TranShk
     out.Lbr = earnings / pay if pay > 0.0 else 0.0
     out.LbrEff = out.Lbr * shock.TranShk
-    out.vP = p.Rfree * math.exp(-p.CRRA * log_cons)
+    out.vP = p.Rfree * marginal
 
 
 def _polish(cons: float, plan: Any, unearned: float, reward: float, power: float) -> float:

@@ -8,7 +8,6 @@ from functools import partial
 from typing import cast
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from hark_pin._progress import tick
 from hark_pin._threads import LEAST_FOR_A_THREAD
@@ -171,9 +170,8 @@ class BudgetBehaviour(DiscreteBehaviour):
 
     def may_have_several_dists(self) -> bool:
         """Under the Euler equation wealth has one resting place, if the states are connected."""
-        links = self.household.moves.stack.markov.any(axis=0)
-        connected = links.all() or connected_components(links, connection="strong")[0] == 1
-        return not (connected and self.policy.solves_euler and self.household.periods == 1)
+        household = self.household
+        return not (household.is_connected and self.policy.solves_euler and household.periods == 1)
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
         def make_scale() -> Array:
