@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from hark_pin.numerics.operator import Operator
 _TOLERANCE = 1e-10  # on the relative error in consumption
 _MOST_NEWTON_STEPS = 40
 _MOST_PLAIN_CYCLES = 2600
-_NEWTON_SYSTEM_TOLERANCE, _NEAR = 1e-4, 0.03
+_EXACT_SYSTEM_TOLERANCE, _ROUGH_SYSTEM_TOLERANCE, _NEAR = 1e-4, 1e-3, 0.03
 # Cash is rounded in proportion to the depth of the limit, however little is consumed there.
 DEPTH_IN_ROUNDING = 0.02
 
@@ -63,10 +64,12 @@ class Guess(NamedTuple):
             return self.values
         out = np.empty((*self.values.shape[:-1], gridpoints.shape[1]))
         old, new = (x - x[:, :1] for x in (self.gridpoints, gridpoints))
-        for line in np.ndindex(out.shape[:-1]):
-            known, points, values = old[line[0]], new[line[0]], self.values[line]
-            slope = (values[-1] - values[-2]) / (known[-1] - known[-2])
-            out[line] = np.interp(points, known, values) + slope * (points - known[-1]).clip(0.0)
+        is_shared = (old == old[0]).all() and (new == new[0]).all()
+        for states in [slice(None)] if is_shared else map(slice, range(len(old)), count(1)):
+            known, points, values = old[states][0], new[states][0], self.values[states]
+            cell = known[:-1].searchsorted(points, "right") - 1
+            share = (points - known[cell]) / (known[cell + 1] - known[cell])
+            out[states] = (1.0 - share) * values[..., cell] + share * values[..., cell + 1]
         return out
 
 
@@ -162,7 +165,8 @@ class Solver:
             self._system = Resolvent(derivatives, scale, uses=3, wide=equation.is_wide)
         assert self._system is not None
         try:
-            trial = x + self._system.solve(stepped - x, _NEWTON_SYSTEM_TOLERANCE)
+            tolerance = _EXACT_SYSTEM_TOLERANCE if equation.is_exact else _ROUGH_SYSTEM_TOLERANCE
+            trial = x + self._system.solve(stepped - x, tolerance)
         except ConvergenceError:
             return np.full(x.shape, np.nan)
         trial[stepped == 0.0] = 0.0  # Those at a natural limit have nothing to eat.

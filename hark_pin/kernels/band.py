@@ -7,11 +7,13 @@ diagonal, and the lower one's diagonal is stored inverted.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hark_pin._types import Array
 from hark_pin.kernels.jit import helper, kernel, lean_kernel
-from hark_pin.kernels.lanes import add_lanes
+from hark_pin.kernels.lanes import add_lanes, read_lanes
 
 ROWS = 8  # are eliminated together, one in each lane
 
@@ -32,13 +34,31 @@ def dot(left: Array, at: int, right: Array, of: int, size: int) -> float:
 
 
 @helper
+def _subtract_row(block: Array, at: Any, data: Array, first: Any, end: Any, below: Any) -> None:
+    """From the columns after that at ``at``, a multiple in each lane of ``data[first:end]``."""
+    for k in range(first, end):
+        add_lanes(block, at + (k - first + np.uintp(1)) * np.uintp(ROWS), -data[k], below)
+
+
+@helper
 def eliminate(first: Array, start: Array, top: int, left: int, block: Array, data: Array) -> None:
     """Factor the `ROWS` rows from ``top`` on. They move to ``data``, and leave the block zero.
 
     They stand in ``block[(column - left) * ROWS + row - top]``.
     """
-    rows = np.uintp(ROWS)
-    for r in range(left, min(top + ROWS, first.size)):
+    rows, one = np.uintp(ROWS), np.uintp(1)
+    for r in range(left, top - 1, 2):  # Two finished rows share one pass through the block.
+        pivot, end = np.uintp(start[r] + r - first[r]), np.uintp(start[r + 1])
+        other, last = np.uintp(start[r + 1] + r + 1 - first[r + 1]), np.uintp(start[r + 2])
+        at, below = np.uintp(r - left) * rows, read_lanes(block, (r - left) * ROWS)
+        _subtract_row(block, at, data, pivot + one, min(pivot + one + one, end), below)
+        beside, shared = read_lanes(block, at + rows), max(end - pivot, one + one) - one
+        for k in range(one, shared):
+            upper, lower = -data[pivot + one + k], -data[other + k]
+            add_lanes(block, at + (k + one) * rows, upper, below)
+            add_lanes(block, at + (k + one) * rows, lower, beside)
+        _subtract_row(block, at + shared * rows, data, other + shared, last, beside)
+    for r in range(top - (top - left) % 2, min(top + ROWS, first.size)):
         pivot, end = np.uintp(start[r] + r - first[r]), np.uintp(start[r + 1])
         at = np.uintp(r - left) * rows
         if r >= top:
@@ -50,10 +70,7 @@ def eliminate(first: Array, start: Array, top: int, left: int, block: Array, dat
             for k in range(pivot, end):
                 data[k] *= inverse
             data[pivot] = inverse
-        x = block[at:]
-        below = x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
-        for k in range(pivot + np.uintp(1), end):
-            add_lanes(block, at + (k - pivot) * rows, -data[k], below)
+        _subtract_row(block, at, data, pivot + one, end, read_lanes(block, at))
 
 
 @lean_kernel

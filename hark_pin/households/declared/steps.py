@@ -250,11 +250,12 @@ def _require_scaling(
     larger: Mapping[str, Array],
     degrees: Mapping[str, float],
 ) -> None:
-    is_fed = usual["cNrm"] > _ROUNDING * np.median(usual["cNrm"])
+    typical = np.median(usual["cNrm"])
+    is_fed = usual["cNrm"] > _ROUNDING * typical
     for name in filter(usual.__contains__, degrees):
         wanted, found = _FACTOR ** degrees[name] * usual[name][is_fed], larger[name][is_fed]
         is_level = name.endswith("Nrm") or degrees[name] == 0.0  # It may be zero.
-        rounding = _ROUNDING * (np.median(usual["cNrm"]) ** degrees[name] if is_level else 0.0)
+        rounding = _ROUNDING * (typical ** degrees[name] if is_level else 0.0)
         if not (is_off := ~np.isclose(found, wanted, _ROUNDING, rounding, equal_nan=True)).any():
             continue
         ratio = _FACTOR ** degrees[name] * found[is_off][0] / wanted[is_off][0]
