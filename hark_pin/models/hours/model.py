@@ -51,14 +51,12 @@ def backward(expected: Any, grids: Any, p: Any) -> dict[str, Array]:
     if p.BeqFac:
         glow = p.BeqFac * (1.0 - p.LivPrb)
         marginal = marginal + np.where(glow > 0.0, glow * (grids.aNrm + p.BeqShift) ** -p.CRRA, 0.0)
-    cons, effort = _raise(marginal, -1.0 / p.CRRA), _raise(marginal, p.Frisch)
+    # Consumption and effort are powers of it, which a kernel takes several times as quickly.
+    raised, powers = np.array([marginal, marginal]), np.empty((2, len(marginal)))
+    powers[0], powers[1] = -1.0 / p.CRRA, p.Frisch[:, 0]
+    raise_rows(raised.reshape(1, powers.size, -1), powers.ravel())
+    cons, effort = raised
     return {"mNrm": grids.aNrm + cons, "cons": cons, "effort": np.minimum(effort, _LARGEST)}
-
-
-def _raise(values: Array, power: float | Array) -> Array:
-    """To a power by state, several times as quickly as numpy."""
-    raise_rows(raised := values[None].copy(), np.full((len(values), 1), power).ravel())
-    return raised[0]
 
 
 def step(plan: Any, state: Any, shock: Any, p: Any, out: Any) -> None:
