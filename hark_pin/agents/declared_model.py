@@ -75,7 +75,7 @@ class DeclaredModel(Declaration):
         kind = np.dtype([("TranShk", float), *((x, float, y.shape[2:]) for x, y in tables.items())])
         has_pension = self.takes_wage and get_pension(agent) is not None
         wage = getattr(agent, "_market_wage", None)
-        if wage and "Transfer" in tables:  # `at_wage` could not tell it from a pension.
+        if wage and "Transfer" in tables:  # `Household.at` could not tell it from a pension.
             tables["Transfer"] = tables["Transfer"] / wage
 
         def add_values(move: Move, entered: Array | int) -> Move:
@@ -94,7 +94,8 @@ class DeclaredModel(Declaration):
         if household.moves is not household.beliefs:
             moves = household.moves.map(partial(add_values, entered=entered))
         birth = replace(household.birth, move=add_values(household.birth.move, 0))
-        return replace(household, beliefs=beliefs, moves=moves, birth=birth).at_wage(wage)
+        household = replace(household, beliefs=beliefs, moves=moves, birth=birth)
+        return household.at(amounts=1.0 / wage) if wage else household
 
     def write(
         self, agent: Agent, dated: Household, problem: Any, plan: Any, last: Any

@@ -204,7 +204,7 @@ class Timeline:
         """Refuse a solution that one more step of its solver would change."""
         if self.problem.is_compiled:
             return
-        same = self.steady.reprice(1.0)  # It is not known to be the steady state's.
+        same = self.steady.at()  # It is not known to be the steady state's.
         plans = None, self.step_backward(None, same, same)
         ours, again = (self.step_forward(x, self.steady, self.resting)[1]["C"] for x in plans)
         if not abs(again / ours - 1.0) < _MOST_DRIFT:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from hark_pin._caching import cached_property
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.households.moves import Cycle, Holdings, Move
+from hark_pin.households.moves import Cycle, Holdings, Move, Ratios
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +84,7 @@ NO_BEQUEST = Bequest(0.0, np.inf)
 class Parameters(Protocol):
     """All of an agent's parameters, for a solver or steps of its own."""
 
-    def reprice(
-        self, return_ratio: float | Array, wage_ratio: float = 1.0, pension: float | None = None
-    ) -> Parameters:
-        """``return_ratio`` may differ by period."""
-
-    def scale_amounts(self, ratio: float) -> Parameters: ...
+    def at(self, ratios: Ratios) -> Parameters: ...
 
 
 class Model:
@@ -243,18 +239,6 @@ class Household:
         income = float(np.vdot(stack.prob[0], np.abs(stack.income[0]))) / self.states or 1.0
         return self.model.scale_income(self, income)
 
-    def at_wage(self, wage: float | None) -> Household:
-        """One that has its amounts in goods and a wage of one, at another wage and in its units."""
-        return self.scale_amounts(1.0 / wage) if wage and self.model.takes_wage else self
-
-    def map_stacks(self, change: Callable[[Move], Move], **others: Any) -> Household:
-        """As `map_moves`, for a change that takes all periods at once."""
-        beliefs = moves = self.beliefs.map(change)
-        if self.moves is not self.beliefs:
-            moves = self.moves.map(change)
-        birth = replace(others.pop("birth", self.birth), move=change(self.birth.move))
-        return replace(self, beliefs=beliefs, moves=moves, birth=birth, **others)
-
     def map_moves(self, change: Callable[[Move], Move]) -> Household:
         """Apply one change to every move, the newborns' included."""
         beliefs = Cycle.of(map(change, self.beliefs))
@@ -271,37 +255,20 @@ class Household:
         birth = replace(self.birth, move=self.birth.move.take_state(other.birth.move, state))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 
-    def reprice(
-        self,
-        return_ratio: float,
-        wage_ratio: float = 1.0,
-        pension: float | None = None,
-        patience: float = 1.0,
-    ) -> Household:
-        """Multiply the return, transitory income and the discount factor.
-
-        A ``pension`` multiplies the income of the retired, in place of the wage.
-        """
-        rates = self.rates and replace(
-            self.rates, interest=self.rates.interest + return_ratio - 1.0
-        )
-        return self.map_stacks(
-            lambda move: move.reprice(return_ratio, wage_ratio, patience, pension),
-            parameters=self.parameters
-            and self.parameters.reprice(return_ratio, wage_ratio, pension),
-            rates=rates,
-        )
-
-    def scale_amounts(self, ratio: float) -> Household:
-        """Multiply all amounts but income: the limit, newborns' assets, and the model's own."""
-        if ratio == 1.0:
-            return self
-        degrees = self.model.list_amounts(self)
-        return self.map_stacks(
-            lambda move: move.scale_amounts(ratio, degrees),
-            birth=replace(self.birth, assets=ratio * self.birth.assets),
-            bequest=Bequest(self.bequest.factor, ratio * self.bequest.shift),
-            parameters=self.parameters and self.parameters.scale_amounts(ratio),
+    def at(self, **multiples: Any) -> Household:
+        """With its prices and amounts multiplied as `Ratios` says. Every price reaches it so."""
+        ratios = Ratios(**multiples)
+        degrees = self.model.list_amounts(self) if ratios.amounts != 1.0 else {}
+        change = methodcaller("at", ratios, degrees)
+        beliefs, birth, rates = self.beliefs.map(change), self.birth, self.rates
+        return replace(
+            self,
+            beliefs=beliefs,
+            moves=beliefs if self.moves is self.beliefs else self.moves.map(change),
+            birth=replace(birth, move=change(birth.move), assets=ratios.amounts * birth.assets),
+            bequest=Bequest(self.bequest.factor, ratios.amounts * self.bequest.shift),
+            rates=rates and replace(rates, interest=rates.interest + ratios.returns - 1.0),
+            parameters=self.parameters and self.parameters.at(ratios),
         )
 
 

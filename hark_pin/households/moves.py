@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
-from typing import Any, NamedTuple, cast, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Holdings(NamedTuple):
     excess_share: Array
 
 
+class Ratios(NamedTuple):
+    """What a household's prices and amounts are multiplied by."""
+
+    returns: Any = 1.0  # For `Parameters` it may differ by period.
+    wage: float = 1.0  # of transitory income
+    pension: float | None = None  # of the income of the retired, in place of the wage
+    amounts: float = 1.0  # of all but income: the limit, newborns' assets, and a model's own
+    patience: float = 1.0  # of the discount factor
+
+
 _get_arrays = attrgetter(*MoveArrays._fields)
 
 
@@ -45,9 +55,9 @@ class Move:
 
     A survivor in state ``j`` goes to state ``to`` with probability ``markov[j, to]`` and draws an
     atom with probability ``prob[to, atom]``. Permanent income is multiplied by ``growth``, and
-    assets ``a`` become cash ``(gross + excess_share * excess) * a / growth + income``. Exposure is
-    the risky share, or one for a debtor who pays a spread. At a wage of a model's own, ``income``
-    is that of a unit of labour.
+    assets ``a`` become cash ``(gross + excess_share * excess) * a / growth + income``. The excess
+    share is the risky share, or one for a debtor who pays a spread. At a wage of a model's own,
+    ``income`` is that of a unit of labour.
     """
 
     survival: Array  # [from]
@@ -110,21 +120,23 @@ class Move:
             parts[name][state : state + 1] = getattr(theirs, name)[state : state + 1]
         return replace(self, **parts)
 
-    def reprice(
-        self, return_ratio: float, wage_ratio: float, patience: float, pension: float | None
-    ) -> Move:
-        ratio: Any = wage_ratio
-        if pension is not None:
-            ratio = np.where(self.retired, pension, wage_ratio)[..., None, None]
-        chances = (self.survival, patience * self.discount, self.markov)
-        budget = (return_ratio * self.gross, self.excess, self.growth, ratio * self.income)
-        values = self.values
-        if values is not None and "wage" in list_fields(values):
-            values = values.copy()
-            for name in list_fields(values).intersection(PAY):
-                values[name] *= ratio
-            values = values if pension is None else stop_working(values, self.retired)
-        return Move(*chances, *budget, self.prob, self.employed, self.limit, self.retired, values)
+    def at(self, ratios: Ratios, degrees: Mapping[str, float]) -> Move:
+        """``degrees`` are those of the values that are amounts."""
+        pay: Any = ratios.wage
+        if ratios.pension is not None:
+            pay = np.where(self.retired, ratios.pension, pay)[..., None, None]
+        if (values := self.values) is not None:
+            values, prices = values.copy(), PAY if "wage" in list_fields(values) else ()
+            for name in list_fields(values).intersection(prices):
+                values[name] *= pay
+            for name, degree in degrees.items():
+                values[name] *= ratios.amounts**degree
+            if prices and ratios.pension is not None:
+                stop_working(values, self.retired)
+        chances = self.survival, ratios.patience * self.discount, self.markov
+        budget = ratios.returns * self.gross, self.excess, self.growth, pay * self.income
+        limit = ratios.amounts * self.limit
+        return Move(*chances, *budget, self.prob, self.employed, limit, self.retired, values)
 
     def mark_workers(self) -> Array:
         """The outcomes in which labour is paid, at a wage of the model's own."""
@@ -140,15 +152,6 @@ class Move:
         safe = assets.sum(axis=-1)[..., None, :] @ chances
         exposed = (assets * held.excess_share).sum(axis=-1)[..., None, :] @ chances
         return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
-
-    def scale_amounts(self, ratio: float, degrees: Mapping[str, float]) -> Move:
-        """Multiply the limit by a ratio, and some of the values by a power of it."""
-        if not (degrees or np.any((self.limit != 0.0) & (self.limit > -np.inf))):
-            return self
-        values = None if self.values is None else self.values.copy()
-        for name, degree in degrees.items():
-            cast(Array, values)[name] *= ratio**degree
-        return replace(self, limit=ratio * self.limit, values=values)
 
     def select(self, periods: slice | int) -> Move:
         """Some of the periods of a stack, or one."""

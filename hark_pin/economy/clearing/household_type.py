@@ -105,8 +105,10 @@ class HouseholdType:
             return last
         if self._measured is not None:
             self._measured.shed()
-        household = self.household.reprice(terms.net_return, 1.0, terms.pension, patience)
-        household = household.at_wage(wage)
+        unit = 1.0 / (wage or 1.0)  # Amounts in goods are put in units of the wage.
+        household = self.household.at(
+            returns=terms.net_return, pension=terms.pension, amounts=unit, patience=patience
+        )
         count = self._solver.grid.count if self._solver else self._count_rough_points()
         if not self.origin.compiled:
             source = self.origin.solve_at(household, terms, patience, count)

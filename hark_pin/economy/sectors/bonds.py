@@ -55,7 +55,9 @@ class BondEconomy(Economy):
     def require_trade(self, supply: AssetSupply) -> None:
         # Whether a household can borrow does not depend on the return, so any high one will do.
         debt, pension = self.government.debt, self.government.pension
-        lives = (x.household.reprice(2.0, 1.0, pension) for x in supply.types if x.weight > 0.0)
+        lives = (
+            x.household.at(returns=2.0, pension=pension) for x in supply.types if x.weight > 0.0
+        )
         if debt <= 0.0 and all(calc_floors(x).min() >= 0.0 for x in lives):
             raise NoEquilibriumError(
                 f"With BondsToY = {debt:g} and nobody able to borrow, no bond is "

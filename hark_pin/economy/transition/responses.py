@@ -22,7 +22,7 @@ from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy, Prices
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.model import Household
-from hark_pin.households.moves import Cycle
+from hark_pin.households.moves import Cycle, Ratios
 from hark_pin.results.dynamics import HouseholdBlock
 
 _HIGHER, _MOST_UNSCALED, _DATES_BETWEEN_LOOKS = 1.1, 0.01, 25
@@ -74,10 +74,13 @@ class SolvedMarket:
         if prices is None and self.terms.pension is None:
             return household
         net_return, wage, pension = prices or self.prices
-        ratios = net_return / self.terms.net_return, wage / self.wage
-        paid = household.reprice(*ratios, None if pension is None else pension / self.wage)
-        # Those who choose their hours have their amounts in goods, and all others in wages.
-        return paid if household.model.takes_wage else paid.scale_amounts(ratios[1])
+        return household.at(
+            returns=net_return / self.terms.net_return,
+            wage=wage / self.wage,
+            pension=None if pension is None else pension / self.wage,
+            # Those who choose their hours have their amounts in goods, and all others in wages.
+            amounts=1.0 if household.model.takes_wage else wage / self.wage,
+        )
 
     def perturb_prices(self, shifter: ParameterShifts, slopes: Prices, name: str) -> Perturbation:
         """A step in something that moves households' prices at the given rates."""
@@ -157,7 +160,7 @@ def _keep_annuities_fair(steady: Household, shifted: Household) -> Household:
     paid = moves[0 if steady.states > 1 else -1].gross  # HARK's rule for newborns
     birth = replace(shifted.birth, move=replace(shifted.birth.move, gross=paid))
     ratios = np.array([fair.gross[0] / x.gross[0] for fair, x in zip(moves, shifted.moves)])
-    parameters = shifted.parameters and shifted.parameters.reprice(ratios)
+    parameters = shifted.parameters and shifted.parameters.at(Ratios(returns=ratios))
     return replace(shifted, beliefs=moves, moves=moves, birth=birth, parameters=parameters)
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -29,99 +31,84 @@ from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.read.household import mark_retired
 from hark_pin.hark_io.read.income import read_splurge
 from hark_pin.households.model import Household
+from hark_pin.households.moves import Ratios
 
 Regrid = Callable[[Agent], None]  # gives a copy other grids to be solved on
 _AMOUNTS = ("BoroCnstArt", "kNrmInitDstn", "BeqShift", "WealthShift")  # in units of the wage
+_UNCHANGED = Ratios()
 _NOT_PARAMETERS = ("parameters", "RNG", "solution_terminal", "bilt", "conditions")
 
 
+@dataclass(eq=False)
 class DatedAgent:
     """A private copy, with multiples of its return, wage and pension that are applied when needed.
 
-    ``given`` already has the ``shifts``, and ``make`` gives the copy with any others.
+    ``given`` already has the ``shifts``, and ``make`` gives the copy with any others. ``amounts``
+    are the multiples of the parameters that are in units of the wage.
     """
 
-    def __init__(
-        self,
-        given: Agent,
-        shifts: Shifts,
-        make: Callable[[Shifts], DatedAgent],
-        ratios: tuple[float | Array, float, float | None] = (1.0, 1.0, None),
-        amounts: Mapping[str, float] | None = None,
-    ) -> None:
-        self._given, self.shifts, self.make = given, shifts, make
-        self._amounts = amounts or {}  # multiples of the parameters that are in units of the wage
-        self._return_ratio, self._wage_ratio, self._pension = ratios
-        self._regridded: dict[Regrid, DatedAgent] = {}
+    given: Agent
+    shifts: Shifts
+    make: Callable[[Shifts], DatedAgent]
+    prices: Ratios = _UNCHANGED
+    amounts: Mapping[str, float] = field(default_factory=dict)
+    _regridded: dict[Regrid, DatedAgent] = field(default_factory=dict, init=False)
 
     @property
     def is_resting(self) -> bool:
         return self is self.make({})
 
-    def reprice(
-        self, return_ratio: float | Array, wage_ratio: float = 1.0, pension: float | None = None
-    ) -> DatedAgent:
-        if pension is not None or self._pension is not None:
-            old = self._wage_ratio if self._pension is None else self._pension
-            pension = old * (wage_ratio if pension is None else pension)
-        ratios = self._return_ratio * return_ratio, self._wage_ratio * wage_ratio, pension
-        return DatedAgent(self._given, self.shifts, self.make, ratios, self._amounts)
-
-    def scale_amounts(self, ratio: float) -> DatedAgent:
-        names = (*_AMOUNTS, *getattr(self._given, "wage_amounts", ()))
-        given = (x for x in names if getattr(self._given, x, None) is not None)
-        return self._with_amounts({x: ratio * self._amounts.get(x, 1.0) for x in given})
-
-    def _with_amounts(self, amounts: Mapping[str, float]) -> DatedAgent:
-        if amounts == self._amounts:
-            return self
-        ratios = self._return_ratio, self._wage_ratio, self._pension
-        return DatedAgent(self._given, self.shifts, self.make, ratios, amounts)
+    def at(self, ratios: Ratios) -> DatedAgent:
+        old, pension, amounts = self.prices, None, self.amounts
+        if old.pension is not None or ratios.pension is not None:
+            pension = math.prod(x.wage if x.pension is None else x.pension for x in (old, ratios))
+        if ratios.amounts != 1.0:
+            names = (*_AMOUNTS, *getattr(self.given, "wage_amounts", ()))
+            held = (x for x in names if getattr(self.given, x, None) is not None)
+            amounts = {x: ratios.amounts * amounts.get(x, 1.0) for x in held}
+        prices = Ratios(old.returns * ratios.returns, old.wage * ratios.wage, pension)
+        return replace(self, prices=prices, amounts=amounts)
 
     def regrid(self, change: Regrid) -> DatedAgent:
         if change not in self._regridded:
-            given = adopt_patches(copy(self._given), self._given)
+            given = adopt_patches(copy(self.given), self.given)
             given.parameters = dict(given.parameters)
             change(given)
-            ratios = self._return_ratio, self._wage_ratio, self._pension
-            self._regridded[change] = DatedAgent(
-                given, self.shifts, self.make, ratios, self._amounts
-            )
+            self._regridded[change] = replace(self, given=given)
         return self._regridded[change]
 
     def look_ahead(self, later: DatedAgent, is_of_move: Callable[[Shock, Any], bool]) -> DatedAgent:
         """What today's solver gets: the parameters of today's choice, and of the next move."""
         shifts = {x: y for x, y in self.shifts.items() if not is_of_move(x, y)}
         shifts |= {x: y for x, y in later.shifts.items() if is_of_move(x, y)}
-        wage = later._wage_ratio
-        if wage != self._wage_ratio and self._has_wage_rate and not is_of_move("WageRte", 0.01):
-            wage = self._wage_ratio
+        prices, wage = later.prices, self.prices.wage
+        if prices.wage != wage and self._has_wage_rate and not is_of_move("WageRte", 0.01):
+            prices = prices._replace(wage=wage)
         plain, amounts = self.make(shifts), dict[str, float]()
-        for name in {**self._amounts, **later._amounts}.keys() - {"kNrmInitDstn"}:
+        for name in {**self.amounts, **later.amounts}.keys() - {"kNrmInitDstn"}:
             comes_later = name not in _AMOUNTS and is_of_move(name, 0.01)
-            amounts[name] = (later if comes_later else self)._amounts.get(name, 1.0)
+            amounts[name] = (later if comes_later else self).amounts.get(name, 1.0)
         for known in (later, self, plain):
-            pays_same = (known._wage_ratio, known._pension) == (wage, later._pension)
-            is_same = known._given is plain._given and pays_same
-            if is_same and np.all(known._return_ratio == later._return_ratio):
-                return known._with_amounts(amounts)
-        return plain.reprice(later._return_ratio, wage, later._pension)._with_amounts(amounts)
+            is_same = known.given is plain.given and known.amounts == amounts
+            if is_same and all(np.all(x == y) for x, y in zip(known.prices, prices)):
+                return known
+        return replace(plain, prices=prices, amounts=amounts)
 
     @cached_property
     def agent(self) -> Agent:
         """Ready to be solved."""
-        twin = adopt_patches(copy(self._given), self._given)
+        twin = adopt_patches(copy(self.given), self.given)
         # A pre_solve may write into these, and other dates share them.
         vars(twin).update({x: copy(y) for x, y in vars(twin).items() if type(y) in (list, dict)})
-        if np.any(self._return_ratio != 1.0):
-            _scale_return(twin, self._return_ratio)
+        if np.any(self.prices.returns != 1.0):
+            _scale_return(twin, self.prices.returns)
             rebuild_dependants(twin, RATES)
-        if self._has_wage_rate and self._wage_ratio != 1.0:
-            twin.WageRte = _scale_by_period(twin.WageRte, self._wage_ratio)
+        if self._has_wage_rate and self.prices.wage != 1.0:
+            twin.WageRte = _scale_by_period(twin.WageRte, self.prices.wage)
             rebuild_dependants(twin, ["WageRte"])
-        for name, ratio in self._amounts.items():
+        for name, ratio in self.amounts.items():
             setattr(twin, name, scale_amount(getattr(twin, name), ratio))
-        rebuild_dependants(twin, self._amounts, keep=self._amounts)
+        rebuild_dependants(twin, self.amounts, keep=self.amounts)
         scaled = self._scale_incomes(twin, {})
         with np.errstate(all="ignore"), unchecked(), _collect_warnings():
             twin.pre_solve()
@@ -131,7 +118,7 @@ class DatedAgent:
     @property
     def income_ratio(self) -> float:
         """What multiplies transitory shocks: the wage, unless the agent has one of its own."""
-        return 1.0 if self._has_wage_rate else self._wage_ratio
+        return 1.0 if self._has_wage_rate else self.prices.wage
 
     @cached_property
     def changes(self) -> dict[str, Any]:
@@ -158,18 +145,18 @@ class DatedAgent:
         return twin
 
     def _scale_incomes(self, twin: Agent, done: dict[str, Any]) -> dict[str, Any]:
-        if self.income_ratio == 1.0 and self._pension is None:
+        if self.income_ratio == 1.0 and self.prices.pension is None:
             return {}
         ratios: float | Array = self.income_ratio
-        if self._pension is not None:
-            ratios = np.where(mark_retired(twin), self._pension, ratios)
+        if self.prices.pension is not None:
+            ratios = np.where(mark_retired(twin), self.prices.pension, ratios)
         names = [x for x in list_income_names(twin) if getattr(twin, x) is not done.get(x)]
         set_incomes(twin, scaled := scale_incomes(twin, names, ratios))
         return scaled
 
     @cached_property
     def _has_wage_rate(self) -> bool:
-        given = self._given
+        given = self.given
         return "WageRte" in get_arguments(given.solve_one_period) and needs_stepping(given)
 
 

@@ -239,7 +239,7 @@ class Shifter:
                 self._require_effect(name)
         if len(own) == len(shifts):
             return household
-        return household.reprice(1.0, as_number("The wage", add_exactly(1.0, shifts["wage"]), 0.0))
+        return household.at(wage=as_number("The wage", add_exactly(1.0, shifts["wage"]), 0.0))
 
     def _make_dated(self, shifts: Shifts) -> DatedAgent:
         if not shifts and self._resting is not None:

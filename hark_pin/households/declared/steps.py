@@ -154,7 +154,7 @@ def mark_debtors(assets: Array, excess_share: Array) -> Array:
 def check_declaration(problem: Any) -> None:
     """Take two steps back from the terminal period, in a `DeclaredProblem` at two scales."""
     household, model = problem.household, problem.model
-    doubled = household.reprice(1.0, _FACTOR).scale_amounts(_FACTOR)
+    doubled = household.at(wage=_FACTOR, amounts=_FACTOR)
     # A period that has a future, with the one after it.
     left = int(household.beliefs.stack.discount.max(axis=1).argmax())
     floors = problem.floors[left].clip(min=0.0)[:, None]

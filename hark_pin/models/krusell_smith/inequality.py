@@ -114,12 +114,12 @@ class CrossSections:
         for date in range(begin, states.size):
             if (key := (states[max(date - 1, begin)], states[date])) not in dated:
                 dated[key] = self._prepare(kind, *key)
-            prices = gross[date] / growth[date], wage[date] * transitory[date]
+            prices = {"returns": gross[date] / growth[date], "wage": wage[date] * transitory[date]}
             cons = self.rules.interpolate(summary[date], states[date])[kind]
             before, masses = masses, self._advance(kind, dated[key], prices, cons, masses, powers)
             tick()
             if date in dates:
-                yield _Moment(dated[key].whole.reprice(*prices), cons, before, masses)
+                yield _Moment(dated[key].whole.at(**prices), cons, before, masses)
 
     def _start_masses(self, kind: int, powers: Array, state: int) -> Array:
         masses, population = (
@@ -148,12 +148,12 @@ class CrossSections:
         self,
         kind: int,
         stages: _Stages,
-        prices: tuple[float, float],
+        prices: dict[str, float],
         cons: Array,
         masses: Array,
         powers: Array,
     ) -> Array:
-        priced, first, stacked = stages.rest.reprice(*prices), stages.first, powers[:, None, None]
+        priced, first, stacked = stages.rest.at(**prices), stages.first, powers[:, None, None]
         move, birth, grid = priced.moves[0], priced.birth, self.rules.assets[kind][None]
         gridpoints, markov = (
             (grid + cons, np.tile(grid, (len(cons), 1))),
