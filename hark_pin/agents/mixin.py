@@ -22,14 +22,9 @@ from hark_pin.distribution.accuracy import assess
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.hark_io.checks.dependence import is_own
-from hark_pin.hark_io.checks.family import (
-    get_family,
-    require_tool,
-)
+from hark_pin.hark_io.checks.family import get_family, require_tool
 from hark_pin.hark_io.checks.inputs import sort_by_variation, tidy_parameters, tidy_value
-from hark_pin.hark_io.checks.unused import (
-    warn_about_names,
-)
+from hark_pin.hark_io.checks.unused import warn_about_names
 from hark_pin.hark_io.checks.validation import (
     check_constructor_inputs,
     explaining_constructors,
@@ -37,10 +32,7 @@ from hark_pin.hark_io.checks.validation import (
 )
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.income import read_splurge
-from hark_pin.hark_io.stated import (
-    note_given_values,
-    record_constructions,
-)
+from hark_pin.hark_io.stated import note_given_values, record_constructions
 from hark_pin.hark_io.stationary import find_refinement, find_top_mpcs
 from hark_pin.households.demography import Demography
 from hark_pin.households.grid import TOLERANCE

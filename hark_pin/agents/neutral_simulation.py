@@ -23,11 +23,7 @@ from hark_pin.agents.measure import (
     require_no_rescaling,
     require_scaling,
 )
-from hark_pin.errors import (
-    InvalidInputError,
-    NotSolvedError,
-    UnsupportedModelError,
-)
+from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import get_family, list_own_steps
 from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.read.income import flatten
@@ -152,9 +148,8 @@ class NeutralSimulation:
             "get_controls": with_splurge,
         }
         for name, wrap in wrappers.items():
-            if callable(step := getattr(cls, name)) and step is not getattr(
-                NeutralSimulation, name
-            ):
+            step = getattr(cls, name)
+            if callable(step) and step is not getattr(NeutralSimulation, name):
                 setattr(cls, name, wrap(step))
 
     def initialize_sim(self: Agent, *args: Any, **kwargs: Any) -> None:

@@ -24,12 +24,7 @@ from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.fitting import USUAL_TYPES, Fitter, LorenzTargets, Spread, make_midpoints
-from hark_pin.errors import (
-    HarkPinError,
-    InvalidInputError,
-    UnsupportedModelError,
-    _warn,
-)
+from hark_pin.errors import HarkPinError, InvalidInputError, UnsupportedModelError, _warn
 from hark_pin.hark_io.checks.family import is_fully_compiled, require_tool
 from hark_pin.hark_io.checks.records import fingerprint_life
 from hark_pin.hark_io.checks.returns import require_same_returns

@@ -26,9 +26,7 @@ from hark_pin.hark_io.checks.family import (
 )
 from hark_pin.hark_io.checks.inputs import tidy_parameters
 from hark_pin.hark_io.checks.records import Provenance, get_record, record_solution, transfer_record
-from hark_pin.hark_io.checks.unused import (
-    warn_about_unread,
-)
+from hark_pin.hark_io.checks.unused import warn_about_unread
 from hark_pin.hark_io.checks.validation import (
     check_problem,
     explaining_solver,
@@ -38,11 +36,7 @@ from hark_pin.hark_io.checks.validation import (
 from hark_pin.hark_io.copies.restoring import restoring_on_error
 from hark_pin.hark_io.read.household import read_household
 from hark_pin.hark_io.solving import require_converged, solve_compiled
-from hark_pin.hark_io.stated import (
-    note_given_values,
-    update_model,
-    warn_about_stale_inputs,
-)
+from hark_pin.hark_io.stated import note_given_values, update_model, warn_about_stale_inputs
 from hark_pin.households.model import Household
 
 

@@ -30,11 +30,9 @@ class DistributionSolver:
 
     def __init__(self, behaviour: Behaviour, degree: float) -> None:
         self.behaviour, self.degree = behaviour.for_degree(degree), degree
-        self.demography, self.household, self.shape = (
-            behaviour.demography,
-            behaviour.household,
-            behaviour.shape,
-        )
+        self.demography = behaviour.demography
+        self.household = behaviour.household
+        self.shape = behaviour.shape
 
     def solve(self, power: complex, guess: Array | None = None) -> WeightedDistribution:
         """``guess`` is the first period's mass under a similar policy on the same grid."""
@@ -131,11 +129,9 @@ class CrossSection:
     """The households of a behaviour in its stationary state; ``mask`` keeps some of its nodes."""
 
     def __init__(self, behaviour: Behaviour) -> None:
-        self.behaviour, self.demography, self.household = (
-            behaviour,
-            behaviour.demography,
-            behaviour.household,
-        )
+        self.behaviour = behaviour
+        self.demography = behaviour.demography
+        self.household = behaviour.household
         self.mask = np.ones(behaviour.shape[:2], dtype=bool)
         self._dists: dict[tuple[float, float], WeightedDistribution] = {}
 

@@ -62,10 +62,8 @@ def find_jacobians(
         labour = member.population.behaviour.labour_output
         outputs = [labour if name == "L" else name for name in further]
 
-        yardstick, dates = (
-            make_yardstick([member]),
-            min(horizon, member.refinement.household.max_age or horizon),
-        )
+        yardstick = make_yardstick([member])
+        dates = min(horizon, member.refinement.household.max_age or horizon)
         Timeline(member, own[0].steady).require_solver()
         for shock in () if member.refinement.source.is_compiled else own:
             check_smoothness(Timeline(member, shock.steady), shock, float(yardstick.instead))

@@ -19,10 +19,7 @@ from hark_pin.economy.clearing.household_type import HouseholdType
 from hark_pin.economy.clearing.supply import AssetSupply, Trial
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.dependence import (
-    get_arguments,
-    list_own_names,
-)
+from hark_pin.hark_io.checks.dependence import get_arguments, list_own_names
 from hark_pin.hark_io.checks.family import (
     can_compile,
     has_standard_preferences,
@@ -51,10 +48,7 @@ from hark_pin.hark_io.read.household import (
 )
 from hark_pin.hark_io.read.income import get_pension
 from hark_pin.hark_io.refined import RefinedProblem
-from hark_pin.hark_io.solving import (
-    solve_agent,
-    store_solution,
-)
+from hark_pin.hark_io.solving import solve_agent, store_solution
 from hark_pin.hark_io.stated import update_model
 from hark_pin.hark_io.stationary import read_lives
 from hark_pin.households.demography import Demography

@@ -109,9 +109,8 @@ def _draw_deaths(agent: Agent, household: Household) -> Array:
 
 
 def _draw_states(agent: Agent, household: Household) -> None:
-    chances = household.moves.stack.markov[
-        (agent.t_age - 1) % household.periods, agent.shocks["Mrkv"]
-    ]
+    periods = (agent.t_age - 1) % household.periods
+    chances = household.moves.stack.markov[periods, agent.shocks["Mrkv"]]
     chances[agent.t_age == 0] = household.birth.move.markov[0]
     passed = agent.RNG.random((agent.AgentCount, 1)) > chances.cumsum(axis=1)[:, :-1]
     agent.shocks["Mrkv"] = passed.sum(axis=1)

@@ -7,24 +7,15 @@ from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 
 from hark_pin._hark import Agent
 from hark_pin.distribution.refinement import GridRefinement
-from hark_pin.errors import (
-    ConvergenceError,
-    UnsupportedModelError,
-)
+from hark_pin.errors import ConvergenceError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import (
     has_standard_ending,
     is_plainly_solved,
     list_own_steps,
     offer_compiling,
 )
-from hark_pin.hark_io.checks.records import (
-    fingerprint_life,
-    record_solution,
-)
-from hark_pin.hark_io.read.household import (
-    read_grid_request,
-    read_household,
-)
+from hark_pin.hark_io.checks.records import fingerprint_life, record_solution
+from hark_pin.hark_io.read.household import read_grid_request, read_household
 from hark_pin.hark_io.stated import update_model
 from hark_pin.households.model import Household
 

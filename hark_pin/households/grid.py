@@ -271,11 +271,9 @@ def _measure_edge(household: Household, floors: Array) -> float:
     """How close to the limit consumption still bends: about what the worst outcome leaves."""
     # Over a long life a sample of the periods tells as much.
     periods = np.arange(0, len(floors), len(floors) // 16 + 1)
-    income, stack, moves = (
-        household.income_scale,
-        household.beliefs.stack,
-        periods % household.periods,
-    )
+    income = household.income_scale
+    stack = household.beliefs.stack
+    moves = periods % household.periods
     gross, excess, growth, earned, prob, markov = (x[moves] for x in stack.arrays[:6])
     floor, ahead = floors[periods].max(axis=1)[:, None, None], floors[(periods + 1) % len(floors)]
     excess_share = np.where(household.debt_spread & (floor < 0.0), 1.0, household.rich_excess_share)

@@ -66,9 +66,8 @@ class Rates:
         """What an instant does to the sums of ``p**power * a**degree`` of the very rich."""
         wealth = self.calc_drift(power) - top_mpc + (degree - 1.0) * self.variance / 2.0
         rate = self.calc_cohort_growth(power, deaths) + degree * wealth
-        return (1.0 + self.instant * rate) * np.eye(
-            self.incomes.size
-        ) + self.instant * self.switching
+        staying = (1.0 + self.instant * rate) * np.eye(self.incomes.size)
+        return staying + self.instant * self.switching
 
 
 class Bequest(NamedTuple):

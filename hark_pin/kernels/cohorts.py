@@ -122,12 +122,10 @@ def _move(
     It is ``at`` two entries of the stacks: those of the period that is left, and that entered.
     """
     (now, then), (spare, moments, first, basis, landings) = at, room
-    assets, excess_share, cash, spacing = (
-        gridpoints[0][now],
-        gridpoints[1][now],
-        gridpoints[2][then],
-        gridpoints[3][then],
-    )
+    assets = gridpoints[0][now]
+    excess_share = gridpoints[1][now]
+    cash = gridpoints[2][then]
+    spacing = gridpoints[3][then]
     base, excess, growth = moves.gross[now], moves.excess[now], moves.growth[now]
     income, prob, chances = moves.income[now], moves.prob[now], weights[0][now]
     trend, capped, powers = weights[1:]

@@ -128,10 +128,8 @@ def weigh_gridpoints(
 @kernel
 def fit_rows(gridpoints: Array, spacing: Array, values: Array, out: Array) -> None:
     """`fill_coefficients` for each row."""
-    first, basis = (
-        np.empty(gridpoints.shape[1], dtype=np.int32),
-        np.empty((gridpoints.shape[1], 4, 4)),
-    )
+    first = np.empty(gridpoints.shape[1], dtype=np.int32)
+    basis = np.empty((gridpoints.shape[1], 4, 4))
     for row in range(len(gridpoints)):
         fill_basis(gridpoints[row], spacing[row], first, basis)
         fill_coefficients(first, basis, values[row], out[row])

@@ -145,11 +145,9 @@ def invert_euler(
             if index.size > 0:
                 _scale_to_derivative(gridpoints, first, basis, cubics)
             for row in range(rows):
-                saved, exposed, safe = (
-                    held.assets[n, row],
-                    held.excess_share[n, row],
-                    moves.gross[move, to],
-                )
+                saved = held.assets[n, row]
+                exposed = held.excess_share[n, row]
+                safe = moves.gross[move, to]
                 for i in range(count):
                     value[i] = 0.0
                 for atom in range(moves.prob.shape[2]):

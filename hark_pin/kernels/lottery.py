@@ -33,10 +33,8 @@ def locate(
     """
     (gross, excess, growth, income, prob), (gridpoints, spacing) = move, to
     rows, states, atoms, count = index.shape
-    first, basis = (
-        np.empty(gridpoints.shape[1], dtype=np.int32),
-        np.empty((gridpoints.shape[1], 4, 4)),
-    )
+    first = np.empty(gridpoints.shape[1], dtype=np.int32)
+    basis = np.empty((gridpoints.shape[1], 4, 4))
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for to in range(states):
         grid = gridpoints[to]

@@ -30,10 +30,8 @@ def locate_on_axis(
 ) -> None:
     """Fill one axis of a lottery: ``values[route]`` land on ``gridpoints[to[route]]``."""
     routes, atoms, count = values.shape
-    first, basis = (
-        np.empty(gridpoints.shape[1], dtype=np.int32),
-        np.empty((gridpoints.shape[1], 4, 4)),
-    )
+    first = np.empty(gridpoints.shape[1], dtype=np.int32)
+    basis = np.empty((gridpoints.shape[1], 4, 4))
     segments, distance, ones = np.empty(count, dtype=np.int32), np.empty(count), np.empty(count)
     for route in range(routes):
         grid, highest = gridpoints[to[route]], gridpoints[to[route], -1] if capped else np.inf
@@ -120,10 +118,8 @@ def fill_spans(lottery: Any, blocks: Any, first: Array, start: Array, data: Arra
                 if main:
                     reached = _list_lines(index, weight, strides, (route, atom, i), lines, shares)
                 for n in range(reached):
-                    entry, factor = (
-                        origin[lines[n]] + low,
-                        scale[block, atom, i * by_point] * shares[n],
-                    )
+                    entry = origin[lines[n]] + low
+                    factor = scale[block, atom, i * by_point] * shares[n]
                     for node in range(min(4, length)):
                         data[group, entry + node] += factor * weight[main, route, atom, i, node]
 

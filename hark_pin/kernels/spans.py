@@ -53,10 +53,8 @@ def outline(
                 for layer in range(layers):
                     n = (block * layers + layer) * count + i
                     gridpoint = first[block // states, block % states, layer, i]
-                    lowest, highest = (
-                        min(lowest, gridpoint),
-                        max(highest, gridpoint + start[n + 1] - start[n]),
-                    )
+                    lowest = min(lowest, gridpoint)
+                    highest = max(highest, gridpoint + start[n + 1] - start[n])
         band_first[r] = lowest * states if joined else state * count + lowest
         end = max(end, highest * states if joined else state * count + highest)
         band_start[r + 1] = band_start[r] + end - band_first[r]

@@ -69,11 +69,9 @@ def expect_utility(
     base, excess, growth, income, prob, markov, _ = moves
     assets_next, cons_next, levels, periods = ahead
     count, size = assets.shape[2], assets_next.shape[2]
-    gridpoints, first, basis = (
-        np.empty(size),
-        np.empty(size, dtype=np.int32),
-        np.empty((size, 4, 4)),
-    )
+    gridpoints = np.empty(size)
+    first = np.empty(size, dtype=np.int32)
+    basis = np.empty((size, 4, 4))
     of_cons, of_levels, lifted = np.empty((size, 4)), np.empty((size, 4)), np.empty(size)
     now, later, total = np.empty(count), np.empty(count), np.empty(count)
     for n in range(len(out)):

@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hark_pin._checks import (
-    as_count,
-    as_flag,
-    as_number,
-    as_numbers,
-    require_choice,
-    require_size,
-)
+from hark_pin._checks import as_count, as_flag, as_number, as_numbers, require_choice, require_size
 from hark_pin._hark import Agent
 from hark_pin._progress import show_progress
 from hark_pin._types import Array

@@ -11,11 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hark_pin._checks import (
-    as_count,
-    as_number,
-    require_choice,
-)
+from hark_pin._checks import as_count, as_number, require_choice
 from hark_pin._hark import Agent
 from hark_pin.agents.income import construct_gauss_hermite_income_process
 from hark_pin.agents.population import PINPopulation, read_targets

@@ -92,10 +92,8 @@ class StationaryMarket(StrictMarket):
         -------
         Transition
         """
-        horizon, linear = (
-            as_count("T", _USUAL_DATES if T is None else T, 2),
-            as_flag("linear", linear),
-        )
+        horizon = as_count("T", _USUAL_DATES if T is None else T, 2)
+        linear = as_flag("linear", linear)
         require_room(self._read_economy(), horizon)
         with self._restoring_on_error():
             solved = self._get_solved()

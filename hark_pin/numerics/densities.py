@@ -143,8 +143,6 @@ def _find_jumps(values: Array, widths: Array) -> Array:
         return jumps
     slopes = np.diff(values) / widths
     outer = 3.0 * slopes[:, [1, -2]] - 2.0 * slopes[:, [2, -3]]
-    below, above = (
-        np.hstack([outer[:, :1], slopes[:, :-1]]),
-        np.hstack([slopes[:, 1:], outer[:, 1:]]),
-    )
+    below = np.hstack([outer[:, :1], slopes[:, :-1]])
+    above = np.hstack([slopes[:, 1:], outer[:, 1:]])
     return (slopes - np.clip(slopes, np.minimum(below, above), np.maximum(below, above))) * widths

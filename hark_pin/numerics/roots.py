@@ -80,10 +80,8 @@ class _Search:
                 break
             if self.evaluate(far) * self.seen[near] <= 0.0:
                 return near, far
-            gain, aim = (
-                1.0 - self.seen[far] / self.seen[near],
-                self._interpolate(self.list_best())[0],
-            )
+            gain = 1.0 - self.seen[far] / self.seen[near]
+            aim = self._interpolate(self.list_best())[0]
             ahead = (aim - far) / step if gain > 0.5 else math.nan
             if not ahead > 0.0:
                 # Aim a little past the secant's root, and further each time that falls short.

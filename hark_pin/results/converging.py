@@ -10,20 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hark_pin._progress import show_progress
-from hark_pin.distribution.convergence import (
-    SolvedType,
-    Value,
-    converge,
-    require_variable,
-)
+from hark_pin.distribution.convergence import SolvedType, Value, converge, require_variable
 from hark_pin.distribution.refinement import LEAST_ASSETS, MOST_POINTS
 from hark_pin.errors import InfiniteMomentWarning, _warn
 from hark_pin.statistics import mpc
 from hark_pin.statistics.inequality import Ranking
-from hark_pin.statistics.levels import (
-    count_affordable_points,
-    rank_households,
-)
+from hark_pin.statistics.levels import count_affordable_points, rank_households
 
 
 class ConvergingStatistics:

@@ -122,9 +122,8 @@ class Transition(Report):
 
     def _summarise(self) -> pd.DataFrame:
         last = len(self.series) - 1
-        return self.series.loc[
-            sorted({t for t in (0, 1, 2, 5, 10, 20, 50, 100, last) if t <= last})
-        ]
+        shown = {t for t in (0, 1, 2, 5, 10, 20, 50, 100, last) if t <= last}
+        return self.series.loc[sorted(shown)]
 
 
 if TYPE_CHECKING:  # It is slow to import.

@@ -40,11 +40,7 @@ from hark_pin.results.converging import ConvergingStatistics
 from hark_pin.results.plots import plot_densities
 from hark_pin.statistics import groups, moments, mpc, welfare
 from hark_pin.statistics.inequality import Ranking
-from hark_pin.statistics.levels import (
-    count_affordable_points,
-    needs_transform,
-    rank_groups,
-)
+from hark_pin.statistics.levels import count_affordable_points, needs_transform, rank_groups
 from hark_pin.statistics.moments import calc_log_spread, check_log_spread, measure_aggregate
 from hark_pin.statistics.mpc_ranks import RankedPropensities, is_lumpy
 
@@ -175,9 +171,7 @@ class SteadyState(ConvergingStatistics, Report):
         require_variable(self._members, variable)
         for member in self._members:
             moments.require_dist(member.population, 0.0, needs_wealth=True)
-            needs_transform(
-                member.population, variable
-            )  # It refuses a level that has no distribution.
+            needs_transform(member.population, variable)  # It refuses what has no distribution.
         std, missing = self._converge(
             f"The standard deviation of log {variable}",
             lambda members: calc_log_spread(members, variable),

@@ -18,12 +18,7 @@ from hark_pin.errors import InfiniteMomentWarning, TooLargeError, UnsupportedMod
 from hark_pin.households.demography import KNIFE_EDGE
 from hark_pin.results.simulation import SimulationResult
 from hark_pin.simulation.panel import Panel, PolicyTable
-from hark_pin.simulation.sampler import (
-    Measure,
-    Sampler,
-    calc_variance_factor,
-    make_sampler,
-)
+from hark_pin.simulation.sampler import Measure, Sampler, calc_variance_factor, make_sampler
 
 FEWEST_FOR_CONTROLS = 30
 # Work between returns to Python, where progress is shown and Ctrl-C is heard.

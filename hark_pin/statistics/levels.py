@@ -54,9 +54,8 @@ def invert(
     ``mass`` and ``mean`` are the transform's values at zero and one. These households are
     a ``share`` of all, and matter less if they are few.
     """
-    return invert_together(lambda x: transform(x)[None], np.array([mass]), np.array([mean]), share)[
-        0
-    ]
+    masses, means = np.array([mass]), np.array([mean])
+    return invert_together(lambda x: transform(x)[None], masses, means, share)[0]
 
 
 def invert_together(
@@ -298,9 +297,7 @@ def _sum_powers(
         assets, mask = population.policy.assets[population.mask], population.mask
         chosen = slice(None) if mask.all() else mask.ravel()  # A mask would copy the masses.
         masses = (dist.mass.reshape(mask.size, -1)[chosen] for dist in dists)
-        if (
-            assets == assets[:1]
-        ).all():  # With one limit, all ages and states have the same gridpoints.
+        if (assets == assets[:1]).all():  # With one limit, all have the same gridpoints.
             assets, masses = assets[:1], (mass.sum(axis=0) for mass in masses)
         terms = raise_to_powers(sign * assets, powers)
         return np.array([(mass * x).sum() for mass, x in zip(masses, terms)])

@@ -30,12 +30,7 @@ from hark_pin.statistics.levels import (
     raise_to_powers,
 )
 from hark_pin.statistics.moments import IntervalOutcomes, require_dist
-from hark_pin.statistics.mpc import (
-    accumulate_from_the_top,
-    compound,
-    cut_from_the_top,
-    measure_gap,
-)
+from hark_pin.statistics.mpc import accumulate_from_the_top, compound, cut_from_the_top, measure_gap
 
 _WANTED_BLUR, _ACCEPTED_BLUR = 2e-3, 1e-2
 _LEFT_OUT = 1e-4  # of households, at each end of the range of incomes
@@ -126,10 +121,8 @@ def _invert(population: CrossSection, variable: str, periods: int) -> Iterator[l
 
     def add_up(sign: float, dists: list[WeightedDistribution]) -> Array:
         """By measure and distribution. A sign of zero counts everyone."""
-        powers, totals = (
-            np.array([x.power for x in dists]),
-            np.zeros((3, len(dists)), dtype=complex),
-        )
+        powers = np.array([x.power for x in dists])
+        totals = np.zeros((3, len(dists)), dtype=complex)
         for arrival, values, weights in listed:
             terms = raise_to_powers(sign * values + (sign == 0.0), powers)
             for n, (dist, term) in enumerate(zip(dists, terms)):

@@ -20,11 +20,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
 from hark_pin.households.behaviour import Arrival, WeightedDistribution
-from hark_pin.statistics.levels import (
-    TRANSFORM_TOLERANCE,
-    find_log_income_range,
-    needs_transform,
-)
+from hark_pin.statistics.levels import TRANSFORM_TOLERANCE, find_log_income_range, needs_transform
 
 # Gives ``[function, income]`` for an array of permanent incomes.
 Functions = Callable[[Array], Array]

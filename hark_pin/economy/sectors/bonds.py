@@ -97,10 +97,8 @@ class BondEconomy(Economy):
     def guess_least_taxes(self, ends: Ends) -> Array:
         """After date 0 the return may fall until next to nothing is owed."""
         returns = prepend(ends.first_return, np.zeros(ends.horizon))
-        labour, pensions = (
-            np.full(returns.shape, ends.labour),
-            self.government.calc_pensions(1.0, ends.retirees),
-        )
+        labour = np.full(returns.shape, ends.labour)
+        pensions = self.government.calc_pensions(1.0, ends.retirees)
         return self.government.calc_tax(self._open_books(returns, labour, pensions, ends))[:-1]
 
     def calc_household_inputs(self, unknowns: Array, ends: Ends) -> Prices:

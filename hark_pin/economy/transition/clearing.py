@@ -91,9 +91,8 @@ class MarketPath:
         totals = self._totals = self._follow(prices)
         saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACY")
         pensions = (prices.pension is not None) * self.ending.wage * totals["retired"].to_numpy()
-        labour = (
-            earnings - pensions + self.ending.wage * totals["withheld"].to_numpy()
-        ) / prices.wage
+        withheld = self.ending.wage * totals["withheld"].to_numpy()
+        labour = (earnings - pensions + withheld) / prices.wage
         households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
         series = self.economy.make_accounts(unknowns, households, self.ends).rename_axis("date")
         amounts = [name for name in series if name in _AMOUNTS]

@@ -124,11 +124,9 @@ def require_amounts_scale(market: SolvedMarket) -> None:
         net_return, wage, pension = market.prices
         higher = Prices(net_return, _HIGHER * wage, pension and _HIGHER * pension)
         dated, start = market.pay(shifter.shift({}), higher), timeline.resting.scale_assets(_HIGHER)
-        resting, plan, before = (
-            np.array([timeline.population.add_up(x).sum() for x in "CA"]),
-            None,
-            np.inf,
-        )
+        resting = np.array([timeline.population.add_up(x).sum() for x in "CA"])
+        plan = None
+        before = np.inf
         while True:
             for _ in range(
                 min(_DATES_BETWEEN_LOOKS, timeline.household.max_age or _DATES_BETWEEN_LOOKS)

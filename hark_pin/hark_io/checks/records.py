@@ -14,10 +14,7 @@ from HARK.interpolation import LinearInterp
 
 from hark_pin._hark import Agent
 from hark_pin._types import Array
-from hark_pin.errors import (
-    NotSolvedError,
-    UnsupportedModelError,
-)
+from hark_pin.errors import NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import digest_attributes, digest_solver_inputs
 from hark_pin.hark_io.checks.family import list_further_inputs
 from hark_pin.hark_io.read.household import read_household

@@ -11,15 +11,9 @@ from HARK.ConsumptionSaving.ConsIndShockModel import KinkedRconsumerType
 from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.errors import UnsupportedModelError
-from hark_pin.hark_io.checks.dependence import (
-    digest,
-)
-from hark_pin.hark_io.checks.family import (
-    is_continuous,
-)
-from hark_pin.hark_io.read.household import (
-    AS_GOOD_AS_DEAD,
-)
+from hark_pin.hark_io.checks.dependence import digest
+from hark_pin.hark_io.checks.family import is_continuous
+from hark_pin.hark_io.read.household import AS_GOOD_AS_DEAD
 from hark_pin.households.model import Household
 
 

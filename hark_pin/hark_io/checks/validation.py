@@ -99,9 +99,8 @@ def explaining_constructors(agent: Agent) -> Iterator[None]:
             if text.endswith(str(error))
         ]
         constructor = agent.constructors.get(failed[-1]) if failed else None
-        if not getattr(constructor, "__module__", "").startswith("HARK.") or not hasattr(
-            constructor, "__code__"
-        ):
+        is_harks = getattr(constructor, "__module__", "").startswith("HARK.")
+        if not (is_harks and hasattr(constructor, "__code__")):
             raise
         names = [x for x in get_arg_names(constructor) if x not in ("RNG", "neutral_measure")]
         given = ", ".join(f"{name}={getattr(agent, name, None)!r:.40}" for name in names)

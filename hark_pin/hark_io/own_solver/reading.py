@@ -75,9 +75,7 @@ class OwnSolverProblem(HouseholdProblem):
             floors = get_floors(solution := plan.solutions[period], household.states)
             assets[period] = follow_floors(assets[period], floors, household.debt_spread)
             own = slice(period, period + 1)
-            if (
-                inputs.rich_excess_share != household.rich_excess_share
-            ):  # A fixed share has changed.
+            if inputs.rich_excess_share != household.rich_excess_share:  # A fixed share moved.
                 excess_share[period] = inputs.rich_excess_share
             cons[own] = self._read([solution], assets[own], excess_share[own])
         policy = replace(resting, assets=assets, cons=cons, excess_share=excess_share)
@@ -95,10 +93,8 @@ class OwnSolverProblem(HouseholdProblem):
         targets[..., :-1] -= repeats * beside
         targets[..., 1:] += repeats * beside
         beyond = assets[..., :1] + (assets[..., -1:] - assets[..., :1]) * _BEYOND
-        gridpoints, cash = (
-            np.concatenate([assets[..., 1:], beyond], axis=-1),
-            np.empty(assets.shape),
-        )
+        gridpoints = np.concatenate([assets[..., 1:], beyond], axis=-1)
+        cash = np.empty(assets.shape)
         for period, solution in enumerate(solutions):
             for state, function in enumerate(get_functions(solution)):
                 with np.errstate(all="ignore"):

@@ -176,10 +176,8 @@ class OwnStepsProblem(HouseholdProblem):
         )
         has_other_draws = bool(make_stand_ins(dated.changes, self.runner.supplier))
         tables = {} if has_other_draws else self._resting.draw_tables
-        solutions, gridpoints = (
-            (plan.solutions, self.solver.resting.solutions),
-            resting.space.gridpoints,
-        )
+        solutions = (plan.solutions, self.solver.resting.solutions)
+        gridpoints = resting.space.gridpoints
         shifts = np.subtract(*(_guess_floors(*x) for x in zip(solutions, (inputs, household))))
         moved = map(
             partial(follow_floors, kinked=household.debt_spread),
@@ -245,10 +243,8 @@ class OwnStepsProblem(HouseholdProblem):
         self, route: RouteKey, date: _DatedSteps, points: Mapping[str, Array], extra_cash: float
     ) -> dict[str, Array]:
         draw_table, count = date.draw_tables[route], next((x.size for x in points.values()), 1)
-        atoms, names = (
-            draw_table.prob.size,
-            ["pLvl", *self.variables, *({"t_age"} & set(self.grids))],
-        )
+        atoms = draw_table.prob.size
+        names = ["pLvl", *self.variables, *({"t_age"} & set(self.grids))]
         require_memory(8.0 * atoms * count * (len(names) + 8), "The outcomes", FEWER_POINTS)
         if route[0] is None:
             points = self._sample_states(route)

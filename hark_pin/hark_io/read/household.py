@@ -23,12 +23,7 @@ from hark_pin._hark import Agent, IncomeShocks, get_entry, read_income_shocks, r
 from hark_pin._types import Array
 from hark_pin.errors import InvalidInputError, UnsupportedModelError
 from hark_pin.hark_io.checks.dependence import get_arguments
-from hark_pin.hark_io.checks.family import (
-    get_family,
-    get_model,
-    is_continuous,
-    is_kinked,
-)
+from hark_pin.hark_io.checks.family import get_family, get_model, is_continuous, is_kinked
 from hark_pin.hark_io.checks.inputs import MAY_VARY, tidy_value
 from hark_pin.hark_io.checks.labour import RETIREMENT_FALL
 from hark_pin.hark_io.read.income import flatten, read_splurge

@@ -325,10 +325,8 @@ class Declaration(Model):
 
     def calc_bundle(self, household: Household, left: int | None, branches: Branches) -> Array:
         """The consumption alone that has the same utility."""
-        utility, found = (
-            Utility(1.0 - household.crra),
-            self.evaluate("utility", household, left, branches),
-        )
+        utility = Utility(1.0 - household.crra)
+        found = self.evaluate("utility", household, left, branches)
         if utility.power and found.min() < 0.0:
             raise UnsupportedModelError(
                 f"With CRRA = {household.crra:g}, some households' utility is one that no "

@@ -1,6 +1,6 @@
 """The steady state of a declared model: its accuracy, and the derivative of its steps.
 
-The derivative of a declared model's steps, which the model need not give. Choices that meet first-
+The model need not give that derivative. Choices that meet first-
 order conditions depend on the future only through what is expected at the point that is chosen. So
 raising an expectation ``z`` everywhere by a small share shows each outcome's slope in it, and the
 lottery ``W`` of that outcome's landing says which gridpoints count::
@@ -181,14 +181,11 @@ class DeclaredBehaviour(ChoiceBehaviour):
         household, plan, total = self.household, self.plan, 0.0
         count, stride = len(self.problem.model.expected), household.periods // 10 + 1
         for period in range(0, household.periods - (household.cycles > 0), stride):
-            gridpoints, later = (
-                plan.space.gridpoints[period],
-                plan.choices[household.get_next_period(period)],
-            )
+            gridpoints = plan.space.gridpoints[period]
+            later = plan.choices[household.get_next_period(period)]
             middles = plan.space.with_gridpoints((gridpoints[:, 1:] + gridpoints[:, :-1]) / 2.0)
-            exact = self.problem.make_stage(period, middles, household, household).expect(later)[0][
-                ::count
-            ]
+            stage = self.problem.make_stage(period, middles, household, household)
+            exact = stage.expect(later)[0][::count]
             lines = plan.expected[period, ::count].reshape(len(gridpoints), -1, gridpoints.shape[1])
             grid = np.broadcast_to(gridpoints[:, None], lines.shape)
             fitted = evaluate_cubics(
@@ -213,11 +210,9 @@ class _Derivative:
     """The `LinearSteps` of a declared model."""
 
     def __init__(self, behaviour: DeclaredBehaviour) -> None:
-        self.behaviour, self.plan, self.household = (
-            behaviour,
-            behaviour.plan,
-            behaviour.problem.household,
-        )
+        self.behaviour = behaviour
+        self.plan = behaviour.plan
+        self.household = behaviour.problem.household
         self._slopes: dict[int | None, Slopes] = {}
 
     def _make_stage(self, period: int) -> Stage:
@@ -226,10 +221,8 @@ class _Derivative:
 
     def _get_slopes(self, left: int | None) -> Slopes:
         if left not in self._slopes:
-            resting, entered = (
-                self.behaviour.get_branches(left),
-                self.household.get_next_period(left),
-            )
+            resting = self.behaviour.get_branches(left)
+            entered = self.household.get_next_period(left)
             steps, stage = cast(DeclaredSteps, self.behaviour.steps), self._make_stage(entered)
             call = MoveCall(self.household, left, resting.routes)
 
@@ -259,10 +252,8 @@ class _Derivative:
 
     def holds(self) -> bool:
         """Try it on a change that differs from point to point, and from state to state."""
-        left, shape = (
-            self.household.moving_periods // 2,
-            (self.household.states, *self.plan.space.shape),
-        )
+        left = self.household.moving_periods // 2
+        shape = (self.household.states, *self.plan.space.shape)
         stage, entered = self._make_stage(left), self.household.get_next_period(left)
         places = sum(x / size for x, size in zip(np.indices(shape), shape))
         pattern = np.cos(3.0 * places).reshape(shape[0], -1).repeat(len(stage.expectation.names), 0)

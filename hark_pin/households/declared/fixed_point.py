@@ -102,11 +102,9 @@ class DeclaredProblem(HouseholdProblem):
 
     def _restrict(self, dated: Household, stack: Move) -> tuple[Move, Array]:
         """The moves, with the income that is sure, and the limits that give the lowest assets."""
-        model, values, sure = (
-            self.model,
-            cast(Array, stack.values),
-            np.full(stack.prob.shape, np.inf),
-        )
+        model = self.model
+        values = cast(Array, stack.values)
+        sure = np.full(stack.prob.shape, np.inf)
         if model.least_income is not None:
             shock = SimpleNamespace(TranShk=values["TranShk"] if model.takes_wage else stack.income)
             sure[:] = model.call("least_income", shock, model.name_values(dated, values))
@@ -217,10 +215,8 @@ class DeclaredProblem(HouseholdProblem):
         self, resting: DeclaredPlan, ahead: DeclaredPlan, today: Household, tomorrow: Household
     ) -> Space:
         """The steady state's, with its gridpoints moved to a date's limits."""
-        later, gridpoints = (
-            np.roll(ahead.space.gridpoints[..., 0], -1, axis=0),
-            resting.space.gridpoints,
-        )
+        later = np.roll(ahead.space.gridpoints[..., 0], -1, axis=0)
+        gridpoints = resting.space.gridpoints
         if today.cycles:
             later[-1] = self._get_last_floors(tomorrow)
         limits = np.maximum(today.beliefs.stack.limit, 0.0 - today.bequest.shift)
@@ -253,9 +249,7 @@ class DeclaredProblem(HouseholdProblem):
         return super().count_work(count) * own * lines
 
     def can_afford(self, count: int) -> bool:
-        spread = 4 ** len(
-            self.model.states
-        )  # Each outcome reaches so many times as many gridpoints.
+        spread = 4 ** len(self.model.states)  # A further grid multiplies what an outcome reaches.
         is_small = spread * self.count_work(count) <= _MOST_OUTCOMES
         points = self.make_space(np.zeros(count), count).size
         return super().can_afford(count) and is_small and points <= _MOST_POINTS

@@ -42,12 +42,10 @@ class DeclaredSteps(Steps):
 
     def __init__(self, dated: Household, choices: Sequence[Choices], loop: Any) -> None:
         model = self.model = cast(Declaration, dated.model)
-        self.dated, self.choices, self.name, self.degrees = (
-            dated,
-            choices,
-            "household",
-            model.degrees,
-        )
+        self.dated = dated
+        self.choices = choices
+        self.name = "household"
+        self.degrees = model.degrees
         self.limitation = describe_declared(model.takes_wage)
         self.exogenous = ("P",) if "yNrm" in model.outputs else ("P", "Y")
         self.loop, self.knows_value = loop, model.value is not None
@@ -139,10 +137,8 @@ class DeclaredSteps(Steps):
         return self._evaluate("value", left, branches)
 
     def _evaluate(self, name: str, left: int | None, branches: Branches) -> Array:
-        values, cons = (
-            self.model.evaluate(name, self.dated, left, branches),
-            branches.outcomes["cNrm"],
-        )
+        values = self.model.evaluate(name, self.dated, left, branches)
+        cons = branches.outcomes["cNrm"]
         return spare_the_starving(branches, values, cons / self.dated.income_scale)
 
 
@@ -209,10 +205,8 @@ def _require_budget(steps: DeclaredSteps, left: int, branches: Branches, space: 
     """Markets and cheques rely on ``aNrm + cNrm = bNrm + yNrm``."""
     for cash in (0.0, steps.dated.income_scale):
         tried = steps.run(left, branches.routes, branches.points, cash) if cash else branches
-        found, floors = (
-            steps.complete(left, tried).outcomes,
-            space.gridpoints[branches.routes.to, :1, None],
-        )
+        found = steps.complete(left, tried).outcomes
+        floors = space.gridpoints[branches.routes.to, :1, None]
         size = _ROUNDING * (np.abs(found["mNrm"]) + steps.dated.income_scale)
         is_off = (np.abs(found[SHORTFALL]) > size) & (tried.outcomes["cNrm"] > size)
         if is_off.any():

@@ -92,11 +92,9 @@ class TableBehaviour(Behaviour):
     def __init__(self, demography: Demography, steps: Steps, space: Space) -> None:
         super().__init__(demography, space.size)
         self.steps, self.space = steps, space
-        self.name, self.limitations, self.exogenous = (
-            steps.name,
-            (steps.limitation,),
-            steps.exogenous,
-        )
+        self.name = steps.name
+        self.limitations = (steps.limitation,)
+        self.exogenous = steps.exogenous
         self.degrees, self.levels = steps.degrees, name_levels(steps.degrees)
         self.solved_up_to, self._is_for_welfare = steps.solved_up_to, False
         self._periods = list(range(self.household.periods))  # those that the steps know them by
@@ -365,9 +363,8 @@ class TableBehaviour(Behaviour):
             return later
 
         first = walk_back(np.zeros(self.shape[1:]))
-        if (
-            not ends
-        ):  # A last age acts roughly as a chance of death, and the immortal need a little.
+        if not ends:
+            # A last age acts roughly as a chance of death, and the immortal need a little.
             shift, wide = 1.0 + len(cycle) / (household.max_age or 1e4), bool(self.space.others)
             system = Resolvent(cycle, lambda: 1.0 / self._get_scale(), shift, wide=wide)
             walk_back(system.solve(first, 1e-6))

@@ -49,9 +49,7 @@ class ChoiceBehaviour(TableBehaviour, DiscreteBehaviour):
         functions: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
         gridpoints = self.space.gridpoints
-        gridpoints = np.concatenate(
-            [gridpoints[..., :1], gridpoints], axis=-1
-        )  # The first cell is the limit.
+        gridpoints = np.concatenate([gridpoints[..., :1], gridpoints], -1)  # a cell for the limit
         cells, is_cut = (len(EMPLOYMENT), gridpoints.shape[-1]), self.steps.is_compiled
         sums = np.zeros((len(dists), len(functions(np.ones(1))), *mask.shape, *cells))
         for entered in self.iterate_intervals(mask) if is_cut else self.iterate_arrivals(mask):

@@ -276,10 +276,8 @@ class PINContinuousTimeConsumerType(AgentType):
 
     def _draw_shocks(self, rates: Rates, length: float, chances: Array) -> None:
         state, count = self.state_now, self.state_now["aNrm"].size
-        neutral, variance = (
-            as_flag("neutral_measure", self.neutral_measure),
-            rates.variance * length,
-        )
+        neutral = as_flag("neutral_measure", self.neutral_measure)
+        variance = rates.variance * length
         # Girsanov: weighting by the shock moves the mean of its log up by its variance.
         shock = self.RNG.lognormal((neutral - 0.5) * variance, math.sqrt(variance), count)
         state["aNrm"] /= shock

@@ -72,12 +72,10 @@ class ContinuousBehaviour(Behaviour):
         self, demography: Demography, rates: Rates, gridpoints: Array, cons: Array
     ) -> None:
         super().__init__(demography, gridpoints.size)
-        self.rates, self.gridpoints, self.cons, self.stencils = (
-            rates,
-            gridpoints,
-            cons,
-            Stencils(gridpoints),
-        )
+        self.rates = rates
+        self.gridpoints = gridpoints
+        self.cons = cons
+        self.stencils = Stencils(gridpoints)
 
     def make_operator(self, period: int, power: complex) -> Operator:
         rates, gridpoints = self.rates, self.gridpoints
@@ -112,9 +110,8 @@ class ContinuousBehaviour(Behaviour):
         flow = utility(cons) + (power or 1.0) * cons ** (power - 1.0) * (rates.incomes - cons)
         if power == 0.0:  # The log of income drifts.
             flow += (rates.growth - rates.variance / 2.0) / rate
-        equations = (rate - rates.calc_income_growth(power).real) * np.eye(
-            cons.size
-        ) - rates.switching
+        net_rate = rate - rates.calc_income_growth(power).real
+        equations = net_rate * np.eye(cons.size) - rates.switching
         value = self.household.birth.move.markov[0] @ np.linalg.solve(equations, flow)
         return LifeSum(value, 1.0 / rate if rate > 0.0 else np.inf)
 

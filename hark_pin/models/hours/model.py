@@ -290,9 +290,8 @@ class HoursFunction:
         balances, skills = np.broadcast_arrays(np.asarray(bNrm, dtype=float), TranShk)
         if not balances.size:
             return balances.copy()
-        return self.choose(as_numbers("bNrm", balances), as_numbers("TranShk", skills, 0.0))["Lbr"][
-            ()
-        ]
+        found = self.choose(as_numbers("bNrm", balances), as_numbers("TranShk", skills, 0.0))
+        return found["Lbr"][()]
 
     def choose(self, balances: Array, skills: Array) -> dict[str, Array]:
         cash, cons = (np.array([x], dtype=float) for x in (self.cFunc.x_list, self.cFunc.y_list))

@@ -235,9 +235,8 @@ class RiskyEconomy:
         """The return, and the wage of a unit of effective labour."""
         share, kept, outputs, wages = self.price_terms
         intensity = capital / transitory
-        return kept + share * outputs[state] * intensity ** (share - 1.0), wages[
-            state
-        ] * intensity**share
+        gross = kept + share * outputs[state] * intensity ** (share - 1.0)
+        return gross, wages[state] * intensity**share
 
     def summarise(self, capital: Any, state: Any, transitory: Any) -> Any:
         """What households forecast from: capital, adjusted for the transitory shock's output."""

@@ -122,10 +122,8 @@ class CrossSections:
                 yield _Moment(dated[key].whole.at(**prices), cons, before, masses)
 
     def _start_masses(self, kind: int, powers: Array, state: int) -> Array:
-        masses, population = (
-            [self.start.masses[kind]] * powers.size,
-            self.start.refinements[kind].population,
-        )
+        masses = [self.start.masses[kind]] * powers.size
+        population = self.start.refinements[kind].population
         if self._risky[kind]:
             masses = [law.mass[0] for law in population.solve_dists(powers, 1e-10)]
         elif not population.household.immortal:
@@ -155,10 +153,8 @@ class CrossSections:
     ) -> Array:
         priced, first, stacked = stages.rest.at(**prices), stages.first, powers[:, None, None]
         move, birth, grid = priced.moves[0], priced.birth, self.rules.assets[kind][None]
-        gridpoints, markov = (
-            (grid + cons, np.tile(grid, (len(cons), 1))),
-            move.survival[:, None] * move.markov,
-        )
+        gridpoints = (grid + cons, np.tile(grid, (len(cons), 1)))
+        markov = move.survival[:, None] * move.markov
         masses = stages.lottery.push_each(markov, first.prob * first.growth**stacked, masses)
         survivors = Lottery.between(Holdings(grid, 0.0 * grid), move, *gridpoints, capped=True)
         masses = survivors.push_each(np.eye(len(markov)), move.prob * move.growth**stacked, masses)

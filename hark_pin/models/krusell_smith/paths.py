@@ -67,10 +67,8 @@ def follow_histogram(
         _stack([np.array([stage[1].income for stage in row]) for row in stages]),
         _stack([move.prob * move.growth for move in arrivals]),
     )
-    newborns, firsts = (
-        (1.0 - survival) * economy.incomes,
-        [[_get_first_move(x.birth) for x in row] for row in dated],
-    )
+    newborns = (1.0 - survival) * economy.incomes
+    firsts = [[_get_first_move(x.birth) for x in row] for row in dated]
     entering = (
         _stack([birth.assets for birth in births]),
         _stack(
@@ -93,10 +91,8 @@ def follow_histogram(
     padded, step = np.append(states[0], states), max(_DATES_AT_ONCE // len(groups), 1)
     for date in range(0, states.size, step):
         shocks = (padded[date:], history.growth[date:], history.transitory[date:])
-        capital, beliefs = (
-            out[date - 1, 0] if date else first,
-            (date, update, economy.shocks.growth, groups),
-        )
+        capital = out[date - 1, 0] if date else first
+        beliefs = (date, update, economy.shocks.growth, groups)
         capital_path.follow(
             shocks, capital, *fixed, beliefs, spreading, moving, entering, out[date : date + step]
         )
@@ -128,10 +124,8 @@ def follow_households(
     states, jobs = history.states, economy.chain.jobs
     for kind, mass in enumerate(start.get_masses(economy, states[0])):
         gridpoints = np.tile(rules.assets[kind], (jobs, 1))
-        seeds, income = (
-            np.random.SeedSequence([seed, kind, 1]),
-            economy.households[kind].birth.calc_income_moment(1.0).real,
-        )
+        seeds = np.random.SeedSequence([seed, kind, 1])
+        income = economy.households[kind].birth.calc_income_moment(1.0).real
         panels.append(
             Panel(
                 counts[kind],

@@ -100,12 +100,12 @@ def _clear(
     def describe(
         capital: float, refinements: list[GridRefinement], elasticity: float
     ) -> StartingPoint:
-        laws = [refinement.population.get_dist().mass[0] for refinement in refinements]
+        dists = [refinement.population.get_dist().mass[0] for refinement in refinements]
         error = (
             float(economy.incomes @ [refinement.calc_error() for refinement in refinements])
             / elasticity
         )
-        return StartingPoint(capital, error, refinements, [mass / mass.sum() for mass in laws])
+        return StartingPoint(capital, error, refinements, [mass / mass.sum() for mass in dists])
 
     def excess(log_product: float) -> float:
         try:
@@ -125,20 +125,8 @@ def _clear(
     if _is_riskless(economy):
         # Any distribution is stationary then, so all start with the representative agent's assets.
         capital, refinements = populate(guess, finite=False)
-        gridpoints = [x.population.policy.assets[0, 0] for x in refinements]
-        masses = [
-            np.diff(
-                np.clip(
-                    (x[1:] - trend * capital / economy.incomes.sum())
-                    / np.maximum(np.diff(x), 1e-300),
-                    0,
-                    1,
-                ),
-                prepend=0.0,
-                append=1.0,
-            )
-            for x in gridpoints
-        ]
+        held = trend * capital / economy.incomes.sum()
+        masses = [_split_between(x.population.policy.assets[0, 0], held) for x in refinements]
         return StartingPoint(capital, 0.0, refinements, [np.outer(shares, mass) for mass in masses])
     root = find_root(excess, guess, 10.0, 1e-4, (-16.0, 7.0))
     if abs(root.value) > 0.01:
@@ -148,6 +136,12 @@ def _clear(
             "Change DiscFac, and check that any PermGroFacAgg is a factor, such as 1.02."
         )
     return describe(*found[root.x], 2.0 * root.slope * (1.0 - firm.capital_share))
+
+
+def _split_between(gridpoints: Array, assets: float) -> Array:
+    """The masses at the two gridpoints around some assets that have them as their mean."""
+    below = (gridpoints[1:] - assets) / np.maximum(np.diff(gridpoints), 1e-300)
+    return np.diff(below.clip(0.0, 1.0), prepend=0.0, append=1.0)
 
 
 def _is_riskless(economy: RiskyEconomy) -> bool:

@@ -157,10 +157,8 @@ class Announcement:
         self.timeline, self.dated, self.plans = timeline, dated, plans
         changed = [x for x in dated if x is not timeline.steady]
         self.household, self.grid = timeline.household, IncomeGrid(payment, points, changed)
-        self.count, (periods, states, gridpoints) = (
-            self.grid.inverses.size,
-            timeline.behaviour.shape,
-        )
+        self.count = self.grid.inverses.size
+        periods, states, gridpoints = timeline.behaviour.shape
         atoms = self.household.moves.stack.prob.shape[2]
         # Those of the plans, the masses and one move's branches.
         arrays = 3 * len(dated) * periods + 3 * timeline.ages + 12 * atoms

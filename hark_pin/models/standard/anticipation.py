@@ -143,9 +143,7 @@ class _LinearStep:
             for lead in range(2, len(top_mpc)):
                 top_mpc[lead] = top_mpc[lead - 1] @ self._to_top_mpcs.top_mpc
             sizes, responses = top_mpc[:-1], self._to_top_mpcs.cons
-        lowest = responses.any(
-            axis=(0, 1)
-        ).argmax()  # Only the last gridpoints lead beyond the top.
+        lowest = responses.any(axis=(0, 1)).argmax()  # Only the last lead beyond the top.
         cons[1:, :, lowest:] += np.tensordot(sizes, responses[..., lowest:], 1)
 
     def _approach_limit(self, cons: Array) -> None:

@@ -32,11 +32,7 @@ from hark_pin.models.standard.arrivals import BudgetArrival, evaluate_choice
 from hark_pin.models.standard.euler import step_each_back
 from hark_pin.models.standard.inspection import EulerStep, inspect_policy
 from hark_pin.models.standard.lottery import Lottery, calc_bottom_factor, follow_bottom, move_each
-from hark_pin.numerics.cubics import (
-    differentiate_cubics,
-    fit_cubics,
-    follow_top,
-)
+from hark_pin.numerics.cubics import differentiate_cubics, fit_cubics, follow_top
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 from hark_pin.numerics.linear_systems import Resolvent
 from hark_pin.numerics.operator import Operator
@@ -304,10 +300,8 @@ class BudgetBehaviour(DiscreteBehaviour):
         self, dated: Household, before: Snapshot, outputs: Sequence[str]
     ) -> tuple[Snapshot, dict[str, float]]:
         heads, births = self.demography.step_heads(dated, before.heads, before.births)
-        mass, (earnings, retired) = (
-            self._move_survivors(dated, before),
-            self.add_up_pay(dated, before),
-        )
+        mass = self._move_survivors(dated, before)
+        earnings, retired = self.add_up_pay(dated, before)
         if births != 0.0:
             born = self.make_newborns(dated, births)
             mass[:1] += self.push(born)
@@ -340,10 +334,8 @@ class BudgetBehaviour(DiscreteBehaviour):
     def _pay_returns(self, dated: Household, before: Snapshot, births: float) -> float:
         movers, born = before.list_movers(self.household), self.make_newborns(dated, births)
         moves = dated.moves.stack.select(left := slice(len(movers)))
-        held, chances = (
-            cast(Knots, before.sources).select(left),
-            self.demography.weigh_states(moves),
-        )
+        held = cast(Knots, before.sources).select(left)
+        chances = self.demography.weigh_states(moves)
         brought = born.move.pay_returns(born.leaving[0], born.sources, born.chances)
         return (moves.pay_returns(movers, held, chances) + brought) / self.demography.trend
 

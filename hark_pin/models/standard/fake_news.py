@@ -182,10 +182,8 @@ class EulerNews:
             leaving = group.chances[:, :, None] * group.leaving[0, :, None]  # [row, to, point]
             leaving = leaving.sum(axis=0)[None] if len(group.sources.assets) == 1 else leaving
             atoms = self.behaviour.demography.weigh_atoms(group.move, 1.0)
-            mass, cash = (
-                leaving[:, :, None] * atoms[..., None],
-                group.move.calc_landings(group.sources),
-            )
+            mass = leaving[:, :, None] * atoms[..., None]
+            cash = group.move.calc_landings(group.sources)
             for to, gridpoints in enumerate(
                 zip(self.policy.cash[period], self.policy.assets[period])
             ):

@@ -169,9 +169,8 @@ def check_grids(household: Household, policy: Policy, mass: Array, incomes: Arra
             "solver's grid, so erg_dstn misstates assets. Raise mMax, and raise aXtraMax or use "
             "solve(compiled=True)."
         )
-    lifted = (
-        move.prob[0] @ np.maximum(cash[0] - move.calc_cash(assets, 0.0 * assets, 0), 0.0)
-    ) @ weights
+    lacking = np.maximum(cash[0] - move.calc_cash(assets, 0.0 * assets, 0), 0.0)
+    lifted = move.prob[0] @ lacking @ weights
     if lifted > MOST_AT_TOP * household.income_scale * weights.sum():
         _warn(
             f"Households fall below the bottom of dist_mGrid (m = {cash[0]:g}), which hands them "

@@ -10,12 +10,7 @@ from typing import Any
 import numpy as np
 from HARK.ConsumptionSaving.ConsIndShockModel import ConsumerSolution
 from HARK.ConsumptionSaving.ConsMarkovModel import MarkovConsumerType
-from HARK.interpolation import (
-    IndexedInterp,
-    LinearInterp,
-    MargMargValueFuncCRRA,
-    MargValueFuncCRRA,
-)
+from HARK.interpolation import IndexedInterp, LinearInterp, MargMargValueFuncCRRA, MargValueFuncCRRA
 
 from hark_pin._hark import Agent
 from hark_pin._types import Array
