@@ -303,7 +303,7 @@ class Policy:
 
 
 @dataclass(frozen=True, eq=False)
-class Knots:
+class Gridpoints:
     """What households carry out of each period, as ``[period, state, gridpoint]``."""
 
     assets: Array
@@ -318,8 +318,8 @@ class Knots:
     def list_assets(self, periods: Array) -> Array:
         return self.assets[periods]
 
-    def scale(self, factor: float) -> Knots:
-        return Knots(factor * self.assets, self.excess_share)
+    def scale(self, factor: float) -> Gridpoints:
+        return Gridpoints(factor * self.assets, self.excess_share)
 
 
 def compress_rows(assets: Array, excess_share: Array) -> Holdings:

@@ -194,11 +194,10 @@ def explain_expectations(problem: Any, period: int, later: Choices, branches: Br
     steps, left = problem.make_steps(problem.household, [later]), period % problem.household.periods
     steps.require_numbers(left, branches, problem.model.results)
     where = steps.describe(left, branches, ~(branches.outcomes["cNrm"] > 0.0))
-    raise NoSolutionError(
-        f"step leaves nothing to consume at {where}. "
-        "Tighten BoroCnstArt, or give the model a least_income, from which the natural borrowing "
-        "limit follows."
-    )
+    fix = "Give the worst outcome some income, as with a small IncUnemp."
+    if problem.model.least_income is None:
+        fix = "Tighten BoroCnstArt, or give the model a least_income, which sets a natural limit."
+    raise NoSolutionError(f"step leaves nothing to consume at {where}. {fix}")
 
 
 def _require_budget(steps: DeclaredSteps, left: int, branches: Branches, space: Space) -> None:

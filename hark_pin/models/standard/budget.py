@@ -21,7 +21,7 @@ from hark_pin.households.behaviour import (
 )
 from hark_pin.households.dates import CashResponse, DiscreteBehaviour, Group, Snapshot
 from hark_pin.households.demography import Demography
-from hark_pin.households.model import Birth, Household, Knots, Policy
+from hark_pin.households.model import Birth, Gridpoints, Household, Policy
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.households.solver import Guess
 from hark_pin.households.utility import Points, Prospects
@@ -282,8 +282,8 @@ class BudgetBehaviour(DiscreteBehaviour):
         missed = cast(float, plain.inspect(dist, False).euler_error)
         return missed < _MOST_EULER_ERROR * self.demography.calc_level(1.0) * dist.mass.sum()
 
-    def get_points(self) -> Knots:
-        return Knots(self.policy.assets, self.policy.excess_share)
+    def get_points(self) -> Gridpoints:
+        return Gridpoints(self.policy.assets, self.policy.excess_share)
 
     def get_newborns(self, birth: Birth) -> tuple[Holdings, Array]:
         return birth.holdings, birth.asset_prob
@@ -320,7 +320,7 @@ class BudgetBehaviour(DiscreteBehaviour):
                 mass[group.ages] += self.push(group)
             return mass
         left, entered = slice(len(mass) - 1), slice(1, len(mass))
-        held, moves = cast(Knots, before.sources).select(left), dated.moves.stack.select(left)
+        held, moves = cast(Gridpoints, before.sources).select(left), dated.moves.stack.select(left)
         gridpoints = policy.assets[entered] + policy.cons[entered], policy.assets[entered]
         chances, trend = self.demography.weigh_states(moves), self.demography.trend
         mass[entered] = move_each(before.mass[left], held, moves, chances, trend, gridpoints)
@@ -334,7 +334,7 @@ class BudgetBehaviour(DiscreteBehaviour):
     def _pay_returns(self, dated: Household, before: Snapshot, births: float) -> float:
         movers, born = before.list_movers(self.household), self.make_newborns(dated, births)
         moves = dated.moves.stack.select(left := slice(len(movers)))
-        held = cast(Knots, before.sources).select(left)
+        held = cast(Gridpoints, before.sources).select(left)
         chances = self.demography.weigh_states(moves)
         brought = born.move.pay_returns(born.leaving[0], born.sources, born.chances)
         return (moves.pay_returns(movers, held, chances) + brought) / self.demography.trend
@@ -356,10 +356,10 @@ class BudgetBehaviour(DiscreteBehaviour):
         later: Prospects,
         counts: bool,
     ) -> Array:
-        held, stack = cast(Knots, sources), dated.moves.stack
+        held, stack = cast(Gridpoints, sources), dated.moves.stack
         entered = (periods + 1) % dated.periods
         if sources is None:
-            held = Knots(*(x[None] for x in dated.birth.holdings))
+            held = Gridpoints(*(x[None] for x in dated.birth.holdings))
             stack, entered = dated.birth.move.stacked, periods
         out = np.zeros((len(periods), stack.markov.shape[1], held.assets.shape[-1]))
         ahead = self.policy.assets, self.policy.cons, later.levels, later.periods
