@@ -88,13 +88,13 @@ class DistributionSolver:
     def _solve_without_deaths(self, power: float, guess: Array | None) -> WeightedDistribution:
         radius, cycle = self.demography.calc_radius(power), self._make_cycle(power)
         system = self.behaviour.make_system(cycle, radius ** len(cycle) * (1.0 + SHIFT))
-        # Two starts, poor in the first state and richer in the last, meet if the distribution is
-        # unique.
-        poor, rich = np.zeros((2, *self.shape[1:]))
-        poor[0, poor.shape[1] // 8 + 1] = rich[-1, rich.shape[1] // 2] = 1.0
+        # Two starts, one at a point and one nearly everywhere, meet if the distribution is unique.
+        (poor, spread), edge = np.zeros((2, *self.shape[1:])), self.shape[2] // 8 + 1
+        poor[0, edge] = 1.0
+        spread[:, min(2, edge) : max(self.shape[2] - edge, edge + 1)] = 1.0
         first = system.find_stationary(poor, guess)
         if system.direct or self.behaviour.may_have_several_dists():
-            gap = np.abs(first - system.find_stationary(rich)).sum() / 2.0
+            gap = np.abs(first - system.find_stationary(spread / spread.sum())).sum() / 2.0
             if not gap < 1e-4:
                 raise NoSteadyStateError(
                     "There is no unique stationary distribution: two different starts end with "

@@ -216,6 +216,38 @@ def test_a_rule_that_meets_no_first_order_condition_still_has_the_right_jacobian
     )
 
 
+def keep_a_fortune(plan, state, shock, p, out):
+    """The poor stay poor, and the rich stay rich."""
+    out.aNrm = p.Fortune if state.bNrm > 0.95 * p.Fortune else plan.aNrm[0]
+    out.cNrm = state.bNrm + shock.TranShk - out.aNrm
+    out.vP = p.Rfree * out.cNrm**-p.CRRA
+
+
+def test_wealth_with_two_resting_places_is_refused_also_when_solved_by_iteration(monkeypatch):
+    monkeypatch.setattr("hark_pin.numerics.linear_systems._estimate_iteration", lambda _: 0.0)
+    kind = declare(step=keep_a_fortune, parameters={"Fortune": 3.0}, amounts={"Fortune": 1})
+    immortals = pin.make_ar1_parameters(0.9, 0.3, 3, DiscFac=0.94, Rfree=1.01, cycles=0)
+    with pytest.raises(pin.NoSteadyStateError, match="no unique"):
+        kind(**immortals).calc_steady_state()
+
+
+def take_powers(plan, state, shock, p, out):
+    declared_step(plan, state, shock, p, out)
+    out.Raised = p.Base**p.Power
+    out.Whole = (3, 5, 7)[2 ** int(p.Base > 0)]
+
+
+def test_a_power_in_a_step_is_that_of_numpy():
+    given = {"parameters": {"Base": 1.0, "Power": 1.0}, "outputs": ["Raised", "Whole"]}
+    rule = solved(declare(step=take_powers, **given), **SMALL).solution[0].rule
+    bases = np.array([[-1.7, 0.0, 1e-9, 0.3, 41.0, np.inf, np.nan]]).T
+    powers = np.append(np.arange(-4.0, 4.5, 0.5), [0.31, -2.7])
+    found = rule.choose(0, 1.0, Base=bases, Power=powers)
+    with np.errstate(all="ignore"):
+        assert found["Raised"] == pytest.approx(bases**powers, rel=1e-14, nan_ok=True)
+    assert (found["Whole"] == np.where(bases > 0, 7, 5)).all()
+
+
 @pytest.fixture(scope="module")
 def leisure_type():
     """The manual's household, without the rest of its page."""

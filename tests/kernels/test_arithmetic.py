@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hark_pin.kernels.powers import raise_to_minus
@@ -28,10 +28,12 @@ def test_powers_keep_zero_infinity_and_nan(power):
     assert values == pytest.approx(exact, rel=1e-12, abs=1e-307, nan_ok=True)
 
 
-@given(st.integers(1, 9), st.integers(4, 23), st.booleans(), st.booleans(), st.integers(0, 2**16))
+@example(1, 37, True, False, 11)  # The rows end at their diagonals.
+@given(st.integers(1, 9), st.integers(4, 37), st.booleans(), st.booleans(), st.integers(0, 2**16))
 def test_a_band_is_solved_as_its_dense_matrix_is(states, count, is_shared, is_complex, seed):
     rng = np.random.default_rng(seed)
-    first = rng.integers(0, count - 3, (1 if is_shared else states, states, 1, count))
+    reach, shape = rng.choice([0, 2, count]), (1 if is_shared else states, states, 1, count)
+    first = (np.arange(count) - 3 + rng.integers(-reach, reach + 1, shape)).clip(0, count - 4)
     data = rng.uniform(-0.05, 0.24, 4 * first.size)
     data = data * np.exp(1j * rng.uniform(0.0, 6.0, data.size)) if is_complex else data
     mix, scale = rng.dirichlet(np.ones(states), states), rng.random((states, count))
