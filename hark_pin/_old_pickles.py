@@ -14,7 +14,7 @@ _MOVED = {
     "agents.tastes": "models.tastes.model",
     "distribution.joint": "models.standard.joint",
     "distribution.joint_matrix": "models.standard.joint",
-    "hark_io.write.fixed_share": "models.portfolio.model",
+    "hark_io.write.fixed_share": "models.portfolio.fixed_share",
     "hark_io.write.hours": "models.hours.model",
     "household.grid": "households.grid",
     "household.model": "households.model",
