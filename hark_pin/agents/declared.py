@@ -146,7 +146,7 @@ class PINDeclaredConsumerType(
             raise InvalidInputError(f"household_model must be a HouseholdModel, not {model!r:.60}.")
         cls._model = cls._model_type(model)  # type: ignore[attr-defined]
         grids = read_grids(model.states) if model.states else {}
-        own = {name + "Init": float(grid[0]) for name, grid in grids.items()}
+        own: dict[str, Any] = {name + "Init": float(grid[0]) for name, grid in grids.items()}
         own |= model.parameters
         own |= {name + "Dstn": None for name in model.shocks}
         given = vars(cls).get("default_", {}).get("params", {})  # Those of the class come first.

@@ -25,7 +25,6 @@ _FEWEST_TO_HALVE = 40
 # Kinks between gridpoints make errors erratic, so two grids may agree by luck. The gap before
 # guards against that, in proportion to how fast errors fall.
 EARLIER_GAP = 0.2
-ROUGH_TOLERANCE = 1e-5  # of a solution that only shows where the households are
 MOST_POINTS, _LOOSER_IF_SLOW = 6400, 10.0
 # Assets near zero are judged against this share of a period's income.
 LEAST_ASSETS = 0.05
@@ -79,12 +78,10 @@ class GridRefinement:
         if not source.adapts_grid:
             return plain
         with suppress(*_COARSE_FAULTS):
-            rough = rough or plain.solve_with(
-                Solver(plain.grid.resize(ROUGH_COUNT), None, ROUGH_TOLERANCE)
-            )
+            rough = rough or plain.get(ROUGH_COUNT)
             grid = plain.grid.follow(*rough.get_outline())
             return cls(household, source, request, grid, rough.behaviour, rough.demography)
-        return cls.start(household, source, request)
+        return plain
 
     @classmethod
     def for_policy(

@@ -187,7 +187,7 @@ class Household:
     def is_connected(self) -> bool:
         """Whether every Markov state can lead to every other."""
         links = self.moves.stack.markov.any(axis=0)
-        return links.all() or connected_components(links, connection="strong")[0] == 1
+        return bool(links.all() or connected_components(links, connection="strong")[0] == 1)
 
     @property
     def has_seasons(self) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.distribution.refinement import ROUGH_TOLERANCE, GridRefinement
+from hark_pin.distribution.refinement import GridRefinement
 from hark_pin.dynamics.steps import Perturbation, Shifts, Shock
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.errors import InvalidInputError
@@ -76,7 +76,7 @@ class HouseholdType:
         if household.moves.stack.retired.any():
             self.retirees = demography.calc_income_moment(1.0) * demography.calc_mean_earnings(True)
         self._solver: Solver | None = None
-        self._rough_tolerance, self._rough_count = ROUGH_TOLERANCE, ROUGH_COUNT
+        self._rough_tolerance, self._rough_count = 1e-5, ROUGH_COUNT
         self._last: Reaction | None = None
         self._measured: GridRefinement | None = None
         self._mass = Trail()

@@ -23,6 +23,7 @@ from hark_pin.kernels import declared
 from hark_pin.kernels.jit import lean_kernel
 
 _LIBRARIES = ("hark_pin.kernels", "math", "numba", "numpy", "scipy")
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 _loops: dict[str, Callable[..., None]] = {}
 
 
@@ -109,15 +110,15 @@ def _jit(value: Any, key: str, depth: int = 8) -> Any:
     scope = scope | called | {"__name__": __name__}
     copied = FunctionType(code, scope, function.__name__, function.__defaults__, cells)
     copied.__qualname__ = f"{function.__name__}_{key}"
-    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**options, forceinline=True, pipeline_class=_StepCompiler)(copied)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(**options, pipeline_class=_StepCompiler)(copied)
 
 
 def _power(base: Any, power: Any) -> Any:
     return base**power
 
 
-@overload(_power, jit_options={"_nrt": False, "error_model": "numpy"}, strict=False)
+@overload(_power, jit_options=_OPTIONS, strict=False)
 def _choose_power(base: Any, power: Any) -> Any:
     are_floats = base == power == numba.float64
     return (lambda base, power: declared.raise_to(base, power)) if are_floats else _power

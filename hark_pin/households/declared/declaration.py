@@ -282,12 +282,11 @@ class Declaration(Model):
                 values[name] if name in self.shocks else np.asarray(given[name])[..., None]
             )
         prob = (move.prob[..., None] * chances).reshape(len(values), -1)
-        rest = (
-            x.repeat(chances.shape[-1], axis=1) for x in (move.growth, move.income, move.employed)
-        )
-        return CrossedMove(
-            records.reshape(*prob.shape, -1), prob, *rest, *self._list_by_state(household, left)
-        )
+        by_atom = move.growth, move.income, move.employed
+        growth, income, employed = (x.repeat(chances.shape[-1], axis=1) for x in by_atom)
+        by_state = self._list_by_state(household, left)
+        records = records.reshape(*prob.shape, -1)
+        return CrossedMove(records, prob, growth, income, employed, *by_state)
 
     def _list_by_state(self, household: Household, left: int | None) -> list[dict[str, Any]]:
         by_state = (slice(None), *[None] * (1 + len(self.states)))

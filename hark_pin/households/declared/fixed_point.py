@@ -14,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.errors import InvalidInputError
+from hark_pin.errors import ConvergenceError, InvalidInputError
 from hark_pin.households.behaviour import Behaviour
 from hark_pin.households.declared.calls import BackwardCall, Expectation, Stage
 from hark_pin.households.declared.compiling import compile_step
@@ -45,7 +45,6 @@ from hark_pin.numerics.product_grids import Branches, Routes, Space
 _BELOW_INCOME = 1e-9
 # The rich are first looked at on a grid of so many points, with a top of so many incomes.
 _FIRST_COUNT, _FIRST_TOP, _FIRST_TOLERANCE, _FIRST_MPC = 32, 1e7, 1e-6, 0.1
-_LEAST_FIRST_MPC, _FIRST_EARNINGS = 0.02, 20.0  # of a first guess; the latter in periods' incomes
 _TOLERANCE, _NEXT_TO_NOTHING = 1e-8, 1e-4
 _LEAST_MPC, _MOST_OUTCOMES, _MOST_POINTS = 1e-6, 2e7, 2e5
 
@@ -305,15 +304,9 @@ class _FixedPoint(Equation):
             lines[starves, 0] = lines[starves, 1]
             return x
         is_known = problem.top_mpc[0] < 1.0
-        mpc = np.where(
-            is_known, np.minimum(2.0 * problem.top_mpc[0] + _LEAST_FIRST_MPC, 0.9), _FIRST_MPC
-        )
-        spare, rich = space.gridpoints - space.gridpoints[:, :1], problem.top_mpc[0, :, None]
-        steep = (mpc / (1.0 - mpc))[:, None] * spare
-        earnings = _FIRST_EARNINGS * problem.household.income_scale
-        with np.errstate(all="ignore"):  # The very rich consume less, if their MPC is known.
-            flat = rich / (1.0 - rich) * spare + (rich + _LEAST_FIRST_MPC) * earnings
-        return np.minimum(x, x[:, :1] + np.fmin(steep, flat))
+        mpc = np.where(is_known, np.minimum(2.0 * problem.top_mpc[0] + 0.02, 0.9), _FIRST_MPC)
+        slope = (mpc / (1.0 - mpc))[:, None]
+        return np.minimum(x, x[:, :1] + slope * (space.gridpoints - space.gridpoints[:, :1]))
 
     def sweep(self, x: Array, differentiate: bool = False) -> tuple[Array, list[Operator]]:
         later, derivatives = self._choose(0, x), list[Operator]()
@@ -332,7 +325,11 @@ class _FixedPoint(Equation):
         return measure_move(old, new, self.problem.expectation.degrees, self._rounding)
 
     def explain_failure(self, x: Array) -> None:
-        self.walk_back(self._choose(0, x))
+        """The model has passed its checks, so a search for prices may go on."""
+        try:
+            self.walk_back(self._choose(0, x))
+        except InvalidInputError as error:
+            raise ConvergenceError(f"The solver failed after some steps. {error}") from error
 
 
 def _stretch(values: Array, shape: tuple[int, ...]) -> Array:

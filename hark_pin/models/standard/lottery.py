@@ -82,9 +82,6 @@ class Lottery:
         lottery.locate(*sources, move.arrays[:5], (cash, spacing), capped, new.index, new.weight)
         return new
 
-    def push(self, markov: Array, factor: Array, mass: Array) -> Array:
-        return self.push_each(markov, factor[None], mass[None])[0]
-
     def push_each(self, markov: Array, factors: Array, masses: Array) -> Array:
         """Push several masses, each with its own factor or all with one."""
         out = np.zeros((len(masses), markov.shape[1], max(self.gridpoints, 4)), dtype=factors.dtype)
