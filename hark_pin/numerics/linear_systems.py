@@ -26,7 +26,7 @@ ALWAYS_FACTOR = 10**9  # as the number of a system's uses
 # Makes the system of a chain with no deaths regular; each solve then gains about ten digits.
 SHIFT = 1e-11
 # An iterative solve costs about as much as this many multiplications in factoring.
-_ITERATION_OVERHEAD, _ITERATION_WORK_PER_ENTRY = 1e7, 120.0
+_ITERATION_OVERHEAD, _ITERATION_WORK_PER_ENTRY = 1.6e7, 120.0
 _MOST_OWN_WORK, _MOST_BAND_ENTRIES = 5e8, 1e8
 
 

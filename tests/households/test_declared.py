@@ -359,6 +359,11 @@ def need_subsistence(plan, state, shock, p, out):
     out.vP = p.Rfree * (out.cNrm + 0.1) ** -p.CRRA
 
 
+def fail_for_misers(plan, state, shock, p, out):
+    declared_step(plan, state, shock, p, out)
+    out.vP = np.nan if out.aNrm > 4.0 * out.cNrm else out.vP
+
+
 declared_step = declared.step
 MISTAKES = {
     "backward returns mNrm with shape": {"backward": lambda e, g, p: {"mNrm": g.aNrm[0, 1:]}},
@@ -366,6 +371,7 @@ MISTAKES = {
     "backward gives NaN for mNrm": {"backward": lambda e, g, p: {"mNrm": np.log(g.aNrm - 1)}},
     "backward fails with AttributeError.*Beta.*DiscFac": {"backward": lambda e, g, p: p.Beta},
     "out.vP is nan: step never sets it": {"step": forget_marginal_value},
+    "solver failed after some steps. out.vP is nan": {"step": fail_for_misers},
     "numba cannot compile step.*'vp'": {"step": misspell},
     "numba cannot compile step.*polyfit": {"step": use_a_list},
     "In step, .* differs from state.bNrm plus income": {"step": forget_growth},
