@@ -364,6 +364,11 @@ def fail_for_misers(plan, state, shock, p, out):
     out.vP = np.nan if out.aNrm > 4.0 * out.cNrm else out.vP
 
 
+def halve_by_whole_numbers(plan, state, shock, p, out):
+    declared_step(plan, state, shock, p, out)
+    out.vP *= 2 ** -int(p.CRRA)
+
+
 declared_step = declared.step
 MISTAKES = {
     "backward returns mNrm with shape": {"backward": lambda e, g, p: {"mNrm": g.aNrm[0, 1:]}},
@@ -372,6 +377,7 @@ MISTAKES = {
     "backward fails with AttributeError.*Beta.*DiscFac": {"backward": lambda e, g, p: p.Beta},
     "out.vP is nan: step never sets it": {"step": forget_marginal_value},
     "solver failed after some steps. out.vP is nan": {"step": fail_for_misers},
+    "In step, a whole number is raised to a negative": {"step": halve_by_whole_numbers},
     "numba cannot compile step.*'vp'": {"step": misspell},
     "numba cannot compile step.*polyfit": {"step": use_a_list},
     "In step, .* differs from state.bNrm plus income": {"step": forget_growth},

@@ -118,8 +118,19 @@ def _power(base: Any, power: Any) -> Any:
     return base**power
 
 
+def _whole_power(base: Any, power: Any) -> Any:
+    if power < 0:  # numba would round the answer to zero.
+        raise InvalidInputError(
+            "In step, a whole number is raised to a negative whole power, which numba cannot do. "
+            "Write the base as a float, as in 2.0**-n."
+        )
+    return base**power
+
+
 @overload(_power, jit_options=_OPTIONS, strict=False)
 def _choose_power(base: Any, power: Any) -> Any:
+    if isinstance(base, numba.types.Integer) and isinstance(power, numba.types.Integer):
+        return _whole_power
     are_floats = base == power == numba.float64
     return (lambda base, power: declared.raise_to(base, power)) if are_floats else _power
 

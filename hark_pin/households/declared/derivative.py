@@ -1,9 +1,9 @@
 """The steady state of a declared model: its accuracy, and the derivative of its steps.
 
-The model need not give that derivative. Choices that meet first-
-order conditions depend on the future only through what is expected at the point that is chosen. So
-raising an expectation ``z`` everywhere by a small share shows each outcome's slope in it, and the
-lottery ``W`` of that outcome's landing says which gridpoints count::
+The model need not give that derivative. Choices that meet first-order conditions depend on the
+future only through what is expected at the point that is chosen. So raising an expectation ``z``
+everywhere by a small share shows each outcome's slope in it, and the lottery ``W`` of that
+outcome's landing says which gridpoints count::
 
     d outcome = slope * (W dz)
 """
