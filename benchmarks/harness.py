@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+_FINER, _MOST_POINTS = 1.4, 5000
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,34 @@ def race(
             found = measure(makers[side](), 1, warm_up=False)
             best[side] = min(best[side], found, key=lambda pair: pair[0])
     return best
+
+
+def race_on_grids(
+    case: str,
+    ours: Callable[[], Callable[[], Any]],
+    peers: Callable[[int], Callable[[], Any]],
+    measure_error: Callable[[Any], float],
+    target: float,
+    points: int = 300,
+) -> Iterator[Race]:
+    """Against sequence-jacobian on its usual points, and then on enough to reach our error.
+
+    The peer is prepared once for each grid, since it keeps nothing from one run to the next.
+    """
+    error, finer = measure_error(ours()()), points
+    usual = accurate = peers(points)
+    while measure_error(accurate()) > error and finer < _MOST_POINTS:
+        accurate = peers(finer := 10 * round(_FINER * finer / 10))
+    grids = {points: usual, finer: accurate}
+    sides = (lambda job=job: job for job in grids.values())
+    (our_time, _), *others = race(ours, *sides, rounds=7, runs=2)
+    for count, (peer_time, theirs) in zip(grids, others):
+        errors, wanted = (
+            show_errors(error, measure_error(theirs)),
+            target if count == points else None,
+        )
+        label = f"{case}; peer on {count:,} points"
+        yield Race(label, "sequence-jacobian", peer_time, our_time, errors, wanted)
 
 
 def measure_memory(job: Callable[[], Any]) -> float:

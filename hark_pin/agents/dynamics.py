@@ -18,6 +18,7 @@ from hark_pin._progress import show_progress
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import assess, calc_assets_error
 from hark_pin.distribution.convergence import SolvedType, add_up, add_up_output, find_common_trend
+from hark_pin.dynamics.dating import make_dated
 from hark_pin.dynamics.jacobian import (
     find_jacobians,
     list_block_outputs,
@@ -25,7 +26,7 @@ from hark_pin.dynamics.jacobian import (
     make_inattentive,
     pack_jacobians,
 )
-from hark_pin.dynamics.path import find_path, make_dated
+from hark_pin.dynamics.path import find_path
 from hark_pin.dynamics.refinement import Response
 from hark_pin.dynamics.steps import Shock, Timeline, get_name
 from hark_pin.dynamics.transfers.response import Transfer, tabulate_transfer
@@ -36,6 +37,7 @@ from hark_pin.hark_io.copies.shifting import Shifter, prepare_for
 from hark_pin.hark_io.read.paths import is_one_shock, list_shocks, read_deviations, read_shock
 from hark_pin.hark_io.stated import state_model
 from hark_pin.hark_io.stationary import has_own_solution, read_lives, solve_model
+from hark_pin.households.course import Course
 from hark_pin.households.model import Household
 from hark_pin.households.support import Tool
 from hark_pin.results.dynamics import HouseholdBlock
@@ -222,7 +224,7 @@ class Dynamics:
 
     def _read_path(
         self, shocks: Mapping[Shock, ArrayLike], horizon: int, moved: ArrayLike | None
-    ) -> tuple[list[SolvedType], list[tuple[Household, list[Household]]], list[Any]]:
+    ) -> tuple[list[SolvedType], list[tuple[Household, Course]], list[Any]]:
         """The types; each one's household at rest and by date; and what divides its ``L``."""
         paths = read_deviations(shocks, horizon)
         moves = None if moved is None else as_probabilities("moved", moved)

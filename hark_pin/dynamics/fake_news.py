@@ -62,7 +62,7 @@ def _follow_surprise(
 
     def follow(side: Household) -> list[Array]:
         path = follow_path(timeline, [side], timeline.resting, dates, outputs)
-        return [path[list(outputs)].to_numpy().T]
+        return [np.array([path[name] for name in outputs])]
 
     return shock.differentiate(follow)[0]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -17,8 +17,9 @@ from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, add_up
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
-from hark_pin.dynamics.steps import Shifts, Shock, Timeline, list_dated_shifts, make_spare_resources
+from hark_pin.dynamics.steps import Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, NoSolutionError
+from hark_pin.households.course import Course
 from hark_pin.households.dates import TOTALS, Snapshot
 from hark_pin.households.lifetime import Valuation
 from hark_pin.households.model import Household
@@ -31,6 +32,7 @@ _MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-6, 1e-3
 _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
 _COLUMNS = [*TOTALS, "L"]
 _DATE_COST = 10  # in dates of a Jacobian
+Totals = dict[str, Array]  # by date
 
 
 def plan_path(timeline: Timeline, dated: Sequence[Household]) -> list[Any]:
@@ -50,8 +52,13 @@ def follow_path(
     start: Snapshot,
     horizon: int,
     outputs: Sequence[str] = (),
-) -> pd.DataFrame:
+) -> Totals:
     """The `TOTALS`, and any further outputs, by date. The steady state follows ``dated``."""
+    course, model = Course.of(timeline.steady, dated), timeline.household.model
+    if timeline.problem.is_compiled and course.table is not None:
+        fused = model.follow_path(timeline, course, start, horizon, outputs)
+        if fused is not None:
+            return fused
     return follow_plans(timeline, plan_path(timeline, dated), dated, start, horizon, outputs)
 
 
@@ -62,24 +69,24 @@ def follow_plans(
     start: Snapshot,
     horizon: int,
     outputs: Sequence[str] = (),
-) -> pd.DataFrame:
+) -> Totals:
     rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
     for date in range(horizon):
         plan, inputs = (plans[date], dated[date]) if date < len(dated) else (None, timeline.steady)
         start, totals = timeline.step_forward(plan, inputs, start, outputs)
         rows.append([totals[name] for name in columns])
         tick()
-    return pd.DataFrame(rows, columns=columns).rename_axis("date")
+    return dict(zip(columns, np.reshape(rows, (horizon, len(columns))).T))
 
 
 def measure_drift(
     timeline: Timeline, dates: int, horizon: int, outputs: Sequence[str] = ()
-) -> pd.DataFrame:
+) -> Totals:
     """How far a path with no shock strays from the steady state, within the solver's tolerance."""
     calm = follow_path(timeline, [timeline.steady] * dates, timeline.resting, horizon, outputs)
     for name in {*"CAPY", *outputs}:
         calm[name] -= timeline.population.add_up(name).sum()
-    return calm.assign(outside=0.0, retired=0.0)
+    return calm | dict.fromkeys(("outside", "retired"), np.zeros(horizon))
 
 
 def find_path(
@@ -106,7 +113,7 @@ def find_path(
         estimate = refine_response([member], deviate, yardstick, count_path_work(member, horizon))
         if (refined := estimate.members[0]).count != member.count:
             spare = make_spare_resources(member, refined)
-            estimate.value[0, : len(own)] += np.array(list(map(spare, own))) - spare(calm)
+            estimate.value[0, : len(own)] += Course.of(calm, own).evaluate(spare) - spare(calm)
             if "Y" not in (behaviour := member.population.behaviour).exogenous:
                 ours, finer = (
                     x.population.add_up(behaviour.labour_output) for x in (member, refined)
@@ -117,11 +124,13 @@ def find_path(
 
     total = reduce(add, (refine(x, *path, wage) for x, path, wage in zip(members, paths, wages)))
     total.check("The path's deviation", _make_yardstick(members), members)
-    path = pd.DataFrame(total.value.T, columns=_COLUMNS).rename_axis("date")
-    path[["C", "A"]] += [add_up(members, "consumption"), add_up(members, "assets")]
-    check_budget(path)
+    totals = dict(zip(_COLUMNS, total.value))
+    totals["C"] += add_up(members, "consumption")
+    totals["A"] += add_up(members, "assets")
+    check_budget(totals)
     income, heads = add_up(members, "income"), count_heads(members, paths, horizon)
-    path = path[["A", "C", "P", "L"]].div(income * heads, axis=0)
+    columns = {name: totals[name] / (income * heads) for name in "ACPL"}
+    path = pd.DataFrame(columns, pd.RangeIndex(horizon, name="date"))
     path.attrs["error"] = total.scale(1.0 / income).get_errors()
     return path
 
@@ -141,15 +150,15 @@ def count_heads(
 
 def _deviate(timeline: Timeline, dated: Sequence[Household], horizon: int) -> Array:
     """The columns as rows, with consumption and assets as deviations from the steady state."""
-
     totals, labour = timeline.population.aggregates, timeline.behaviour.labour_output
     path = follow_path(timeline, dated, timeline.resting, horizon, [labour])
-    resting = np.array([totals.consumption, totals.assets])
-    path[["C", "A"]] -= resting
-    is_small = path[["C", "A"]].abs().max().min() < _SMALL_DEVIATION * np.abs(resting).sum()
+    rows = np.array([path[name] for name in (*TOTALS, labour)])
+    rows[:2] -= (resting := np.array([[totals.consumption], [totals.assets]]))
+    is_small = np.abs(rows[:2]).max(axis=1).min() < _SMALL_DEVIATION * np.abs(resting).sum()
     if is_small or not timeline.problem.is_compiled:
-        path -= measure_drift(timeline, len(dated), horizon, [labour])
-    return path[[*TOTALS, labour]].to_numpy().T.copy()
+        drift = measure_drift(timeline, len(dated), horizon, [labour])
+        rows -= [drift[name] for name in (*TOTALS, labour)]
+    return rows
 
 
 def _make_yardstick(members: Sequence[SolvedType]) -> Yardstick:
@@ -176,46 +185,18 @@ def count_path_work(member: SolvedType, horizon: int) -> int:
     return horizon * (_DATE_COST + cohorts // 4)
 
 
-def make_dated(
-    shift: Callable[[Shifts], Household],
-    paths: Mapping[Shock, Array],
-    moved: Array | None,
-    least: int = 1,
-) -> list[Household]:
-    """The household at each date up to the last that differs, and for at least so many."""
-    dated = []
-    for date, shifts in enumerate(list_dated_shifts(paths, least)):
-        try:
-            dated.append(shift(shifts))
-        except InvalidInputError as error:
-            names = ", ".join(str(shock) for shock, x in shifts.items() if np.any(x))
-            where = f"At date {date} of the path of {names}: " if names else ""
-            raise InvalidInputError(f"{where}{error}") from None
-    return dated if moved is None else [_move_between_states(dated[0], moved), *dated[1:]]
-
-
-def _move_between_states(household: Household, moved: Array) -> Household:
-    """The household whose usual change of state is followed by another."""
-    if moved.shape != (household.states,) * 2:
-        raise InvalidInputError(
-            f"moved has shape {moved.shape}, but there are {household.states} Markov states; give "
-            "a row and a column for each."
-        )
-    return household.map_moves(lambda move: replace(move, markov=move.markov @ moved))
-
-
-def check_budget(path: pd.DataFrame) -> None:
+def check_budget(path: Totals) -> None:
     """Cash below the borrowing limit is lifted to it, which shows as a gap in the budget."""
-    gaps = path["gap"].abs() / (path["A"].abs() + path["C"])
+    gaps = np.abs(path["gap"]) / (np.abs(path["A"]) + path["C"])
     if not gaps.max() < _MOST_BUDGET_GAP:
         raise NoSolutionError(
-            f"At date {gaps.idxmax()} some households cannot stay above their borrowing limit even "
+            f"At date {gaps.argmax()} some households cannot stay above their borrowing limit even "
             f"by consuming nothing: they lack {gaps.max():.2g} of aggregate resources. Use a "
             "smaller shock, or a tighter BoroCnstArt."
         )
-    if not (outside := path["outside"].abs() / path["P"]).max() < _MOST_OUTSIDE:
+    if not (outside := np.abs(path["outside"]) / path["P"]).max() < _MOST_OUTSIDE:
         raise InvalidInputError(
-            f"At date {outside.idxmax()}, {outside.max():.2%} of income belongs to households who "
+            f"At date {outside.argmax()}, {outside.max():.2%} of income belongs to households who "
             "leave the grid of a state. Widen state_grids, or use a smaller shock."
         )
 

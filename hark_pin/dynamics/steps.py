@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, cast
@@ -16,6 +16,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.households.course import Course, DateTable
 from hark_pin.households.dates import TOTALS, DiscreteBehaviour, Snapshot
 from hark_pin.households.model import Household
 
@@ -140,19 +141,36 @@ class Timeline:
         self, dated: Sequence[Household], horizon: int, start: Snapshot | None = None
     ) -> Array:
         """The population at each date, net of its trend. The steady state follows ``dated``."""
-        start = start or self.resting
-        heads, counts = start.heads, np.full(horizon, start.heads.sum())
-        survival, markov = self.household.moves.stack.survival, self.household.moves.stack.markov
-        is_calm = start is self.resting and all(
-            np.array_equal(x.moves.stack.survival, survival)
-            and (np.ptp(survival, axis=1).max() == 0.0 or x.moves.stack.markov is markov)
-            for x in dated
-        )
-        for date in range(0 if start.births is None or is_calm else horizon):
+        start, stack = start or self.resting, self.household.moves.stack
+
+        def moves_heads(other: Household) -> bool:
+            new = other.moves.stack
+            is_mixed = np.ptp(stack.survival, axis=1).any() and new.markov is not stack.markov
+            return bool(is_mixed) or not np.array_equal(new.survival, stack.survival)
+
+        nodes = Course.of(self.steady, dated).nodes
+        if start.births is None or (start is self.resting and not any(map(moves_heads, nodes))):
+            return np.full(horizon, start.heads.sum())
+        return np.array([heads.sum() for heads, _ in self._step_heads(dated, horizon, start)])
+
+    def count_births(self, course: Course, horizon: int, start: Snapshot) -> Array:
+        """At each date of a course that has a table."""
+        if start.births is not None:
+            return np.full(horizon, start.births)
+        survival = cast(DateTable, course.table).moves.survival[:, 0]
+        if np.ptp(survival, axis=1).any():
+            return np.array([births for _, births in self._step_heads(course, horizon, start)])
+        survival = survival[np.arange(horizon).clip(max=len(survival) - 1), 0]
+        return start.heads.sum() * (1.0 - survival / self.household.population_growth)
+
+    def _step_heads(
+        self, dated: Sequence[Household], horizon: int, start: Snapshot
+    ) -> Iterator[tuple[Array, float]]:
+        heads = start.heads
+        for date in range(horizon):
             inputs = dated[date] if date < len(dated) else self.steady
-            heads = self.demography.step_heads(inputs, heads, start.births)[0]
-            counts[date] = heads.sum()
-        return counts
+            heads, births = self.demography.step_heads(inputs, heads, start.births)
+            yield heads, births
 
     def _follow_cohort(self) -> tuple[Array, Array]:
         """The mass and the heads at each age, when all ages make the same move."""

@@ -205,18 +205,22 @@ class Grid:
 
 
 def follow_floors(gridpoints: Array, floors: Array, kinked: bool) -> Array:
-    """Points ``[state, gridpoint]`` move with the limit; with a kink, only those in debt do."""
-    floors, resting = floors[:, None], gridpoints[:, :1]
-    if np.abs(floors - resting).max() <= _SAME_FLOOR * np.abs(resting).max():
+    """Points ``[..., state, gridpoint]`` move with the limit; at a kink, only those in debt."""
+    floors, resting, each = floors[..., None], gridpoints[..., :1], {"axis": -2, "keepdims": True}
+    has_moved = np.abs(floors - resting).max(**each) > _SAME_FLOOR * np.abs(resting).max(**each)
+    if not has_moved.any():
         return gridpoints
-    if not kinked or min(floors.min(), resting.min()) >= 0.0:
-        return floors + (gridpoints - resting)
-    if not max(floors.max(), resting.max()) < 0.0:
-        raise UnsupportedModelError(
-            f"The borrowing limit moves from {resting.min():g} to {floors.min():g}, which adds "
-            "or removes the kink in the interest rate. Keep BoroCnstArt on one side of zero."
-        )
-    return np.where(gridpoints < 0.0, gridpoints / resting * floors, gridpoints)
+    moved = floors + (gridpoints - resting)
+    if kinked and (has_debt := has_moved & (np.minimum(floors, resting).min(**each) < 0.0)).any():
+        if (crosses := has_debt & (np.maximum(floors, resting) >= 0.0)).any():
+            old, new = (np.broadcast_to(x, crosses.shape)[crosses][0] for x in (resting, floors))
+            raise UnsupportedModelError(
+                f"The borrowing limit moves from {old:g} to {new:g}, which adds or removes the "
+                "kink in the interest rate. Keep BoroCnstArt on one side of zero."
+            )
+        debts = gridpoints / np.where(resting < 0.0, resting, 1.0) * floors
+        moved = np.where(has_debt, np.where(gridpoints < 0.0, debts, gridpoints), moved)
+    return np.where(has_moved, moved, gridpoints)
 
 
 def cross_kink(gridpoints: Array, floor: float) -> tuple[Array, Array]:

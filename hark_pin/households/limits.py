@@ -17,14 +17,14 @@ class UnboundedDebtError(NoSolutionError):
 
 
 def step_floors(household: Household, later: Array, stack: Move, limits: Array) -> Array:
-    """For each move, the lowest assets that keep to a limit and surely reach its later floors."""
+    """For each move, the lowest assets that keep to a limit and surely reach its later floors.
+
+    If those have one row, they follow the last move, and each move leads to the next.
+    """
     floors = np.zeros(stack.markov.shape[:2])
     if limits.any() or later.any() or stack.income.min() < 0.0:
         shocks = _list_shocks(household, stack)
-        for n in range(len(floors)):
-            own = slice(n, n + 1)
-            of_move = (np.ascontiguousarray(shocks[0][:, own]), *(x[own] for x in shocks[1:]))
-            iterate_floor(later[n].copy(), *of_move, limits[own], 1, floors[own])
+        iterate_floor(np.array(later), *shocks, np.ascontiguousarray(limits), 1, floors)
     return floors
 
 
@@ -41,7 +41,7 @@ def calc_floors(
     floors = np.zeros((periods, household.states))
     if not (limits.any() or last.any()) and stack.income.min() >= 0.0:
         return floors  # The usual case compiles nothing.
-    iterate_floor(last.copy(), *_list_shocks(household, stack), limits, rounds, floors)
+    iterate_floor(np.array([last]), *_list_shocks(household, stack), limits, rounds, floors)
     # At the artificial limit the recursion has settled.
     if household.cycles == 0 and not floors[-1].max() == limits[-1] > -np.inf:
         again = step_floors(household, floors[:1], stack.select(slice(-1, None)), limits[-1:])
@@ -57,10 +57,9 @@ def calc_floors(
 
 
 def step_top_mpcs(household: Household, stack: Move, later: Array) -> Array:
-    """For each move, the propensity to consume of the very rich by state, given its later one."""
-    patience, later, top_mpc = calc_patience(household, stack), later.copy(), np.zeros(later.shape)
-    for n in np.flatnonzero(later.any(axis=1)).tolist():
-        iterate_slope(later[n], patience[n : n + 1], household.crra, 1, top_mpc[n : n + 1])
+    """For each move, the MPC of the very rich by state. ``later`` is as in `step_floors`."""
+    top_mpc = np.zeros(stack.markov.shape[:2])
+    iterate_slope(np.array(later), calc_patience(household, stack), household.crra, 1, top_mpc)
     return top_mpc
 
 
@@ -75,8 +74,8 @@ def calc_top_mpcs(household: Household, last: Array | None = None) -> Array:
     last = np.ones(household.states) if last is None else last
     periods, rounds = _plan_walk(household)
     top_mpc = np.zeros((periods, last.size))
-    if last.any():  # If they will never consume a share of their wealth, they do not now.
-        iterate_slope(last.copy(), patience, household.crra, rounds, top_mpc)
+    if last.any():
+        iterate_slope(np.array([last]), patience, household.crra, rounds, top_mpc)
     return top_mpc
 
 

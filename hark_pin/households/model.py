@@ -114,6 +114,12 @@ class Model:
         """As the function of that name, for consumption, assets and some further outputs."""
         return None
 
+    def follow_path(
+        self, timeline: Any, course: Any, start: Any, horizon: int, outputs: Any
+    ) -> Any:
+        """As the function of that name."""
+        return None
+
     def announce(self, timeline: Any, payment: Any, dated: Any, plans: Any, points: int) -> Any:
         """What pays a lump sum at the last of some dates, with so many points of income."""
         raise NotImplementedError
@@ -247,10 +253,12 @@ class Household:
 
     def take_state(self, other: Household, state: int) -> Household:
         """This household, with another's parameters in one state."""
-        beliefs, moves = (
-            Cycle.of(x.take_state(y, state) for x, y in zip(*pair))
-            for pair in ((self.beliefs, other.beliefs), (self.moves, other.moves))
-        )
+
+        def splice(ours: Cycle, theirs: Cycle) -> Cycle:
+            return Cycle.of(x.take_state(y, state) for x, y in zip(ours, theirs))
+
+        beliefs = splice(self.beliefs, other.beliefs)
+        moves = beliefs if self.moves is self.beliefs else splice(self.moves, other.moves)
         birth = replace(self.birth, move=self.birth.move.take_state(other.birth.move, state))
         return replace(self, beliefs=beliefs, moves=moves, birth=birth)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -40,9 +40,9 @@ class Ratios(NamedTuple):
     """What a household's prices and amounts are multiplied by."""
 
     returns: Any = 1.0  # For `Parameters` it may differ by period.
-    wage: float = 1.0  # of transitory income
-    pension: float | None = None  # of the income of the retired, in place of the wage
-    amounts: float = 1.0  # of all but income: the limit, newborns' assets, and a model's own
+    wage: Any = 1.0  # of transitory income
+    pension: Any = None  # of the income of the retired, in place of the wage
+    amounts: Any = 1.0  # of all but income: the limit, newborns' assets, and a model's own
     patience: float = 1.0  # of the discount factor
 
 
@@ -100,7 +100,7 @@ class Move:
     @cached_property
     def stacked(self) -> Move:
         """As the `Cycle.stack` of a cycle that has only this move."""
-        return Move(*(np.asarray(getattr(self, name))[None] for name in self._parts))
+        return self.map(lambda part: np.asarray(part)[None])
 
     def widen(self, atoms: int) -> Move:
         """With so many atoms. The new ones repeat the last, and cannot occur."""
@@ -121,10 +121,11 @@ class Move:
         return replace(self, **parts)
 
     def at(self, ratios: Ratios, degrees: Mapping[str, float]) -> Move:
-        """``degrees`` are those of the values that are amounts."""
+        """``degrees`` are those of the values that are amounts. Ratios may vary along a stack."""
         pay: Any = ratios.wage
         if ratios.pension is not None:
-            pay = np.where(self.retired, ratios.pension, pay)[..., None, None]
+            pay = np.where(self.retired, ratios.pension, pay)
+        returns, pay = _add_axes(ratios.returns, 1), _add_axes(pay, 2)
         if (values := self.values) is not None:
             values, prices = values.copy(), PAY if "wage" in list_fields(values) else ()
             for name in list_fields(values).intersection(prices):
@@ -134,7 +135,7 @@ class Move:
             if prices and ratios.pension is not None:
                 stop_working(values, self.retired)
         chances = self.survival, ratios.patience * self.discount, self.markov
-        budget = ratios.returns * self.gross, self.excess, self.growth, pay * self.income
+        budget = returns * self.gross, self.excess, self.growth, pay * self.income
         limit = ratios.amounts * self.limit
         return Move(*chances, *budget, self.prob, self.employed, limit, self.retired, values)
 
@@ -148,14 +149,22 @@ class Move:
 
     def pay_returns(self, mass: Array, held: Holdings, chances: Array) -> float:
         """What a mass ``[..., from, point]`` of income holds after the move, with its return."""
-        assets, premium = mass * held.assets, (self.prob * self.excess).sum(axis=-1)
-        safe = assets.sum(axis=-1)[..., None, :] @ chances
-        exposed = (assets * held.excess_share).sum(axis=-1)[..., None, :] @ chances
-        return float(np.vdot(safe, self.gross * self.prob.sum(axis=-1)) + np.vdot(exposed, premium))
+        assets = mass * held.assets
+        sums = assets.sum(axis=-1), (assets * held.excess_share).sum(axis=-1)
+        return float(self.calc_brought(*sums, chances).sum())
+
+    def calc_brought(self, assets: Array, exposed: Array, chances: Array) -> Array:
+        """The same for each of a stack, from sums ``[..., from]`` of assets and of their risks."""
+        rates = self.gross * self.prob.sum(axis=-1), (self.prob * self.excess).sum(axis=-1)
+        safe, premium = (np.einsum("...ft,...t->...f", chances, x) for x in rates)
+        return (assets * safe + exposed * premium).sum(axis=-1)
+
+    def map(self, change: Callable[[Any], Any]) -> Move:
+        return Move(*(change(getattr(self, name)) for name in self._parts))
 
     def select(self, periods: slice | int) -> Move:
         """Some of the periods of a stack, or one."""
-        return Move(*(getattr(self, name)[periods] for name in self._parts))
+        return self.map(itemgetter(periods))
 
     def label_employment(self, employed: Array) -> Array:
         """Zero for the employed, one for the unemployed and two for the retired."""
@@ -164,6 +173,10 @@ class Move:
 
 _PARTS = tuple(field.name for field in fields(Move))
 _BY_ATOM = ("excess", "growth", "income", "prob", "employed", "values")
+
+
+def _add_axes(ratio: Any, count: int) -> Any:
+    return ratio[(..., *[None] * count)] if isinstance(ratio, np.ndarray) else ratio
 
 
 def list_fields(values: Array) -> set[str]:

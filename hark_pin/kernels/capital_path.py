@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, find_segment
+from hark_pin.kernels.cubics import find_segment, spread_moments
 from hark_pin.kernels.jit import kernel
 from hark_pin.kernels.lanes import add_lanes
 from hark_pin.kernels.lottery import push
@@ -55,25 +55,7 @@ def _arrive(
 
 
 @kernel
-def _settle(
-    moments: Array, gridpoints: Array, spacing: Array, work: tuple[Array, Array], out: Array
-) -> None:
-    """Fill ``out`` with the mass at each gridpoint, from the sums that `_arrive` left."""
-    first, basis = work
-    fill_basis(gridpoints, spacing, first, basis)
-    out.fill(0.0)
-    for i in range(gridpoints.size):
-        for node in range(4):
-            share = 0.0
-            for power in range(4):
-                share += moments[i, power] * basis[i, power, node]
-            out[np.uintp(first[i] + node)] += share
-
-
-@kernel
-def _renew(
-    points: Array, mass: Array, groups: Array, newest: int, chance: float, work: tuple[Array, Array]
-) -> None:
+def _renew(points: Array, mass: Array, groups: Array, newest: int, chance: float) -> None:
     """Move a share of every group, and all of the oldest, into the newest and into true units."""
     types, _, states, count = mass.shape
     one, moved, moments = np.ones(1), np.empty(1), np.empty((count, 4))
@@ -95,7 +77,8 @@ def _renew(
                 )
                 for i in range(count):
                     held[i] *= 1.0 - chance
-            _settle(moments, points[k], points[k], work, mass[k, newest, state])
+            mass[k, newest, state].fill(0.0)
+            spread_moments(points[k], points[k], moments, mass[k, newest, state])
     rest = 0.0
     for group in range(len(groups)):
         groups[group, SHARE] *= 0.0 if group == newest else 1.0 - chance
@@ -147,7 +130,7 @@ def follow(
     new_points, new_mass, new_divisor, new_shift, new_chance = entering
     types, _, states, count = mass.shape
     gridpoints, gap, spread = np.empty(count), np.empty(count), np.empty((1, states, count))
-    work, moments = (np.empty(count, np.int32), np.empty((count, 4, 4))), np.empty((count, 4))
+    moments = np.empty((count, 4))
     weights, born = np.empty(nodes.size), np.empty(new_chance.shape[-1])
     for date in range(out.shape[0]):
         if not mean > 0.0:
@@ -157,7 +140,7 @@ def follow(
         gross = kept + exponent * outputs[z] * (capital / shock) ** (exponent - 1.0)
         pay = wages[z] * (capital / shock) ** exponent * shock
         if len(groups) > 1:
-            _renew(points, mass, groups, newest, update, work)
+            _renew(points, mass, groups, newest, update)
         mean = mean_gap = 0.0
         for group in range(len(groups)):
             if group == newest:
@@ -201,7 +184,8 @@ def follow(
                     new = (new_points[k], new_mass[k, z, state], base, new_divisor[k, state])
                     _arrive(*new, new_shift[k, z, state], pay * ratio, born, gridpoints, moments)
                     held = mass[k, group, state]
-                    _settle(moments, gridpoints, grid, work, held)
+                    held.fill(0.0)
+                    spread_moments(gridpoints, grid, moments, held)
                     for i in range(count):
                         mean += held[i] * grid[i] / ratio
                         mean_gap += held[i] * gap[i] / ratio

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import count_rows, fill_basis, find_segment
+from hark_pin.kernels.cubics import count_rows, fill_basis, find_segment, spread_moments
 from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.lanes import WIDEST, add_lanes, make_aligned, read_lanes
 
@@ -80,16 +80,9 @@ def _land(cash: Array, chance: float, mass: Array, gridpoints: Array, moments: A
 
 @helper
 def _hand_to_gridpoints(moments: Array, first: Array, basis: Array, out: Array) -> None:
-    """Fill ``out[gridpoint, lane]``, and empty ``moments``."""
+    """Add to ``out[gridpoint, lane]``, and empty ``moments``. One basis serves many lanes."""
     count, lanes = out.shape
-    for j in range(out.size):
-        out.flat[j] = 0.0
-    for k in range(count if lanes == 1 else 0):
-        to = first[k]
-        for power in range(4):
-            nodes = basis[k, power, 0], basis[k, power, 1], basis[k, power, 2], basis[k, power, 3]
-            add_lanes(out, to, moments[k, power, 0], nodes)
-    for k in range(0 if lanes == 1 else count):
+    for k in range(count):
         for lane in range(0, lanes, WIDEST):
             at = 4 * k * lanes + lane
             level, slope = read_lanes(moments, at), read_lanes(moments, at + lanes)
@@ -117,15 +110,14 @@ def make_workspace(states: int, count: int, parts: int) -> tuple[Array, ...]:
 def _move(
     before: Array, gridpoints: Any, moves: Any, at: Any, weights: Any, out: Array, room: Any
 ) -> None:
-    """Fill ``out[to, gridpoint, lane]`` with where one move takes ``before[from, point, lane]``.
+    """Add to ``out[to, gridpoint, lane]`` where one move takes ``before[from, point, lane]``.
 
     It is ``at`` two entries of the stacks: those of the period that is left, and that entered.
     """
     (now, then), (spare, moments, first, basis, landings) = at, room
-    assets = gridpoints[0][now]
-    excess_share = gridpoints[1][now]
-    cash = gridpoints[2][then]
-    spacing = gridpoints[3][then]
+    assets = gridpoints[0][now % len(gridpoints[0])]  # One entry may serve for all.
+    excess_share = gridpoints[1][now % len(gridpoints[1])]
+    cash, spacing = gridpoints[2][then], gridpoints[3][then % len(gridpoints[3])]
     base, excess, growth = moves.gross[now], moves.excess[now], moves.growth[now]
     income, prob, chances = moves.income[now], moves.prob[now], weights[0][now]
     trend, capped, powers = weights[1:]
@@ -149,8 +141,11 @@ def _move(
                     value = (fixed + exposed[i] * varying) * saved[i] + earned
                     landings[i] = min(max(value, bottom), top)
                 _land(landings[:held], prob[to, atom], grown, grid, moments)
-        fill_basis(grid, spacing[to], first, basis)
-        _hand_to_gridpoints(moments, first, basis, out[to])
+        if out.shape[2] == 1:
+            spread_moments(grid, spacing[to], moments[:, :, 0], out[to, :, 0])
+        else:
+            fill_basis(grid, spacing[to], first, basis)
+            _hand_to_gridpoints(moments, first, basis, out[to])
 
 
 @lean_kernel
@@ -169,14 +164,14 @@ def follow(
     for age in range(ages):
         now, then = age % periods, (age + 1) % periods
         for j in range(cohort.size):
-            before.flat[j] = cohort.flat[j]
+            before.flat[j], cohort.flat[j] = cohort.flat[j], 0.0
         for state in range(states):
             for n in range(len(powers)):
                 added, lane = sums[n, now, state], np.uintp(n * parts)
                 for i in range(count):
-                    added[i, 0] += cohort[state, i, lane]
+                    added[i, 0] += before[state, i, lane]
                     if parts == 2:
-                        added[i, 1] += cohort[state, i, lane + np.uintp(1)]
+                        added[i, 1] += before[state, i, lane + np.uintp(1)]
         _move(before, gridpoints, moves, (now, then), weights, cohort, rest)
 
 
@@ -189,6 +184,6 @@ def make_room(points: int, gridpoints: int) -> tuple[Array, ...]:
 def move_each(
     masses: Array, gridpoints: Any, moves: Any, weights: Any, out: Array, room: Any
 ) -> None:
-    """Take several cohorts through one move each. Entry ``n`` of every array is the same one's."""
+    """Add to ``out[n]`` where move ``n`` takes ``masses[n]``, which may be ``out[n - 1]``."""
     for n in range(len(masses)):
         _move(masses[n], gridpoints, moves, (n, n), weights, out[n], room)

@@ -3,6 +3,8 @@
 On the segment that starts at gridpoint ``k``, the weight of gridpoint ``first[k] + node`` at a
 distance ``t`` is the sum over powers of ``basis[k, power, node] * t**power``. The last row
 continues the last chord beyond the top.
+
+Fitting one function, or spreading one mass, is quicker by divided differences than by that basis.
 """
 
 from typing import Any
@@ -10,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.jit import helper, kernel, lean_kernel
+from hark_pin.kernels.jit import helper, lean_kernel
 from hark_pin.kernels.lanes import add_lanes
 
 # A cubic across cells of very different widths oscillates. A cell of no width marks a kink.
@@ -47,6 +49,29 @@ def _are_alike(points: Array, at: int, ratio: float) -> bool:
     return (below < ratio * above) & (above < ratio * below)
 
 
+@helper
+def _end_stretch(gridpoints: Array, spacing: Array, begin: int) -> int:
+    """The gridpoint at which the smooth stretch from ``begin`` ends."""
+    for end in range(begin + 1, gridpoints.size - 1):
+        is_even = _are_alike(spacing, end, _WIDEST_RATIO)
+        if not (is_even & _are_alike(gridpoints, end, WIDEST_GRIDPOINT_RATIO)):
+            return end
+    return max(begin + 1, gridpoints.size - 1)
+
+
+@helper
+def _divide(change: float, gridpoints: Array, low: Any, high: Any) -> float:
+    width = gridpoints[np.uintp(high)] - gridpoints[np.uintp(low)]
+    return change / width if width > 0.0 else 0.0
+
+
+@helper
+def _find_nodes(k: int, begin: int, end: int) -> tuple[Any, Any, Any]:
+    """For a segment's cubic: where its second and third differences start, and its third node."""
+    second, third = min(k, end - 2), min(max(k - 1, begin), end - 3)
+    return np.uintp(second), np.uintp(third), np.uintp(k + 2 if k < end - 1 else k - 1)
+
+
 @lean_kernel
 def fill_basis(gridpoints: Array, spacing: Array, first: Array, basis: Array) -> None:
     """Fill ``first`` and ``basis``. A stencil never crosses a point where ``spacing`` is uneven.
@@ -57,13 +82,7 @@ def fill_basis(gridpoints: Array, spacing: Array, first: Array, basis: Array) ->
     begin = end = 0  # The smooth stretch that holds the segment.
     for k in range(count):
         if k == end:
-            begin, end = k, k + 1
-            while end < count - 1:
-                if not _are_alike(spacing, end, _WIDEST_RATIO):
-                    break
-                if not _are_alike(gridpoints, end, WIDEST_GRIDPOINT_RATIO):
-                    break
-                end += 1
+            begin, end = k, _end_stretch(gridpoints, spacing, k)
         if end - begin < 3:
             left = min(k, count - 2)
             first[k] = min(left, max(count - 4, 0))
@@ -92,16 +111,76 @@ def fill_basis(gridpoints: Array, spacing: Array, first: Array, basis: Array) ->
 
 
 @helper
-def fill_coefficients(first: Array, basis: Array, values: Array, out: Array) -> None:
+def fill_coefficients(gridpoints: Array, spacing: Array, values: Array, out: Array) -> None:
     """Fill ``out[segment, power]`` with the polynomials that pass through ``values``."""
-    for k in range(values.size):
-        out[k, 0], start = values[k], np.intp(np.uint32(first[k]))
-        # Differences keep a constant exactly constant.
-        a, b = values[start] - values[k], values[start + 1] - values[k]
-        c, d = values[start + 2] - values[k], values[start + 3] - values[k]
-        for power in range(1, 4):
-            terms = basis[k, power, 0] * a + basis[k, power, 1] * b
-            out[k, power] = terms + basis[k, power, 2] * c + basis[k, power, 3] * d
+    last, one, begin = gridpoints.size - 1, np.uintp(1), 0
+    for k in range(np.uintp(last)):
+        out[k, 0], out[k, 2], out[k, 3] = values[k], 0.0, 0.0
+        out[k, 1] = _divide(values[k + one] - values[k], gridpoints, k, k + one)
+    out[last, 0], out[last, 1], out[last, 2], out[last, 3] = values[last], out[last - 1, 1], 0, 0
+    while begin < last:
+        end = _end_stretch(gridpoints, spacing, begin)
+        if end - begin >= 3:
+            _bend_chords(gridpoints, begin, end, out)
+        begin = end
+
+
+@helper
+def _bend_chords(gridpoints: Array, begin: int, end: int, out: Array) -> None:
+    """Turn the chords of a smooth stretch into its cubics, by Newton's divided differences."""
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for k in range(np.uintp(begin), np.uintp(end - 1)):
+        out[k, 2] = (out[k + one, 1] - out[k, 1]) / (gridpoints[k + two] - gridpoints[k])
+    for k in range(np.uintp(begin), np.uintp(end - 2)):
+        out[k, 3] = (out[k + one, 2] - out[k, 2]) / (gridpoints[k + three] - gridpoints[k])
+    for segment in range(end - 1, begin - 1, -1):  # Those below still hold the differences.
+        k, (second, third, node) = np.uintp(segment), _find_nodes(segment, begin, end)
+        width, cubic = gridpoints[k + one] - gridpoints[k], out[third, 3]
+        bend = out[second, 2] - (gridpoints[node] - gridpoints[k]) * cubic
+        out[k, 1], out[k, 2], out[k, 3] = out[k, 1] - width * bend, bend - width * cubic, cubic
+
+
+@helper
+def spread_moments(gridpoints: Array, spacing: Array, moments: Array, out: Array) -> None:
+    """Add to ``out`` the mass whose sums of ``t**power`` are ``moments[segment, power]``.
+
+    It is the transpose of `fill_coefficients`, and leaves the moments at zero.
+    """
+    last, one, begin, below = gridpoints.size - 1, np.uintp(1), 0, 0.0
+    while begin < last:
+        end = _end_stretch(gridpoints, spacing, begin)
+        if end - begin >= 3:
+            _unbend_chords(gridpoints, begin, end, moments)
+        begin = end
+    moments[last - 1, 1] += moments[last, 1]
+    for k in range(np.uintp(last)):
+        above = _divide(moments[k, 1], gridpoints, k, k + one)
+        out[k] += moments[k, 0] + below - above
+        below = above
+    out[last] += moments[last, 0] + below
+    for k in range(last + 1):
+        moments[k, 0] = moments[k, 1] = moments[k, 2] = moments[k, 3] = 0.0
+
+
+@helper
+def _unbend_chords(gridpoints: Array, begin: int, end: int, moments: Array) -> None:
+    """The transpose of `_bend_chords`."""
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for segment in range(begin, end):
+        k, (second, third, node) = np.uintp(segment), _find_nodes(segment, begin, end)
+        width = gridpoints[k + one] - gridpoints[k]
+        bend = moments[k, 2] - width * moments[k, 1]
+        cubic = moments[k, 3] - width * moments[k, 2] - (gridpoints[node] - gridpoints[k]) * bend
+        moments[k, 2] = moments[k, 3] = 0.0
+        moments[second, 2] += bend
+        moments[third, 3] += cubic
+    of_cubic = of_bend = 0.0
+    for k in range(np.uintp(begin), np.uintp(end - 1)):
+        cubic = _divide(moments[k, 3], gridpoints, k, min(k + three, np.uintp(end)))
+        bend = (moments[k, 2] + of_cubic - cubic) / (gridpoints[k + two] - gridpoints[k])
+        moments[k, 1] += of_bend - bend
+        of_cubic, of_bend = cubic, bend
+    moments[end - 1, 1] += of_bend
 
 
 @helper
@@ -125,11 +204,8 @@ def weigh_gridpoints(
             term *= distance[i]
 
 
-@kernel
+@lean_kernel
 def fit_rows(gridpoints: Array, spacing: Array, values: Array, out: Array) -> None:
     """`fill_coefficients` for each row."""
-    first = np.empty(gridpoints.shape[1], dtype=np.int32)
-    basis = np.empty((gridpoints.shape[1], 4, 4))
     for row in range(len(gridpoints)):
-        fill_basis(gridpoints[row], spacing[row], first, basis)
-        fill_coefficients(first, basis, values[row], out[row])
+        fill_coefficients(gridpoints[row], spacing[row], values[row], out[row])

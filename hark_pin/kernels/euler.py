@@ -1,8 +1,8 @@
 """The endogenous-grid step, and the two recursions that bound a consumption function.
 
-The two recursions that bound a consumption function. Each fills ``out[period, state]`` from the
-last period to the first, and overwrites ``later``, which is what follows the last. It goes round
-again until nothing changes, at most ``rounds`` times.
+Each recursion fills ``out[period, state]`` from the last period to the first. It is ``given`` what
+follows each period; or in one row what follows the last, and then goes round again until nothing
+changes, at most ``rounds`` times.
 """
 
 from __future__ import annotations
@@ -75,16 +75,23 @@ def consume(
 
 
 @helper
-def _fit_consumption(assets: Array, cons: Array, top_mpc: float, room: Any) -> None:
-    """Fill the room's gridpoints of cash, and its cubics of consumption in cash."""
+def _fit_consumption(assets: Array, cons: Array, top_mpc: float, sloped: bool, room: Any) -> None:
+    """Fill the room's gridpoints of cash, and its cubics of consumption in cash.
+
+    If they are to be ``sloped``, its basis becomes their derivative in the gridpoints.
+    """
     lines, places, basis, cubics = room
     gridpoints, first = lines[6, : cons.size], places[0, : cons.size]
     for k in range(cons.size):
         gridpoints[k] = assets[k] + cons[k]
-    fill_basis(gridpoints, assets, first, basis)
-    fill_coefficients(first, basis, cons, cubics)
+    fill_coefficients(gridpoints, assets, cons, cubics)
     if top_mpc > 0.0:  # A slope that tends to zero is still far from it here.
-        cubics[-1, 1], basis[-1, 1, 2], basis[-1, 1, 3] = top_mpc, 0.0, 0.0
+        cubics[-1, 1] = top_mpc
+    if sloped:
+        fill_basis(gridpoints, assets, first, basis)
+        if top_mpc > 0.0:
+            basis[-1, 1, 2] = basis[-1, 1, 3] = 0.0
+        _scale_to_derivative(gridpoints, first, basis, cubics)
 
 
 @helper
@@ -123,7 +130,8 @@ def invert_euler(
 
     With ``m' = R a / G + y``, the Euler equation is ``c**-crra = discount E[R (G c'(m'))**-crra]``.
     Step ``n`` makes move ``n`` of the cycle, to the choices ``ahead[n]``. The last is taken first,
-    so those may be a view of ``out``. The first point is the limit, at which nothing is consumed.
+    so those may be a view of ``out``. One entry of gridpoints may serve all steps. The first point
+    is the limit, at which nothing is consumed.
 
     The ``derivative`` is a lottery's index and weights, and the scale of its rows. Unless they are
     empty, they are filled with the first step's derivative in ``c'`` at fixed savings.
@@ -134,20 +142,17 @@ def invert_euler(
     cons, marginal, distance = lines[3, :count], lines[4, :count], lines[5, :count]
     gridpoints, first, segments = lines[6, : ahead.cons.shape[2]], places[0], places[1, :count]
     for n in range(len(out) - 1, -1, -1):
-        move, rows = n % cycle, count_rows(held.assets[n])
+        move, assets = n % cycle, held.assets[n % len(held.assets)]
+        shares, rows = held.excess_share[n % len(held.excess_share)], count_rows(assets)
         for k in range(expected.size):
             expected.flat[k] = 0.0
         for to in range(states):
-            later = ahead.cons[n, to]
-            _fit_consumption(ahead.assets[n, to], later, ahead.top_mpc[n, to], room)
+            later, kept = ahead.cons[n, to], ahead.assets[n % len(ahead.assets), to]
+            _fit_consumption(kept, later, ahead.top_mpc[n, to], index.size > 0, room)
             if to == 0:
-                _choose_units(held.assets[n, 0], gridpoints, later, moves.income[move], per_unit)
-            if index.size > 0:
-                _scale_to_derivative(gridpoints, first, basis, cubics)
+                _choose_units(assets[0], gridpoints, later, moves.income[move], per_unit)
             for row in range(rows):
-                saved = held.assets[n, row]
-                exposed = held.excess_share[n, row]
-                safe = moves.gross[move, to]
+                saved, exposed, safe = assets[row], shares[row], moves.gross[move, to]
                 for i in range(count):
                     value[i] = 0.0
                 for atom in range(moves.prob.shape[2]):
@@ -167,13 +172,11 @@ def invert_euler(
                         marginal[i] *= safe + exposed[i] * premium
                         value[i] += chance * marginal[i]
                     if index.size > 0:
-                        landing, shares = index[row, to, atom], weight[row, to, atom]
+                        landing, parts = index[row, to, atom], weight[row, to, atom]
                         for i in range(count):
                             sensitivity = marginal[i] / cons[i]
                             marginal[i] = sensitivity if abs(sensitivity) < np.inf else 0.0
-                        weigh_gridpoints(
-                            first, basis, segments, distance, marginal, landing, shares
-                        )
+                        weigh_gridpoints(first, basis, segments, distance, marginal, landing, parts)
                 for source in range(row, sources, rows):
                     chance = moves.markov[move, source, to]
                     for i in range(count if chance != 0.0 else 0):
@@ -204,7 +207,7 @@ def measure_change(assets: Array, old: Array, new: Array, depth: float) -> float
 
 @kernel
 def iterate_floor(
-    later: Array,
+    given: Array,
     returns: Array,
     growth: Array,
     income: Array,
@@ -219,12 +222,14 @@ def iterate_floor(
     The first of ``returns`` that puts no floor above zero applies, or else the last.
     """
     (cycle, sources, states), atoms = markov.shape, prob.shape[2]
-    needed, first = np.empty(states), np.empty(states)
+    needed, first, later = np.empty(states), np.empty(states), given[-1].copy()
     for _ in range(rounds):
         for state in range(states):
             first[state] = later[state]
         for period in range(len(out) - 1, -1, -1):
             move = period % cycle
+            for state in range(states if len(given) > 1 else 0):
+                later[state] = given[period, state]
             for rate in range(len(returns)):
                 for to in range(states):
                     needed[to] = -np.inf
@@ -250,17 +255,22 @@ def iterate_floor(
 
 
 @kernel
-def iterate_slope(later: Array, patience: Array, crra: float, rounds: int, out: Array) -> None:
-    """Step back by ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``."""
-    states = later.size
-    scaled, first = np.empty(states), np.empty(states)
+def iterate_slope(given: Array, patience: Array, crra: float, rounds: int, out: Array) -> None:
+    """Step back by ``1 / k = 1 + (patience @ k_next ** -crra) ** (1 / crra)``, from zeros."""
+    states = given.shape[1]
+    scaled, first, later = np.empty(states), np.empty(states), given[-1].copy()
     for _ in range(rounds):
         for state in range(states):
             first[state] = later[state]
         for period in range(len(out) - 1, -1, -1):
-            smallest, change = 1.0, 0.0
+            smallest, largest, change = 1.0, 0.0, 0.0
             for to in range(states):
-                smallest = min(smallest, later[to])
+                later[to] = given[period, to] if len(given) > 1 else later[to]
+                smallest, largest = min(smallest, later[to]), max(largest, later[to])
+            if (
+                largest == 0.0
+            ):  # If they will never consume a share of their wealth, they do not now.
+                continue
             for to in range(states):
                 scaled[to] = (smallest / later[to]) ** crra
             for source in range(states):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, fill_coefficients, find_segment
+from hark_pin.kernels.cubics import fill_coefficients, find_segment
 from hark_pin.kernels.euler import LARGEST_RATIO, consume
 from hark_pin.kernels.jit import helper, kernel
 from hark_pin.kernels.powers import raise_to_minus
@@ -149,7 +149,6 @@ def step_portfolios(
     base, excess, growth, income, prob, _, discount = moves
     count, size, atoms = assets.shape[2], assets_next.shape[2], prob.shape[2]
     longest = max(count, size)
-    first, basis = np.empty(longest, np.int32), np.empty((longest, 4, 4))
     cubics, gridpoints, segments = np.empty((longest, 4)), np.empty(size), np.empty(count, np.int32)
     lines, shocks = np.empty((7, count)), np.empty((4, atoms))
     wealth, average = np.empty(count - 1), np.empty(count - 1)
@@ -162,15 +161,13 @@ def step_portfolios(
         )
         for k in range(size):
             gridpoints[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
-        fill_basis(gridpoints, assets_next[n, 0], first, basis)
-        fill_coefficients(first, basis, cons_next[n, 0], cubics)
+        fill_coefficients(gridpoints, assets_next[n, 0], cons_next[n, 0], cubics)
         if top_slope[n, 0] > 0.0:
             cubics[size - 1, 1] = top_slope[n, 0]
         _average_over_incomes(
             wealth, shocks, crra, (gridpoints, cubics), average, (lines, segments)
         )
-        fill_basis(wealth, wealth, first, basis)
-        fill_coefficients(first, basis, average, cubics)
+        fill_coefficients(wealth, wealth, average, cubics)
         if top_slope[n, 0] > 0.0:  # The last chord would feed its own error back through the share.
             cubics[count - 2, 1] = top_slope[n, 0]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import count_rows, fill_basis, fill_coefficients, find_segment
+from hark_pin.kernels.cubics import count_rows, fill_coefficients, find_segment
 from hark_pin.kernels.jit import helper, kernel
 from hark_pin.kernels.powers import raise_to_minus
 
@@ -70,8 +70,6 @@ def expect_utility(
     assets_next, cons_next, levels, periods = ahead
     count, size = assets.shape[2], assets_next.shape[2]
     gridpoints = np.empty(size)
-    first = np.empty(size, dtype=np.int32)
-    basis = np.empty((size, 4, 4))
     of_cons, of_levels, lifted = np.empty((size, 4)), np.empty((size, 4)), np.empty(size)
     now, later, total = np.empty(count), np.empty(count), np.empty(count)
     for n in range(len(out)):
@@ -80,10 +78,9 @@ def expect_utility(
         for to in range(markov.shape[2]):
             for k in range(size):
                 gridpoints[k] = assets_next[then, to, k] + cons_next[then, to, k]
-            fill_basis(gridpoints, assets_next[then, to], first, basis)
-            fill_coefficients(first, basis, cons_next[then, to], of_cons)
+            fill_coefficients(gridpoints, assets_next[then, to], cons_next[then, to], of_cons)
             fed = _lift_zeros(levels[n, to], lifted)
-            fill_coefficients(first, basis, lifted, of_levels)
+            fill_coefficients(gridpoints, assets_next[then, to], lifted, of_levels)
             cons, saving = cons_next[then, to], 0.0  # for each unit consumed, in that cell
             if fed > 0 and weight != 0.0 and cons[fed - 1] == 0.0:
                 saving = (gridpoints[fed] - gridpoints[fed - 1]) / cons[fed] - 1.0

@@ -138,7 +138,7 @@ class _Experiment:
         points, nobody = timeline.move(*today).get_points(), 0.0 * timeline.resting.heads
         start = Snapshot(points, effect.mass, nobody)
         later = follow_plans(timeline, plans[after:], dated[after:], start, horizon - after)
-        totals = np.hstack([effect.totals, later[["C", "A"]].to_numpy(float).T])
+        totals = np.hstack([effect.totals, [later["C"], later["A"]]])
         return np.vstack([totals, effect.cost * (np.arange(horizon) == date)])
 
     def refine(self, member: SolvedType) -> Response:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,17 @@ from scipy.linalg import lu_factor, lu_solve
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
+from hark_pin.dynamics.dating import make_dated
 from hark_pin.dynamics.jacobian import calc_jacobians
-from hark_pin.dynamics.path import check_budget, follow_path, make_dated, measure_drift
+from hark_pin.dynamics.path import Totals, check_budget, follow_path, measure_drift
 from hark_pin.dynamics.steps import Shifts, Shock, Timeline, pad_path
 from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import Start
 from hark_pin.economy.transition.welfare import LivedPath
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
-from hark_pin.households.model import Household
+from hark_pin.households.course import Course
+from hark_pin.households.dates import TOTALS
 from hark_pin.numerics.iteration import Broyden
 
 _MOST_STEPS, _PATIENCE, _STEP = 150, 30, 1e-5
@@ -71,11 +72,11 @@ class MarketPath:
         )
         self.economy.require_start(self.ends)
         self.timelines = list(map(Timeline, members, self.steady))
-        self.drift: Any = 0.0
+        self.drift = {name: np.zeros(self.dates) for name in TOTALS}
         for member, timeline in zip(members, self.timelines):
             if not timeline.problem.is_compiled:
                 timeline.require_solver()
-                self.drift += member.weight * measure_drift(timeline, self.dates, self.dates)
+                _add_to(self.drift, -member.weight, measure_drift(timeline, self.dates, self.dates))
         self.spare = {x: _add_up(ending.members, x) - _add_up(members, x) for x in "ACY"}
         self.heads = sum(
             origin.share * member.weight * timeline.count_heads(dated, self.horizon, first)
@@ -89,9 +90,9 @@ class MarketPath:
         """The series, and the residuals."""
         prices = self.economy.calc_household_inputs(unknowns, self.ends)
         totals = self._totals = self._follow(prices)
-        saving, consumption, earnings = (self.ending.wage * totals[x].to_numpy() for x in "ACY")
-        pensions = (prices.pension is not None) * self.ending.wage * totals["retired"].to_numpy()
-        withheld = self.ending.wage * totals["withheld"].to_numpy()
+        saving, consumption, earnings = (self.ending.wage * totals[x] for x in "ACY")
+        pensions = (prices.pension is not None) * self.ending.wage * totals["retired"]
+        withheld = self.ending.wage * totals["withheld"]
         labour = (earnings - pensions + withheld) / prices.wage
         households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
         series = self.economy.make_accounts(unknowns, households, self.ends).rename_axis("date")
@@ -135,26 +136,25 @@ class MarketPath:
         dated = self._list_households(prices)
         return LivedPath(ending.members, ending.wage, self.steady, dated, self.start.origins)
 
-    def _list_households(self, prices: Prices) -> list[list[Household]]:
-        """By type and date."""
-        by_date = [Prices(*(x if x is None else x[t] for x in prices)) for t in range(self.dates)]
-        return [list(map(self.ending.pay, dated, by_date)) for dated in self.dated]
+    def _list_households(self, prices: Prices) -> list[Course]:
+        """By type."""
+        pairs = zip(prices, self.ending.prices)
+        whole = Prices(*(x if x is None else np.append(x, resting) for x, resting in pairs))
+        return [self.ending.pay(course, whole) for course in self.dated]
 
-    def _follow(self, prices: Prices) -> pd.DataFrame:
-        total: Any = -self.drift
-        withheld: Any = 0.0
+    def _follow(self, prices: Prices) -> Totals:
+        total = {name: x.copy() for name, x in self.drift.items()}
+        withheld = total["withheld"] = np.zeros(self.dates)
         households = self._list_households(prices)
         for origin, snapshots in zip(self.start.origins, self.start.snapshots):
             types = zip(self.members, self.timelines, households, snapshots)
             for member, timeline, dated, start in types:
                 path = follow_path(timeline, dated, start, self.dates)
-                total += (share := origin.share * member.weight) * path
-                if any(x.own_tax for x in dated):
+                _add_to(total, share := origin.share * member.weight, path)
+                if any(x.own_tax for x in dated.nodes):
                     pay = path["Y"] - (prices.pension is not None) * path["retired"]
-                    withheld += share * np.array(
-                        list(map(timeline.demography.calc_withheld, dated, pay))
-                    )
-        total["withheld"] = withheld
+                    withhold = timeline.demography.calc_withheld
+                    withheld += share * np.array(list(map(withhold, dated, pay)))
         # What the start has to spare gives way, over the path, to what the ending has.
         fading = np.linspace(1.0, 0.0, self.dates + 1) ** 8
         assets = self.spare["A"] + (self.start.spare_assets - self.spare["A"]) * fading
@@ -227,3 +227,8 @@ def _make_resting_ends(market: SolvedMarket, horizon: int) -> Ends:
 
 def _add_up(members: Sequence[SolvedType], name: str) -> float:
     return float(sum(x.weight * x.population.add_up(name).sum() for x in members))
+
+
+def _add_to(total: Totals, weight: float, part: Totals) -> None:
+    for name in TOTALS:
+        total[name] += weight * part[name]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShi
 from hark_pin.economy.clearing.terms import Terms
 from hark_pin.economy.interface import Economy, Prices
 from hark_pin.errors import UnsupportedModelError
+from hark_pin.households.course import Course
 from hark_pin.households.model import Household
 from hark_pin.households.moves import Cycle, Ratios
 from hark_pin.results.dynamics import HouseholdBlock
 
 _HIGHER, _MOST_UNSCALED, _DATES_BETWEEN_LOOKS = 1.1, 0.01, 25
+Payee = TypeVar("Payee", Household, Course)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +71,18 @@ class SolvedMarket:
         origins = (self.types[member.position].origin for member in self.members)
         return [origin.make_shifter(self.terms) for origin in origins]
 
-    def pay(self, household: Household, prices: Prices | None = None) -> Household:
-        """A shifter's household at one date's prices, or at those of the equilibrium."""
+    def pay(self, household: Payee, prices: Prices | None = None) -> Payee:
+        """A shifter's household or course at some prices, or at those of the equilibrium."""
         if prices is None and self.terms.pension is None:
             return household
         net_return, wage, pension = prices or self.prices
+        model = (household.nodes[0] if isinstance(household, Course) else household).model
         return household.at(
             returns=net_return / self.terms.net_return,
             wage=wage / self.wage,
             pension=None if pension is None else pension / self.wage,
             # Those who choose their hours have their amounts in goods, and all others in wages.
-            amounts=1.0 if household.model.takes_wage else wage / self.wage,
+            amounts=1.0 if model.takes_wage else wage / self.wage,
         )
 
     def perturb_prices(self, shifter: ParameterShifts, slopes: Prices, name: str) -> Perturbation:

@@ -6,6 +6,7 @@ One that dies with assets ``a`` gets ``factor * u(a + shift)``, so the Euler equ
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -46,8 +47,7 @@ class BequestProblem(BudgetProblem):
         household = self.household
         terms = _list_terms(household, household.beliefs.stack) * max(household.cycles, 1)
 
-        def walk_back(mpc: float) -> list[float]:
-            return [mpc := _step_mpc(mpc, *x, household.crra) for x in terms[::-1]][::-1]
+        walk_back = partial(_walk_back, terms=terms, crra=household.crra)
 
         def calc_gap(mpc: float) -> float:
             return walk_back(mpc)[0] / mpc - 1.0
@@ -60,8 +60,12 @@ class BequestProblem(BudgetProblem):
         return np.array(walk_back(settled))[:, None]
 
     def step_top_mpcs(self, today: Household, stack: Move, later: Array) -> Array:
-        pairs = zip(later.ravel().tolist(), _list_terms(today, stack))
-        return np.array([[_step_mpc(mpc, *terms, today.crra)] for mpc, terms in pairs])
+        terms = _list_terms(today, stack)
+        if len(later) == 1:
+            return np.array(_walk_back(later.item(), terms, today.crra))[:, None]
+        return np.array(
+            [[_step_mpc(x, *y, today.crra)] for x, y in zip(later[:, 0].tolist(), terms)]
+        )
 
     def values_saving(self, move: Move) -> Array:
         return super().values_saving(move) | (self.household.bequest.factor > 0.0)
@@ -104,6 +108,10 @@ def _list_terms(today: Household, stack: Move) -> list[tuple[float, float]]:
     """For each move, the weights of tomorrow and of the estate in the very rich's choice."""
     glows = today.bequest.factor * (1.0 - stack.survival)
     return list(zip(calc_patience(today, stack).ravel().tolist(), glows.ravel().tolist()))
+
+
+def _walk_back(mpc: float, terms: list[tuple[float, float]], crra: float) -> list[float]:
+    return [mpc := _step_mpc(mpc, *x, crra) for x in terms[::-1]][::-1]
 
 
 def _step_mpc(later: float, patience: float, glow: float, crra: float) -> float:

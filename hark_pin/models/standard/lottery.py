@@ -20,6 +20,7 @@ from hark_pin.numerics.operator import EMPTIEST, Operator, Spans
 
 # Cash this close to the limit, relative to the limit's depth, is at it but for rounding.
 _AT_LIMIT = 1e-11
+_PLAIN = np.ones((1, 1))  # as the powers of permanent income
 
 
 def move_each(
@@ -29,14 +30,18 @@ def move_each(
     chances: Array,
     trend: float,
     to: tuple[Array, Array],
+    out: Array | None = None,
 ) -> Array:
     """Where each of several masses of income lands after a move of its own, with no lottery kept.
 
     ``to`` holds the cash and the assets at the gridpoints. All arrays have a first axis for the
-    mass.
+    mass. What lands is added to any ``out``, whose entries may be the masses that move next.
     """
-    out, room = np.empty(to[0].shape), cohorts.make_room(masses.shape[-1], to[0].shape[-1])
-    weights = chances, trend, False, np.ones((1, 1))
+    out = np.zeros(to[0].shape) if out is None else out
+    room, weights = (
+        cohorts.make_room(masses.shape[-1], out.shape[-1]),
+        (chances, trend, False, _PLAIN),
+    )
     cohorts.move_each(masses[..., None], (*held, *to), moves.arrays, weights, out[..., None], room)
     return out
 

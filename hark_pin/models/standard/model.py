@@ -12,9 +12,12 @@ from hark_pin._hark import Agent
 from hark_pin._types import Array
 from hark_pin.dynamics.fake_news import calc_news
 from hark_pin.dynamics.steps import Perturbation, Timeline
+from hark_pin.households.course import Course
+from hark_pin.households.dates import Snapshot
 from hark_pin.households.model import Household, Model, Policy
 from hark_pin.models.standard.announcement import Announcement
 from hark_pin.models.standard.fake_news import EulerNews
+from hark_pin.models.standard.path import EulerPath
 from hark_pin.models.standard.policy import BudgetProblem
 from hark_pin.models.standard.solutions import make_solutions, read_continuation
 
@@ -41,6 +44,19 @@ class BudgetModel(Model):
         if splurge := timeline.household.splurge:
             news[:, :1] += splurge * calc_news(timeline, shocks, ["Y"], horizon)
         return np.hstack([news, calc_news(timeline, shocks, further, horizon)]) if further else news
+
+    def follow_path(
+        self,
+        timeline: Timeline,
+        course: Course,
+        start: Snapshot,
+        horizon: int,
+        outputs: Sequence[str],
+    ) -> dict[str, Array] | None:
+        household = timeline.household
+        if (household.cycles == 0) != (household.max_age is None):
+            return None  # All ages share a date's choices, so dates are better taken in turn.
+        return EulerPath(timeline, course, start, horizon).add_up(outputs)
 
     def announce(self, timeline: Any, payment: Any, dated: Any, plans: Any, points: int) -> Any:
         return Announcement(timeline, payment, dated, plans, points)

@@ -122,10 +122,9 @@ class BudgetProblem(HouseholdProblem):
             self.step_together(dates, held, stack, ahead, out)
             return
         for n in reversed(range(len(out))):
-            sources = compress_rows(held.assets[n], held.excess_share[n])
-            out[n] = self.step(
-                dates, sources, stack.select(n % len(stack.markov)), ahead.select(n)
-            )[0]
+            sources = compress_rows(*(x[n % len(x)] for x in held))
+            later = Continuation(*(x[n % len(x)] for x in ahead))
+            out[n] = self.step(dates, sources, stack.select(n % len(stack.markov)), later)[0]
 
     def linearise(self, held: Holdings, move: Move, ahead: Continuation) -> tuple[Array, Operator]:
         """A step at rest, with its derivative in tomorrow's consumption at given excess share."""
@@ -268,12 +267,22 @@ def choose_each(
     ahead: Continuation,
 ) -> tuple[Holdings, Array]:
     """The gridpoints, and consumption at them, before each of several moves."""
-    today, assets, cons = dates.today, resting.assets.copy(), np.empty(resting.assets.shape)
-    floors = step_floors(today, ahead.assets[..., 0], *problem.restrict(today, moves, limits))
-    for n in (floors != assets[..., 0]).any(axis=1).nonzero()[0].tolist():
-        assets[n] = follow_floors(assets[n], floors[n], today.debt_spread)
-    held = Holdings(
-        assets, resting.excess_share.copy() if problem.sets_excess_share else resting.excess_share
-    )
+    held = place_each(problem, dates.today, resting, limits, moves, ahead.assets[..., 0])
+    cons = np.empty(held.assets.shape)
     problem.step_each(dates, held, moves, ahead, cons)
     return held, cons
+
+
+def place_each(
+    problem: BudgetProblem,
+    today: Household,
+    resting: Holdings,
+    limits: Array,
+    moves: Move,
+    later_floors: Array,
+) -> Holdings:
+    """The gridpoints before each of several moves. The later floors are as in `step_floors`."""
+    floors = step_floors(today, later_floors, *problem.restrict(today, moves, limits))
+    assets = follow_floors(resting.assets, floors, today.debt_spread)
+    shares = resting.excess_share
+    return Holdings(assets, shares.copy() if problem.sets_excess_share else shares)
