@@ -7,12 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from contextvars import ContextVar, copy_context
+from functools import cache
 from threading import Event
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from hark_pin._progress import stop_at_ticks, tick
 from hark_pin.errors import _collect_warnings, _warn
@@ -28,6 +31,16 @@ _is_shared = ContextVar("is_shared", default=False)
 def count_threads() -> int:
     """As many as numba may use, and one within work that is already shared."""
     return 1 if _is_shared.get() else int(numba.get_num_threads())
+
+
+def with_one_blas_thread() -> AbstractContextManager[Any]:
+    """For many small products. The threads of numpy and scipy would fight over the cores."""
+    return _find_libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def _find_libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def map_on_threads(

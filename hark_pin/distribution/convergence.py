@@ -6,12 +6,14 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from hark_pin._caching import cached_property
 from hark_pin._checks import require_choice
+from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.distribution.refinement import GridRefinement
@@ -34,7 +36,7 @@ RAISE_OUR_TOP = "Raise aGridMax, or leave it unset."
 # statistic is refined until its gap is under the first, and warns if it stays over the second.
 _WANTED, _ACCEPTED = 5.0, 25.0
 _USELESS = 500.0  # in the same units
-_GRID_FAULTS = (ConvergenceError, NoSteadyStateError, TooLargeError)
+GRID_FAULTS = (ConvergenceError, NoSteadyStateError, TooLargeError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,33 +168,48 @@ def refine_each(
     measure_gap: Callable[[Value, Value], Any],
     can_double: Callable[[SolvedType], bool],
     earlier_gap: float = 0.0,
+    wanted: float = _WANTED,
+    on_threads: bool = False,
 ) -> dict[Key, Estimate[Value]]:
     """Statistics that share their work, each on the first grid that is fine enough for it.
 
     ``measure_gap`` takes the values on a grid and on the one that it is compared with. Since two
-    grids may agree by luck, the gap is at least ``earlier_gap`` times the one before it.
+    grids may agree by luck, the gap is at least ``earlier_gap`` times the one before it. It is
+    ``wanted`` under so many times the tolerance on assets. The first grids may be ``on_threads``.
     """
 
     def attempt(members: Sequence[SolvedType], keys: list[Key]) -> Mapping[Key, Value]:
         try:
             with _collect_warnings():  # They would repeat those of the first grid.
                 return statistics(members, keys) if keys else {}
-        except _GRID_FAULTS:
+        except GRID_FAULTS:
             return {}
 
     def compare(fine: Mapping[Key, Value], rough: Mapping[Key, Value]) -> dict[Key, Any]:
         return {x: measure_gap(fine[x], rough[x]) if x in rough else math.inf for x in fine}
 
-    values, found = dict(statistics(members, list(keys))), dict[Key, Estimate[Value]]()
-    for key in keys:
-        if isinstance(values[key], float) and values[key] in (math.inf, -math.inf):
-            found[key] = Estimate(values.pop(key), members, 0.0)
-    halves, wanted = make_comparison(members), _WANTED * get_tolerance(members)
-    rough = attempt(halves, list(values))
-    gaps, before = compare(values, rough), dict[Key, Any]()
-    if earlier_gap and all(x.count > y.count for x, y in zip(halves, make_comparison(halves))):
-        rougher = attempt(make_comparison(halves), list(rough))
-        before = compare(rough, rougher) if rougher else {}
+    def compare_halves(keys: list[Key]) -> tuple[Mapping[Key, Value], dict[Key, Any]]:
+        """The values on half the points, and their gaps to those on a quarter."""
+        rough, quarters = attempt(halves, keys), make_comparison(halves)
+        has_third = earlier_gap and all(x.count > y.count for x, y in zip(halves, quarters))
+        rougher = attempt(quarters, list(rough)) if has_third else {}
+        return rough, compare(rough, rougher) if rougher else {}
+
+    halves, wanted = make_comparison(members), wanted * get_tolerance(members)
+    first, found = partial(statistics, members, list(keys)), dict[Key, Estimate[Value]]()
+    if on_threads:
+        for member in members:  # The other grids start from it.
+            member.population.get_dist()
+        jobs: list[Any] = [first, partial(compare_halves, list(keys))]
+        given, (rough, before) = map_on_threads(lambda job: job(), jobs)
+        values = dict(given)
+    else:
+        values = dict(first())
+        for key in keys:
+            if isinstance(values[key], float) and values[key] in (math.inf, -math.inf):
+                found[key] = Estimate(values.pop(key), members, 0.0)
+        rough, before = compare_halves(list(values))
+    gaps = compare(values, rough)
     while values:
         errors = {
             x: np.maximum(y, earlier_gap * _finite(before.get(x, 0.0))) for x, y in gaps.items()
@@ -216,6 +233,7 @@ def converge(
     measure_gap: Callable[[Value, Value], float],
     most_points: int,
     is_smooth: bool = False,
+    on_threads: bool = False,
 ) -> Estimate[Value]:
     """One statistic, on finer grids than the members' own if it needs them. It warns if it fails.
 
@@ -229,10 +247,17 @@ def converge(
 
     def estimate(points: int, may_double: Callable[[SolvedType], bool]) -> Estimate[Value]:
         start = [limit_points(member, points) for member in members]
-        return refine_each(start, lambda x, _: {0: statistic(x)}, [0], measure_gap, may_double)[0]
+        return refine_each(
+            start,
+            lambda x, _: {0: statistic(x)},
+            [0],
+            measure_gap,
+            may_double,
+            on_threads=on_threads,
+        )[0]
 
     if is_smooth and any(limit_points(x, most_points // 4) is not x for x in members):
-        with _collect_warnings() as messages, suppress(*_GRID_FAULTS):
+        with _collect_warnings() as messages, suppress(*GRID_FAULTS):
             found = estimate(most_points // 4, lambda _: False)
             if found.error <= get_tolerance(members) and not messages:
                 return found

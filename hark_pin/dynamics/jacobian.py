@@ -14,7 +14,8 @@ from hark_pin._checks import require_choice, require_memory
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, add_up, add_up_output
 from hark_pin.dynamics.fake_news import calc_news, check_smoothness
-from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks, refine_responses
+from hark_pin.dynamics.refinement import Response, Yardstick, follow_kinks
+from hark_pin.dynamics.splicing import refine_jacobians
 from hark_pin.dynamics.steps import Perturbation, Shock, Timeline, make_label, make_spare_resources
 from hark_pin.errors import InvalidInputError
 from hark_pin.kernels.news import sum_diagonals
@@ -30,6 +31,14 @@ def calc_jacobians(
 
     The outputs are consumption, assets, and any ``further`` ones.
     """
+    news = _make_news(member, shocks, horizon, further)
+    sum_diagonals(news.reshape(-1, horizon, horizon))
+    return news
+
+
+def _make_news(
+    member: SolvedType, shocks: Sequence[Perturbation], horizon: int, further: Sequence[str]
+) -> Array:
     timeline = Timeline(member, shocks[0].steady)
     points = math.prod(timeline.behaviour.shape[1:])
     size = 8.0 * horizon * (len(shocks) + 4) * (points + (2 + len(further)) * horizon)
@@ -37,7 +46,6 @@ def calc_jacobians(
     fused = timeline.household.model.calc_news if timeline.problem.is_compiled else None
     if fused is None or (news := fused(timeline, shocks, horizon, further)) is None:
         news = calc_news(timeline, shocks, ("C", "A", *further), horizon)
-    sum_diagonals(news.reshape(-1, horizon, horizon))
     return news
 
 
@@ -55,24 +63,20 @@ def find_jacobians(
         return Yardstick(_NEGLIGIBLE * income, 100.0 * _NEGLIGIBLE * income, 2 + len(further))
 
     def refine(member: SolvedType, own: Sequence[Perturbation]) -> list[Response]:
-        def respond(grids: Sequence[SolvedType], keys: list[int]) -> dict[int, Array]:
-            found = calc_jacobians(grids[0], [own[key] for key in keys], horizon, outputs)
-            return dict(zip(keys, found))
+        def make_news(grid: SolvedType, keys: list[int], dates: int) -> Array:
+            return _make_news(grid, [own[key] for key in keys], dates, outputs)
 
         labour = member.population.behaviour.labour_output
         outputs = [labour if name == "L" else name for name in further]
 
         yardstick = make_yardstick([member])
-        dates = min(horizon, member.refinement.household.max_age or horizon)
         Timeline(member, own[0].steady).require_solver()
         for shock in () if member.refinement.source.is_compiled else own:
             check_smoothness(Timeline(member, shock.steady), shock, float(yardstick.instead))
-        estimates = refine_responses(
-            [follow_kinks(member)], respond, range(len(own)), yardstick, dates
-        )
-        for shock, estimate in zip(own, estimates.values()):
+        estimates = refine_jacobians(follow_kinks(member), make_news, len(own), horizon, yardstick)
+        for shock, estimate in zip(own, estimates):
             _consume_spare_resources(member, shock, estimate)
-        return [Response.of(estimate, yardstick) for estimate in estimates.values()]
+        return [Response.of(estimate, yardstick) for estimate in estimates]
 
     totals: list[Response] = []
     for member, own in zip(members, shocks):

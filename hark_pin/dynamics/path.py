@@ -15,7 +15,7 @@ import pandas as pd
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import SolvedType, add_up
+from hark_pin.distribution.convergence import SolvedType, add_up, limit_points
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, NoSolutionError
@@ -32,6 +32,7 @@ _MOST_BUDGET_GAP, _MOST_OUTSIDE = 1e-6, 1e-3
 _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
 _COLUMNS = [*TOTALS, "L"]
 _DATE_COST = 10  # in dates of a Jacobian
+_FIRST_POINTS = 200  # at most
 Totals = dict[str, Array]  # by date
 
 
@@ -91,7 +92,7 @@ def measure_drift(
 
 def find_path(
     members: Sequence[SolvedType],
-    paths: Sequence[tuple[Household, Sequence[Household]]],
+    paths: Sequence[tuple[Household, Course]],
     horizon: int,
     wages: Sequence[float | Array],
 ) -> pd.DataFrame:
@@ -102,18 +103,20 @@ def find_path(
     needed, and can be subtracted.
     """
 
-    def refine(
-        member: SolvedType, calm: Household, own: Sequence[Household], wage: Any
-    ) -> Response:
+    def refine(member: SolvedType, calm: Household, own: Course, wage: Any) -> Response:
         def deviate(grids: Sequence[SolvedType]) -> Array:
             return _deviate(Timeline(grids[0], calm), own, horizon)
 
-        Timeline(member, calm).require_solver()
+        (timeline := Timeline(member, calm)).require_solver()
         yardstick = _make_yardstick([replace(member, weight=1.0)])
-        estimate = refine_response([member], deviate, yardstick, count_path_work(member, horizon))
-        if (refined := estimate.members[0]).count != member.count:
+        first = limit_points(member, _FIRST_POINTS) if timeline.problem.is_compiled else member
+        work = count_path_work(member, horizon)
+        # A life cycle shares its cohorts among the threads instead.
+        is_long = timeline.ages == 1 and timeline.problem.is_worth_a_thread(first.count * horizon)
+        estimate = refine_response([first], deviate, yardstick, work, is_long and bool(own.table))
+        if (refined := estimate.members[0]).population is not member.population:
             spare = make_spare_resources(member, refined)
-            estimate.value[0, : len(own)] += Course.of(calm, own).evaluate(spare) - spare(calm)
+            estimate.value[0, : len(own)] += own.evaluate(spare) - spare(calm)
             if "Y" not in (behaviour := member.population.behaviour).exogenous:
                 ours, finer = (
                     x.population.add_up(behaviour.labour_output) for x in (member, refined)
@@ -209,8 +212,10 @@ def value_path(
     dates = list(zip([*plan_path(timeline, dated), None], [*dated, timeline.steady]))
     sources = [start.sources]
     for plan, inputs in dates[:-1]:
-        start = timeline.step_forward(plan, inputs, start)[0]
-        sources.append(start.sources)
+        if timeline.problem.is_compiled:
+            sources.append(timeline.move(plan, inputs).get_points())
+        else:  # Other steps may take households below the plan's limit.
+            sources.append((start := timeline.step_forward(plan, inputs, start)[0]).sources)
     prospects, newborns = timeline.behaviour.prospects, []
     for date, (plan, inputs) in reversed(list(enumerate(dates))):
         valuation = Valuation(timeline.move(plan, inputs), inputs)

@@ -27,7 +27,7 @@ from hark_pin.households.problem import FIRST_COUNT
 Key = TypeVar("Key", bound=Hashable)
 # Errors halve with the grid, so the gap before the last guards against luck at this weight.
 _EARLIER_GAP = 0.5
-ACCEPTED = 50.0  # in units of the tolerance on assets
+WANTED, ACCEPTED = 10.0, 50.0  # in units of the tolerance on assets
 # The limits of refinement: in points, in points of all states, and in outcomes of all dates.
 _MOST_POINTS, _MOST_GRIDPOINTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
 _SMOOTH = 0.5  # Under this roughness times the points, the steady state's grid does as well.
@@ -120,6 +120,9 @@ def refine_responses(
     keys: Sequence[Key],
     yardstick: Yardstick,
     dates: int,
+    earlier_gap: float = _EARLIER_GAP,
+    wanted: float = WANTED,
+    on_threads: bool = False,
 ) -> dict[Key, Estimate[Array]]:
     """``dates`` measures the work of one response, in dates of a Jacobian."""
 
@@ -133,7 +136,9 @@ def refine_responses(
             and work <= _MOST_OUTCOMES
         )
 
-    return refine_each(members, respond, keys, yardstick.measure_gap, can_double, _EARLIER_GAP)
+    return refine_each(
+        members, respond, keys, yardstick.measure_gap, can_double, earlier_gap, wanted, on_threads
+    )
 
 
 def refine_response(
@@ -141,8 +146,11 @@ def refine_response(
     respond: Callable[[Sequence[SolvedType]], Array],
     yardstick: Yardstick,
     dates: int,
+    on_threads: bool = False,
 ) -> Estimate[Array]:
-    return refine_responses(members, lambda x, _: {0: respond(x)}, [0], yardstick, dates)[0]
+    return refine_responses(
+        members, lambda x, _: {0: respond(x)}, [0], yardstick, dates, on_threads=on_threads
+    )[0]
 
 
 def _find_largest(response: Array) -> Array:

@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from hark_pin._types import Array
 from hark_pin.economy.clearing.household_type import HouseholdType
@@ -135,7 +134,7 @@ class Economy(ABC):
         """Their values in the last equilibrium. They are logs, so that any guess gives prices."""
 
     @abstractmethod
-    def measure_gaps(self, series: pd.DataFrame, last: Any) -> Array:
+    def measure_gaps(self, series: Mapping[str, Array], last: Any) -> Array:
         """How far a path's prices are from an equilibrium's, as ``[price, date]``.
 
         They come back even after a shock that shifts total income for good.
@@ -171,7 +170,7 @@ class Economy(ABC):
     @abstractmethod
     def make_accounts(
         self, unknowns: Array, households: HouseholdPaths, ends: Ends
-    ) -> pd.DataFrame:
+    ) -> dict[str, Any]:
         """The series that users get, with a ``residual``."""
 
 

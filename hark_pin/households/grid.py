@@ -258,9 +258,10 @@ def _measure_bends(policy: Policy) -> Array:
 
 
 def measure_roughness(policy: Policy, mass: Array) -> Array:
-    """At each inner gridpoint, the jumps in the MPC that fall in cells, as a share of its mean.
+    """At each inner gridpoint, the jumps in the MPC that fall in cells.
 
-    They are weighted by the households there. A third difference is near zero on a smooth curve.
+    They are weighted by the households there, and are a share of the mean MPC, or of the mean
+    propensity to save if that is less. A third difference is near zero on a smooth curve.
     """
     saved, spent = np.diff(policy.assets[..., 1:]), np.diff(policy.cons[..., 1:])
     mpc, held = spent / np.maximum(saved + spent, 1e-300), np.abs(mass)
@@ -268,7 +269,7 @@ def measure_roughness(policy: Policy, mass: Array) -> Array:
     jumps = np.nan_to_num(np.abs(np.diff(np.where(saved > 0.0, mpc, np.nan), 3)))
     jumps = np.concatenate([jumps[..., :1], jumps, jumps[..., -1:]], axis=-1)
     mean = held[..., :2].sum() + (held[..., 2:] * mpc).sum()
-    return jumps * held[..., 2:-1] / mean
+    return jumps * held[..., 2:-1] / max(min(mean, held.sum() - mean), 1e-3 * mean)
 
 
 def _measure_edge(household: Household, floors: Array) -> float:

@@ -44,7 +44,7 @@ def read_scenario(
     for shock, change in permanent.items():
         convert = as_numbers if shock == "MrkvArray" else as_number
         lasting[read_shock(shock)] = convert(f"The permanent change in {shock}", change)
-    common = set.intersection(*(set(x.list_names()) for x in solved.make_shifters()))
+    common = set.intersection(*(set(x.list_names()) for x in solved.shifters))
     known, own = sorted(common.difference(_NOT_NEWS)), list(solved.economy.get_parameters())
     if "T_retire" in (*paths, *lasting):
         raise InvalidInputError(

@@ -55,6 +55,12 @@ class Broyden:
         self._accepted: tuple[Array, Array] | None = None
         self._reach, self.least = _LONGEST_STEP, np.inf
 
+    def restart(self) -> Broyden:
+        """For a function that is much the same, with what has been learned of its Jacobian."""
+        search = Broyden(self._solve)
+        search._corrections = list(self._corrections)
+        return search
+
     def propose(self, point: Array, gaps: Array) -> Array:
         """The gaps may be NaN, if the point has none."""
         size = float(np.linalg.norm(gaps))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hark_pin._types import Array
 from hark_pin.economy.clearing.supply import AssetSupply, Clearing
@@ -91,7 +90,7 @@ class BondEconomy(Economy):
     def make_unknowns(self, ends: Ends) -> Array:
         return np.log([ends.last.R, 1.0 - ends.last.tax_rate]).repeat(ends.horizon)
 
-    def measure_gaps(self, series: pd.DataFrame, last: BondEquilibrium) -> Array:
+    def measure_gaps(self, series: Mapping[str, Array], last: BondEquilibrium) -> Array:
         return np.array([series["R"] / last.R - 1.0, series["tax_rate"] - last.tax_rate])
 
     def guess_least_taxes(self, ends: Ends) -> Array:
@@ -114,7 +113,7 @@ class BondEconomy(Economy):
 
     def make_accounts(
         self, unknowns: Array, households: HouseholdPaths, ends: Ends
-    ) -> pd.DataFrame:
+    ) -> dict[str, Any]:
         returns, taxes = self._split(unknowns, ends)
         books = self._open_books(returns, households.labour, households.pensions, ends)
         excess = self.calc_residuals(unknowns, households, ends)[: ends.horizon]
@@ -126,7 +125,7 @@ class BondEconomy(Economy):
             "tax_rate": taxes,
             "residual": append(excess, 0.0),
         }
-        return pd.DataFrame(columns | self.government.report_path(books, taxes)).iloc[:-1]
+        return columns | self.government.report_path(books, taxes)
 
     def _split(self, unknowns: Array, ends: Ends) -> tuple[Array, Array]:
         """The return that is paid at each date, and the tax on wages."""

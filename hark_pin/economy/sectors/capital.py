@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hark_pin._checks import as_numbers
 from hark_pin._types import Array
@@ -189,7 +188,7 @@ class CapitalEconomy(Economy):
         resting = [ends.last.K / ends.last.L, 1.0 - ends.last.LbrTaxRte]
         return np.log(resting[: 1 + self.government.is_given]).repeat(ends.horizon)
 
-    def measure_gaps(self, series: pd.DataFrame, last: Equilibrium) -> Array:
+    def measure_gaps(self, series: Mapping[str, Array], last: Equilibrium) -> Array:
         per_worker = series["K"] / series["L"] / (last.K / last.L) - 1.0
         taxes = series.get("LbrTaxRte", 0.0 * per_worker + last.LbrTaxRte) - last.LbrTaxRte
         return np.array([per_worker, taxes])
@@ -225,7 +224,7 @@ class CapitalEconomy(Economy):
 
     def make_accounts(
         self, unknowns: Array, households: HouseholdPaths, ends: Ends
-    ) -> pd.DataFrame:
+    ) -> dict[str, Any]:
         per_worker, taxes = self._split(unknowns)
         books = self._open_books(per_worker, households.labour, households.pensions, ends)
         capital = prepend(ends.first_assets, households.saving[:-1]) - books.debt
@@ -240,7 +239,7 @@ class CapitalEconomy(Economy):
             "TFP": self.firm.tfp,
             "residual": append(gaps[1:], 0.0),
         }
-        return pd.DataFrame(columns | self.government.report_path(books, taxes))
+        return columns | self.government.report_path(books, taxes)
 
     def _split(self, unknowns: Array) -> tuple[Array, Any]:
         """Capital per worker, and the tax on wages."""

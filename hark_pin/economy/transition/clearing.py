@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import lu_factor, lu_solve
 
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.dating import make_dated
-from hark_pin.dynamics.jacobian import calc_jacobians
 from hark_pin.dynamics.path import Totals, check_budget, follow_path, measure_drift
 from hark_pin.dynamics.steps import Shifts, Shock, Timeline, pad_path
-from hark_pin.economy.interface import AnyEquilibrium, Ends, HouseholdPaths, Prices
-from hark_pin.economy.transition.responses import SolvedMarket
+from hark_pin.economy.interface import AnyEquilibrium, HouseholdPaths, Prices
+from hark_pin.economy.transition.linear import Grounds, LinearHouseholds
+from hark_pin.economy.transition.responses import SolvedMarket, add_up_levels
 from hark_pin.economy.transition.start import Start
 from hark_pin.economy.transition.welfare import LivedPath
 from hark_pin.errors import ConvergenceError, UnsupportedModelError
@@ -25,9 +23,9 @@ from hark_pin.households.course import Course
 from hark_pin.households.dates import TOTALS
 from hark_pin.numerics.iteration import Broyden
 
-_MOST_STEPS, _PATIENCE, _STEP = 150, 30, 1e-5
+_MOST_STEPS, _PATIENCE = 150, 30
 _AMOUNTS = ("K", "L", "Y", "C", "B", "G", "pensions", "revenue")  # reported per head
-Factors = tuple[Array, Array]
+_MOST_LINEAR_STEPS, _ROUNDING = 40, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +43,14 @@ class Scenario:
         return replace(self, paths=paths, horizon=horizon)
 
 
+class Outcome(NamedTuple):
+    """Of a guess. Linear households have no ``totals``."""
+
+    unknowns: Array
+    households: HouseholdPaths
+    totals: Totals | None = None
+
+
 class MarketPath:
     """The market along a path that ends in an equilibrium, whose wage is the households' unit.
 
@@ -58,26 +64,25 @@ class MarketPath:
         paths = {shock: pad_path(path, self.dates) for shock, path in scenario.paths.items()}
         self.economy, theirs = ending.economy.change(paths), ending.economy.get_parameters()
         own = {shock: path for shock, path in paths.items() if shock not in theirs}
-        shifters = ending.make_shifters()
+        shifters = ending.shifters
+        self.has_household_news = scenario.moved is not None or any(map(np.any, own.values()))
         self.steady = [ending.pay(x.shift({})) for x in shifters]
         self.dated = [make_dated(x.shift, own, scenario.moved, self.dates) for x in shifters]
 
     def begin(self, members: Sequence[SolvedType], start: Start) -> None:
         """Take the grids that the households are followed on, and where they start."""
         ending, self.members, self.start = self.ending, members, start
-        resting = _make_resting_ends(ending, self.horizon)
+        resting = ending.make_ends(self.horizon)
         assets, debt = (ending.wage * x / resting.trend for x in (start.assets, start.debt))
         self.ends = resting._replace(
             first_assets=assets, first_debt=debt, first_return=start.gross_return
         )
         self.economy.require_start(self.ends)
         self.timelines = list(map(Timeline, members, self.steady))
-        self.drift = {name: np.zeros(self.dates) for name in TOTALS}
-        for member, timeline in zip(members, self.timelines):
-            if not timeline.problem.is_compiled:
-                timeline.require_solver()
-                _add_to(self.drift, -member.weight, measure_drift(timeline, self.dates, self.dates))
-        self.spare = {x: _add_up(ending.members, x) - _add_up(members, x) for x in "ACY"}
+        self._drift: Totals | None = None
+        self.spare = {
+            x: add_up_levels(ending.members, x) - add_up_levels(members, x) for x in "ACY"
+        }
         self.heads = sum(
             origin.share * member.weight * timeline.count_heads(dated, self.horizon, first)
             for origin, snapshots in zip(start.origins, start.snapshots)
@@ -86,54 +91,81 @@ class MarketPath:
             )
         )
 
-    def evaluate(self, unknowns: Array) -> tuple[pd.DataFrame, Array]:
-        """The series, and the residuals."""
-        prices = self.economy.calc_household_inputs(unknowns, self.ends)
-        totals = self._totals = self._follow(prices)
+    def calc_prices(self, unknowns: Array) -> Prices:
+        return self.economy.calc_household_inputs(unknowns, self.ends)
+
+    def follow(self, unknowns: Array) -> Outcome:
+        """What the households do at a guess."""
+        prices = self.calc_prices(unknowns)
+        totals = self._follow(prices)
         saving, consumption, earnings = (self.ending.wage * totals[x] for x in "ACY")
         pensions = (prices.pension is not None) * self.ending.wage * totals["retired"]
-        withheld = self.ending.wage * totals["withheld"]
-        labour = (earnings - pensions + withheld) / prices.wage
+        labour = (earnings - pensions + self.ending.wage * totals["withheld"]) / prices.wage
         households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
-        series = self.economy.make_accounts(unknowns, households, self.ends).rename_axis("date")
-        amounts = [name for name in series if name in _AMOUNTS]
-        series[amounts] = series[amounts].to_numpy() / np.reshape(self.heads, (-1, 1))
-        return series, self.economy.calc_residuals(unknowns, households, self.ends)
+        return Outcome(unknowns, households, totals)
 
-    def solve(
-        self, guess: Array, factors: Factors, tolerance: float
-    ) -> tuple[pd.DataFrame, Array, int]:
-        """The series, the unknowns along it, and the steps taken."""
-        search, obstacle = Broyden(partial(lu_solve, factors, check_finite=False)), ""
-        least: list[float] = []
-        for iteration in range(1, _MOST_STEPS + 1):
-            try:
-                with np.errstate(all="ignore"):
-                    series, gaps = self.evaluate(guess)
-            except UnsupportedModelError as error:  # An agent's own solver may refuse wild prices.
-                if iteration == 1:
-                    raise
-                gaps, obstacle = np.full(guess.shape, np.nan), f" The last obstacle was: {error}"
+    def measure(self, outcome: Outcome) -> Array:
+        """The residuals."""
+        return self.economy.calc_residuals(outcome.unknowns, outcome.households, self.ends)
+
+    def tabulate(self, outcome: Outcome) -> dict[str, Array]:
+        """The series, per head."""
+        accounts = self.economy.make_accounts(outcome.unknowns, outcome.households, self.ends)
+        series = {x: np.broadcast_to(y, self.dates)[: self.horizon] for x, y in accounts.items()}
+        return {x: y / self.heads if x in _AMOUNTS else y for x, y in series.items()}
+
+    def correct(
+        self,
+        known: Outcome,
+        households: LinearHouseholds,
+        grounds: Grounds,
+        share: float,
+        usual: Any = 0.0,
+    ) -> Outcome:
+        """Close all but a share of the gaps beyond the ``usual``, as if households were linear."""
+        outcome, prices, search = known, self.calc_prices(known.unknowns), Broyden(grounds.invert)
+        wanted = max(share * np.abs(gaps := self.measure(known) - usual).max(), _ROUNDING)
+        for _ in range(_MOST_LINEAR_STEPS):
+            if np.abs(gaps).max() <= wanted:
+                return outcome
+            unknowns = search.propose(outcome.unknowns, gaps)
+            paths = households.respond(known.households, prices, self.calc_prices(unknowns))
+            gaps = self.measure(outcome := Outcome(unknowns, paths)) - usual
+        if not search.least < 1e3 * wanted:  # A long path adds up more rounding.
+            raise ConvergenceError(
+                f"The linearised market is still {search.least:.3g} from clearing along the path. "
+                "Raise aGridCount, or try a smaller shock."
+            )
+        return outcome
+
+    def solve(self, first: Outcome, search: Broyden, tolerance: float) -> tuple[Outcome, int]:
+        """The path that clears the market, and how many more were tried."""
+        outcome, guess, gaps = first, first.unknowns, self.measure(first)
+        least, obstacle = list[float](), ""
+        for iteration in range(_MOST_STEPS):
             if np.abs(gaps).max() < tolerance:
-                check_budget(self._totals)
-                return series, guess, iteration
-            if iteration == 1 and not np.isfinite(gaps).all():
+                check_budget(cast(Totals, outcome.totals))
+                return outcome, iteration
+            if iteration == 0 and not np.isfinite(gaps).all():
                 break
             guess = search.propose(guess, gaps)
             least.append(search.least)
-            if iteration > _PATIENCE and least[-1] > 0.9 * least[-1 - _PATIENCE]:
+            if iteration >= _PATIENCE and least[-1] > 0.9 * least[-1 - _PATIENCE]:
                 break
+            try:
+                gaps = self.measure(outcome := self.follow(guess))
+            except UnsupportedModelError as error:  # An agent's own solver may refuse wild prices.
+                gaps, obstacle = np.full(guess.shape, np.nan), f" The last obstacle was: {error}"
         cause = ""
         if self.economy.government.is_given:
             cause = " There may be no path: a rise in interest can need a tax on wages of 100%."
         raise ConvergenceError(
             f"The market is still {search.least:.3g} from clearing along the path, after "
-            f"{iteration} steps.{cause} Try a smaller or more gradual shock.{obstacle}"
+            f"{iteration + 1} steps.{cause} Try a smaller or more gradual shock.{obstacle}"
         )
 
     def make_lived_path(self, unknowns: Array) -> LivedPath:
-        ending, prices = self.ending, self.economy.calc_household_inputs(unknowns, self.ends)
-        dated = self._list_households(prices)
+        ending, dated = self.ending, self._list_households(self.calc_prices(unknowns))
         return LivedPath(ending.members, ending.wage, self.steady, dated, self.start.origins)
 
     def _list_households(self, prices: Prices) -> list[Course]:
@@ -142,8 +174,20 @@ class MarketPath:
         whole = Prices(*(x if x is None else np.append(x, resting) for x, resting in pairs))
         return [self.ending.pay(course, whole) for course in self.dated]
 
+    def _undo_drift(self) -> Totals:
+        """What cancels that of solvers which stop at a tolerance."""
+        if self._drift is None:
+            self._drift = {name: np.zeros(self.dates) for name in TOTALS}
+            for member, timeline in zip(self.members, self.timelines):
+                if not timeline.problem.is_compiled:
+                    timeline.require_solver()
+                    _add_to(
+                        self._drift, -member.weight, measure_drift(timeline, self.dates, self.dates)
+                    )
+        return {name: x.copy() for name, x in self._drift.items()}
+
     def _follow(self, prices: Prices) -> Totals:
-        total = {name: x.copy() for name, x in self.drift.items()}
+        total = self._undo_drift()
         withheld = total["withheld"] = np.zeros(self.dates)
         households = self._list_households(prices)
         for origin, snapshots in zip(self.start.origins, self.start.snapshots):
@@ -167,66 +211,6 @@ class MarketPath:
             unspent + earnings + prices.net_return / self.ends.trend * assets[:-1] - assets[1:]
         )
         return total
-
-
-def factor_jacobian(market: SolvedMarket, members: Sequence[SolvedType], horizon: int) -> Factors:
-    """The derivative of the residuals in the unknowns, at an equilibrium."""
-    economy, ends = market.economy, _make_resting_ends(market, horizon)
-    dates = horizon + economy.extra_dates
-    # A pension of zero does not follow the unknowns.
-    moving = [name for name, price in market.prices._asdict().items() if price]
-    of_saving, of_labour = _differentiate_households(market, members, moving, dates)
-
-    def calc_residuals(unknowns: Array) -> Array:
-        prices = economy.calc_household_inputs(unknowns, ends)
-        changes = [getattr(prices, name) - getattr(market.prices, name) for name in moving]
-        saved, worked = (sum(x @ y.T for x, y in zip(changes, z)) for z in (of_saving, of_labour))
-        pensions = 0.0 if prices.pension is None else prices.pension * ends.retirees
-        amounts = ends.first_assets + saved, ends.last.C, ends.labour + worked, pensions
-        return economy.calc_residuals(
-            unknowns, HouseholdPaths(*np.broadcast_arrays(*amounts)), ends
-        )
-
-    resting = economy.make_unknowns(ends)
-    steps = _STEP * np.eye(resting.size)
-    differences = calc_residuals(resting + steps) - calc_residuals(resting - steps)
-    return lu_factor(differences.T / (2.0 * _STEP))
-
-
-def _differentiate_households(
-    market: SolvedMarket, members: Sequence[SolvedType], prices: Sequence[str], dates: int
-) -> Array:
-    """The Jacobians of saving in goods and of labour, each as ``[price, t, s]``."""
-    jacobians = of_saving, of_labour = np.zeros((2, len(prices), dates, dates))
-    slopes = [Prices(0.0, 0.0, 0.0)._replace(**{name: 1.0}) for name in prices]
-    for member, shifter in zip(members, market.make_shifters()):
-        shocks = [market.perturb_prices(shifter, *pair) for pair in zip(slopes, prices)]
-        further = [] if "Y" in member.population.behaviour.exogenous else ["Y"]
-        found = member.weight * calc_jacobians(member, shocks, dates, further)
-        of_saving += market.wage * found[:, 1] / market.types[0].trend
-        if further:  # Earnings rise with the wage and the pension even if labour does not.
-            retirees = member.weight * market.types[member.position].retirees
-            labour = _add_up([member], "Y") - (market.terms.pension or 0.0) * retirees
-            direct = np.array([0.0, labour, retirees][: len(prices)]) / market.wage
-            of_labour += found[:, 2] - np.multiply.outer(direct, np.eye(dates))
-    return jacobians
-
-
-def _make_resting_ends(market: SolvedMarket, horizon: int) -> Ends:
-    """For a path that starts in the equilibrium that it ends in."""
-    last, trend, pension = market.equilibrium, market.types[0].trend, market.terms.pension
-    retirees = (pension is not None) * sum(x.weight * x.retirees for x in market.types)
-    labour = 0.0
-    for member in market.members:
-        kind = market.types[member.position]
-        earned = float(member.population.add_up("Y").sum()) - (pension or 0.0) * kind.retirees
-        labour += kind.weight * (earned + kind.lives.calc_withheld(kind.household, earned))
-    saving = market.wage * _add_up(market.members, "A") / trend
-    return Ends(horizon, saving, last.B, last.R, last, trend, labour, retirees)
-
-
-def _add_up(members: Sequence[SolvedType], name: str) -> float:
-    return float(sum(x.weight * x.population.add_up(name).sum() for x in members))
 
 
 def _add_to(total: Totals, weight: float, part: Totals) -> None:

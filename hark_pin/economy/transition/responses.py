@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hark_pin._caching import cached_property
 from hark_pin.distribution.convergence import SolvedType, add_up_output
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.jacobian import (
@@ -19,7 +20,7 @@ from hark_pin.dynamics.jacobian import (
 from hark_pin.dynamics.steps import Perturbation, Shock, Timeline, get_name
 from hark_pin.economy.clearing.household_type import HouseholdType, ParameterShifts
 from hark_pin.economy.clearing.terms import Terms
-from hark_pin.economy.interface import Economy, Prices
+from hark_pin.economy.interface import Economy, Ends, Prices
 from hark_pin.errors import UnsupportedModelError
 from hark_pin.households.course import Course
 from hark_pin.households.model import Household
@@ -64,9 +65,10 @@ class SolvedMarket:
                 "Paths and Jacobians start from the equilibrium of method='matrix' with "
                 "neutral_measure=True; set those."
             )
-        self.make_shifters()  # It refuses agents that have no dynamics.
+        _ = self.shifters  # It refuses agents that have no dynamics.
 
-    def make_shifters(self) -> list[ParameterShifts]:
+    @cached_property
+    def shifters(self) -> list[ParameterShifts]:
         """For each of the members. Their households have yet to be paid a pension."""
         origins = (self.types[member.position].origin for member in self.members)
         return [origin.make_shifter(self.terms) for origin in origins]
@@ -96,6 +98,29 @@ class SolvedMarket:
         level = min(x / slope for x, slope in pairs if x and slope)
         return Perturbation(reprice, shifter.step * level, name)
 
+    def perturb_price(self, shifter: ParameterShifts, name: str) -> Perturbation:
+        """A step in one of the `Prices`. All grids share the households that it makes."""
+        if (shifter, name) not in self._perturbed:
+            slopes = Prices(0.0, 0.0, 0.0)._replace(**{name: 1.0})
+            self._perturbed[shifter, name] = self.perturb_prices(shifter, slopes, name)
+        return self._perturbed[shifter, name]
+
+    @cached_property
+    def _perturbed(self) -> dict[tuple[ParameterShifts, str], Perturbation]:
+        return {}
+
+    def make_ends(self, horizon: int) -> Ends:
+        """For a path that starts in this equilibrium, and ends in it."""
+        last, trend, pension = self.equilibrium, self.types[0].trend, self.terms.pension
+        retirees = (pension is not None) * sum(x.weight * x.retirees for x in self.types)
+        labour = 0.0
+        for member in self.members:
+            kind = self.types[member.position]
+            earned = float(member.population.add_up("Y").sum()) - (pension or 0.0) * kind.retirees
+            labour += kind.weight * (earned + kind.lives.calc_withheld(kind.household, earned))
+        saving = self.wage * add_up_levels(self.members, "A") / trend
+        return Ends(horizon, saving, last.B, last.R, last, trend, labour, retirees)
+
     def perturb(self, shifter: ParameterShifts, shock: Shock) -> Perturbation:
         """``R`` and ``wRte`` are before tax, and the rates of tax stay as they are."""
         government, kept = self.economy.government, 1.0 - self.terms.tax
@@ -115,12 +140,16 @@ class SolvedMarket:
         )
 
 
+def add_up_levels(members: Sequence[SolvedType], name: str) -> float:
+    return float(sum(x.weight * x.population.add_up(name).sum() for x in members))
+
+
 def require_amounts_scale(market: SolvedMarket) -> None:
     """Refuse own code with an amount that would jump to the final wage at date 0.
 
     At a higher wage for ever, and with assets as much higher, households must do just the same.
     """
-    for member, shifter in zip(market.members, market.make_shifters()):
+    for member, shifter in zip(market.members, market.shifters):
         if member.refinement.source.is_compiled:
             continue
         timeline = Timeline(member, market.pay(shifter.shift({})))
@@ -173,7 +202,7 @@ def make_market_block(
     update: float,
 ) -> HouseholdBlock:
     solved.require_dynamics()
-    equilibrium, shifters = solved.equilibrium, solved.make_shifters()
+    equilibrium, shifters = solved.equilibrium, solved.shifters
     changes = [[solved.perturb(shifter, shock) for shock in shocks] for shifter in shifters]
     further = list_block_outputs(solved.members)
     members = [replace(x, has_given_births=solved.has_given_births) for x in solved.members]

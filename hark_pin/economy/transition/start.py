@@ -33,7 +33,8 @@ class Origin(NamedTuple):
         """A type, on a grid as much finer or wider than its own as one is than another."""
         member = self.members[place]
         widened = member if new.refinement is old.refinement else member.widen()
-        return replace(widened, count=member.count * new.count // old.count)
+        count = max(member.count * new.count // old.count, min(member.count, new.count))
+        return replace(widened, count=count)
 
 
 @dataclass(frozen=True, eq=False)

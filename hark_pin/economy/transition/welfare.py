@@ -10,7 +10,7 @@ import pandas as pd
 
 from hark_pin._progress import show_progress
 from hark_pin._types import Array
-from hark_pin.distribution.convergence import SolvedType, converge
+from hark_pin.distribution.convergence import SolvedType, are_worth_threads, converge
 from hark_pin.distribution.refinement import MOST_POINTS
 from hark_pin.dynamics.path import value_immortals, value_path, value_rest, value_survivors
 from hark_pin.dynamics.steps import Timeline
@@ -114,7 +114,14 @@ class CohortGains:
             return np.sum([x * y.calc_gains(grids, births, utility) for x, y in self.terms], axis=0)
 
         with show_progress("Adding up lives", self.progress):
-            found = converge(members, "A cohort's gain", calc_gains, _measure_gap, MOST_POINTS)
+            found = converge(
+                members,
+                "A cohort's gain",
+                calc_gains,
+                _measure_gap,
+                MOST_POINTS,
+                on_threads=are_worth_threads(members),
+            )
         gains = pd.Series(found.value, pd.Index(births, name="born"), name="gain")
         gains.attrs["error"] = float(found.error * _measure_size(found.value))
         if (starving := gains.index[(gains == -1.0) | ~np.isfinite(gains)]).size:

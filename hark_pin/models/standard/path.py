@@ -1,12 +1,13 @@
-"""A whole path of the standard budget, with one call of each kernel for each cohort.
+"""A whole path of the standard budget, with few calls of its kernels.
 
-A cohort passes through a run of nodes, each a date and a period. That is a life cycle with other
-parameters at each age, so the steps that solve and follow a life serve it too. If lives have no
-last age there is one run, which newborns join at every date.
+If lives have no last age, the dates are like the ages of one life, which newborns join at each. So
+one call takes all steps back, and one all steps forward. In a life cycle one call takes an age, for
+many cohorts. Cohorts do not depend on each other, so threads can share them.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
@@ -25,20 +26,35 @@ from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import move_each
 from hark_pin.models.standard.policy import BudgetProblem, EulerSteps, place_each
 
-_SHARES_OF_WORK = 4  # that threads take in turn
+_POINTS_AT_ONCE = 2e6  # in the plans of the cohorts that one thread holds
 _SUMS = "income", "assets", "exposed", "cash", "share"
 
 
-class _Run(NamedTuple):
-    dates: Array
-    periods: Array
-
-
-class _Choices(NamedTuple):
-    """By node. Gridpoints that are the same at all nodes have one entry."""
+class _Plans(NamedTuple):
+    """One period's choices, by date. Gridpoints that are the same at all have one entry."""
 
     held: Holdings
-    cash: Array
+    cons: Array  # It becomes cash when all steps back have been taken.
+    top_mpc: Array
+
+    def cut(self, dates: slice) -> _Plans:
+        held = Holdings(*(x if len(x) == 1 else x[dates] for x in self.held))
+        return _Plans(held, self.cons[dates], self.top_mpc[dates])
+
+    def as_ahead(self) -> Continuation:
+        return Continuation(self.held.assets, self.cons, self.top_mpc)
+
+    def with_gridpoints(self, dates: slice, held: Holdings) -> _Plans:
+        """With others at some dates."""
+
+        def put(whole: Array, part: Array) -> Array:
+            if len(part) == 1 and np.array_equal(part, whole):
+                return whole
+            whole = np.repeat(whole, len(self.cons), axis=0)
+            whole[dates] = part
+            return whole
+
+        return self._replace(held=Holdings(*map(put, self.held, held)))
 
 
 class EulerPath:
@@ -52,151 +68,193 @@ class EulerPath:
             cast(BudgetProblem, timeline.problem),
             timeline.population.policy,
         )
-        self.steps = EulerSteps(self.problem, self.policy)
         birth, self.is_life = self.table.birth, timeline.household.cycles > 0
         chances = (birth.income_prob * birth.income).sum(axis=1, keepdims=True) * birth.asset_prob
         births = timeline.count_births(course, horizon, start)
-        self.born = (births[:, None] * self._by_date(chances))[:, None]  # [date, 1, point]
-        # By `_SUMS`, of the households at the end of the date before.
+        self.born = births[:, None] * self._by_date(chances)  # [date, point]
+        # The `_SUMS` by date, age and state, of the households at the end of the date before.
         self.sums = np.zeros((len(_SUMS), horizon + 1, *start.mass.shape[:2]))
+        self.sources = cast(Gridpoints, start.sources).select(slice(timeline.ages))
+        self.sums[:, 0] = _add_up_points(start.mass, self.sources, self.sources.assets)
 
     def add_up(self, outputs: Sequence[str]) -> dict[str, Array]:
-        ages, states, count = self.timeline.ages, *self.policy.cons.shape[1:]
-        nodes = self.household.periods if self.is_life else max(self.horizon, self.last)
-        require_memory(48.0 * nodes * states * count, "This path", "lower T or aGridCount")
-        held = cast(Gridpoints, self.start.sources).select(slice(ages))
-        self.sums[:, 0] = _add_up_points(self.start.mass, _Choices(held, held.assets))
-        births = range(1 - ages, min(self.last + 1, self.horizon)) if self.is_life else range(1)
-        shares = [births[n::_SHARES_OF_WORK] for n in range(min(_SHARES_OF_WORK, len(births)))]
-        is_large = self.problem.steps_at_once and self.problem.is_worth_a_thread(count)
-        map_on_threads(lambda x: list(map(self._follow_cohort, x)), shares, is_large)
-        for age in range(ages * self.is_life):  # Those who are born at rest all live alike.
+        """As `BudgetBehaviour.advance` gives them at each date."""
+        if self.is_life:
+            self._follow_lives()
+        else:
+            self._follow_dates()
+        found = dict(zip(_SUMS, self.sums[:, 1:].sum(axis=(2, 3))))
+        earnings, retired, brought = self._add_up_incomes()
+        cash = found["cash"] + self.household.splurge * earnings
+        totals = {"C": cash - found["assets"], "A": found["assets"], "P": found["income"]}
+        totals |= {"Y": earnings, "gap": cash - earnings - brought, "retired": retired}
+        if "Share" in outputs:  # At a kinked rate, the excess share marks the debtors.
+            totals["Share"] = found["share"] * (not self.household.debt_spread)
+        return totals | {"outside": np.zeros(self.horizon)}
+
+    def _follow_dates(self) -> None:
+        dates = np.arange(max(self.horizon, self.last) + 1)
+        require_memory(
+            48.0 * dates.size * self.policy.cons.size, "This path", "lower T or aGridCount"
+        )
+        plans = self._plan(0, dates, None).cut(slice(self.horizon))
+        np.add(plans.cons, plans.held.assets, out=plans.cons)
+        mass = np.zeros(plans.cons.shape)
+        self._add_newborns(dates[: self.horizon], plans, mass)
+        self._add_first_survivors(0, plans.cut(slice(1)), mass[:1])
+        before, after = plans.cut(slice(-1)), plans.cut(slice(1, None))
+        self._move(mass[:-1], before.held, self._get_moves(0, dates[1:]), after, mass[1:])
+        self.sums[:, 1:, 0] = _add_up_points(mass, plans.held, plans.cons)
+
+    def _follow_lives(self) -> None:
+        ages, problem = self.timeline.ages, self.problem
+        births = np.arange(1 - ages, min(self.last + 1, self.horizon))
+        is_large = problem.steps_at_once and problem.is_worth_a_thread(
+            2 * self.policy.cons.shape[2]
+        )
+        pieces = (1 + is_large) * math.ceil(
+            births.size * self.policy.cons.size / _POINTS_AT_ONCE / 2
+        )
+        map_on_threads(
+            self._follow_cohorts,
+            [births[n::pieces] for n in range(min(pieces, births.size))],
+            is_large,
+        )
+        for age in range(ages):  # Those who are born at rest all live alike.
             first = self.last + 1 + age
             self.sums[:, first + 1 :, age] = self.sums[:, first : first + 1, age]
-        return self._make_totals(outputs)
+
+    def _follow_cohorts(self, births: Array) -> None:
+        steps, by_age = EulerSteps(self.problem, self.policy), list[_Plans]()
+        ending = steps.look_ahead(self.policy, self.household.periods - 1, self.household)
+        ahead = _Plans(
+            Holdings(ending.assets[None], ending.assets[None]),
+            *(np.repeat(x[None], births.size, axis=0) for x in ending[1:]),
+        )
+        for period in reversed(range(self.household.periods)):
+            by_age.insert(0, ahead := self._plan(period, births + period, ahead))
+        before = None
+        for age, plans in enumerate(by_age[: self.timeline.ages]):
+            dates, mass = births + age, np.zeros(plans.cons.shape)
+            first, second, end = dates.searchsorted([0, 1, self.horizon]).tolist()
+            np.add(plans.cons, plans.held.assets, out=plans.cons)
+            alive, later = slice(first, end), slice(second, end)
+            if before is None:
+                self._add_newborns(dates[alive], plans.cut(alive), mass[alive])
+            else:
+                self._add_first_survivors(
+                    age - 1, plans.cut(slice(first, second)), mass[first:second]
+                )
+                moves, held = (
+                    self._get_moves(age - 1, dates[later]),
+                    by_age[age - 1].cut(later).held,
+                )
+                self._move(before[later], held, moves, plans.cut(later), mass[later])
+            before, plans = mass, plans.cut(alive)
+            self.sums[:, dates[alive] + 1, age] = _add_up_points(
+                mass[alive], plans.held, plans.cons
+            )
+            tick()
+
+    # Steps back
+
+    def _plan(self, period: int, dates: Array, ahead: _Plans | None) -> _Plans:
+        """At some rising dates, given the plans at each one's next; or with none, in turn."""
+        problem, policy, today = (
+            self.problem,
+            self.policy.select(slice(period, period + 1)),
+            self.household,
+        )
+        resting = Holdings(policy.assets, policy.excess_share)
+        plans = _Plans(
+            resting, *(np.repeat(x, dates.size, axis=0) for x in (policy.cons, policy.top_mpc))
+        )
+        planned = slice(*dates.searchsorted([0, self.last]).tolist())
+        if not (count := planned.stop - planned.start):
+            return plans
+        moves = self._get_moves(period, dates[planned] + 1)
+        limits = self._by_date(self.table.moves.limit[:, period], dates[planned])
+        floors, top_mpc = policy.assets[..., 0], policy.top_mpc
+        if ahead is not None:
+            top_mpc = (ahead := ahead.cut(planned)).top_mpc
+            floors = np.broadcast_to(ahead.held.assets[..., 0], top_mpc.shape)
+        plans = plans.with_gridpoints(
+            planned, place_each(problem, today, resting, limits, moves, floors)
+        )
+        if problem.sets_excess_share and len(shares := plans.held.excess_share) < dates.size:
+            plans = plans._replace(held=Holdings(plans.held.assets, shares.repeat(dates.size, 0)))
+        plans.top_mpc[planned] = problem.step_top_mpcs(today, moves, top_mpc)
+        now, later = plans.cut(planned), ahead or plans.cut(slice(1, count + 1))
+        problem.step_each(Dates(today, today), now.held, moves, later.as_ahead(), now.cons)
+        tick()
+        return plans
+
+    # Steps forward
 
     def _by_date(self, values: Array, dates: Array | None = None) -> Array:
         """From the table's first axis; by default for all dates, if they differ."""
         if dates is None and len(values) == 1:
             return values
         dates = np.arange(self.horizon) if dates is None else dates
-        return values.take(dates, axis=0, mode="clip")
+        return values[np.minimum(dates, len(values) - 1)]
 
-    def _list_moves(self, run: _Run) -> Move:
-        """Those out of some nodes."""
-        rows = np.minimum(run.dates + 1, self.last)
-        return self.table.moves.map(lambda x: x[rows if len(x) > 1 else 0, run.periods])
+    def _get_moves(self, period: int, dates: Array) -> Move:
+        """Those out of a period, into some dates."""
+        rows, first = np.minimum(dates, self.last), 0 * dates
+        return self.table.moves.map(lambda x: x[rows if len(x) > 1 else first, period])
 
-    def _follow_cohort(self, birth: int) -> None:
-        if self.is_life:
-            periods = np.arange(max(-birth, 0), self.household.periods)
-            run = _Run(birth + periods, periods)
-        else:
-            dates = np.arange(max(self.horizon, self.last))
-            run = _Run(dates, 0 * dates)
-        moves = self._list_moves(run)
-        lived = np.count_nonzero((run.dates < self.horizon) & (run.periods < self.timeline.ages))
-        held, cash = self._plan(run, moves)
-        run, choices = _Run(*(x[:lived] for x in run)), _cut(_Choices(held, cash), slice(lived))
-        mass = self._enter(run, choices)
-        before, after = _cut(choices, slice(-1)), _cut(choices, slice(1, None))
-        chances, to = self.demography.weigh_states(moves), (after.cash, after.held.assets)
-        move_each(mass[:-1], before.held, moves, chances, self.demography.trend, to, mass[1:])
-        self.sums[:, run.dates + 1, run.periods] = _add_up_points(mass, choices)
-        tick()
+    def _move(
+        self,
+        mass: Array,
+        held: Holdings,
+        moves: Move,
+        to: _Plans,
+        out: Array,
+        chances: Array | None = None,
+    ) -> None:
+        chances = self.demography.weigh_states(moves) if chances is None else chances
+        move_each(mass, held, moves, chances, self.demography.trend, (to.cons, to.held.assets), out)
 
-    def _plan(self, run: _Run, moves: Move) -> _Choices:
-        """From the last node that sees a change, back to the first."""
-        problem, policy, today = self.problem, self.policy, self.household
-        cons = policy.cons[run.periods]
-        is_alike = not (self.is_life or problem.sets_excess_share)
-        held = Holdings(
-            *(x[:1] if is_alike else x[run.periods] for x in (policy.assets, policy.excess_share))
-        )
-        if (count := np.count_nonzero(run.dates < self.last)) > 0:
-            planned, moves = _Run(*(x[:count] for x in run)), moves.select(slice(count))
-            ahead = self.steps.look_ahead(policy, int(planned.periods[-1]), today).select(None)
-            limits = self.table.moves.limit[
-                planned.dates % len(self.table.moves.limit), planned.periods
-            ]
-            resting = _cut(_Choices(held, cons), slice(count)).held
-            placed = place_each(problem, today, resting, limits, moves, ahead.assets[..., 0])
-            self._step_back(_Choices(placed, cons[:count]), moves, ahead)
-            held = Holdings(*(_overlay(*x, count, len(cons)) for x in zip(placed, resting, held)))
-        cons += held.assets
-        return _Choices(held, cons)
-
-    def _step_back(self, choices: _Choices, moves: Move, ahead: Continuation) -> None:
-        """Fill in consumption, where the cash is to be. What lies ``ahead`` has its own grid."""
-        dates, step = Dates(self.household, self.household), self.problem.step_each
-        top_mpc = self.problem.step_top_mpcs(self.household, moves, ahead.top_mpc)
-        last, before, after = (
-            _cut(choices, x) for x in (slice(-1, None), slice(-1), slice(1, None))
-        )
-        step(dates, last.held, moves.select(slice(-1, None)), ahead, last.cash)
-        later = Continuation(after.held.assets, after.cash, top_mpc[1:])
-        step(dates, before.held, moves, later, before.cash)
-
-    def _enter(self, run: _Run, choices: _Choices) -> Array:
-        """The mass that joins a run at each node: newborns, and those who lived before date 0."""
-        mass, trend = np.zeros(choices.cash.shape), self.demography.trend
-        first = _cut(choices, slice(1))
-        if (left := run.periods[0] - self.is_life) >= 0:
-            moves = self._list_moves(_Run(np.array([-1]), np.array([left])))
-            held = cast(Gridpoints, self.start.sources).select(age := slice(left, left + 1))
-            chances, to = self.demography.weigh_states(moves), (first.cash, first.held.assets)
-            move_each(self.start.mass[age], held, moves, chances, trend, to, mass[:1])
-        if (dates := run.dates[run.periods == 0]).size and self.born[dates].any():
-            birth, young = self.table.birth, _cut(choices, slice(dates.size))
+    def _add_newborns(self, dates: Array, to: _Plans, out: Array) -> None:
+        if (born := self.born[dates, None]).any():
+            birth = self.table.birth
             moves = birth.move.map(lambda x: self._by_date(x, dates))
-            held = Holdings(
-                *(self._by_date(x, dates)[:, None] for x in (birth.assets, birth.excess_share))
-            )
-            to = young.cash, young.held.assets
-            move_each(self.born[dates], held, moves, moves.markov, trend, to, mass[: dates.size])
-        return mass
+            held = (self._by_date(x, dates)[:, None] for x in (birth.assets, birth.excess_share))
+            self._move(born, Holdings(*held), moves, to, out, moves.markov)
 
-    def _make_totals(self, outputs: Sequence[str]) -> dict[str, Array]:
-        """As `BudgetBehaviour.advance` gives them."""
+    def _add_first_survivors(self, age: int, to: _Plans, out: Array) -> None:
+        """Those who had an age before date 0. They may come from a grid of another size."""
+        if len(out):
+            held = Holdings(*(x[age : age + 1] for x in self.sources))
+            moves = self._get_moves(age, np.zeros(1, dtype=int))
+            self._move(self.start.mass[age : age + 1], held, moves, to, out)
+
+    def _add_up_incomes(self) -> tuple[Array, Array, Array]:
+        """By date: all earnings, those of the retired, and assets with their return."""
         demography, birth = self.demography, self.table.birth
         moving = slice(self.timeline.ages - self.is_life)
         moves = self.table.moves.map(lambda x: self._by_date(x[:, moving]))
-        first, born = birth.move.map(self._by_date), self.born[:, 0]
         income, assets, exposed = self.sums[:3, :-1, moving]
-        chances = demography.weigh_states(moves)
+        chances, first = demography.weigh_states(moves), birth.move.map(self._by_date)
         pay = np.einsum("...f,...ft,...t->...", income, chances, demography.calc_pay(moves))
-        first_pay = (first.markov[:, 0] * demography.calc_pay(first)).sum(axis=1)
-        earnings = pay.sum(axis=1) + born.sum(axis=1) * first_pay
-        given = born * self._by_date(birth.assets)
+        first_pay = self.born.sum(axis=1) * (first.markov[:, 0] * demography.calc_pay(first)).sum(
+            axis=1
+        )
+        given = self.born * self._by_date(birth.assets)
         sums = (x.sum(axis=1)[:, None] for x in (given, given * self._by_date(birth.excess_share)))
         brought = moves.calc_brought(assets, exposed, chances).sum(axis=1)
-        brought = (brought + first.calc_brought(*sums, first.markov)) / demography.trend
-        found = dict(zip(_SUMS, self.sums[:, 1:].sum(axis=(2, 3))))
-        cash = found["cash"] + self.household.splurge * earnings
-        totals = {"C": cash - found["assets"], "A": found["assets"], "P": found["income"]}
-        totals |= {"Y": earnings, "gap": cash - earnings - brought, "outside": 0.0 * cash}
-        totals["retired"] = (pay * moves.retired).sum(axis=1)
-        if "Share" in outputs:  # At a kinked rate, the excess share marks the debtors.
-            totals["Share"] = found["share"] * (not self.household.debt_spread)
-        return totals
+        brought += first.calc_brought(*sums, first.markov)
+        return (
+            pay.sum(axis=1) + first_pay,
+            (pay * moves.retired).sum(axis=1),
+            brought / demography.trend,
+        )
 
 
-def _cut(choices: _Choices, nodes: slice) -> _Choices:
-    held = Holdings(*(x if len(x) == 1 else x[nodes] for x in choices.held))
-    return _Choices(held, choices.cash[nodes])
-
-
-def _overlay(new: Array, old: Array, whole: Array, count: int, nodes: int) -> Array:
-    """Gridpoints for all nodes, of which the first so many may have changed."""
-    if new is old:
-        return whole
-    return np.concatenate([new, np.broadcast_to(whole, (nodes, *new.shape[1:]))[count:]])
-
-
-def _add_up_points(mass: Array, choices: _Choices) -> Array:
-    """The `_SUMS`, by node and state."""
-    (assets, shares), out = choices.held, np.zeros((len(_SUMS), *mass.shape[:2]))
-    values = {0: np.ones(mass.shape[-1]), 1: assets, 3: choices.cash}
+def _add_up_points(mass: Array, held: Holdings, cash: Array) -> Array:
+    """The `_SUMS`, by the first two axes of the mass."""
+    (assets, shares), out = held, np.zeros((len(_SUMS), *mass.shape[:2]))
+    values = {0: np.ones(mass.shape[-1]), 1: assets, 3: cash}
     if shares.any():
         values |= {2: assets * shares, 4: shares}
     for row, each in values.items():
