@@ -17,6 +17,7 @@ EMPTIEST = 3
 
 _POINTS_PER_COLUMN = 64  # With more than these, matrices cost more to build than they save.
 _FULLEST_SPARSE = 0.05  # Dense products are about twenty times as quick for each entry.
+_SMALL = 128  # points, on which a sparse matrix takes longer to build than a dense one to use
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,14 @@ class Operator:
             )
         return (out * self.row_scale).reshape(*values.shape[:-2], len(self.markov), count)
 
+    def push_each(self, masses: Array) -> Array:
+        """Push many ``[column, state, point]`` at once, as products of matrices."""
+        (rows, states), out = self.spans.first.shape[:2], np.zeros(masses.shape)
+        for (row, to), block in zip(np.ndindex(rows, states), self._blocks):
+            sources = slice(row, None, rows)
+            out[:, to] += (block.T @ (self.markov[sources, to] @ masses[:, sources]).T).T
+        return out
+
     @cached_property
     def _blocks(self) -> list[Array | sparse.csr_array]:
         """For each ``[row, to]``, the matrix from points to gridpoints, with its layers summed."""
@@ -82,10 +91,13 @@ class Operator:
         points = np.repeat(np.arange(lengths.size) % count, lengths)
         blocks = []
         for entries in map(slice, start[:-1:size], start[size::size]):
-            places = points[entries], gridpoints[entries]
-            block = sparse.coo_array((self.data[entries], places), (count, count))
-            is_dense = block.nnz > _FULLEST_SPARSE * count**2
-            blocks.append(block.toarray() if is_dense else block.tocsr())
+            rows, columns, data = points[entries], gridpoints[entries], self.data[entries]
+            if data.size > _FULLEST_SPARSE * count**2 or count <= _SMALL:
+                blocks.append(
+                    np.bincount(rows * count + columns, data, count**2).reshape(count, -1)
+                )
+            else:
+                blocks.append(sparse.csr_array((data, (rows, columns)), (count, count)))
         return blocks
 
     def push(self, mass: Array) -> Array:

@@ -21,12 +21,14 @@ from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Cycle, Holdings, Move
 from hark_pin.kernels.shares import step_portfolios
 from hark_pin.models.bequests.model import BequestProblem
+from hark_pin.models.portfolio.derivative import differentiate_shares
 from hark_pin.models.portfolio.fixed_share import FixedShare, make_portfolio_solution
 from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.model import STANDARD, BudgetModel
-from hark_pin.models.standard.policy import BudgetProblem
+from hark_pin.models.standard.policy import BudgetProblem, ShareSlopes
+from hark_pin.numerics.operator import Operator
 
 
 class PortfolioProblem(BudgetProblem):
@@ -74,6 +76,21 @@ class PortfolioProblem(BudgetProblem):
         if not self.chooses_share:
             held.excess_share[:] = dates.today.rich_excess_share
         step_portfolios(held, self.chooses_share, stack.arrays, dates.tomorrow.crra, ahead, out)
+
+    def differentiate_step(
+        self, held: Holdings, move: Move, ahead: Continuation
+    ) -> tuple[Operator, ShareSlopes | None]:
+        if not self.chooses_share:
+            return super().differentiate_step(held, move, ahead)
+        lottery, crra = (
+            Lottery.allocate(held.assets, move, ahead.cons.shape[1]),
+            self.household.crra,
+        )
+        # A step would set the shares again, and so must not have the policy's own.
+        row_scale = self.step(
+            self.at_rest, Holdings(held.assets, held.excess_share.copy()), move, ahead, lottery
+        )[1]
+        return differentiate_shares(held, move, crra, ahead, lottery, row_scale)
 
     def make_behaviour(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
         """Its Euler errors come from the standard step, which sums over all outcomes at once."""

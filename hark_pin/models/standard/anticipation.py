@@ -18,7 +18,8 @@ from hark_pin.dynamics.steps import MANY_STEPS, STEP, Perturbation, Timeline
 from hark_pin.errors import UnsupportedModelError, _warn
 from hark_pin.households.model import Household
 from hark_pin.models.standard.euler import Continuation, Dates
-from hark_pin.models.standard.policy import EulerSteps
+from hark_pin.models.standard.policy import EulerSteps, ShareSlopes
+from hark_pin.numerics.operator import Operator
 
 
 class Changes(NamedTuple):
@@ -27,6 +28,7 @@ class Changes(NamedTuple):
     cons: Array  # [lead, state, gridpoint]
     floors: Array  # [lead, state]
     top_mpc: Array  # [lead, state]
+    shares: Array  # as consumption; with no gridpoints unless the step sets them
 
     def cut(self, leads: int) -> Changes:
         return Changes(*(x[:leads] for x in self))
@@ -84,11 +86,15 @@ class _LinearStep:
         self.steps, self.period, self.resting = steps, period, steps.household
         move = self.resting.beliefs[period]
         self.ahead = steps.look_ahead(steps.policy, period, self.resting)
-        self.derivative, self._saves = None, steps.problem.values_saving(move)
+        self.derivative: Operator | None = None
+        self._of_shares: ShareSlopes | None = None
+        self._saves = steps.problem.values_saving(move)
+        self._shared = slice(None if steps.problem.sets_excess_share else 0)  # the gridpoints
         # Those who expect to die choose alike, whatever lies ahead.
         if steps.find_next_period(period) is not None and move.discount.any():
             sources = steps.policy.get_sources(period)
-            self.derivative = steps.problem.linearise(sources, move, self.ahead)[1]
+            found = steps.problem.differentiate_step(sources, move, self.ahead)
+            self.derivative, self._of_shares = found
         self._to_floors: dict[bytes, Changes] = {}
         self.is_starving = steps.policy.cons[period, :, 1] == 0.0
 
@@ -105,6 +111,7 @@ class _LinearStep:
                 changes.top_mpc[1:] += later.top_mpc @ self._to_top_mpcs.top_mpc
             for lead in np.flatnonzero(later.floors.any(axis=1)).tolist():
                 self._add_floors(changes, lead + 1, later.floors[lead])
+            self._add_shares(changes.shares[1:], later)
         if shock.lifts_zero_income:
             self._approach_limit(changes.cons)
         return changes.cut(horizon)
@@ -114,7 +121,7 @@ class _LinearStep:
         changes = self._respond_directly(shock, max(horizon, 2))
         if self.derivative is None:
             return changes.cut(horizon)
-        cons, floors, top_mpc = changes
+        cons, floors, top_mpc, shares = changes
         for lead in range(1, horizon):
             if floors[lead - 1].any():
                 self._add_floors(changes, lead, floors[lead - 1])
@@ -128,11 +135,19 @@ class _LinearStep:
                 self._approach_limit(cons[lead])
         else:
             self.derivative.pull_along(cons)
+        self._add_shares(shares[1:], changes.cut(-1))
         return changes.cut(horizon)
+
+    def _add_shares(self, shares: Array, later: Changes) -> None:
+        if self._of_shares is not None:
+            shares += self._of_shares.operator.pull_each(later.cons)
+            if later.top_mpc.any():
+                shares += np.tensordot(later.top_mpc, self._to_top_mpcs.shares, 1)
+            shares[..., :2] = shares[..., 2:3]  # With nothing saved, the next point's share holds.
 
     def _follow_top_mpcs(self, changes: Changes) -> None:
         """Carry a change in the MPC of the very rich to all earlier dates."""
-        cons, _, top_mpc = changes
+        cons, top_mpc = changes.cons, changes.top_mpc
         together = self._move_top_mpcs(self.ahead.top_mpc)
         if all(map(_is_uniform, (self.ahead.top_mpc, top_mpc[1], together.top_mpc))):
             # It stays the same in all states, so they need not be moved one by one.
@@ -152,8 +167,9 @@ class _LinearStep:
 
     def _respond_directly(self, shock: Perturbation, leads: int) -> Changes:
         """Today's limit and tastes matter today, and tomorrow's move one date ahead."""
-        shape = self.steps.policy.cons.shape[1:]
-        changes = Changes(np.zeros((leads, *shape)), *np.zeros((2, leads, shape[0])))
+        cons = np.zeros((leads, *self.steps.policy.cons.shape[1:]))
+        floors, top_mpc = np.zeros((2, *cons.shape[:2]))
+        changes = Changes(cons, floors, top_mpc, cons[..., self._shared].copy())
 
         def respond_to_move(side: Household) -> Changes:
             ahead = self.steps.look_ahead(self.steps.policy, self.period, side)
@@ -166,7 +182,7 @@ class _LinearStep:
         if len(set(map(self.steps.problem.list_tastes, (shock.low, shock.high)))) > 1:
             responses[0] = self._respond_to_today
         for lead, respond in responses.items():
-            for whole, part in zip(changes, shock.differentiate(respond)):
+            for whole, part in zip(changes, self._cover_cells(shock.differentiate(respond))):
                 whole[lead] = part
         return changes
 
@@ -208,6 +224,7 @@ class _LinearStep:
             self._to_floors[key] = self._difference("assets", low, high, 2.0 * STEP)
         changes.cons[lead] += size * self._to_floors[key].cons
         changes.floors[lead] += size * self._to_floors[key].floors
+        changes.shares[lead] += size * self._to_floors[key].shares
 
     def _difference(self, part: str, low: Array, high: Array, width: float) -> Changes:
         """The response, at one lead, to a part of the next period's choices."""
@@ -215,12 +232,23 @@ class _LinearStep:
             self._choose(self.steps.problem.at_rest, self.ahead._replace(**{part: x}))
             for x in (low, high)
         )
-        return Changes(*((y - x) / width for x, y in zip(below, above)))
+        return self._cover_cells([(y - x) / width for x, y in zip(below, above)])
+
+    def _cover_cells(self, parts: Sequence[Array]) -> Changes:
+        """Weigh differences at the gridpoints as the derivative does."""
+        changes = Changes(*parts)
+        if self._of_shares is None:
+            return changes
+        extra = self._of_shares.reach * changes.shares
+        cons = changes.cons + self._of_shares.feedback * extra
+        return changes._replace(cons=cons, shares=changes.shares + extra)
 
     def _choose(self, dates: Dates, ahead: Continuation) -> Changes:
         """The levels whose changes are wanted."""
-        assets, cons, _, top_mpc = self.steps.choose(self.period, dates, ahead)
-        return Changes(cons[0] * self._saves[:, None], assets[0, :, 0], top_mpc[0])
+        assets, cons, shares, top_mpc = self.steps.choose(self.period, dates, ahead)
+        return Changes(
+            cons[0] * self._saves[:, None], assets[0, :, 0], top_mpc[0], shares[0, :, self._shared]
+        )
 
 
 def _is_uniform(values: Array) -> bool:

@@ -17,14 +17,16 @@ from hark_pin.dynamics.expectations import Expectations, iterate_expectations
 from hark_pin.dynamics.steps import STEP, Perturbation, Timeline
 from hark_pin.households.dates import select_arrivals
 from hark_pin.households.model import Household, compress_rows
+from hark_pin.households.moves import Holdings
 from hark_pin.kernels.news import DIAGONALS, apply_shifts, shift_gridpoints
 from hark_pin.models.standard.anticipation import Changes, iterate_changes, require_slope
+from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.policy import BudgetProblem, EulerSteps
 from hark_pin.numerics.sampling import fill_sequence
 
 _DATES_AT_ONCE = 64  # so that the work stays in the processor's cache
 _LEAD_TOLERANCE = 1e-5
-_ROUNDING = 1e-14
+_ROUNDING, _SHARE_STEP = 1e-14, 1e-5
 
 
 class EulerNews:
@@ -35,11 +37,14 @@ class EulerNews:
 
         F[0, s] = D . dy[s] + y . dD[s]        F[t, s] = E[t] . dD[s]
 
-    The outputs are consumption, without any splurge, and assets.
+    The outputs are consumption, without any splurge; assets; and if asked, the risky share.
     """
 
-    def __init__(self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int) -> None:
+    def __init__(
+        self, timeline: Timeline, shocks: Sequence[Perturbation], horizon: int, with_share: bool
+    ) -> None:
         self.timeline, self.shocks, self.horizon = timeline, shocks, horizon
+        self.outputs = 2 + with_share
         # Those who stay in the youngest stage for another date need not be told apart.
         self.resting = timeline.resting.pool(timeline.list_stages(horizon)[-1].stop - 1)
         self.policy = timeline.population.policy
@@ -54,11 +59,13 @@ class EulerNews:
         timeline, later = self.timeline, None
         for shock in self.shocks:
             require_slope(timeline, shock)
-        matrices = np.zeros((len(self.shocks), 2, self.horizon, self.horizon))
+        matrices = np.zeros((len(self.shocks), self.outputs, self.horizon, self.horizon))
         impacts, heads = zip(*map(self._respond_on_impact, self.shocks))
         steps = EulerSteps(self.problem, self.policy)
         choices = iterate_changes(timeline, steps, self.shocks, self.horizon)  # dy[s]
-        today = np.array([self.policy.cons, self.policy.assets])
+        today = np.array(
+            [self.policy.cons, self.policy.assets, self.policy.excess_share][: self.outputs]
+        )
         outlooks = iterate_expectations(timeline, today, self.horizon)  # E[t]
         for (ages, outlook), responses in zip(outlooks, choices):
             gridpoint_shifts = self._respond_to_gridpoints(ages)  # from dy[s] to dD[s]
@@ -70,6 +77,8 @@ class EulerNews:
                 )
                 if later is not None and changes.floors.any():
                     self._add_departures(news, ages, changes.floors, later)
+                if changes.shares.any():
+                    self._add_shares(news, ages, changes.shares, later)
             later = outlook
         for news, change in zip(matrices, heads):
             self._add_births(news, change, outlook)
@@ -116,7 +125,7 @@ class EulerNews:
         cash = changes.cons.reshape(leads, -1)
         if changes.floors.any():
             assets = (changes.floors[..., None] * self._follow_floor(ages.start)).reshape(leads, -1)
-            news[:, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
+            news[:2, 0, :leads] += np.outer([-1.0, 1.0], assets @ mass)
             cash = cash + assets
 
         def respond(dates: Array) -> Array:
@@ -160,6 +169,32 @@ class EulerNews:
         moved = (sides[1] - sides[0]).reshape(len(mass), -1).T
         response = later.apply(moved)[:, : self.horizon - 1] @ floors.T
         news[:, 1 : 1 + response.shape[1], : len(floors)] += response
+
+    def _add_shares(
+        self, news: Array, ages: slice, shares: Array, later: Expectations | None
+    ) -> None:
+        """Households with another risky share land elsewhere at the next date."""
+        timeline, period = self.timeline, self.timeline.get_period(ages.start)
+        moved, leads = shares * self.resting.mass[ages].sum(axis=0), len(shares)
+        news[2:, 0, :leads] += moved.sum(axis=(1, 2))
+        if later is None:
+            return
+        move, policy = timeline.household.moves[period], self.policy
+        entered, weights = (
+            timeline.household.get_next_period(period),
+            self.behaviour.weigh(period, 1.0),
+        )
+        assets, chosen = policy.get_sources(period)
+        low, high = (
+            Lottery.between(
+                Holdings(assets, chosen + x), move, policy.cash[entered], policy.assets[entered]
+            )
+            .weigh(*weights)
+            .push_each(moved)
+            for x in (-_SHARE_STEP, _SHARE_STEP)
+        )
+        response = later.apply((high - low).reshape(leads, -1).T / (2.0 * _SHARE_STEP))
+        news[:, 1 : 1 + later.dates, :leads] += response[:, : self.horizon - 1]
 
     def _add_births(self, news: Array, heads: Array, outlook: Expectations) -> None:
         """A shift of heads between states changes later deaths, and so later births."""

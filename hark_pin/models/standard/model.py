@@ -38,12 +38,15 @@ class BudgetModel(Model):
         horizon: int,
         further: Sequence[str],
     ) -> Array | None:
-        if self.problem_type.sets_excess_share:
-            return None
-        news = EulerNews(timeline, shocks, horizon).add_up()
+        with_share = "Share" in further and self.problem_type.sets_excess_share
+        fused = ["C", "A", *["Share"] * with_share]
+        news = EulerNews(timeline, shocks, horizon, with_share).add_up()
         if splurge := timeline.household.splurge:
             news[:, :1] += splurge * calc_news(timeline, shocks, ["Y"], horizon)
-        return np.hstack([news, calc_news(timeline, shocks, further, horizon)]) if further else news
+        if others := [name for name in further if name not in fused]:
+            news = np.hstack([news, calc_news(timeline, shocks, others, horizon)])
+        rows = [[*fused, *others].index(name) for name in ("C", "A", *further)]
+        return news if rows == sorted(rows) else news[:, rows]
 
     def follow_path(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,14 @@ from hark_pin.models.standard.euler import Continuation, Dates, step_back, step_
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.models.standard.solutions import straighten
 from hark_pin.numerics.operator import Operator
+
+
+class ShareSlopes(NamedTuple):
+    """How a chosen share responds. The arrays are by ``[state, gridpoint]``."""
+
+    operator: Operator  # to tomorrow's consumption
+    reach: Array  # the cells for which a point's response counts, less one
+    feedback: Array  # what consumption changes by with the share
 
 
 class BudgetProblem(HouseholdProblem):
@@ -71,7 +79,7 @@ class BudgetProblem(HouseholdProblem):
 
     def list_tastes(self, dated: Household) -> tuple[Any, ...]:
         """What a choice depends on, besides its limit and the move that follows."""
-        return dated.crra, dated.bequest
+        return dated.crra, dated.bequest, dated.rich_excess_share
 
     def make_behaviour(self, demography: Demography, policy: Policy) -> BudgetBehaviour:
         return BudgetBehaviour(demography, policy, self.step_each)
@@ -96,6 +104,12 @@ class BudgetProblem(HouseholdProblem):
         move = replace(move, prob=move.prob * move.growth ** (later - crra))
         cons, row_scale = step_back(held, move, later, ahead, derivative)
         return cons ** (later / crra), row_scale
+
+    def differentiate_step(
+        self, held: Holdings, move: Move, ahead: Continuation
+    ) -> tuple[Operator, ShareSlopes | None]:
+        """Consumption's derivative in tomorrow's, and that of any share that is chosen."""
+        return self.linearise(held, move, ahead)[1], None
 
     def step_together(
         self, dates: Dates, held: Holdings, stack: Move, ahead: Continuation, out: Array
