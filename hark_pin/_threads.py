@@ -5,7 +5,7 @@ The threads last for one call, so a process that forks later inherits none.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from contextvars import ContextVar, copy_context
@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 # On fewer outcomes (points times shocks), threads lose more in waiting for Python than they gain.
 LEAST_FOR_A_THREAD = 5e4
 _POLL = 0.05  # in seconds
+_SHARES = 4
 _is_shared = ContextVar("is_shared", default=False)
 
 
@@ -62,6 +63,15 @@ def map_on_threads(
             raise error
         results.append(result)
     return results
+
+
+def map_in_shares(
+    function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool
+) -> list[Result]:
+    """The same for many small items, which a few tasks share."""
+    shares = [items[n::_SHARES] for n in range(_SHARES)]
+    found = map_on_threads(lambda share: list(map(function, share)), shares, worthwhile)
+    return [found[n % _SHARES][n // _SHARES] for n in range(len(items))]
 
 
 def _share(function: Callable[[Any], Any], items: list[Any]) -> list[tuple[Any, Any, Any]]:

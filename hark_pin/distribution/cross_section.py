@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -39,20 +39,20 @@ class DistributionSolver:
         if self.household.immortal:
             return self._solve_without_deaths(power.real, guess)
         if self.household.max_age is not None:
-            return self._follow_cohorts([power], self.household.max_age)[0]
-        return self._solve_with_deaths([power], TOLERANCE, guess)[0]
+            masses, last, moving = self._follow_cohorts(np.array([power]), self.household.max_age)
+            return WeightedDistribution(power, masses[0], (last, moving[0]), degree=self.degree)
+        mass = self._solve_with_deaths(np.array([power]), TOLERANCE, guess)[0]
+        return WeightedDistribution(power, mass, degree=self.degree)
 
-    def solve_many(
-        self, powers: Sequence[complex] | Array, tolerance: float
-    ) -> list[WeightedDistribution]:
-        """The distributions at several powers, for households who die."""
-        if self.household.max_age is not None:
-            return self._follow_cohorts(powers, self.household.max_age)
-        if not self.behaviour.is_worth_threads():
-            return self._solve_with_deaths(powers, tolerance)
-        runs = [powers[first : first + _RUN] for first in range(0, len(powers), _RUN)]
+    def solve_many(self, powers: Array, tolerance: float, ages: int | None) -> WeightedDistribution:
+        """At several powers, for households who die; if ages end, for so many of the first."""
+        if ages is not None:
+            masses, last, moving = self._follow_cohorts(powers, ages)
+            return WeightedDistribution(powers, masses, (last, moving), degree=self.degree)
+        length = _RUN if self.behaviour.is_worth_threads() else len(powers)
+        runs = [powers[first : first + length] for first in range(0, len(powers), length)]
         found = map_on_threads(lambda run: self._solve_with_deaths(run, tolerance), runs)
-        return [dist for dists in found for dist in dists]
+        return WeightedDistribution(powers, np.concatenate(found), degree=self.degree)
 
     def _make_cycle(self, power: complex) -> list[Operator]:
         tick()
@@ -61,29 +61,23 @@ class DistributionSolver:
         ]
 
     def _solve_with_deaths(
-        self, powers: Sequence[complex] | Array, tolerance: float, guess: Array | None = None
-    ) -> list[WeightedDistribution]:
-        """Each distribution is the guess at the next."""
-        dists = []
-        for power, born in zip(powers, self.behaviour.make_cohorts(np.array(powers))):
+        self, powers: Array, tolerance: float, guess: Array | None = None
+    ) -> Array:
+        """Each power's mass is the guess at the next."""
+        masses = []
+        for power, born in zip(powers.tolist(), self.behaviour.make_cohorts(powers)):
             cycle = self._make_cycle(power)
             guess = self.behaviour.make_system(cycle).accumulate(born, tolerance, guess)
-            mass = _walk(cycle, guess, 1.0)
-            dists.append(WeightedDistribution(power, mass, degree=self.degree))
-        return dists
+            masses.append(_walk(cycle, guess, 1.0))
+        return np.array(masses)
 
-    def _follow_cohorts(
-        self, powers: Sequence[complex] | Array, max_age: int
-    ) -> list[WeightedDistribution]:
-        born = self.behaviour.make_cohorts(np.array(powers))
-        masses, oldest = self.behaviour.follow_cohorts(np.array(powers), born, max_age - 1)
-        last = (max_age - 1) % self.household.periods
-        moving = [(last, mass[last].copy()) for mass in masses]
+    def _follow_cohorts(self, powers: Array, ages: int) -> tuple[Array, int, Array]:
+        """The masses; the period of the oldest; and the mass in it that moves on."""
+        born = self.behaviour.make_cohorts(powers)
+        masses, oldest = self.behaviour.follow_cohorts(powers, born, ages - 1)
+        moving = masses[:, last := (ages - 1) % self.household.periods].copy()
         masses[:, last] += oldest
-        return [
-            WeightedDistribution(*parts, degree=self.degree)
-            for parts in zip(powers, masses, moving)
-        ]
+        return masses, last, moving
 
     def _solve_without_deaths(self, power: float, guess: Array | None) -> WeightedDistribution:
         radius, cycle = self.demography.calc_radius(power), self._make_cycle(power)
@@ -155,9 +149,15 @@ class CrossSection:
             mass = np.concatenate([0.0 * mass[..., :1], mass], axis=-1)
         return outline, mass
 
-    def solve_dists(self, powers: Array, tolerance: float) -> list[WeightedDistribution]:
-        """The distributions at many powers, which may be complex, for adding up what is bounded."""
-        return DistributionSolver(self.behaviour, 0.0).solve_many(powers, tolerance)
+    def solve_dists(self, powers: Array, tolerance: float) -> WeightedDistribution:
+        """At many powers, which may be complex, for adding up what is bounded.
+
+        Ages beyond those of the mask are left empty.
+        """
+        ages = self.household.max_age
+        if ages is not None and ages <= self.household.periods:
+            ages = min(ages, 1 + int(self.mask.any(axis=1).nonzero()[0].max(initial=0)))
+        return DistributionSolver(self.behaviour, 0.0).solve_many(powers, tolerance, ages)
 
     def list_variables(self) -> list[str]:
         return [*self.behaviour.degrees, *self.behaviour.levels, "pLvl"]

@@ -53,24 +53,18 @@ def follow_path(
     start: Snapshot,
     horizon: int,
     outputs: Sequence[str] = (),
+    plans: Sequence[Any] | None = None,
 ) -> Totals:
-    """The `TOTALS`, and any further outputs, by date. The steady state follows ``dated``."""
+    """The `TOTALS`, and any further outputs, by date. The steady state follows ``dated``.
+
+    The ``plans`` of `plan_path` may be given, if they are known.
+    """
     course, model = Course.of(timeline.steady, dated), timeline.household.model
-    if timeline.problem.is_compiled and course.table is not None:
+    if horizon and timeline.problem.is_compiled and course.table is not None:
         fused = model.follow_path(timeline, course, start, horizon, outputs)
         if fused is not None:
             return fused
-    return follow_plans(timeline, plan_path(timeline, dated), dated, start, horizon, outputs)
-
-
-def follow_plans(
-    timeline: Timeline,
-    plans: Sequence[Any],
-    dated: Sequence[Household],
-    start: Snapshot,
-    horizon: int,
-    outputs: Sequence[str] = (),
-) -> Totals:
+    plans = plan_path(timeline, dated) if plans is None else plans
     rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
     for date in range(horizon):
         plan, inputs = (plans[date], dated[date]) if date < len(dated) else (None, timeline.steady)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,10 +37,11 @@ class WeightedDistribution:
     """The sum of ``p**power`` at each ``[period, state, gridpoint]``.
 
     The masses are weights that integrate smooth functions, and some may be negative. With no
-    deaths there is no stationary level: they sum to one, and grow by ``radius``.
+    deaths there is no stationary level: they sum to one, and grow by ``radius``. With an array
+    of powers, the masses have a first axis for those.
     """
 
-    power: complex
+    power: Any
     mass: Array
     # A period in which some do not move on, as at the maximum age, and the mass of those who do.
     partly_moving: tuple[int, Array] | None = None
@@ -53,7 +54,7 @@ class WeightedDistribution:
             return self.mass
         movers = self.mass.copy()
         period, moving = self.partly_moving
-        movers[period] = moving
+        movers[..., period, :, :] = moving
         return movers
 
 
@@ -78,7 +79,7 @@ class Arrival(ABC):
 
     @abstractmethod
     def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
-        """Weights by atom and by point, whose outer product is the mass of ``p**power``."""
+        """Weights by atom and by point, whose outer product is the mass of each ``p**power``."""
 
     def calc_mpc(self) -> Array:
         """The mean MPC between each edge and the next."""

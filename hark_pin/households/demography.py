@@ -280,6 +280,11 @@ class Demography:
             masses = _walk(np.linalg.solve(np.eye(len(cycle)) - cycle.T, cohort), matrices)
             return masses, masses
         movers = np.zeros((household.periods, household.states), dtype=cohort.dtype)
+        if household.states == 1 and household.max_age <= household.periods:
+            masses, oldest = np.zeros_like(movers), household.max_age - 1
+            masses[: oldest + 1, 0] = np.append(cohort, matrices[:oldest]).cumprod()
+            movers[:oldest] = masses[:oldest]
+            return masses, movers
         for age in range(household.max_age - 1):
             movers[age % household.periods] += cohort
             cohort = cohort @ matrices[age % household.periods]

@@ -33,7 +33,7 @@ class Birth:
         return Holdings(self.assets[None], self.excess_share[None])
 
     def calc_income_moment(self, power: complex | Array) -> Any:
-        return self.income_prob @ np.power.outer(self.income, power)
+        return np.power(self.income, np.asarray(power)[..., None]) @ self.income_prob
 
 
 @dataclass(frozen=True, eq=False)

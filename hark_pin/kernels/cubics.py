@@ -209,3 +209,14 @@ def fit_rows(gridpoints: Array, spacing: Array, values: Array, out: Array) -> No
     """`fill_coefficients` for each row."""
     for row in range(len(gridpoints)):
         fill_coefficients(gridpoints[row], spacing[row], values[row], out[row])
+
+
+@lean_kernel
+def evaluate_at(gridpoints: Array, terms: Array, points: Array, out: Array) -> None:
+    """Fill ``out`` from the `fill_coefficients` of one row. Points below the first are lifted."""
+    at = np.uintp(0)
+    for i in range(points.size):
+        point = gridpoints[0] if points[i] < gridpoints[0] else points[i]
+        at = find_segment(gridpoints, point, at)
+        t = point - gridpoints[at]
+        out[i] = terms[at, 0] + t * (terms[at, 1] + t * (terms[at, 2] + t * terms[at, 3]))

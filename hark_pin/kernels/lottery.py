@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from hark_pin._types import Array
-from hark_pin.kernels.cubics import fill_basis, find_segment, weigh_gridpoints
+from hark_pin.kernels.cubics import fill_basis, find_segment, spread_moments, weigh_gridpoints
 from hark_pin.kernels.jit import kernel
+from hark_pin.kernels.lanes import add_lanes
 
 
 @kernel
@@ -113,3 +114,29 @@ def pour(
                 amount, low, cell = amount - part, end, cell + one
             sums[cell, 0] += amount
             sums[cell, 1] += amount * (0.5 * (low + high) - gridpoints[cell])
+
+
+@kernel
+def add_cash(
+    cash: Array, sizes: Array, masses: Array, gridpoints: Array, spacing: Array, out: Array
+) -> float:
+    """Add to ``out`` how ``masses[size, atom, i]`` move if that size is added to ``cash[atom, i]``.
+
+    It returns what would have to come from below the first gridpoint.
+    """
+    moments, short = np.zeros((gridpoints.size, 4)), 0.0
+    staying = np.empty(cash.shape[1])
+    for atom in range(len(cash)):
+        staying[:] = 0.0
+        for n in range(len(sizes) + 1):
+            size, mass = (sizes[n], masses[n, atom]) if n < len(sizes) else (0.0, staying)
+            at = np.uintp(0)
+            for i in range(mass.size):
+                value, moving = cash[atom, i] + size, mass[i]
+                at = find_segment(gridpoints, value, at)
+                t = max(value - gridpoints[at], 0.0)
+                add_lanes(moments, at * np.uintp(4), moving, (1.0, t, t * t, t * t * t))
+                short += moving * max(gridpoints[0] - value, 0.0)
+                staying[i] -= moving
+    spread_moments(gridpoints, spacing, moments, out)
+    return short

@@ -43,9 +43,12 @@ def differentiate_cubics(terms: Array, distance: Array) -> Array:
 
 
 def interpolate(cash: Array, assets: Array, values: Array, points: Array) -> Array:
-    """Values at the gridpoints of one period and state, at other levels of cash."""
-    segment, distance = find_segments(cash, points)
-    return evaluate_cubics(fit_cubics(cash, assets, values)[segment], distance)
+    """Values at the gridpoints of one period and state, at other levels of cash, in rising runs."""
+    out, flat = np.empty(np.shape(points)), np.ascontiguousarray(points, float).ravel()
+    cubics.evaluate_at(
+        np.ascontiguousarray(cash), fit_cubics(cash, assets, values), flat, out.ravel()
+    )
+    return out
 
 
 def follow_top(weights: Array, landings: Array, gridpoints: Array, degree: float) -> None:

@@ -37,23 +37,24 @@ class AssetIntervals:
         self.edges = np.append(inner, edges[-1])
 
     def spread(self, mass: Array) -> Array:
-        """The mass between each edge and the next."""
+        """From ``[..., gridpoint]`` to the mass between each edge and the next."""
         widths, density = self._widths, mass * self._per_width
-        pair, rise = widths[1:] + widths[:-1], self._joined * (density[1:] - density[:-1])
+        pair, rise = widths[1:] + widths[:-1], self._joined * (density[..., 1:] - density[..., :-1])
         # Masses at gridpoints follow the midpoint rule, and even spreads add variance. This undoes
         # both.
-        moved = (1.0 / 48.0 - 1.0 / (24.0 * self._pieces**2)) * rise * pair
+        moved = (1.0 / 48.0 - 1.0 / (24.0 * self._pieces**2)) * pair * rise
         mass = mass.copy()
-        mass[:-1] += moved
-        mass[1:] -= moved
+        mass[..., :-1] += moved
+        mass[..., 1:] -= moved
         if self._pieces == 1:
             return mass
         # Within an interval the distribution function is Hermite's cubic, so it has no kinks.
-        tilt = rise / np.where(self._joined, pair, 1.0)
-        left, right = (np.insert(tilt, at, 0.0) * widths**2 for at in (0, tilt.size))
+        tilts = np.zeros((*mass.shape[:-1], widths.size + 1), mass.dtype)
+        tilts[..., 1:-1] = rise / np.where(self._joined, pair, 1.0)
+        left, right = ((x * widths**2)[..., None] for x in (tilts[..., :-1], tilts[..., 1:]))
         u = np.linspace(0.0, 1.0, self._pieces + 1)
-        bends = np.outer(left, -u * (1.0 - u) ** 2) + np.outer(right, u**2 * (u - 1.0))
-        return (mass[:, None] / self._pieces + np.diff(bends)).ravel()
+        bends = left * np.diff(-u * (1.0 - u) ** 2) + right * np.diff(u**2 * (u - 1.0))
+        return (mass[..., None] / self._pieces + bends).reshape(*mass.shape[:-1], -1)
 
 
 class Atoms:
@@ -66,7 +67,9 @@ class Atoms:
         return np.repeat(values, 2, axis=-1)
 
     def spread(self, mass: Array) -> Array:
-        return np.column_stack([mass, np.zeros(mass.size)]).ravel()[:-1]
+        out = np.zeros((*mass.shape[:-1], self.size - 1), mass.dtype)
+        out[..., ::2] = mass
+        return out
 
 
 def make_probabilities(assets: Array, mass: Array) -> Array:
@@ -106,8 +109,10 @@ class Lines:
         self._length, self.size = gridpoints.size, self._below.size
 
     def spread(self, mass: Array) -> Array:
-        lines = np.pad(mass.reshape(-1, self._length), ((0, 0), (self._repeated, 0)))
-        return np.concatenate([np.append(self._intervals.spread(line), 0.0) for line in lines])[:-1]
+        lines = mass.reshape(*mass.shape[:-1], -1, self._length)
+        nothing = np.zeros((*lines.shape[:-1], 1))
+        spread = self._intervals.spread(np.concatenate([nothing[..., : self._repeated], lines], -1))
+        return np.concatenate([spread, nothing], -1).reshape(*mass.shape[:-1], -1)[..., :-1]
 
     def interpolate(self, values: Array) -> Array:
         """Values ``[..., point]`` at the edges."""

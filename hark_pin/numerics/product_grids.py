@@ -121,7 +121,7 @@ class Branches:
         routes = Routes(rows[own], to[own], shared)
         return Branches(routes, points, self.prob[own], self.growth[own], outcomes)
 
-    def weigh_atoms(self, power: complex, trend: float = 1.0) -> Array:
+    def weigh_atoms(self, power: complex | Array, trend: float = 1.0) -> Array:
         return self.prob * (self.growth / trend) ** power
 
     def average(self, values: Array, factor: Array, chances: Array) -> Array:

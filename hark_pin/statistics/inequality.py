@@ -46,6 +46,8 @@ def _drop_masked(*columns: Any) -> tuple[Any, ...]:
 
 
 def _merge(parts: list[Histogram]) -> Histogram:
+    if len(parts) == 1 and parts[0][0].ndim == 1 and (np.diff(parts[0][0]) >= 0.0).all():
+        return parts[0]
     points, steps, jumps = [], [], []
     for edges, masses in parts:
         widths = np.diff(edges)

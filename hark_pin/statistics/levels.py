@@ -1,111 +1,28 @@
-"""The distribution of a variable in levels, from its moments at complex powers.
-
-Recover the distribution of a positive variable ``W`` from ``E[W**s]`` at complex ``s``. On ``s =
-1/2 + i w``::
-
-    E[min(W, x)] = Re integral_0^inf E[W**s] x**(1 - s) / (s (1 - s)) dw / pi,
-
-and the slope of that function of ``x`` is the share of households above ``x``.
-"""
+"""Rank households by a variable: a normalised one, or one in levels."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
-from scipy.optimize import isotonic_regression
-from scipy.special import ndtr
 
 from hark_pin._threads import map_on_threads
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, are_worth_threads
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
+from hark_pin.errors import InvalidInputError, NoSteadyStateError
 from hark_pin.households.behaviour import CASH, Arrival, WeightedDistribution
 from hark_pin.households.demography import Demography
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms, thin
+from hark_pin.statistics.inversion import LEVELS
 from hark_pin.statistics.moments import require_dist
 from hark_pin.statistics.mpc import sum_propensities
+from hark_pin.statistics.transforms import LevelTransform
 
-STEP = 0.3  # between frequencies; it resolves levels within a factor exp(pi / STEP) of the mean
-_BATCH, _MOST_NODES = 12, 480
-_LEVELS = 8192
-# Bounds, relative to the mean, on what the frequencies left out can add to E[min(W, x)].
-_TOLERANCE, _WORST_ACCEPTED = 4e-4, 2e-3
-NEGLIGIBLE, TRANSFORM_TOLERANCE = 1e-9, 1e-8
-# Groups of one type share its distributions at the first few batches of frequencies.
-_BATCHES_SHARED = 5
-SharedDistributions = dict[bytes, list[WeightedDistribution]]
-
-
-def make_nodes(count: int, step: float = STEP, skip: int = 0) -> Array:
-    return 0.5 + 1j * step * (skip + np.arange(count) + 0.5)
-
-
-def invert(
-    transform: Callable[[Array], Array], mass: float, mean: float, share: float
-) -> Histogram:
-    """Call ``transform`` at rising frequencies until the rest cannot matter.
-
-    ``mass`` and ``mean`` are the transform's values at zero and one. These households are
-    a ``share`` of all, and matter less if they are few.
-    """
-    masses, means = np.array([mass]), np.array([mean])
-    return invert_together(lambda x: transform(x)[None], masses, means, share)[0]
-
-
-def invert_together(
-    transform: Callable[[Array], Array], masses: Array, means: Array, share: float
-) -> list[Histogram]:
-    """The same for several weightings of the households, at the frequencies of the first."""
-    halves = transform(np.array([0.5 + 0.0j]))[:, 0].real
-    spreads = list(map(fit_spread, halves, masses, means))
-    step = STEP * max(1.0, 0.4 / spreads[0])
-    values = np.empty((masses.size, 0), dtype=complex)
-    while values.shape[1] < _MOST_NODES:
-        nodes = make_nodes(_BATCH, step, values.shape[1])
-        values = np.append(values, transform(nodes), axis=1)
-        size = np.abs(values[0, -4:]).max() * math.sqrt(share / (masses[0] * means[0]))
-        remainder = size / (math.pi * nodes[-1].imag)
-        if remainder < _TOLERANCE:
-            break
-    if remainder > _WORST_ACCEPTED:
-        _warn(
-            f"Shares may be off by up to {remainder:.2%} of the total, because many households "
-            "hold exactly the same amount. Use more shock points, or simulate a cross-section."
-        )
-    return [recover(*parts, step=step) for parts in zip(values, masses, means, spreads)]
-
-
-def recover(
-    values: Array, mass: float, mean: float, spread: float, step: float = STEP
-) -> Histogram:
-    """A histogram on a fine grid of levels, from the transform at `make_nodes`."""
-    nodes, unit = make_nodes(values.size, step), mean / mass
-    # A lognormal with the same mass and mean cancels both poles, and with them most aliasing.
-    lognormal = np.exp(0.5 * spread**2 * nodes * (nodes - 1.0))
-    gap = (values / (mass * unit**nodes) - lognormal) / (nodes * (1.0 - nodes))
-    logs = (np.arange(_LEVELS) - _LEVELS // 2) * 2.0 * math.pi / (step * _LEVELS)
-    waves = np.fft.fftshift(np.fft.fft(gap, _LEVELS)) * np.exp(-0.5j * step * logs)
-    levels = np.exp(logs)
-    capped = ndtr(logs / spread - spread / 2.0) + levels * ndtr(-logs / spread - spread / 2.0)
-    capped = np.minimum(capped + step / math.pi * np.sqrt(levels) * waves.real, 1.0)
-    widths = np.diff(levels, prepend=0.0)
-    above = isotonic_regression(
-        np.diff(capped, prepend=0.0) / widths, weights=widths, increasing=False
-    ).x
-    # Each share above is an average over its cell, so it stands at the cell's middle.
-    masses = -np.diff(np.clip(above, 0.0, 1.0), prepend=1.0, append=0.0)
-    return unit * np.concatenate([[0.0], levels - widths / 2.0, levels[-1:]]), masses * mass
-
-
-def fit_spread(half_moment: float, mass: float, mean: float) -> float:
-    """The standard deviation of logs of the lognormal with these three moments."""
-    return math.sqrt(max(8.0 * math.log(math.sqrt(mass * mean) / half_moment), 1e-8))
+_LEVELS_IN_A_GROUP = 2048
 
 
 def rank_households(members: Sequence[SolvedType], variable: str) -> Ranking:
@@ -130,8 +47,8 @@ def rank_groups(
     sums: list[list[Histogram]] = [[] for _ in groups]
     for member in members:
         whole = member.population.follow_ages() if by == "age" else member.population
-        shared: SharedDistributions = {}
-        # The oldest go first, since the lumpy young would fill the store with rare frequencies.
+        shared = LevelTransform(whole, whole.normalise(variable))
+        # The oldest go first, since their sums give those of all the others.
         for parts, labels in zip(sums[::-1], reversed(list(groups.values()))):
             chosen = whole.select(*(labels if by == x else None for x in ("age", "state")))
             if chosen.calc_mass(0.0) > 0.0 and (by != "type" or member.position in labels):
@@ -208,11 +125,12 @@ def _calc_total(population: CrossSection, variable: str) -> float:
 
 
 def _list_histograms(
-    population: CrossSection, variable: str, shared: SharedDistributions | None = None
+    population: CrossSection, variable: str, shared: LevelTransform | None = None
 ) -> Iterator[Histogram]:
     normalised = population.normalise(variable)
     if needs_transform(population, variable):
-        yield from _invert_both_signs(population, normalised, shared)
+        transform = shared or LevelTransform(population, normalised)
+        yield from transform.list_histograms(population, _LEVELS_IN_A_GROUP if shared else LEVELS)
     elif variable.endswith("Lvl"):
         incomes = list_certain_incomes(population)
         for node, (edges, masses) in _list_by_node(population, normalised):
@@ -257,67 +175,3 @@ def _spread(arrival: Arrival, dist: WeightedDistribution, variable: str) -> Hist
     if edges.shape[1] == 1:
         return make_atoms(edges, atoms * intervals.sum())
     return edges[atoms != 0.0], np.outer(atoms[atoms != 0.0], intervals)
-
-
-def _invert_both_signs(
-    population: CrossSection, variable: str, shared: SharedDistributions | None
-) -> Iterator[Histogram]:
-    heads, incomes = population.get_dist(0.0, degree=0.0), population.get_dist(1.0)
-    everyone = at_zero = population.calc_mass(0.0)
-    known: dict[bytes, dict[float, Array]] = {}
-
-    def transform(sign: float, powers: Array) -> Array:
-        key = powers.tobytes()
-        if sign not in known.get(key, ()):  # Both signs mostly need the same distributions.
-            dists = (shared or {}).get(key) or population.solve_dists(powers, TRANSFORM_TOLERANCE)
-            if shared is not None and len(shared) < _BATCHES_SHARED:
-                shared[key] = dists
-            signs = (1.0, -1.0) if population.behaviour.may_be_negative() else (sign,)
-            known[key] = {x: _sum_powers(population, variable, x, dists) for x in signs}
-        return known[key][sign]
-
-    for sign in (1.0, -1.0):
-        total = partial(_sum_powers, population, variable, sign)
-        mass = total([heads])[0].real
-        if mass > NEGLIGIBLE * everyone and (mean := total([incomes])[0].real) > 0.0:
-            edges, masses = invert(partial(transform, sign), mass, mean, mass / everyone)
-            at_zero -= mass
-            yield sign * edges, masses
-    yield make_atoms(np.zeros(1), np.array([at_zero * (abs(at_zero) > NEGLIGIBLE * everyone)]))
-
-
-def _sum_powers(
-    population: CrossSection, variable: str, sign: float, dists: list[WeightedDistribution]
-) -> Array:
-    """Sum ``(sign * x * p)**s`` where it is positive, for the evenly spaced ``s`` of ``dists``."""
-    powers = np.array([dist.power for dist in dists])
-    if variable == "pLvl":
-        return np.array([dist.mass[population.mask].sum() * (sign > 0.0) for dist in dists])
-    if variable == "aNrm" and variable in population.behaviour.chosen:
-        assets, mask = population.policy.assets[population.mask], population.mask
-        chosen = slice(None) if mask.all() else mask.ravel()  # A mask would copy the masses.
-        masses = (dist.mass.reshape(mask.size, -1)[chosen] for dist in dists)
-        if (assets == assets[:1]).all():  # With one limit, all have the same gridpoints.
-            assets, masses = assets[:1], (mass.sum(axis=0) for mass in masses)
-        terms = raise_to_powers(sign * assets, powers)
-        return np.array([(mass * x).sum() for mass, x in zip(masses, terms)])
-    totals = np.zeros(len(dists), dtype=complex)
-    for arrival in population.iterate_arrivals():
-        terms = raise_to_powers(sign * arrival.evaluate(variable), powers)
-        for n, (dist, x) in enumerate(zip(dists, terms)):
-            atoms, points = arrival.weigh(dist)
-            totals[n] += atoms @ (x * points).sum(axis=1)
-    return totals
-
-
-def raise_to_powers(values: Array, powers: Array) -> Iterator[Array]:
-    """Yield ``values**s``, or zero where a value is not positive, for evenly spaced ``s``."""
-    positive = values > 0.0
-    logs = np.log(np.where(positive, values, 1.0))
-    term = positive * np.exp(powers[0] * logs)
-    yield term
-    if powers.size > 1:
-        turn = np.exp((powers[1] - powers[0]) * logs)
-        for _ in powers[1:]:
-            term = term * turn
-            yield term

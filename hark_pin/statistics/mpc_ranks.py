@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,21 +15,17 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import _warn
-from hark_pin.households.behaviour import WeightedDistribution
 from hark_pin.households.moves import Move
 from hark_pin.households.support import Tool
 from hark_pin.statistics.inequality import Histogram, Ranking, add_histograms, make_atoms
 from hark_pin.statistics.levels import (
-    NEGLIGIBLE,
-    TRANSFORM_TOLERANCE,
     find_log_income_range,
-    invert_together,
     list_certain_incomes,
     needs_transform,
-    raise_to_powers,
 )
 from hark_pin.statistics.moments import IntervalOutcomes, require_dist
 from hark_pin.statistics.mpc import accumulate_from_the_top, compound, cut_from_the_top, measure_gap
+from hark_pin.statistics.transforms import TRANSFORM_TOLERANCE, LevelTransform, WeightedOutcomes
 
 _WANTED_BLUR, _ACCEPTED_BLUR = 2e-3, 1e-2
 _LEFT_OUT = 1e-4  # of households, at each end of the range of incomes
@@ -114,34 +109,12 @@ def _spread(population: CrossSection, variable: str, periods: int) -> Iterator[l
 
 
 def _invert(population: CrossSection, variable: str, periods: int) -> Iterator[list[Histogram]]:
-    listed = [
-        (x.arrival, (x.edges[:, 1:] + x.edges[:, :-1]) / 2.0, _weigh(x, periods, population))
-        for x in IntervalOutcomes.iterate(population, population.normalise(variable))
-    ]
+    def list_outcomes(group: CrossSection) -> Iterator[WeightedOutcomes]:
+        for cells in IntervalOutcomes.iterate(group, group.normalise(variable)):
+            middles = (cells.edges[:, 1:] + cells.edges[:, :-1]) / 2.0
+            yield WeightedOutcomes.of(cells.arrival, middles, _weigh(cells, periods, group))
 
-    def add_up(sign: float, dists: list[WeightedDistribution]) -> Array:
-        """By measure and distribution. A sign of zero counts everyone."""
-        powers = np.array([x.power for x in dists])
-        totals = np.zeros((3, len(dists)), dtype=complex)
-        for arrival, values, weights in listed:
-            terms = raise_to_powers(sign * values + (sign == 0.0), powers)
-            for n, (dist, term) in enumerate(zip(dists, terms)):
-                masses = (np.outer(*arrival.weigh(dist)) * term).ravel()
-                totals[:, n] += np.einsum("mk,k->m", weights.reshape(3, -1), masses)
-        return totals
-
-    def transform(sign: float, powers: Array) -> Array:
-        return add_up(sign, population.solve_dists(powers, TRANSFORM_TOLERANCE))
-
-    heads, incomes = (population.get_dist(power, degree=0.0) for power in (0.0, 1.0))
-    everyone = at_zero = add_up(0.0, [heads])[:, 0].real
-    for sign in (1.0, -1.0):
-        masses, means = (add_up(sign, [dist])[:, 0].real for dist in (heads, incomes))
-        if masses[0] > NEGLIGIBLE * everyone[0] and means.min() > 0.0:
-            at_zero, share = at_zero - masses, masses[0] / everyone[0]
-            parts = invert_together(partial(transform, sign), masses, means, share)
-            yield [(sign * edges, bars) for edges, bars in parts]
-    yield [make_atoms(np.zeros(1), mass) for mass in at_zero]
+    yield LevelTransform(population, variable, list_outcomes).list_histograms(population)
 
 
 def is_lumpy(population: CrossSection, variable: str) -> bool:
@@ -206,7 +179,7 @@ class _IncomeSpectrum:
         dists = self.population.solve_dists(powers, TRANSFORM_TOLERANCE)
         terms = np.zeros((3, _BATCH), dtype=complex)
         for arrival, log_ratios, weights in self.parts:
-            atoms, intervals = map(np.array, zip(*map(arrival.weigh, dists)))
+            atoms, intervals = arrival.weigh(dists)
             atoms = atoms * np.exp(np.outer(powers, log_ratios - self.low))
             terms += (atoms.T * (weights @ intervals.T)).sum(axis=1)
         self.terms = np.append(self.terms, terms, axis=1)

@@ -19,8 +19,9 @@ from hark_pin._checks import as_number, as_numbers
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.errors import InvalidInputError, NoSteadyStateError, _warn
-from hark_pin.households.behaviour import Arrival, WeightedDistribution
-from hark_pin.statistics.levels import TRANSFORM_TOLERANCE, find_log_income_range, needs_transform
+from hark_pin.households.behaviour import Arrival
+from hark_pin.statistics.levels import find_log_income_range, needs_transform
+from hark_pin.statistics.transforms import TRANSFORM_TOLERANCE
 
 # Gives ``[function, income]`` for an array of permanent incomes.
 Functions = Callable[[Array], Array]
@@ -48,20 +49,20 @@ class IncomeWeights:
         self, population: CrossSection, functions: Functions, incomes: Array, judged: Functions
     ) -> None:
         self.population, self.functions = population, functions
-        self.dists: list[WeightedDistribution] = [population.get_dist(0.0, degree=0.0)]
+        self.dists = population.get_dist(0.0, degree=0.0)  # by term, if there are terms
         self.terms: Array | None = None
         if needs_transform(population, "pLvl"):
             powers, self.terms = self._expand(incomes, judged)
-            self.dists += population.solve_dists(powers[1:], TRANSFORM_TOLERANCE)
+            self.dists = population.solve_dists(powers, TRANSFORM_TOLERANCE)
 
     def weigh(self, arrival: Arrival) -> Array:
         """As ``[function, atom, cell]``."""
         if self.terms is None:
             heads, incomes = (
-                np.outer(*arrival.weigh(x)) for x in (self.dists[0], self.population.get_dist())
+                np.outer(*arrival.weigh(x)) for x in (self.dists, self.population.get_dist())
             )
             return self._average(heads, incomes, axis=1)[..., None] * heads
-        atoms, cells = map(np.array, zip(*map(arrival.weigh, self.dists)))
+        atoms, cells = arrival.weigh(self.dists)
         left = self.terms[:, None] * atoms.T
         return np.concatenate([left.real, -left.imag], axis=-1) @ np.vstack(
             [cells.real, cells.imag]
@@ -70,9 +71,9 @@ class IncomeWeights:
     def weigh_gridpoints(self) -> Array:
         """At the end of a period, as ``[function, period, state, gridpoint]``."""
         if self.terms is None:
-            heads, incomes = self.dists[0].mass, self.population.get_dist().mass
+            heads, incomes = self.dists.mass, self.population.get_dist().mass
             return self._average(heads, incomes, axis=2)[..., None] * heads
-        return np.tensordot(self.terms, np.array([dist.mass for dist in self.dists]), 1).real
+        return np.tensordot(self.terms, self.dists.mass, 1).real
 
     def _average(self, heads: Array, incomes: Array, axis: int) -> Array:
         """The functions' means in groups whose incomes differ only by what they were at birth."""

@@ -7,9 +7,9 @@ moves income-weighted mass between gridpoints at date 0, and the neutral measure
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple, cast
 
@@ -25,8 +25,8 @@ from hark_pin.distribution.convergence import (
     limit_points,
 )
 from hark_pin.distribution.cross_section import CrossSection
-from hark_pin.dynamics.path import check_budget, count_heads, follow_path, follow_plans, plan_path
-from hark_pin.dynamics.refinement import ACCEPTED, Response, Yardstick, refine_response
+from hark_pin.dynamics.path import check_budget, count_heads, follow_path, plan_path
+from hark_pin.dynamics.refinement import ACCEPTED, WANTED, Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline
 from hark_pin.dynamics.transfers.payment import Amount, Effect, Payment, require_paid
 from hark_pin.errors import UnsupportedModelError, _warn
@@ -41,8 +41,10 @@ _SMALL, _HUGE, _TINY = 0.05, 1e3, 1e-6
 _SIZE_STEP = 0.35
 _LEAST_SHARE = 0.01  # of the transfer, against which a smaller response is judged
 _COST_IN_DATES = 2000  # The work of finding who gets what, in dates of a Jacobian.
-_FEWEST_INCOMES, _MOST_INCOMES = 32, 512
-_WANTED = 10.0  # the gap between two grids of income, in units of the tolerance on assets
+_FEWEST_INCOMES, _MOST_INCOMES, _POINTS_FOR_INCOMES = 10, 512, 25
+_EARLIER_GAP = (
+    0.1  # Two grids of income may agree by luck, so the gap before counts at this weight.
+)
 
 
 class Surprise:
@@ -121,7 +123,7 @@ class _Experiment:
     steady: Household | None
     dated: Sequence[Household]
 
-    def respond(self, member: SolvedType, incomes: int = _FEWEST_INCOMES) -> Array:
+    def respond(self, member: SolvedType, incomes: int) -> Array:
         """Extra consumption, extra assets and the cost, by date."""
         timeline, (amount, date, horizon) = Timeline(member, self.steady), self.transfer
         payment, after = Payment(amount, timeline.split_by_age()), date + 1
@@ -137,44 +139,57 @@ class _Experiment:
         # The difference moves on as any mass does, and has no heads to replace.
         points, nobody = timeline.move(*today).get_points(), 0.0 * timeline.resting.heads
         start = Snapshot(points, effect.mass, nobody)
-        later = follow_plans(timeline, plans[after:], dated[after:], start, horizon - after)
+        later = follow_path(timeline, dated[after:], start, horizon - after, plans=plans[after:])
         totals = np.hstack([effect.totals, [later["C"], later["A"]]])
         return np.vstack([totals, effect.cost * (np.arange(horizon) == date)])
 
     def refine(self, member: SolvedType) -> Response:
         """The grids of assets and of income are each refined while the other is coarse."""
-        transfer, first = self.transfer, self.respond(member)
-        yardstick = _make_yardstick(first)
+        transfer, known = self.transfer, dict[tuple[object, int, int], Array]()
+
+        def respond(grid: SolvedType, incomes: int = _FEWEST_INCOMES) -> Array:
+            if (key := (grid.refinement, grid.count, incomes)) not in known:
+                known[key] = self.respond(grid, incomes)
+            return known[key]
+
+        is_ours = member.refinement.source.is_compiled
+        first = limit_points(member, FIRST_COUNT) if is_ours and transfer.date else member
+        yardstick = _make_yardstick(respond(first))
         if self.dated:
             (timeline := Timeline(member, self.steady)).require_solver()
             check_budget(follow_path(timeline, self.dated, timeline.resting, len(self.dated)))
-
-        def respond(grids: Sequence[SolvedType]) -> Array:
-            return first if grids[0] is member else self.respond(grids[0])
-
-        work = transfer.horizon + _COST_IN_DATES + 4 * _FEWEST_INCOMES * transfer.date
-        found = refine_response([member], respond, yardstick, work)
+        work = transfer.horizon + _COST_IN_DATES + 12 * _FEWEST_INCOMES * transfer.date
+        found = refine_response([first], lambda grids: respond(grids[0]), yardstick, work)
         if transfer.date:
-            change, gap = self._refine_incomes(limit_points(member, FIRST_COUNT), yardstick)
+            coarse = partial(respond, limit_points(member, _POINTS_FOR_INCOMES))
+            change, gap = _refine_incomes(coarse, yardstick, get_tolerance([member]))
             found = replace(found, value=found.value + change, gap=found.gap + gap)
         return Response.of(found, yardstick).scale(member.weight)
 
-    def _refine_incomes(self, member: SolvedType, yardstick: Yardstick) -> tuple[Array, Array]:
-        """What a finer grid of permanent income changes, and the relative error that is left."""
-        count, tolerance = _FEWEST_INCOMES, get_tolerance([member])
-        first = found = self.respond(member)
-        while True:
-            count, before = 2 * count, found
-            gap = yardstick.measure_gap(found := self.respond(member, count), before)
-            if gap.max() <= _WANTED * tolerance or count >= _MOST_INCOMES:
+
+def _refine_incomes(
+    respond: Callable[[int], Array], yardstick: Yardstick, tolerance: float
+) -> tuple[Array, Array]:
+    """What a finer grid of permanent income changes, and the relative error that is left.
+
+    Halving its cells takes away three quarters of the error, so the rest is added (Richardson).
+    """
+    count, found, gaps = _FEWEST_INCOMES, list[Array](), [np.zeros(2)]
+    while True:
+        rough, fine = respond(count), respond(count := 2 * count - 2)
+        found.append(fine + (fine - rough) / 3.0)
+        if len(found) > 1:
+            gaps.append(yardstick.measure_gap(found[-1], found[-2]))
+            gap = np.maximum(gaps[-1], _EARLIER_GAP * gaps[-2])
+            if gap.max() <= WANTED * tolerance or count >= _MOST_INCOMES:
                 break
-        if not gap.max() <= ACCEPTED * max(tolerance, TOLERANCE):
-            _warn(
-                f"The response to the announcement still moves by {gap.max():.2%} on a grid of "
-                f"{count} permanent incomes. Phase the amount out gradually, or announce it less "
-                "far ahead."
-            )
-        return found - first, gap
+    if not gap.max() <= ACCEPTED * max(tolerance, TOLERANCE):
+        _warn(
+            f"The response to the announcement still moves by {gap.max():.2%} on a grid of "
+            f"{count} permanent incomes. Phase the amount out gradually, or announce it less "
+            "far ahead."
+        )
+    return found[-1] - respond(_FEWEST_INCOMES), gap
 
 
 def tabulate_transfer(

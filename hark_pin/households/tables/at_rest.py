@@ -75,14 +75,15 @@ class TableArrival(Arrival):
 
     def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
         demography, routes = self.behaviour.demography, self.branches.routes
-        atoms = self.branches.weigh_atoms(dist.power, demography.trend)[0]
+        powers = np.asarray(dist.power)[..., None]
+        atoms = self.branches.weigh_atoms(powers[..., None], demography.trend)[..., 0, :]
         if self.left is None:
             birth = demography.household.birth
-            share = demography.calc_newborn_mass(dist.power) * birth.move.markov[0, self.state]
+            share = demography.calc_newborn_mass(powers) * birth.move.markov[0, self.state]
             points = share * self.behaviour.get_newborns(birth)[1]
         else:
             chances = demography.weigh_states(demography.household.moves[self.left]) / dist.radius
-            points = routes.weigh(chances)[0] @ dist.movers[self.left]
+            points = routes.weigh(chances)[0] @ dist.movers[..., self.left, :, :]
         return atoms, points if self.lines is None else self.lines.spread(points)
 
 

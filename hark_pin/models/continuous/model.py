@@ -149,5 +149,7 @@ class _HouseholdsInState(Arrival):
         return values if self._lines is None else self._lines.interpolate(values)
 
     def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
-        mass = dist.mass[0, self.state]
-        return np.ones(1), mass if self._lines is None else self._lines.spread(mass)
+        mass = dist.mass[..., 0, self.state, :]
+        return np.ones((*mass.shape[:-1], 1)), mass if self._lines is None else self._lines.spread(
+            mass
+        )

@@ -25,8 +25,9 @@ from hark_pin.models.standard.budget import BudgetBehaviour
 from hark_pin.models.standard.lottery import Lottery
 from hark_pin.numerics.densities import AssetIntervals
 from hark_pin.statistics.inequality import Histogram, Ranking, make_atoms
-from hark_pin.statistics.levels import fit_spread, make_nodes, raise_to_powers, recover
+from hark_pin.statistics.inversion import fit_spread, make_nodes, recover
 from hark_pin.statistics.moments import LOG_POWERS
+from hark_pin.statistics.transforms import raise_to_powers
 
 _DATES, _FREQUENCIES = 100, 36
 # With deaths, the last stretch is enough: the start is stationary and cohorts turn over.
@@ -125,7 +126,7 @@ class CrossSections:
         masses = [self.start.masses[kind]] * powers.size
         population = self.start.refinements[kind].population
         if self._risky[kind]:
-            masses = [law.mass[0] for law in population.solve_dists(powers, 1e-10)]
+            masses = population.solve_dists(powers, 1e-10).mass[:, 0]
         elif not population.household.immortal:
             masses = [
                 x * population.household.birth.calc_income_moment(s) for x, s in zip(masses, powers)

@@ -3,22 +3,25 @@
 While households wait, its worth to them depends on their permanent income, so for those dates
 income is a state again. Once it is paid the neutral measure takes over.
 
-A grid of permanent income, for the dates at which households wait for a lump sum. It is a grid of
-``1 / p``, to which a lump sum's normalised size is proportional. Splitting income between two of
-its points keeps both the income and the heads. The first point is zero, and stands for the very
-rich.
+It is a grid of ``1 / p``, to which a lump sum's normalised size is proportional. Splitting income
+between two of its points keeps both the income and the heads. The first point is zero, and stands
+for the very rich.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 
+from hark_pin._caching import cached_property
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
+from hark_pin._threads import map_in_shares
 from hark_pin._types import Array
 from hark_pin.distribution.cross_section import CrossSection
 from hark_pin.dynamics.steps import Timeline
@@ -137,7 +140,15 @@ class Branching:
         return by_point[self.points, self.states]
 
     def scatter(self, by_branch: Array, out: Array) -> None:
-        np.add.at(out, (self.points, self.states), by_branch)
+        out += (self._destinations @ by_branch.reshape(self.points.size, -1)).reshape(out.shape)
+
+    @cached_property
+    def _destinations(self) -> sparse.csc_array:
+        states = self.states.max() + 1
+        rows, size = (self.points * states + self.states).ravel(), self.points.size
+        return sparse.csc_array(
+            (np.ones(size), rows, np.arange(size + 1)), (len(self.points) * states, size)
+        )
 
 
 class Announcement:
@@ -157,13 +168,16 @@ class Announcement:
         self.timeline, self.dated, self.plans = timeline, dated, plans
         changed = [x for x in dated if x is not timeline.steady]
         self.household, self.grid = timeline.household, IncomeGrid(payment, points, changed)
-        self.count = self.grid.inverses.size
+        self.count, self.problem = self.grid.inverses.size, cast(BudgetProblem, timeline.problem)
+        self._branchings: dict[tuple[Move, bool], Branching] = {}
         periods, states, gridpoints = timeline.behaviour.shape
         atoms = self.household.moves.stack.prob.shape[2]
         # Those of the plans, the masses and one move's branches.
         arrays = 3 * len(dated) * periods + 3 * timeline.ages + 12 * atoms
         size = 8.0 * self.count * states * gridpoints * arrays
         require_memory(size, "This announcement", "lower date or aGridCount")
+        work = self.count * gridpoints // periods  # in points of a whole life
+        self._is_large = self.problem.steps_at_once and self.problem.is_worth_a_thread(2 * work)
 
     def pay(self, horizon: int) -> Effect:
         timeline, last = self.timeline, len(self.dated) - 1
@@ -192,25 +206,29 @@ class Announcement:
 
     def _plan(self) -> list[tuple[Holdings, Array]]:
         """The gridpoints of assets, and consumption at them, at each date."""
-        household, resting = self.household, self._tile_gridpoints(self.timeline.population.policy)
+        household, resting = self.household, self._tile(self.timeline.population.policy.assets)
         choices = [(self._tile_gridpoints(x), self._tile(x.cons)) for x in self.plans]
-        problem = cast(BudgetProblem, self.timeline.problem)
-        for date in reversed(range(len(choices) - 1)):
-            dates = Dates(*self.dated[date : date + 2])
+        top_mpcs = [self._tile(x.top_mpc) for x in self.plans]
+
+        def choose(date: int, period: int) -> None:
             (gridpoints, cons), (later_gridpoints, later_cons) = choices[date : date + 2]
-            later = later_gridpoints.assets, later_cons, self._tile(self.plans[date + 1].top_mpc)
-            # The last period of a life has nothing to wait for.
-            for period in range(household.periods - (household.cycles > 0)):
-                branching = self._branch(date + 1, period, believed=True)
-                entered, moves = household.get_next_period(period), branching.moves
-                ahead = Continuation(*(branching.gather(x[entered]) for x in later))
-                limits = np.full(self.count, self.dated[date].beliefs[period].limit)
-                held = Holdings(resting.assets[period].copy(), gridpoints.excess_share[period])
-                if household.debt_spread:
-                    _follow_kink(held, step_floors(household, ahead.assets[..., 0], moves, limits))
-                held, cons[period] = choose_each(problem, dates, held, limits, moves, ahead)
-                gridpoints.assets[period] = held.assets
-                tick()
+            later = later_gridpoints.assets, later_cons, top_mpcs[date + 1]
+            branching = self._branch(date + 1, period, believed=True)
+            entered, moves = household.get_next_period(period), branching.moves
+            ahead = Continuation(*(branching.gather(x[entered]) for x in later))
+            limits = np.full(self.count, self.dated[date].beliefs[period].limit)
+            held = Holdings(resting[period].copy(), gridpoints.excess_share[period])
+            if household.debt_spread:
+                _follow_kink(held, step_floors(household, ahead.assets[..., 0], moves, limits))
+            dates = Dates(*self.dated[date : date + 2])
+            held, cons[period] = choose_each(self.problem, dates, held, limits, moves, ahead)
+            gridpoints.assets[period] = held.assets
+            tick()
+
+        # The last period of a life has nothing to wait for.
+        periods = range(household.periods - (household.cycles > 0))
+        for date in reversed(range(len(choices) - 1)):
+            map_in_shares(partial(choose, date), periods, self._is_large)
         return choices
 
     def _advance(
@@ -227,27 +245,33 @@ class Announcement:
             period = age % household.periods
             sources = Holdings(held.assets[period], held.excess_share[period])
             groups.append(((age + 1) % len(before), period, before[age], sources))
-        after, brought = np.zeros(before.shape), 0.0
-        for age, left, leaving, sources in groups:
-            if not leaving.any():
-                continue
+        after = np.zeros(before.shape)
+
+        def move(group: tuple[int, int | None, Array, Holdings]) -> float:
+            (age, left, leaving, sources), trend = group, demography.trend
             branching, entered = self._branch(date, left), household.get_next_period(left)
             moves = branching.moves
             chances = moves.markov if left is None else demography.weigh_states(moves)
             saved = branching.gather(assets[entered])
             gridpoints = saved + branching.gather(cons[entered]), saved
-            landed = move_each(leaving, sources, moves, chances, demography.trend, gridpoints)
-            branching.scatter(landed, after[age])
-            brought += moves.pay_returns(leaving, sources, chances) / demography.trend
+            branching.scatter(
+                move_each(leaving, sources, moves, chances, trend, gridpoints), after[age]
+            )
             tick()
-        return after, brought
+            return moves.pay_returns(leaving, sources, chances) / trend
+
+        # If ages end, no two groups reach the same one.
+        is_large = self._is_large and household.max_age is not None
+        return after, sum(map_in_shares(move, [x for x in groups if x[2].any()], is_large))
 
     def _branch(self, date: int, period: int | None, believed: bool = False) -> Branching:
-        dated, extra = self.dated[date], None
+        dated, is_paid = self.dated[date], date == len(self.dated) - 1
         move = dated.beliefs[period] if believed and period is not None else dated.get_move(period)
-        if date == len(self.dated) - 1:
-            extra = (1.0 - dated.splurge) * self.grid.sizes
-        return Branching(self.grid, move, self.timeline.demography.trend, extra)
+        if (move, is_paid) not in self._branchings:
+            extra = (1.0 - dated.splurge) * self.grid.sizes if is_paid else None
+            trend = self.timeline.demography.trend
+            self._branchings[move, is_paid] = Branching(self.grid, move, trend, extra)
+        return self._branchings[move, is_paid]
 
     def _tile(self, by_period: Array) -> Array:
         return np.repeat(by_period[:, None], self.count, axis=1)

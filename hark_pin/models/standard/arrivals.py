@@ -12,12 +12,12 @@ from hark_pin.households.dates import CashResponse
 from hark_pin.households.demography import Demography
 from hark_pin.households.model import Household, Policy
 from hark_pin.households.moves import Move
+from hark_pin.kernels.lottery import add_cash
 from hark_pin.numerics.cubics import (
     differentiate_cubics,
     find_segments,
     fit_cubics,
     interpolate,
-    make_basis,
 )
 from hark_pin.numerics.densities import AssetIntervals, Atoms
 
@@ -64,14 +64,15 @@ class BudgetArrival(Arrival):
         return evaluate_choice(self.demography.household, self.policy, variable, node, cash)
 
     def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
-        demography = self.demography
-        atoms = demography.weigh_atoms(self.move, dist.power)[self.state] / dist.radius
+        demography, move, state = self.demography, self.move, self.state
+        powers = np.asarray(dist.power)[..., None]
+        atoms = demography.weigh_atoms(move, powers[..., None])[..., state, :] / dist.radius
         if self.source is None:
-            newborns = demography.calc_newborn_mass(dist.power) * self.move.markov[0, self.state]
+            newborns = demography.calc_newborn_mass(powers) * move.markov[0, state]
             points = newborns * demography.household.birth.asset_prob
         else:
-            moving = demography.weigh_states(self.move)[self.rows, self.state]
-            points = moving @ dist.movers[self.source, self.rows]
+            moving = demography.weigh_states(move)[self.rows, state]
+            points = moving @ dist.movers[..., self.source, self.rows, :]
         return atoms, points if self.intervals is None else self.intervals.spread(points)
 
     def calc_mpc(self) -> Array:
@@ -91,16 +92,8 @@ class BudgetArrival(Arrival):
         node = self.period % len(policy.cons), self.state
         cash, splurge = policy.cash[node], self.demography.household.splurge
         before = np.maximum((self.cash[:, 1:] + self.cash[:, :-1]) / 2.0, cash[0])
-        after = before + (1.0 - splurge) * sizes[:, None, None]
-        segment, distance = find_segments(cash, np.append(after, before))
-        mass, moments = np.append(masses, -masses.sum(axis=0)), []
-        for _ in range(4):
-            moments.append(np.bincount(segment, mass, cash.size))
-            mass = mass * distance
-        gridpoints, basis = make_basis(cash, policy.assets[node])
-        received = np.einsum("pk,kpn->kn", moments, basis)
-        moved = np.bincount(gridpoints.ravel(), received.ravel(), cash.size)
-        short = float((masses * np.maximum(cash[0] - after, 0.0)).sum())
+        moved, amounts = np.zeros(cash.size), (1.0 - splurge) * sizes
+        short = add_cash(before, amounts, masses, cash, policy.assets[node], moved)
         spent = moved @ policy.cons[node] + splurge * sizes @ masses.sum(axis=(1, 2))
         return CashResponse(moved, spent, moved @ policy.assets[node], short)
 

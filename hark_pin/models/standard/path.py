@@ -109,9 +109,9 @@ class EulerPath:
     def _follow_lives(self) -> None:
         ages, problem = self.timeline.ages, self.problem
         births = np.arange(1 - ages, min(self.last + 1, self.horizon))
-        is_large = problem.steps_at_once and problem.is_worth_a_thread(
-            2 * self.policy.cons.shape[2]
-        )
+        # Each call takes one age of half the cohorts that plan.
+        work = self.last * self.policy.cons.shape[2] // self.household.periods
+        is_large = problem.steps_at_once and problem.is_worth_a_thread(work)
         pieces = (1 + is_large) * math.ceil(
             births.size * self.policy.cons.size / _POINTS_AT_ONCE / 2
         )
