@@ -27,7 +27,7 @@ bench: $(VENV)/.base
 	$(BIN)/python -m benchmarks --save
 
 accuracy: $(VENV)/.base
-	$(BIN)/python -m benchmarks accuracy choice_accuracy solver_accuracy jacobian_accuracy
+	$(BIN)/python -m benchmarks accuracy choice_accuracy solver_accuracy jacobian_accuracy path_accuracy
 
 bench-quick: $(VENV)/.base
 	$(BIN)/python -m benchmarks.quick $(COMMIT)

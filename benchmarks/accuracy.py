@@ -30,7 +30,7 @@ from tests.helpers.plain_solver import plain_assets
 # The grid's constants were chosen on seeds below this one.
 FIRST_SEED = 10_000
 _HOUSEHOLDS, _CHECKED = 1050, 20
-_DYNAMIC, _VERY_PATIENT, _RISKLESS, _T = 300, 30, 30, 20
+_DYNAMIC, _VERY_PATIENT, _RISKLESS, _T = 300, 30, 30, 40
 # A Jacobian with no entry above this is zero but for rounding, and has no relative error.
 _ZERO = 1e-5
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from joblib import Parallel, delayed
 
 import hark_pin as pin
 from benchmarks.accuracy import FIRST_SEED
-from benchmarks.harness import Race, Row, race, show_errors
+from benchmarks.harness import Race, Row, measure_error, race, race_on_grids, show_errors
 from benchmarks.jobs import HORIZON, Job, solve_to_steady_state
 from benchmarks.peers import run_simulation
 from tests.helpers import hours, random_households
@@ -24,15 +25,8 @@ WORKERS: dict[str, dict[str, float]] = {
     "One-asset HANK": {"Transfer": 1 / 6 - 0.028},
     "Less patient": {"DiscFac": 0.96, "Frisch": 1.0, "CRRA": 1.0},
 }
-_USUAL_POINTS, _FINER_POINTS = 500, 2000
-_EXACT_POINTS = 15_000  # Refinement reaches 6,400, and the truth must have other points.
-_DEFAULT_TOLERANCE = 1e-4
-# The peer's points and our tolerance: both as usual, and then each moved towards the other's error.
-_JACOBIAN_RACES = (
-    (_USUAL_POINTS, _DEFAULT_TOLERANCE),
-    (_FINER_POINTS, _DEFAULT_TOLERANCE),
-    (_USUAL_POINTS, 1e-3),
-)
+_USUAL_POINTS = 500
+_EXACT_POINTS = 9000  # The truth must have other points than any that refinement reaches.
 _AGES, _AT_WORK, _HOUSEHOLDS, _RANDOM = 65, 40, 10_000, 200
 # HARK's solvers need a tiny chance of survival for none.
 _LIFE = {
@@ -76,48 +70,41 @@ def hours_at_rest(name: str = "One-asset HANK", **changes: Any) -> Job:
 
 def hours_jacobians(name: str = "One-asset HANK", **changes: Any) -> Job:
     (agent := _make_worker(name, **changes)).solve()
-    return partial(agent.calc_jacobian, ["Rfree", "wage"], HORIZON, outputs=("C", "A", "L"))
+    differentiate = partial(
+        agent.calc_jacobian, ["Rfree", "wage"], HORIZON, outputs=("C", "A", "L")
+    )
+    return lambda: [x for by_price in differentiate() for x in by_price.values()]
+
+
+def _prepare_ssj_hours(name: str, points: int) -> Job:
+    block, calibration = hours.make_ssj_block(_make_worker(name), points)
+    return lambda: itemgetter("A", "C", "NE")(block.steady_state(calibration))
 
 
 def run_hours() -> Iterator[Race]:
     for name in WORKERS:
-        exact = hours_at_rest(name, aGridCount=3200)()
-        for points in (_USUAL_POINTS, _FINER_POINTS):
-            block, calibration = hours.make_ssj_block(_make_worker(name), points)
-            (ours, found), (peer, steady) = race(
-                partial(hours_at_rest, name),
-                partial(partial, block.steady_state, calibration),
-                rounds=5,
-                runs=3,
-            )
-            theirs = [steady[x] for x in ("A", "C", "NE")]
-            errors = show_errors(*(np.abs(x / exact - 1.0).max() for x in (found, theirs)))
-            case = f"{name}; peer on {points:,} points"
-            target = 10 if points == _USUAL_POINTS else None
-            yield Race(case, "sequence-jacobian", peer, ours, errors, target)
+        error = partial(measure_error, truth=hours_at_rest(name, aGridCount=3200)())
+        sides = partial(hours_at_rest, name), partial(_prepare_ssj_hours, name)
+        yield from race_on_grids(name, *sides, error, 4, _USUAL_POINTS)
+
+
+def _prepare_ssj_jacobians(name: str, points: int) -> Job:
+    block, calibration = hours.make_ssj_block(_make_worker(name), points)
+    steady, outputs = block.steady_state(calibration), ["C", "A", "NE"]
+
+    def differentiate() -> list[Any]:
+        found = block.jacobian(steady, ["r", "w"], outputs, HORIZON)
+        return [found[output][price] for output in outputs for price in "rw"]
+
+    return differentiate
 
 
 def run_hours_jacobians() -> Iterator[Race]:
     """Both sides are given their steady state. An error is the worst of the six Jacobians'."""
     for name in WORKERS:
-        exact = [list(x.values()) for x in hours_jacobians(name, aGridCount=_EXACT_POINTS)()]
-        sizes = np.abs(exact).max(axis=(2, 3), keepdims=True)
-        for points, tolerance in _JACOBIAN_RACES:
-            block, calibration = hours.make_ssj_block(_make_worker(name), points)
-            wanted = block.steady_state(calibration), ["r", "w"], ["C", "A", "NE"], HORIZON
-            (ours, found), (peer, theirs) = race(
-                partial(hours_jacobians, name, aGridTolerance=tolerance),
-                partial(partial, block.jacobian, *wanted),
-                rounds=7,
-            )
-            mine, theirs = (
-                [list(x.values()) for x in found],
-                [[theirs[x][y] for y in "rw"] for x in wanted[2]],
-            )
-            gaps = (np.abs(np.subtract(x, exact) / sizes).max() for x in (mine, theirs))
-            ours_is = "" if tolerance == _DEFAULT_TOLERANCE else f", aGridTolerance={tolerance:g}"
-            case = f"{name}{ours_is}; peer on {points:,} points"
-            yield Race(case, "sequence-jacobian", peer, ours, show_errors(*gaps), 3)
+        error = partial(measure_error, truth=hours_jacobians(name, aGridCount=_EXACT_POINTS)())
+        sides = partial(hours_jacobians, name), partial(_prepare_ssj_jacobians, name)
+        yield from race_on_grids(name, *sides, error, 4, _USUAL_POINTS)
 
 
 def life(name: str = "Portfolio", **changes: Any) -> Job:

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 from sequence_jacobian.hetblocks import hh_sim
 
 import hark_pin as pin
 from benchmarks import jobs
-from benchmarks.harness import Race, Row, race, show, show_errors
+from benchmarks.harness import Race, Row, measure_error, race, show, show_errors
 from benchmarks.peers import make_ssj_calibration
 from tests.helpers.declared import Saver
 
@@ -45,7 +44,7 @@ def run() -> Iterator[Race | Row]:
         for title, prepare in (("steady state", at_rest), ("Jacobians", jacobians)):
             sides = (partial(prepare, kind, parameters) for kind in (Saver, fused))
             (ours, found), (fast, usual) = race(*sides, rounds=7)
-            gap = found.A / usual.A - 1.0 if prepare is at_rest else _measure_gap(found, usual)
+            gap = found.A / usual.A - 1.0 if prepare is at_rest else measure_error(found, usual)
             detail = f"{show(ours)} against {show(fast)}; they differ by {abs(gap):.4%}"
             yield Row(f"{name}: {title}", ours / fast, "times as long", detail, 5, at_most=True)
 
@@ -67,10 +66,7 @@ def _race_sequence_jacobian(name: str) -> Iterator[Race]:
         rounds=20,
     )
     truth = exact.calc_jacobian("Rfree", jobs.HORIZON)
-    errors = show_errors(*(_measure_gap(x, truth) for x in (found, [theirs[y]["r"] for y in "CA"])))
+    errors = show_errors(
+        *(measure_error(x, truth) for x in (found, [theirs[y]["r"] for y in "CA"]))
+    )
     yield Race(f"{case}: Jacobians", "sequence-jacobian", peer, ours, errors, 1)
-
-
-def _measure_gap(found: Any, truth: Any) -> float:
-    """The worst of the outputs, each as a share of its largest entry."""
-    return max(np.abs(x - y).max() / np.abs(y).max() for x, y in zip(found, truth))

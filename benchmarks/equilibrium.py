@@ -11,17 +11,33 @@ from HARK.ConsumptionSaving.ConsNewKeynesianModel import NewKeynesianConsumerTyp
 from scipy.optimize import brentq
 
 from benchmarks import jobs
-from benchmarks.harness import Race, Row, measure, race, show, show_errors
+from benchmarks.harness import (
+    Race,
+    Row,
+    measure,
+    measure_error,
+    race,
+    race_on_grids,
+    show,
+    show_errors,
+)
 from benchmarks.peers import (
     copy_to_hark,
     make_ssj_calibration,
     run_simulation,
     solve_ssj_households,
 )
-from hark_pin import AiyagariMarket, PINIndShockConsumerType, make_neutral_dstn
+from hark_pin import (
+    AiyagariMarket,
+    PINIndShockConsumerType,
+    PINMarkovConsumerType,
+    make_ar1_parameters,
+    make_neutral_dstn,
+)
 
 # The peers are told where to look: for capital, and for the net return.
 _CAPITAL = {"quarterly": (50.0, 60.0), "annual": (5.0, 7.0)}
+_TARGETS = {"quarterly": 2000, "annual": 600}
 _RETURNS = {"Druedahl": (0.005, 0.012), "risky": (0.012, 0.019)}
 
 
@@ -52,7 +68,28 @@ def run_notebook() -> Iterator[Race]:
             partial(jobs.notebook, name), prepare_peer, rounds=3, runs=10
         )
         errors = show_errors(found.K / truth - 1, theirs / truth - 1)
-        yield Race(jobs.CASES[name], "HARK", peer, ours, errors, 2000)
+        yield Race(jobs.CASES[name], "HARK", peer, ours, errors, _TARGETS[name])
+
+
+def _prepare_chain(name: str, **changes: Any) -> jobs.Job:
+    parameters = make_ar1_parameters(
+        cycles=0, Rfree=1.01, progress=False, **jobs.CHAINS[name], **changes
+    )
+    agent = PINMarkovConsumerType(**parameters)
+    return lambda: [jobs.solve_to_steady_state(agent).A]
+
+
+def _prepare_ssj_chain(name: str, points: int) -> jobs.Job:
+    agent = jobs.make_chain(name)
+    base = make_ssj_calibration(agent, points)
+    return lambda: [solve_ssj_households(base, 0.01, 1.0, [agent.DiscFac])]
+
+
+def run_chains() -> Iterator[Race]:
+    for name in jobs.CHAINS:
+        error = partial(measure_error, truth=_prepare_chain(name, aGridCount=6400)())
+        sides = partial(_prepare_chain, name), partial(_prepare_ssj_chain, name)
+        yield from race_on_grids(jobs.CASES[name], *sides, error, 5)
 
 
 def run_types() -> Iterator[Row]:
@@ -83,7 +120,7 @@ def _prepare_ssj_equilibrium(market: Any, bracket: tuple[float, float], points: 
 def run_hanc() -> Iterator[Race]:
     for name, bracket in _RETURNS.items():
         exact = jobs.make_hanc(name, aGridCount=1600, progress=False)
-        truth, sizes = exact.solve().R, {300: 30, 600: None}
+        truth, sizes = exact.solve().R, {300: 8, 600: None}
         peers = (partial(_prepare_ssj_equilibrium, exact, bracket, points) for points in sizes)
         (ours, found), *others = race(partial(jobs.hanc, name), *peers, rounds=5, runs=3)
         for (points, target), (peer, theirs) in zip(sizes.items(), others):

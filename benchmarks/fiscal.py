@@ -1,4 +1,4 @@
-"""A government's equilibrium, a pension reform, and announced cheques."""
+"""A government's equilibrium, a pension reform, and a cheque in a long life."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Race, Row, measure, race, show, show_errors
-from benchmarks.jobs import Job
+from benchmarks.jobs import Job, solve_to_steady_state
 from benchmarks.peers import copy_to_hark, run_simulation
 from hark_pin import AiyagariMarket, Government, PINIndShockConsumerType
 
@@ -103,12 +103,28 @@ def run_reform() -> Iterator[Race]:
     steady = exact.before.steady_state
     along_path = (path.series["K"] / exact.series["K"] - 1).abs().max()
     errors = show_errors(along_path, theirs / (steady.A * steady.P) - 1)
-    yield Race("Halving the pension, 60 ages", "HARK", peer, ours, errors, 1.0)
+    yield Race("Halving the pension, 60 ages", "HARK", peer, ours, errors, 10)
 
 
-def run_cheques() -> Iterator[Row]:
-    for name, life in {"no last age": YOUTH, "60 ages": SIXTY}.items():
-        respond = partial(PINIndShockConsumerType(**life).calc_transfer_response, 0.5, 40)
-        sudden, announced = (measure(partial(respond, date=x), 2)[0] for x in (0, 4))
-        label = f"A cheque announced 4 periods ahead, against one paid at once; {name}"
-        yield Row(label, announced / sudden, "times the time", show(announced))
+def _make_quarterly(life: dict[str, Any]) -> dict[str, Any]:
+    def compound(name: str) -> list[float]:
+        return (np.repeat(life[name], 4) ** 0.25).tolist()
+
+    rates = {name: compound(name) for name in ("LivPrb", "PermGroFac", "Rfree")}
+    rates["LivPrb"][-4:] = [0.99, 0.99, 0.99, 1e-12]
+    ages = {"T_cycle": 240, "T_age": 240, "T_retire": 159, "DiscFac": life["DiscFac"] ** 0.25}
+    return life | rates | ages | {"PermShkStd": [0.05] * 240, "TranShkStd": [0.2] * 240}
+
+
+def run_long_lives() -> Iterator[Row]:
+    life = _make_quarterly(SIXTY)
+    unit = measure(lambda: solve_to_steady_state(PINIndShockConsumerType(**life)))[0]
+    respond = partial(PINIndShockConsumerType(**life).calc_transfer_response, 0.5, date=4)
+    seconds = measure(respond, 1)[0]
+    label, detail = "An announced cheque; 240 ages", f"{show(seconds)} against {show(unit)}"
+    yield Row(label, seconds / unit, "times the time", detail, 50, at_most=True)
+    agents, government = [PINIndShockConsumerType(**life)], Government(PensionRte=0.4)
+    market = AiyagariMarket(agents, DeprRte=0.02, government=government, progress=False)
+    follow = partial(market.calc_transition, permanent=_CUT, T=4 * _HORIZON)
+    seconds = measure(lambda: follow().calc_welfare_by_cohort(), 1, warm_up=False)[0]
+    yield Row("The pension reform, in quarters", seconds, "s", "240 ages, 560 dates", 8.4, True)

@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-_FINER, _MOST_POINTS = 1.4, 5000
+import numpy as np
+
+_FINER, _MOST_POINTS = 1.5, 2500
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def race_on_grids(
 ) -> Iterator[Race]:
     """Against sequence-jacobian on its usual points, and then on enough to reach our error.
 
-    The peer is prepared once for each grid, since it keeps nothing from one run to the next.
+    It stops at a few thousand, whatever the error. The peer is prepared once for each grid, since
+    it keeps nothing from one run to the next.
     """
     error, finer = measure_error(ours()()), points
     usual = accurate = peers(points)
@@ -102,7 +105,7 @@ def race_on_grids(
         accurate = peers(finer := 10 * round(_FINER * finer / 10))
     grids = {points: usual, finer: accurate}
     sides = (lambda job=job: job for job in grids.values())
-    (our_time, _), *others = race(ours, *sides, rounds=7, runs=2)
+    (our_time, _), *others = race(ours, *sides, rounds=5, runs=3)
     for count, (peer_time, theirs) in zip(grids, others):
         errors, wanted = (
             show_errors(error, measure_error(theirs)),
@@ -120,6 +123,11 @@ def measure_memory(job: Callable[[], Any]) -> float:
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
+
+
+def measure_error(found: Any, truth: Any) -> float:
+    """The worst of some outputs, each as a share of its largest entry."""
+    return max(float(np.abs(x - y).max() / np.abs(y).max()) for x, y in zip(found, truth))
 
 
 def show_number(value: float) -> str:

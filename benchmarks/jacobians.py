@@ -15,7 +15,7 @@ from HARK.SSJutils import make_flat_LC_SSJ_matrices
 from sequence_jacobian.hetblocks import hh_sim
 
 from benchmarks import jobs
-from benchmarks.harness import Race, measure, race, show_errors
+from benchmarks.harness import Race, measure, measure_error, race, race_on_grids, show_errors
 from benchmarks.peers import make_ssj_calibration
 from hark_pin import (
     PINIndShockConsumerType,
@@ -35,10 +35,6 @@ def _make_basic(**overrides: Any) -> Any:
     return _solve(PINNewKeynesianConsumerType(kLogInitMean=-np.inf, kLogInitStd=0.0, **overrides))
 
 
-def _measure_error(jacobian: Any, truth: Any) -> float:
-    return np.abs(jacobian - truth).max() / np.abs(truth).max()
-
-
 def run_permanent() -> Iterator[Race]:
     hark = NewKeynesianConsumerType()
     hark.compute_pe_steady_state()
@@ -51,27 +47,27 @@ def run_permanent() -> Iterator[Race]:
             rounds=3,
             runs=5,
         )
-    errors = show_errors(_measure_error(assets, truth), _measure_error(theirs, truth))
+    errors = show_errors(*(measure_error([x], [truth]) for x in (assets, theirs)))
     yield Race("HARK's defaults", "HARK", peer, ours, errors, 100)
 
 
+def _prepare_ssj(name: str, points: int) -> jobs.Job:
+    calibration = make_ssj_calibration(jobs.make_chain(name), points) | {"r": 0.01}
+    steady = hh_sim.hh.steady_state(calibration)
+
+    def differentiate() -> list[Any]:
+        found = hh_sim.hh.jacobian(steady, inputs=["r"], T=_T)
+        return [found[output]["r"] for output in "CA"]
+
+    return differentiate
+
+
 def run() -> Iterator[Race]:
-    return map(_race_sequence_jacobian, jobs.CHAINS)
-
-
-def _race_sequence_jacobian(name: str) -> Race:
     """Both sides are given their steady state."""
-    exact = jobs.make_chain(name, aGridCount=6400, progress=False)
-    steady = hh_sim.hh.steady_state(make_ssj_calibration(exact) | {"r": 0.01})
-    (ours, found), (peer, theirs) = race(
-        partial(jobs.jacobians, name),
-        lambda: partial(hh_sim.hh.jacobian, steady, inputs=["r"], T=_T),
-        rounds=20,
-    )
-    truths = exact.calc_jacobian("Rfree", _T)
-    sides = found, [theirs[output]["r"] for output in "CA"]
-    errors = show_errors(*(max(map(_measure_error, side, truths)) for side in sides))
-    return Race(jobs.CASES[name], "sequence-jacobian", peer, ours, errors, 4)
+    for name in jobs.CHAINS:
+        truth = jobs.make_chain(name, aGridCount=6400, progress=False).calc_jacobian("Rfree", _T)
+        sides = partial(jobs.jacobians, name), partial(_prepare_ssj, name)
+        yield from race_on_grids(jobs.CASES[name], *sides, partial(measure_error, truth=truth), 4)
 
 
 def _describe_life(ages: int, last_survival: float) -> dict[str, Any]:
@@ -100,5 +96,5 @@ def run_life_cycle() -> Iterator[Race]:
         1,
         warm_up=False,
     )
-    errors = show_errors(_measure_error(assets, truth), _measure_error(theirs, truth))
+    errors = show_errors(*(measure_error([x], [truth]) for x in (assets, theirs)))
     yield Race("60 ages", "HARK", peer, ours, errors, 50)

@@ -6,9 +6,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core.event import install_recorder
 
 import hark_pin as pin
 from benchmarks.harness import Row, show
@@ -17,7 +19,7 @@ from tests.helpers.declared import Saver
 
 SEED, _LISTED = 0, 15
 _AGES, _AT_WORK = 60, 40
-_QUICK = 0.3  # Seconds under which a job is timed again, since it may have compiled.
+_QUICK = 0.1  # Seconds under which a job is timed three times.
 _RANKS = (0.2, 0.5, 0.9)
 _FADING = 0.8 ** np.arange(HORIZON)
 _OWN_RETURNS = {"sim_common_Rrisky": False}
@@ -139,8 +141,23 @@ OF_MARKETS: dict[str, Callable[[Any], Any]] = {
         {"TFP": 0.01 * _FADING[:40]}, T=100, linear=True
     ),
     "make_household_block": lambda x: x.make_household_block(T=100),
-    "solve_indirect": lambda x: x.solve_indirect(0.02),
+    "solve_indirect": lambda x: x.solve_indirect(x.equilibrium.R - 1.0),
 }
+
+
+_LIMITS = {
+    ("portfolio", False, "calc_jacobian"): 20,
+    ("preference shocks", False, "calc_jacobian"): 20,
+    ("basic", True, "calc_quantile_profile"): 10,
+    ("basic", True, "calc_mpc_by"): 10,
+    ("basic", True, "calc_transfer_response"): 10,
+    ("basic", True, "calc_path"): 10,
+    ("basic", True, "calc_transfer_response, announced"): 50,
+}
+
+
+class _NoSuchMethod(Exception):
+    pass
 
 
 class Timing(NamedTuple):
@@ -153,6 +170,10 @@ class Timing(NamedTuple):
     @property
     def multiple(self) -> float:
         return self.seconds / self.unit
+
+    def to_row(self, limit: float | None = None) -> Row:
+        label, detail = "; ".join(self[:3]), f"{show(self.seconds)} against {show(self.unit)}"
+        return Row(label, self.multiple, "times the time", detail, limit, at_most=True)
 
 
 def _solve(model: Any) -> Any:
@@ -170,7 +191,10 @@ def prepare(kind: str, is_life: bool, method: str, of_market: bool, seed: int = 
         model = pin.AiyagariMarket(agents, DeprRte=0.08, progress=False)
     if method == "solve":
         return partial(_solve, model)
-    solved, table = _solve(model), OF_MARKETS if of_market else OF_AGENTS
+    table = OF_MARKETS if of_market else OF_AGENTS
+    if method in table and not hasattr(model, method.partition(",")[0]):
+        raise _NoSuchMethod
+    solved = _solve(model)
     return (
         partial(table[method], model)
         if method in table
@@ -179,15 +203,16 @@ def prepare(kind: str, is_life: bool, method: str, of_market: bool, seed: int = 
 
 
 def _time(make_job: Callable[[], Job]) -> float | None:
-    """``None`` if the type has no such method, or refuses it."""
+    """``None`` if the type has no such method, or refuses it. A run that compiles is left out."""
     times: list[float] = []
-    while len(times) < 2 or (len(times) < 4 and min(times) < _QUICK):
+    while not times or (len(times) < 3 and min(times) < _QUICK):
         try:
             job, start = make_job(), time.perf_counter()
-            job()
-        except (AttributeError, pin.UnsupportedModelError, pin.InvalidInputError):
+            with install_recorder("numba:compile") as compiled:
+                job()
+        except (pin.HarkPinError, _NoSuchMethod):
             return None
-        times.append(time.perf_counter() - start)
+        times += [] if compiled.buffer else [time.perf_counter() - start]
     return min(times)
 
 
@@ -202,12 +227,19 @@ def time_type(kind: str, is_life: bool, of_market: bool, seed: int = SEED) -> It
                 yield Timing(name, "large" if is_life else "small", method, seconds, unit)
 
 
+def run_chosen() -> Iterator[Row]:
+    for (kind, is_life, method), limit in _LIMITS.items():
+        unit, seconds = (
+            _time(partial(prepare, kind, is_life, x, False)) for x in ("solve", method)
+        )
+        timing = Timing(kind, "large" if is_life else "small", method, seconds, unit)
+        yield timing.to_row(limit)
+
+
 def run() -> Iterator[Row]:
-    cases = np.ndindex(2, 2)
-    found = [y for case in cases for x in TYPES for y in time_type(x, *map(bool, case))]
-    found.sort(key=lambda x: -x.multiple)
-    middle = found[len(found) // 2].multiple
-    yield Row("The median of all", middle, "times the time", f"{len(found)} are timed")
-    for x in found[:_LISTED]:
-        detail = f"{show(x.seconds)} against {show(x.unit)}"
-        yield Row(f"{x.method}; {x.kind}; {x.size}", x.multiple, "times the time", detail)
+    cases = product(TYPES, (False, True), (False, True))
+    found = sorted((x for case in cases for x in time_type(*case)), key=lambda x: -x.multiple)
+    middle, quick = found[len(found) // 2].multiple, sum(x.multiple <= 10.0 for x in found)
+    detail = f"{quick} of {len(found)} take at most 10 times"
+    yield Row("The median of all", middle, "times the time", detail)
+    yield from (x.to_row() for x in found[:_LISTED])

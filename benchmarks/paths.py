@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from sequence_jacobian import create_model, simple
 from sequence_jacobian.hetblocks import hh_sim
 
 import hark_pin as pin
 from benchmarks import jobs
-from benchmarks.harness import Race, race_on_grids
+from benchmarks.accuracy import FIRST_SEED, make_wide
+from benchmarks.harness import Race, Row, measure_error, race_on_grids
+from benchmarks.households import PERIODS, Draw, iterate_households
 from benchmarks.peers import make_ssj_calibration
+from hark_pin.dynamics.path import _deviate
+from hark_pin.dynamics.steps import Timeline
 
 _T, _EXACT_POINTS = jobs.HORIZON, 3000
 _FADING = 0.9 ** np.arange(_T)
 _RETURN, _TFP = 0.01 * _FADING, 0.01 * _FADING
 _SHARE, _WEAR = 0.36, 0.08
-
-
-def measure_error(found: Any, truth: Any) -> float:
-    """The worst of the outputs, each as a share of its largest deviation."""
-    return float((np.abs(np.subtract(found, truth)).max(axis=1) / np.abs(truth).max(axis=1)).max())
+_HOUSEHOLDS, _SHOCKED, _FOLLOWED, _ZERO = 100, 40, 60, 1e-7
 
 
 def path(name: str = "Druedahl", **changes: Any) -> jobs.Job:
@@ -120,3 +124,44 @@ def run_transitions() -> Iterator[Race]:
             )
             case = f"{jobs.CASES[name]}, {kind}"
             yield from race_on_grids(case, *sides, partial(measure_error, truth=truth), target)
+
+
+def _measure_paths(draw: Draw) -> list[tuple[float, float, bool]]:
+    """For each shock and output: the true and the stated error, and whether a warning came."""
+    rng, agent, found = np.random.default_rng(draw.seed), draw.make_agent(), []
+    fading = rng.uniform(0.5, 0.97) ** np.arange(_SHOCKED)
+    sizes = {"Rfree": rng.uniform(-0.02, 0.01) / PERIODS[draw.period], "wage": rng.uniform(0, 0.05)}
+    for name, size in sizes.items():
+        with warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always")
+            try:
+                steady, ours = (
+                    agent.calc_steady_state(),
+                    agent.calc_path({name: size * fading}, _FOLLOWED),
+                )
+            except pin.NoSolutionError:  # A higher return leaves debtors with less than nothing.
+                continue
+            warned = any(issubclass(x.category, pin.AccuracyWarning) for x in given)
+            truths = _follow_finely(make_wide(draw.make_agent), {name: size * fading})
+        for output, truth in zip("CA", truths):
+            if (largest := np.abs(truth).max()) > _ZERO:
+                error = np.abs(ours[output] - getattr(steady, output) - truth).max()
+                found.append((error / largest, ours.attrs["error"][output] / largest, warned))
+    return found
+
+
+def _follow_finely(wide: Any, shocks: dict[str, Any]) -> np.ndarray:
+    (member,), ((calm, dated),), _ = wide._read_path(shocks, _FOLLOWED, None)
+    fine = replace(member, count=900 if wide.T_cycle > 1 else 2400)
+    return _deviate(Timeline(fine, calm), dated, _FOLLOWED)[:2] / fine.population.aggregates.income
+
+
+def run_accuracy() -> Iterator[Row]:
+    draws = islice(iterate_households(FIRST_SEED), _HOUSEHOLDS)
+    found = Parallel(-1)(delayed(_measure_paths)(draw) for draw in draws)
+    errors, stated, warned = np.array([x for outcomes in found for x in outcomes]).T
+    detail = f"of {errors.size}; median {np.median(errors):.4%}, worst {errors.max():.2%}"
+    yield Row("Paths within 0.1%", 100 * np.mean(errors < 1e-3), "%", detail, 98)
+    silent = ((errors > 0.01) & (warned == 0)).sum()
+    yield Row("Over 1% with no warning", silent, "paths", f"{warned.sum():.0f} warned", 0, True)
+    yield Row("Stated error at least the error", 100 * np.mean(stated >= errors), "%", "")

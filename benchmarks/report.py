@@ -15,7 +15,7 @@ README = Path(__file__).parent.parent / "README.md"
 Table = list[list[str]]
 _SUMMARY = re.compile(r"(?<=<!-- make bench writes this table -->\n)(?:\|.*\n)*")
 _HEADLINES = "notebook", "hanc", "life_cycle", "krusell_smith"
-_HEADLINES += "permanent_jacobians", "jacobians", "hours_jacobians"
+_HEADLINES += "permanent_jacobians", "jacobians", "hours_jacobians", "paths", "transitions"
 _PEERS = {"HARK": ("C0", "o"), "sequence-jacobian": ("C1", "s"), "a NumPy simulation": ("C2", "^")}
 
 
@@ -47,7 +47,7 @@ def tabulate_overheads(records: Iterable[Record]) -> Table:
 def draw_chart(records: Iterable[Record]) -> Figure:
     """A line for each job, with a mark for each of its cases."""
     jobs = sorted((x for x in records if x.races), key=lambda x: min(y.ratio for y in x.races))
-    figure = Figure(figsize=(7.4, 6.0), layout="constrained")
+    figure = Figure(figsize=(7.4, 7.2), layout="constrained")
     ax = figure.subplots()
     for peer, (colour, marker) in _PEERS.items():
         marks = [(x.ratio, n) for n, job in enumerate(jobs) for x in job.races if x.peer == peer]

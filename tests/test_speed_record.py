@@ -3,8 +3,11 @@
 import re
 
 import pytest
+from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+from HARK.core import Market
 
-from benchmarks import record, report
+import hark_pin as pin
+from benchmarks import methods, record, report
 from benchmarks.catalogue import SPEED
 from benchmarks.harness import Race, Row, show_number
 
@@ -51,3 +54,17 @@ def test_the_readme_has_the_recorded_figures():
     assert report.update_readme(text, records) == text
     records["hanc"].races[:] = [Race("A case", "HARK", 1.0, 2.0)]
     assert "| 2.0 s | HARK | 0.50 (slower)" in report.update_readme(text, records)
+
+
+def test_every_public_method_that_computes_is_timed():
+    timed = {x.partition(",")[0] for x in (*methods.OF_AGENTS, *methods.OF_STEADY_STATES)}
+    timed |= {x.partition(",")[0] for x in methods.OF_MARKETS} | {"calc_steady_state"}
+    kinds = pin.SteadyState, pin.NeutralMeasureMixin, pin.PINPopulation, pin.AiyagariMarket
+    own = {x for kind in kinds for x in dir(kind) if x.startswith("calc_")}
+    of_hark = {*dir(IndShockConsumerType), *dir(Market)}
+    assert own - of_hark <= timed
+
+
+def test_a_miss_is_marked_in_what_is_printed():
+    assert "MISSED" in str(Race("A case", "HARK", 1.0, 1.0, target=2.0))
+    assert "MISSED" not in str(Race("A case", "HARK", 3.0, 1.0, target=2.0))

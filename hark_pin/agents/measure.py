@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from hark_pin.hark_io.copies.patches import adopt_patches
 from hark_pin.hark_io.read.income import flatten
 
 _RESCALING_OPTIONS = ("normalize_pLvl", "normalize_shocks")
+_CELLS, _FEWEST_TO_LOOK_UP, _MOST_TABLES = 1024, 200, 4096
+_OF_LIVES = {"sim_birth", "sim_death", "get_mortality"}  # Such steps leave growth as it is.
 
 
 def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> DiscreteDistribution:
@@ -48,6 +51,26 @@ def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> Discret
     return neutral
 
 
+class _DrawTable:
+    """Turns uniform numbers into events. Looking most of them up is quicker than searching."""
+
+    def __init__(self, pmv: Array) -> None:
+        self.pmv, self._bounds = pmv, np.cumsum(pmv)[:-1]
+        events = self._bounds.searchsorted(np.arange(_CELLS + 1) / _CELLS)
+        self._by_cell = np.where(events[:-1] == events[1:], events[1:], -1).astype(np.int32)
+
+    def find(self, uniform: Array) -> Array:
+        if uniform.size < _FEWEST_TO_LOOK_UP:
+            return self._bounds.searchsorted(uniform)
+        events = self._by_cell[(_CELLS * uniform).astype(np.intp)].astype(np.intp)
+        unsure = np.flatnonzero(events < 0)
+        events[unsure] = self._bounds.searchsorted(uniform[unsure])
+        return events
+
+
+_tables: dict[tuple[Any, ...], _DrawTable] = {}  # by the numbers of the distribution
+
+
 class NeutralDraws(DiscreteDistribution):
     """Stands in for one of an agent's income distributions during one period's draws.
 
@@ -60,21 +83,31 @@ class NeutralDraws(DiscreteDistribution):
         self.__dict__.pop("pmv", None)
 
     @cached_property
-    def pmv(self) -> Array:
+    def _table(self) -> _DrawTable:
         """Worked out when first drawn from, since a cohort needs one age of a long life."""
         dstn, name = self._source
-        require_usual_order(dstn, name)
-        return _reweight(dstn, 1.0, name)
+        arrays = (np.asarray(getattr(dstn, x, ())).tobytes() for x in ("pmv", "atoms"))
+        if (key := (*arrays, *getattr(dstn, "_var_names", ()))) not in _tables:
+            require_usual_order(dstn, name)
+            if len(_tables) >= _MOST_TABLES:
+                _tables.clear()
+            _tables[key] = _DrawTable(_reweight(dstn, 1.0, name))
+        return _tables[key]
 
-    def draw_events(self, N: int, *args: Any, **kwargs: Any) -> Array:
-        return np.minimum(super().draw_events(N, *args, **kwargs), self.pmv.size - 1)
+    @cached_property
+    def pmv(self) -> Array:
+        return self._table.pmv.copy()
+
+    def draw_events(self, N: int, shuffle: bool = False, **_: Any) -> Array:
+        if not shuffle or N == 0:
+            return self._table.find(self._rng.uniform(size=N))
+        # HARK's shuffle rounds counts in a way that is biased unless atoms are equally likely.
+        return self._table.find(self._rng.permutation((np.arange(N) + self._rng.random()) / N))
 
     def draw(self, N: int, atoms: Any = None, shuffle: bool = False, **kwargs: Any) -> Array:
         if not shuffle or N == 0:
             return super().draw(N, atoms, **kwargs)
-        # HARK's shuffle rounds counts in a way that is biased unless atoms are equally likely.
-        evenly = (np.arange(N) + self._rng.random()) / N
-        events = np.searchsorted(np.cumsum(self.pmv)[:-1], self._rng.permutation(evenly))
+        events = self.draw_events(N, shuffle=True)
         values = self.atoms if atoms is None else self.atoms[atoms] if np.isscalar(atoms) else atoms
         drawn = values[..., events]
         return drawn[0] if drawn.ndim == 2 and len(drawn) == 1 else drawn
@@ -92,18 +125,21 @@ def _reweight(dstn: DiscreteDistribution, power: float, name: str) -> Array:
     return weights / total
 
 
-def calc_expected_growth(agent: Agent) -> Array:
-    """``PermGroFac * E[psi]`` for the distribution that each household has just drawn from."""
+def tabulate_growth(agent: Agent) -> Array:
+    """``PermGroFac * E[psi]`` by period, and by any state."""
 
     def mean_shock(entry: Any) -> Any:
         if isinstance(entry, list):
             return np.array([mean_shock(dstn) for dstn in entry])
-        return entry.pmv @ entry.atoms[0]
+        return entry.pmv.dot(entry.atoms[0])
 
-    factors = np.array(
-        [agent.PermGroFac[t] * mean_shock(agent.IncShkDstn[t]) for t in range(agent.T_cycle)]
-    )
-    period = np.where(agent.t_age == 0, 0, agent.t_cycle - 1)
+    dstns = agent.IncShkDstn
+    return np.array([agent.PermGroFac[t] * mean_shock(dstns[t]) for t in range(agent.T_cycle)])
+
+
+def calc_expected_growth(agent: Agent, factors: Array) -> Array:
+    """The factor for the distribution that each household has just drawn from."""
+    period = 0 if len(factors) == 1 else np.where(agent.t_age == 0, 0, agent.t_cycle - 1)
     growth = factors[period] if factors.ndim == 1 else factors[period, agent.shocks["Mrkv"]]
     return growth * agent.PermShkAggNow if isinstance(agent, AggShockConsumerType) else growth
 
@@ -121,7 +157,7 @@ def require_expected_weights(agent: Agent, expected: Array | None) -> None:
     """Check the outcome of a period, whatever loop made it. ``None`` means no reweighted draws."""
     if expected is None:
         refuse(agent, "draw shocks outside get_shocks, where they are not reweighted")
-    elif not np.allclose(agent.state_now["pLvl"], expected, rtol=1e-9, atol=0.0):
+    elif not (np.abs(agent.state_now["pLvl"] - expected) <= 1e-9 * np.abs(expected)).all():
         worst = np.abs(agent.state_now["pLvl"] / expected - 1.0).max()
         refuse(
             agent,
@@ -132,18 +168,21 @@ def require_expected_weights(agent: Agent, expected: Array | None) -> None:
 
 def require_scaling(agent: Agent) -> None:
     """Try a subclass's own steps on copies, and refuse it if the change of measure fails."""
-    if getattr(agent, "_on_trial", False) or not list_own_steps(agent):
+    if getattr(agent, "_on_trial", False) or not (steps := list_own_steps(agent)):
         return
-    plain = _try_period(agent)
-    is_repeatable = _agree(plain, _try_period(agent))
-    if is_repeatable and not all(_agree(plain, _try_period(agent, x)) for x in (1e-3, 1e3)):
+    only_lives = _OF_LIVES.issuperset(steps)
+    attempt = partial(_try_step, agent, "get_mortality" if only_lives else "sim_one_period")
+    plain = attempt()
+    if not all(_agree(plain, attempt(x)) for x in (1e-3, 1e3)) and _agree(plain, attempt()):
         refuse(agent, "make deaths or normalised choices depend on the level of permanent income")
-    riskless = _try_period(agent, riskless=True)
+    if only_lives:
+        return
+    riskless = attempt(riskless=True)
     riskless.t_age, riskless.t_cycle = riskless.t_age - 1, (riskless.t_cycle - 1) % agent.T_cycle
-    expected = riskless.state_prev["pLvl"] * calc_expected_growth(riskless)
-    if not np.allclose(riskless.state_now["pLvl"], expected):
+    growth = calc_expected_growth(riskless, tabulate_growth(riskless))
+    if not np.allclose(riskless.state_now["pLvl"], riskless.state_prev["pLvl"] * growth):
         refuse(agent, "do not grow pLvl by PermGroFac times the first variable of IncShkDstn")
-    _try_period(agent, neutral=True)  # It checks its own outcome, before the agent has moved.
+    attempt(neutral=True)  # It checks its own outcome, before the agent has moved.
 
 
 def refuse(agent: Agent, problem: str) -> None:
@@ -161,12 +200,18 @@ def refuse(agent: Agent, problem: str) -> None:
     )
 
 
-def _try_period(
-    agent: Agent, income: float = 1.0, riskless: bool = False, neutral: bool = False
+def _try_step(
+    agent: Agent, step: str, income: float = 1.0, riskless: bool = False, neutral: bool = False
 ) -> Agent:
-    shared = (agent.solution, agent.history, agent.shock_history, agent.newborn_init_history)
+    shared: tuple[Any, ...] = (
+        agent.solution,
+        agent.history,
+        agent.shock_history,
+        agent.newborn_init_history,
+    )
+    shared += tuple(vars(agent).get(name) for name in ("_solution_record", "_built"))
     twin = adopt_patches(
-        deepcopy(agent, {id(item): item for item in shared} | _copy_distributions(agent)), agent
+        deepcopy(agent, {id(item): item for item in shared} | _copy_quickly(agent)), agent
     )
     twin._on_trial, twin.neutral_measure, twin.read_shocks = True, neutral, False
     twin.state_now["pLvl"] = twin.state_now["pLvl"] * income
@@ -174,14 +219,19 @@ def _try_period(
         for dstn in entry if isinstance(entry, list) else [entry]:
             dstn.atoms = np.vstack([np.full(dstn.pmv.size, 1.25), dstn.atoms[1:]])
     with np.errstate(all="ignore"):
-        twin.sim_one_period()
+        getattr(twin, step)()
     return twin
 
 
-def _copy_distributions(agent: Agent) -> dict[int, Any]:
-    """As `deepcopy` takes them. Shallow ones that share a new generator are far quicker."""
-    rng, copies = np.random.default_rng(agent.t_sim), {}
-    for dstn in flatten(list(vars(agent).values())):
+def _copy_quickly(agent: Agent) -> dict[int, Any]:
+    """As `deepcopy` takes them: lists of numbers, and distributions that share a new generator."""
+    rng, given = (
+        np.random.default_rng(agent.t_sim),
+        [*vars(agent).values(), *agent.parameters.values()],
+    )
+    lists = (x for x in given if type(x) is list and set(map(type, x)) <= {float, np.float64})
+    copies: dict[int, Any] = {id(x): x.copy() for x in lists}
+    for dstn in flatten([x for x in vars(agent).values() if id(x) not in copies]):
         twin = copies[id(dstn)] = object.__new__(type(dstn))
         vars(twin).update(vars(dstn), _rng=rng)
     return copies

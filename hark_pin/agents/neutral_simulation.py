@@ -22,6 +22,7 @@ from hark_pin.agents.measure import (
     require_expected_weights,
     require_no_rescaling,
     require_scaling,
+    tabulate_growth,
 )
 from hark_pin.errors import InvalidInputError, NotSolvedError, UnsupportedModelError
 from hark_pin.hark_io.checks.family import get_family, list_own_steps
@@ -38,6 +39,11 @@ class _Period:
 
     expected: Array | None = None  # pLvl, once the shocks are known to be reweighted
     rescaled = False
+    _factors: Array | None = None
+
+    def calc_growth(self, agent: Agent) -> Array:
+        self._factors = tabulate_growth(agent) if self._factors is None else self._factors
+        return calc_expected_growth(agent, self._factors)
 
 
 def _with_mean_income(step: Step) -> Step:
@@ -69,7 +75,7 @@ def _with_expected_growth(step: Step) -> Step:
     def wrapped(agent: Agent, *args: Any, **kwargs: Any) -> Any:
         if not agent.neutral_measure:
             return step(agent, *args, **kwargs)
-        growth, period = calc_expected_growth(agent), agent._period or _Period()
+        growth = (period := agent._period or _Period()).calc_growth(agent)
         if isinstance(agent, AggShockConsumerType) and not period.rescaled:
             _conserve_capital(agent, growth)
             period.rescaled = True
@@ -108,7 +114,7 @@ def _with_checks(step: Step) -> Step:
 
 def _note_shocks(agent: Agent) -> None:
     if agent._period is not None:
-        agent._period.expected = agent.state_prev["pLvl"] * calc_expected_growth(agent)
+        agent._period.expected = agent.state_prev["pLvl"] * agent._period.calc_growth(agent)
 
 
 def _is_history_neutral(agent: Agent) -> bool:

@@ -127,7 +127,7 @@ class Outlook:
     def apply(self, masses: Array) -> Array:
         """``[output, date, column]`` for masses ``[column, age, state, point]``."""
         out = np.zeros((*self._shape, len(masses)))
-        for ages, expected in self.stages:
+        for ages, expected in (stage for stage in self.stages if stage[1].dates):
             part = expected.apply(masses[:, ages].sum(axis=1).reshape(len(masses), -1).T)
             out[:, : expected.dates] += part[:, : self._shape[1]]
         return out

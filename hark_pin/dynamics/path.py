@@ -16,6 +16,7 @@ from hark_pin._checks import require_memory
 from hark_pin._progress import tick
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, add_up, limit_points
+from hark_pin.dynamics.expectations import Outlook
 from hark_pin.dynamics.refinement import Response, Yardstick, refine_response
 from hark_pin.dynamics.steps import Timeline, make_spare_resources
 from hark_pin.errors import InvalidInputError, NoSolutionError
@@ -33,6 +34,7 @@ _SMALL_DEVIATION, _LEAST_DEVIATION = 1e-5, 1e-9
 _COLUMNS = [*TOTALS, "L"]
 _DATE_COST = 10  # in dates of a Jacobian
 _FIRST_POINTS = 200  # at most
+_FEWEST_TO_FORESEE = 5  # dates, below which steps are quicker than expectations
 Totals = dict[str, Array]  # by date
 
 
@@ -65,13 +67,41 @@ def follow_path(
         if fused is not None:
             return fused
     plans = plan_path(timeline, dated) if plans is None else plans
-    rows, columns = [], list(dict.fromkeys([*TOTALS, *outputs]))
+    columns = list(dict.fromkeys([*TOTALS, *outputs]))
+    totals = {name: np.zeros(horizon) for name in columns}
     for date in range(horizon):
+        if date > len(dated) and horizon - date > _FEWEST_TO_FORESEE and _is_linear(timeline):
+            _foresee(timeline, start, {name: x[date:] for name, x in totals.items()})
+            break
         plan, inputs = (plans[date], dated[date]) if date < len(dated) else (None, timeline.steady)
-        start, totals = timeline.step_forward(plan, inputs, start, outputs)
-        rows.append([totals[name] for name in columns])
+        start, found = timeline.step_forward(plan, inputs, start, outputs)
+        for name in columns:
+            totals[name][date] = found[name]
         tick()
-    return dict(zip(columns, np.reshape(rows, (horizon, len(columns))).T))
+    return totals
+
+
+def _is_linear(timeline: Timeline) -> bool:
+    """Whether households at rest stay on their grids, and births do not depend on their states."""
+    behaviour, survival = timeline.behaviour, timeline.household.moves.stack.survival
+    has_one_grid = behaviour.shape[2] == behaviour.fold(np.zeros(behaviour.shape))[0].shape[2]
+    has_even_deaths = timeline.births is not None or not np.ptp(survival)
+    return timeline.problem.is_compiled and has_one_grid and has_even_deaths
+
+
+def _foresee(timeline: Timeline, start: Snapshot, out: Totals) -> None:
+    """Fill in the dates after a start on the steady state's grids, if nothing changes any more.
+
+    It leaves out the pay of the retired, which only a market needs, at dates that have prices.
+    """
+    resting, names = timeline.resting, [x for x in out if x not in ("gap", "outside", "retired")]
+    share = start.heads.sum() / resting.heads.sum()
+    if start.births is not None and resting.births:
+        share = start.births / resting.births
+    usual = timeline.step_forward(None, timeline.steady, resting, names)[1]
+    outlook = Outlook(timeline, names, len(out["C"]))
+    for name, later in zip(names, outlook.apply((start.mass - share * resting.mass)[None])):
+        out[name][:] = share * usual[name] + later[:, 0]
 
 
 def measure_drift(

@@ -153,15 +153,16 @@ def step_portfolios(
     lines, shocks = np.empty((7, count)), np.empty((4, atoms))
     wealth, average = np.empty(count - 1), np.empty(count - 1)
     for n in range(len(out) - 1, -1, -1):
-        move, saved, chosen = n % len(prob), assets[n, 0], shares[n, 0]
+        move, saved, chosen = n % len(prob), assets[n % len(assets), 0], shares[n, 0]
+        kept = assets_next[n % len(assets_next), 0]
         for i in range(count - 1):  # A loss can take wealth below the least that is saved.
             wealth[i] = saved[i + 1] - saved[0]
         returns = _split_shocks(
             excess[move, 0], growth[move, 0], income[move, 0], prob[move, 0], shocks
         )
         for k in range(size):
-            gridpoints[k] = assets_next[n, 0, k] + cons_next[n, 0, k]
-        fill_coefficients(gridpoints, assets_next[n, 0], cons_next[n, 0], cubics)
+            gridpoints[k] = kept[k] + cons_next[n, 0, k]
+        fill_coefficients(gridpoints, kept, cons_next[n, 0], cubics)
         if top_slope[n, 0] > 0.0:
             cubics[size - 1, 1] = top_slope[n, 0]
         _average_over_incomes(

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from hark_pin.kernels.lottery import add_cash
 from hark_pin.kernels.powers import raise_to_minus
+from hark_pin.numerics.cubics import fit_cubics, interpolate, make_basis
 from hark_pin.numerics.linear_systems import ALWAYS_FACTOR, Resolvent
 from hark_pin.numerics.operator import Operator, Spans
 
@@ -54,3 +56,19 @@ def test_a_band_is_solved_as_its_dense_matrix_is(states, count, is_shared, is_co
     assert system.accumulate(target).ravel() == pytest.approx(
         np.linalg.solve(dense.T, target.ravel())
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_divided_differences_give_the_cubics_of_the_basis_and_their_transpose(seed):
+    rng = np.random.default_rng(seed)
+    gridpoints = (
+        rng.choice([0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 9.0], 30) * rng.uniform(1, 2, 30)
+    ).cumsum()
+    values, cash = np.sqrt(gridpoints + 1.0), np.sort(rng.uniform(0, 1.2 * gridpoints[-1], (1, 50)))
+    cash, masses = np.maximum(cash, gridpoints[0]), rng.random((1, 1, 50))
+    nodes, basis = make_basis(gridpoints, gridpoints)
+    by_basis = np.einsum("kpn,kn->kp", basis, values[nodes])
+    assert fit_cubics(gridpoints, gridpoints, values) == pytest.approx(by_basis, abs=1e-12)
+    add_cash(cash, np.array([0.7]), masses, gridpoints, gridpoints, moved := np.zeros(30))
+    before, after = (interpolate(gridpoints, gridpoints, values, x) for x in (cash, cash + 0.7))
+    assert moved @ values == pytest.approx((masses * (after - before)).sum(), abs=1e-11)

@@ -43,7 +43,7 @@ class Scenario:
         return replace(self, paths=paths, horizon=horizon)
 
 
-class Outcome(NamedTuple):
+class TrialPath(NamedTuple):
     """Of a guess. Linear households have no ``totals``."""
 
     unknowns: Array
@@ -94,7 +94,7 @@ class MarketPath:
     def calc_prices(self, unknowns: Array) -> Prices:
         return self.economy.calc_household_inputs(unknowns, self.ends)
 
-    def follow(self, unknowns: Array) -> Outcome:
+    def follow(self, unknowns: Array) -> TrialPath:
         """What the households do at a guess."""
         prices = self.calc_prices(unknowns)
         totals = self._follow(prices)
@@ -102,13 +102,13 @@ class MarketPath:
         pensions = (prices.pension is not None) * self.ending.wage * totals["retired"]
         labour = (earnings - pensions + self.ending.wage * totals["withheld"]) / prices.wage
         households = HouseholdPaths(saving / self.ends.trend, consumption, labour, pensions)
-        return Outcome(unknowns, households, totals)
+        return TrialPath(unknowns, households, totals)
 
-    def measure(self, outcome: Outcome) -> Array:
+    def measure(self, outcome: TrialPath) -> Array:
         """The residuals."""
         return self.economy.calc_residuals(outcome.unknowns, outcome.households, self.ends)
 
-    def tabulate(self, outcome: Outcome) -> dict[str, Array]:
+    def tabulate(self, outcome: TrialPath) -> dict[str, Array]:
         """The series, per head."""
         accounts = self.economy.make_accounts(outcome.unknowns, outcome.households, self.ends)
         series = {x: np.broadcast_to(y, self.dates)[: self.horizon] for x, y in accounts.items()}
@@ -116,12 +116,12 @@ class MarketPath:
 
     def correct(
         self,
-        known: Outcome,
+        known: TrialPath,
         households: LinearHouseholds,
         grounds: Grounds,
         share: float,
         usual: Any = 0.0,
-    ) -> Outcome:
+    ) -> TrialPath:
         """Close all but a share of the gaps beyond the ``usual``, as if households were linear."""
         outcome, prices, search = known, self.calc_prices(known.unknowns), Broyden(grounds.invert)
         wanted = max(share * np.abs(gaps := self.measure(known) - usual).max(), _ROUNDING)
@@ -130,7 +130,7 @@ class MarketPath:
                 return outcome
             unknowns = search.propose(outcome.unknowns, gaps)
             paths = households.respond(known.households, prices, self.calc_prices(unknowns))
-            gaps = self.measure(outcome := Outcome(unknowns, paths)) - usual
+            gaps = self.measure(outcome := TrialPath(unknowns, paths)) - usual
         if not search.least < 1e3 * wanted:  # A long path adds up more rounding.
             raise ConvergenceError(
                 f"The linearised market is still {search.least:.3g} from clearing along the path. "
@@ -138,7 +138,7 @@ class MarketPath:
             )
         return outcome
 
-    def solve(self, first: Outcome, search: Broyden, tolerance: float) -> tuple[Outcome, int]:
+    def solve(self, first: TrialPath, search: Broyden, tolerance: float) -> tuple[TrialPath, int]:
         """The path that clears the market, and how many more were tried."""
         outcome, guess, gaps = first, first.unknowns, self.measure(first)
         least, obstacle = list[float](), ""

@@ -11,7 +11,7 @@ from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType
 from hark_pin.dynamics.steps import pad_path
 from hark_pin.economy.interface import HouseholdPaths
-from hark_pin.economy.transition.clearing import MarketPath, Outcome, Scenario
+from hark_pin.economy.transition.clearing import MarketPath, Scenario, TrialPath
 from hark_pin.economy.transition.linear import Grounds, LinearHouseholds
 from hark_pin.economy.transition.responses import SolvedMarket
 from hark_pin.economy.transition.start import make_start
@@ -34,7 +34,7 @@ class PathSolver(ABC):
         self.market, self.scenario, self.grounds = market, scenario, grounds
         is_exact = all(member.refinement.source.is_compiled for member in market.members)
         self.tolerance = _TOLERANCE if is_exact else _LOOSE_TOLERANCE
-        self._known: dict[object, tuple[Series, Outcome]] = {}
+        self._known: dict[object, tuple[Series, TrialPath]] = {}
 
     def solve(self, members: Sequence[SolvedType]) -> Series:
         """Closely enough to compare grids."""
@@ -45,9 +45,9 @@ class PathSolver(ABC):
         """On the grids that are fine enough."""
 
     @abstractmethod
-    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, Outcome]: ...
+    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, TrialPath]: ...
 
-    def _get(self, members: Sequence[SolvedType]) -> tuple[Series, Outcome]:
+    def _get(self, members: Sequence[SolvedType]) -> tuple[Series, TrialPath]:
         if (key := _name_grids(members)) not in self._known:
             self._known[key] = self._estimate(members)
         return self._known[key]
@@ -79,7 +79,7 @@ class NonlinearSolver(PathSolver):
         start = make_start(self.solved, self.market, members, self.scenario.initial)
         self.path.begin(members, start)
 
-    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, Outcome]:
+    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, TrialPath]:
         self._begin(members)
         tried = self.rough if self._is_ground(members) else self.path.follow(self.rough.unknowns)
         cleared = self.path.correct(tried, self.grounds.households, self.grounds, _IN_COMPARISON)
@@ -129,19 +129,19 @@ class LinearSolver(PathSolver):
         self.still.begin(members, resting)
         self.moving.begin(members, start)
 
-    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, Outcome]:
+    def _estimate(self, members: Sequence[SolvedType]) -> tuple[Series, TrialPath]:
         still, moving, resting = self.still, self.moving, self.resting
         households = self.grounds.households
         if not self._is_ground(members):
             households = LinearHouseholds(self.market, members, still.horizon)
         base, tried = (
-            Outcome(resting, households.rest(x.calc_prices(resting))) for x in (still, moving)
+            TrialPath(resting, households.rest(x.calc_prices(resting))) for x in (still, moving)
         )
         if self._has_other_news:  # The difference between two paths is free of any drift.
             self._begin(members)
             without, with_news = (x.follow(resting).households for x in (still, moving))
             paths = (x + (z - y) for x, y, z in zip(base.households, without, with_news))
-            tried = Outcome(resting, HouseholdPaths(*paths))
+            tried = TrialPath(resting, HouseholdPaths(*paths))
         cleared = moving.correct(tried, households, self.grounds, _IN_LINEAR, still.measure(base))
         old, new, dates = still.tabulate(base), moving.tabulate(cleared), self.scenario.horizon
         return {x: (old[x] + (new[x] - old[x]) / self.size)[:dates] for x in old}, cleared

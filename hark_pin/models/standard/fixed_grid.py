@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from hark_pin._checks import as_number, as_probabilities, require_memory
+from hark_pin._threads import with_one_blas_thread
 from hark_pin._types import Array
 from hark_pin.distribution.accuracy import MOST_AT_TOP, check_income_grid
 from hark_pin.distribution.cross_section import DistributionSolver
@@ -19,6 +21,8 @@ from hark_pin.households.limits import calc_top_mpcs
 from hark_pin.households.model import Household, Policy
 from hark_pin.models.standard import joint
 from hark_pin.models.standard.budget import BudgetBehaviour
+
+_FEWEST_FOR_THREADS = 2000  # states
 
 
 def choose_cash(household: Household, count: int) -> Array:
@@ -130,7 +134,8 @@ def solve_matrix(matrix: Any, incomes: Array) -> Array:
     system *= -1.0
     system += 1.0 / size
     system[np.diag_indices(size)] += 1.0
-    factors = lu_factor(system, overwrite_a=True, check_finite=False)
+    with with_one_blas_thread() if size < _FEWEST_FOR_THREADS else nullcontext():
+        factors = lu_factor(system, overwrite_a=True, check_finite=False)
     mass = lu_solve(factors, np.full(size, 1.0 / size), check_finite=False).clip(min=0.0)
     return mass / mass.sum()
 

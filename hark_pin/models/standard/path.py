@@ -181,8 +181,9 @@ class EulerPath:
         plans = plans.with_gridpoints(
             planned, place_each(problem, today, resting, limits, moves, floors)
         )
-        if problem.sets_excess_share and len(shares := plans.held.excess_share) < dates.size:
-            plans = plans._replace(held=Holdings(plans.held.assets, shares.repeat(dates.size, 0)))
+        if problem.sets_excess_share:
+            shares = policy.excess_share.repeat(dates.size, axis=0)
+            plans = plans._replace(held=Holdings(plans.held.assets, shares))
         plans.top_mpc[planned] = problem.step_top_mpcs(today, moves, top_mpc)
         now, later = plans.cut(planned), ahead or plans.cut(slice(1, count + 1))
         problem.step_each(Dates(today, today), now.held, moves, later.as_ahead(), now.cons)
