@@ -107,10 +107,8 @@ def race_on_grids(
     sides = (lambda job=job: job for job in grids.values())
     (our_time, _), *others = race(ours, *sides, rounds=5, runs=3)
     for count, (peer_time, theirs) in zip(grids, others):
-        errors, wanted = (
-            show_errors(error, measure_error(theirs)),
-            target if count == points else None,
-        )
+        errors = show_errors(error, measure_error(theirs))
+        wanted = target if count == points else None
         label = f"{case}; peer on {count:,} points"
         yield Race(label, "sequence-jacobian", peer_time, our_time, errors, wanted)
 

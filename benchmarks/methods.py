@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import sequence_jacobian  # noqa: F401  The first household block would be charged for it.
 from numba.core.event import install_recorder
 
 import hark_pin as pin
@@ -63,7 +64,7 @@ def _make_markov(**given: Any) -> Any:
 
 
 def _with_tastes(make: Callable[..., Any], **given: Any) -> Any:
-    return make(**given, PrefShkStd=[0.3] * len(given["LivPrb"]), PrefShkCount=7)
+    return make(**given, PrefShkStd=[0.3] * len(given["LivPrb"]), PrefShkCount=5, PrefShk_tail_N=0)
 
 
 def _make_leisure(**given: Any) -> Any:

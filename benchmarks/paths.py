@@ -135,10 +135,8 @@ def _measure_paths(draw: Draw) -> list[tuple[float, float, bool]]:
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always")
             try:
-                steady, ours = (
-                    agent.calc_steady_state(),
-                    agent.calc_path({name: size * fading}, _FOLLOWED),
-                )
+                steady = agent.calc_steady_state()
+                ours = agent.calc_path({name: size * fading}, _FOLLOWED)
             except pin.NoSolutionError:  # A higher return leaves debtors with less than nothing.
                 continue
             warned = any(issubclass(x.category, pin.AccuracyWarning) for x in given)

@@ -5,9 +5,9 @@ The threads last for one call, so a process that forks later inherits none.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from threading import Event
@@ -34,9 +34,11 @@ def count_threads() -> int:
     return 1 if _is_shared.get() else int(numba.get_num_threads())
 
 
-def with_one_blas_thread() -> AbstractContextManager[Any]:
-    """For many small products. The threads of numpy and scipy would fight over the cores."""
-    return _find_libraries().limit(limits=1, user_api="blas")
+@contextmanager
+def with_one_blas_thread() -> Iterator[None]:
+    """For many small products. Their threads would wait for cores that others are using."""
+    with _find_libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

@@ -51,7 +51,7 @@ def make_neutral_dstn(dstn: DiscreteDistribution, power: float = 1.0) -> Discret
     return neutral
 
 
-class _DrawTable:
+class _EventTable:
     """Turns uniform numbers into events. Looking most of them up is quicker than searching."""
 
     def __init__(self, pmv: Array) -> None:
@@ -68,7 +68,7 @@ class _DrawTable:
         return events
 
 
-_tables: dict[tuple[Any, ...], _DrawTable] = {}  # by the numbers of the distribution
+_tables: dict[tuple[Any, ...], _EventTable] = {}  # by the numbers of the distribution
 
 
 class NeutralDraws(DiscreteDistribution):
@@ -83,7 +83,7 @@ class NeutralDraws(DiscreteDistribution):
         self.__dict__.pop("pmv", None)
 
     @cached_property
-    def _table(self) -> _DrawTable:
+    def _table(self) -> _EventTable:
         """Worked out when first drawn from, since a cohort needs one age of a long life."""
         dstn, name = self._source
         arrays = (np.asarray(getattr(dstn, x, ())).tobytes() for x in ("pmv", "atoms"))
@@ -91,7 +91,7 @@ class NeutralDraws(DiscreteDistribution):
             require_usual_order(dstn, name)
             if len(_tables) >= _MOST_TABLES:
                 _tables.clear()
-            _tables[key] = _DrawTable(_reweight(dstn, 1.0, name))
+            _tables[key] = _EventTable(_reweight(dstn, 1.0, name))
         return _tables[key]
 
     @cached_property
@@ -225,10 +225,8 @@ def _try_step(
 
 def _copy_quickly(agent: Agent) -> dict[int, Any]:
     """As `deepcopy` takes them: lists of numbers, and distributions that share a new generator."""
-    rng, given = (
-        np.random.default_rng(agent.t_sim),
-        [*vars(agent).values(), *agent.parameters.values()],
-    )
+    rng = np.random.default_rng(agent.t_sim)
+    given = [*vars(agent).values(), *agent.parameters.values()]
     lists = (x for x in given if type(x) is list and set(map(type, x)) <= {float, np.float64})
     copies: dict[int, Any] = {id(x): x.copy() for x in lists}
     for dstn in flatten([x for x in vars(agent).values() if id(x) not in copies]):

@@ -22,6 +22,7 @@ from hark_pin.numerics.densities import make_probabilities
 from hark_pin.numerics.linear_systems import SHIFT, TOLERANCE
 from hark_pin.numerics.operator import Operator
 
+_FOR_UNIQUENESS = 1e-9  # the tolerance of a distribution that is only compared with another
 _RUN = 3  # Threads take powers in runs of this length, whatever their number.
 
 
@@ -88,7 +89,8 @@ class DistributionSolver:
         spread[:, min(2, edge) : max(self.shape[2] - edge, edge + 1)] = 1.0
         first = system.find_stationary(poor, guess)
         if system.direct or self.behaviour.may_have_several_dists():
-            gap = np.abs(first - system.find_stationary(spread / spread.sum())).sum() / 2.0
+            second = system.find_stationary(spread / spread.sum(), None, _FOR_UNIQUENESS)
+            gap = np.abs(first - second).sum() / 2.0
             if not gap < 1e-4:
                 raise NoSteadyStateError(
                     "There is no unique stationary distribution: two different starts end with "
@@ -156,7 +158,7 @@ class CrossSection:
         """
         ages = self.household.max_age
         if ages is not None and ages <= self.household.periods:
-            ages = min(ages, 1 + int(self.mask.any(axis=1).nonzero()[0].max(initial=0)))
+            ages = min(ages, 1 + int(self.mask.nonzero()[0].max(initial=0)))
         return DistributionSolver(self.behaviour, 0.0).solve_many(powers, tolerance, ages)
 
     def list_variables(self) -> list[str]:

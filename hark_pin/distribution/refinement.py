@@ -39,6 +39,8 @@ class GridRefinement:
     ``lives`` is the demography of the same household at any prices.
     """
 
+    solver_tolerance = Solver.tolerance
+
     def __init__(
         self,
         household: Household,
@@ -121,9 +123,11 @@ class GridRefinement:
 
     def get(self, count: int) -> CrossSection:
         if count not in self._populations:
-            nearest = min(self._populations, key=lambda n: abs(math.log(n / count)), default=None)
+            solved = list(self._populations)  # Another thread may add to them.
+            nearest = min(solved, key=lambda n: abs(math.log(n / count)), default=None)
             near = self._hint if nearest is None else self._populations[nearest].behaviour
-            self.solve_with(Solver(self.grid.resize(count), near.get_guess() if near else None))
+            guess = near.get_guess() if near else None
+            self.solve_with(Solver(self.grid.resize(count), guess, self.solver_tolerance))
         return self._populations[count]
 
     def shed(self) -> None:

@@ -59,7 +59,7 @@ class _Curve(NamedTuple):
 def _interpolate(
     shift: Shift, paths: Mapping[Shock, Array], by_date: list[Shifts]
 ) -> Course | None:
-    """Several shocks must change different entries, as they do when all are at their largest."""
+    """Several shocks must change different entries, and add up at the date when two are largest."""
     if len(by_date) < _FEWEST_DATES:
         return None
     shift(dict.fromkeys(paths, 0.0))  # It refuses unknown names.
@@ -72,11 +72,12 @@ def _interpolate(
     if not curves:
         return Course.of(resting, [resting] * len(by_date))
     if len(curves) > 1:
-        date = int(sum(np.sqrt(np.abs(x.sizes)) for x in curves).argmax())  # type: ignore[union-attr]
+        sizes = np.sort([np.abs(x.sizes) for x in curves], axis=0)
+        date = int(sizes[-2].argmax())
         found = _measure_changes(resting, shift(by_date[date]))
-        foreseen = sum(x.weights[date] @ x.changes for x in curves)
-        overlap = sum(x.changes.any(axis=0).astype(int) for x in curves)
-        if found is None or np.max(overlap) > 1 or not _agree(resting, foreseen, found[None]):
+        foreseen = np.sum([x.weights[date] @ x.changes for x in curves], axis=0)
+        overlap = np.sum([x.changes.any(axis=0) for x in curves], axis=0)
+        if found is None or overlap.max() > 1 or not _agree(resting, foreseen, found[None]):
             return None
     weights = np.pad(np.hstack([x.weights for x in curves]), ((0, 1), (0, 0)))
     return Course([resting, *(node for x in curves for node in x.nodes)], weights)
@@ -87,9 +88,9 @@ def _fit_curve(shift: Shift, shock: Shock, path: Array) -> _Curve | None:
     flat = path.reshape(len(path), -1)
     date, entry = np.unravel_index(np.abs(flat).argmax(), flat.shape)
     sizes = flat[:, entry] / flat[date, entry]
-    if not np.allclose(np.outer(sizes, flat[date]), flat, rtol=0.0, atol=_ROUNDING):
+    if not np.allclose(np.outer(sizes, flat[date]), flat, 0.0, _ROUNDING * np.abs(flat).max()):
         return None
-    resting, nodes, changes = shift({}), [], list[Array]()
+    resting, nodes, changes = shift({}), list[Household](), list[Array]()
     weights, doubt = np.empty((len(path), 0)), sizes.copy()
     while doubt.any() and len(nodes) < _MOST_NODES:
         date = np.abs(doubt).argmax()

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from hark_pin._checks import require_choice, require_memory
+from hark_pin._threads import with_one_blas_thread
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import Estimate, SolvedType, add_up, add_up_output
 from hark_pin.dynamics.fake_news import calc_news, check_smoothness
@@ -49,6 +50,7 @@ def _make_news(
     return news
 
 
+@with_one_blas_thread()
 def find_jacobians(
     members: Sequence[SolvedType],
     shocks: Sequence[Sequence[Perturbation]],

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hark_pin._checks import require_memory
 from hark_pin._progress import tick
+from hark_pin._threads import with_one_blas_thread
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import SolvedType, add_up, limit_points
 from hark_pin.dynamics.expectations import Outlook
@@ -114,6 +115,7 @@ def measure_drift(
     return calm | dict.fromkeys(("outside", "retired"), np.zeros(horizon))
 
 
+@with_one_blas_thread()
 def find_path(
     members: Sequence[SolvedType],
     paths: Sequence[tuple[Household, Course]],

@@ -31,6 +31,7 @@ WANTED, ACCEPTED = 10.0, 50.0  # in units of the tolerance on assets
 # The limits of refinement: in points, in points of all states, and in outcomes of all dates.
 _MOST_POINTS, _MOST_GRIDPOINTS, _MOST_OUTCOMES = 25_600, 51_200, 1e9
 _SMOOTH = 0.5  # Under this roughness times the points, the steady state's grid does as well.
+_SOLVER_TOLERANCE = 1e-7  # A derivative does not take the solver's drift for a response.
 _LEAST_DATES = 20  # A grid's steady state costs about as much as these.
 
 
@@ -110,6 +111,7 @@ def follow_kinks(member: SolvedType) -> SolvedType:
     refinement = GridRefinement(
         steady.household, steady.source, request, grid, population.behaviour, steady.demography
     )
+    refinement.solver_tolerance = _SOLVER_TOLERANCE
     refinement.count = max(member.count // 2, 2 * FIRST_COUNT)
     return replace(member, refinement=refinement, count=refinement.count)
 

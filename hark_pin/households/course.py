@@ -51,7 +51,8 @@ def _assemble(arrays: Sequence[Array], like: Household) -> DateTable:
         return next(given).view(old.dtype) if np.asarray(old).dtype.names else next(given)
 
     moves, first = like.moves.stack.map(take), like.birth.move.map(take)
-    return DateTable(moves, replace(like.birth, move=first, **dict(zip(_OF_BIRTH, given))))
+    others: dict[str, Any] = dict(zip(_OF_BIRTH, given))
+    return DateTable(moves, replace(like.birth, move=first, **others))
 
 
 class Course(Sequence[Household]):
@@ -92,14 +93,15 @@ class Course(Sequence[Household]):
     def table(self) -> DateTable | None:
         """Unless more changes than arrays do, as with a shock to tastes."""
         if self.ratios is None:
-            return self._arrays and _assemble(self._arrays, self.nodes[0])  # type: ignore[return-value]
+            return _assemble(self._arrays, self.nodes[0]) if self._arrays else None
         ratios, plain, resting = self.ratios, self._plain.table, self.nodes[0]
         has_amounts = (
             resting.moves.stack.values is not None or 0.0 < abs(resting.bequest.shift) < np.inf
         )
         if plain is None or has_amounts:
             return None
-        by_period = Ratios(*(x[:, None] if np.ndim(x) else x for x in ratios))
+        columns: list[Any] = [x[:, None] if isinstance(x, np.ndarray) else x for x in ratios]
+        by_period = Ratios(*columns)
         birth, assets = plain.birth.move.at(ratios, {}), by_period.amounts * plain.birth.assets
         return DateTable(
             plain.moves.at(by_period, {}), replace(plain.birth, move=birth, assets=assets)
@@ -138,7 +140,7 @@ class Course(Sequence[Household]):
 
     def _make(self, date: int) -> Household:
         if self.ratios is not None:
-            ratios = (float(x[date]) if np.ndim(x) else x for x in self.ratios)
+            ratios = (float(x[date]) if isinstance(x, np.ndarray) else x for x in self.ratios)
             return self._plain[date].at(**dict(zip(Ratios._fields, ratios)))
         mixture, resting = self.mixture[date], self.nodes[0]
         if mixture.ndim == 0 or not mixture.any():

@@ -206,7 +206,8 @@ class Grid:
 
 def follow_floors(gridpoints: Array, floors: Array, kinked: bool) -> Array:
     """Points ``[..., state, gridpoint]`` move with the limit; at a kink, only those in debt."""
-    floors, resting, each = floors[..., None], gridpoints[..., :1], {"axis": -2, "keepdims": True}
+    floors, resting = floors[..., None], gridpoints[..., :1]
+    each: dict[str, Any] = {"axis": -2, "keepdims": True}  # Each period moves as a whole.
     has_moved = np.abs(floors - resting).max(**each) > _SAME_FLOOR * np.abs(resting).max(**each)
     if not has_moved.any():
         return gridpoints

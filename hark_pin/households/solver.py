@@ -33,7 +33,7 @@ class Equation(ABC):
     """
 
     is_exact = True  # whether the derivative is, or else only nearly so
-    is_wide = False  # whether the points are those of several grids
+    grids: tuple[int, ...] = ()  # their sizes, if the points are those of several
 
     @abstractmethod
     def start(self) -> Array:
@@ -162,7 +162,7 @@ class Solver:
         if derivatives:
             self._system = None  # The old one's memory serves the new.
             scale = partial(_weigh_by_size, stepped)
-            self._system = Resolvent(derivatives, scale, uses=3, wide=equation.is_wide)
+            self._system = Resolvent(derivatives, scale, uses=3, grids=equation.grids)
         assert self._system is not None
         try:
             tolerance = _EXACT_SYSTEM_TOLERANCE if equation.is_exact else _ROUGH_SYSTEM_TOLERANCE

@@ -134,10 +134,10 @@ def _bend_chords(gridpoints: Array, begin: int, end: int, out: Array) -> None:
     for k in range(np.uintp(begin), np.uintp(end - 2)):
         out[k, 3] = (out[k + one, 2] - out[k, 2]) / (gridpoints[k + three] - gridpoints[k])
     for segment in range(end - 1, begin - 1, -1):  # Those below still hold the differences.
-        k, (second, third, node) = np.uintp(segment), _find_nodes(segment, begin, end)
-        width, cubic = gridpoints[k + one] - gridpoints[k], out[third, 3]
-        bend = out[second, 2] - (gridpoints[node] - gridpoints[k]) * cubic
-        out[k, 1], out[k, 2], out[k, 3] = out[k, 1] - width * bend, bend - width * cubic, cubic
+        j, (second, third, node) = np.uintp(segment), _find_nodes(segment, begin, end)
+        width, cubic = gridpoints[j + one] - gridpoints[j], out[third, 3]
+        bend = out[second, 2] - (gridpoints[node] - gridpoints[j]) * cubic
+        out[j, 1], out[j, 2], out[j, 3] = out[j, 1] - width * bend, bend - width * cubic, cubic
 
 
 @helper
@@ -158,8 +158,8 @@ def spread_moments(gridpoints: Array, spacing: Array, moments: Array, out: Array
         out[k] += moments[k, 0] + below - above
         below = above
     out[last] += moments[last, 0] + below
-    for k in range(last + 1):
-        moments[k, 0] = moments[k, 1] = moments[k, 2] = moments[k, 3] = 0.0
+    for row in range(last + 1):
+        moments[row, 0] = moments[row, 1] = moments[row, 2] = moments[row, 3] = 0.0
 
 
 @helper
@@ -175,10 +175,10 @@ def _unbend_chords(gridpoints: Array, begin: int, end: int, moments: Array) -> N
         moments[second, 2] += bend
         moments[third, 3] += cubic
     of_cubic = of_bend = 0.0
-    for k in range(np.uintp(begin), np.uintp(end - 1)):
-        cubic = _divide(moments[k, 3], gridpoints, k, min(k + three, np.uintp(end)))
-        bend = (moments[k, 2] + of_cubic - cubic) / (gridpoints[k + two] - gridpoints[k])
-        moments[k, 1] += of_bend - bend
+    for j in range(np.uintp(begin), np.uintp(end - 1)):
+        cubic = _divide(moments[j, 3], gridpoints, j, min(j + three, np.uintp(end)))
+        bend = (moments[j, 2] + of_cubic - cubic) / (gridpoints[j + two] - gridpoints[j])
+        moments[j, 1] += of_bend - bend
         of_cubic, of_bend = cubic, bend
     moments[end - 1, 1] += of_bend
 

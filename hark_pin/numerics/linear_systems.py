@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
@@ -15,9 +16,11 @@ from hark_pin._types import Array
 from hark_pin.errors import ConvergenceError
 from hark_pin.kernels import band, spans
 from hark_pin.kernels.band import orthogonalise
+from hark_pin.numerics.coarse_grid import CoarseSystem
 from hark_pin.numerics.operator import Operator
 
 VECTORS = 150
+_UNAIDED = 60  # steps, which take about as long as making a `CoarseSystem`
 # Rounding may stall the true residual this far above a tolerance that the iteration has met.
 _ROUNDING = 1e-9
 LinearMap = Callable[[Array], Array]
@@ -40,6 +43,22 @@ def solve_iteratively(
     restarts: int = 60,
 ) -> Array | None:
     """Solve ``apply(x) = target`` with residuals weighted by ``scale``; ``None`` if that fails."""
+    x, is_solved = _approach(
+        apply, target, scale, tolerance, precondition, guess, [VECTORS] * restarts
+    )
+    return x if is_solved else None
+
+
+def _approach(
+    apply: LinearMap,
+    target: Array,
+    scale: Array,
+    tolerance: float,
+    precondition: LinearMap | None,
+    guess: Array | None,
+    cycles: Sequence[int],
+) -> tuple[Array, bool]:
+    """By GMRES in cycles of some lengths; and whether that reached the tolerance."""
 
     def expand(flat: Array) -> Array:
         x = flat.reshape(target.shape) / scale
@@ -49,30 +68,35 @@ def solve_iteratively(
     x = np.zeros_like(target) if guess is None else guess
     residual = (target if guess is None else target - apply(x)) * scale
     if np.linalg.norm(residual) <= tolerance * size:
-        return x
-    for _ in range(restarts):
+        return x, True
+    for vectors in cycles:
         step, met = _minimise_residual(
-            lambda flat: (apply(expand(flat)) * scale).ravel(), residual.ravel(), tolerance * size
+            lambda flat: (apply(expand(flat)) * scale).ravel(),
+            residual.ravel(),
+            tolerance * size,
+            vectors,
         )
         x = x + expand(step)
         residual = (target - apply(x)) * scale
         left = float(np.linalg.norm(residual))
         if met and left <= max(2.0 * tolerance, _ROUNDING) * size:
-            return x
+            return x, True
         if not math.isfinite(left):
-            break
-    return None
+            return np.zeros_like(target), False
+    return x, False
 
 
-def _minimise_residual(apply: LinearMap, residual: Array, goal: float) -> tuple[Array, bool]:
+def _minimise_residual(
+    apply: LinearMap, residual: Array, goal: float, vectors: int
+) -> tuple[Array, bool]:
     """One cycle of Arnoldi's process: the best step in its basis, and whether it meets the goal."""
     size = float(np.linalg.norm(residual))
-    basis = np.empty((VECTORS + 1, residual.size), dtype=residual.dtype)
-    columns = np.zeros((VECTORS, VECTORS + 1), dtype=residual.dtype)  # of the Hessenberg matrix
+    basis = np.empty((vectors + 1, residual.size), dtype=residual.dtype)
+    columns = np.zeros((vectors, vectors + 1), dtype=residual.dtype)  # of the Hessenberg matrix
     # The least residual is ``size`` over the length of the Hessenberg matrix's left null vector.
-    null, null_square = np.ones(VECTORS + 1, dtype=residual.dtype), 1.0
+    null, null_square = np.ones(vectors + 1, dtype=residual.dtype), 1.0
     basis[0] = residual / size
-    for used in range(1, VECTORS + 1):
+    for used in range(1, vectors + 1):
         basis[used], column = apply(basis[used - 1]), columns[used - 1]
         column[used] = length = orthogonalise(basis, used, column)
         if not math.isfinite(length):
@@ -96,8 +120,8 @@ class Resolvent:
 
     Factoring all states together costs the cube of their number. With many, each state's own
     band is factored, and serves to precondition GMRES. ``make_scale`` weights its residuals;
-    ``uses`` is about how many systems will be solved. A ``wide`` band, as on a product of grids, is
-    factored only if that is cheap, or if GMRES fails unaided.
+    ``uses`` is about how many systems will be solved. On a product of ``grids``, with those sizes,
+    the band is wide. It is factored only if that is cheap, or if GMRES fails.
     """
 
     def __init__(
@@ -106,8 +130,11 @@ class Resolvent:
         make_scale: Callable[[], Array],
         shift: float = 1.0,
         uses: int = 1,
-        wide: bool = False,
+        grids: tuple[int, ...] = (),
     ) -> None:
+        wide = len(grids) > 1
+        self._grids = grids if wide and len(operators) == 1 else None
+        self._coarse: CoarseSystem | None = None
         self.operators, self._make_scale, self.shift = operators, make_scale, shift
         self._factors: _Factors | None = None
         self._whole: _Layout | None = None
@@ -146,7 +173,9 @@ class Resolvent:
         found = self._iterate(lambda x: self.shift * x - self._push(x), inflow, tolerance, guess)
         return self._get_factors().solve_transposed(inflow) if found is None else found
 
-    def find_stationary(self, start: Array, guess: Array | None = None) -> Array:
+    def find_stationary(
+        self, start: Array, guess: Array | None = None, tolerance: float = TOLERANCE
+    ) -> Array:
         """The mass of one, in the long run, that grows from ``start``.
 
         ``shift`` must be the growth of total mass over a cycle, times ``1 + SHIFT``.
@@ -156,7 +185,7 @@ class Resolvent:
         def apply(x: Array) -> Array:
             return radius * x - self._push(x) + start * x.sum()
 
-        mass = self._iterate(apply, start, TOLERANCE, guess)
+        mass = self._iterate(apply, start, tolerance, guess)
         if mass is None:
             solve = self._get_factors().solve_transposed
             mass = solve(SHIFT * solve(start))
@@ -183,7 +212,15 @@ class Resolvent:
         if self.direct:
             return None
         precondition, whole = None, self._whole
-        if (own := self._factors) is not None:
+        if self._grids and self._coarse is None:
+            guess, is_solved = _approach(
+                apply, target, self.scale, tolerance, None, guess, [_UNAIDED]
+            )
+            if is_solved:
+                return guess
+            with suppress(RuntimeError):  # The small system may be singular.
+                self._coarse = CoarseSystem(self.operators[0], self.shift, self._grids)
+        if (own := self._factors or self._coarse) is not None:
             precondition = own.solve_transposed if transposed else own.solve
         can_factor = whole is not None and whole.start[-1] < _MOST_BAND_ENTRIES
         restarts = 2 if can_factor else 60

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,16 +83,8 @@ class Operator:
     @cached_property
     def _blocks(self) -> list[Array | sparse.csr_array]:
         """For each ``[row, to]``, the matrix from points to gridpoints, with its layers summed."""
-        layers, count = self.spans.first.shape[2:]
-        start, size = self.spans.start, layers * count
-        lengths = np.diff(start)
-        gridpoints = np.arange(start[-1]) + np.repeat(
-            self.spans.first.ravel() - start[:-1], lengths
-        )
-        points = np.repeat(np.arange(lengths.size) % count, lengths)
-        blocks = []
-        for entries in map(slice, start[:-1:size], start[size::size]):
-            rows, columns, data = points[entries], gridpoints[entries], self.data[entries]
+        count, blocks = self.spans.first.shape[3], []
+        for data, (rows, columns) in self._iterate_entries():
             if data.size > _FULLEST_SPARSE * count**2 or count <= _SMALL:
                 blocks.append(
                     np.bincount(rows * count + columns, data, count**2).reshape(count, -1)
@@ -99,6 +92,30 @@ class Operator:
             else:
                 blocks.append(sparse.csr_array((data, (rows, columns)), (count, count)))
         return blocks
+
+    def _iterate_entries(self) -> Iterator[tuple[Array, tuple[Array, Array]]]:
+        """For each ``[row, to]``: the weights, and their points and gridpoints."""
+        (layers, count), start = self.spans.first.shape[2:], self.spans.start
+        lengths, size = np.diff(start), layers * count
+        gridpoints = np.arange(start[-1]) + np.repeat(
+            self.spans.first.ravel() - start[:-1], lengths
+        )
+        points = np.repeat(np.arange(lengths.size) % count, lengths)
+        for entries in map(slice, start[:-1:size], start[size::size]):
+            yield self.data[entries], (points[entries], gridpoints[entries])
+
+    def pool(self, labels: Array) -> sparse.csr_array:
+        """The matrix that pulls values by ``[state, label]``, where each gridpoint has a label."""
+        (rows, states), shape = self.spans.first.shape[:2], (labels.size, labels.max() + 1)
+        blocks = [
+            sparse.csr_array((x, (y, labels[z])), shape) for x, (y, z) in self._iterate_entries()
+        ]
+        chances = self.markov.tolist()
+        table = [
+            [x * blocks[n % rows * states + to] for to, x in enumerate(row)]
+            for n, row in enumerate(chances)
+        ]
+        return sparse.diags_array(self.row_scale.ravel()) @ sparse.block_array(table, format="csr")
 
     def push(self, mass: Array) -> Array:
         return self.list_pushes(mass, 1)[1]

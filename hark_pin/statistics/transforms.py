@@ -37,10 +37,8 @@ class WeightedOutcomes(NamedTuple):
 
     def add_up(self, sign: float, dist: WeightedDistribution) -> Array:
         """As ``[measure, power]``, for those with a sign; zero stands for everyone."""
-        powers, (atoms, points) = (
-            np.atleast_1d(dist.power),
-            map(np.atleast_2d, self.arrival.weigh(dist)),
-        )
+        powers = np.atleast_1d(dist.power)
+        atoms, points = map(np.atleast_2d, self.arrival.weigh(dist))
         if self.logs.shape[1] == 1:
             points = points.sum(axis=1, keepdims=True)
         terms = _exponentiate(powers[0], self.logs)
@@ -103,7 +101,7 @@ class LevelTransform:
 
     def _add_up(self, mask: Array, sign: float, powers: Array) -> Array:
         """As ``[measure, power]``. The sums for an age also give those for the younger."""
-        periods, key = 1 + int(mask.any(axis=1).nonzero()[0].max()), powers.tobytes()
+        periods, key = 1 + int(mask.nonzero()[0].max()), powers.tobytes()
         if (known := self._sums.get((sign, key))) is None or known.shape[2] < periods:
             young = copy(self.population)
             young.mask = young.mask & (np.arange(len(mask)) < periods)[:, None]

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hark_pin import InvalidInputError, make_neutral_dstn
+from hark_pin.agents.measure import _EventTable
 from tests.helpers.truths import correlated_shocks
 
 
@@ -59,3 +60,13 @@ def test_bad_distributions_are_refused(pmv, psi, power, cause):
 def test_a_continuous_distribution_is_refused():
     with pytest.raises(InvalidInputError, match="discretize"):
         make_neutral_dstn(MeanOneLogNormal(0.1))
+
+
+@pytest.mark.parametrize("count", [5, 5000])
+def test_events_that_are_looked_up_are_those_of_a_search(count):
+    rng = np.random.default_rng(count)
+    pmv = rng.dirichlet(np.full(60, 0.3)) * (np.arange(60) != 7)
+    pmv /= pmv.sum()
+    uniform = np.append(rng.random(count), [0.0, *pmv.cumsum()[:3], 1.0 - 1e-16])
+    expected = np.minimum(pmv.cumsum().searchsorted(uniform), 59)
+    assert np.array_equal(_EventTable(pmv).find(uniform), expected)

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hark_pin as pin
+from hark_pin.numerics import linear_systems
 from tests.helpers.truths import solved
 
 PSI, THETA = np.repeat([0.85, 1.0, 1.15], 3), np.tile([0.4, 1.0, 1.6], 3)
@@ -204,3 +205,30 @@ def test_unequal_newborns_and_survival_by_age_agree_with_a_simulated_cohort(by_a
     assert np.average(poorer, weights=weight) == pytest.approx(0.7, abs=0.01)
     if by_age:
         assert steady.select(age=0).calc_mean("xLvl") == pytest.approx(0.05 + 0.3 + 1.5)
+
+
+@pytest.mark.parametrize("survival", [1.0, 0.999])
+def test_two_states_that_mix_slowly_reach_their_means_without_factoring(survival, monkeypatch):
+    """Each is an AR(1) that starts at its mean. Plain GMRES would take hundreds of steps."""
+    draws = np.array(np.meshgrid([1.0], [0.0, 2.0], [0.0, 2.0])).reshape(3, -1)
+    shocks = DiscreteDistributionLabeled(np.full(4, 0.25), draws, var_names=["PermShk", "u", "v"])
+
+    def step(state, shocks):
+        return {
+            "a": 0.98 * state["a"] + 0.02 * shocks["u"],
+            "h": 0.97 * state["h"] + 0.03 * shocks["v"],
+        }
+
+    monkeypatch.setattr(linear_systems, "_MOST_BAND_ENTRIES", 0)
+    monkeypatch.setattr(linear_systems, "VECTORS", 20)
+    monkeypatch.setattr(linear_systems, "_ITERATION_OVERHEAD", 0.0)
+    made = []
+    coarse = linear_systems.CoarseSystem
+    monkeypatch.setattr(linear_systems, "CoarseSystem", lambda *x: made.append(x) or coarse(*x))
+    grids = dict.fromkeys("ah", np.linspace(0.0, 2.0, 81))
+    steady = pin.ScalingModel(
+        grids, shocks, step, {"a": 1.0, "h": 1.0}, survival
+    ).calc_steady_state()
+    assert made and steady.calc_mean("a") == pytest.approx(1.0, abs=1e-8)
+    variance = survival * 0.02**2 / (1.0 - survival * 0.98**2)
+    assert steady.calc_moment("a", 2) == pytest.approx(1.0 + variance, abs=1e-7)

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from hark_pin._threads import with_one_blas_thread
 from hark_pin._types import Array
 from hark_pin.distribution.convergence import (
     SolvedType,
@@ -192,6 +193,7 @@ def _refine_incomes(
     return found[-1] - respond(_FEWEST_INCOMES), gap
 
 
+@with_one_blas_thread()
 def tabulate_transfer(
     members: Sequence[SolvedType],
     paths: Sequence[tuple[Household | None, Sequence[Household]]],

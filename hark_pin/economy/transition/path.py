@@ -119,6 +119,7 @@ def _measure_growth(grounds: Grounds, dates: int) -> float:
     return float(effects[-dates // 4 :].max() / effects[: dates // 2].max())
 
 
+@with_one_blas_thread()
 def calc_transition(
     solved: SolvedMarket,
     ending: SolvedMarket,
@@ -141,11 +142,7 @@ def calc_transition(
             return LinearSolver(solved, scenario, grounds)
         return NonlinearSolver(solved, ending, scenario, grounds)
 
-    with (
-        show_progress("Finding the path", progress),
-        np.errstate(all="ignore"),
-        with_one_blas_thread(),
-    ):
+    with show_progress("Finding the path", progress), np.errstate(all="ignore"):
         if not math.isclose(before.steady_state.wage, ending.wage, rel_tol=1e-9):
             require_amounts_scale(ending)
         doubles = linear and bool(scenario.lasting)
@@ -174,14 +171,11 @@ def _refine(
     solver: PathSolver, market: SolvedMarket
 ) -> tuple[pd.DataFrame, dict[str, float], LivedPaths]:
     """The series on grids that are fine enough, the errors of its deviations, and its lives."""
-    members = [
-        max(
-            limit_points(own, FIRST_COUNT) if own.refinement.source.is_compiled else own,
-            x,
-            key=attrgetter("count"),
-        )
-        for own, x in zip(market.members, solver.grounds.members)
+    firsts = [
+        limit_points(x, FIRST_COUNT) if x.refinement.source.is_compiled else x
+        for x in market.members
     ]
+    members = [max(pair, key=attrgetter("count")) for pair in zip(firsts, solver.grounds.members)]
     judged = ["C", market.economy.watched]
     resting = np.array([getattr(market.equilibrium, name) for name in judged])
 

@@ -264,7 +264,7 @@ class _FixedPoint(Equation):
 
     def __init__(self, problem: DeclaredProblem, space: Space) -> None:
         household, periods = problem.household, len(space.gridpoints)
-        self.problem, self.is_wide = problem, bool(space.others)
+        self.problem, self.grids = problem, space.shape
         self.stages = [
             problem.make_stage(t, space[t], household, household) for t in range(periods)
         ]

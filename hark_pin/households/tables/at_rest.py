@@ -196,7 +196,7 @@ class TableBehaviour(Behaviour):
         return sums, cohorts
 
     def make_system(self, cycle: list[Operator], shift: float = 1.0) -> Resolvent:
-        return Resolvent(cycle, self._get_scale, shift, wide=bool(self.space.others))
+        return Resolvent(cycle, self._get_scale, shift, grids=self.space.shape)
 
     def _get_scale(self) -> Array:
         if not self.steps.open_top or self.degree <= 0.0:
@@ -366,7 +366,9 @@ class TableBehaviour(Behaviour):
         first = walk_back(np.zeros(self.shape[1:]))
         if not ends:
             # A last age acts roughly as a chance of death, and the immortal need a little.
-            shift, wide = 1.0 + len(cycle) / (household.max_age or 1e4), bool(self.space.others)
-            system = Resolvent(cycle, lambda: 1.0 / self._get_scale(), shift, wide=wide)
+            shift = 1.0 + len(cycle) / (household.max_age or 1e4)
+            system = Resolvent(
+                cycle, lambda: 1.0 / self._get_scale(), shift, grids=self.space.shape
+            )
             walk_back(system.solve(first, 1e-6))
         return values

@@ -150,6 +150,5 @@ class _HouseholdsInState(Arrival):
 
     def weigh(self, dist: WeightedDistribution) -> tuple[Array, Array]:
         mass = dist.mass[..., 0, self.state, :]
-        return np.ones((*mass.shape[:-1], 1)), mass if self._lines is None else self._lines.spread(
-            mass
-        )
+        spread = mass if self._lines is None else self._lines.spread(mass)
+        return np.ones((*mass.shape[:-1], 1)), spread

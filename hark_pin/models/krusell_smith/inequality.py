@@ -126,7 +126,7 @@ class CrossSections:
         masses = [self.start.masses[kind]] * powers.size
         population = self.start.refinements[kind].population
         if self._risky[kind]:
-            masses = population.solve_dists(powers, 1e-10).mass[:, 0]
+            masses = list(population.solve_dists(powers, 1e-10).mass[:, 0])
         elif not population.household.immortal:
             masses = [
                 x * population.household.birth.calc_income_moment(s) for x, s in zip(masses, powers)

@@ -43,14 +43,9 @@ def differentiate_shares(
         selfish, own_scale = step_back(held, move, crra, ahead)
         is_free = (shares > 0.0) & (shares < 1.0) & (curvature > 0.0) & (selfish[0] > 0.0)
         cells = _count_cells(shares)
-        share_scale, tilt, feedback = (
-            np.where(is_free, x, 0.0)
-            for x in (
-                -cells * own_scale / (selfish * curvature),
-                cells * spending / curvature,
-                spending * selfish * row_scale / own_scale,
-            )
-        )
+        share_scale = np.where(is_free, -cells * own_scale / (selfish * curvature), 0.0)
+        tilt = np.where(is_free, cells * spending / curvature, 0.0)
+        feedback = np.where(is_free, spending * selfish * row_scale / own_scale, 0.0)
 
     def weigh(factors: Array, scale: Array) -> Operator:
         lottery = replace(fixed, weight=fixed.weight * factors[..., None])

@@ -82,10 +82,8 @@ class PortfolioProblem(BudgetProblem):
     ) -> tuple[Operator, ShareSlopes | None]:
         if not self.chooses_share:
             return super().differentiate_step(held, move, ahead)
-        lottery, crra = (
-            Lottery.allocate(held.assets, move, ahead.cons.shape[1]),
-            self.household.crra,
-        )
+        lottery = Lottery.allocate(held.assets, move, ahead.cons.shape[1])
+        crra = self.household.crra
         # A step would set the shares again, and so must not have the policy's own.
         row_scale = self.step(
             self.at_rest, Holdings(held.assets, held.excess_share.copy()), move, ahead, lottery

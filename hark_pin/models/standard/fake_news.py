@@ -180,10 +180,8 @@ class EulerNews:
         if later is None:
             return
         move, policy = timeline.household.moves[period], self.policy
-        entered, weights = (
-            timeline.household.get_next_period(period),
-            self.behaviour.weigh(period, 1.0),
-        )
+        entered = timeline.household.get_next_period(period)
+        weights = self.behaviour.weigh(period, 1.0)
         assets, chosen = policy.get_sources(period)
         low, high = (
             Lottery.between(

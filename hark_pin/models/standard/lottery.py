@@ -38,10 +38,8 @@ def move_each(
     mass. What lands is added to any ``out``, whose entries may be the masses that move next.
     """
     out = np.zeros(to[0].shape) if out is None else out
-    room, weights = (
-        cohorts.make_room(masses.shape[-1], out.shape[-1]),
-        (chances, trend, False, _PLAIN),
-    )
+    room = cohorts.make_room(masses.shape[-1], out.shape[-1])
+    weights = (chances, trend, False, _PLAIN)
     cohorts.move_each(masses[..., None], (*held, *to), moves.arrays, weights, out[..., None], room)
     return out
 

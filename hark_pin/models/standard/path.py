@@ -24,9 +24,9 @@ from hark_pin.households.model import Gridpoints
 from hark_pin.households.moves import Holdings, Move
 from hark_pin.models.standard.euler import Continuation, Dates
 from hark_pin.models.standard.lottery import move_each
-from hark_pin.models.standard.policy import BudgetProblem, EulerSteps, place_each
+from hark_pin.models.standard.policy import BudgetProblem, place_each
 
-_POINTS_AT_ONCE = 2e6  # in the plans of the cohorts that one thread holds
+_POINTS_AT_ONCE = 4e6  # in the plans of the cohorts that are followed together
 _SUMS = "income", "assets", "exposed", "cash", "share"
 
 
@@ -64,10 +64,8 @@ class EulerPath:
         self.timeline, self.start, self.horizon = timeline, start, horizon
         self.table, self.last = cast(DateTable, course.table), len(course)
         self.household, self.demography = course.nodes[0], timeline.demography
-        self.problem, self.policy = (
-            cast(BudgetProblem, timeline.problem),
-            timeline.population.policy,
-        )
+        self.problem = cast(BudgetProblem, timeline.problem)
+        self.policy = timeline.population.policy
         birth, self.is_life = self.table.birth, timeline.household.cycles > 0
         chances = (birth.income_prob * birth.income).sum(axis=1, keepdims=True) * birth.asset_prob
         births = timeline.count_births(course, horizon, start)
@@ -94,9 +92,8 @@ class EulerPath:
 
     def _follow_dates(self) -> None:
         dates = np.arange(max(self.horizon, self.last) + 1)
-        require_memory(
-            48.0 * dates.size * self.policy.cons.size, "This path", "lower T or aGridCount"
-        )
+        size = 48.0 * dates.size * self.policy.cons.size
+        require_memory(size, "This path", "lower T or aGridCount")
         plans = self._plan(0, dates, None).cut(slice(self.horizon))
         np.add(plans.cons, plans.held.assets, out=plans.cons)
         mass = np.zeros(plans.cons.shape)
@@ -112,63 +109,50 @@ class EulerPath:
         # Each call takes one age of half the cohorts that plan.
         work = self.last * self.policy.cons.shape[2] // self.household.periods
         is_large = problem.steps_at_once and problem.is_worth_a_thread(work)
-        pieces = (1 + is_large) * math.ceil(
-            births.size * self.policy.cons.size / _POINTS_AT_ONCE / 2
-        )
-        map_on_threads(
-            self._follow_cohorts,
-            [births[n::pieces] for n in range(min(pieces, births.size))],
-            is_large,
-        )
+        rounds = math.ceil(births.size * self.policy.cons.size / _POINTS_AT_ONCE)
+        count = min((1 + is_large) * rounds, births.size)
+        map_on_threads(self._follow_cohorts, [births[n::count] for n in range(count)], is_large)
         for age in range(ages):  # Those who are born at rest all live alike.
             first = self.last + 1 + age
             self.sums[:, first + 1 :, age] = self.sums[:, first : first + 1, age]
 
     def _follow_cohorts(self, births: Array) -> None:
-        steps, by_age = EulerSteps(self.problem, self.policy), list[_Plans]()
-        ending = steps.look_ahead(self.policy, self.household.periods - 1, self.household)
-        ahead = _Plans(
-            Holdings(ending.assets[None], ending.assets[None]),
-            *(np.repeat(x[None], births.size, axis=0) for x in ending[1:]),
-        )
-        for period in reversed(range(self.household.periods)):
-            by_age.insert(0, ahead := self._plan(period, births + period, ahead))
-        before = None
+        """Those who are born at some rising dates."""
+        by_age, before = self._plan_lives(births), None
         for age, plans in enumerate(by_age[: self.timeline.ages]):
             dates, mass = births + age, np.zeros(plans.cons.shape)
             first, second, end = dates.searchsorted([0, 1, self.horizon]).tolist()
+            alive, at_start, later = slice(first, end), slice(first, second), slice(second, end)
             np.add(plans.cons, plans.held.assets, out=plans.cons)
-            alive, later = slice(first, end), slice(second, end)
             if before is None:
                 self._add_newborns(dates[alive], plans.cut(alive), mass[alive])
             else:
-                self._add_first_survivors(
-                    age - 1, plans.cut(slice(first, second)), mass[first:second]
-                )
-                moves, held = (
-                    self._get_moves(age - 1, dates[later]),
-                    by_age[age - 1].cut(later).held,
-                )
+                self._add_first_survivors(age - 1, plans.cut(at_start), mass[at_start])
+                held = by_age[age - 1].cut(later).held
+                moves = self._get_moves(age - 1, dates[later])
                 self._move(before[later], held, moves, plans.cut(later), mass[later])
-            before, plans = mass, plans.cut(alive)
-            self.sums[:, dates[alive] + 1, age] = _add_up_points(
-                mass[alive], plans.held, plans.cons
-            )
+            before, (held, cash, _) = mass, plans.cut(alive)
+            self.sums[:, dates[alive] + 1, age] = _add_up_points(mass[alive], held, cash)
             tick()
 
     # Steps back
 
+    def _plan_lives(self, births: Array) -> list[_Plans]:
+        """By period, for each cohort."""
+        assets, *choices = (x[None] for x in self.problem.get_ending(self.household))
+        held, by_age = Holdings(assets, 0.0 * assets), list[_Plans]()
+        ahead = _Plans(held, *(x.repeat(births.size, axis=0) for x in choices))
+        for period in reversed(range(self.household.periods)):
+            by_age.append(ahead := self._plan(period, births + period, ahead))
+        return by_age[::-1]
+
     def _plan(self, period: int, dates: Array, ahead: _Plans | None) -> _Plans:
         """At some rising dates, given the plans at each one's next; or with none, in turn."""
-        problem, policy, today = (
-            self.problem,
-            self.policy.select(slice(period, period + 1)),
-            self.household,
-        )
+        problem, today = self.problem, self.household
+        policy = self.policy.select(slice(period, period + 1))
         resting = Holdings(policy.assets, policy.excess_share)
-        plans = _Plans(
-            resting, *(np.repeat(x, dates.size, axis=0) for x in (policy.cons, policy.top_mpc))
-        )
+        usual = (x.repeat(dates.size, axis=0) for x in (policy.cons, policy.top_mpc))
+        plans = _Plans(resting, *usual)
         planned = slice(*dates.searchsorted([0, self.last]).tolist())
         if not (count := planned.stop - planned.start):
             return plans
@@ -178,9 +162,8 @@ class EulerPath:
         if ahead is not None:
             top_mpc = (ahead := ahead.cut(planned)).top_mpc
             floors = np.broadcast_to(ahead.held.assets[..., 0], top_mpc.shape)
-        plans = plans.with_gridpoints(
-            planned, place_each(problem, today, resting, limits, moves, floors)
-        )
+        held = place_each(problem, today, resting, limits, moves, floors)
+        plans = plans.with_gridpoints(planned, held)
         if problem.sets_excess_share:
             shares = policy.excess_share.repeat(dates.size, axis=0)
             plans = plans._replace(held=Holdings(plans.held.assets, shares))
@@ -236,20 +219,15 @@ class EulerPath:
         moving = slice(self.timeline.ages - self.is_life)
         moves = self.table.moves.map(lambda x: self._by_date(x[:, moving]))
         income, assets, exposed = self.sums[:3, :-1, moving]
-        chances, first = demography.weigh_states(moves), birth.move.map(self._by_date)
+        chances = demography.weigh_states(moves)
         pay = np.einsum("...f,...ft,...t->...", income, chances, demography.calc_pay(moves))
-        first_pay = self.born.sum(axis=1) * (first.markov[:, 0] * demography.calc_pay(first)).sum(
-            axis=1
-        )
-        given = self.born * self._by_date(birth.assets)
-        sums = (x.sum(axis=1)[:, None] for x in (given, given * self._by_date(birth.excess_share)))
         brought = moves.calc_brought(assets, exposed, chances).sum(axis=1)
-        brought += first.calc_brought(*sums, first.markov)
-        return (
-            pay.sum(axis=1) + first_pay,
-            (pay * moves.retired).sum(axis=1),
-            brought / demography.trend,
-        )
+        first, given = birth.move.map(self._by_date), self.born * self._by_date(birth.assets)
+        first_pay = (first.markov[:, 0] * demography.calc_pay(first)).sum(axis=1)
+        at_risk = (given * self._by_date(birth.excess_share)).sum(axis=1, keepdims=True)
+        brought += first.calc_brought(given.sum(axis=1, keepdims=True), at_risk, first.markov)
+        earnings = pay.sum(axis=1) + self.born.sum(axis=1) * first_pay
+        return earnings, (pay * moves.retired).sum(axis=1), brought / demography.trend
 
 
 def _add_up_points(mass: Array, held: Holdings, cash: Array) -> Array:
