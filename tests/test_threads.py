@@ -1,6 +1,7 @@
 """Work on threads: the same results, a limit that holds, and a process that can stop and fork."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -122,7 +123,11 @@ def test_every_item_is_tried_and_warnings_and_the_first_error_come_in_order(thre
     assert [(str(x.message), x.category) for x in given] == [(x, pin.TimingWarning) for x in "012"]
 
 
-def test_ctrl_c_stops_a_helper_that_would_go_on_for_ever(helpers):
+def test_ctrl_c_stops_a_helper_that_would_go_on_for_ever(helpers, request):
+    # A job that a shell starts in the background ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, before))
+
     def work(item):
         if item:
             time.sleep(0.1)
