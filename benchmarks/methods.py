@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import signal
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sequence_jacobian  # noqa: F401  The first household block would be charged for it.
 from numba.core.event import install_recorder
+from tqdm import tqdm
 
 import hark_pin as pin
 from benchmarks.harness import Row, show
@@ -21,6 +24,7 @@ from tests.helpers.declared import Saver
 SEED, _LISTED = 0, 15
 _AGES, _AT_WORK = 60, 40
 _QUICK = 0.1  # Seconds under which a job is timed three times.
+_LONGEST = 20.0  # Seconds after which a job is stopped.
 _RANKS = (0.2, 0.5, 0.9)
 _FADING = 0.8 ** np.arange(HORIZON)
 _OWN_RETURNS = {"sim_common_Rrisky": False}
@@ -174,6 +178,7 @@ class Timing(NamedTuple):
 
     def to_row(self, limit: float | None = None) -> Row:
         label, detail = "; ".join(self[:3]), f"{show(self.seconds)} against {show(self.unit)}"
+        detail = f"stopped at {detail}" if self.seconds >= _LONGEST else detail
         return Row(label, self.multiple, "times the time", detail, limit, at_most=True)
 
 
@@ -203,13 +208,28 @@ def prepare(kind: str, is_life: bool, method: str, of_market: bool, seed: int = 
     )
 
 
+@contextmanager
+def _stopping_late() -> Iterator[None]:
+    """As by Ctrl-C, which the package lets through, and which stops its threads too."""
+    start, before = time.perf_counter(), signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, _LONGEST)
+    try:
+        yield
+    except KeyboardInterrupt:
+        if time.perf_counter() - start < _LONGEST:
+            raise
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0.0)
+        signal.signal(signal.SIGALRM, before)
+
+
 def _time(make_job: Callable[[], Job]) -> float | None:
     """``None`` if the type has no such method, or refuses it. A run that compiles is left out."""
     times: list[float] = []
     while not times or (len(times) < 3 and min(times) < _QUICK):
         try:
             job, start = make_job(), time.perf_counter()
-            with install_recorder("numba:compile") as compiled:
+            with install_recorder("numba:compile") as compiled, _stopping_late():
                 job()
         except (pin.HarkPinError, _NoSuchMethod):
             return None
@@ -222,7 +242,7 @@ def time_type(kind: str, is_life: bool, of_market: bool, seed: int = SEED) -> It
         warnings.simplefilter("ignore")
         unit = _time(partial(prepare, kind, is_life, "solve", of_market, seed))
         methods = OF_MARKETS if of_market else OF_AGENTS | OF_STEADY_STATES
-        for method in methods if unit else ():
+        for method in methods if unit and unit < _LONGEST else ():
             if seconds := _time(partial(prepare, kind, is_life, method, of_market, seed)):
                 name = f"{kind}, in a market" if of_market else kind
                 yield Timing(name, "large" if is_life else "small", method, seconds, unit)
@@ -238,9 +258,10 @@ def run_chosen() -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    cases = product(TYPES, (False, True), (False, True))
+    cases = tqdm(list(product(TYPES, (False, True), (False, True))), leave=False)
     found = sorted((x for case in cases for x in time_type(*case)), key=lambda x: -x.multiple)
     middle, quick = found[len(found) // 2].multiple, sum(x.multiple <= 10.0 for x in found)
     detail = f"{quick} of {len(found)} take at most 10 times"
     yield Row("The median of all", middle, "times the time", detail)
-    yield from (x.to_row() for x in found[:_LISTED])
+    stopped = [x for x in found[_LISTED:] if x.seconds >= _LONGEST]
+    yield from (x.to_row() for x in found[:_LISTED] + stopped)
