@@ -118,7 +118,8 @@ def test_a_path_is_refined_on_its_own_error_and_keeps_the_steady_states_levels(f
     )
     for name in "CA":
         error = np.abs((ours - still - truth + resting)[name]).max()
-        assert error < 1.5 * ours.attrs["error"][name] < 1e-3 * (ours - still)[name].abs().max()
+        assert error < 1.5 * ours.attrs["error"][name]
+        assert ours.attrs["error"][name] < 1e-3 * (ours - still)[name].abs().max()
 
 
 def test_a_refined_path_still_meets_the_budget():

@@ -26,6 +26,9 @@ def assert_close(ours, truth, share):
 def test_jacobians_are_differences_of_the_nonlinear_path(name):
     agent, dates, step = get(name), 12, 1e-4
     jacobians = agent.calc_jacobian(["Rfree", "wage", OWN[name]], dates)
+    if name == "portfolio":  # So small a change moves the share's kink by less than a cell.
+        agent = deepcopy(agent)
+        agent.assign_parameters(aGridCount=1600)
     for shock, date in (("Rfree", 0), ("Rfree", 5), ("wage", 3), (OWN[name], 4)):
         up, down = (agent.calc_path({shock: x * np.eye(dates)[date]}, dates) for x in (step, -step))
         for output, by_shock in zip("CA", jacobians):
